@@ -1,0 +1,5 @@
+//! The example programs, run as a user runs them. One binary keeps linking to once.
+
+mod export;
+mod farm;
+mod planets;

@@ -1,0 +1,148 @@
+//! Editing in isolation.
+
+use std::fmt;
+use std::ops::Deref;
+
+use super::live::Watchers;
+use super::write::{Changes, Journal, apply_to_fork};
+use super::{Live, Queryable, Snapshot};
+use crate::error::{Error, Result};
+use crate::transform::Transform;
+
+/// A copy of a cache or a store's view, made in O(1), whose edits nobody else sees until it is merged.
+///
+/// It derefs to its [`Snapshot`] for reading. Dropping it drops its edits.
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// let mut cache = Cache::new(Schema::of::<Planet>()?);
+/// let mut fork = cache.fork();
+/// fork.apply(Transform::new().add(&Planet::builder().name("Vulcan").build()))?;
+/// assert_eq!((cache.len(), fork.len()), (0, 1));
+///
+/// cache.merge(fork)?;
+/// assert_eq!(cache.len(), 1);
+/// # Ok::<(), orbit_core::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Fork {
+    present: Snapshot,
+    /// Every operation so far, as the one transform that a merge applies.
+    log: Transform,
+    watchers: Watchers,
+}
+
+impl Snapshot {
+    /// Starts editing in isolation from this state.
+    pub fn fork(&self) -> Fork {
+        Fork { present: self.clone(), log: Transform::new(), watchers: Watchers::default() }
+    }
+}
+
+impl Fork {
+    /// Applies a transform to the fork alone.
+    ///
+    /// # Errors
+    /// As for [`Cache::apply`](super::Cache::apply).
+    pub fn apply(&mut self, mut transform: Transform) -> Result<Changes> {
+        let graph = &mut self.present.graph;
+        let edits = apply_to_fork(graph, &mut transform)?;
+        let journal = Journal { id: transform.id.clone(), label: transform.label_text(), edits };
+        let changes = Changes::new(journal, graph);
+        self.log.append(transform);
+        self.watchers.update(graph, &changes.journal.edits).fire();
+        Ok(changes)
+    }
+
+    /// A query that stays current with the fork.
+    ///
+    /// # Errors
+    /// As for [`Cache::live`](super::Cache::live).
+    pub fn live<Q: Queryable<Item: Clone>>(&self, query: Q) -> Result<Live<Q>> {
+        self.watchers.watch(&self.present.graph, query)
+    }
+
+    /// The fork as it is now.
+    pub fn snapshot(&self) -> Snapshot {
+        self.present.clone()
+    }
+
+    /// What a merge would apply: every operation so far, with the latest label.
+    pub fn transform(&self) -> &Transform {
+        &self.log
+    }
+
+    /// Replays the fork's edits on a newer state, such as `store.cache()`.
+    ///
+    /// # Errors
+    /// That of the first edit which no longer applies. The fork then stays as it was.
+    pub fn rebase(&mut self, onto: &Snapshot) -> Result<()> {
+        let mut rebased = onto.clone();
+        apply_to_fork(&mut rebased.graph, &mut self.log)?;
+        self.move_to(rebased);
+        Ok(())
+    }
+
+    /// Drops the fork's edits and starts again from `onto`. Its live queries go on.
+    pub fn reset(&mut self, onto: &Snapshot) {
+        self.log = Transform::new();
+        self.move_to(onto.clone());
+    }
+
+    fn move_to(&mut self, state: Snapshot) {
+        self.present = state;
+        self.watchers.restart(&self.present.graph).fire();
+    }
+
+    /// Hands the fork's transform to `apply`, and the fork back if that fails.
+    pub(crate) fn merge_with<T>(mut self, apply: impl FnOnce(&mut Transform) -> Result<T>) -> Result<T, MergeError> {
+        apply(&mut self.log).map_err(|error| MergeError { error, fork: Box::new(self) })
+    }
+}
+
+impl Deref for Fork {
+    type Target = Snapshot;
+
+    fn deref(&self) -> &Snapshot {
+        &self.present
+    }
+}
+
+/// A merge that changed nothing, with the fork, so that its edits are not lost. `?` turns it into an [`Error`].
+pub struct MergeError {
+    error: Error,
+    fork: Box<Fork>,
+}
+
+impl MergeError {
+    /// Why one of the fork's operations no longer applies.
+    pub fn error(&self) -> &Error {
+        &self.error
+    }
+
+    /// The fork, as it was before the merge.
+    pub fn into_fork(self) -> Fork {
+        *self.fork
+    }
+}
+
+impl From<MergeError> for Error {
+    fn from(failed: MergeError) -> Self {
+        failed.error
+    }
+}
+
+impl fmt::Display for MergeError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "cannot merge the fork: {}", self.error)
+    }
+}
+
+impl fmt::Debug for MergeError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl std::error::Error for MergeError {}

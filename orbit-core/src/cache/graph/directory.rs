@@ -1,0 +1,258 @@
+//! Which record has which place: ids in both directions, kept apart from the records' fields.
+
+use triomphe::Arc;
+
+use super::Node;
+use crate::cache::collections::{Column, Fingerprint, HashIndex, IdIndex, Slots};
+use crate::record::{Handle, Name, RecordId, Value};
+use crate::schema::Schema;
+
+/// The identities of every model. A store's two graphs share one, so a node means the same in both.
+#[derive(Clone)]
+pub(crate) struct Directory {
+    schema: Schema,
+    models: Box<[Arc<Identities>]>,
+}
+
+#[derive(Clone, Default)]
+struct Identities {
+    /// The server's ids. They are values so that the remote key can be read from here.
+    remotes: Column<Value>,
+    by_remote: IdIndex,
+    locals: Column<Name>,
+    by_local: HashIndex,
+    /// Slots whose record proved to be the one in another slot.
+    forwards: Column<u32>,
+    /// Removed records whose id the server has since given to another.
+    retired: Column<()>,
+    slots: Slots,
+}
+
+impl Identities {
+    #[inline]
+    fn with_remote(&self, id: &str, retired: bool) -> Option<u32> {
+        self.by_remote.find(id, |slot| self.has_remote(slot, id), |slot| self.retired.get(slot).is_some() == retired)
+    }
+
+    #[inline]
+    fn has_remote(&self, slot: u32, id: &str) -> bool {
+        self.remotes.get(slot).and_then(Value::as_str) == Some(id)
+    }
+
+    #[cold]
+    fn find_foreign(&self, id: &RecordId) -> Option<u32> {
+        self.with_remote(&foreign_name(id), false)
+    }
+
+    #[inline(always)]
+    fn find(&self, handle: &Handle) -> Option<u32> {
+        match handle {
+            Handle::Remote(id) | Handle::Lookup(id) if self.retired.is_empty() => {
+                self.by_remote.find(id, |slot| self.has_remote(slot, id), |_| true)
+            }
+            _ => self.find_local_or_retired(handle),
+        }
+    }
+
+    #[inline(never)]
+    fn find_local_or_retired(&self, handle: &Handle) -> Option<u32> {
+        match handle {
+            Handle::Remote(id) => {
+                let from_server = |slot: &u32| self.locals.get(*slot).is_none();
+                self.with_remote(id, true).filter(from_server).or_else(|| self.with_remote(id, false))
+            }
+            Handle::Lookup(id) => self.with_remote(id, false),
+            Handle::Local(local) => {
+                let is_it = |slot| self.locals.get(slot) == Some(&local.lid);
+                let known = self.by_local.find(Fingerprint::of(local.lid.as_str()), is_it);
+                known.or_else(|| self.with_remote(local.remote.as_ref()?, false))
+            }
+            Handle::Key(_) => None,
+        }
+    }
+
+    fn set_local(&mut self, slot: u32, lid: Name) {
+        self.by_local.insert(Fingerprint::of(lid.as_str()), slot);
+        self.locals.insert(slot, lid);
+    }
+
+    /// An id that was a removed record's handle stays that, so its next holder needs a local one.
+    #[cold]
+    fn tell_apart_from_retired(&mut self, slot: u32, id: &str) {
+        let is_free = |lid: &String| self.find(&RecordId::from_lid("", lid).handle).is_none();
+        let lid = self.with_remote(id, true).and_then(|_| (2_u64..).map(|turn| format!("{id}~{turn}")).find(is_free));
+        if let Some(lid) = lid {
+            self.set_local(slot, lid.into());
+        }
+    }
+
+    #[inline]
+    fn follow(&self, mut slot: u32) -> u32 {
+        while let Some(&next) = self.forwards.get(slot) {
+            slot = next;
+        }
+        slot
+    }
+
+    #[inline]
+    fn set_remote(&mut self, slot: u32, id: Name) {
+        self.by_remote.insert(&id, slot);
+        self.remotes.insert(slot, id.into());
+    }
+}
+
+impl Directory {
+    pub(super) fn new(schema: Schema) -> Self {
+        Self { models: schema.layouts().iter().map(|_| Arc::default()).collect(), schema }
+    }
+
+    #[inline]
+    pub(crate) fn schema(&self) -> &Schema {
+        &self.schema
+    }
+
+    #[inline]
+    fn edit(&mut self, model: usize) -> &mut Identities {
+        Arc::make_mut(&mut self.models[model])
+    }
+
+    /// Finds a record in the table of `model`, which is its own or the foreign one.
+    #[inline(always)]
+    pub(crate) fn find(&self, model: usize, id: &RecordId) -> Option<Node> {
+        let identities = &self.models[model];
+        let slot = match model == self.schema.foreign() {
+            true => identities.find_foreign(id),
+            false => identities.find(&id.handle),
+        };
+        Some(Node::new(model, identities.follow(slot?)))
+    }
+
+    /// The record that has this server id now.
+    #[inline]
+    pub(crate) fn with_remote(&self, model: usize, id: &str) -> Option<Node> {
+        let identities = &self.models[model];
+        Some(Node::new(model, identities.follow(identities.with_remote(id, false)?)))
+    }
+
+    /// Gives a place to a record that has none.
+    #[inline]
+    pub(crate) fn insert(&mut self, model: usize, id: &RecordId) -> Node {
+        let foreign = model == self.schema.foreign();
+        let identities = self.edit(model);
+        let slot = identities.slots.take();
+        match &id.handle {
+            _ if foreign => identities.set_remote(slot, foreign_name(id).into()),
+            Handle::Lookup(id) | Handle::Remote(id) => {
+                if !identities.retired.is_empty() {
+                    identities.tell_apart_from_retired(slot, id);
+                }
+                identities.set_remote(slot, id.clone());
+            }
+            Handle::Local(local) => {
+                identities.set_local(slot, local.lid.clone());
+                local.remote.iter().for_each(|id| identities.set_remote(slot, id.clone()));
+            }
+            Handle::Key(_) => unreachable!("keys are resolved before a record is placed"),
+        }
+        Node::new(model, slot)
+    }
+
+    /// Records the id that the server gave a local record.
+    pub(crate) fn identify(&mut self, node: Node, id: Name) {
+        self.edit(node.model()).set_remote(node.slot, id);
+    }
+
+    /// Frees a removed record's server id for another record.
+    pub(crate) fn retire(&mut self, node: Node) {
+        self.edit(node.model()).retired.insert(node.slot, ());
+    }
+
+    /// Makes the handle of `from` mean `to` for good.
+    pub(crate) fn forward(&mut self, from: Node, to: Node) {
+        self.edit(from.model()).forwards.insert(from.slot, to.slot);
+    }
+
+    /// Forgets a record that nothing mentions, so that its place can be used again.
+    pub(crate) fn release(&mut self, node: Node) {
+        let (identities, slot) = (self.edit(node.model()), node.slot);
+        if let Some(id) = identities.remotes.remove(slot) {
+            identities.by_remote.remove(id.as_str().unwrap_or_default(), slot);
+        }
+        if let Some(lid) = identities.locals.remove(slot) {
+            identities.by_local.remove(Fingerprint::of(lid.as_str()), slot);
+        }
+        identities.retired.remove(slot);
+        identities.forwards.remove(slot);
+        identities.slots.give_back(slot);
+    }
+
+    /// Every record of a model that has a place.
+    pub(crate) fn nodes(&self, model: usize) -> impl Iterator<Item = Node> {
+        self.models[model].slots.in_use().map(move |slot| Node::new(model, slot))
+    }
+
+    pub(crate) fn forwarded(&self, node: Node) -> Option<Node> {
+        self.models[node.model()].forwards.get(node.slot).map(|slot| Node::new(node.model(), *slot))
+    }
+
+    pub(crate) fn is_retired(&self, node: Node) -> bool {
+        self.models[node.model()].retired.get(node.slot).is_some()
+    }
+
+    /// Whether a retired record had this id.
+    pub(crate) fn is_reused(&self, model: usize, id: &str) -> bool {
+        let identities = &self.models[model];
+        !identities.retired.is_empty() && identities.with_remote(id, true).is_some()
+    }
+
+    /// Both sides of every forwarding.
+    pub(crate) fn forwards(&self) -> impl Iterator<Item = [Node; 2]> {
+        self.models.iter().enumerate().flat_map(|(model, identities)| {
+            identities.forwards.iter().map(move |(from, &to)| [from, to].map(|slot| Node::new(model, slot)))
+        })
+    }
+
+    #[inline]
+    pub(crate) fn remote(&self, node: Node) -> Option<&Value> {
+        self.models[node.model()].remotes.get(node.slot)
+    }
+
+    #[inline]
+    pub(crate) fn lid(&self, node: Node) -> Option<&Name> {
+        self.models[node.model()].locals.get(node.slot)
+    }
+
+    /// The model's name and the server's id or, failing that, the local one.
+    #[inline]
+    pub(crate) fn identifier(&self, node: Node) -> (&str, &str) {
+        let remote = self.remote(node).and_then(Value::as_str);
+        let id = remote.or_else(|| self.lid(node).map(Name::as_str)).unwrap_or_default();
+        match self.schema.models().get(node.model()) {
+            Some(model) => (model.name(), id),
+            None => split_foreign_name(id).unwrap_or_default(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn id(&self, node: Node) -> RecordId {
+        let Some(model) = self.schema.models().get(node.model()) else {
+            let (model, id) = self.identifier(node);
+            return RecordId::new(model, id);
+        };
+        let (model, remote) = (model.name().clone(), self.remote(node).and_then(Value::as_name));
+        match self.lid(node) {
+            Some(lid) => RecordId::local(model, lid.clone(), remote),
+            None => RecordId { model, handle: Handle::Remote(remote.unwrap_or_default()) },
+        }
+    }
+}
+
+/// Foreign records of all types share a table, so the type is part of their id there.
+fn foreign_name(id: &RecordId) -> String {
+    format!("{}:{}{}", id.model.len(), id.model, id.remote().or(id.lid()).unwrap_or_default())
+}
+
+fn split_foreign_name(name: &str) -> Option<(&str, &str)> {
+    let (length, rest) = name.split_once(':')?;
+    rest.split_at_checked(length.parse().ok()?)
+}

@@ -1,0 +1,305 @@
+//! The result of a query, and the traits that say what a query gives.
+
+use std::fmt;
+use std::hash::Hash;
+use std::ops::Deref;
+use std::sync::Arc;
+
+use super::{Row, Snapshot};
+use crate::cache::graph::{Graph, Node};
+use crate::error::{Error, ErrorKind, Result};
+use crate::query::RawQuery;
+use crate::record::{Record, RecordId, Value};
+
+/// What a query's records are read as: a derived model, or [`Record`]. It cannot be implemented.
+pub trait Item: Sized + 'static {
+    /// [`Id<Self>`](crate::Id), or [`RecordId`].
+    type Id: Clone + Eq + Hash + fmt::Debug + Send + Sync + AsRef<RecordId> + 'static;
+
+    #[doc(hidden)]
+    fn __id(id: RecordId) -> Self::Id;
+
+    #[doc(hidden)]
+    fn __from_row(row: Row<'_>) -> Result<Self>;
+}
+
+impl Item for Record {
+    type Id = RecordId;
+
+    fn __id(id: RecordId) -> RecordId {
+        id
+    }
+
+    fn __from_row(row: Row<'_>) -> Result<Self> {
+        Ok(row.to_record())
+    }
+}
+
+/// Something that a cache or a store can be asked. It cannot be implemented.
+///
+/// | query | output |
+/// | --- | --- |
+/// | [`Query<M>`](crate::Query) | [`Records<M>`] |
+/// | [`Lookup<M>`](crate::Lookup), [`Ref<M>`](crate::Ref), [`Id<M>`](crate::Id) | `Option<M>` |
+/// | [`RawQuery`] | [`Records<Record>`] |
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a query",
+    note = "start one with `Planet::all()`, `Planet::by_id(\"3\")` or `planet.id.related(Planet::MOONS)`"
+)]
+pub trait Queryable {
+    /// What each record is read as.
+    type Item: Item;
+    /// What the query gives.
+    type Output;
+
+    /// The untyped form.
+    fn into_raw(self) -> RawQuery;
+
+    #[doc(hidden)]
+    fn __output(listing: Listing<Self::Item>) -> Result<Self::Output>;
+
+    #[doc(hidden)]
+    fn __latest(records: &Records<Self::Item>) -> Self::Output
+    where
+        Self::Item: Clone;
+}
+
+#[diagnostic::do_not_recommend]
+impl Queryable for RawQuery {
+    type Item = Record;
+    type Output = Records<Record>;
+
+    fn into_raw(self) -> RawQuery {
+        self
+    }
+
+    fn __output(listing: Listing<Record>) -> Result<Records<Record>> {
+        listing.into_list()
+    }
+
+    fn __latest(records: &Records<Record>) -> Records<Record> {
+        records.clone()
+    }
+}
+
+#[diagnostic::do_not_recommend]
+impl<Q: Queryable + Clone> Queryable for &Q {
+    type Item = Q::Item;
+    type Output = Q::Output;
+
+    fn into_raw(self) -> RawQuery {
+        self.clone().into_raw()
+    }
+
+    fn __output(listing: Listing<Q::Item>) -> Result<Q::Output> {
+        Q::__output(listing)
+    }
+
+    fn __latest(records: &Records<Q::Item>) -> Q::Output
+    where
+        Q::Item: Clone,
+    {
+        Q::__latest(records)
+    }
+}
+
+/// Where a result came from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Origin {
+    /// The server answered, and unsent edits were laid over its answer.
+    Server,
+    /// The cache answered, which promises nothing about records that it has never seen.
+    Cache,
+}
+
+/// A member of a list that could not be read as a struct.
+#[non_exhaustive]
+pub struct Incomplete<M: Item> {
+    /// The record.
+    pub id: M::Id,
+    /// Which field is in the way.
+    pub error: Error,
+}
+
+impl<M: Item> fmt::Debug for Incomplete<M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.error.fmt(f)
+    }
+}
+
+/// The contents of a result while they still have one owner.
+#[doc(hidden)]
+pub struct Listing<M: Item> {
+    pub(crate) ids: Vec<M::Id>,
+    pub(crate) items: Vec<M>,
+    pub(crate) incomplete: Vec<Incomplete<M>>,
+    pub(crate) cache: Snapshot,
+    pub(crate) origin: Origin,
+    pub(crate) partial: bool,
+    pub(crate) total: Option<u64>,
+    pub(crate) omitted: Vec<RecordId>,
+    pub(crate) links: Option<Value>,
+    pub(crate) meta: Option<Value>,
+}
+
+impl<M: Item> Listing<M> {
+    pub(crate) fn with_capacity(graph: &Graph, capacity: usize) -> Self {
+        Self {
+            ids: Vec::with_capacity(capacity),
+            items: Vec::with_capacity(capacity),
+            incomplete: Vec::new(),
+            cache: Snapshot { graph: graph.clone() },
+            origin: Origin::Cache,
+            partial: false,
+            total: None,
+            omitted: Vec::new(),
+            links: None,
+            meta: None,
+        }
+    }
+
+    pub(crate) fn read(graph: &Graph, nodes: &[Node]) -> Self {
+        let mut listing = Self::with_capacity(graph, nodes.len());
+        for row in nodes.iter().map(|node| Row::<M>::new(graph, *node)) {
+            listing.push(row.id(), row.read());
+        }
+        listing
+    }
+
+    pub(crate) fn push(&mut self, id: M::Id, item: Result<M>) {
+        match item {
+            Ok(item) => self.items.push(item),
+            Err(error) => self.incomplete.push(Incomplete { id: id.clone(), error }),
+        }
+        self.ids.push(id);
+    }
+
+    /// A value of the wrong type means that the model is wrong, which should not pass for a short list.
+    pub(crate) fn into_list(self) -> Result<Records<M>> {
+        match self.incomplete.iter().find(|member| member.error.kind() != ErrorKind::NotLoaded) {
+            Some(member) => Err(member.error.clone()),
+            None => Ok(Records(Arc::new(self))),
+        }
+    }
+
+    /// The first member.
+    pub(crate) fn into_single(self) -> Result<Option<M>> {
+        match self.incomplete.into_iter().next().filter(|member| Some(&member.id) == self.ids.first()) {
+            Some(member) => Err(member.error),
+            None => Ok(self.items.into_iter().next()),
+        }
+    }
+}
+
+impl<M: Item> fmt::Debug for Listing<M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.ids.fmt(f)
+    }
+}
+
+/// The records of a list, as a slice, with the snapshot that they were read from. It is cheap to clone.
+///
+/// A member that lacks a required attribute, as after a sparse fetch, does not fail the list: it is
+/// among the [`ids`](Self::ids) and the [`incomplete`](Self::incomplete), but not in the slice.
+pub struct Records<M: Item>(pub(crate) Arc<Listing<M>>);
+
+impl<M: Item> Records<M> {
+    /// Every member, in order, complete or not.
+    pub fn ids(&self) -> &[M::Id] {
+        &self.0.ids
+    }
+
+    /// The members that are not in the slice, each with the reason.
+    pub fn incomplete(&self) -> &[Incomplete<M>] {
+        &self.0.incomplete
+    }
+
+    /// The cache as it was when this result was read, with the records that came along.
+    pub fn cache(&self) -> &Snapshot {
+        &self.0.cache
+    }
+
+    /// Whether the server or the cache answered.
+    pub fn origin(&self) -> Origin {
+        self.0.origin
+    }
+
+    /// Whether there are known to be members beyond these: the server gave one page of several,
+    /// or the relationship is not loaded whole.
+    pub fn is_partial(&self) -> bool {
+        self.0.partial
+    }
+
+    /// How many records the server says that the whole list has. Unsent edits do not count.
+    pub fn total(&self) -> Option<u64> {
+        self.0.total
+    }
+
+    /// The records, members or included ones, that the server says it left out because the user may not see them.
+    pub fn omitted(&self) -> &[RecordId] {
+        &self.0.omitted
+    }
+
+    /// The `links` object of the server's answer.
+    pub fn links(&self) -> Option<&Value> {
+        self.0.links.as_ref()
+    }
+
+    /// The `meta` object of the server's answer.
+    pub fn meta(&self) -> Option<&Value> {
+        self.0.meta.as_ref()
+    }
+
+    /// The complete members. They are cloned only if this result has been.
+    pub fn into_vec(self) -> Vec<M>
+    where
+        M: Clone,
+    {
+        Arc::try_unwrap(self.0).map_or_else(|shared| shared.items.clone(), |listing| listing.items)
+    }
+}
+
+impl<M: Item> Clone for Records<M> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+impl<M: Item> Deref for Records<M> {
+    type Target = [M];
+
+    fn deref(&self) -> &[M] {
+        &self.0.items
+    }
+}
+
+impl<M: Item + PartialEq> PartialEq for Records<M> {
+    fn eq(&self, other: &Self) -> bool {
+        self.ids() == other.ids() && **self == **other
+    }
+}
+
+impl<M: Item + fmt::Debug> fmt::Debug for Records<M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_list().entries(self.iter()).entries(self.incomplete()).finish()
+    }
+}
+
+impl<'a, M: Item> IntoIterator for &'a Records<M> {
+    type Item = &'a M;
+    type IntoIter = std::slice::Iter<'a, M>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.iter()
+    }
+}
+
+impl<M: Item + Clone> IntoIterator for Records<M> {
+    type Item = M;
+    type IntoIter = std::vec::IntoIter<M>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.into_vec().into_iter()
+    }
+}

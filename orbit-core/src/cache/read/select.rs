@@ -1,0 +1,128 @@
+//! Running a plan: which records match, and in what order.
+
+use std::ops::ControlFlow;
+
+use super::plan::{Plan, Scope};
+use super::ranking::{Cutoff, Ranked};
+use crate::cache::graph::{Graph, Node};
+
+impl Plan {
+    /// The records of the result, in order.
+    pub(crate) fn select(&self, graph: &Graph) -> Vec<Node> {
+        let needed = self.page.limit.map_or(usize::MAX, |limit| limit.saturating_add(self.page.offset));
+        let mut nodes = match self.sorters.is_empty() {
+            _ if needed == 0 => Vec::new(),
+            true => self.first_unsorted(graph, needed),
+            false => self.first_sorted(graph, needed),
+        };
+        nodes.drain(..self.page.offset.min(nodes.len()));
+        nodes
+    }
+
+    /// How many records the result has.
+    pub(crate) fn count(&self, graph: &Graph) -> usize {
+        let mut matches = 0;
+        match &self.scope {
+            Scope::Models(models) if self.conditions.is_empty() => {
+                matches = models.iter().map(|model| graph.count_loaded(*model)).sum();
+            }
+            _ => self.for_each_match(graph, |_, _| matches += 1),
+        }
+        matches.saturating_sub(self.page.offset).min(self.page.limit.unwrap_or(usize::MAX))
+    }
+
+    /// Every match with its place, whatever the page.
+    pub(crate) fn rank_all(&self, graph: &Graph) -> Vec<Ranked> {
+        let mut ranked = Vec::new();
+        self.for_each_match(graph, |node, position| ranked.push(Ranked::new(graph, &self.sorters, node, position)));
+        ranked
+    }
+
+    /// One record's place, if it matches.
+    #[inline]
+    pub(crate) fn rank(&self, graph: &Graph, node: Node) -> Option<Ranked> {
+        let position = match &self.scope {
+            Scope::Models(models) => models.contains(&node.model()).then_some(0)?,
+            Scope::One(only) => (*only == Some(node)).then_some(0)?,
+            Scope::Listed { positions, .. } => *positions.get(&node)? as u64,
+            Scope::Related(end) => graph.members((*end)?).rank_of(node)?.into(),
+        };
+        (self.passes(graph, node) && graph.is_loaded(node)).then(|| Ranked::new(graph, &self.sorters, node, position))
+    }
+
+    /// Whether the result's order is more than the order in which records were first seen.
+    pub(crate) fn is_sorted(&self) -> bool {
+        !self.sorters.is_empty()
+    }
+
+    fn first_unsorted(&self, graph: &Graph, needed: usize) -> Vec<Node> {
+        let mut nodes = Vec::new();
+        _ = self.try_for_each_candidate(graph, |node, _| {
+            nodes.extend(self.passes(graph, node).then_some(node));
+            if nodes.len() == needed { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        nodes
+    }
+
+    /// Keeps at most twice as many records as are needed, so most cost a single comparison.
+    fn first_sorted(&self, graph: &Graph, needed: usize) -> Vec<Node> {
+        let (mut best, mut cutoff) = (Vec::new(), Cutoff::new(graph, &self.sorters[0]));
+        _ = self.try_for_each_candidate(graph, |node, position| {
+            if !cutoff.excludes(node) {
+                self.shortlist(graph, node, position, &mut best);
+                if best.len() == needed.saturating_mul(2) {
+                    cutoff.move_to(best.select_nth_unstable(needed - 1).1);
+                    best.truncate(needed);
+                }
+            }
+            ControlFlow::Continue(())
+        });
+        best.sort_unstable();
+        best.iter().take(needed).map(|ranked| ranked.node).collect()
+    }
+
+    #[inline(never)]
+    fn shortlist(&self, graph: &Graph, node: Node, position: u64, best: &mut Vec<Ranked>) {
+        if self.passes(graph, node) {
+            best.push(Ranked::new(graph, &self.sorters, node, position));
+        }
+    }
+
+    #[inline]
+    pub(crate) fn passes(&self, graph: &Graph, node: Node) -> bool {
+        self.conditions.iter().all(|condition| condition.test(graph, node) == Some(true))
+    }
+
+    fn for_each_match(&self, graph: &Graph, mut visit: impl FnMut(Node, u64)) {
+        _ = self.try_for_each_candidate(graph, |node, position| {
+            if self.passes(graph, node) {
+                visit(node, position);
+            }
+            ControlFlow::Continue(())
+        });
+    }
+
+    /// Visits the loaded records of the scope in order, each with its position there.
+    #[inline]
+    fn try_for_each_candidate(
+        &self,
+        graph: &Graph,
+        mut visit: impl FnMut(Node, u64) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let mut if_loaded = |node, position| match graph.is_loaded(node) {
+            true => visit(node, position),
+            false => ControlFlow::Continue(()),
+        };
+        match &self.scope {
+            Scope::One(node) => node.iter().try_for_each(|node| if_loaded(*node, 0)),
+            Scope::Listed { nodes, .. } => nodes.iter().zip(0..).try_for_each(|(node, at)| if_loaded(*node, at)),
+            Scope::Related(None) => ControlFlow::Continue(()),
+            Scope::Related(Some(end)) => {
+                graph.members(*end).iter().try_for_each(|member| if_loaded(member.node, member.rank.into()))
+            }
+            Scope::Models(models) => {
+                models.iter().try_for_each(|model| graph.loaded(*model).try_for_each(|node| visit(node, 0)))
+            }
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! Conditions on records, by schema names.
+
+use std::fmt;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::record::{FieldSource, Name, Record, RecordId, Value};
+
+/// A condition on a record: the untyped form of [`Filter`](crate::Filter).
+///
+/// What is not loaded matches nothing, not even under [`Not`](Self::Not). With serde it is a
+/// superset of Orbit.js's filter specifiers.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename_all = "camelCase")]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each variant's docs cover its fields")]
+pub enum RawFilter {
+    /// An attribute or a key compares with `value` as `op` says.
+    Attribute { attribute: Name, op: Comparison, value: Value },
+    /// A value inside an attribute compares with `value`. `path` names members of objects, and a list
+    /// stands for each of its items.
+    Inside { attribute: Name, path: Vec<Name>, op: Comparison, value: Value },
+    /// A to-one holds one of `records`; `None` stands for null.
+    RelatedRecord {
+        relation: Name,
+        #[serde(default)]
+        op: Equal,
+        #[serde(rename = "record", with = "record_or_records")]
+        records: Vec<Option<RecordId>>,
+    },
+    /// A to-many overlaps with `records` as `op` says.
+    RelatedRecords { relation: Name, op: Overlap, records: Vec<RecordId> },
+    /// As many of a relationship's records as `op` says match `filter`.
+    Related { relation: Name, op: Quantifier, filter: Box<RawFilter> },
+    /// Each of `filters` matches.
+    And { filters: Vec<RawFilter> },
+    /// At least one of `filters` matches.
+    Or { filters: Vec<RawFilter> },
+    /// `filter` does not match.
+    Not { filter: Box<RawFilter> },
+    /// A closure accepts the record. No server can evaluate it, and it cannot be serialized.
+    #[serde(skip)]
+    Local(LocalFilter),
+}
+
+/// How an attribute is compared with an operand. Null is equal to null, and passes no other test.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub enum Comparison {
+    /// Equal to the operand.
+    Equal,
+    /// Greater than the operand.
+    Gt,
+    /// Greater than or equal to the operand.
+    Gte,
+    /// Less than the operand.
+    Lt,
+    /// Less than or equal to the operand.
+    Lte,
+    /// Equal to an item of the operand, which is an array.
+    In,
+    /// Text that contains the operand, in the same case.
+    Contains,
+    /// Text that starts with the operand.
+    StartsWith,
+    /// Text that ends with the operand.
+    EndsWith,
+}
+
+/// The one comparison that a to-one has, which Orbit.js's JSON spells out.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub enum Equal {
+    /// It holds one of the records given.
+    #[default]
+    Equal,
+}
+
+/// How the members of a to-many overlap with given records.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub enum Overlap {
+    /// It holds those records and no others, in any order.
+    Equal,
+    /// It holds each of them.
+    All,
+    /// It holds at least one of them.
+    Some,
+    /// It holds none of them.
+    None,
+}
+
+/// How many of a relationship's records must match.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub enum Quantifier {
+    /// At least one. A path through a to-one is this.
+    Any,
+    /// Each of them, which an empty relationship satisfies.
+    All,
+    /// None of them.
+    None,
+}
+
+type Accepts = dyn Fn(&dyn FieldSource) -> Option<bool> + Send + Sync;
+
+/// The closure of a [`RawFilter::Local`].
+#[derive(Clone)]
+pub struct LocalFilter(pub(crate) Arc<Accepts>);
+
+impl PartialEq for LocalFilter {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl fmt::Debug for LocalFilter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("<closure>")
+    }
+}
+
+impl RawFilter {
+    /// Compares an attribute or a key with a value.
+    pub fn attribute(attribute: impl Into<Name>, op: Comparison, value: impl Into<Value>) -> Self {
+        Self::Attribute { attribute: attribute.into(), op, value: value.into() }
+    }
+
+    /// Matches where a to-one holds one of `records`; `None` stands for null.
+    pub fn related_record(relation: impl Into<Name>, records: impl IntoIterator<Item = Option<RecordId>>) -> Self {
+        let records = records.into_iter().collect();
+        Self::RelatedRecord { relation: relation.into(), op: Equal::Equal, records }
+    }
+
+    /// Matches the records that a closure accepts.
+    pub fn local(accepts: impl Fn(&Record) -> bool + Send + Sync + 'static) -> Self {
+        Self::Local(LocalFilter(Arc::new(move |source| Some(accepts(&source.to_record())))))
+    }
+}
+
+mod record_or_records {
+    use serde::{Serialize, Serializer};
+
+    use crate::record::RecordId;
+    pub(super) use crate::record::one_or_many as deserialize;
+
+    pub(super) fn serialize<S: Serializer>(records: &[Option<RecordId>], serializer: S) -> Result<S::Ok, S::Error> {
+        match records {
+            [only] => only.serialize(serializer),
+            several => several.serialize(serializer),
+        }
+    }
+}

@@ -1,0 +1,301 @@
+//! Questions as data, by schema names: what typed queries become, and what sources translate.
+
+mod cursor;
+mod filter;
+mod json;
+mod walk;
+
+use serde::{Deserialize, Serialize};
+
+pub use cursor::Cursor;
+pub use filter::{Comparison, Equal, LocalFilter, Overlap, Quantifier, RawFilter};
+pub use walk::{PageLimits, Position, Walk};
+
+use crate::error::{Error, Result};
+use crate::options::Options;
+use crate::record::{Name, RecordId, Value};
+
+/// The records that a query starts from.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each variant's docs cover its fields")]
+pub enum Target {
+    /// One record, by id or by key.
+    Record(RecordId),
+    /// The records of some models: all of them, or those among `ids`, in that order.
+    Records { models: Vec<Name>, ids: Option<Vec<RecordId>> },
+    /// What a record's to-one holds.
+    RelatedRecord { record: RecordId, relationship: Name },
+    /// What a record's to-many holds, in its order.
+    RelatedRecords { record: RecordId, relationship: Name },
+}
+
+/// One key of a sort: the untyped form of [`Sort`](crate::Sort).
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(tag = "kind", rename = "attribute")]
+#[non_exhaustive]
+pub struct RawSort {
+    /// The to-ones that lead to the attribute's record.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub path: Vec<Name>,
+    /// The attribute or key.
+    pub attribute: Name,
+    /// The direction.
+    #[serde(default)]
+    pub order: Direction,
+}
+
+impl RawSort {
+    /// Sorts by one of the record's own attributes.
+    pub fn new(attribute: impl Into<Name>, order: Direction) -> Self {
+        Self { path: Vec::new(), attribute: attribute.into(), order }
+    }
+
+    /// Reads the attribute from the record that these to-ones lead to.
+    #[must_use]
+    pub fn through(self, path: impl IntoIterator<Item: Into<Name>>) -> Self {
+        Self { path: path.into_iter().map(Into::into).collect(), ..self }
+    }
+}
+
+/// The direction of a sort.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Direction {
+    /// Least first; null and absent last.
+    #[default]
+    Ascending,
+    /// Null and absent first; least last.
+    Descending,
+}
+
+/// A stretch of a list.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(tag = "kind", rename = "offsetLimit")]
+#[non_exhaustive]
+pub struct Page {
+    /// How many records to skip.
+    #[serde(default)]
+    pub offset: usize,
+    /// The most records to give.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub limit: Option<usize>,
+}
+
+impl Page {
+    /// Whether it is the whole list.
+    pub fn is_whole(&self) -> bool {
+        *self == Self::default()
+    }
+}
+
+/// Where a store looks for the answer to a query.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub enum FetchPolicy {
+    /// The server, or the cache if the server is out of reach or failing.
+    #[default]
+    ServerThenCache,
+    /// The server, or an error.
+    ServerOnly,
+    /// The cache if it has the answer, and otherwise the server.
+    CacheFirst,
+    /// The cache, with no request.
+    CacheOnly,
+    /// As `CacheFirst`, and a cached answer is then refreshed in the background.
+    CacheAndRefresh,
+}
+
+/// A query by schema names: the untyped form of [`Query`](crate::Query).
+///
+/// With serde it is a superset of an Orbit.js query expression.
+///
+/// ```
+/// use orbit_core::query::{Comparison, Direction, RawFilter, RawQuery, RawSort};
+///
+/// let giants = RawQuery::records("planet")
+///     .filter(RawFilter::attribute("moon_count", Comparison::Gt, 10))
+///     .sort(RawSort::new("name", Direction::Ascending))
+///     .limit(5);
+/// assert_eq!(giants.page.limit, Some(5));
+/// ```
+#[derive(Debug, Clone)]
+#[must_use = "a query does nothing until it is asked"]
+pub struct RawQuery {
+    /// The records that it starts from.
+    pub target: Target,
+    /// Conditions that must all hold.
+    pub filters: Vec<RawFilter>,
+    /// The keys of the sort, the weightiest first.
+    pub sorts: Vec<RawSort>,
+    /// The stretch of the list that is wanted.
+    pub page: Page,
+    /// Which page of a [`Walk`] is wanted, if this is part of one. `page` then says where the walk
+    /// began, and how large its pages should be.
+    pub position: Option<Position>,
+    /// Where the server said that the target relationship's records are. The store fills it in for
+    /// the source, which may follow it. It is no part of what is asked, and is not serialized.
+    pub link: Option<String>,
+    /// Paths of relationships whose records are to come along.
+    pub includes: Vec<Vec<Name>>,
+    /// For some models, the only fields to fetch.
+    pub fields: Vec<(Name, Vec<Name>)>,
+    /// Parameters that only the server understands, sent as they are.
+    pub params: Vec<(String, String)>,
+    /// Options for sources.
+    pub options: Options,
+    /// Where to look, if not where the store usually does.
+    pub policy: Option<FetchPolicy>,
+    /// An operand that could not be encoded. It is reported on asking, so that building can chain.
+    pub(crate) fault: Option<Error>,
+}
+
+impl Target {
+    /// The model that it starts from, or the first of several.
+    pub(crate) fn first_model(&self) -> Option<&str> {
+        match self {
+            Self::Records { models, .. } => models.first().map(Name::as_str),
+            Self::Record(record) | Self::RelatedRecord { record, .. } | Self::RelatedRecords { record, .. } => {
+                Some(record.model())
+            }
+        }
+    }
+}
+
+impl RawQuery {
+    /// Asks for all of `target`.
+    pub fn new(target: Target) -> Self {
+        Self {
+            target,
+            filters: Vec::new(),
+            sorts: Vec::new(),
+            page: Page::default(),
+            position: None,
+            link: None,
+            includes: Vec::new(),
+            fields: Vec::new(),
+            params: Vec::new(),
+            options: Options::default(),
+            policy: None,
+            fault: None,
+        }
+    }
+
+    /// Asks for one record.
+    pub fn record(id: RecordId) -> Self {
+        Self::new(Target::Record(id))
+    }
+
+    /// Asks for all records of a model.
+    pub fn records(model: impl Into<Name>) -> Self {
+        Self::new(Target::Records { models: vec![model.into()], ids: None })
+    }
+
+    /// Asks for those of these records that exist, in this order.
+    pub fn by_ids(ids: impl IntoIterator<Item = RecordId>) -> Self {
+        let ids: Vec<RecordId> = ids.into_iter().collect();
+        let mut models: Vec<Name> = ids.iter().map(|id| id.model.clone()).collect();
+        models.sort_unstable();
+        models.dedup();
+        Self::new(Target::Records { models, ids: Some(ids) })
+    }
+
+    /// Asks for what a to-one holds.
+    pub fn related_record(record: RecordId, relationship: impl Into<Name>) -> Self {
+        Self::new(Target::RelatedRecord { record, relationship: relationship.into() })
+    }
+
+    /// Asks for what a to-many holds.
+    pub fn related_records(record: RecordId, relationship: impl Into<Name>) -> Self {
+        Self::new(Target::RelatedRecords { record, relationship: relationship.into() })
+    }
+
+    /// Adds a condition.
+    pub fn filter(mut self, filter: RawFilter) -> Self {
+        self.filters.push(filter);
+        self
+    }
+
+    /// Adds a key to the sort.
+    pub fn sort(mut self, sort: RawSort) -> Self {
+        self.sorts.push(sort);
+        self
+    }
+
+    /// Skips the first records.
+    pub fn offset(mut self, offset: usize) -> Self {
+        self.page.offset = offset;
+        self
+    }
+
+    /// Gives at most this many records.
+    pub fn limit(mut self, limit: usize) -> Self {
+        self.page.limit = Some(limit);
+        self
+    }
+
+    /// Has the records along a path of relationships come too.
+    pub fn include(mut self, path: impl IntoIterator<Item: Into<Name>>) -> Self {
+        self.includes.push(path.into_iter().map(Into::into).collect());
+        self
+    }
+
+    /// Fetches only these fields of a model.
+    pub fn only(mut self, model: impl Into<Name>, fields: impl IntoIterator<Item: Into<Name>>) -> Self {
+        let (model, fields) = (model.into(), fields.into_iter().map(Into::into));
+        match self.fields.iter_mut().find(|(known, _)| *known == model) {
+            Some((_, earlier)) => earlier.extend(fields),
+            None => self.fields.push((model, fields.collect())),
+        }
+        self
+    }
+
+    /// Adds a parameter that only the server understands, so the cache cannot evaluate the query.
+    pub fn param(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.params.push((name.into(), value.into()));
+        self
+    }
+
+    /// Sets an option for every source.
+    pub fn option(mut self, name: impl Into<Name>, value: impl Into<Value>) -> Self {
+        self.options.set(name.into(), value.into());
+        self
+    }
+
+    /// Sets several options, such as those that a source's crate has a builder for.
+    pub fn with_options(mut self, options: impl Into<Options>) -> Self {
+        self.options.merge(options.into());
+        self
+    }
+
+    /// Sets an option for the source that has this name.
+    pub fn source_option(mut self, source: impl Into<Name>, name: impl Into<Name>, value: impl Into<Value>) -> Self {
+        self.options.set_for_source(source.into(), name.into(), value.into());
+        self
+    }
+
+    /// Sets where a store looks for the answer.
+    pub fn policy(self, policy: FetchPolicy) -> Self {
+        Self { policy: Some(policy), ..self }
+    }
+
+    /// Whether the answer is one record and not a list.
+    pub fn is_single(&self) -> bool {
+        matches!(self.target, Target::Record(_) | Target::RelatedRecord { .. })
+    }
+
+    /// The same for queries that ask the server the same thing. One with a closure has none.
+    pub(crate) fn key(&self) -> Option<String> {
+        serde_json::to_string(&Self { options: self.options.subject(), policy: None, ..self.clone() }).ok()
+    }
+
+    /// Whether it has parts whose meaning only the server knows.
+    pub(crate) fn has_server_terms(&self) -> bool {
+        !self.params.is_empty() || !self.options.subject().is_empty()
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        self.fault.clone().map_or(Ok(()), Err)
+    }
+}

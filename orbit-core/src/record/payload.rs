@@ -1,0 +1,74 @@
+//! What a server said in one answer.
+
+use super::{Handle, Linkage, Record, RecordId, Value};
+
+/// The records of one answer, which of them were asked for, and the answer's own links and meta.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Payload {
+    /// The records that answer the request, in the server's order.
+    pub primary: Vec<RecordId>,
+    /// Every record in the answer, primary or included.
+    pub records: Vec<Record>,
+    /// Whether `primary` is one page of a longer list.
+    pub partial: bool,
+    /// Where a [walk](crate::query::Walk) goes on, if more may follow: any text, such as a link or an
+    /// offset. It comes back to the source as [`Position::Next`](crate::query::Position::Next).
+    pub next: Option<String>,
+    /// How many records the whole list has, if the server says.
+    pub total: Option<u64>,
+    /// Records that the server left out because the user may not see them. A to-many keeps those that it has.
+    pub omitted: Vec<RecordId>,
+    /// The version of the one primary record, such as its `ETag`, if the source detects conflicts.
+    pub version: Option<String>,
+    /// The answer's `links` object.
+    pub links: Option<Value>,
+    /// The answer's `meta` object.
+    pub meta: Option<Value>,
+    /// A fallback gave it, so it does not show that the server is within reach.
+    pub(crate) is_from_a_copy: bool,
+}
+
+impl Payload {
+    /// An answer in which each of these records is primary.
+    pub fn new(records: impl IntoIterator<Item = Record>) -> Self {
+        let records: Vec<Record> = records.into_iter().collect();
+        let primary = records.iter().map(|record| record.id.clone()).collect();
+        Self { primary, records, ..Self::default() }
+    }
+
+    /// Adds records that came along without being asked for.
+    #[must_use]
+    pub fn including(mut self, records: impl IntoIterator<Item = Record>) -> Self {
+        self.records.extend(records);
+        self
+    }
+}
+
+impl Payload {
+    /// A server means by an id whichever record has it now, even if a source has copied the id from a handle.
+    pub(crate) fn with_plain_ids(mut self) -> Self {
+        let records = self.records.iter_mut().flat_map(|Record { id, relationships, .. }| {
+            let linkages = relationships.iter_mut().filter_map(|(_, related)| related.data.as_mut());
+            linkages.flat_map(Linkage::ids_mut).chain([id])
+        });
+        for id in records.chain(&mut self.primary) {
+            if let Handle::Remote(text) = &mut id.handle {
+                id.handle = Handle::Lookup(std::mem::take(text));
+            }
+        }
+        self
+    }
+}
+
+impl From<Record> for Payload {
+    fn from(record: Record) -> Self {
+        Self::new([record])
+    }
+}
+
+impl From<Vec<Record>> for Payload {
+    fn from(records: Vec<Record>) -> Self {
+        Self::new(records)
+    }
+}

@@ -1,0 +1,42 @@
+//! What a store needs from an executor.
+
+#[cfg(target_arch = "wasm32")]
+mod browser;
+#[cfg(all(feature = "tokio", not(target_arch = "wasm32")))]
+mod tokio;
+
+use std::time::Duration;
+
+#[cfg(target_arch = "wasm32")]
+pub use browser::Browser;
+#[cfg(all(feature = "tokio", not(target_arch = "wasm32")))]
+pub use tokio::Tokio;
+
+use crate::platform::{BoxFuture, MaybeSend, MaybeSync};
+
+/// Spawning, sleeping and the time. Implement it to run a store on an executor other than tokio or a browser.
+pub trait Runtime: MaybeSend + MaybeSync + 'static {
+    /// Runs a task to its end. A store spawns one, which does its I/O; a refresh or a source may spawn more.
+    fn spawn(&self, task: BoxFuture<'static, ()>);
+
+    /// A future that is ready after `duration`.
+    fn sleep(&self, duration: Duration) -> BoxFuture<'static, ()>;
+
+    /// The time since 1970. It is stored, to tell after a restart how old a request is.
+    fn now(&self) -> Duration;
+
+    /// Seeds the jitter of retries.
+    fn seed(&self) -> u64 {
+        uuid::Uuid::new_v4().as_u64_pair().1
+    }
+
+    /// Whether the device has a network, as far as it knows. While it has none, the outbox sends nothing.
+    fn is_online(&self) -> bool {
+        true
+    }
+
+    /// A future that is ready when [`is_online`](Self::is_online) may have changed since this call.
+    fn network_changed(&self) -> BoxFuture<'static, ()> {
+        Box::pin(std::future::pending())
+    }
+}

@@ -1,0 +1,112 @@
+//! How an attribute's values are ordered: as JSON, or as the type that they stand for.
+
+use std::any::Any;
+use std::cmp::Ordering;
+use std::sync::Arc;
+
+use chrono::{DateTime, NaiveDate, NaiveDateTime};
+use rust_decimal::Decimal;
+
+use super::Kind;
+use crate::record::Value;
+
+type DecodeKey = dyn Fn(&Value) -> Option<SortKey> + Send + Sync;
+
+/// Turns values into keys that compare as the attribute's type does. The default is JSON's order.
+#[derive(Clone, Default)]
+pub(crate) struct Order(Option<Arc<DecodeKey>>);
+
+impl Order {
+    pub(crate) fn of(kind: Kind) -> Self {
+        match kind {
+            Kind::Date => Self::by(|value| value.as_str()?.parse::<NaiveDate>().ok()),
+            Kind::DateTime => Self::by(|value| instant(value.as_str()?)),
+            Kind::Decimal => Self::by(decimal),
+            _ => Self::default(),
+        }
+    }
+
+    pub(crate) fn by<T: PartialOrd + Send + Sync + 'static>(
+        decode: impl Fn(&Value) -> Option<T> + Send + Sync + 'static,
+    ) -> Self {
+        // A value such as NaN has no place in an order, and would make a sort panic.
+        let ordered = move |value: &Value| decode(value).filter(|key| key.partial_cmp(key).is_some());
+        Self(Some(Arc::new(move |value| Some(SortKey::Typed(Arc::new(ordered(value)?))))))
+    }
+
+    #[inline]
+    pub(crate) fn is_plain(&self) -> bool {
+        self.0.is_none()
+    }
+
+    /// `None` for null, and for a value that is not of the attribute's type.
+    #[inline]
+    pub(crate) fn key(&self, value: &Value) -> Option<SortKey> {
+        match &self.0 {
+            _ if value.is_null() => None,
+            Some(decode) => decode(value),
+            None => Some(SortKey::Plain(value.clone())),
+        }
+    }
+
+    pub(crate) fn compare(&self, a: &Value, b: &Value) -> Option<Ordering> {
+        self.key(a)?.compare(&self.key(b)?)
+    }
+}
+
+fn instant(text: &str) -> Option<NaiveDateTime> {
+    DateTime::parse_from_rfc3339(text).map(|time| time.naive_utc()).or_else(|_| text.parse()).ok()
+}
+
+fn decimal(value: &Value) -> Option<Decimal> {
+    let digits = value.as_str().map_or_else(|| value.to_string(), str::to_owned);
+    digits.parse().or_else(|_| Decimal::from_scientific(&digits)).ok()
+}
+
+/// A value decoded once, for comparing many times.
+#[derive(Clone)]
+pub(crate) enum SortKey {
+    Plain(Value),
+    Typed(Arc<dyn Comparable>),
+}
+
+impl SortKey {
+    /// `None` if the two are of different types, or their type leaves them unordered.
+    #[inline]
+    pub(crate) fn compare(&self, other: &Self) -> Option<Ordering> {
+        match (self, other) {
+            (Self::Plain(a), Self::Plain(b)) => a.compare(b),
+            (Self::Typed(a), Self::Typed(b)) => (**a).compare(&**b),
+            _ => None,
+        }
+    }
+
+    /// The models of a polymorphic list may give one attribute different types; those sort apart.
+    #[inline]
+    pub(crate) fn total_cmp(&self, other: &Self) -> Ordering {
+        match (self, other) {
+            (Self::Plain(a), Self::Plain(b)) => a.total_cmp(b),
+            (Self::Typed(a), Self::Typed(b)) => {
+                (**a).compare(&**b).unwrap_or_else(|| (**a).type_name().cmp((**b).type_name()))
+            }
+            (Self::Plain(_), Self::Typed(_)) => Ordering::Less,
+            (Self::Typed(_), Self::Plain(_)) => Ordering::Greater,
+        }
+    }
+}
+
+pub(crate) trait Comparable: Any + Send + Sync {
+    fn compare(&self, other: &dyn Any) -> Option<Ordering>;
+
+    fn type_name(&self) -> &'static str;
+}
+
+impl<T: PartialOrd + Any + Send + Sync> Comparable for T {
+    fn compare(&self, other: &dyn Any) -> Option<Ordering> {
+        self.partial_cmp(other.downcast_ref()?)
+    }
+
+    fn type_name(&self) -> &'static str {
+        std::any::type_name::<T>()
+    }
+}

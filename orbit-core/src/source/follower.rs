@@ -1,0 +1,171 @@
+//! Following relationships with further reads, where a server will not.
+
+use std::collections::{HashMap, HashSet};
+use std::fmt;
+
+use futures_util::future::try_join_all;
+
+use super::Source;
+use crate::error::Result;
+use crate::query::{RawQuery, Target};
+use crate::record::{Coverage, Linkage, Name, Payload, Record, RecordId, Relationship, Value};
+use crate::schema::Schema;
+
+/// Answers includes and related queries with plainer reads of a source: by ids, and of one relationship.
+///
+/// It is for a source whose server sends no related records along, or not all of them.
+#[derive(Clone, Copy)]
+pub struct Follower<'a> {
+    source: &'a dyn Source,
+    schema: &'a Schema,
+}
+
+/// Where each record is in a payload. One may be there twice.
+#[derive(Default)]
+struct Index {
+    places: HashMap<RecordId, Vec<usize>>,
+    seen: usize,
+}
+
+impl<'a> Follower<'a> {
+    /// The reads that it makes have no includes, so a source may pass itself.
+    pub fn new(source: &'a dyn Source, schema: &'a Schema) -> Self {
+        Self { source, schema }
+    }
+
+    /// Adds to a query's answer whatever its includes name and it lacks.
+    ///
+    /// # Errors
+    /// Those of the further reads.
+    pub async fn includes(&self, query: &RawQuery, answer: &mut Payload) -> Result<()> {
+        let mut index = Index::default();
+        for path in &query.includes {
+            let mut frontier = answer.primary.clone();
+            for name in path {
+                frontier = self.hop(query, &frontier, name, answer, &mut index).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Answers a query for a relationship's records, given an answer that has the record whose
+    /// relationship it is. `None` if that does not say which records they are.
+    ///
+    /// # Errors
+    /// Those of the read by ids, which gets the query's filters, sorts and page.
+    pub async fn related(&self, query: &RawQuery, mut owner: Payload) -> Result<Option<Payload>> {
+        let (Target::RelatedRecord { record, relationship } | Target::RelatedRecords { record, relationship }) =
+            &query.target
+        else {
+            return Ok(None);
+        };
+        let mut index = Index::default();
+        index.update(&owner);
+        let Some(members) = index.members(&owner, record, relationship).map(<[_]>::to_vec) else { return Ok(None) };
+        let wants_all = query.page.offset == 0 && (query.page.limit.is_none() || query.position.is_some());
+        if !(wants_all && query.filters.is_empty() && query.sorts.is_empty() && query.params.is_empty()) {
+            let known = members.into_iter().filter(|member| self.schema.model(member.model()).is_ok());
+            let among = RawQuery { target: RawQuery::by_ids(known).target, includes: Vec::new(), ..query.clone() };
+            return self.source.read(&among).await.map(Some);
+        }
+        self.load(query, &members, &mut owner, &mut index).await?;
+        let total = (!query.is_single()).then_some(members.len() as u64);
+        Ok(Some(Payload { primary: members, total, version: None, links: None, meta: None, ..owner }))
+    }
+
+    /// Loads one relationship of each of `owners`, and gives all their members.
+    async fn hop(
+        &self,
+        query: &RawQuery,
+        owners: &[RecordId],
+        name: &Name,
+        answer: &mut Payload,
+        index: &mut Index,
+    ) -> Result<Vec<RecordId>> {
+        index.update(answer);
+        let unsaid = owners.iter().filter(|owner| index.has(owner) && index.members(answer, owner, name).is_none());
+        let reads = unsaid.filter_map(|owner| {
+            let is_many = self.schema.model(owner.model()).ok()?.relationship(name)?.is_many();
+            let link = index.relationship(answer, owner, name).and_then(|related| related.links()?.get("related"));
+            let link = link.as_ref().and_then(Value::as_str).map(str::to_owned);
+            Some(self.read_relationship(query, owner, name, is_many, link))
+        });
+        for records in try_join_all(Vec::from_iter(reads)).await? {
+            answer.records.extend(records);
+        }
+        index.update(answer);
+
+        let (mut members, mut seen) = (Vec::new(), HashSet::new());
+        for owner in owners {
+            let given = index.relationship(answer, owner, name).map_or(&[][..], Relationship::ids);
+            members.extend(given.iter().filter(|member| seen.insert(*member)).cloned());
+        }
+        self.load(query, &members, answer, index).await?;
+        Ok(members)
+    }
+
+    /// The members, and the owner with nothing but that relationship.
+    async fn read_relationship(
+        &self,
+        query: &RawQuery,
+        owner: &RecordId,
+        name: &Name,
+        is_many: bool,
+        link: Option<String>,
+    ) -> Result<Vec<Record>> {
+        let read = if is_many { RawQuery::related_records } else { RawQuery::related_record };
+        let Payload { mut primary, mut records, partial, .. } =
+            self.source.read(&further(query, RawQuery { link, ..read(owner.clone(), name) })).await?;
+        let related = Relationship::from(if is_many { Linkage::Many(primary) } else { Linkage::One(primary.pop()) });
+        records.push(
+            Record::new(owner.clone()).with_relationship(name, if partial { related.partial() } else { related }),
+        );
+        Ok(records)
+    }
+
+    async fn load(&self, query: &RawQuery, ids: &[RecordId], answer: &mut Payload, index: &mut Index) -> Result<()> {
+        let is_wanted = |id: &&RecordId| !index.has(id) && self.schema.model(id.model()).is_ok();
+        let missing = Vec::from_iter(ids.iter().filter(is_wanted).cloned());
+        if !missing.is_empty() {
+            answer.records.extend(self.source.read(&further(query, RawQuery::by_ids(missing))).await?.records);
+            index.update(answer);
+        }
+        Ok(())
+    }
+}
+
+/// A further read travels as the first did, but is about something else.
+fn further(first: &RawQuery, read: RawQuery) -> RawQuery {
+    RawQuery { options: first.options.without("url"), ..read }
+}
+
+impl Index {
+    fn update(&mut self, payload: &Payload) {
+        for (place, record) in payload.records.iter().enumerate().skip(self.seen) {
+            self.places.entry(record.id().clone()).or_default().push(place);
+        }
+        self.seen = payload.records.len();
+    }
+
+    fn has(&self, record: &RecordId) -> bool {
+        self.places.contains_key(record)
+    }
+
+    fn relationship<'p>(&self, payload: &'p Payload, record: &RecordId, name: &str) -> Option<&'p Relationship> {
+        let copies = self.places.get(record)?.iter().filter_map(|place| payload.records[*place].relationship(name));
+        copies.max_by_key(|related| related.coverage())
+    }
+
+    /// All of a relationship's members, if the payload says which they are.
+    fn members<'p>(&self, payload: &'p Payload, record: &RecordId, name: &str) -> Option<&'p [RecordId]> {
+        self.relationship(payload, record, name)
+            .filter(|related| related.coverage() == Coverage::Whole)
+            .map(Relationship::ids)
+    }
+}
+
+impl fmt::Debug for Follower<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Follower").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,231 @@
+//! Several sources behind one store.
+
+mod reads;
+mod writes;
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use super::{Action, Call, CallAnswer, Outcome, Setup, Source, Write, WriteBatch};
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::Model;
+use crate::options::Options;
+use crate::platform::BoxFuture;
+use crate::query::RawQuery;
+use crate::record::{Name, Payload};
+use crate::runtime::Runtime;
+use crate::schema::Schema;
+
+/// A source that passes each read and write on to one of several named sources, chosen by model.
+///
+/// They share the store's outbox, so an edit that links records of two servers is sent in order.
+/// Each sees the options that are for all sources, and those that are [for its name](Options::only_for).
+///
+/// ```
+/// use orbit_core::prelude::*;
+/// use orbit_core::source::{Fallback, Router};
+/// # use orbit_core::testing::Fixture;
+/// # #[derive(Model)] struct Planet { id: Id<Planet>, #[has_many] photos: HasMany<Photo> }
+/// # #[derive(Model)] struct Photo { id: Id<Photo> }
+/// # let schema = Schema::of::<Planet>()?;
+/// # let [api, media, replica] = [(); 3].map(|()| Fixture::new(schema.clone()));
+///
+/// let sources = Router::new("api", api)
+///     .source("media", media)
+///     .source("replica", replica)
+///     .route::<Photo>("media")
+///     .fall_back("api", "replica", Fallback::Reads);
+/// let builder = Store::builder().model::<Planet>().source(sources);
+/// # Ok::<(), orbit_core::Error>(())
+/// ```
+#[must_use]
+#[doc(alias = "adapterFor", alias = "RequestStrategy")]
+pub struct Router {
+    /// The first serves every model that has no route.
+    members: Vec<Member>,
+    routes: BTreeMap<Name, Name>,
+    fallbacks: Vec<(Name, Name, Fallback)>,
+    schema: Option<Schema>,
+    /// By a write's key, the fallback that may have applied it, and to which a repeat must therefore go.
+    unsure: Mutex<BTreeMap<String, Name>>,
+}
+
+/// What goes to a second source when the first is out of reach. See [`Router::fall_back`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Fallback {
+    /// Reads. The second may lag behind, so a record that it lacks is not taken to be gone.
+    Reads,
+    /// Reads, and writes that the first has certainly not applied. Both must serve the same data.
+    ReadsAndWrites,
+}
+
+struct Member {
+    name: Name,
+    source: Box<dyn Source>,
+}
+
+impl Router {
+    /// Starts with the source of every model that is not [routed](Self::route) elsewhere.
+    pub fn new(name: impl Into<Name>, source: impl Source) -> Self {
+        let (members, routes, fallbacks, schema, unsure) = Default::default();
+        Self { members, routes, fallbacks, schema, unsure }.source(name, source)
+    }
+
+    /// Adds a source.
+    pub fn source(mut self, name: impl Into<Name>, source: impl Source) -> Self {
+        self.members.push(Member { name: name.into(), source: Box::new(source) });
+        self
+    }
+
+    /// Has the source of this name serve a model, or each model of an enum.
+    pub fn route<M: Model>(self, source: impl Into<Name>) -> Self {
+        let source = source.into();
+        M::__NAMES.iter().fold(self, |router, model| router.route_model(*model, &source))
+    }
+
+    /// Has the source of this name serve the model of this schema name.
+    pub fn route_model(mut self, model: impl Into<Name>, source: impl Into<Name>) -> Self {
+        self.routes.insert(model.into(), source.into());
+        self
+    }
+
+    /// Tries `to` when `from` is out of reach, rate-limited or failing. Several are tried in the order given.
+    pub fn fall_back(mut self, from: impl Into<Name>, to: impl Into<Name>, what: Fallback) -> Self {
+        self.fallbacks.push((from.into(), to.into(), what));
+        self
+    }
+
+    fn named(&self, name: &str) -> Option<&Member> {
+        self.members.iter().find(|member| member.name == name)
+    }
+
+    fn serving(&self, model: &str) -> &Member {
+        self.routes.get(model).and_then(|name| self.named(name)).unwrap_or(&self.members[0])
+    }
+
+    fn fallbacks_of<'a>(&'a self, first: &'a Member) -> impl Iterator<Item = (&'a Member, Fallback)> {
+        let own = self.fallbacks.iter().filter(|(from, ..)| *from == first.name);
+        own.filter_map(|(_, to, what)| Some((self.named(to)?, *what)))
+    }
+
+    /// A source, and those that may take its writes.
+    fn writers<'a>(&'a self, first: &'a Member) -> impl Iterator<Item = &'a Member> {
+        let peers = self.fallbacks_of(first).filter(|(_, what)| *what == Fallback::ReadsAndWrites);
+        std::iter::once(first).chain(peers.map(|(peer, _)| peer))
+    }
+
+    /// The sources that some model is routed to.
+    fn in_use(&self) -> impl Iterator<Item = &Member> {
+        self.schema.iter().flat_map(Schema::models).map(|model| self.serving(model.name()))
+    }
+
+    fn check_settings(&self, schema: &Schema) -> Result<()> {
+        let wrong = |message| Err(Error::new(ErrorKind::Config, message));
+        for (position, Member { name, .. }) in self.members.iter().enumerate() {
+            if self.members[..position].iter().any(|earlier| earlier.name == *name) {
+                return wrong(format!("the router has two sources called `{name}`"));
+            }
+        }
+        let mut names = self.routes.values().chain(self.fallbacks.iter().flat_map(|(from, to, _)| [from, to]));
+        if let Some(name) = names.find(|name| self.named(name).is_none()) {
+            let known = Vec::from_iter(self.members.iter().map(|member| member.name.as_str())).join("`, `");
+            return wrong(format!("the router has no source called `{name}`, but `{known}`"));
+        }
+        if let Some((name, ..)) = self.fallbacks.iter().find(|(from, to, _)| from == to) {
+            return wrong(format!("the source `{name}` falls back to itself"));
+        }
+        match self.routes.keys().find_map(|model| schema.model(model).err()) {
+            Some(error) => wrong(format!("the router has a route for a model, but {error}")),
+            None => Ok(()),
+        }
+    }
+}
+
+// A default method here would hide what the routed source does.
+#[deny(clippy::missing_trait_methods)]
+impl Source for Router {
+    fn prepare(&mut self, setup: &Setup) -> Result<()> {
+        self.check_settings(setup.schema())?;
+        for Member { name, source } in &mut self.members {
+            source.prepare(setup).map_err(|error| error.within(&format!("the source `{name}`")))?;
+        }
+        self.schema = Some(setup.schema().clone());
+        Ok(())
+    }
+
+    /// That of the first source, which serves every model that has no route.
+    fn published_schema(&self, runtime: Arc<dyn Runtime>) -> BoxFuture<'_, Result<Schema>> {
+        self.members[0].source.published_schema(runtime)
+    }
+
+    fn read<'a>(&'a self, query: &'a RawQuery) -> BoxFuture<'a, Result<Payload>> {
+        Box::pin(self.answer(query))
+    }
+
+    fn verify<'a>(&'a self, query: &'a RawQuery) -> BoxFuture<'a, Result<Payload>> {
+        Box::pin(self.ask_writers(query))
+    }
+
+    fn coalesces_finds(&self, model: &str) -> bool {
+        self.serving(model).source.coalesces_finds(model)
+    }
+
+    fn write<'a>(&'a self, write: &'a Write) -> BoxFuture<'a, Outcome> {
+        Box::pin(self.send_write(write))
+    }
+
+    fn takes_batches(&self) -> bool {
+        self.in_use().any(|member| member.source.takes_batches())
+    }
+
+    fn check_batch(&self, actions: &[Action], options: &Options) -> Result<()> {
+        self.serving_all(actions)?.check_batch(actions, options)
+    }
+
+    fn write_batch<'a>(&'a self, batch: &'a WriteBatch) -> BoxFuture<'a, Outcome<Vec<Payload>>> {
+        Box::pin(self.send_batch(batch))
+    }
+
+    /// It goes to no fallback.
+    fn call<'a>(&'a self, call: &'a Call) -> BoxFuture<'a, Outcome<CallAnswer>> {
+        let Member { name, source } = call.model.as_ref().map_or(&self.members[0], |model| self.serving(model));
+        Box::pin(async { source.call(&Call { options: call.options.seen_by(name), ..call.clone() }).await })
+    }
+
+    fn creates_with(&self, model: &str, relationship: &str) -> bool {
+        self.writers(self.serving(model)).all(|member| member.source.creates_with(model, relationship))
+    }
+
+    fn server_of(&self, model: &str) -> String {
+        let member = self.serving(model);
+        format!("{}/{}", member.name, member.source.server_of(model))
+    }
+
+    fn probe(&self, model: &str) -> RawQuery {
+        self.serving(model).source.probe(model)
+    }
+
+    /// A key that one server has seen means nothing to the next.
+    fn idempotency_window(&self, model: &str) -> Option<Duration> {
+        let member = self.serving(model);
+        member.source.idempotency_window(model).filter(|_| self.writers(member).count() == 1)
+    }
+}
+
+/// Whether another source may do better.
+fn is_out_of_reach(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Offline | ErrorKind::RateLimited | ErrorKind::Server)
+}
+
+impl fmt::Debug for Router {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Router")
+            .field("sources", &Vec::from_iter(self.members.iter().map(|member| &member.name)))
+            .field("routes", &self.routes)
+            .field("fallbacks", &self.fallbacks)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,210 @@
+//! Storage in a SQLite file, worked on by a thread of its own so that no executor waits for the disk.
+
+use std::path::{Path, PathBuf};
+use std::sync::mpsc;
+use std::time::Duration;
+
+use futures_channel::oneshot;
+use rusqlite::{Connection, ErrorCode};
+
+use super::sqlite_blobs::CREATE_CHUNKS;
+use super::{Batch, Storage, sqlite_blobs};
+use crate::error::{Error, ErrorKind, Result};
+use crate::platform::BoxFuture;
+
+/// "Orbt", which marks the file as ours.
+const APPLICATION_ID: i32 = 0x4F72_6274;
+/// The version of the tables. That of the rows is in the row `header`.
+const LAYOUT: i32 = 1;
+
+type Job = Box<dyn FnOnce(&mut Option<Connection>) + Send>;
+
+/// Storage in one SQLite file, in WAL mode. A commit is on the disk when it returns.
+#[derive(Debug)]
+pub struct Sqlite {
+    path: PathBuf,
+    max_size: Option<u64>,
+    worker: Option<mpsc::Sender<Job>>,
+}
+
+impl Sqlite {
+    /// Storage in this file, which is made when the store opens if it is not there.
+    pub fn new(path: impl Into<PathBuf>) -> Self {
+        Self { path: path.into(), max_size: None, worker: None }
+    }
+
+    /// Keeps the file, its log aside, below about this many bytes. Beyond that, it is as on a full disk.
+    #[must_use]
+    pub fn max_size(self, bytes: u64) -> Self {
+        Self { max_size: Some(bytes), ..self }
+    }
+
+    async fn run<T: Send + 'static>(
+        &mut self,
+        job: impl FnOnce(&Path, &mut Option<Connection>) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let stopped = |problem: &str| Error::new(ErrorKind::Storage, format!("the storage's thread {problem}"));
+        let worker = match &self.worker {
+            Some(worker) => worker,
+            None => self.worker.insert(spawn_worker().map_err(|error| stopped("cannot start").with_cause(error))?),
+        };
+        let ((reply, answer), path) = (oneshot::channel(), self.path.clone());
+        _ = worker.send(Box::new(move |connection| _ = reply.send(job(&path, connection))));
+        answer.await.map_err(|_| stopped("has stopped"))?
+    }
+
+    /// Runs a job on the open file. `doing` is for the message if it fails.
+    async fn run_open<T: Send + 'static>(
+        &mut self,
+        doing: &'static str,
+        job: impl FnOnce(&mut Connection) -> rusqlite::Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.run(move |path, connection| {
+            let connection =
+                connection.as_mut().ok_or_else(|| Error::new(ErrorKind::Closed, "the storage is not open"))?;
+            job(connection).map_err(|error| failure(doing, path, error))
+        })
+        .await
+    }
+}
+
+fn spawn_worker() -> std::io::Result<mpsc::Sender<Job>> {
+    let (sender, jobs) = mpsc::channel::<Job>();
+    std::thread::Builder::new().name("orbit-sqlite".to_owned()).spawn(move || {
+        let mut connection = None;
+        jobs.into_iter().for_each(|job| job(&mut connection));
+    })?;
+    Ok(sender)
+}
+
+impl Storage for Sqlite {
+    fn open(&mut self) -> BoxFuture<'_, Result<Batch>> {
+        let max_size = self.max_size;
+        Box::pin(self.run(move |path, slot| {
+            let (connection, rows) = open(path, max_size)?;
+            *slot = Some(connection);
+            Ok(rows)
+        }))
+    }
+
+    fn commit<'a>(&'a mut self, batch: &'a Batch) -> BoxFuture<'a, Result<()>> {
+        let batch = batch.clone();
+        Box::pin(self.run_open("write to", move |connection| commit(connection, &batch)))
+    }
+
+    fn write_chunk<'a>(&'a mut self, blob: &'a str, number: u32, bytes: Vec<u8>) -> BoxFuture<'a, Result<()>> {
+        let blob = blob.to_owned();
+        Box::pin(self.run_open("write to", move |connection| sqlite_blobs::write(connection, &blob, number, &bytes)))
+    }
+
+    fn read_chunk<'a>(&'a mut self, blob: &'a str, number: u32) -> BoxFuture<'a, Result<Option<Vec<u8>>>> {
+        let blob = blob.to_owned();
+        Box::pin(self.run_open("read", move |connection| sqlite_blobs::read(connection, &blob, number)))
+    }
+
+    fn delete_blob<'a>(&'a mut self, blob: &'a str) -> BoxFuture<'a, Result<()>> {
+        let blob = blob.to_owned();
+        Box::pin(self.run_open("write to", move |connection| sqlite_blobs::delete(connection, &blob)))
+    }
+
+    fn blobs(&mut self) -> BoxFuture<'_, Result<Vec<String>>> {
+        Box::pin(self.run_open("read", |connection| sqlite_blobs::names(connection)))
+    }
+
+    fn close(&mut self) -> BoxFuture<'_, Result<()>> {
+        Box::pin(self.run(|path, connection| {
+            connection.take().map_or(Ok(()), Connection::close).map_err(|(_, error)| failure("close", path, error))
+        }))
+    }
+}
+
+fn open(path: &Path, max_size: Option<u64>) -> Result<(Connection, Batch)> {
+    let unopenable = |error| failure("open", path, error);
+    let refusal =
+        |problem: &str| Error::new(ErrorKind::Storage, format!("cannot open `{}`: {problem}", path.display()));
+    let connection = Connection::open(path).map_err(unopenable)?;
+    // Nothing is written until the file is known to be ours and whole.
+    let (application, layout, tables) = identify(&connection).map_err(unopenable)?;
+    let rows = match (application, tables) {
+        (0, 0) => Batch::default(),
+        (APPLICATION_ID, _) if layout <= LAYOUT => read_all(&connection).map_err(unopenable)?,
+        (APPLICATION_ID, _) => return Err(refusal("a newer version of Orbit wrote it; update the app")),
+        _ => return Err(refusal("it is another program's database")),
+    };
+    prepare(&connection, tables == 0, max_size).map_err(unopenable)?;
+    Ok((connection, rows))
+}
+
+fn identify(connection: &Connection) -> rusqlite::Result<(i32, i32, i64)> {
+    connection.busy_timeout(Duration::ZERO)?;
+    // It counts only for a new file. Larger pages make a first sync and each opening cheaper.
+    connection.execute_batch("PRAGMA page_size = 16384")?;
+    connection.execute_batch("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; ROLLBACK")?;
+    let facts = "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema) \
+                 FROM pragma_application_id, pragma_user_version";
+    connection.query_row(facts, [], |row| row.try_into())
+}
+
+fn prepare(connection: &Connection, is_new: bool, max_size: Option<u64>) -> rusqlite::Result<()> {
+    if is_new {
+        sqlite_blobs::allow_shrinking(connection)?;
+    }
+    connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -12000")?;
+    if is_new {
+        connection.execute_batch(&format!(
+            "BEGIN;
+             CREATE TABLE rows (key TEXT PRIMARY KEY, value TEXT NOT NULL) STRICT;
+             {CREATE_CHUNKS};
+             PRAGMA application_id = {APPLICATION_ID};
+             PRAGMA user_version = {LAYOUT};
+             COMMIT"
+        ))?;
+    }
+    if let Some(bytes) = max_size {
+        let page_size: u32 = connection.pragma_query_value(None, "page_size", |row| row.get(0))?;
+        connection.execute_batch(&format!("PRAGMA max_page_count = {}", (bytes / u64::from(page_size)).max(1)))?;
+    }
+    Ok(())
+}
+
+fn read_all(connection: &Connection) -> rusqlite::Result<Batch> {
+    let size = "SELECT (page_count - freelist_count) * page_size - (SELECT ifnull(sum(length(bytes)), 0) FROM chunks) \
+                FROM pragma_page_count, pragma_freelist_count, pragma_page_size";
+    let size: i64 = connection.query_row(size, [], |row| row.get(0))?;
+    let mut batch = Batch::with_capacity(size.try_into().unwrap_or_default());
+    let mut statement = connection.prepare("SELECT key, value FROM rows")?;
+    let mut rows = statement.query([])?;
+    while let Some(row) = rows.next()? {
+        batch.put(row.get_ref(0)?.as_str()?, row.get_ref(1)?.as_str()?);
+    }
+    Ok(batch)
+}
+
+fn commit(connection: &mut Connection, batch: &Batch) -> rusqlite::Result<()> {
+    let transaction = connection.transaction()?;
+    {
+        let mut put =
+            transaction.prepare_cached("INSERT INTO rows VALUES (?1, ?2) ON CONFLICT DO UPDATE SET value = ?2")?;
+        let mut delete = transaction.prepare_cached("DELETE FROM rows WHERE key = ?1")?;
+        for (key, value) in batch.iter() {
+            match value {
+                Some(value) => put.execute([key, value])?,
+                None => delete.execute([key])?,
+            };
+        }
+    }
+    transaction.commit()
+}
+
+fn failure(doing: &str, path: &Path, error: rusqlite::Error) -> Error {
+    let (kind, problem) = match error.sqlite_error_code() {
+        Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked) => {
+            (ErrorKind::Locked, "another store has it locked".to_owned())
+        }
+        Some(ErrorCode::DiskFull) => (ErrorKind::Storage, "the disk is full".to_owned()),
+        Some(ErrorCode::NotADatabase) => (ErrorKind::Storage, "it is corrupt, or no database".to_owned()),
+        Some(ErrorCode::DatabaseCorrupt) => (ErrorKind::Storage, "it is corrupt".to_owned()),
+        _ => (ErrorKind::Storage, error.to_string()),
+    };
+    Error::new(kind, format!("cannot {doing} `{}`: {problem}", path.display())).with_cause(error)
+}

@@ -1,0 +1,237 @@
+//! The settings of a store, and opening it.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::published::Published;
+use super::shared::{Disk, ReadSettings, Shared};
+use super::task::{Task, sweep};
+use super::{Handle, Store};
+use crate::attachment::blobs::Blobs;
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::Model;
+use crate::query::{FetchPolicy, PageLimits};
+use crate::runtime::Runtime;
+use crate::schema::{Schema, SchemaBuilder};
+use crate::source::{Setup, Source};
+use crate::storage::{Batch, Migration, Storage};
+use crate::sync::{Header, Machine, Migrate, Servers, Settings};
+
+/// Sets up a [`Store`]. See [`Store::builder`].
+#[derive(Default)]
+#[must_use = "a store is made by `open`"]
+pub struct StoreBuilder {
+    schema: SchemaBuilder,
+    published: Option<FetchPolicy>,
+    source: Option<Box<dyn Source>>,
+    storage: Option<Box<dyn Storage>>,
+    runtime: Option<Arc<dyn Runtime>>,
+    reading: ReadSettings,
+    probe_before_creates: Option<bool>,
+    owner: Option<String>,
+    schema_version: u32,
+    migrate: Option<Migrate>,
+}
+
+impl StoreBuilder {
+    /// Adds a derived model, and every model that it leads to.
+    pub fn model<M: Model>(self) -> Self {
+        Self { schema: self.schema.model::<M>(), ..self }
+    }
+
+    /// Adds every model of a schema, such as one that was loaded at run time.
+    pub fn schema(self, schema: &Schema) -> Self {
+        Self { schema: self.schema.extend(schema), ..self }
+    }
+
+    /// [Adds](SchemaBuilder::supplement) the models and fields that the server publishes, and keeps them
+    /// in storage for later starts. The policy says when [`open`](Self::open) waits for the server:
+    ///
+    /// | policy | starts from |
+    /// | --- | --- |
+    /// | `CacheFirst` | the stored schema, or the server's if there is none |
+    /// | `CacheAndRefresh` | the same, and then stores the server's for the next start |
+    /// | `ServerThenCache` | the server's, or the stored one if the server is out of reach or wants a login |
+    /// | `ServerOnly`, `CacheOnly` | that one, or an error |
+    pub fn published_schema(self, policy: FetchPolicy) -> Self {
+        Self { published: Some(policy), ..self }
+    }
+
+    /// Sets the server. A store that has never had one confirms each edit at once.
+    pub fn source(self, source: impl Source) -> Self {
+        Self { source: Some(Box::new(source)), ..self }
+    }
+
+    /// Sets where records and unsent edits are kept. Without it they last only as long as the store.
+    pub fn storage(self, storage: impl Storage) -> Self {
+        Self { storage: Some(Box::new(storage)), ..self }
+    }
+
+    /// Sets the executor, in place of the browser or the tokio runtime that opens the store.
+    pub fn runtime(self, runtime: impl Runtime) -> Self {
+        Self { runtime: Some(Arc::new(runtime)), ..self }
+    }
+
+    /// Sets where queries look for their answers unless they say otherwise.
+    pub fn policy(self, policy: FetchPolicy) -> Self {
+        Self { reading: ReadSettings { policy, ..self.reading }, ..self }
+    }
+
+    /// Sets for how long the server's answer to a query stands, which at first is not at all. Until then
+    /// `ServerThenCache` and `CacheAndRefresh` answer that very query from the cache, with no request.
+    /// An accepted write, an unload or a restart ends that for every query.
+    pub fn fresh_for(self, fresh_for: Duration) -> Self {
+        Self { reading: ReadSettings { fresh_for, ..self.reading }, ..self }
+    }
+
+    /// Sets when [`Store::pages`] and [`Store::query_all`] give up on a list that does not end.
+    pub fn page_limits(self, page_limits: PageLimits) -> Self {
+        Self { reading: ReadSettings { page_limits, ..self.reading }, ..self }
+    }
+
+    /// Has a create that is unsafe to repeat wait for a cheap read, unless the server has answered the
+    /// outbox in the last few seconds. If the server is out of reach, the create then stays queued
+    /// and is not left [in doubt](super::EntryState::InDoubt).
+    ///
+    /// It is on in a browser, where a request that never left looks like one whose answer was lost.
+    pub fn probe_before_creates(self, probe: bool) -> Self {
+        Self { probe_before_creates: Some(probe), ..self }
+    }
+
+    /// Says whose data this is. Storage then refuses to open for anyone else, so that one user's
+    /// unsent edits are never sent as another's. It is stored as it is, so do not pass a secret.
+    pub fn owner(self, owner: impl Into<String>) -> Self {
+        Self { owner: Some(owner.into()), ..self }
+    }
+
+    /// Sets the version of the app's schema, which starts at 0. If the stored data has a lower one,
+    /// `migrate` is told which, and says what has been renamed or converted since.
+    ///
+    /// ```
+    /// # use orbit_core::Store;
+    /// let builder = Store::builder().schema_version(2, |stored, migration| {
+    ///     if stored < 2 {
+    ///         migration.rename_field("planet", "title", "name");
+    ///     }
+    /// });
+    /// ```
+    pub fn schema_version(self, version: u32, migrate: impl FnOnce(u32, &mut Migration) + Send + 'static) -> Self {
+        Self { schema_version: version, migrate: Some(Box::new(migrate)), ..self }
+    }
+
+    /// Reads what is stored, and starts the store's task. It does not wait for the server, unless
+    /// for a [published schema](Self::published_schema), whose fetch may then fail as a query does.
+    ///
+    /// # Errors
+    /// [`Schema`](ErrorKind::Schema) or [`Config`](ErrorKind::Config) if the models or the settings
+    /// do not fit; [`Locked`](ErrorKind::Locked) if another store has the storage;
+    /// [`Forbidden`](ErrorKind::Forbidden) if that has another owner; and
+    /// [`Storage`](ErrorKind::Storage) if it is corrupt, foreign or newer. It is left as it was.
+    pub async fn open(mut self) -> Result<Store> {
+        let runtime = self.runtime.take().map_or_else(default_runtime, Ok)?;
+        let (mut storage, mut rows) = (self.storage.take(), None);
+        let opened = self.open_with(runtime, &mut storage, &mut rows).await;
+        if let (Err(_), Some(storage), Some(_)) = (&opened, &mut storage, rows) {
+            // The first error is the one that matters.
+            _ = storage.close().await;
+        }
+        opened
+    }
+
+    /// Fills `rows` as it opens the storage, and takes that only if all goes well.
+    async fn open_with(
+        self,
+        runtime: Arc<dyn Runtime>,
+        storage: &mut Option<Box<dyn Storage>>,
+        rows: &mut Option<Batch>,
+    ) -> Result<Store> {
+        let Self {
+            mut schema,
+            published: policy,
+            mut source,
+            mut reading,
+            probe_before_creates,
+            owner,
+            schema_version,
+            migrate,
+            ..
+        } = self;
+        let mut fresh = None;
+        if let Some(policy) = policy {
+            let stored = match storage {
+                Some(storage) => rows.insert(storage.open().await?).published_schema(),
+                None => None,
+            };
+            let published = Published::find(policy, stored, source.as_deref(), &runtime).await?;
+            schema = schema.supplement(&published.schema);
+            fresh = published.is_fresh.then_some(published.schema);
+        }
+        let schema = schema.build()?;
+        if schema.models().is_empty() {
+            return Err(Error::new(ErrorKind::Config, "the store has no models; add them with `.model::<Planet>()`"));
+        }
+        let setup = Setup::new(schema.clone(), runtime.clone());
+        if let Some(source) = &mut source {
+            source.prepare(&setup)?;
+        }
+        let models = schema.models().iter().map(|model| model.name().clone());
+        reading.coalesced =
+            models.filter(|model| source.as_ref().is_some_and(|source| source.coalesces_finds(model))).collect();
+        let settings = Settings {
+            has_source: source.is_some(),
+            servers: Servers::of(source.as_deref(), &schema),
+            takes_batches: source.as_ref().is_some_and(|source| source.takes_batches()),
+            probe_before_creates: probe_before_creates.unwrap_or(cfg!(target_arch = "wasm32")),
+            seed: runtime.seed(),
+            nonce: uuid::Uuid::new_v4().to_string(),
+        };
+        let mut machine = Machine::new(schema, settings);
+        if let Some(storage) = storage {
+            let rows = match rows {
+                Some(rows) => rows,
+                None => rows.insert(storage.open().await?),
+            };
+            machine.load(rows, Header::new(schema_version, owner), migrate, runtime.now())?;
+            if let Some(schema) = &fresh {
+                machine.keep_published_schema(schema);
+            }
+            let batch = machine.take_batch();
+            if !batch.is_empty() {
+                storage.commit(&batch).await?;
+            }
+            sweep(&mut **storage, &machine.outbox.files).await?;
+        }
+        machine.connection.set_network(runtime.is_online());
+        let (blobs, inbox) = Blobs::new();
+        let disk = storage.as_ref().map(|_| Disk::default());
+        let shared = Arc::new(Shared::new(machine, disk, reading, runtime, setup.confirmed(), blobs));
+        let mut task = Task::new(shared.clone(), source.map(Arc::from), storage.take(), inbox);
+        if policy == Some(FetchPolicy::CacheAndRefresh) && fresh.is_none() {
+            task.refresh_schema();
+        }
+        shared.runtime.spawn(Box::pin(task.run()));
+        Ok(Store(Arc::new(Handle(shared))))
+    }
+}
+
+#[cfg(target_arch = "wasm32")]
+fn default_runtime() -> Result<Arc<dyn Runtime>> {
+    Ok(Arc::new(crate::runtime::Browser::new()))
+}
+
+#[cfg(not(target_arch = "wasm32"))]
+fn default_runtime() -> Result<Arc<dyn Runtime>> {
+    #[cfg(feature = "tokio")]
+    if let Some(tokio) = crate::runtime::Tokio::current() {
+        return Ok(Arc::new(tokio));
+    }
+    let advice = "open it inside a tokio runtime, with the feature `tokio`, or give it one with `.runtime(…)`";
+    Err(Error::new(ErrorKind::Config, format!("the store has no executor; {advice}")))
+}
+
+impl fmt::Debug for StoreBuilder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("StoreBuilder").field("policy", &self.reading.policy).finish_non_exhaustive()
+    }
+}

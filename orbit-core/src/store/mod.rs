@@ -1,0 +1,239 @@
+//! The store: a cache in front of a server, with an outbox for the edits that have not reached it.
+
+mod attach;
+mod builder;
+mod call;
+mod connections;
+mod feed;
+mod forms;
+mod outbox;
+mod outbox_watch;
+mod pages;
+mod published;
+mod read;
+mod recent;
+mod reference;
+mod shared;
+mod state;
+mod status;
+mod task;
+mod write;
+
+use std::fmt;
+use std::sync::Arc;
+
+use futures_channel::oneshot;
+
+pub use builder::StoreBuilder;
+pub use call::Called;
+pub use connections::{Connection, ConnectionBuilder};
+pub use feed::{ChangeFeed, ChangeKind, Lagged, RecordChange};
+pub use outbox::{Entry, EntryId, EntryState, Outbox};
+pub use outbox_watch::OutboxWatch;
+pub use pages::{Page, Pages};
+pub use reference::Reference;
+use shared::{Life, Shared, answer};
+pub use state::StateWatch;
+pub use status::{Status, StatusWatch};
+pub use write::Receipt;
+
+use crate::cache::graph::Node;
+use crate::cache::{Fork, Snapshot};
+use crate::error::Result;
+use crate::record::RecordId;
+use crate::schema::Schema;
+pub use crate::sync::{ChangeOrigin, Conflict, Dirty, RecordState, Resolution, StoreId};
+
+/// Reads and writes a server, online or offline. It is cheap to clone, and its clones are one store.
+///
+/// The app sees the *view*: what the server last said, with the outbox of unsent edits laid over
+/// it. So a fetch never overwrites an edit.
+///
+/// | to | call |
+/// | --- | --- |
+/// | ask the server | [`query`](Self::query), [`find`](Self::find), [`pages`](Self::pages), [`query_all`](Self::query_all) |
+/// | read without waiting | [`cache`](Self::cache), [`live`](Self::live) |
+/// | edit now and send when possible | [`update`](Self::update), [`merge`](Self::merge), [`undo`](Self::undo) |
+/// | write and wait for the server | [`save`](Self::save), [`create`](Self::create), [`delete`](Self::delete) |
+/// | drive a form | [`submit`](Self::submit), [`enqueue`](Self::enqueue), [`state`](Self::state), [`watch_state`](Self::watch_state) |
+/// | follow all that happens | [`changes`](Self::changes), [`connect`](Self::connect) |
+/// | see to unsent edits | [`status`](Self::status), [`outbox`](Self::outbox), [`flush`](Self::flush) |
+///
+/// ```
+/// use orbit_core::prelude::*;
+///
+/// #[derive(Model)]
+/// struct Planet { id: Id<Planet>, #[attr] name: String }
+///
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> orbit_core::Result<()> {
+/// let store = Store::builder().model::<Planet>().open().await?;
+/// let mars = store.create(Planet::builder().name("Mars").build()).await?;
+///
+/// store.update(Transform::new().set(&mars.id, Planet::NAME, "Ares")).await?;
+/// assert_eq!(store.cache().get(&mars.id, Planet::NAME)?, "Ares");
+/// store.close().await
+/// # }
+/// ```
+#[derive(Clone)]
+pub struct Store(Arc<Handle>);
+
+/// The app's hold on the store, as opposed to the task's. When the last one goes, the store closes.
+struct Handle(Arc<Shared>);
+
+impl Handle {
+    fn begin_closing(&self) -> Option<oneshot::Receiver<Result<()>>> {
+        let (reply, closed) = oneshot::channel();
+        let is_closing = self.0.read(|state| {
+            match &mut state.life {
+                Life::Open => state.life = Life::Closing(vec![reply]),
+                Life::Closing(replies) => replies.push(reply),
+                Life::Closed => return false,
+            }
+            true
+        });
+        self.0.wake_task();
+        is_closing.then_some(closed)
+    }
+}
+
+impl Drop for Handle {
+    fn drop(&mut self) {
+        self.begin_closing();
+    }
+}
+
+impl Store {
+    /// Starts setting up a store.
+    pub fn builder() -> StoreBuilder {
+        StoreBuilder::default()
+    }
+
+    fn shared(&self) -> &Arc<Shared> {
+        &self.0.0
+    }
+
+    /// The schema.
+    pub fn schema(&self) -> &Schema {
+        &self.shared().schema
+    }
+
+    /// The view as it is now, in O(1). It never waits for I/O, and later changes do not show in it.
+    pub fn cache(&self) -> Snapshot {
+        self.shared().view()
+    }
+
+    /// Starts editing in isolation, from the view as it is now. See [`merge`](Self::merge).
+    pub fn fork(&self) -> Fork {
+        self.cache().fork()
+    }
+
+    /// The edits that have not reached the server.
+    pub fn outbox(&self) -> Outbox {
+        Outbox(self.clone())
+    }
+
+    /// How the connection and the outbox stand.
+    pub fn status(&self) -> Status {
+        self.shared().read(|state| state.status.clone())
+    }
+
+    /// Follows the [`status`](Self::status) from now on.
+    pub fn watch_status(&self) -> StatusWatch {
+        StatusWatch::new(self.shared().clone())
+    }
+
+    /// Tries the outbox now, and returns once nothing more can be sent and all is in storage.
+    ///
+    /// # Errors
+    /// If any entry is left, with the kind of error that holds the first one up.
+    pub async fn flush(&self) -> Result<()> {
+        let (reply, flushed) = oneshot::channel();
+        self.shared().request(|state| {
+            state.machine.connection.try_now();
+            state.flushes.push(reply);
+            Ok(())
+        })?;
+        answer(flushed).await
+    }
+
+    /// Forgets a record, here and in storage, without telling the server. Links to it stay.
+    ///
+    /// This and the other ways to forget end what [`undo`](Self::undo) can take back.
+    ///
+    /// # Errors
+    /// [`Blocked`](crate::ErrorKind::Blocked) while an unsent edit names it.
+    pub fn unload(&self, record: impl AsRef<RecordId>) -> Result<()> {
+        self.shared().request(|state| {
+            let node = state.machine.ledger.view.resolve(record.as_ref())?;
+            state.machine.unload(node.as_slice())
+        })
+    }
+
+    /// Forgets every record of the model that has this schema name.
+    ///
+    /// # Errors
+    /// As for [`unload`](Self::unload), or [`Schema`](crate::ErrorKind::Schema) if there is no such model.
+    pub fn unload_model(&self, model: &str) -> Result<()> {
+        let model = self.schema().index_of(model)?;
+        self.shared().request(|state| {
+            let nodes: Vec<Node> = state.machine.ledger.view.directory.nodes(model).collect();
+            state.machine.unload(&nodes)
+        })
+    }
+
+    /// As [`Cache::evict`](crate::Cache::evict). What unsent edits name stays too.
+    ///
+    /// # Errors
+    /// [`Closed`](crate::ErrorKind::Closed).
+    pub fn evict(&self, keep: impl IntoIterator<Item: AsRef<RecordId>>) -> Result<usize> {
+        let keep: Vec<RecordId> = keep.into_iter().map(|id| id.as_ref().clone()).collect();
+        self.shared().request(|state| {
+            let before = state.machine.snapshot();
+            state
+                .machine
+                .evict(keep.iter().filter_map(|id| before.node(id)).chain(self.shared().watchers.nodes()).collect());
+            Ok(before.len() - state.machine.snapshot().len())
+        })
+    }
+
+    /// Forgets every record, here and in storage, as on logging out. Reads that are still out end as
+    /// [`Discarded`](crate::ErrorKind::Discarded).
+    ///
+    /// # Errors
+    /// [`Blocked`](crate::ErrorKind::Blocked) if there are unsent edits, and
+    /// [`Storage`](crate::ErrorKind::Storage) if the commit fails.
+    pub async fn clear(&self) -> Result<()> {
+        self.clear_with(false).await
+    }
+
+    /// [`clear`](Self::clear), and the unsent edits are lost too.
+    ///
+    /// # Errors
+    /// [`Storage`](crate::ErrorKind::Storage) if the commit fails.
+    pub async fn clear_by_force(&self) -> Result<()> {
+        self.clear_with(true).await
+    }
+
+    async fn clear_with(&self, force: bool) -> Result<()> {
+        let commit = self.shared().request(|state| state.machine.clear(force).map(|()| state.watch_commit()))?;
+        write::stored(commit).await
+    }
+
+    /// Stores what is left, ends everything that waits on the store, and lets go of the storage.
+    ///
+    /// It sends nothing more: call [`flush`](Self::flush) first for that. Unsent edits stay in
+    /// storage for the next run, and are lost if there is none. Dropping every clone closes it too.
+    ///
+    /// # Errors
+    /// [`Storage`](crate::ErrorKind::Storage) if the last commit fails.
+    pub async fn close(&self) -> Result<()> {
+        write::stored(self.0.begin_closing()).await
+    }
+}
+
+impl fmt::Debug for Store {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Store").field("view", &self.cache()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,225 @@
+//! Lists that are longer than one answer.
+
+mod tally;
+mod walker;
+mod whole;
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::Deref;
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+
+use futures_core::{FusedStream, Stream};
+
+use super::Store;
+use crate::cache::{Item, Queryable, Records};
+use crate::error::Result;
+use crate::platform::BoxFuture;
+use crate::query::{Cursor, PageLimits, RawQuery};
+use crate::sync::Members;
+use walker::Walker;
+
+impl Store {
+    /// Walks a list page by page, from the query's offset to the end. The query's limit is the size
+    /// of a page; without one, the source or the server chooses. Nothing is asked until a page is.
+    ///
+    /// A page shows unsent edits to its records and leaves out removed ones, but no record joins it.
+    /// A to-many that is walked from start to end, with no filter or sort, is then known whole,
+    /// unless it was seen to change on the way.
+    ///
+    /// ```
+    /// # use orbit_core::prelude::*;
+    /// # #[derive(Model)] struct Planet { id: Id<Planet>, #[attr] name: String }
+    /// # async fn list(store: Store) -> orbit_core::Result<()> {
+    /// let mut pages = store.pages(Planet::all().sort(Planet::NAME.asc()).limit(50));
+    /// while let Some(page) = pages.next().await {
+    ///     for planet in &page? {
+    ///         println!("{}", planet.name);
+    ///     }
+    /// }
+    /// # Ok(()) }
+    /// ```
+    pub fn pages<M: Item>(&self, query: impl Queryable<Item = M, Output = Records<M>>) -> Pages<M> {
+        let course = Course { query: query.into_raw(), limits: self.shared().reading.page_limits, is_cached: true };
+        Pages { store: self.clone(), course, cursor: None, stage: Stage::Unstarted, item: PhantomData }
+    }
+}
+
+/// What a walk is to do.
+#[derive(Debug, Clone)]
+struct Course {
+    query: RawQuery,
+    limits: PageLimits,
+    is_cached: bool,
+}
+
+enum Stage {
+    Unstarted,
+    Between(Box<Walker>),
+    Reading(BoxFuture<'static, (Box<Walker>, Result<Option<Members>>)>),
+    Ended,
+}
+
+/// The pages of a list, as a [`Stream`]. See [`Store::pages`].
+///
+/// It ends after the last page or the first error. Its [`cursor`](Self::cursor) then says where to try again.
+#[must_use = "nothing is read until a page is asked for"]
+pub struct Pages<M> {
+    store: Store,
+    course: Course,
+    cursor: Option<Cursor>,
+    stage: Stage,
+    item: PhantomData<fn() -> M>,
+}
+
+impl<M: Item> Pages<M> {
+    /// Goes on from a cursor that a page of the same query gave, or starts at the beginning with `None`.
+    pub fn resume(self, cursor: impl Into<Option<Cursor>>) -> Self {
+        Self { cursor: cursor.into(), stage: Stage::Unstarted, ..self }
+    }
+
+    /// Keeps nothing in the cache or in storage, so that memory stays flat however long the list is.
+    ///
+    /// Each page then has a [cache](Records::cache) of its own, with what was included. It comes from
+    /// the server whatever the fetch policy, and shows no unsent edit.
+    pub fn uncached(mut self) -> Self {
+        self.course.is_cached = false;
+        self.restarted()
+    }
+
+    /// Sets when to give up on a list that does not end, in place of the store's limits.
+    pub fn limits(mut self, limits: PageLimits) -> Self {
+        self.course.limits = limits;
+        self.restarted()
+    }
+
+    /// A setting that is changed on the way holds from the present place on.
+    fn restarted(self) -> Self {
+        let is_over = self.cursor.is_none() && matches!(self.stage, Stage::Ended);
+        if is_over { self } else { Self { stage: Stage::Unstarted, ..self } }
+    }
+
+    /// The next page, or `None` after the last. A future that is dropped loses no page.
+    ///
+    /// # Errors
+    /// Those of [`Store::query`]; [`Config`](crate::ErrorKind::Config) for a cursor of another query;
+    /// [`Malformed`](crate::ErrorKind::Malformed) if the pages form a loop or pass the [`PageLimits`].
+    pub async fn next(&mut self) -> Option<Result<Page<M>>> {
+        std::future::poll_fn(|context| Pin::new(&mut *self).poll_next(context)).await
+    }
+
+    /// The place after the last page that was given. `None` before the first and after the last.
+    pub fn cursor(&self) -> Option<&Cursor> {
+        self.cursor.as_ref()
+    }
+
+    fn poll_page(&mut self, context: &mut Context<'_>) -> Poll<Result<Option<Page<M>>>> {
+        loop {
+            match std::mem::replace(&mut self.stage, Stage::Ended) {
+                Stage::Unstarted => {
+                    let walker = Walker::new(self.store.clone(), self.course.clone(), self.cursor.clone())?;
+                    self.stage = Stage::Between(Box::new(walker));
+                }
+                Stage::Between(mut walker) => {
+                    self.stage = Stage::Reading(Box::pin(async move {
+                        let page = walker.turn().await;
+                        (walker, page)
+                    }));
+                }
+                Stage::Reading(mut reading) => {
+                    let Poll::Ready((walker, members)) = reading.as_mut().poll(context) else {
+                        self.stage = Stage::Reading(reading);
+                        return Poll::Pending;
+                    };
+                    let Some(members) = members? else { return Poll::Ready(Ok(None)) };
+                    let records = members.read().into_list()?;
+                    self.cursor = walker.cursor().cloned();
+                    if self.cursor.is_some() {
+                        self.stage = Stage::Between(walker);
+                    }
+                    return Poll::Ready(Ok(Some(Page { records, cursor: self.cursor.clone() })));
+                }
+                Stage::Ended => return Poll::Ready(Ok(None)),
+            }
+        }
+    }
+}
+
+impl<M: Item> Stream for Pages<M> {
+    type Item = Result<Page<M>>;
+
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        Poll::Ready(ready!(self.poll_page(context)).transpose())
+    }
+}
+
+impl<M: Item> FusedStream for Pages<M> {
+    fn is_terminated(&self) -> bool {
+        matches!(self.stage, Stage::Ended)
+    }
+}
+
+impl<M> fmt::Debug for Pages<M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Pages").field("query", &self.course.query).field("cursor", &self.cursor).finish_non_exhaustive()
+    }
+}
+
+/// One page of a list. It derefs to its [`Records`], which have the [`total`](Records::total), links and meta.
+///
+/// A page may be short or empty and still not be the last.
+pub struct Page<M: Item> {
+    records: Records<M>,
+    cursor: Option<Cursor>,
+}
+
+impl<M: Item> Page<M> {
+    /// The place after this page, or `None` if it is the last.
+    pub fn cursor(&self) -> Option<&Cursor> {
+        self.cursor.as_ref()
+    }
+
+    /// The records.
+    pub fn into_records(self) -> Records<M> {
+        self.records
+    }
+}
+
+impl<M: Item> Clone for Page<M> {
+    fn clone(&self) -> Self {
+        Self { records: self.records.clone(), cursor: self.cursor.clone() }
+    }
+}
+
+impl<M: Item> Deref for Page<M> {
+    type Target = Records<M>;
+
+    fn deref(&self) -> &Records<M> {
+        &self.records
+    }
+}
+
+impl<M: Item + fmt::Debug> fmt::Debug for Page<M> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Page").field("records", &self.records).field("cursor", &self.cursor).finish()
+    }
+}
+
+impl<'a, M: Item> IntoIterator for &'a Page<M> {
+    type Item = &'a M;
+    type IntoIter = std::slice::Iter<'a, M>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.records.iter()
+    }
+}
+
+impl<M: Item + Clone> IntoIterator for Page<M> {
+    type Item = M;
+    type IntoIter = std::vec::IntoIter<M>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.records.into_iter()
+    }
+}

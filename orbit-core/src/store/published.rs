@@ -1,0 +1,50 @@
+//! Finding the server's own schema as a store opens: in storage, or from the source.
+
+use std::sync::Arc;
+
+use super::read::is_transient;
+use crate::error::{Error, ErrorKind, Result};
+use crate::query::FetchPolicy;
+use crate::runtime::Runtime;
+use crate::schema::Schema;
+use crate::source::Source;
+
+pub(super) struct Published {
+    pub(super) schema: Schema,
+    /// Whether the server gave it just now, so that storage may lack it.
+    pub(super) is_fresh: bool,
+}
+
+impl Published {
+    pub(super) async fn find(
+        policy: FetchPolicy,
+        stored: Option<Schema>,
+        source: Option<&dyn Source>,
+        runtime: &Arc<dyn Runtime>,
+    ) -> Result<Self> {
+        let asks = match policy {
+            FetchPolicy::ServerThenCache | FetchPolicy::ServerOnly => true,
+            FetchPolicy::CacheFirst | FetchPolicy::CacheAndRefresh => stored.is_none(),
+            FetchPolicy::CacheOnly => false,
+        };
+        let stored = stored.map(|schema| Self { schema, is_fresh: false });
+        let Some(source) = source.filter(|_| asks) else {
+            let message = "no published schema is stored; open the store once with a source, and a policy that asks it";
+            return stored.ok_or_else(|| Error::new(ErrorKind::Config, message));
+        };
+        match source.published_schema(runtime.clone()).await {
+            Ok(schema) => Ok(Self { schema, is_fresh: true }),
+            // An app must start in order to ask for a new login, and a hotspot's own page is no answer.
+            Err(error)
+                if is_transient(&error) || matches!(error.kind(), ErrorKind::Unauthorized | ErrorKind::Malformed) =>
+            {
+                match stored {
+                    _ if policy == FetchPolicy::ServerOnly => Err(error),
+                    Some(stored) => Ok(stored),
+                    None => Err(error.within("the first start needs the server's schema")),
+                }
+            }
+            Err(error) => Err(error),
+        }
+    }
+}

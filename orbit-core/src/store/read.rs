@@ -1,0 +1,212 @@
+//! Asking a store: the server, the cache, or both, as the policy says.
+
+use std::task::Poll;
+
+use futures_channel::oneshot;
+use tracing::Instrument;
+
+use super::Store;
+use super::shared::{NewRead, Reply, answer};
+use crate::cache::{Item, Listing, Live, Queryable};
+use crate::error::{Error, ErrorKind, Result};
+use crate::model::Single;
+use crate::model::reading::found;
+use crate::query::{FetchPolicy, RawQuery, Target};
+use crate::record::Payload;
+use crate::sync::{Answer, Route};
+
+impl Store {
+    /// Answers a query: by default from the server, with unsent edits laid over its answer, or from
+    /// the cache if the server is out of reach. It makes one request, so a server that pages gives
+    /// [one page](crate::Records::is_partial); [`query_all`](Self::query_all) gives them all.
+    ///
+    /// # Errors
+    /// What the server refused with; [`Offline`](ErrorKind::Offline) if neither it nor the cache can
+    /// answer; [`Unsupported`](ErrorKind::Unsupported) if the source cannot express the query; and
+    /// those of [`Snapshot::query`](crate::Snapshot::query).
+    pub async fn query<Q: Queryable>(&self, query: Q) -> Result<Q::Output> {
+        let query = query.into_raw();
+        match self.listing(&query).await {
+            Err(error) if error.kind() == ErrorKind::NotFound && matches!(query.target, Target::Record(_)) => {
+                Q::__output(Listing::read(&self.cache().graph, &[]))
+            }
+            listing => Q::__output(listing?),
+        }
+    }
+
+    /// One record, by id, by key or through a to-one. Finds by id that are awaited together become
+    /// one request, if the source [takes them so](crate::source::Source::coalesces_finds).
+    ///
+    /// # Errors
+    /// [`NotFound`](ErrorKind::NotFound) if there is none, and otherwise as for [`query`](Self::query).
+    pub async fn find<Q: Single>(&self, query: Q) -> Result<Q::Item> {
+        let query = query.into_raw();
+        let listing = self.listing(&query).await?;
+        match &query.target {
+            Target::Record(id) if listing.ids.is_empty() => {
+                Err(Error::new(ErrorKind::NotFound, format!("{} was not found", id.describe())))
+            }
+            _ => found(listing, &query),
+        }
+    }
+
+    /// A query on the view that stays current. It makes no request: [`query`](Self::query) fills the view.
+    ///
+    /// # Errors
+    /// As for [`Cache::live`](crate::Cache::live), or [`Closed`](ErrorKind::Closed).
+    pub fn live<Q: Queryable<Item: Clone>>(&self, query: Q) -> Result<Live<Q>> {
+        self.shared().request(|state| self.shared().watchers.watch(&state.machine.ledger.view, query))
+    }
+
+    /// Takes in records that came some other way, as from a socket, as the server's word as of now.
+    ///
+    /// # Errors
+    /// As for [`Cache::ingest`](crate::Cache::ingest), or [`Closed`](ErrorKind::Closed).
+    pub async fn push(&self, payload: impl Into<Payload>) -> Result<()> {
+        self.push_about(RawQuery::by_ids([]), payload.into()).await
+    }
+
+    pub(super) async fn push_about(&self, about: RawQuery, payload: Payload) -> Result<()> {
+        let (reply, pushed) = oneshot::channel();
+        self.shared().request(|state| {
+            state.new_reads.push_back(NewRead::Push(state.machine.begin_read(), Box::new(about), payload, reply));
+            Ok(())
+        })?;
+        answer(pushed).await.map(drop)
+    }
+
+    pub(super) async fn listing<M: Item>(&self, query: &RawQuery) -> Result<Listing<M>> {
+        self.follow_policy(query).instrument(tracing::debug_span!("query", target = ?query.target)).await
+    }
+
+    async fn follow_policy<M: Item>(&self, query: &RawQuery) -> Result<Listing<M>> {
+        let Route::Server(asked) = self.route(query)? else { return self.cache().listing(query) };
+        let policy = self.policy_now(query, &asked);
+        if let Some(listing) = self.without_server(query, &asked, policy) {
+            if policy == FetchPolicy::CacheAndRefresh {
+                self.ask(NewRead::Query(asked, None))?;
+            }
+            return listing;
+        }
+        let answer = self.fetch(&asked).await;
+        self.conclude(query, &asked, answer)
+    }
+
+    pub(super) fn route(&self, query: &RawQuery) -> Result<Route> {
+        self.shared().request(|state| state.machine.route(query))
+    }
+
+    pub(super) fn policy_for(&self, query: &RawQuery) -> FetchPolicy {
+        query.policy.unwrap_or(self.shared().reading.policy)
+    }
+
+    /// The query's policy, or `CacheFirst` while its last answer is fresh.
+    pub(super) fn policy_now(&self, query: &RawQuery, asked: &RawQuery) -> FetchPolicy {
+        let (policy, now) = (self.policy_for(query), self.shared().runtime.now());
+        let is_fresh = matches!(policy, FetchPolicy::ServerThenCache | FetchPolicy::CacheAndRefresh)
+            && self.shared().read(|state| state.recent.has(asked, &state.machine, now));
+        if is_fresh { FetchPolicy::CacheFirst } else { policy }
+    }
+
+    /// The cache's answer, if the policy is content with it.
+    pub(super) fn without_server<M: Item>(
+        &self,
+        query: &RawQuery,
+        asked: &RawQuery,
+        policy: FetchPolicy,
+    ) -> Option<Result<Listing<M>>> {
+        let is_cached = || self.shared().read(|state| state.machine.has_answer(query, asked));
+        match policy {
+            FetchPolicy::CacheOnly => Some(self.cached(query, asked)),
+            FetchPolicy::CacheFirst | FetchPolicy::CacheAndRefresh if is_cached() => {
+                let listing = self.cached(query, asked).ok()?;
+                // A record that an edit or a sparse fetch made known in part is no answer yet.
+                (listing.incomplete.is_empty() || !query.fields.is_empty()).then_some(Ok(listing))
+            }
+            _ => None,
+        }
+    }
+
+    pub(super) async fn fetch(&self, asked: &RawQuery) -> Result<Answer> {
+        let (reply, answered) = oneshot::channel();
+        match self.shared().reading.coalescible(asked) {
+            Some(_) => self.ask_together(Box::new(asked.clone()), reply).await?,
+            None => self.ask(NewRead::Query(Box::new(asked.clone()), Some(reply)))?,
+        }
+        answer(answered).await
+    }
+
+    /// Keeps a find from the store's task, which may be on another thread, until the caller's has had
+    /// a turn to ask for more. So what one task awaits together goes together, with no timer.
+    async fn ask_together(&self, find: Box<RawQuery>, reply: Reply<Answer>) -> Result<()> {
+        self.shared().read(|state| state.held_finds.push((find, reply)));
+        yield_once().await;
+        self.shared().request(|state| {
+            let wanted = state.held_finds.drain(..).filter(|(_, reply)| !reply.is_canceled());
+            state.new_reads.extend(wanted.map(|(find, reply)| NewRead::Query(find, Some(reply))));
+            Ok(())
+        })
+    }
+
+    /// The result for the app, from the server's answer or for want of one.
+    pub(super) fn conclude<M: Item>(
+        &self,
+        query: &RawQuery,
+        asked: &RawQuery,
+        answer: Result<Answer>,
+    ) -> Result<Listing<M>> {
+        match answer {
+            Ok(answer) => Ok(self.shared().read(|state| state.machine.compose(query, answer))?.read()),
+            Err(error) if self.policy_for(query) != FetchPolicy::ServerOnly && is_transient(&error) => {
+                self.fall_back(query, asked, error)
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    pub(super) fn ask(&self, read: NewRead) -> Result<()> {
+        self.shared().request(|state| {
+            state.new_reads.push_back(read);
+            Ok(())
+        })
+    }
+
+    fn cached<M: Item>(&self, query: &RawQuery, asked: &RawQuery) -> Result<Listing<M>> {
+        match self.shared().read(|state| state.machine.recall(asked)) {
+            Some(members) => Ok(members?.sifted(query)?.read()),
+            None => self.cache().listing(query),
+        }
+    }
+
+    /// What the cache lacks may well exist, so it is the server's silence that is reported.
+    fn fall_back<M: Item>(&self, query: &RawQuery, asked: &RawQuery, silence: Error) -> Result<Listing<M>> {
+        let is_unknown = |listing: &Listing<M>| match &query.target {
+            Target::Record(id) => {
+                listing.items.is_empty()
+                    && !listing.cache.node(id).is_some_and(|node| listing.cache.graph.is_removed(node))
+            }
+            _ => false,
+        };
+        match self.cached(query, asked) {
+            Ok(listing) if is_unknown(&listing) => Err(silence),
+            Err(error) if matches!(error.kind(), ErrorKind::NotLoaded | ErrorKind::Offline) => Err(silence),
+            cached => cached,
+        }
+    }
+}
+
+async fn yield_once() {
+    let mut has_yielded = false;
+    std::future::poll_fn(|context| {
+        if std::mem::replace(&mut has_yielded, true) {
+            return Poll::Ready(());
+        }
+        context.waker().wake_by_ref();
+        Poll::Pending
+    })
+    .await;
+}
+
+pub(super) fn is_transient(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Offline | ErrorKind::RateLimited | ErrorKind::Server)
+}

@@ -1,0 +1,256 @@
+//! What a store's handles and its task share, and the one way in which it is changed.
+
+use std::collections::VecDeque;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
+use std::task::Waker;
+use std::time::Duration;
+
+use foldhash::{HashMap, HashSet};
+use futures_channel::oneshot;
+use futures_util::task::AtomicWaker;
+
+use super::Status;
+use super::connections::Lines;
+use super::feed::Feeds;
+use super::recent::Recent;
+use super::state::StateWatchers;
+use crate::attachment::blobs::Blobs;
+use crate::cache::{Snapshot, Watchers};
+use crate::call::Call;
+use crate::error::{Error, ErrorKind, Result};
+use crate::platform::lock;
+use crate::query::{FetchPolicy, PageLimits, RawQuery, Target};
+use crate::record::{Name, Payload, RecordId, Value};
+use crate::runtime::Runtime;
+use crate::schema::Schema;
+use crate::source::Confirmed;
+use crate::sync::{Answer, Machine, Seq, StoreId, Tick, is_unnarrowed};
+
+pub(super) type Reply<T = ()> = oneshot::Sender<Result<T>>;
+
+/// The other end of a [`Reply`]. The task drops those that it has not answered when it ends.
+pub(super) async fn answer<T>(reply: oneshot::Receiver<Result<T>>) -> Result<T> {
+    reply.await.unwrap_or_else(|_| Err(closed()))
+}
+
+pub(super) fn closed() -> Error {
+    Error::new(ErrorKind::Closed, "the store is closed")
+}
+
+pub(super) fn enlist(wakers: &mut Vec<Waker>, waker: &Waker) {
+    if !wakers.iter().any(|known| known.will_wake(waker)) {
+        wakers.push(waker.clone());
+    }
+}
+
+pub(super) struct Shared {
+    state: Mutex<State>,
+    /// The view, apart from the state so that taking it never waits for a large write.
+    view: Mutex<Snapshot>,
+    /// For the source, which must not wait for the state either.
+    pub(super) confirmed: Confirmed,
+    pub(super) id: StoreId,
+    pub(super) schema: Schema,
+    pub(super) reading: ReadSettings,
+    pub(super) runtime: Arc<dyn Runtime>,
+    pub(super) watchers: Watchers,
+    pub(super) blobs: Blobs,
+    pub(super) task: AtomicWaker,
+    pub(super) has_work: AtomicBool,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct ReadSettings {
+    pub(super) policy: FetchPolicy,
+    pub(super) fresh_for: Duration,
+    pub(super) page_limits: PageLimits,
+    /// The models whose finds the source takes as one read.
+    pub(super) coalesced: HashSet<Name>,
+}
+
+impl ReadSettings {
+    /// The record, if this query in the server's form is a plain find that can share a request.
+    pub(super) fn coalescible<'q>(&self, asked: &'q RawQuery) -> Option<&'q RecordId> {
+        let Target::Record(id) = &asked.target else { return None };
+        let is_plain = id.key().is_none() && asked.includes.is_empty() && is_unnarrowed(asked);
+        (is_plain && self.coalesced.contains(id.model())).then_some(id)
+    }
+}
+
+pub(super) struct State {
+    pub(super) machine: Machine,
+    /// `None` for a store that has no storage.
+    pub(super) disk: Option<Disk>,
+    pub(super) receipts: HashMap<Seq, Vec<Reply>>,
+    pub(super) new_reads: VecDeque<NewRead>,
+    /// Finds that wait for their callers' other finds.
+    pub(super) held_finds: Vec<(Box<RawQuery>, Reply<Answer>)>,
+    pub(super) recent: Recent,
+    pub(super) flushes: Vec<Reply>,
+    pub(super) life: Life,
+    pub(super) status: Status,
+    pub(super) status_wakers: Vec<Waker>,
+    pub(super) outbox_wakers: Vec<Waker>,
+    pub(super) state_watchers: StateWatchers,
+    pub(super) feeds: Feeds,
+    pub(super) lines: Lines,
+}
+
+#[derive(Default)]
+pub(super) struct Disk {
+    /// Callers of `update`, who hear of the next commit whether or not it works.
+    pub(super) updates: Vec<Reply>,
+    /// Outcomes that are told only once storage holds them.
+    pub(super) outcomes: Vec<(Reply, Result<()>)>,
+    pub(super) error: Option<Error>,
+}
+
+pub(super) enum Life {
+    Open,
+    Closing(Vec<Reply>),
+    Closed,
+}
+
+pub(super) enum NewRead {
+    Query(Box<RawQuery>, Option<Reply<Answer>>),
+    /// A read whose answer is handed over as it is, and not cached.
+    Uncached(Box<RawQuery>, Reply<Payload>),
+    /// The second reply gets the answer's JSON.
+    Call(Box<Call>, Reply<Answer>, oneshot::Sender<Option<Value>>),
+    /// The query says which relationship the payload fills, if any.
+    Push(Tick, Box<RawQuery>, Payload, Reply<Answer>),
+}
+
+impl Shared {
+    pub(super) fn new(
+        mut machine: Machine,
+        disk: Option<Disk>,
+        reading: ReadSettings,
+        runtime: Arc<dyn Runtime>,
+        confirmed: Confirmed,
+        blobs: Blobs,
+    ) -> Self {
+        let (view, status) = (machine.snapshot(), Status::of(&machine, disk.as_ref()));
+        let (receipts, new_reads, flushes, status_wakers, state_watchers) = Default::default();
+        let state = State {
+            machine,
+            disk,
+            receipts,
+            new_reads,
+            held_finds: Vec::new(),
+            recent: Recent::new(reading.fresh_for),
+            flushes,
+            life: Life::Open,
+            status,
+            status_wakers,
+            outbox_wakers: Vec::new(),
+            state_watchers,
+            feeds: Feeds::default(),
+            lines: Lines::default(),
+        };
+        let (watchers, task) = Default::default();
+        let (schema, has_work) = (view.schema().clone(), AtomicBool::new(true));
+        Self {
+            state: Mutex::new(state),
+            view: Mutex::new(view),
+            confirmed,
+            id: StoreId::generate(),
+            schema,
+            reading,
+            runtime,
+            watchers,
+            blobs,
+            task,
+            has_work,
+        }
+    }
+
+    pub(super) fn view(&self) -> Snapshot {
+        lock(&self.view).clone()
+    }
+
+    /// Looks at the state.
+    pub(super) fn read<T>(&self, read: impl FnOnce(&mut State) -> T) -> T {
+        read(&mut lock(&self.state))
+    }
+
+    /// Changes an open store's state for the app, and has the task look at it.
+    pub(super) fn request<T>(&self, change: impl FnOnce(&mut State) -> Result<T>) -> Result<T> {
+        let result = self.change(|state| if matches!(state.life, Life::Open) { change(state) } else { Err(closed()) });
+        self.wake_task();
+        result
+    }
+
+    pub(super) fn wake_task(&self) {
+        if !self.has_work.swap(true, Ordering::AcqRel) {
+            self.task.wake();
+        }
+    }
+
+    /// Changes the state, and then tells everyone whom that concerns, with the lock let go.
+    pub(super) fn change<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
+        let mut state = lock(&self.state);
+        let result = change(&mut state);
+        let State { machine, disk, receipts, status, status_wakers, state_watchers, feeds, lines, recent, .. } =
+            &mut *state;
+        if disk.is_none() {
+            machine.committed(machine.mark());
+        }
+        let view = machine.snapshot();
+        self.confirmed.publish(|| Some(machine.confirmed()));
+        let mut wakers = Vec::new();
+        for episode in machine.take_episodes() {
+            lines.publish(&episode, &mut wakers);
+            feeds.publish(&Arc::new(episode), &mut wakers);
+        }
+        let edits = std::mem::take(&mut machine.ledger.shown);
+        let wakeups = self.watchers.update(&view.graph, &edits);
+        wakers.extend(state_watchers.update(machine, &edits));
+        if machine.has_forgotten {
+            recent.clear();
+        }
+        let released = std::mem::take(&mut machine.has_forgotten).then(|| self.watchers.let_go(&view.graph));
+        let old_view = std::mem::replace(&mut *lock(&self.view), view);
+        let mut outcomes = Vec::new();
+        for (seq, result) in machine.finished.drain(..) {
+            let replies = receipts.remove(&seq).into_iter().flatten().map(|reply| (reply, result.clone()));
+            let is_storage_failure = result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Storage);
+            disk.as_mut()
+                .filter(|_| !is_storage_failure)
+                .map_or(&mut outcomes, |disk| &mut disk.outcomes)
+                .extend(replies);
+        }
+        let old_status = std::mem::replace(status, Status::of(machine, disk.as_ref()));
+        if old_status != *status {
+            wakers.append(status_wakers);
+        }
+        wakers.append(&mut state.outbox_wakers);
+        drop((state, old_view));
+
+        [wakeups].into_iter().chain(released).for_each(|wakeups| wakeups.fire());
+        wakers.into_iter().for_each(Waker::wake);
+        outcomes.into_iter().for_each(|(reply, result)| _ = reply.send(result));
+        result
+    }
+}
+
+impl State {
+    /// Has the machine keep news for as long as a feed or a connection wants it.
+    pub(super) fn review_audience(&mut self) {
+        self.machine.keep_news(!self.feeds.is_empty() || !self.lines.is_empty());
+    }
+
+    pub(super) fn watch_entry(&mut self, seq: Seq) -> oneshot::Receiver<Result<()>> {
+        let (reply, outcome) = oneshot::channel();
+        self.receipts.entry(seq).or_default().push(reply);
+        outcome
+    }
+
+    /// Hears of the next commit, if there is storage.
+    pub(super) fn watch_commit(&mut self) -> Option<oneshot::Receiver<Result<()>>> {
+        let (reply, outcome) = oneshot::channel();
+        self.disk.as_mut()?.updates.push(reply);
+        Some(outcome)
+    }
+}

@@ -1,0 +1,155 @@
+//! Keeping a slow answer from undoing what a later one, or an accepted write, has said.
+
+use std::collections::BTreeSet;
+
+use foldhash::HashMap;
+
+use crate::cache::graph::{Cell, Edge, End, Graph, Node};
+use crate::cache::write::{Gate, Nodes, Step, doomed_with};
+
+/// The order in which reads were asked and writes accepted.
+pub(crate) type Tick = u64;
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Fact {
+    Existence(Node),
+    Cell(Cell),
+    /// All that an end holds.
+    End(End),
+    Edge(Edge),
+}
+
+/// When each fact was last stated. Facts are noted only while an older read is out.
+#[derive(Default)]
+pub(super) struct Freshness {
+    clock: Tick,
+    reads_out: BTreeSet<Tick>,
+    stated: HashMap<Fact, Tick>,
+    /// The records of accepted writes, which an older list may lack or misplace.
+    written: Vec<(Tick, Node)>,
+    pub(super) last_write: Tick,
+    /// When the store was last cleared. What was asked before that never enters it.
+    pub(super) cleared: Tick,
+    size_after_pruning: usize,
+}
+
+impl Freshness {
+    pub(super) fn tick(&mut self) -> Tick {
+        self.clock += 1;
+        self.clock
+    }
+
+    pub(super) fn begin_read(&mut self) -> Tick {
+        let asked = self.tick();
+        self.reads_out.insert(asked);
+        asked
+    }
+
+    pub(super) fn has_reads_out(&self) -> bool {
+        !self.reads_out.is_empty()
+    }
+
+    pub(super) fn end_read(&mut self, asked: Tick) {
+        self.reads_out.remove(&asked);
+        let Some(&oldest) = self.reads_out.first() else {
+            (self.stated, self.written, self.size_after_pruning) = Default::default();
+            return;
+        };
+        self.written.drain(..self.written.partition_point(|(accepted, _)| *accepted < oldest));
+        if self.stated.len() > 2 * self.size_after_pruning {
+            self.stated.retain(|_, stated| *stated > oldest);
+            self.size_after_pruning = self.stated.len();
+        }
+    }
+
+    /// Notes that a write to these records is accepted now.
+    pub(super) fn accept(&mut self, nodes: impl Iterator<Item = Node>) -> Tick {
+        self.last_write = self.tick();
+        if !self.reads_out.is_empty() {
+            self.written.extend(nodes.map(|node| (self.last_write, node)));
+        }
+        self.last_write
+    }
+
+    pub(super) fn written_since(&self, asked: Tick) -> Vec<Node> {
+        self.written.iter().filter(|(accepted, _)| *accepted > asked).map(|(_, node)| *node).collect()
+    }
+
+    /// The gate for what was true as of `tick`, unless nothing could clash with it.
+    pub(super) fn as_of(&mut self, tick: Tick) -> Option<AsOf<'_>> {
+        let notes = self.reads_out.first().is_some_and(|oldest| *oldest < tick);
+        (notes || !self.stated.is_empty()).then_some(AsOf { stated: &mut self.stated, tick, notes })
+    }
+}
+
+pub(super) struct AsOf<'a> {
+    stated: &'a mut HashMap<Fact, Tick>,
+    tick: Tick,
+    notes: bool,
+}
+
+impl AsOf<'_> {
+    fn is_overtaken(&self, fact: Fact) -> bool {
+        self.stated.get(&fact).is_some_and(|stated| *stated > self.tick)
+    }
+
+    fn note(&mut self, fact: Fact) {
+        if self.notes && !self.is_overtaken(fact) {
+            self.stated.insert(fact, self.tick);
+        }
+    }
+
+    /// Says whether this may state that the record exists or is gone, and notes that it does.
+    pub(super) fn decides_existence(&mut self, node: Node) -> bool {
+        self.note(Fact::Existence(node));
+        !self.is_overtaken(Fact::Existence(node))
+    }
+
+    fn is_decided_since(&self, graph: &Graph, edge: Edge) -> bool {
+        let removed_since = |end: End| graph.is_removed(end.node()) && self.is_overtaken(Fact::Existence(end.node()));
+        let by_end = |end| self.is_overtaken(Fact::End(end)) || removed_since(end);
+        by_end(edge.from) || by_end(edge.to) || self.is_overtaken(Fact::Edge(edge.undirected()))
+    }
+
+    /// The members that an end may be given: newer knowledge of a link stands, either way.
+    fn reconcile(&self, graph: &Graph, end: End, given: &[Node]) -> Option<Nodes> {
+        let is_decided = |member: &Node| self.is_decided_since(graph, graph.edge(end, *member));
+        let stands = |member: &Node| !is_decided(member) || graph.has_edge(graph.edge(end, *member));
+        let mut members: Nodes = given.iter().copied().filter(stands).collect();
+        if self.is_overtaken(Fact::End(end)) || (!graph.end_layout(end).many && members.len() < given.len()) {
+            return None;
+        }
+        let newer = graph.members(end).nodes().filter(is_decided);
+        if graph.end_layout(end).many {
+            members.extend(newer);
+        } else if newer.count() > 0 {
+            return None;
+        }
+        Some(members)
+    }
+}
+
+impl Gate for AsOf<'_> {
+    fn admit(&mut self, graph: &Graph, step: Step) -> Option<Step> {
+        let step = match step {
+            Step::Add(node) | Step::Load(node) if !self.decides_existence(node) && graph.is_removed(node) => {
+                return None;
+            }
+            Step::Set(cell, _) if self.is_overtaken(Fact::Cell(cell)) => return None,
+            Step::Link(edge) | Step::Unlink(edge) if self.is_decided_since(graph, edge) => return None,
+            Step::Replace(end, given) => Step::Replace(end, self.reconcile(graph, end, &given)?),
+            step => step,
+        };
+        match &step {
+            Step::Set(cell, _) => self.note(Fact::Cell(*cell)),
+            Step::Link(edge) | Step::Unlink(edge) => self.note(Fact::Edge(edge.undirected())),
+            Step::Remove(root) => {
+                let doomed = doomed_with(graph, *root, |end| graph.members(end).nodes());
+                doomed.into_iter().for_each(|node| self.note(Fact::Existence(node)));
+            }
+            Step::Add(_) | Step::Load(_) | Step::Replace(..) => {}
+        }
+        step.cleared_ends(graph).into_iter().for_each(|end| self.note(Fact::End(end)));
+        Some(step)
+    }
+}

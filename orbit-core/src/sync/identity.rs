@@ -1,0 +1,155 @@
+//! Records that get an id, turn out to be another, come back, or never reach the server at all.
+
+use std::collections::BTreeSet;
+
+use super::outbox::{Request, Stage, Verb};
+use super::{Machine, Seq, Stamp};
+use crate::cache::graph::{Graph, Node};
+use crate::cache::write::{Editor, Step};
+use crate::error::{Error, ErrorKind, Result};
+use crate::record::{Name, RecordId};
+use crate::transform::{Operation, Presence, Transform};
+
+impl Machine {
+    /// Gives a created record its id. If another handle has that id, this one forwards to it.
+    pub(super) fn assign_id(&mut self, node: Node, id: Name) {
+        let confirmed = &self.ledger.confirmed;
+        let mut holder = confirmed.directory.with_remote(node.model(), &id);
+        if holder == Some(node) {
+            return;
+        }
+        if let Some(removed) = holder.take_if(|holder| confirmed.is_removed(*holder)) {
+            self.ledger.edit(|editor| editor.retire(removed));
+        }
+        if holder.is_none() && self.ledger.confirmed.directory.remote(node).is_none() {
+            return self.ledger.edit(|editor| editor.identify(node, id));
+        }
+        let model = self.ledger.confirmed.model(node).name.clone();
+        let other =
+            holder.unwrap_or_else(|| self.ledger.edit(|editor| editor.place(node.model(), &RecordId::new(model, id))));
+        for seq in self.outbox.naming(node) {
+            self.rewrite(seq, |_, entry| entry.requests.iter_mut().for_each(|request| rename(request, node, other)));
+        }
+        self.ledger.edit(|editor| {
+            editor.clear(node);
+            editor.set_presence(node, Presence::Unknown);
+            editor.forward(node, other);
+        });
+    }
+
+    /// A record that the server has deleted can only come back as a new one, to which its handle
+    /// forwards. Makes those in `trial`, and gives the old places.
+    pub(super) fn renew_removed(&self, trial: &mut Graph, transform: &Transform) -> Result<Vec<Node>> {
+        let mut renewed = Vec::new();
+        for operation in &transform.operations {
+            let Operation::AddRecord { record } = operation else { continue };
+            let Some(old) = trial.resolve(&record.id)? else { continue };
+            if self.ledger.overlay.is_masked(old) {
+                let message =
+                    format!("the removal of {} is still queued; undo or discard that instead", record.id.describe());
+                return Err(Error::new(ErrorKind::Blocked, message));
+            }
+            if trial.is_removed(old) && trial.directory.remote(old).is_some() {
+                let mut editor = Editor::journalling_if(false, trial);
+                let new = editor.place(old.model(), &RecordId::generate(record.id.model()));
+                editor.forward(old, new);
+                trial.directory_mut().retire(old);
+                renewed.push(old);
+            }
+        }
+        Ok(renewed)
+    }
+
+    /// Whether the record's create is queued, and certainly has not been applied.
+    pub(super) fn is_cancellable(&self, node: Node) -> bool {
+        let Some(entry) = self.outbox.creators.get(&node).and_then(|seq| self.outbox.entries.get(seq)) else {
+            return false;
+        };
+        let is_under_way = |front: &Request| {
+            (front.node == node || entry.progress.batch.is_some())
+                && (front.unsure_since.is_some() || entry.progress.stage == Stage::Sending)
+        };
+        !entry.immediate && !entry.requests.front().is_some_and(is_under_way)
+    }
+
+    /// Drops the creates that the entry's removals make pointless, so that no request names those records.
+    pub(super) fn cancel_doomed_creates(&mut self, seq: Seq) {
+        let Some(entry) = self.outbox.entries.get(&seq) else { return };
+        let mut doomed = BTreeSet::new();
+        for request in entry.requests.iter().filter(|request| request.verb == Verb::Delete) {
+            // An immediate removal is not in the view, which is why it has its own list.
+            doomed.extend(
+                match entry.immediate {
+                    true => &request.affected[..1],
+                    false => self.ledger.overlay.doomed_by(request.steps[0].0),
+                }
+                .iter()
+                .map(|node| (*node, request.steps[0].0)),
+            );
+        }
+        doomed.retain(|(node, _)| self.is_cancellable(*node));
+        self.cancel(seq, &doomed);
+    }
+
+    /// Drops every step that names these records, each of which the removal at its stamp takes.
+    pub(super) fn cancel(&mut self, remover: Seq, doomed: &BTreeSet<(Node, Stamp)>) {
+        let cancelled: BTreeSet<Node> = doomed.iter().map(|(node, _)| *node).collect();
+        self.forget_placeholders(&cancelled);
+        // No cascade on the server will reach what hung on a record that it never had.
+        let orphans: BTreeSet<Node> = doomed.iter().flat_map(|(node, stamp)| self.dependants(*node, *stamp)).collect();
+        if orphans.difference(&cancelled).next().is_some() {
+            self.rewrite(remover, |machine, entry| {
+                let first = entry.requests.back().map_or(0, |last| last.number + 1);
+                for (&node, number) in orphans.difference(&cancelled).zip(first..) {
+                    let mut request = machine.request(number, Verb::Delete, node, vec![Step::Remove(node)]);
+                    request.affected.push(node);
+                    entry.requests.push_back(request);
+                }
+            });
+        }
+        let naming: BTreeSet<Seq> = cancelled.iter().flat_map(|node| self.outbox.naming(*node)).collect();
+        let kept = |node| (!cancelled.contains(&node)).then_some(node);
+        for &seq in &naming {
+            self.rewrite(seq, |_, entry| entry.requests.iter_mut().for_each(|request| map_steps(request, kept)));
+        }
+        self.ledger.edit(|editor| cancelled.iter().for_each(|node| editor.run(&Step::Remove(*node))));
+        self.drop_stranded_placeholders(&naming);
+    }
+
+    fn dependants(&self, node: Node, stamp: Stamp) -> Vec<Node> {
+        let (confirmed, overlay) = (&self.ledger.confirmed, &self.ledger.overlay);
+        let ends = confirmed.visible_ends(node).filter(|end| confirmed.end_layout(*end).dependent);
+        let held = |end| {
+            let is_linked =
+                move |member: &Node| overlay.ranks(confirmed, confirmed.edge(end, *member), stamp).is_some();
+            overlay.candidates(confirmed, end).into_iter().filter(is_linked)
+        };
+        ends.flat_map(held).filter(|member| !confirmed.is_foreign(*member)).collect()
+    }
+
+    /// The entry whose removal hides a record, if storage has it yet.
+    pub(super) fn remover_of(&self, node: Node) -> Option<(Seq, Stamp)> {
+        let (stamp, root) = self.ledger.overlay.removals_of(node).next()?;
+        let has_it =
+            |seq: &Seq| self.outbox.entries[seq].requests.iter().any(|r| r.steps.iter().any(|(s, _)| *s == stamp));
+        let seq = self.outbox.naming(root).into_iter().rfind(has_it)?;
+        self.uncommitted.front().is_none_or(|oldest| seq < oldest.seq).then_some((seq, stamp))
+    }
+}
+
+pub(super) fn map_steps(request: &mut Request, map: impl Fn(Node) -> Option<Node> + Copy) {
+    request.steps = request.steps.iter().filter_map(|(stamp, step)| Some((*stamp, step.mapped(map)?))).collect();
+    request.borrowed =
+        request.borrowed.iter().filter_map(|(seq, stamp, step)| Some((*seq, *stamp, step.mapped(map)?))).collect();
+    request.base = request.base.iter().filter_map(|step| step.mapped(map)).collect();
+    request.affected = request.affected.iter().copied().filter_map(map).collect();
+    request.node = map(request.node).unwrap_or(request.node);
+}
+
+fn rename(request: &mut Request, from: Node, to: Node) {
+    // The other record was there before, so not all of its relationships are known.
+    for (_, step) in request.steps.iter_mut().filter(|(_, step)| *step == Step::Add(from)) {
+        *step = Step::Load(from);
+    }
+    map_steps(request, |node| Some(if node == from { to } else { node }));
+}

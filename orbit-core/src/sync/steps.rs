@@ -1,0 +1,111 @@
+//! What a step touches, as the outbox needs to know it.
+
+use smallvec::SmallVec;
+
+use super::Stamp;
+use crate::cache::graph::{Edge, End, Graph, Node};
+use crate::cache::write::Step;
+
+impl Step {
+    /// The records that it links to or unlinks.
+    pub(super) fn targets(&self) -> impl Iterator<Item = Node> {
+        let (one, many) = match self {
+            Self::Link(edge) | Self::Unlink(edge) => (Some(edge.to.node()), &[][..]),
+            Self::Replace(_, members) => (None, &members[..]),
+            _ => (None, &[][..]),
+        };
+        one.into_iter().chain(many.iter().copied())
+    }
+
+    /// Every record that it names.
+    pub(super) fn nodes(&self) -> impl Iterator<Item = Node> {
+        self.targets().chain([self.subject()])
+    }
+
+    /// The relationship that it writes.
+    pub(super) fn end(&self) -> Option<End> {
+        match self {
+            Self::Link(edge) | Self::Unlink(edge) => Some(edge.from),
+            Self::Replace(end, _) => Some(*end),
+            _ => None,
+        }
+    }
+
+    /// The links that it names.
+    pub(super) fn edges(&self, graph: &Graph) -> SmallVec<[Edge; 1]> {
+        self.end().into_iter().flat_map(|end| self.targets().map(move |target| graph.edge(end, target))).collect()
+    }
+
+    /// The ends whose other members it drops: the one that it replaces, and each to-one that it fills.
+    pub(super) fn cleared_ends(&self, graph: &Graph) -> SmallVec<[End; 2]> {
+        let filled = if matches!(self, Self::Unlink(_)) { SmallVec::new() } else { self.edges(graph) };
+        let to_ones = filled.into_iter().map(|edge| edge.to).filter(|end| !graph.end_layout(*end).many);
+        to_ones.chain(self.end().filter(|_| matches!(self, Self::Replace(..)))).collect()
+    }
+
+    /// How many stamps it uses up: each member of a replacement takes its rank from one.
+    pub(super) fn width(&self) -> Stamp {
+        self.targets().count().max(1) as Stamp
+    }
+
+    /// The step with each record replaced as `map` says. It goes if its own record does, or the one
+    /// that it links; a replacement only loses that member.
+    pub(super) fn mapped(&self, mut map: impl FnMut(Node) -> Option<Node>) -> Option<Self> {
+        let subject = map(self.subject())?;
+        let mut edge = |edge: &Edge| {
+            Some(Edge { from: subject.end(edge.from.column()), to: map(edge.to.node())?.end(edge.to.column()) })
+        };
+        Some(match self {
+            Self::Add(_) => Self::Add(subject),
+            Self::Load(_) => Self::Load(subject),
+            Self::Remove(_) => Self::Remove(subject),
+            Self::Set(cell, value) => Self::Set(subject.cell(cell.column()), value.clone()),
+            Self::Link(link) => Self::Link(edge(link)?),
+            Self::Unlink(link) => Self::Unlink(edge(link)?),
+            Self::Replace(end, members) => {
+                Self::Replace(subject.end(end.column()), members.iter().copied().filter_map(map).collect())
+            }
+        })
+    }
+
+    /// The step that would give this one's field the value that it has in `graph`.
+    pub(super) fn as_in(&self, graph: &Graph) -> Option<Self> {
+        match self {
+            Self::Set(cell, _) => Some(Self::Set(*cell, graph.cell(*cell).cloned())),
+            Self::Replace(end, _) => Some(Self::Replace(*end, graph.members(*end).nodes().collect())),
+            _ => None,
+        }
+    }
+
+    pub(super) fn writes_the_field_of(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Set(a, _), Self::Set(b, _)) => a == b,
+            (Self::Replace(a, _), Self::Replace(b, _)) => a == b,
+            _ => false,
+        }
+    }
+
+    /// Whether both give their field the same value: as its type compares, and members in any order.
+    pub(super) fn agrees_with(&self, other: &Self, graph: &Graph) -> bool {
+        match (self, other) {
+            (Self::Set(cell, a), Self::Set(_, b)) => {
+                let attribute = graph.model(cell.node()).values.get(cell.column());
+                let [a, b] = [a, b].map(|value| value.clone().unwrap_or_default());
+                a == b || attribute.is_some_and(|attribute| attribute.order.compare(&a, &b).is_some_and(|o| o.is_eq()))
+            }
+            _ => {
+                let [a, b] = [self, other].map(|step| std::collections::BTreeSet::from_iter(step.targets()));
+                a == b
+            }
+        }
+    }
+
+    /// Whether a server gets to hear of it. Local attributes, links and meta stay here.
+    pub(super) fn is_sent(&self, graph: &Graph) -> bool {
+        match self {
+            Self::Set(cell, _) => graph.model(cell.node()).values.get(cell.column()).is_some_and(|a| a.is_on_wire()),
+            Self::Load(_) => false,
+            _ => true,
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! What has changed between two versions of an app's schema.
+
+use std::fmt;
+
+use crate::record::{Name, Value};
+
+/// Says how data that an older version of the app stored is to be read. It applies to the cached
+/// records and to the queued edits alike, in the order given. Added and reordered fields need none.
+///
+/// See [`StoreBuilder::schema_version`](crate::StoreBuilder::schema_version).
+#[derive(Default)]
+pub struct Migration {
+    changes: Vec<Change>,
+}
+
+enum Change {
+    Model { old: Name, new: Name },
+    Field { model: Name, old: Name, new: Name },
+    Values { model: Name, attribute: Name, convert: Box<dyn Fn(Value) -> Value + Send> },
+}
+
+impl Migration {
+    /// Reads what was stored for the model `old` as the model `new`.
+    pub fn rename_model(&mut self, old: impl Into<Name>, new: impl Into<Name>) -> &mut Self {
+        self.changes.push(Change::Model { old: old.into(), new: new.into() });
+        self
+    }
+
+    /// Reads what was stored for the field `old` as the field `new`.
+    pub fn rename_field(&mut self, model: impl Into<Name>, old: impl Into<Name>, new: impl Into<Name>) -> &mut Self {
+        self.changes.push(Change::Field { model: model.into(), old: old.into(), new: new.into() });
+        self
+    }
+
+    /// Passes each stored value of an attribute through `convert`.
+    pub fn convert(
+        &mut self,
+        model: impl Into<Name>,
+        attribute: impl Into<Name>,
+        convert: impl Fn(Value) -> Value + Send + 'static,
+    ) -> &mut Self {
+        self.changes.push(Change::Values {
+            model: model.into(),
+            attribute: attribute.into(),
+            convert: Box::new(convert),
+        });
+        self
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.changes.is_empty()
+    }
+
+    pub(super) fn model<'a>(&'a self, stored: &'a str) -> &'a str {
+        self.follow(stored, "", None).0
+    }
+
+    /// A stored field's present name. Its value, if given, is converted.
+    pub(super) fn field<'a>(&'a self, stored_model: &'a str, stored: &'a str, value: Option<&mut Value>) -> &'a str {
+        self.follow(stored_model, stored, value).1
+    }
+
+    #[inline]
+    fn follow<'a>(
+        &'a self,
+        mut owner: &'a str,
+        mut field: &'a str,
+        mut value: Option<&mut Value>,
+    ) -> (&'a str, &'a str) {
+        for change in &self.changes {
+            match (change, &mut value) {
+                (Change::Model { old, new }, _) if old == owner => owner = new,
+                (Change::Field { model, old, new }, _) if model == owner && old == field => field = new,
+                (Change::Values { model, attribute, convert }, Some(value)) if model == owner && attribute == field => {
+                    **value = convert(std::mem::take(value));
+                }
+                _ => {}
+            }
+        }
+        (owner, field)
+    }
+}
+
+impl fmt::Debug for Migration {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Migration").field("changes", &self.changes.len()).finish()
+    }
+}

@@ -1,0 +1,299 @@
+//! From a query's filters to a condition that a server will judge as the cache does.
+
+use orbit_core::query::{Comparison, Overlap, Quantifier, RawFilter, RawQuery, Target};
+use orbit_core::record::{RecordId, Value};
+use orbit_core::schema::Kind;
+
+use super::condition::{Condition, Field, Test};
+use super::inexpressible;
+use super::inside::inside;
+use super::operand::Operand;
+use crate::codec::json::no_id;
+use crate::codec::names::{Place, Sort};
+use crate::codec::scope::Scope;
+use crate::dialect::filters::{Subject, Syntax};
+use crate::dialect::{Dialect, Filters, Operator};
+use crate::error::{Error, Result};
+
+pub(super) const COMPARISONS: [(Comparison, Operator); 9] = [
+    (Comparison::Equal, Operator::Equal),
+    (Comparison::Gt, Operator::Gt),
+    (Comparison::Gte, Operator::Gte),
+    (Comparison::Lt, Operator::Lt),
+    (Comparison::Lte, Operator::Lte),
+    (Comparison::In, Operator::In),
+    (Comparison::Contains, Operator::Contains),
+    (Comparison::StartsWith, Operator::StartsWith),
+    (Comparison::EndsWith, Operator::EndsWith),
+];
+
+/// Each method that takes `holds` gives the negation of its filter if that is false.
+pub(super) struct Lowering<'a> {
+    dialect: &'a Dialect,
+    filters: &'a Filters,
+    scope: Scope<'a>,
+    /// The paths of the relationships that led to `scope`, the longest last.
+    joins: Vec<String>,
+}
+
+impl<'a> Lowering<'a> {
+    pub(super) fn new(scope: &Scope<'a>) -> Self {
+        let dialect = scope.codec.dialect();
+        Self { dialect, filters: &dialect.filters, scope: scope.clone(), joins: Vec::new() }
+    }
+
+    pub(super) fn query(&self, query: &RawQuery) -> Result<Condition> {
+        let mut parts = vec![self.target(&query.target)?];
+        parts.extend(self.each(&query.filters, true)?);
+        Ok(Condition::all(parts).with_ranges(self.filters))
+    }
+
+    fn target(&self, target: &Target) -> Result<Condition> {
+        match target {
+            Target::Records { ids: Some(records), .. } => {
+                let (field, ids) = (self.id()?, ids(records)?);
+                // A parameter that takes a list may take nothing else, however short the list is.
+                if self.filters.syntax == Syntax::Parameters && self.filters.has(Operator::In, &field.subject) {
+                    return if ids.is_empty() { Ok(Condition::NEVER) } else { self.test(&field, Operator::In, &ids) };
+                }
+                self.listed(&field, &ids, true)
+            }
+            Target::Record(record) => match record.key() {
+                Some((key, value)) => self.compare(self.field(key)?, Comparison::Equal, value, true),
+                None => Ok(Condition::ALWAYS),
+            },
+            _ => Ok(Condition::ALWAYS),
+        }
+    }
+
+    fn each(&self, filters: &[RawFilter], holds: bool) -> Result<Vec<Condition>> {
+        filters.iter().map(|filter| self.filter(filter, holds)).collect()
+    }
+
+    fn filter(&self, filter: &RawFilter, holds: bool) -> Result<Condition> {
+        match filter {
+            RawFilter::Not { filter } => self.filter(filter, !holds),
+            RawFilter::And { filters } => Ok(all_or_any(holds, self.each(filters, holds)?)),
+            RawFilter::Or { filters } => Ok(all_or_any(!holds, self.each(filters, holds)?)),
+            RawFilter::Attribute { attribute, op, value } => self.compare(self.field(attribute)?, *op, value, holds),
+            RawFilter::Inside { attribute, path, op, value } => {
+                self.compare(inside(self.filters, self.field(attribute)?, path, value, holds)?, *op, value, holds)
+            }
+            RawFilter::RelatedRecord { relation, records, .. } => {
+                let mut values = ids(records.iter().flatten())?;
+                values.extend(records.contains(&None).then_some(Value::NULL));
+                let (holder, id) = self.relationship(relation)?;
+                self.one_of(&id, &holder, values, holds)
+            }
+            RawFilter::RelatedRecords { relation, op, records } => self.overlap(relation, *op, &ids(records)?, holds),
+            RawFilter::Related { relation, op: Quantifier::Any, filter } => self.related(relation, filter, true, holds),
+            RawFilter::Related { relation, op: Quantifier::None, filter } => {
+                self.related(relation, filter, true, !holds)
+            }
+            RawFilter::Related { relation, op: Quantifier::All, filter } => {
+                self.related(relation, filter, false, !holds)
+            }
+            RawFilter::Local(_) => Err(inexpressible("a closure as a filter")),
+            other => Err(inexpressible(format_args!("the filter {other:?}"))),
+        }
+    }
+
+    fn compare(&self, field: Field, comparison: Comparison, value: &Value, holds: bool) -> Result<Condition> {
+        let operator = COMPARISONS.iter().find(|(known, _)| *known == comparison).map(|(_, operator)| *operator);
+        match operator.ok_or_else(|| inexpressible(format_args!("the filter {comparison:?}")))? {
+            Operator::Equal => self.one_of(&field, &field, vec![value.clone()], holds),
+            Operator::In => self.one_of(&field, &field, value.decode().map_err(Error::schema)?, holds),
+            _ if value.is_null() => Ok(if holds { Condition::NEVER } else { Condition::ALWAYS }),
+            // All text contains the empty text.
+            operator if operator.is_text_match() && value.as_str() == Some("") => self.null(&field, !holds),
+            operator if holds => self.test(&field, operator, std::slice::from_ref(value)),
+            operator => self.or_null(self.test(&field, operator.opposite(), std::slice::from_ref(value))?, &field),
+        }
+    }
+
+    /// `holder` is what to ask about null.
+    fn one_of(&self, field: &Field, holder: &Field, mut values: Vec<Value>, holds: bool) -> Result<Condition> {
+        let has_null = values.extract_if(.., |value| value.is_null()).count() > 0;
+        let listed = self.listed(field, &values, holds)?;
+        match (holds, has_null) {
+            (true, true) => Ok(Condition::any([listed, self.test(holder, Operator::IsNull, &[])?])),
+            (true, false) => Ok(listed),
+            (false, true) if listed.passes_null() => Ok(Condition::all([listed, self.null(holder, false)?])),
+            (false, true) => Ok(listed),
+            (false, false) => self.or_null(listed, holder),
+        }
+    }
+
+    /// Says that a field is among values that are not null, by whichever operators the server has.
+    fn listed(&self, field: &Field, values: &[Value], holds: bool) -> Result<Condition> {
+        let (one, several) =
+            if holds { (Operator::Equal, Operator::In) } else { (Operator::NotEqual, Operator::NotIn) };
+        let has = |operator| self.filters.has(operator, &field.subject);
+        let can_join = if holds { self.filters.has_or() } else { self.filters.syntax != Syntax::Parameters };
+        match values {
+            [] => Ok(all_or_any(!holds, [])),
+            [value] => match value.as_bool() {
+                Some(flag) if !holds => self.listed(field, &[(!flag).into()], true),
+                _ => self.test(field, if has(one) || !has(several) { one } else { several }, values),
+            },
+            _ if has(several) || !can_join => self.test(field, several, values),
+            _ => {
+                let tests = values.chunks(1).map(|value| self.test(field, one, value));
+                Ok(all_or_any(!holds, tests.collect::<Result<Vec<_>>>()?))
+            }
+        }
+    }
+
+    fn null(&self, field: &Field, is_null: bool) -> Result<Condition> {
+        match (field.may_be_null, is_null) {
+            (false, true) => Ok(Condition::NEVER),
+            (false, false) => Ok(Condition::ALWAYS),
+            (true, true) => self.test(field, Operator::IsNull, &[]),
+            (true, false) => self.test(field, Operator::IsNotNull, &[]),
+        }
+    }
+
+    /// In the cache, null fails every test of a value, and so passes its negation.
+    fn or_null(&self, negation: Condition, holder: &Field) -> Result<Condition> {
+        if negation.passes_null() { Ok(negation) } else { Ok(Condition::any([negation, self.null(holder, true)?])) }
+    }
+
+    fn overlap(&self, relation: &str, overlap: Overlap, ids: &[Value], holds: bool) -> Result<Condition> {
+        let (holder, flat_id) = self.relationship(relation)?;
+        let id = if self.nests(&holder) { Self::new(&self.scope.through(relation)?).id()? } else { flat_id };
+        let member = |ids: &[Value], is_listed, exists| self.member(&holder, self.listed(&id, ids, is_listed)?, exists);
+        let each = || ids.chunks(1).map(|id| member(id, true, holds)).collect::<Result<Vec<_>>>();
+        match overlap {
+            Overlap::Some => member(ids, true, holds),
+            Overlap::None => member(ids, true, !holds),
+            Overlap::All => Ok(all_or_any(holds, each()?)),
+            Overlap::Equal => Ok(all_or_any(holds, each()?.into_iter().chain([member(ids, false, !holds)?]))),
+            other => Err(inexpressible(format_args!("the filter {other:?} on the members of `{relation}`"))),
+        }
+    }
+
+    /// Says whether a related record `exists` for which `filter` comes out as `holds`.
+    fn related(&self, relation: &str, filter: &RawFilter, holds: bool, exists: bool) -> Result<Condition> {
+        let (holder, _) = self.relationship(relation)?;
+        let is_many = self.scope.owner(relation)?.field(relation)?.sort == Sort::ToMany;
+        let mut inner = Self::new(&self.scope.through(relation)?);
+        if !(is_many && self.nests(&holder)) {
+            if !self.filters.paths {
+                return Err(inexpressible(format_args!("a filter through `{relation}`")));
+            }
+            inner.joins = self.joins_to(&self.path(relation)?);
+        }
+        if is_many {
+            return self.member(&holder, inner.filter(filter, holds)?, exists);
+        }
+        if !exists {
+            return Ok(Condition::any([self.null(&holder, true)?, inner.filter(filter, !holds)?]));
+        }
+        match inner.filter(filter, holds)? {
+            condition if condition.passes_null() => Ok(Condition::all([self.null(&holder, false)?, condition])),
+            condition => Ok(condition),
+        }
+    }
+
+    fn member(&self, holder: &Field, condition: Condition, exists: bool) -> Result<Condition> {
+        if !self.filters.by_members {
+            return Err(inexpressible(format_args!("a filter on the members of `{}`", holder.subject.name)));
+        }
+        if condition.is_never() {
+            return Ok(if exists { Condition::NEVER } else { Condition::ALWAYS });
+        }
+        let has_members = self.test(holder, if exists { Operator::IsNotEmpty } else { Operator::IsEmpty }, &[])?;
+        if condition.is_always() {
+            return Ok(has_members);
+        }
+        let needs_guard = condition.passes_null() && !self.nests(holder);
+        let operator = if exists { Operator::AnyMember } else { Operator::NoMember };
+        if !exists && !self.filters.has(operator, &holder.subject) {
+            return Err(inexpressible(format_args!(
+                "a test that no member of `{}` may pass, or each must",
+                holder.subject.name
+            )));
+        }
+        let member = Condition::Member { field: holder.clone(), operator, condition: Box::new(condition) };
+        Ok(if needs_guard { Condition::all([has_members, member]) } else { member })
+    }
+
+    /// Whether tests on members go inside a test of the to-many, as opposed to along a path.
+    fn nests(&self, holder: &Field) -> bool {
+        self.filters.has(Operator::AnyMember, &holder.subject)
+    }
+
+    fn test(&self, field: &Field, operator: Operator, values: &[Value]) -> Result<Condition> {
+        let operands = values.iter().map(|value| Operand::new(self.dialect, field, operator, value));
+        let passes_null = matches!(operator, Operator::IsNull | Operator::IsEmpty)
+            || (operator.is_negation() && !self.filters.negation_skips_null);
+        Ok(Condition::Test(Test {
+            field: field.clone(),
+            operator,
+            operands: operands.collect::<Result<_>>()?,
+            passes_null,
+        }))
+    }
+
+    fn id(&self) -> Result<Field> {
+        let subject = Subject { model: self.scope.first()?.name.clone(), name: "id".into(), kind: Kind::Any };
+        let path = self.below(self.filters.exact_name(&subject).unwrap_or(&self.scope.first()?.id_word));
+        Ok(Field { subject, holder: path.clone(), path, joins: self.joins.clone(), may_be_null: false })
+    }
+
+    fn field(&self, name: &str) -> Result<Field> {
+        if self.scope.remote_key() == Some(name) {
+            return self.id();
+        }
+        let (path, may_be_null) = (self.path(name)?, !self.scope.owner(name)?.field(name)?.not_null);
+        Ok(Field { subject: self.subject(name)?, holder: path.clone(), path, joins: self.joins.clone(), may_be_null })
+    }
+
+    /// A relationship, and the id of what it holds.
+    fn relationship(&self, name: &str) -> Result<(Field, Field)> {
+        let holder = self.field(name)?;
+        Ok(match self.filters.related_id.strip_prefix('.') {
+            Some(step) => {
+                let path = [&holder.path, step].join(&self.filters.path_separator);
+                (holder.clone(), Field { path, joins: self.joins_to(&holder.path), ..holder })
+            }
+            None => {
+                // An exact name may have the ending already.
+                let ending = self.filters.related_id.as_str();
+                let column = Field {
+                    path: [holder.path.strip_suffix(ending).unwrap_or(&holder.path), ending].concat(),
+                    ..holder
+                };
+                (column.clone(), column)
+            }
+        })
+    }
+
+    fn subject(&self, name: &str) -> Result<Subject> {
+        let model = self.scope.owner(name)?;
+        Ok(Subject { model: model.name.clone(), name: name.into(), kind: model.field(name)?.kind })
+    }
+
+    fn path(&self, name: &str) -> Result<String> {
+        match self.filters.exact_name(&self.subject(name)?) {
+            Some(exact) => Ok(self.below(exact)),
+            None => Ok(self.below(self.scope.word(name, Place::Filter)?)),
+        }
+    }
+
+    fn below(&self, word: &str) -> String {
+        self.joins.last().map_or_else(|| word.to_owned(), |path| [path, word].join(&self.filters.path_separator))
+    }
+
+    fn joins_to(&self, path: &str) -> Vec<String> {
+        self.joins.iter().cloned().chain([path.to_owned()]).collect()
+    }
+}
+
+fn all_or_any(all: bool, parts: impl IntoIterator<Item = Condition>) -> Condition {
+    if all { Condition::all(parts) } else { Condition::any(parts) }
+}
+
+fn ids<'a>(records: impl IntoIterator<Item = &'a RecordId>) -> Result<Vec<Value>> {
+    records.into_iter().map(|record| record.remote().map(Value::from).ok_or_else(|| no_id(record))).collect()
+}

@@ -1,0 +1,134 @@
+//! Reading a relationship object and the identifiers in it.
+
+use orbit_core::record::{Linkage, Name, RecordId, Relationship, Value};
+
+use crate::codec::Codec;
+use crate::json::{Scanned, Scanner, lenient};
+
+#[inline]
+pub(super) fn relationship(
+    json: &mut Scanner<'_>,
+    codec: &Codec,
+    many: bool,
+    takes_lids: bool,
+) -> Scanned<Relationship> {
+    let mut reader = LinkageReader { codec, many, takes_lids, member_meta: Vec::new() };
+    let (mut data, mut links, mut meta) = (None, None, None);
+    json.object("a relationship object, with its identifiers under `data`", |json, key| {
+        match key {
+            "data" => data = reader.linkage(json)?,
+            "links" => links = lenient::note(json)?,
+            "meta" => meta = lenient::note(json)?,
+            _ => json.skip()?,
+        }
+        Ok(())
+    })?;
+    let mut relationship = data.map(Relationship::from).unwrap_or_default();
+    if let Some(links) = links {
+        let paged = lenient::has_other_pages(&links);
+        relationship = if paged { relationship.partial() } else { relationship }.with_links(links);
+    }
+    if let Some(meta) = meta {
+        relationship = relationship.with_meta(meta);
+    }
+    for (member, meta) in reader.member_meta {
+        relationship = relationship.with_member_meta(member, meta);
+    }
+    Ok(relationship)
+}
+
+struct LinkageReader<'a> {
+    codec: &'a Codec,
+    many: bool,
+    /// Only a request can name a record by `lid`.
+    takes_lids: bool,
+    member_meta: Vec<(RecordId, Value)>,
+}
+
+enum Identifier {
+    /// An object with neither `type` nor `id`.
+    Empty,
+    /// One of the dialect's ids that stand for no record.
+    Placeholder,
+    Of(RecordId),
+}
+
+impl LinkageReader<'_> {
+    /// Gives `None` where `data` says nothing: `{}`, or null for a to-many.
+    #[inline]
+    fn linkage(&mut self, json: &mut Scanner<'_>) -> Scanned<Option<Linkage>> {
+        match json.peek() {
+            Some(b'{') => match self.identifier(json)? {
+                Identifier::Empty => Ok(None),
+                _ if self.many => Err(json.fault("it is a to-many, but its `data` is one identifier")),
+                Identifier::Placeholder => Ok(Some(Linkage::One(None))),
+                Identifier::Of(id) => Ok(Some(Linkage::One(Some(id)))),
+            },
+            Some(b'[') => self.members(json).map(Some),
+            Some(b'n') => json.skip().map(|()| (!self.many).then_some(Linkage::One(None))),
+            _ if self.many => Err(json.mismatch("an array of identifiers as `data`")),
+            _ => Err(json.mismatch("an identifier or null as `data`")),
+        }
+    }
+
+    fn members(&mut self, json: &mut Scanner<'_>) -> Scanned<Linkage> {
+        let mut members = Vec::new();
+        json.array(|json| {
+            match self.identifier(json)? {
+                _ if !self.many => return Err(json.fault("it is a to-one, but its `data` is an array")),
+                Identifier::Empty => return Err(json.fault("an identifier is empty")),
+                Identifier::Placeholder => {}
+                Identifier::Of(id) => members.push(id),
+            }
+            Ok(())
+        })?;
+        Ok(if self.many { Linkage::Many(members) } else { Linkage::One(None) })
+    }
+
+    #[inline(always)]
+    fn identifier(&mut self, json: &mut Scanner<'_>) -> Scanned<Identifier> {
+        match json.compact_identifier() {
+            Some((wire_type, id)) => self.identify(json, wire_type, id),
+            None => self.any_identifier(json),
+        }
+    }
+
+    fn any_identifier(&mut self, json: &mut Scanner<'_>) -> Scanned<Identifier> {
+        let (mut wire_type, mut id, mut lid, mut meta) = (None, None, None, None);
+        json.object("an identifier, with `type` and `id`", |json, key| {
+            match key {
+                "type" => wire_type = Some(lenient::wire_type(json)?),
+                "id" => id = lenient::id(json)?,
+                "lid" if self.takes_lids => lid = lenient::id(json)?,
+                "meta" => meta = lenient::note(json)?,
+                _ => json.skip()?,
+            }
+            Ok(())
+        })?;
+        if wire_type.is_none() && id.is_none() {
+            return Ok(Identifier::Empty);
+        }
+        let is_local = id.is_none() && lid.is_some();
+        let text = id.or(lid).unwrap_or_default();
+        let identifier = match self.identify(json, &wire_type.unwrap_or_default(), &text)? {
+            Identifier::Of(named) if is_local => Identifier::Of(RecordId::from_lid(named.model(), &*text)),
+            identifier => identifier,
+        };
+        if let (Identifier::Of(id), Some(meta)) = (&identifier, meta) {
+            self.member_meta.push((id.clone(), meta));
+        }
+        Ok(identifier)
+    }
+
+    #[inline(always)]
+    fn identify(&self, json: &Scanner<'_>, wire_type: &str, id: &str) -> Scanned<Identifier> {
+        if wire_type.is_empty() || id.is_empty() {
+            return Err(json.fault("an identifier needs a `type` and an `id` that are not empty"));
+        }
+        if self.codec.dialect().placeholder_ids.iter().any(|placeholder| placeholder == id) {
+            return Ok(Identifier::Placeholder);
+        }
+        let known = self.codec.names().by_type(wire_type).map(|model| model.name.clone());
+        Ok(Identifier::Of(RecordId::new(known.unwrap_or_else(|| Name::from(wire_type)), id)))
+    }
+}

@@ -1,0 +1,121 @@
+//! Reading one resource object into a record.
+
+use orbit_core::record::{Name, Record, RecordId};
+
+use super::linkage;
+use crate::codec::Codec;
+use crate::codec::names::{Sort, WireModel};
+use crate::json::{Scanned, Scanner, lenient};
+
+/// One record's worth of memory and a note of where we are, used throughout a document.
+pub(super) struct Cursor<'a> {
+    pub(super) codec: &'a Codec,
+    /// Whether this is a request, in which an id may be missing and an unknown field is an error.
+    pub(super) is_request: bool,
+    pub(super) record: Record,
+    /// The relationship being read, for an error to name.
+    pub(super) relationship: Option<&'a str>,
+}
+
+impl<'a> Cursor<'a> {
+    pub(super) fn new(codec: &'a Codec, is_request: bool) -> Self {
+        Self { codec, is_request, record: Record::new(RecordId::new("", "")), relationship: None }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Found {
+    /// `{}`, or no object at all.
+    Nothing,
+    /// The cursor's record has its id, with the wire type as its model, and no fields.
+    UnknownType,
+    Record,
+}
+
+#[derive(Clone, Copy)]
+enum Part {
+    Attributes,
+    Relationships,
+}
+
+impl<'a> Cursor<'a> {
+    pub(super) fn read(&mut self, json: &mut Scanner<'_>) -> Scanned<Found> {
+        self.record.clear();
+        let (mut wire_type, mut model, mut id, mut is_empty) = (None, None, None, true);
+        let mut lid = None;
+        // Fields that come before `type` wait until it is known whose they are.
+        let mut early: Vec<(Part, Scanner<'_>)> = Vec::new();
+        json.object("a resource object", |json, key| {
+            is_empty = false;
+            match key {
+                "attributes" | "relationships" => {
+                    let part = if key == "attributes" { Part::Attributes } else { Part::Relationships };
+                    if let Some(model) = model {
+                        return self.fields(json, model, part);
+                    }
+                    early.push((part, *json));
+                    json.skip()?;
+                }
+                "type" if wire_type.is_some() => return Err(json.fault("duplicate field `type`")),
+                "type" => model = self.codec.names().by_type(wire_type.insert(lenient::wire_type(json)?)),
+                "id" => id = lenient::id(json)?,
+                "lid" if self.is_request => lid = lenient::id(json)?.filter(|lid| !lid.is_empty()),
+                "links" => {
+                    if let Some(links) = lenient::note(json)? {
+                        self.record.set_links(links);
+                    }
+                }
+                "meta" => {
+                    if let Some(meta) = lenient::note(json)? {
+                        self.record.set_meta(meta);
+                    }
+                }
+                _ => json.skip()?,
+            }
+            Ok(())
+        })?;
+        if is_empty {
+            return Ok(Found::Nothing);
+        }
+        let wire_type = wire_type.filter(|text| !text.is_empty()).ok_or_else(|| json.fault("it has no `type`"))?;
+        let name = model.map_or_else(|| Name::from(&*wire_type), |model| model.name.clone());
+        self.record.set_id(match id.filter(|id| !id.is_empty()) {
+            Some(id) => RecordId::new(name, &*id),
+            None if self.is_request => match lid {
+                Some(lid) => RecordId::from_lid(name, &*lid),
+                None => RecordId::generate(name),
+            },
+            None => return Err(json.fault(format_args!("the `{wire_type}` resource has no `id`"))),
+        });
+        let Some(model) = model else { return Ok(Found::UnknownType) };
+        for (part, mut json) in early {
+            self.fields(&mut json, model, part)?;
+        }
+        Ok(Found::Record)
+    }
+
+    fn fields(&mut self, json: &mut Scanner<'_>, model: &'a WireModel, part: Part) -> Scanned<()> {
+        json.object("`attributes` and `relationships` to be objects", |json, key| {
+            let (field, what) = match part {
+                Part::Attributes => (model.attribute_called(key), "attribute"),
+                Part::Relationships => (model.relationship_called(key), "relationship"),
+            };
+            let Some(field) = field else {
+                let is_refused = self.is_request && !key.starts_with('@');
+                return if is_refused { Err(json.fault(model.lacks(what, key))) } else { json.skip() };
+            };
+            match field.sort {
+                Sort::ToOne | Sort::ToMany => {
+                    self.relationship = Some(&field.wire);
+                    let relationship =
+                        linkage::relationship(json, self.codec, field.sort == Sort::ToMany, self.is_request)?;
+                    self.record.set_relationship(&field.name, relationship);
+                    self.relationship = None;
+                }
+                Sort::Key => self.record.set_key(&field.name, lenient::attribute(json)?),
+                _ => self.record.set_attribute(&field.name, lenient::attribute(json)?),
+            }
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,88 @@
+//! A dialect's smaller choices: sorts, sparse fields and relationships.
+
+/// How a server is asked for an order.
+#[derive(Debug, Clone, PartialEq)]
+#[must_use]
+pub struct Sorting {
+    pub(crate) parameter: Option<String>,
+    pub(crate) paths: bool,
+    pub(crate) repeated: bool,
+    pub(crate) nulls_first: bool,
+    pub(crate) ignores_case: bool,
+}
+
+impl Sorting {
+    /// The server cannot sort.
+    pub fn none() -> Self {
+        Self { parameter: None, paths: false, repeated: false, nulls_first: false, ignores_case: false }
+    }
+
+    /// By this parameter, as in `sort=name,-mass`.
+    pub fn by(parameter: impl Into<String>) -> Self {
+        Self { parameter: Some(parameter.into()), ..Self::none() }
+    }
+
+    /// Sets whether a key may be a path through to-ones, such as `sun.name`. By default it may not.
+    pub fn paths(self, paths: bool) -> Self {
+        Self { paths, ..self }
+    }
+
+    /// Sets whether the parameter is sent once for each key, as in `sort[]=name&sort[]=-mass`.
+    pub fn repeated(self, repeated: bool) -> Self {
+        Self { repeated, ..self }
+    }
+
+    /// Says that the server puts null before every value, as MySQL and SQLite do, and not after.
+    /// Several models' collections are merged in the server's order.
+    pub fn nulls_first(self, nulls_first: bool) -> Self {
+        Self { nulls_first, ..self }
+    }
+
+    /// Says that the server sorts text without regard to case. It counts as [`nulls_first`](Self::nulls_first) does.
+    pub fn ignores_case(self, ignores_case: bool) -> Self {
+        Self { ignores_case, ..self }
+    }
+}
+
+/// When `fields[…]` is sent, and what it names.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Fieldsets {
+    /// For the models that a query's `only` names.
+    OnRequest,
+    /// As `OnRequest`, without relationships, which the server refuses there.
+    AttributesOnly,
+    /// For every model that the answer will hold, since the server gives no field unasked.
+    Always,
+    /// Never, since the server refuses it. `only` then fetches every field.
+    Never,
+}
+
+/// Where the records of a relationship are asked for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum RelatedReads {
+    /// `/planets/1/moons`
+    RelatedUrl,
+    /// `/planets/1/relationships/moons`, and then by id if that gives identifiers alone. A to-one
+    /// is read as by `Include`.
+    RelationshipUrl,
+    /// `/moons?filter[planet]=1`. A to-one, and a to-many with no inverse, are read as by `Include`.
+    InverseFilter,
+    /// `/planets/1?include=moons`. Filters, sorts and pages are then applied here.
+    Include,
+}
+
+/// Where changes to a relationship are sent.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum RelationshipWrites {
+    /// A whole relationship goes inside its resource, and members are added and removed at
+    /// `/planets/1/relationships/moons`.
+    Both,
+    /// Inside a resource alone. A member is added or removed through its inverse to-one, or else by
+    /// reading the to-many and replacing it.
+    Resource,
+    /// At `/planets/1/relationships/…` alone, after the request for the attributes. A create still has them inside.
+    Endpoints,
+}

@@ -1,0 +1,209 @@
+//! How a stretch of a list is asked for, and where an answer says how the list goes on.
+
+use orbit_core::query::Page;
+use orbit_core::record::{Payload, Value};
+
+use crate::error::{Error, Result};
+
+/// The parameters by which a server pages, and where its answers have a total or a cursor.
+///
+/// Whatever the parameters, a walk follows `links.next` where an answer has it.
+///
+/// ```
+/// use orbit_jsonapi::Paging;
+///
+/// let numbered = Paging::number("page[number]", "page[size]").max_size(100).total("meta.page.total");
+/// let by_cursor = Paging::cursor("page[cursor]", "page[count]").next_cursor("meta.pagination.cursors.next");
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+#[must_use]
+pub struct Paging {
+    pub(crate) style: Option<Style>,
+    pub(crate) first_number: usize,
+    pub(crate) max_size: Option<usize>,
+    pub(crate) default_size: Option<usize>,
+    total: Option<String>,
+    next_cursor: Option<String>,
+    pub(crate) rebases_links: bool,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Style {
+    pub(crate) unit: Unit,
+    pub(crate) start: String,
+    pub(crate) size: String,
+}
+
+/// What the parameter that says where a page starts holds.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Unit {
+    Records,
+    Pages,
+    Cursor,
+}
+
+impl Paging {
+    /// The server cannot be asked for a page. If it pages by itself, its links are followed.
+    pub fn none() -> Self {
+        let (style, max_size, default_size, total, next_cursor) = Default::default();
+        Self { style, first_number: 1, max_size, default_size, total, next_cursor, rebases_links: false }
+    }
+
+    /// By the number of records to skip and to give.
+    pub fn offset(offset: impl Into<String>, limit: impl Into<String>) -> Self {
+        Self::by(Unit::Records, offset.into(), limit.into())
+    }
+
+    /// By the page's number, from 1, and its size. A query's offset must then be a multiple of its limit.
+    pub fn number(number: impl Into<String>, size: impl Into<String>) -> Self {
+        Self::by(Unit::Pages, number.into(), size.into())
+    }
+
+    /// By a cursor that the page before gave, in `links.next` or at [`next_cursor`](Self::next_cursor),
+    /// and a size. A query cannot then have an offset.
+    pub fn cursor(cursor: impl Into<String>, size: impl Into<String>) -> Self {
+        Self::by(Unit::Cursor, cursor.into(), size.into())
+    }
+
+    /// JSON:API's cursor pagination profile: `page[after]`, `page[size]`, and the total at `meta.page.total`.
+    pub fn cursor_profile() -> Self {
+        Self::cursor("page[after]", "page[size]").total("meta.page.total")
+    }
+
+    fn by(unit: Unit, start: String, size: String) -> Self {
+        Self { style: Some(Style { unit, start, size }), ..Self::none() }
+    }
+
+    /// Sets the number of the first page, for a server that counts from 0.
+    pub fn first_number(self, first_number: usize) -> Self {
+        Self { first_number, ..self }
+    }
+
+    /// Sets the largest page that the server gives. A query with a greater limit is refused, not cut
+    /// short unseen; a walk asks for pages of this size at most.
+    pub fn max_size(self, max_size: usize) -> Self {
+        Self { max_size: Some(max_size.max(1)), ..self }
+    }
+
+    /// Sets the size of a walk's pages if its query has no limit. Without it that is
+    /// [`max_size`](Self::max_size), or else the server's choice.
+    pub fn default_size(self, default_size: usize) -> Self {
+        Self { default_size: Some(default_size.max(1)), ..self }
+    }
+
+    /// Sets where an answer says how many records the whole list has, as a dotted path that starts
+    /// with `meta` or `links`. A total is never guessed: some servers count the one page.
+    pub fn total(self, path: impl Into<String>) -> Self {
+        Self { total: Some(path.into()), ..self }
+    }
+
+    /// Sets where an answer has the cursor of the next page, as a path like that of [`total`](Self::total).
+    pub fn next_cursor(self, path: impl Into<String>) -> Self {
+        Self { next_cursor: Some(path.into()), ..self }
+    }
+
+    /// Sets whether only the query string of `links.next` is used, with the URL that was first asked.
+    /// That suits a server behind a proxy, whose links name a host or path that only the proxy can reach.
+    pub fn rebase_links(self, rebase: bool) -> Self {
+        Self { rebases_links: rebase, ..self }
+    }
+
+    pub(crate) fn check(&self) -> Result<(), String> {
+        for path in self.total.iter().chain(&self.next_cursor) {
+            if !path.starts_with("meta.") && !path.starts_with("links.") {
+                return Err(format!(
+                    "the paging's path `{path}` must start with `meta.` or `links.`, as `meta.page.total` does"
+                ));
+            }
+        }
+        if self.next_cursor.is_some() && self.unit() != Some(Unit::Cursor) {
+            return Err("`next_cursor` needs `Paging::cursor`, which names the parameter to send it in".into());
+        }
+        Ok(())
+    }
+
+    pub(crate) fn unit(&self) -> Option<Unit> {
+        self.style.as_ref().map(|style| style.unit)
+    }
+
+    pub(crate) fn total_of(&self, answer: &Payload) -> Option<u64> {
+        let total = at_path(answer, self.total.as_deref()?)?;
+        total.decode().ok().or_else(|| total.as_str()?.parse().ok())
+    }
+
+    pub(crate) fn cursor_after(&self, answer: &Payload) -> Option<String> {
+        let cursor = at_path(answer, self.next_cursor.as_deref()?)?;
+        match cursor.as_str() {
+            Some(text) => (!text.is_empty()).then(|| text.to_owned()),
+            None => cursor.as_f64().map(|_| cursor.to_string()),
+        }
+    }
+
+    pub(crate) fn write(&self, Page { offset, limit, .. }: Page) -> Result<Vec<(String, String)>> {
+        let Some(unit) = self.unit() else {
+            let whole = offset == 0 && limit.is_none();
+            return if whole { Ok(Vec::new()) } else { Err(Error::unsupported("this dialect has no paging")) };
+        };
+        if let Some((limit, max)) = limit.zip(self.max_size).filter(|(limit, max)| limit > max) {
+            let advice = "`query_all` and `pages` read past that";
+            return Err(Error::unsupported(format!(
+                "the limit is {limit}, but the server's pages hold at most {max}; {advice}"
+            )));
+        }
+        let start = match (unit, limit) {
+            _ if offset == 0 => None,
+            (Unit::Records, _) => Some(offset),
+            (Unit::Pages, Some(limit)) if offset.checked_rem(limit) == Some(0) => {
+                Some((offset / limit).saturating_add(self.first_number))
+            }
+            (Unit::Pages, _) => {
+                let message =
+                    format!("the server pages by number, so the offset {offset} needs a limit that divides it");
+                return Err(Error::unsupported(message));
+            }
+            (Unit::Cursor, _) => {
+                let message = format!("the server pages by cursor, so it cannot skip {offset} records; use `pages`");
+                return Err(Error::unsupported(message));
+            }
+        };
+        Ok(self.parameters(start.map(|start| start.to_string()), limit))
+    }
+
+    pub(crate) fn parameters(&self, start: Option<String>, size: Option<usize>) -> Vec<(String, String)> {
+        let Some(style) = &self.style else { return Vec::new() };
+        let given = [(&style.start, start), (&style.size, size.map(|size| size.to_string()))];
+        given.into_iter().filter_map(|(name, value)| Some((name.clone(), value?))).collect()
+    }
+
+    /// Takes the paging parameters out of a request's. What a cursor means is the server's own business, so it stays.
+    pub(crate) fn read(&self, parameters: &mut Vec<(String, String)>) -> Result<Page> {
+        let mut page = Page::default();
+        let Some(Style { unit, start, size }) = &self.style else { return Ok(page) };
+        let mut take = |name: &String| {
+            let (_, text) = parameters.extract_if(.., |(given, _)| given == name).last()?;
+            Some(text.parse::<usize>().map_err(|_| Error::malformed(format!("`{name}` must be a count, not `{text}`"))))
+        };
+        let first = if *unit == Unit::Cursor { None } else { take(start).transpose()? };
+        page.limit = take(size).transpose()?.map(|limit| limit.min(self.max_size.unwrap_or(limit))).or(self.max_size);
+        page.offset = match (first, page.limit) {
+            (None, _) => 0,
+            (Some(offset), _) if *unit == Unit::Records => offset,
+            (Some(number), Some(limit)) if number >= self.first_number => {
+                (number - self.first_number).saturating_mul(limit)
+            }
+            (Some(_), _) => {
+                return Err(Error::malformed(format!(
+                    "`{start}` counts from {}, and needs `{size}`",
+                    self.first_number
+                )));
+            }
+        };
+        Ok(page)
+    }
+}
+
+pub(crate) fn at_path(answer: &Payload, path: &str) -> Option<Value> {
+    let mut names = path.split('.');
+    let root = if names.next()? == "links" { &answer.links } else { &answer.meta };
+    names.try_fold(root.clone()?, |value, name| value.get(name))
+}

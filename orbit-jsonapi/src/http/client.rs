@@ -1,0 +1,206 @@
+//! What a source holds in order to make requests.
+
+use std::fmt;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use ::http::header::{ACCEPT, CONTENT_TYPE, ETAG};
+use ::http::{HeaderMap, HeaderValue, Method};
+use async_lock::Semaphore;
+use orbit_core::runtime::Runtime;
+use orbit_core::source::Call;
+use orbit_core::{Error, ErrorKind, Options, Result};
+use url::Url;
+
+use super::conditional::Recent;
+use super::exchange::Exchange;
+use super::keyring::Keyring;
+use super::options::{append_parameter, escape};
+use super::origins::Origins;
+use super::verdict::Classify;
+use super::{Body, Failure, Handler, Next, Request, RequestOptions, Response, Transport};
+
+#[derive(Clone)]
+pub(crate) struct Client {
+    pub(crate) name: String,
+    pub(crate) idempotency_window: Option<Duration>,
+    pub(crate) etags: bool,
+    /// What the source's documents are sent as and asked for as, unless the app has said otherwise.
+    pub(super) media_type: &'static str,
+    pub(super) route: Arc<Route>,
+    /// There once the store has opened.
+    pub(super) runtime: Option<Arc<dyn Runtime>>,
+}
+
+/// What all of a source's requests share.
+pub(super) struct Route {
+    pub(super) origins: Origins,
+    pub(super) handlers: Vec<Box<dyn Handler>>,
+    pub(super) transport: Box<dyn Transport>,
+    pub(super) classify: Option<Box<dyn Classify>>,
+    pub(super) keyring: Keyring,
+    /// The app's `Accept` and `Content-Type`, which are no credentials.
+    pub(super) formats: HeaderMap,
+    pub(super) recent: Recent,
+    pub(super) read_turns: Semaphore,
+    /// The end of the wait that the server's rate limit asks for.
+    pub(super) closed_until: Mutex<Duration>,
+    pub(super) max_rate_limit_wait: Duration,
+    pub(super) timeout: Duration,
+    pub(super) max_body_size: usize,
+}
+
+impl Route {
+    pub(super) fn request(&self, method: Method, url: Url) -> Request {
+        Request { timeout: self.timeout, max_body_size: self.max_body_size, ..Request::new(method, url) }
+    }
+
+    pub(super) fn classify(&self, response: &mut Response) {
+        response.verdict = self.classify.as_ref().and_then(|classify| classify(response));
+    }
+}
+
+impl Client {
+    pub(crate) fn prepare(&mut self, runtime: Arc<dyn Runtime>) {
+        self.runtime = Some(runtime);
+    }
+
+    /// The same client, for requests that come before the store has opened.
+    pub(crate) fn on(&self, runtime: Arc<dyn Runtime>) -> Self {
+        Self { runtime: Some(runtime), ..self.clone() }
+    }
+
+    pub(crate) fn runtime(&self) -> Result<&Arc<dyn Runtime>> {
+        self.runtime.as_ref().ok_or_else(|| Error::new(ErrorKind::Config, "the source was used before `prepare`"))
+    }
+
+    /// It ends in a slash.
+    pub(crate) fn base(&self) -> &Url {
+        &self.route.origins.base
+    }
+
+    /// A request for a percent-encoded path under the base URL, or for the URL that the options give.
+    pub(crate) fn request(&self, method: Method, path: &str, options: &Options) -> Result<Request> {
+        let options = RequestOptions::read(options, &self.name)?;
+        let mut url = self.base().clone();
+        url.set_path(&format!("{}{path}", url.path()));
+        if let Some(given) = &options.url {
+            let invalid = || Error::new(ErrorKind::Config, "the option `url` is not an http or https URL");
+            url = self.route.origins.join(self.base(), given).ok_or_else(invalid)?;
+        }
+        let parameters = url.query_pairs().into_owned().collect();
+        url.set_query(None);
+        self.with_options(Request { parameters, ..self.route.request(method, url) }, options)
+    }
+
+    /// The request for a custom action, whose name goes below the percent-encoded path `above`.
+    pub(crate) fn call_request(&self, call: &Call, above: &str, trailing_slash: bool) -> Result<Request> {
+        if call.name.split('/').any(|step| matches!(step, "" | "." | "..")) {
+            let message =
+                format!("the action {:?} cannot be put in a URL: a step of it is empty, `.` or `..`", call.name);
+            return Err(Error::new(ErrorKind::Unsupported, message));
+        }
+        let mut steps = Vec::from_iter(above.split('/').filter(|step| !step.is_empty()).map(str::to_owned));
+        steps.extend(call.name.split('/').map(escape));
+        steps.extend(trailing_slash.then(String::new));
+        let method = RequestOptions::read(&call.options, &self.name)?.method.unwrap_or(Method::POST);
+        let mut request = self.request(method, &steps.join("/"), &call.options)?;
+        if let Some(body) = &call.body {
+            self.set_document(&mut request, body.to_string().into_bytes());
+        }
+        Ok(request)
+    }
+
+    /// A read of a link that the server gave, in the answer that came from `from`.
+    pub(crate) fn link_request(&self, from: &Url, link: &str, options: &Options) -> Result<Request> {
+        let request = self.route.request(Method::GET, self.resolve(from, link)?);
+        self.with_options(request, RequestOptions::read(options, &self.name)?)
+    }
+
+    /// A link as an absolute URL that is fit to be shown and stored: it has no credentials.
+    pub(crate) fn resolve(&self, from: &Url, link: &str) -> Result<Url> {
+        let invalid = || Error::new(ErrorKind::Malformed, "the server gave a link that is not an http or https URL");
+        let mut url = self.route.origins.join(from, link).ok_or_else(invalid)?;
+        self.route.keyring.latest().take_out_of(&mut url);
+        Ok(url)
+    }
+
+    /// Whether requests may go to this URL's origin.
+    pub(crate) fn allows(&self, url: &Url) -> bool {
+        self.route.origins.allows(url)
+    }
+
+    fn with_options(&self, mut request: Request, options: RequestOptions) -> Result<Request> {
+        let accept = self.route.formats.get(ACCEPT).cloned().unwrap_or(HeaderValue::from_static(self.media_type));
+        request.headers.insert(ACCEPT, accept);
+        for (name, value) in &options.headers {
+            request.set_header(name, value)?;
+        }
+        request.timeout = options.timeout.unwrap_or(request.timeout);
+        request.parameters.extend(options.parameters);
+        Ok(request)
+    }
+
+    /// Gives a request one of the source's documents as its body.
+    pub(crate) fn set_document(&self, request: &mut Request, document: impl Into<Body>) {
+        if let Some(media_type) = self.route.formats.get(CONTENT_TYPE) {
+            request.headers.entry(CONTENT_TYPE).or_insert(media_type.clone());
+        }
+        request.set_body(self.media_type, document);
+    }
+
+    /// Adds `Idempotency-Key`, if it is turned on.
+    pub(crate) fn set_key(&self, request: &mut Request, key: &str) -> Result<()> {
+        if self.idempotency_window.is_some() { request.set_header("idempotency-key", key) } else { Ok(()) }
+    }
+
+    /// Adds `If-Match`, if it is turned on and the version is known.
+    pub(crate) fn set_version(&self, request: &mut Request, version: Option<&str>) -> Result<()> {
+        match version {
+            Some(version) if self.etags => request.set_header("if-match", version),
+            _ => Ok(()),
+        }
+    }
+
+    /// The version that later edits of the answer's record are to be checked against.
+    pub(crate) fn version(&self, response: &Response) -> Option<String> {
+        response.header(ETAG).filter(|_| self.etags).map(str::to_owned)
+    }
+
+    pub(crate) async fn send(&self, request: &Request) -> Result<Response, Failure> {
+        let runtime = self.runtime().map_err(Failure::not_sent)?.clone();
+        let next = Next { exchange: Arc::new(Exchange::new(self.route.clone(), runtime)), position: 0 };
+        match next.run(with_own_parameters(request)).await {
+            Ok(mut response) => {
+                tracing::debug!(request = request.describe(), status = response.status, "answered");
+                if !self.route.handlers.is_empty() {
+                    response.received_at = next.exchange.now();
+                    self.route.classify(&mut response);
+                }
+                Ok(response)
+            }
+            Err(mut failure) => {
+                tracing::debug!(request = request.describe(), "unanswered");
+                failure.may_have_arrived |= next.exchange.may_have_had_effect();
+                Err(failure)
+            }
+        }
+    }
+}
+
+/// A link to the next page has them already.
+fn with_own_parameters(request: &Request) -> Request {
+    let mut whole = request.clone();
+    for (name, value) in std::mem::take(&mut whole.parameters) {
+        if !request.url.query_pairs().any(|pair| pair == (name.as_str().into(), value.as_str().into())) {
+            append_parameter(&mut whole.url, &name, &value);
+        }
+    }
+    whole
+}
+
+impl fmt::Debug for Client {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Client").field("name", &self.name).field("url", &self.base().as_str()).finish_non_exhaustive()
+    }
+}

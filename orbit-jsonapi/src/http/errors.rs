@@ -1,0 +1,81 @@
+//! What a failed exchange means to the store.
+
+use ::http::StatusCode;
+use ::http::header::LOCATION;
+use orbit_core::source::Outcome;
+use orbit_core::{Error, ErrorKind};
+
+use super::{Failure, Request, Response, Verdict};
+use crate::report::Report;
+
+impl Request {
+    /// Such as `GET /planets?sort=name`. Credentials join a later copy of the request, so it shows none.
+    pub(crate) fn describe(&self) -> String {
+        let query = self.url.query().map(|query| format!("?{}", query.replace("%5B", "[").replace("%5D", "]")));
+        format!("{} {}{}", self.method, self.url.path(), query.unwrap_or_default())
+    }
+
+    pub(crate) fn unanswered(&self, failure: Failure) -> Error {
+        let request = self.describe();
+        if let Some(cause) = failure.cause.downcast_ref::<Error>() {
+            let what = if failure.may_have_arrived { "failed" } else { "was not sent" };
+            return cause.clone().within(&format!("{request} {what}"));
+        }
+        let what = if failure.may_have_arrived { "got no whole answer from" } else { "could not reach" };
+        let origin = self.url.origin().ascii_serialization();
+        Error::new(ErrorKind::Offline, format!("{request} {what} {origin}: {failure}")).with_cause(failure)
+    }
+
+    pub(crate) fn unreadable(&self, problem: impl std::fmt::Display) -> Error {
+        Error::new(ErrorKind::Malformed, format!("cannot read the answer to {}: {problem}", self.describe()))
+    }
+
+    /// The error for an answer that is no success, or is one but has `errors`.
+    pub(crate) fn refused(&self, response: &Response, report: impl Into<Report>) -> Error {
+        let (status, report) = (response.status, report.into());
+        let kind = match response.verdict_with(&report) {
+            Verdict::Rejected(kind) | Verdict::NotApplied(kind) | Verdict::Unknown(kind) => kind,
+            Verdict::Success => ErrorKind::Refused,
+        };
+        let phrase = StatusCode::from_u16(status).ok().and_then(|status| status.canonical_reason()).unwrap_or_default();
+        let mut message = format!("{} was answered with {status} {phrase}", self.describe()).trim_end().to_owned();
+        if let Some(location) = response.header(LOCATION).filter(|_| (300..400).contains(&status)) {
+            let place = location.split(['?', '#']).next().unwrap_or_default();
+            let advice = "check the base URL, the dialect's trailing slash and `allow_origin`";
+            message += &format!(", to `{place}`, which is not followed; {advice}");
+        }
+        if (200..300).contains(&status) {
+            message += ", but it reports a failure";
+        }
+        let error = Error::new(kind, message).with_status(status).with_fields(report.reasons);
+        match response.retry_after().max(report.retry_after) {
+            Some(wait) => error.with_retry_after(wait),
+            None => error,
+        }
+    }
+
+    /// The fate of a write that has no answer.
+    pub(crate) fn unanswered_write<T>(&self, failure: Failure) -> Outcome<T> {
+        use ErrorKind::*;
+        let may_have_arrived = failure.may_have_arrived;
+        let error = self.unanswered(failure);
+        match error.kind() {
+            _ if may_have_arrived => Outcome::Unknown(error),
+            Offline | Unauthorized | RateLimited | Server => Outcome::NotApplied(error),
+            // It would never be sent, and would hold up the whole outbox.
+            _ => Outcome::Rejected(error),
+        }
+    }
+
+    /// The fate of a write whose answer is no success.
+    pub(crate) fn refused_write<T>(&self, response: &Response, report: impl Into<Report>) -> Outcome<T> {
+        let report = report.into();
+        let verdict = response.verdict_with(&report);
+        let error = self.refused(response, report);
+        match verdict {
+            Verdict::Rejected(_) | Verdict::Success => Outcome::Rejected(error),
+            Verdict::NotApplied(_) => Outcome::NotApplied(error),
+            Verdict::Unknown(_) => Outcome::Unknown(error),
+        }
+    }
+}

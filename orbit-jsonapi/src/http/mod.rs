@@ -1,0 +1,59 @@
+//! The way from a source to its server: settings, handlers, credentials and the transport.
+//!
+//! A request passes these steps, and its answer comes back through them:
+//!
+//! 1. the app's [handlers](Handler), in the order in which they were added;
+//! 2. the cap on concurrent reads, and the server's [rate limit](RateLimit);
+//! 3. conditional reads;
+//! 4. [credentials](Credentials), with one refresh and one repeat if they are refused;
+//! 5. redirects;
+//! 6. the [transport](Transport), under the time limit.
+
+mod body;
+mod builder;
+mod client;
+mod conditional;
+mod credentials;
+mod errors;
+mod exchange;
+mod failure;
+#[cfg(target_arch = "wasm32")]
+mod fetch;
+mod handler;
+mod keyring;
+mod login;
+mod message;
+#[cfg(all(feature = "reqwest", not(target_arch = "wasm32")))]
+mod native;
+mod oauth;
+mod options;
+mod origins;
+mod rate_limit;
+mod session;
+mod verdict;
+
+pub use ::http::{HeaderMap, HeaderName, HeaderValue, Method};
+pub use url::Url;
+
+pub use body::{Body, Chunks};
+pub use builder::SourceBuilder;
+pub(crate) use client::Client;
+pub use credentials::Credentials;
+pub use failure::Failure;
+#[cfg(target_arch = "wasm32")]
+pub use fetch::{Cookies, Cors};
+pub use handler::{Handler, Next, Transport};
+pub use login::{Login, Provider};
+pub use message::{Request, Response};
+pub use oauth::{OAuth, Tokens};
+pub use options::RequestOptions;
+pub use rate_limit::RateLimit;
+pub use session::DrupalSession;
+pub use verdict::Verdict;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// Locks past poisoning: what these locks guard is whole between any two statements.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

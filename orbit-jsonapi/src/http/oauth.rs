@@ -1,0 +1,155 @@
+//! OAuth 2's token endpoint as a provider of credentials.
+
+use std::fmt;
+use std::sync::Mutex;
+use std::time::Duration;
+
+use orbit_core::platform::{BoxFuture, MaybeSend, MaybeSync};
+use orbit_core::{Error, ErrorKind, Result};
+use serde::Deserialize;
+use serde_json::Value as Json;
+
+use super::{Credentials, Login, Provider, lock};
+
+trait Keep: Fn(&Tokens) + MaybeSend + MaybeSync {}
+impl<F: Fn(&Tokens) + MaybeSend + MaybeSync> Keep for F {}
+
+/// Bearer tokens from an OAuth 2 token endpoint, for [`SourceBuilder::login`](super::SourceBuilder::login).
+///
+/// It uses the latest refresh token while the server takes that, and otherwise its own grant.
+///
+/// ```
+/// use orbit_jsonapi::http::OAuth;
+///
+/// let oauth = OAuth::new("/oauth/token", "farm")
+///     .scope("farm_manager")
+///     .refresh_token("the one that was kept from the last run")
+///     .on_tokens(|tokens| { /* keep `tokens.refresh_token()` for the next run */ });
+/// ```
+#[must_use]
+pub struct OAuth {
+    url: String,
+    /// The fields of every request.
+    client: Vec<(&'static str, String)>,
+    /// The fields that get tokens without a refresh token.
+    grant: Vec<(&'static str, String)>,
+    refresh_token: Mutex<Option<String>>,
+    keep: Option<Box<dyn Keep>>,
+}
+
+/// What a token endpoint has issued. Its `Debug` form shows no token.
+#[derive(Deserialize)]
+pub struct Tokens {
+    access_token: String,
+    refresh_token: Option<String>,
+    /// Some servers send the number as text.
+    #[serde(default)]
+    expires_in: Json,
+}
+
+impl Tokens {
+    /// The token that requests carry.
+    pub fn access_token(&self) -> &str {
+        &self.access_token
+    }
+
+    /// The token that gets the next ones. The one before it may have ended.
+    pub fn refresh_token(&self) -> Option<&str> {
+        self.refresh_token.as_deref()
+    }
+
+    /// How long the access token lasts, if the server said.
+    pub fn expires_in(&self) -> Option<Duration> {
+        let seconds = self.expires_in.as_f64().or_else(|| self.expires_in.as_str()?.parse().ok())?;
+        Duration::try_from_secs_f64(seconds).ok().filter(|lifetime| !lifetime.is_zero())
+    }
+}
+
+impl OAuth {
+    /// The client `client_id` of the endpoint at `token_url`, which may count from the base URL.
+    pub fn new(token_url: impl Into<String>, client_id: impl Into<String>) -> Self {
+        let client = vec![("client_id", client_id.into())];
+        Self { url: token_url.into(), client, grant: Vec::new(), refresh_token: Mutex::default(), keep: None }
+    }
+
+    /// Sends the client's secret.
+    pub fn client_secret(mut self, secret: impl Into<String>) -> Self {
+        self.client.push(("client_secret", secret.into()));
+        self
+    }
+
+    /// Asks for these scopes, with spaces between them.
+    pub fn scope(mut self, scope: impl Into<String>) -> Self {
+        self.client.push(("scope", scope.into()));
+        self
+    }
+
+    /// Starts from a refresh token, as from an authorization in the browser or from an earlier run.
+    pub fn refresh_token(self, token: impl Into<String>) -> Self {
+        Self { refresh_token: Mutex::new(Some(token.into())), ..self }
+    }
+
+    /// Logs in with the `password` grant.
+    pub fn password(self, user: impl Into<String>, password: impl Into<String>) -> Self {
+        let grant = vec![("grant_type", "password".into()), ("username", user.into()), ("password", password.into())];
+        Self { grant, ..self }
+    }
+
+    /// Logs in as the client itself, with the `client_credentials` grant.
+    pub fn client_credentials(self) -> Self {
+        Self { grant: vec![("grant_type", "client_credentials".into())], ..self }
+    }
+
+    /// Calls `keep` with each new pair of tokens, before they are used.
+    pub fn on_tokens(self, keep: impl Fn(&Tokens) + MaybeSend + MaybeSync + 'static) -> Self {
+        Self { keep: Some(Box::new(keep)), ..self }
+    }
+
+    async fn tokens(&self, login: &Login) -> Result<Tokens> {
+        let refresh_token = lock(&self.refresh_token).clone();
+        if let Some(token) = refresh_token {
+            match self.ask(login, &[("grant_type", "refresh_token".into()), ("refresh_token", token)]).await {
+                Err(error) if matches!(error.status(), Some(400 | 401)) && !self.grant.is_empty() => {
+                    *lock(&self.refresh_token) = None;
+                }
+                result => return result,
+            }
+        }
+        if self.grant.is_empty() {
+            let message = "OAuth needs a `refresh_token`, a `password` or `client_credentials`";
+            return Err(Error::new(ErrorKind::Config, message));
+        }
+        self.ask(login, &self.grant).await
+    }
+
+    async fn ask(&self, login: &Login, grant: &[(&'static str, String)]) -> Result<Tokens> {
+        let fields = Vec::from_iter(grant.iter().chain(&self.client).map(|(name, value)| (*name, value.as_str())));
+        login.post_form(&self.url, &fields).await?.json()
+    }
+}
+
+impl Provider for OAuth {
+    fn credentials(&self, login: Login) -> BoxFuture<'_, Result<Credentials>> {
+        Box::pin(async move {
+            let mut tokens = self.tokens(&login).await?;
+            tokens.refresh_token = tokens.refresh_token.or_else(|| lock(&self.refresh_token).clone());
+            lock(&self.refresh_token).clone_from(&tokens.refresh_token);
+            if let Some(keep) = &self.keep {
+                keep(&tokens);
+            }
+            Ok(Credentials::bearer(&tokens.access_token).expires_in(tokens.expires_in().unwrap_or(Duration::MAX)))
+        })
+    }
+}
+
+impl fmt::Debug for OAuth {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("OAuth").finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for Tokens {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Tokens").field("expires_in", &self.expires_in()).finish_non_exhaustive()
+    }
+}

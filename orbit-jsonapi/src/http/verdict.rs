@@ -1,0 +1,76 @@
+//! What an answer means for the request that it answers.
+
+use orbit_core::ErrorKind;
+use orbit_core::platform::{MaybeSend, MaybeSync};
+
+use super::Response;
+use crate::report::Report;
+
+/// What an answer means. See [`SourceBuilder::classify`](super::SourceBuilder::classify).
+///
+/// A read that is no success fails with the kind. For a write the variant decides what the store does.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// The server did as asked, and the body is its answer.
+    Success,
+    /// The server said no, and the body has its reasons. The write fails.
+    Rejected(ErrorKind),
+    /// It had no effect and may work later, so the write is sent again. With
+    /// [`Unauthorized`](ErrorKind::Unauthorized), credentials are refreshed first.
+    NotApplied(ErrorKind),
+    /// It may have had its effect, so the write is repeated only if that is safe.
+    Unknown(ErrorKind),
+}
+
+pub(super) trait Classify: Fn(&Response) -> Option<Verdict> + MaybeSend + MaybeSync {}
+impl<F: Fn(&Response) -> Option<Verdict> + MaybeSend + MaybeSync> Classify for F {}
+
+impl Response {
+    pub(crate) fn verdict(&self) -> Verdict {
+        self.verdict.unwrap_or_else(|| self.usual_verdict(self.status))
+    }
+
+    pub(crate) fn is_success(&self) -> bool {
+        self.verdict() == Verdict::Success
+    }
+
+    /// The verdict once the body has been read as a failure's, which that of a 2xx with `errors` is too.
+    pub(super) fn verdict_with(&self, report: &Report) -> Verdict {
+        let is_success = self.is_success();
+        if let Some(chosen) = self.verdict.filter(|_| !is_success) {
+            return chosen;
+        }
+        if is_success && (report.has_data || !report.kind_from_errors) {
+            return Verdict::Unknown(ErrorKind::Malformed);
+        }
+        let status = report.status.filter(|_| is_success).unwrap_or(self.status);
+        let objects_to_fields = report.kind_from_errors && report.reasons.iter().any(|reason| reason.field().is_some());
+        match self.usual_verdict(status) {
+            _ if report.invalid_statuses.contains(&status) => Verdict::Rejected(ErrorKind::Invalid),
+            Verdict::Success | Verdict::Rejected(ErrorKind::Refused) if objects_to_fields => {
+                Verdict::Rejected(ErrorKind::Invalid)
+            }
+            Verdict::Success => Verdict::Unknown(ErrorKind::Malformed),
+            usual => usual,
+        }
+    }
+
+    fn usual_verdict(&self, status: u16) -> Verdict {
+        match status {
+            200..300 => Verdict::Success,
+            400 | 422 => Verdict::Rejected(ErrorKind::Invalid),
+            401 => Verdict::NotApplied(ErrorKind::Unauthorized),
+            403 if self.is_out_of_requests() => Verdict::NotApplied(ErrorKind::RateLimited),
+            403 => Verdict::Rejected(ErrorKind::Forbidden),
+            404 | 410 => Verdict::Rejected(ErrorKind::NotFound),
+            408 => Verdict::NotApplied(ErrorKind::Offline),
+            409 | 412 => Verdict::Rejected(ErrorKind::Conflict),
+            429 => Verdict::NotApplied(ErrorKind::RateLimited),
+            400..500 => Verdict::Rejected(ErrorKind::Refused),
+            503 if self.retry_after().is_some() => Verdict::NotApplied(ErrorKind::Server),
+            500.. => Verdict::Unknown(ErrorKind::Server),
+            _ => Verdict::Unknown(ErrorKind::Refused),
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! Small readers for the forms that servers really send.
+
+use std::borrow::Cow;
+
+use orbit_core::record::Value;
+
+use super::{Scanned, Scanner, kept_value};
+
+#[inline(always)]
+pub(crate) fn wire_type<'de>(json: &mut Scanner<'de>) -> Scanned<Cow<'de, str>> {
+    if json.peek() == Some(b'"') { json.text() } else { Err(json.mismatch("a `type` that is text")) }
+}
+
+/// An id as text. A number keeps every digit, and null is no id.
+#[inline(always)]
+pub(crate) fn id<'de>(json: &mut Scanner<'de>) -> Scanned<Option<Cow<'de, str>>> {
+    match json.peek() {
+        Some(b'"') => json.text().map(Some),
+        Some(b'-' | b'0'..=b'9') => Ok(Some(json.raw()?.get().into())),
+        Some(b'n') => json.skip().map(|()| None),
+        _ => json.skip().and_then(|()| Err(json.fault("an `id` must be text or a number"))),
+    }
+}
+
+/// `links` or `meta`, which is dropped unless it is an object.
+pub(crate) fn note(json: &mut Scanner<'_>) -> Scanned<Option<Value>> {
+    Ok(Some(kept_value(json.raw()?)).filter(Value::is_object))
+}
+
+/// Whether a `links` object says that there is a page before or after this one.
+pub(crate) fn has_other_pages(links: &Value) -> bool {
+    let leads_somewhere = |link: Value| link.is_object() || link.as_str().is_some_and(|href| !href.is_empty());
+    ["next", "prev"].into_iter().filter_map(|name| links.get(name)).any(leads_somewhere)
+}
+
+#[inline]
+pub(crate) fn attribute(json: &mut Scanner<'_>) -> Scanned<Value> {
+    if let Some(text) = json.plain_text() {
+        return Ok(text.into());
+    }
+    json.raw().map(kept_value)
+}

@@ -1,0 +1,69 @@
+//! What the answer to an accepted request says about each of its actions.
+
+use orbit_core::record::{Payload, RecordId};
+use orbit_core::source::Action;
+use orbit_core::{Options, Result};
+
+use super::Rest;
+use super::codec::Nest;
+use super::nest::{NewIds, Plan};
+use super::read::plain_read;
+use super::write::{Prepared, Terms};
+use crate::http::Response;
+
+impl Rest {
+    /// Names each action's record by the server's id, if that can be told.
+    pub(super) async fn answers(
+        &self,
+        actions: &[Action],
+        Prepared { plan, body, fetched, request }: &Prepared,
+        response: &Response,
+        mut answer: Payload,
+        terms: Terms<'_>,
+    ) -> Vec<Payload> {
+        let mut ids = NewIds::default();
+        if plan.creates_root() {
+            let located = request.located_id(response).filter(|_| response.status != 202);
+            let located = located.map(|id| RecordId::new(plan.root.model(), id));
+            if let Some(given) = answer.primary.first().cloned().or(located) {
+                ids.insert(plan.root.clone(), given);
+            }
+        }
+        ids.learn(plan, &body.nests, fetched, &answer.records);
+        let lacks_ids = actions.iter().any(|action| ids.of(action.record()).is_none());
+        if let Some(root) = ids.of(&plan.root).filter(|_| lacks_ids && response.status != 202) {
+            match self.fetch_nested(root, plan, &body.nests, terms.options).await {
+                Ok(again) => answer.records.extend(again.records),
+                Err(error) => tracing::warn!(%error, "the ids of new embedded records cannot be looked up"),
+            }
+            ids.learn(plan, &body.nests, fetched, &answer.records);
+        }
+        let mut answers = vec![Payload::default(); actions.len()];
+        for (action, own) in actions.iter().zip(&mut answers) {
+            own.primary.extend(ids.of(action.record()).cloned());
+            own.version = self.http.version(response).filter(|_| *action.record() == plan.root);
+        }
+        // The server's word on the records comes after all that was sent.
+        if let Some(last) = actions.iter().rposition(|action| !matches!(action, Action::Delete(_))) {
+            (answers[last].records, answers[last].meta) = (answer.records, answer.meta);
+        }
+        answers
+    }
+
+    /// A record as it is now, with all that it embeds along the paths that were written.
+    async fn fetch_nested(&self, root: &RecordId, plan: &Plan, nests: &[Nest], options: &Options) -> Result<Payload> {
+        let mut query = plain_read(root, &options.without("url"));
+        let mut answer = self.answer(&query).await?;
+        let mut paths = vec![(&plan.root, Vec::new())];
+        for nest in nests {
+            let Some((_, path)) = paths.iter().find(|(holder, _)| **holder == nest.holder) else { continue };
+            let path = [&path[..], std::slice::from_ref(&nest.relationship)].concat();
+            paths.extend(nest.members.iter().map(|member| (member, path.clone())));
+            if !query.includes.contains(&path) {
+                query.includes.push(path);
+            }
+        }
+        self.follower()?.includes(&query, &mut answer).await?;
+        Ok(answer)
+    }
+}

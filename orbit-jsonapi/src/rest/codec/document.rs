@@ -1,0 +1,275 @@
+//! Reading a document: its root keys or its envelope, and which of its records were asked for.
+
+use std::collections::BTreeMap;
+
+use orbit_core::record::{Name, Payload, RecordId, Value};
+use serde_json::value::RawValue;
+
+use super::RestCodec;
+use super::records::{Place, RecordReader, Step};
+use crate::error::{Error, ErrorKind, Result};
+use crate::json::{Fault, Scanned, Scanner, lenient, parse};
+use crate::report::Report;
+
+/// What a document is the answer to.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Expected<'a> {
+    /// The models that were asked for. With none, every record that is not marked as a sideload is primary.
+    pub(crate) models: &'a [Name],
+    pub(crate) is_single: bool,
+    /// The record that was asked for, which may come in a list with others of its model.
+    pub(crate) record: Option<&'a RecordId>,
+    /// Only some fields were asked for, so a missing key says nothing.
+    pub(crate) is_sparse: bool,
+    pub(crate) keeps_objects: bool,
+}
+
+#[derive(Default)]
+pub(crate) struct Answer<'de> {
+    pub(crate) payload: Payload,
+    pub(crate) is_list: bool,
+    /// Why it holds nothing of what was asked for, not even an empty list.
+    pub(crate) lack: Option<String>,
+    /// The JSON of each of the payload's records, if that was asked for.
+    pub(crate) objects: Vec<&'de str>,
+}
+
+/// The records under one root key.
+struct Section {
+    /// `None` if each record says its own.
+    model: Option<Name>,
+    is_list: bool,
+    ids: Vec<RecordId>,
+}
+
+struct DocumentReader<'c, 'de> {
+    records: RecordReader<'c, 'de>,
+    expected: Expected<'c>,
+    /// Those that may be primary.
+    sections: Vec<Section>,
+    keys: Vec<String>,
+    payload: Payload,
+}
+
+/// How many of a document's keys an error lists.
+const KEYS_SHOWN: usize = 5;
+
+impl RestCodec {
+    pub(crate) fn read_answer<'de>(&self, body: &'de [u8], expected: Expected<'_>) -> Result<Answer<'de>> {
+        let records = RecordReader {
+            codec: self,
+            fills_gaps: self.dialect().omits_empty_values && !expected.is_sparse,
+            records: Vec::new(),
+            objects: expected.keeps_objects.then(Vec::new),
+            path: Vec::new(),
+        };
+        let (sections, keys, payload) = Default::default();
+        let mut reader = DocumentReader { records, expected, sections, keys, payload };
+        let read = parse(body, self.dialect().common.max_depth, |json| match self.dialect().root_keys {
+            true => reader.rooted(json),
+            false => reader.bare(json),
+        });
+        match read {
+            Ok(()) => Ok(reader.finish()),
+            Err(error) => Err(reader.locate(error)),
+        }
+    }
+
+    /// Passes any JSON that reports no errors.
+    pub(crate) fn check_any(&self, body: &[u8]) -> Result<()> {
+        parse(body, self.dialect().common.max_depth, |json| match json.peek() {
+            Some(b'{') => {
+                json.object("an object", |json, key| if key == "errors" { self.errors(json) } else { json.skip() })
+            }
+            _ => json.skip(),
+        })
+    }
+
+    /// Reads a document's `errors`, and fails unless there are none.
+    fn errors(&self, json: &mut Scanner<'_>) -> Scanned<()> {
+        let Some(report) = Report::of_errors_member(json.raw()?, &self.dialect().common) else { return Ok(()) };
+        Err(Box::new(Fault::Refusal(Error::new(ErrorKind::Failure, format!("it reports errors: {}", report.reasons)))))
+    }
+}
+
+impl<'c, 'de> DocumentReader<'c, 'de> {
+    fn rooted(&mut self, json: &mut Scanner<'de>) -> Scanned<()> {
+        if json.peek() == Some(b'[') {
+            return Err(json.mismatch("an object with root keys (for bare arrays, set the dialect's `root_keys`)"));
+        }
+        let shapes = self.records.codec.shapes();
+        json.object("an object with root keys", |json, key| {
+            let word = key.trim_start_matches(['+', '_']);
+            let is_sideload = word.len() < key.len();
+            if self.keys.len() < KEYS_SHOWN {
+                self.keys.push(key.to_owned());
+            }
+            let models = match shapes.called(word) {
+                Some(shape) if key != "links" || json.peek() == Some(b'[') => std::slice::from_ref(&shape.name),
+                _ if matches!(key, "meta" | "links" | "errors") => return self.note(json, key),
+                _ if self.holds_typed_records(*json) => &[],
+                _ => return json.skip(),
+            };
+            self.records.path.push(Step::Key(key.to_owned().into()));
+            let section = self.section(json, models)?;
+            self.records.path.pop();
+            if !is_sideload {
+                self.sections.push(section);
+            }
+            Ok(())
+        })
+    }
+
+    /// Whether what comes next under an unknown key is records that say their own types, as subclasses do.
+    fn holds_typed_records(&self, mut json: Scanner<'de>) -> bool {
+        let codec = self.records.codec;
+        let is_typed = |mut json: Scanner<'de>| {
+            let under = |key| self.records.text_under(json, key).ok().flatten();
+            let shape = under(&codec.dialect().type_key).and_then(|word| codec.shapes().called(&word));
+            shape.is_some_and(|shape| under(&shape.primary_key).is_some()) && json.peek() == Some(b'{')
+        };
+        if json.peek() != Some(b'[') {
+            return is_typed(json);
+        }
+        let (mut any, mut is_empty) = (false, true);
+        let walked = json.array(|json| {
+            (any, is_empty) = (any || is_typed(*json), false);
+            json.skip()
+        });
+        walked.is_ok() && (any || (is_empty && self.expected.models.len() > 1))
+    }
+
+    fn bare(&mut self, json: &mut Scanner<'de>) -> Scanned<()> {
+        let (codec, models) = (self.records.codec, self.expected.models);
+        let shape = models.first().and_then(|model| codec.shapes().find(model));
+        let primary_key = shape.map_or(&codec.dialect().primary_key, |shape| &shape.primary_key);
+        if json.peek() != Some(b'{') || self.records.text_under(*json, primary_key)?.is_some() {
+            let section = self.section(json, models)?;
+            self.sections.push(section);
+            return Ok(());
+        }
+        let mut others = BTreeMap::new();
+        json.object("an object", |json, key| {
+            if self.keys.len() < KEYS_SHOWN {
+                self.keys.push(key.to_owned());
+            }
+            if codec.dialect().envelope.as_deref() == Some(key) {
+                self.records.path.push(Step::Key(key.to_owned().into()));
+                let section = self.section(json, models)?;
+                self.records.path.pop();
+                self.sections.push(section);
+            } else if matches!(key, "meta" | "links" | "errors") {
+                self.note(json, key)?;
+            } else {
+                others.insert(key.to_owned(), json.raw()?);
+            }
+            Ok(())
+        })?;
+        self.take_envelope(&others);
+        Ok(())
+    }
+
+    /// An envelope's other members are its meta, and `next` and `previous` its links.
+    fn take_envelope(&mut self, others: &BTreeMap<String, &RawValue>) {
+        let as_value = |members: &BTreeMap<_, _>| {
+            serde_json::to_string(members).ok().and_then(|json| Value::from_json(&json).ok())
+        };
+        let is_link =
+            |raw: &&&RawValue| ["\"http", "\"/", "\"?", "null"].iter().any(|start| raw.get().starts_with(start));
+        let links = [("next", "next"), ("prev", "previous")].into_iter();
+        let links: BTreeMap<String, &RawValue> =
+            links.filter_map(|(name, key)| Some((name.to_owned(), *others.get(key).filter(is_link)?))).collect();
+        if self.payload.links.is_none() && !links.is_empty() {
+            self.payload.links = as_value(&links);
+        }
+        if self.payload.meta.is_none() && !others.is_empty() {
+            self.payload.meta = as_value(others);
+        }
+    }
+
+    fn note(&mut self, json: &mut Scanner<'de>, key: &str) -> Scanned<()> {
+        match key {
+            "meta" => self.payload.meta = lenient::note(json)?,
+            "links" => self.payload.links = lenient::note(json)?,
+            _ => self.records.codec.errors(json)?,
+        }
+        Ok(())
+    }
+
+    fn section(&mut self, json: &mut Scanner<'de>, models: &'c [Name]) -> Scanned<Section> {
+        let (place, mut ids) = (Place { models, within: None }, Vec::new());
+        let is_list = json.peek() == Some(b'[');
+        match json.peek() {
+            Some(b'n') => json.skip()?,
+            Some(b'{') => ids.push(self.records.object(json, place, None)?),
+            Some(b'[') => json.array(|json| {
+                self.records.path.push(Step::Index(ids.len()));
+                ids.push(self.records.object(json, place, None)?);
+                self.records.path.pop();
+                Ok(())
+            })?,
+            _ => return Err(json.mismatch("a record, an array of them, or null")),
+        }
+        let model = if let [only] = models { Some(only.clone()) } else { None };
+        Ok(Section { model, is_list, ids })
+    }
+
+    fn locate(&self, error: Error) -> Error {
+        let step = |step: &Step<'_>| match step {
+            Step::Key(key) => format!("/{key}"),
+            Step::Index(index) => format!("/{index}"),
+        };
+        match self.records.path.iter().map(step).collect::<String>() {
+            path if path.is_empty() => error,
+            path => Error::malformed(format!("in `{path}`: {error}")),
+        }
+    }
+
+    fn finish(mut self) -> Answer<'de> {
+        let sections = self.primary_sections();
+        let lack = sections.is_empty().then(|| self.lack());
+        let is_list = sections.iter().any(|section| section.is_list);
+        let mut primary = Vec::from_iter(sections.into_iter().flat_map(|section| section.ids));
+        if let Some(record) = self.expected.record.filter(|record| primary.contains(record)) {
+            primary = vec![record.clone()];
+        }
+        let mut payload = self.payload;
+        payload.partial = payload.links.as_ref().is_some_and(lenient::has_other_pages);
+        (payload.primary, payload.records) = (primary, self.records.records);
+        Answer { payload, is_list, lack, objects: self.records.objects.unwrap_or_default() }
+    }
+
+    /// Beside `planet`, `planets` is a sideload if one record was asked for, and the other way round.
+    fn primary_sections(&mut self) -> Vec<Section> {
+        let (mut sections, Expected { models, is_single, .. }) = (std::mem::take(&mut self.sections), self.expected);
+        if models.is_empty() {
+            return sections;
+        }
+        sections.retain(|section| match &section.model {
+            Some(model) => models.contains(model),
+            None => {
+                section.ids.is_empty() || section.ids.iter().any(|id| models.iter().any(|model| model == id.model()))
+            }
+        });
+        let rank = |section: &Section| (section.is_list != is_single, section.model.is_some() == (models.len() == 1));
+        let best = sections.iter().map(rank).max();
+        sections.retain(|section| Some(rank(section)) == best);
+        sections
+    }
+
+    fn lack(&self) -> String {
+        let (codec, expected) = (self.records.codec, &self.expected);
+        let shape = expected.models.first().and_then(|model| codec.shapes().find(model));
+        let found = if self.keys.is_empty() { String::new() } else { format!(", but `{}`", self.keys.join("`, `")) };
+        let (wanted, advice) = match (shape, &codec.dialect().envelope) {
+            (Some(shape), _) if codec.dialect().root_keys => (
+                if expected.is_single { &shape.root_of_one } else { &shape.root_of_many },
+                "`root_keys` and `model_root_keys`",
+            ),
+            (_, Some(envelope)) => (envelope, "`envelope`"),
+            (Some(shape), None) => (&shape.primary_key, "`primary_key` and `envelope`"),
+            (None, None) => return format!("it names none of the schema's models{found}"),
+        };
+        format!("it has no `{wanted}`{found}; check the dialect's {advice}")
+    }
+}

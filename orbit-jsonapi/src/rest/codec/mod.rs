@@ -1,0 +1,152 @@
+//! REST documents, read and written for one schema in one dialect.
+
+mod body;
+mod checks;
+mod document;
+mod edit;
+mod queries;
+mod records;
+mod shapes;
+
+use std::fmt;
+use std::sync::Arc;
+
+use orbit_core::record::{IncludeId, Name, Payload, Record};
+use orbit_core::{FieldErrors, Model, Schema};
+
+pub(super) use body::{Body, Nest};
+pub(super) use document::{Answer, Expected};
+pub(super) use edit::{Edit, Edits, Fetched, Gap};
+pub(super) use shapes::{Link, Shapes};
+
+use super::{RestDialect, Saved};
+use crate::codec::Codec;
+use crate::error::{Error, Result};
+use crate::report::Report;
+
+/// Translates between REST documents and Orbit's records. It does no I/O and is cheap to clone.
+///
+/// ```
+/// use orbit_core::prelude::*;
+/// use orbit_jsonapi::rest::{RestCodec, RestDialect};
+///
+/// #[derive(Model)]
+/// struct Planet { id: Id<Planet>, #[attr] mass_kg: f64 }
+///
+/// let mut cache = Cache::new(Schema::of::<Planet>()?);
+/// let codec = RestCodec::new(cache.schema(), RestDialect::ember())?;
+///
+/// cache.ingest(&codec.read(br#"{"planets": [{"id": 4, "massKg": 6.5}]}"#)?)?;
+/// assert_eq!(cache.get(Planet::by_id("4"), Planet::MASS_KG)?, 6.5);
+/// # Ok::<(), orbit_core::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct RestCodec(Arc<Setup>);
+
+struct Setup {
+    dialect: RestDialect,
+    shapes: Shapes,
+    urls: Codec,
+}
+
+impl RestCodec {
+    /// Works out the wire name of every model and field.
+    ///
+    /// # Errors
+    /// [`Config`](crate::ErrorKind::Config) if two of them would be spelt alike, the dialect names a
+    /// model or field that the schema lacks, or some relationship or model could never be saved.
+    pub fn new(schema: &Schema, dialect: RestDialect) -> Result<Self> {
+        checks::check_settings(schema, &dialect)?;
+        let shapes = Shapes::new(schema, &dialect)?;
+        checks::check_saving(&shapes)?;
+        let urls = Codec::for_urls(schema, dialect.common.clone(), &|model, field| dialect.name_in_urls(model, field))?;
+        Ok(Self(Arc::new(Setup { dialect, shapes, urls })))
+    }
+
+    /// Reads a document whose root keys say what its records are, for [`Store::push`](orbit_core::Store::push).
+    ///
+    /// # Errors
+    /// [`Malformed`](crate::ErrorKind::Malformed) if it cannot be read or names none of the schema's
+    /// models, and [`Failure`](crate::ErrorKind::Failure) if it has `errors`.
+    #[doc(alias = "pushPayload")]
+    pub fn read(&self, body: &[u8]) -> Result<Payload> {
+        self.read_models(body, &[])
+    }
+
+    /// Reads a document whose primary records are of the model with this schema name, as one without root keys needs.
+    ///
+    /// # Errors
+    /// As for [`read`](Self::read), or [`Schema`](crate::ErrorKind::Schema) if there is no such model.
+    #[doc(alias = "normalize")]
+    pub fn read_as(&self, model: &str, body: &[u8]) -> Result<Payload> {
+        self.read_models(body, std::slice::from_ref(&self.shapes().of(model)?.name))
+    }
+
+    fn read_models(&self, body: &[u8], models: &[Name]) -> Result<Payload> {
+        let Answer { payload, lack, .. } = self.read_answer(body, Expected { models, ..Expected::default() })?;
+        lack.filter(|_| payload.records.is_empty()).map_or(Ok(payload), |lack| Err(Error::malformed(lack)))
+    }
+
+    /// Every reason that a failure's body gives, as by [`Codec::read_errors`].
+    pub fn read_errors(&self, body: &[u8], model: Option<&str>) -> FieldErrors {
+        self.read_report(body, model).reasons
+    }
+
+    /// A document with all that an app may write of a record, as by [`Codec::serialize`].
+    /// Of its relationships it has those that are [saved as ids](Saved::Ids).
+    ///
+    /// # Errors
+    /// As for [`Model::to_record`], or [`Unsupported`](orbit_core::ErrorKind::Unsupported) if it links to a
+    /// record that has no id on the server, or a value's transform fails.
+    pub fn serialize<M: Model>(&self, record: &M, id: IncludeId) -> orbit_core::Result<Vec<u8>> {
+        let writable = self.urls().writable(record, id)?;
+        let (root, shape) = (writable.id().clone(), self.shapes().of(writable.id().model())?);
+        let fields = narrowed(&writable, |name| shape.link(name).is_ok_and(|link| link.saved == Saved::Ids));
+        let edits = Edits::from([(root.clone(), Edit::complete(fields))]);
+        Ok(self.write_body(&root, true, &edits, &Fetched::default())?.json.into_bytes())
+    }
+
+    /// The schema.
+    pub fn schema(&self) -> &Schema {
+        self.urls().schema()
+    }
+
+    /// The dialect.
+    pub fn dialect(&self) -> &RestDialect {
+        &self.0.dialect
+    }
+
+    pub(super) fn shapes(&self) -> &Shapes {
+        &self.0.shapes
+    }
+
+    /// It writes paths and query strings, which are as in JSON:API.
+    pub(super) fn urls(&self) -> &Codec {
+        &self.0.urls
+    }
+
+    pub(super) fn read_report(&self, body: &[u8], model: Option<&str>) -> Report {
+        Report::read(body, &self.dialect().common, &|_, word| self.shapes().find(model?)?.field_in_error(word))
+    }
+}
+
+/// A record's values, and those of its relationships that `keeps` names.
+pub(super) fn narrowed(record: &Record, keeps: impl Fn(&str) -> bool) -> Record {
+    let mut kept = Record::new(record.id().clone());
+    for (name, value) in record.keys() {
+        kept.set_key(name, value.clone());
+    }
+    for (name, value) in record.attributes() {
+        kept.set_attribute(name, value.clone());
+    }
+    for (name, related) in record.relationships().filter(|(name, _)| keeps(name)) {
+        kept.set_relationship(name, related.clone());
+    }
+    kept
+}
+
+impl fmt::Debug for RestCodec {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RestCodec").field("dialect", self.dialect()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,253 @@
+//! Reading one object into a record, and the records that it embeds into theirs.
+
+use std::borrow::Cow;
+
+use orbit_core::record::{Name, Record, RecordId, Relationship, Value};
+use serde_json::json;
+
+use super::RestCodec;
+use super::shapes::{Attribute, Link, Shape, Slot};
+use crate::json::{Scanned, Scanner, lenient};
+
+pub(super) struct RecordReader<'c, 'de> {
+    pub(super) codec: &'c RestCodec,
+    /// Whether a key that is left out stands for an empty value.
+    pub(super) fills_gaps: bool,
+    /// Each record comes after those that it embeds.
+    pub(super) records: Vec<Record>,
+    /// The JSON of each of `records`, if that is wanted.
+    pub(super) objects: Option<Vec<&'de str>>,
+    /// The way to what is being read, for an error to name.
+    pub(super) path: Vec<Step<'c>>,
+}
+
+pub(super) enum Step<'c> {
+    Key(Cow<'c, str>),
+    Index(usize),
+}
+
+/// Where an object stands.
+#[derive(Clone, Copy)]
+pub(super) struct Place<'c> {
+    /// The models that it may be of.
+    pub(super) models: &'c [Name],
+    /// The relationship that embeds it.
+    pub(super) within: Option<&'c Link>,
+}
+
+/// What a record's keys say about one relationship.
+#[derive(Default)]
+struct Said<'de> {
+    /// Read last, since the type that an id needs may come after it.
+    ids: Option<Scanner<'de>>,
+    embedded: Option<Scanner<'de>>,
+    member_type: Option<Cow<'de, str>>,
+    link: Option<Value>,
+}
+
+impl<'c, 'de> RecordReader<'c, 'de> {
+    /// Reads the object that comes next. `model_name` is its type, if something outside it has said so.
+    pub(super) fn object(
+        &mut self,
+        json: &mut Scanner<'de>,
+        place: Place<'c>,
+        model_name: Option<&str>,
+    ) -> Scanned<RecordId> {
+        if json.peek() != Some(b'{') {
+            return Err(json.mismatch("a record, which is an object"));
+        }
+        let own_type =
+            if place.models.len() == 1 { None } else { self.text_under(*json, &self.codec.dialect().type_key)? };
+        let model = self.model_of(json, place.models, own_type.as_deref().or(model_name))?;
+        match self.codec.shapes().find(&model) {
+            Some(shape) => self.record(json, shape, place.within),
+            None => {
+                let key = &self.codec.dialect().primary_key;
+                let id = self.text_under(*json, key)?.ok_or_else(|| json.fault(format_args!("it has no `{key}`")))?;
+                json.skip()?;
+                Ok(RecordId::new(model, &*id))
+            }
+        }
+    }
+
+    /// The text or number under a key of the object that comes next.
+    pub(super) fn text_under(&self, mut json: Scanner<'de>, wanted: &str) -> Scanned<Option<Cow<'de, str>>> {
+        let mut found = None;
+        json.object("an object", |json, key| {
+            if key == wanted && matches!(json.peek(), Some(b'"' | b'-' | b'0'..=b'9')) {
+                found = lenient::id(json)?;
+                return Ok(());
+            }
+            json.skip()
+        })?;
+        Ok(found.filter(|text| !text.is_empty()))
+    }
+
+    /// A type that the schema lacks keeps its name, so that a link to it survives a write.
+    fn model_of(&self, json: &Scanner<'de>, models: &[Name], given: Option<&str>) -> Scanned<Name> {
+        match (models, given) {
+            ([only], _) => Ok(only.clone()),
+            ([], None) => Err(json.fault("it has no type, so its model must be named, as with `read_as`")),
+            (_, None) => Err(json.fault(format_args!("it may be any of `{}`, and has no type", models.join("`, `")))),
+            (_, Some(word)) => match self.codec.shapes().called(word) {
+                None => Ok(word.into()),
+                Some(shape) if models.is_empty() || models.contains(&shape.name) => Ok(shape.name.clone()),
+                Some(_) => Err(json.fault(format_args!("its type is `{word}`, not `{}`", models.join("` or `")))),
+            },
+        }
+    }
+
+    fn record(&mut self, json: &mut Scanner<'de>, shape: &'c Shape, within: Option<&'c Link>) -> Scanned<RecordId> {
+        let (mut start, mut record) = (*json, Record::new(RecordId::new("", "")));
+        let mut said = Vec::from_iter(shape.links.iter().map(|_| Said::default()));
+        let (mut id, mut has_content) = (None, within.is_none());
+        json.object("a record, which is an object", |json, key| {
+            let slot = shape.slot(key);
+            has_content |= slot.map_or(key != self.codec.dialect().type_key, |slot| slot != Slot::Id);
+            match slot {
+                Some(Slot::Id) => id = lenient::id(json)?,
+                Some(Slot::Attribute(position)) => read_attribute(json, &shape.attributes[position], &mut record)?,
+                Some(Slot::Members(position)) => said[position].ids = Some(set_aside(json)?),
+                Some(Slot::Embedded(position)) => said[position].embedded = Some(set_aside(json)?),
+                Some(Slot::MemberType(position)) => said[position].member_type = lenient::id(json)?,
+                Some(Slot::Links) => read_links(json, shape, &mut said, &mut record)?,
+                None => json.skip()?,
+            }
+            Ok(())
+        })?;
+        let Some(id) = id.filter(|id| !id.is_empty()) else {
+            let advice = match within {
+                Some(_) => "an embedded object with no id belongs in an `#[attr]`",
+                None => "check the dialect's `primary_key` and `root_keys`",
+            };
+            return Err(json.fault(format_args!("the {} has no `{}` ({advice})", shape.name, shape.primary_key)));
+        };
+        let id = RecordId::new(&shape.name, &*id);
+        if !has_content {
+            return Ok(id);
+        }
+        for (link, said) in shape.links.iter().zip(said) {
+            // An embedded record's place says whose it is.
+            let leads_back = within.is_some_and(|outer| outer.inverse.as_ref() == Some(&link.name));
+            if let Some(relationship) = self.relationship(link, said, self.fills_gaps && !leads_back)? {
+                record.set_relationship(&link.name, relationship);
+            }
+        }
+        if self.fills_gaps {
+            fill_gaps(shape, &mut record);
+        }
+        record.set_id(id.clone());
+        self.records.push(record);
+        if let Some(objects) = &mut self.objects {
+            objects.push(start.raw()?.get());
+        }
+        Ok(id)
+    }
+
+    fn relationship(&mut self, link: &'c Link, said: Said<'de>, fills_gap: bool) -> Scanned<Option<Relationship>> {
+        let mut members = None;
+        // Beside `sun_id`, text under `sun` is more likely a name than an id.
+        let embedded = said.embedded.filter(|json| holds_no_ids(*json));
+        for (json, key) in [(embedded, &link.key), (said.ids, &link.ids_key)] {
+            if let Some(mut json) = json {
+                self.path.push(Step::Key(key.into()));
+                members = self.members(&mut json, link, said.member_type.as_deref())?.or(members);
+                self.path.pop();
+            }
+        }
+        if fills_gap && said.link.is_none() {
+            members.get_or_insert_default();
+        }
+        let relationship = members.map(|mut members: Vec<RecordId>| match link.is_many {
+            true => Relationship::many(members),
+            false => Relationship::one(members.pop()),
+        });
+        Ok(match said.link {
+            Some(href) => Some(relationship.unwrap_or_default().with_links(json!({"related": href}))),
+            None => relationship,
+        })
+    }
+
+    /// `None` for a to-many that is null, which says nothing.
+    fn members(
+        &mut self,
+        json: &mut Scanner<'de>,
+        link: &'c Link,
+        model_name: Option<&str>,
+    ) -> Scanned<Option<Vec<RecordId>>> {
+        let mut members = Vec::new();
+        match json.peek() {
+            Some(b'n') if link.is_many => return Ok(None),
+            Some(b'[') => {
+                let mut index = 0;
+                json.array(|json| {
+                    if !link.is_many {
+                        return Err(json.fault("it is a to-one, but holds an array"));
+                    }
+                    self.path.push(Step::Index(index));
+                    members.extend(self.member(json, link, None)?);
+                    self.path.pop();
+                    index += 1;
+                    Ok(())
+                })?;
+            }
+            _ if link.is_many => return Err(json.mismatch("an array of ids or records")),
+            _ => members.extend(self.member(json, link, model_name)?),
+        }
+        Ok(Some(members))
+    }
+
+    fn member(
+        &mut self,
+        json: &mut Scanner<'de>,
+        link: &'c Link,
+        model_name: Option<&str>,
+    ) -> Scanned<Option<RecordId>> {
+        if json.peek() == Some(b'{') {
+            return self.object(json, Place { models: &link.targets, within: Some(link) }, model_name).map(Some);
+        }
+        // Rails' forms send an empty text for no record, and some servers keep it.
+        let Some(id) = lenient::id(json)?.filter(|id| !id.is_empty()) else { return Ok(None) };
+        Ok(Some(RecordId::new(self.model_of(json, &link.targets, model_name)?, &*id)))
+    }
+}
+
+/// Skips a value, and gives a scanner that stands before it.
+fn set_aside<'de>(json: &mut Scanner<'de>) -> Scanned<Scanner<'de>> {
+    let before = *json;
+    json.skip()?;
+    Ok(before)
+}
+
+fn holds_no_ids(mut json: Scanner<'_>) -> bool {
+    let Ok(raw) = json.raw() else { return false };
+    let first = raw.get().strip_prefix('[').unwrap_or(raw.get()).trim_start();
+    first.starts_with(['{', ']', 'n'])
+}
+
+fn read_attribute(json: &mut Scanner<'_>, attribute: &Attribute, record: &mut Record) -> Scanned<()> {
+    let given = lenient::attribute(json)?;
+    let unfit = |problem| json.fault(format_args!("the attribute `{}` is unreadable: {problem}", attribute.key));
+    let value = attribute.read(given).map_err(unfit)?;
+    attribute.set(record, value);
+    Ok(())
+}
+
+fn read_links(json: &mut Scanner<'_>, shape: &Shape, said: &mut [Said<'_>], record: &mut Record) -> Scanned<()> {
+    let Some(links) = lenient::note(json)? else { return Ok(()) };
+    for (link, said) in shape.links.iter().zip(said) {
+        let given = links.get(&link.key).or_else(|| links.get(&link.ids_key));
+        let href = given.and_then(|given| if given.is_object() { given.get("href") } else { Some(given) });
+        said.link = href.filter(|href| href.as_str().is_some_and(|href| !href.is_empty()));
+    }
+    record.set_links(links);
+    Ok(())
+}
+
+fn fill_gaps(shape: &Shape, record: &mut Record) {
+    for attribute in shape.attributes.iter().filter(|attribute| attribute.may_be_null) {
+        if attribute.of(record).is_none() {
+            attribute.set(record, Value::NULL);
+        }
+    }
+}

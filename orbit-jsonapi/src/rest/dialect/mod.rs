@@ -1,0 +1,139 @@
+//! How one REST server lays out its documents and URLs.
+
+mod common;
+mod fields;
+mod presets;
+mod transform;
+
+use std::collections::{BTreeMap, HashMap};
+
+use orbit_core::schema::Kind;
+
+pub use fields::Saved;
+pub(crate) use fields::{FieldSettings, ModelSettings};
+pub use transform::ValueTransform;
+
+use crate::dialect::{Case, Dialect};
+
+/// How a REST server lays out records, and which URLs it has. Start from a preset and change what differs.
+///
+/// ```
+/// use orbit_jsonapi::rest::{RestDialect, Saved, Updates};
+///
+/// let dialect = RestDialect::active_model()
+///     .updates(Updates::Patch)
+///     .model_primary_key("star", "catalog_no")
+///     .key("planet", "mass_kg", "weight")
+///     .saved("planet", "moons", Saved::Embedded);
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+#[doc(alias = "RESTSerializer", alias = "JSONSerializer")]
+pub struct RestDialect {
+    /// What is the same as for JSON:API: spelling, paths, filters, pages, errors and limits.
+    pub(crate) common: Dialect,
+    pub(crate) root_keys: bool,
+    pub(crate) request_root_keys: Option<bool>,
+    pub(crate) envelope: Option<String>,
+    pub(crate) primary_key: String,
+    pub(crate) numeric_ids: bool,
+    pub(crate) id_suffixes: bool,
+    pub(crate) type_key: String,
+    pub(crate) types: Option<Case>,
+    pub(crate) omits_empty_values: bool,
+    pub(crate) updates: Updates,
+    pub(crate) include_parameter: Option<(String, String)>,
+    pub(crate) nested_paths: bool,
+    pub(crate) models: BTreeMap<String, ModelSettings>,
+    pub(crate) fields: BTreeMap<(String, String), FieldSettings>,
+    pub(crate) kinds: HashMap<Kind, ValueTransform>,
+}
+
+/// How an edit is sent. See [`RestDialect::updates`].
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Updates {
+    /// `PATCH`, with the fields that changed.
+    Patch,
+    /// `PUT`, with the whole record. That is fetched first, so that members which the model lacks
+    /// and edits which others have made are sent back as they are.
+    Put,
+    /// `PUT`, with the fields that changed, for a server that leaves the others alone, as Rails does.
+    PartialPut,
+}
+
+impl RestDialect {
+    /// Sets whether records stand under a key that names their model, as in `{"planet": {…}}`. Any
+    /// other model's key then holds sideloaded records.
+    pub fn root_keys(self, root_keys: bool) -> Self {
+        Self { root_keys, ..self }
+    }
+
+    /// Sets whether a request's record has a root key, if that is not as in [answers](Self::root_keys).
+    pub fn request_root_keys(self, root_keys: bool) -> Self {
+        Self { request_root_keys: Some(root_keys), ..self }
+    }
+
+    /// Says that answers have no root keys, and may hold their records under this one, as in
+    /// `{"count": 30, "results": […]}`. What stands beside it is the answer's `meta`, and `next` is its next link.
+    pub fn envelope(self, key: impl Into<String>) -> Self {
+        Self { root_keys: false, envelope: Some(key.into()), ..self }
+    }
+
+    /// Sets the key of a record's id, which is `id` at first.
+    #[doc(alias = "primaryKey")]
+    pub fn primary_key(self, key: impl Into<String>) -> Self {
+        Self { primary_key: key.into(), ..self }
+    }
+
+    /// Sets whether an id that is a whole number is written as one. Both forms are always read.
+    pub fn numeric_ids(self, numeric_ids: bool) -> Self {
+        Self { numeric_ids, ..self }
+    }
+
+    /// Sets whether a relationship's ids are under `sun_id` and `moon_ids`, or under `sun` and `moons`.
+    pub fn id_suffixes(self, id_suffixes: bool) -> Self {
+        Self { id_suffixes, ..self }
+    }
+
+    /// Sets the key, at first `type`, under which an object in a polymorphic relationship names its model.
+    pub fn type_key(self, key: impl Into<String>) -> Self {
+        Self { type_key: key.into(), ..self }
+    }
+
+    /// Sets the case in which a polymorphic relationship's types are written, if it is not that of members.
+    /// Every case is read.
+    pub fn types(self, case: Case) -> Self {
+        Self { types: Some(case), ..self }
+    }
+
+    /// Sets whether a key that is left out stands for null or no members. By default it says nothing,
+    /// and the cache keeps what it has.
+    pub fn omits_empty_values(self, omits_empty_values: bool) -> Self {
+        Self { omits_empty_values, ..self }
+    }
+
+    /// Sets the method of an update, and how much of the record it carries.
+    pub fn updates(self, updates: Updates) -> Self {
+        Self { updates, ..self }
+    }
+
+    /// Sets the parameter that asks for related records. With `{path}` in its value it is sent once for
+    /// each path, and `{paths}` stands for all of them with commas between.
+    ///
+    /// With or without it, what an `include` names and the answer lacks is fetched by further requests.
+    pub fn include_parameter(self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        Self { include_parameter: Some((name.into(), value.into())), ..self }
+    }
+
+    /// Sets whether a to-many's records are at `/planets/1/moons`, with no link to say so.
+    pub fn nested_paths(self, nested_paths: bool) -> Self {
+        Self { nested_paths, ..self }
+    }
+}
+
+impl Default for RestDialect {
+    fn default() -> Self {
+        Self::ember()
+    }
+}

@@ -1,0 +1,68 @@
+//! The dialects of known servers.
+
+use super::{RestDialect, Updates};
+use crate::dialect::{Case, Dialect, Fieldsets, Filters, Lists, Operator, Paging, Sorting};
+
+impl RestDialect {
+    /// What Ember Data's `RESTAdapter` and `RESTSerializer` expect: root keys, sideloading, camel case,
+    /// ids under a relationship's bare name, `ids[]` for several records, and `PUT`.
+    ///
+    /// It has no other filter, and no sorting or paging. Add those that the server has.
+    pub fn ember() -> Self {
+        let common = Dialect::standard()
+            .filters(Filters::none().with_field("id", Operator::In, "ids[]").lists(Lists::Repeated))
+            .sorting(Sorting::none())
+            .paging(Paging::none())
+            .fieldsets(Fieldsets::Never)
+            .narrows_related(false);
+        Self {
+            common,
+            root_keys: true,
+            request_root_keys: None,
+            envelope: None,
+            primary_key: "id".into(),
+            numeric_ids: false,
+            id_suffixes: false,
+            type_key: "type".into(),
+            types: None,
+            omits_empty_values: false,
+            updates: Updates::Put,
+            include_parameter: None,
+            nested_paths: false,
+            models: Default::default(),
+            fields: Default::default(),
+            kinds: Default::default(),
+        }
+    }
+
+    /// Rails with ActiveModel::Serializers. As [`ember`](Self::ember), but in snake case, with `sun_id`
+    /// and `moon_ids`, class names as types, and only the changed fields in a `PUT`.
+    #[doc(alias = "ActiveModelAdapter")]
+    pub fn active_model() -> Self {
+        Self::ember()
+            .members(Case::Snake)
+            .id_suffixes(true)
+            .types(Case::Pascal)
+            .reserved_in_ids(".")
+            .updates(Updates::PartialPut)
+    }
+
+    /// dynamic-rest for Django, with its filters, sorting, paging and sideloading.
+    pub fn dynamic_rest() -> Self {
+        Self::ember()
+            .members(Case::Snake)
+            .numeric_ids(true)
+            .trailing_slash(true)
+            .reserved_in_ids("/.")
+            .updates(Updates::Patch)
+            .filters(Filters::dynamic_rest())
+            .sorting(Sorting::by("sort[]").repeated(true).paths(true))
+            .paging(Paging::number("page", "per_page").default_size(100).total("meta.total_results"))
+            .include_parameter("include[]", "{path}.*")
+    }
+
+    /// Bare objects and arrays in camel case, as Ember Data's `JSONSerializer` expects, and no query parameters.
+    pub fn bare() -> Self {
+        Self::ember().root_keys(false).filters(Filters::none())
+    }
+}

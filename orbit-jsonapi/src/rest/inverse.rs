@@ -1,0 +1,151 @@
+//! Saving a relationship from its other side, with a write to each record that joins or leaves it.
+
+use std::collections::HashSet;
+
+use orbit_core::record::{Name, Payload, Record, RecordId, Relationship};
+use orbit_core::source::{Action, Outcome};
+use orbit_core::{Error, ErrorKind, FieldErrors, Options, Result};
+
+use super::codec::narrowed;
+use super::read::plain_read;
+use super::write::Terms;
+use super::{Rest, Saved};
+use crate::source::unsent;
+
+/// A change of a relationship that is [saved by its inverse](Saved::ByInverse).
+pub(super) enum Relink {
+    Add(Name, Vec<RecordId>),
+    Remove(Name, Vec<RecordId>),
+    Replace(Name, Vec<RecordId>),
+}
+
+impl Rest {
+    /// What is for the record's own request, and what is for those of others.
+    pub(super) fn split_by_side(&self, action: &Action) -> Result<(Option<Action>, Vec<Relink>)> {
+        let shape = self.codec()?.shapes().of(action.record().model())?;
+        let is_theirs = |name: &str| shape.link(name).is_ok_and(|link| link.saved == Saved::ByInverse && link.is_sent);
+        Ok(match action {
+            Action::AddMembers { relationship, members, member_meta, .. }
+                if is_theirs(relationship) && member_meta.is_empty() =>
+            {
+                (None, vec![Relink::Add(relationship.clone(), members.clone())])
+            }
+            Action::RemoveMembers { relationship, members, .. } if is_theirs(relationship) => {
+                (None, vec![Relink::Remove(relationship.clone(), members.clone())])
+            }
+            Action::Update(fields) => {
+                let own = narrowed(fields, |name| !is_theirs(name));
+                let theirs = fields.relationships().filter(|(name, _)| is_theirs(name));
+                let relinks =
+                    Vec::from_iter(theirs.map(|(name, related)| Relink::Replace(name.into(), related.ids().to_vec())));
+                let is_needed = relinks.is_empty() || own != Record::new(fields.id().clone());
+                (is_needed.then_some(Action::Update(own)), relinks)
+            }
+            other => (Some(other.clone()), Vec::new()),
+        })
+    }
+
+    /// Each of these requests is safe to repeat, so the store may send the whole write again.
+    pub(super) async fn send_by_inverse(
+        &self,
+        record: &RecordId,
+        own: Option<Action>,
+        relinks: &[Relink],
+        terms: Terms<'_>,
+    ) -> Outcome {
+        let options = terms.options.without("url");
+        let mut steps = Vec::from_iter(own.map(|action| (action, None)));
+        for relink in relinks {
+            let (Relink::Add(name, _) | Relink::Remove(name, _) | Relink::Replace(name, _)) = relink;
+            match self.inverse_actions(record, relink, &options).await {
+                Ok(actions) => steps.extend(actions.into_iter().map(|action| (action, Some(name)))),
+                Err(error) => return unsent(error),
+            }
+        }
+        let mut whole = Payload::default();
+        for (done, (action, relationship)) in steps.iter().enumerate() {
+            let terms =
+                if relationship.is_none() { terms } else { Terms { options: &options, key: None, version: None } };
+            let partly =
+                |error: Error| error.within(&format!("{done} of the edit's {} requests went through", steps.len()));
+            match self.send_one(action, terms).await {
+                // What it says of other records may be out of date by the last request.
+                Outcome::Accepted(answer) if relationship.is_some() => {
+                    whole.records.extend(answer.records.into_iter().filter(|given| given.id() == action.record()));
+                }
+                Outcome::Accepted(answer) => whole.version = answer.version,
+                Outcome::Rejected(error) if done == 0 => return Outcome::Rejected(on(error, *relationship)),
+                Outcome::Rejected(error) => return Outcome::Rejected(partly(on(error, *relationship))),
+                Outcome::NotApplied(error) if done > 0 => return Outcome::Unknown(partly(error)),
+                other => return other,
+            }
+        }
+        Outcome::Accepted(whole)
+    }
+
+    async fn inverse_actions(&self, record: &RecordId, relink: &Relink, options: &Options) -> Result<Vec<Action>> {
+        let (name, joining, leaving) = match relink {
+            Relink::Add(name, members) => (name, members.clone(), Vec::new()),
+            Relink::Remove(name, members) => (name, Vec::new(), members.clone()),
+            Relink::Replace(name, members) => {
+                let present = self.fetch_members(record, name, options).await?;
+                (name, without(members, &present), without(&present, members))
+            }
+        };
+        let shapes = self.codec()?.shapes();
+        let relationship = shapes.of(record.model())?.link(name)?.inverse.clone().unwrap_or_default();
+        let is_many = |member: &RecordId| Ok::<_, Error>(shapes.of(member.model())?.link(&relationship)?.is_many);
+        let pointing =
+            |member, to| Action::Update(Record::new(member).with_relationship(&relationship, Relationship::one(to)));
+        let mut actions = Vec::new();
+        for member in leaving {
+            if is_many(&member)? {
+                let (relationship, members) = (relationship.clone(), vec![record.clone()]);
+                actions.push(Action::RemoveMembers { record: member, relationship, members });
+            } else if self.still_points_at(&member, &relationship, record, options).await? {
+                actions.push(pointing(member, None));
+            }
+        }
+        for member in joining {
+            actions.push(match is_many(&member)? {
+                true => Action::AddMembers {
+                    record: member,
+                    relationship: relationship.clone(),
+                    members: vec![record.clone()],
+                    member_meta: Vec::new(),
+                },
+                false => pointing(member, Some(record.clone())),
+            });
+        }
+        Ok(actions)
+    }
+
+    /// To clear a to-one that someone has since pointed elsewhere would undo their edit.
+    async fn still_points_at(
+        &self,
+        member: &RecordId,
+        to_one: &str,
+        record: &RecordId,
+        options: &Options,
+    ) -> Result<bool> {
+        let answer = match self.answer(&plain_read(member, options)).await {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(false),
+            answer => answer?,
+        };
+        let mut copies = answer.records.iter().filter(|given| given.id() == member);
+        let said = copies.find_map(|given| given.relationship(to_one)?.data());
+        Ok(said.is_none_or(|linkage| linkage.ids().contains(record)))
+    }
+}
+
+fn without(records: &[RecordId], others: &[RecordId]) -> Vec<RecordId> {
+    let others = HashSet::<&RecordId>::from_iter(others);
+    records.iter().filter(|record| !others.contains(record)).cloned().collect()
+}
+
+/// An objection to a member is, for the record that was edited, one to its relationship.
+fn on(error: Error, relationship: Option<&Name>) -> Error {
+    let Some(relationship) = relationship else { return error };
+    let reasons: FieldErrors = error.fields().iter().map(|reason| reason.clone().on(relationship)).collect();
+    error.with_fields(reasons)
+}

@@ -1,0 +1,283 @@
+//! Folding actions into the edits of one document.
+
+use std::collections::{HashMap, HashSet};
+
+use orbit_core::Snapshot;
+use orbit_core::record::{Name, Record, RecordId};
+use orbit_core::source::Action;
+
+use crate::error::{Error, Result};
+use crate::rest::codec::{Edit, Edits, Link, Shapes, narrowed};
+use crate::rest::dialect::Saved;
+
+/// One request's worth of edits: those of a record, and of records that it embeds at any depth.
+pub(crate) struct Plan {
+    pub(crate) root: RecordId,
+    pub(crate) edits: Edits,
+    /// The embedded records that must be in the body, or their edits would be lost.
+    pub(crate) wanted: Vec<RecordId>,
+}
+
+/// A record, and the relationship in which it embeds another.
+type Place = (RecordId, Name);
+
+/// Finds the record that embeds another, as the server last said.
+#[derive(Clone, Copy)]
+pub(crate) struct Holders<'a> {
+    pub(crate) shapes: &'a Shapes,
+    pub(crate) confirmed: Option<&'a Snapshot>,
+}
+
+impl Holders<'_> {
+    fn of(&self, record: &RecordId) -> Vec<Place> {
+        let embeds = |(holder, relationship): &Place| self.link(holder, relationship).is_ok_and(Link::embeds);
+        let referrers = self.confirmed.map(|confirmed| confirmed.referrers(record)).unwrap_or_default();
+        let on_server =
+            |(holder, relationship): Place| Some((RecordId::new(holder.model(), holder.remote()?), relationship));
+        referrers.into_iter().filter(embeds).filter_map(on_server).collect()
+    }
+
+    /// The record itself if it has a URL, or else the nearest around it that has one.
+    pub(crate) fn with_url(&self, record: &RecordId) -> Result<RecordId> {
+        let (mut current, mut seen) = (record.clone(), HashSet::new());
+        while !self.has_url(&current) {
+            let holder = self.of(&current).pop().filter(|_| seen.insert(current.clone()));
+            (current, _) = holder.ok_or_else(|| homeless(&current))?;
+        }
+        Ok(current)
+    }
+
+    fn has_url(&self, record: &RecordId) -> bool {
+        self.shapes.find(record.model()).is_none_or(|shape| shape.has_url)
+    }
+
+    fn link(&self, record: &RecordId, relationship: &str) -> Result<&Link> {
+        self.shapes.of(record.model())?.link(relationship)
+    }
+}
+
+struct Planner<'a> {
+    holders: Holders<'a>,
+    edits: Edits,
+    /// The records that the actions write.
+    subjects: HashSet<RecordId>,
+    /// Where the actions put records. `None` for one that they take out.
+    placed: HashMap<RecordId, Option<Place>>,
+    /// Whether a record that has a URL of its own is written through its holder too.
+    is_batch: bool,
+}
+
+impl Plan {
+    /// Fails unless one request can carry all the actions.
+    pub(crate) fn new(actions: &[Action], holders: Holders<'_>) -> Result<Self> {
+        let subjects = actions.iter().map(|action| action.record().clone()).collect();
+        let mut planner =
+            Planner { holders, edits: Edits::new(), subjects, placed: HashMap::new(), is_batch: actions.len() > 1 };
+        for action in actions {
+            planner.add(action)?;
+        }
+        planner.finish()
+    }
+
+    pub(crate) fn creates_root(&self) -> bool {
+        self.edits.get(&self.root).is_some_and(|edit| edit.is_complete)
+    }
+}
+
+impl Planner<'_> {
+    fn edit(&mut self, record: &RecordId) -> &mut Edit {
+        self.edits.entry(record.clone()).or_insert_with(|| Edit::of(record.clone()))
+    }
+
+    fn add(&mut self, action: &Action) -> Result<()> {
+        let (id, holders) = (action.record(), self.holders);
+        holders.shapes.of(id.model())?.check_sent(edited_fields(action))?;
+        match action {
+            Action::Create(fields) | Action::Update(fields) => {
+                let is_create = matches!(action, Action::Create(_));
+                self.edit(id).is_complete |= is_create;
+                self.set(fields, is_create)?;
+            }
+            Action::AddMembers { relationship, member_meta, .. } if !member_meta.is_empty() => {
+                return Err(Error::unsupported(format!(
+                    "REST has no place for the meta of a member of `{relationship}`"
+                )));
+            }
+            Action::AddMembers { relationship, members, .. } => {
+                self.edit(id).change(relationship, members, &[]);
+                self.note_members(id, holders.link(id, relationship)?, members)?;
+            }
+            Action::RemoveMembers { relationship, members, .. } => {
+                self.edit(id).change(relationship, &[], members);
+                self.note_members(id, holders.link(id, relationship)?, &[])?;
+            }
+            // To leave it out of its holder might only unlink it.
+            Action::Delete(_) if holders.has_url(id) => return Err(apart(id)),
+            Action::Delete(_) => {
+                self.holder(id).ok_or_else(|| homeless(id))?;
+                self.put(id, None)?;
+            }
+            Action::Upload(_) => {
+                let advice = "route the file's model to a source that takes uploads";
+                return Err(Error::unsupported(format!("REST servers agree on no form for an upload; {advice}")));
+            }
+            _ => return Err(Error::unsupported("a REST server has no request for this action")),
+        }
+        Ok(())
+    }
+
+    fn set(&mut self, fields: &Record, is_create: bool) -> Result<()> {
+        let (id, holders) = (fields.id(), self.holders);
+        let mut own = narrowed(fields, |_| false);
+        let mut links = Vec::new();
+        for (name, related) in fields.relationships() {
+            let link = holders.link(id, name)?;
+            let holder = related.ids().first();
+            if let Some(inverse) = self.embedded_by(id, link, holder) {
+                let place = holder.map(|holder| (holder.clone(), inverse.clone()));
+                self.put(id, place.clone())?;
+                if let Some((holder, relationship)) = place {
+                    self.edit(&holder).change(&relationship, std::slice::from_ref(id), &[]);
+                }
+            } else if link.is_sent && (link.saved != Saved::ByInverse || !related.ids().is_empty() || !is_create) {
+                own.set_relationship(name, related.clone());
+                links.push((link, related.ids()));
+            }
+        }
+        self.edit(id).set(own);
+        links.into_iter().try_for_each(|(link, members)| self.note_members(id, link, members))
+    }
+
+    /// The relationship of `holder` that embeds the record, if this to-one of it leads back there and
+    /// the record is to be written through it.
+    fn embedded_by<'l>(&self, record: &RecordId, link: &'l Link, holder: Option<&RecordId>) -> Option<&'l Name> {
+        let inverse = link.inverse.as_ref().filter(|_| !link.is_many)?;
+        let embeds =
+            |model: &str| self.holders.shapes.of(model).and_then(|shape| shape.link(inverse)).is_ok_and(Link::embeds);
+        let goes_through = match holder {
+            _ if !self.holders.has_url(record) => {
+                holder.map_or_else(|| link.targets.iter().any(|model| embeds(model)), |holder| embeds(holder.model()))
+            }
+            Some(holder) => self.is_batch && self.subjects.contains(holder) && embeds(holder.model()),
+            None => false,
+        };
+        goes_through.then_some(inverse)
+    }
+
+    fn note_members(&mut self, record: &RecordId, link: &Link, members: &[RecordId]) -> Result<()> {
+        for member in members {
+            match link.saved {
+                Saved::Embedded => self.put(member, Some((record.clone(), link.name.clone())))?,
+                _ if member.remote().is_none() => return Err(apart(member)),
+                _ => {}
+            }
+        }
+        if link.saved == Saved::ByInverse { Err(apart(record)) } else { Ok(()) }
+    }
+
+    /// Notes a record's new place. One that has no URL is in one place only, so it leaves the old.
+    fn put(&mut self, record: &RecordId, place: Option<Place>) -> Result<()> {
+        let old = self.holder(record).filter(|old| Some(old) != place.as_ref());
+        match old {
+            Some((holder, relationship)) if !self.holders.has_url(record) => {
+                self.edit(&holder).change(&relationship, &[], std::slice::from_ref(record));
+            }
+            // In two places it would be created twice.
+            Some(_) if record.remote().is_none() => return Err(apart(record)),
+            _ => {}
+        }
+        self.placed.insert(record.clone(), place);
+        Ok(())
+    }
+
+    fn holder(&self, record: &RecordId) -> Option<Place> {
+        match self.placed.get(record) {
+            Some(place) => place.clone(),
+            None => self.holders.of(record).into_iter().max_by_key(|(holder, _)| self.subjects.contains(holder)),
+        }
+    }
+
+    /// A record, and those that enclose it from the nearest outwards.
+    fn ancestry(&self, record: &RecordId) -> Vec<RecordId> {
+        let (mut line, mut seen) = (vec![record.clone()], HashSet::from([record.clone()]));
+        while let Some((holder, _)) = line.last().and_then(|last| self.holder(last)) {
+            if !seen.insert(holder.clone()) {
+                break;
+            }
+            line.push(holder);
+        }
+        line
+    }
+
+    fn finish(mut self) -> Result<Plan> {
+        let is_taken_out = |record: &RecordId| matches!(self.placed.get(record), Some(None));
+        let mut written = Vec::from_iter(self.edits.keys().cloned());
+        // One that is new and in no holder has nowhere to go, which is reported below.
+        written.retain(|record| !is_taken_out(record) || self.edits[record].is_complete);
+        written.sort();
+        let lines = Vec::from_iter(written.iter().map(|record| self.ancestry(record)));
+        if let Some(line) = lines.iter().find(|line| !line.iter().any(|record| self.holders.has_url(record))) {
+            return Err(homeless(&line[line.len() - 1]));
+        }
+        let needs_holder = self.subjects.iter().any(|subject| !self.holders.has_url(subject));
+        let is_root = |record: &&RecordId| {
+            self.holders.has_url(record)
+                && (needs_holder || self.subjects.contains(record))
+                && lines.iter().all(|line| line.contains(record))
+        };
+        let Some(root) = lines.first().and_then(|line| line.iter().find(is_root)).cloned() else {
+            let mut names = Vec::from_iter(lines.iter().map(|line| line[line.len() - 1].describe()));
+            names.dedup();
+            names.truncate(2);
+            return Err(Error::unsupported(match &names[..] {
+                [one, other] => format!("{one} and {other} are separate documents, which no one request can write"),
+                _ => "the records are not embedded in one that the request writes".to_owned(),
+            }));
+        };
+        let wanted =
+            HashSet::from_iter(lines.iter().flat_map(|line| line.iter().take_while(|record| **record != root)));
+        self.keep_in_place(&wanted)?;
+        Ok(Plan { wanted: wanted.into_iter().cloned().collect(), root, edits: self.edits })
+    }
+
+    /// Has the relationships that hold these records written. A record that leaves its own would take its edits along.
+    fn keep_in_place(&mut self, records: &HashSet<&RecordId>) -> Result<()> {
+        let mut by_place: HashMap<Place, Vec<RecordId>> = HashMap::new();
+        for record in records {
+            if let Some(place) = self.holder(record) {
+                by_place.entry(place).or_default().push((*record).clone());
+            }
+        }
+        for ((holder, relationship), records) in by_place {
+            let is_many = self.holders.link(&holder, &relationship)?.is_many;
+            let edit = self.edit(&holder);
+            edit.change(&relationship, &[], &[]);
+            let staying = edit.changed(&relationship, is_many, edit.replacement(&relationship).unwrap_or(&records));
+            let staying = HashSet::<RecordId>::from_iter(staying);
+            if let Some(leaving) = records.iter().find(|record| !staying.contains(record)) {
+                return Err(apart(leaving));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn edited_fields(action: &Action) -> Vec<&str> {
+    match action {
+        Action::Update(fields) => {
+            let values = fields.keys().chain(fields.attributes()).map(|(name, _)| name);
+            values.chain(fields.relationships().map(|(name, _)| name)).collect()
+        }
+        Action::AddMembers { relationship, .. } | Action::RemoveMembers { relationship, .. } => vec![relationship],
+        _ => Vec::new(),
+    }
+}
+
+fn apart(record: &RecordId) -> Error {
+    Error::unsupported(format!("{} needs a request of its own", record.describe()))
+}
+
+fn homeless(record: &RecordId) -> Error {
+    let advice = "load or name the record that holds it, and give a new one its holder as it is added";
+    Error::unsupported(format!("{} has no URL, and no record is known to embed it; {advice}", record.describe()))
+}

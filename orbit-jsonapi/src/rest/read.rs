@@ -1,0 +1,100 @@
+//! Reads, with further requests for whatever the server cannot be asked in one.
+
+use std::collections::HashSet;
+
+use futures_util::{StreamExt, TryStreamExt, stream};
+use orbit_core::query::{RawQuery, Target};
+use orbit_core::record::{Payload, RecordId};
+use orbit_core::source::Source;
+use orbit_core::{Error, ErrorKind, Options, Result};
+
+use super::Rest;
+use super::codec::Fetched;
+use super::write::not_in;
+
+/// How many records are asked for at a time, where each takes a request. The first failure ends them all.
+const AT_ONCE: usize = 6;
+
+impl Rest {
+    pub(super) async fn answer(&self, query: &RawQuery) -> Result<Payload> {
+        let mut answer = match &query.target {
+            Target::Record(record) if !self.has_url(record.model()) => self.read_embedded(query, record).await?,
+            Target::Records { ids: Some(ids), .. } if wants_every_member(query) && query.params.is_empty() => {
+                self.read_by_ids(query, ids).await?
+            }
+            Target::RelatedRecord { record, relationship } | Target::RelatedRecords { record, relationship } => {
+                self.read_related(query, record, relationship).await?
+            }
+            _ => self.remote()?.answer(query).await?,
+        };
+        self.follower()?.includes(query, &mut answer).await?;
+        Ok(answer)
+    }
+
+    /// A record that has no URL comes with the one that holds it.
+    async fn read_embedded(&self, query: &RawQuery, record: &RecordId) -> Result<Payload> {
+        let holder = self.with_holders(|holders| holders.with_url(record))?;
+        let answer = self.remote()?.answer(&plain_read(&holder, &query.options)).await?;
+        if answer.records.iter().all(|given| given.id() != record) {
+            return Err(not_in(record, &holder));
+        }
+        let mut own = Payload::default().including(answer.records);
+        own.primary.push(record.clone());
+        Ok(own)
+    }
+
+    /// Rails answers a list of ids with 404 if one of them is missing, and Mirage with 500.
+    async fn read_by_ids(&self, query: &RawQuery, ids: &[RecordId]) -> Result<Payload> {
+        match self.remote()?.answer(query).await {
+            Err(error) if error.kind() == ErrorKind::Unsupported || matches!(error.status(), Some(404 | 500)) => {}
+            result => return result,
+        }
+        let mut seen = HashSet::new();
+        let reads = Vec::from_iter(ids.iter().filter(|id| seen.insert(*id)).map(|id| self.read_if_there(query, id)));
+        let mut whole = Payload::default();
+        for answer in stream::iter(reads).buffered(AT_ONCE).try_collect::<Vec<_>>().await? {
+            whole.primary.extend(answer.primary);
+            whole.records.extend(answer.records);
+        }
+        whole.total = Some(whole.primary.len() as u64);
+        Ok(whole)
+    }
+
+    async fn read_if_there(&self, query: &RawQuery, record: &RecordId) -> Result<Payload> {
+        let mut one = plain_read(record, &query.options.without("url"));
+        (one.includes, one.fields) = (query.includes.clone(), query.fields.clone());
+        match self.read(&one).await {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(Payload::default()),
+            result => result,
+        }
+    }
+
+    /// Adds a record to `fetched` as the server has it now, and gives its version.
+    pub(super) async fn fetch_whole(
+        &self,
+        record: &RecordId,
+        options: &Options,
+        fetched: &mut Fetched,
+    ) -> Result<Option<String>> {
+        let query = plain_read(record, options);
+        let request = self.remote()?.read_request(&query)?;
+        let response = self.http.send(&request).await.map_err(|failure| request.unanswered(failure))?;
+        let answer = self.codec()?.answer_to(&query, &request, &response, true)?;
+        if !answer.payload.primary.contains(record) {
+            let kind = if answer.payload.primary.is_empty() { ErrorKind::NotFound } else { ErrorKind::Malformed };
+            return Err(Error::new(kind, format!("the answer to {} lacks {}", request.describe(), record.describe())));
+        }
+        fetched.add(answer);
+        Ok(self.http.version(&response))
+    }
+}
+
+pub(super) fn plain_read(record: &RecordId, options: &Options) -> RawQuery {
+    RawQuery::record(record.clone()).with_options(options.clone())
+}
+
+/// Whether nothing narrows or orders the list. A walk's limit is only the size of its pages.
+pub(super) fn wants_every_member(query: &RawQuery) -> bool {
+    let is_paged = query.page.offset > 0 || (query.page.limit.is_some() && query.position.is_none());
+    !is_paged && query.filters.is_empty() && query.sorts.is_empty()
+}

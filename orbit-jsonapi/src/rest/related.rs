@@ -1,0 +1,115 @@
+//! Reading a relationship: at its link, by the ids in its record, or by its inverse.
+
+use orbit_core::query::{PageLimits, RawQuery, Walk};
+use orbit_core::record::{Name, Payload, RecordId};
+use orbit_core::source::Source;
+use orbit_core::{Error, ErrorKind, Options, Result};
+
+use super::Rest;
+use super::read::{plain_read, wants_every_member};
+use crate::codec::Endpoint;
+use crate::http::Method;
+use crate::source::{append, by_inverse, link_named, pick_among, unnarrowed};
+
+impl Rest {
+    pub(super) async fn read_related(&self, query: &RawQuery, record: &RecordId, name: &Name) -> Result<Payload> {
+        if query.options.for_source(&self.http.name, "url").is_some() {
+            return self.remote()?.answer(query).await;
+        }
+        let is_plain = wants_every_member(query);
+        match self.ask_for_members(query, record, name, is_plain).await {
+            Err(error) if error.kind() == ErrorKind::Unsupported && !is_plain => {
+                pick_among(self.codec()?.schema(), query, self.every_page(unnarrowed(query)).await?)
+            }
+            result => result,
+        }
+    }
+
+    async fn ask_for_members(
+        &self,
+        query: &RawQuery,
+        record: &RecordId,
+        name: &Name,
+        is_plain: bool,
+    ) -> Result<Payload> {
+        if !is_plain && !self.dialect.common.narrows_related {
+            return self.read_by_inverse(query, record, name).await;
+        }
+        // A to-one's id is surer than its link, which dynamic-rest gives and does not serve.
+        if !query.is_single() {
+            if let Some(link) = &query.link {
+                return self.read_at(link, query, record).await;
+            }
+            if self.dialect.nested_paths && self.has_url(record.model()) {
+                return self.remote()?.answer(query).await;
+            }
+        }
+        let mut owner = self.read(&plain_read(record, &query.options)).await?;
+        let copies =
+            || owner.records.iter().filter(|copy| copy.id() == record).filter_map(|copy| copy.relationship(name));
+        let (has_ids, link) = (
+            copies().any(|given| given.data().is_some()),
+            copies().find_map(|given| link_named(given.links(), "related")),
+        );
+        match link {
+            Some(link) if !has_ids => {
+                let mut members = self.read_at(&link, query, record).await?;
+                owner.records.append(&mut members.records);
+                members.records = owner.records;
+                Ok(members)
+            }
+            // As in Ember Data. Mirage, for one, leaves the key out.
+            None if !has_ids && query.is_single() => Ok(Payload::default().including(owner.records)),
+            _ => match self.follower()?.related(query, owner).await? {
+                Some(members) => Ok(members),
+                None => self.read_by_inverse(query, record, name).await,
+            },
+        }
+    }
+
+    /// A relative link counts from its record's URL, as if that ended in a slash.
+    async fn read_at(&self, link: &str, query: &RawQuery, record: &RecordId) -> Result<Payload> {
+        let path = self.codec()?.urls().write_path(&Endpoint::Resource { record: record.clone() })?;
+        let own = self.http.request(Method::GET, &format!("{}/", path.trim_end_matches('/')), &Options::default())?;
+        let url = self.http.resolve(&own.url, link)?;
+        self.remote()?.answer(&query.clone().option("url", url.as_str())).await
+    }
+
+    async fn read_by_inverse(&self, query: &RawQuery, record: &RecordId, name: &str) -> Result<Payload> {
+        let Some(asked) = by_inverse(self.codec()?.urls(), query, record, name) else {
+            let message = format!(
+                "the server gives neither ids nor a link for `{name}` of {}, and cannot be asked by its inverse; \
+                 check the dialect's `id_suffixes`, `nested_paths` and `filters`",
+                record.describe()
+            );
+            return Err(Error::new(ErrorKind::Unsupported, message));
+        };
+        self.remote()?.answer(&asked).await
+    }
+
+    /// All that a relationship holds now.
+    pub(super) async fn fetch_members(
+        &self,
+        record: &RecordId,
+        name: &Name,
+        options: &Options,
+    ) -> Result<Vec<RecordId>> {
+        let is_many = self.codec()?.shapes().of(record.model())?.link(name)?.is_many;
+        let ask = if is_many { RawQuery::related_records } else { RawQuery::related_record };
+        Ok(self.every_page(ask(record.clone(), name).with_options(options.without("url"))).await?.primary)
+    }
+
+    async fn every_page(&self, query: RawQuery) -> Result<Payload> {
+        if query.is_single() {
+            return self.read(&query).await;
+        }
+        let (mut walk, mut whole) = (Walk::new(query, PageLimits::new())?, Payload::default());
+        while let Some(next) = walk.next_query()? {
+            let page = self.read(&next).await?;
+            walk.advance(&page)?;
+            append(&mut whole, page);
+        }
+        whole.partial = false;
+        Ok(whole)
+    }
+}

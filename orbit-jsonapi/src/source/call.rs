@@ -1,0 +1,49 @@
+//! A custom action as a request.
+
+use orbit_core::Result;
+use orbit_core::record::Value;
+use orbit_core::source::{Call, CallAnswer, Outcome};
+
+use super::Remote;
+use crate::codec::Endpoint;
+use crate::http::{Request, Response};
+
+pub(crate) async fn send_call(remote: Result<Remote<'_>>, call: &Call) -> Outcome<CallAnswer> {
+    let (remote, request) = match remote.and_then(|remote| Ok((remote, remote.call_request(call)?))) {
+        Ok(prepared) => prepared,
+        Err(error) => return Outcome::Rejected(error),
+    };
+    let response = match remote.http.send(&request).await {
+        Ok(response) => response,
+        Err(failure) => return request.unanswered_write(failure),
+    };
+    match remote.format.failure(&response, call.model.as_deref()) {
+        Some(report) => request.refused_write(&response, report),
+        None => remote.answer_in(call, &request, &response).map_or_else(Outcome::Unknown, Outcome::Accepted),
+    }
+}
+
+impl Remote<'_> {
+    fn call_request(&self, call: &Call) -> Result<Request> {
+        let above = match (&call.record, &call.model) {
+            (Some(record), _) => self.codec.write_path(&Endpoint::Resource { record: record.clone() })?,
+            (None, Some(model)) => self.codec.write_path(&Endpoint::Collection { model: model.clone() })?,
+            (None, None) => String::new(),
+        };
+        let mut request = self.http.call_request(call, &above, self.dialect.trailing_slash)?;
+        request.set_query(&self.codec.query_of_write(None)?);
+        Ok(request)
+    }
+
+    fn answer_in(&self, call: &Call, request: &Request, response: &Response) -> Result<CallAnswer> {
+        let text = str::from_utf8(&response.body).unwrap_or_default();
+        let json = Value::from_json(text.trim_start_matches('\u{feff}')).ok();
+        let media_type = response.header("content-type").unwrap_or_default().to_ascii_lowercase();
+        if json.is_none() && media_type.starts_with("text/html") && !response.body.is_empty() {
+            return Err(request.unreadable("it is a web page, perhaps one for logging in"));
+        }
+        let records =
+            self.format.records_from(call, response, json.as_ref()).map_err(|error| request.unreadable(error))?;
+        Ok(CallAnswer::new(records, json))
+    }
+}

@@ -1,0 +1,109 @@
+//! Following the job that a server names when it answers a create with 202.
+
+use std::time::Duration;
+
+use orbit_core::record::{Payload, RecordId};
+use orbit_core::source::{Action, Write};
+use orbit_core::{ErrorKind, Options};
+
+use super::JsonApi;
+use super::write::id_below;
+use crate::codec::Codec;
+use crate::http::{Request, Response, Verdict};
+
+/// The wait between polls where the server asks for none. It doubles each time.
+const FIRST_WAIT: Duration = Duration::from_millis(100);
+const LONGEST_WAIT: Duration = Duration::from_secs(4);
+
+impl JsonApi {
+    /// When the time limit ends for a request that is sent now.
+    pub(super) fn deadline_of(&self, request: &Request) -> Duration {
+        self.http.runtime().map_or(Duration::ZERO, |runtime| runtime.now().saturating_add(request.timeout))
+    }
+
+    /// The record that a create's job has made by `deadline`, or at least its id.
+    pub(super) async fn created_by_job(
+        &self,
+        codec: &Codec,
+        write: &Write,
+        (request, taken): (&Request, &Response),
+        deadline: Duration,
+    ) -> Option<Payload> {
+        let model = write.action.record().model();
+        let (poll, result) = self.job_result(request, taken, &write.options, deadline).await?;
+        let outline = codec.read_outline(&result.body, false).ok().filter(|_| result.is_success());
+        match outline.filter(|outline| !outline.is_list).map(|outline| outline.payload) {
+            Some(mut payload) if payload.primary.first().is_some_and(|id| id.model() == model) => {
+                payload.version = self.http.version(&result);
+                Some(payload)
+            }
+            // The record may be one that we can make and not read.
+            _ => {
+                let mut payload = Payload::default();
+                payload.primary.push(RecordId::new(model, id_below(&request.url, result.url(&poll))?));
+                Some(payload)
+            }
+        }
+    }
+
+    /// Polls the job in a 202's `Content-Location` until it redirects, and gives that poll with the answer at its end.
+    pub(super) async fn job_result(
+        &self,
+        request: &Request,
+        taken: &Response,
+        options: &Options,
+        deadline: Duration,
+    ) -> Option<(Request, Response)> {
+        let runtime = self.http.runtime().ok()?;
+        let mut poll = self.http.link_request(taken.url(request), taken.header("content-location")?, options).ok()?;
+        let (mut asked_wait, mut own_wait) = (taken.retry_after(), FIRST_WAIT);
+        loop {
+            let wait = asked_wait.map_or(own_wait, |asked| asked.max(FIRST_WAIT));
+            if runtime.now().saturating_add(wait) >= deadline {
+                tracing::info!(job = poll.describe(), "not done within the time limit");
+                return None;
+            }
+            runtime.sleep(wait).await;
+            poll.timeout = deadline.saturating_sub(runtime.now());
+            own_wait = (own_wait * 2).min(LONGEST_WAIT);
+            asked_wait = match self.http.send(&poll).await {
+                Ok(answer) if has_left(&poll, &answer) => return Some((poll, answer)),
+                Ok(answer) if may_yet_end(&answer) => answer.retry_after(),
+                Ok(answer) => {
+                    tracing::info!(job = poll.describe(), status = answer.status, "cannot be followed");
+                    return None;
+                }
+                Err(failure) => {
+                    let error = poll.unanswered(failure);
+                    if !is_passing(error.kind()) {
+                        tracing::info!(%error, "the job cannot be followed");
+                        return None;
+                    }
+                    None
+                }
+            };
+        }
+    }
+}
+
+/// Whether a create was taken for later, with no record to show yet.
+pub(super) fn is_left_to_a_job(action: &Action, response: &Response, payload: &Payload) -> bool {
+    matches!(action, Action::Create(_)) && response.status == 202 && payload.primary.is_empty()
+}
+
+/// Whether a redirect has led away from the job. One that only adds a slash has not.
+fn has_left(poll: &Request, answer: &Response) -> bool {
+    answer.url(poll).path().trim_end_matches('/') != poll.url.path().trim_end_matches('/')
+}
+
+fn may_yet_end(answer: &Response) -> bool {
+    match answer.verdict() {
+        Verdict::Success => true,
+        Verdict::NotApplied(kind) | Verdict::Unknown(kind) => is_passing(kind),
+        Verdict::Rejected(_) => false,
+    }
+}
+
+fn is_passing(kind: ErrorKind) -> bool {
+    matches!(kind, ErrorKind::Offline | ErrorKind::RateLimited | ErrorKind::Server)
+}

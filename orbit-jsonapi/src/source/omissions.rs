@@ -1,0 +1,51 @@
+//! The records that a server says it has left out of an answer.
+
+use std::collections::BTreeMap;
+
+use orbit_core::query::Target;
+use orbit_core::record::{Payload, RecordId, Value};
+use orbit_core::{Error, ErrorKind, Result};
+
+use super::Remote;
+use super::turning::link_named;
+use crate::codec::{Codec, Endpoint};
+use crate::dialect::at_path;
+use crate::http::Request;
+
+impl Remote<'_> {
+    /// A to-one whose record is withheld must not pass for a null one.
+    pub(super) fn note_omissions(&self, target: &Target, request: &Request, answer: &mut Payload) -> Result<()> {
+        let Some(links) = self.dialect.omissions.as_deref().and_then(|path| at_path(answer, path)) else {
+            return Ok(());
+        };
+        let (codec, names) = (self.codec, links.decode::<BTreeMap<String, Value>>().unwrap_or_default());
+        let urls = names.keys().filter_map(|name| request.url.join(&link_named(Some(&links), name)?).ok());
+        answer.omitted = urls.filter_map(|url| record_at(codec, url.path())).collect();
+        // The links' names are random, so their order says nothing.
+        answer.omitted.sort_unstable();
+        answer.omitted.dedup();
+        match target {
+            Target::RelatedRecord { record, relationship } if answer.primary.is_empty() => {
+                let message = format!("the user may not see the record in `{relationship}` of {}", record.describe());
+                Err(Error::new(ErrorKind::Forbidden, message))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// The record whose URL has this path, whatever comes before its collection: a proxy may have changed that.
+fn record_at(codec: &Codec, path: &str) -> Option<RecordId> {
+    let mut endings = path.match_indices('/').map(|(start, _)| &path[start..]);
+    let known = endings.find_map(|ending| match codec.read_path(ending)? {
+        Endpoint::Resource { record } => Some(record),
+        _ => None,
+    });
+    // As in linkage, a type that the schema lacks goes by its name on the wire.
+    known.or_else(|| {
+        let separator = codec.dialect().naming.type_separator.as_deref()?;
+        let [id, bundle, kind] = Vec::from_iter(path.rsplit('/').take(3))[..] else { return None };
+        let is_uuid = id.len() == 36 && id.bytes().all(|byte| byte == b'-' || byte.is_ascii_hexdigit());
+        is_uuid.then(|| RecordId::new([kind, bundle].join(separator), id))
+    })
+}

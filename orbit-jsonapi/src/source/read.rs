@@ -1,0 +1,209 @@
+//! A query as a request, and its answer checked against the question.
+
+use futures_util::future::try_join_all;
+use orbit_core::query::{Overlap, RawFilter, RawQuery, Target};
+use orbit_core::record::{Name, Payload, RecordId};
+use orbit_core::{Error, ErrorKind, Result, Schema};
+
+use super::Remote;
+use super::audit::audit;
+use super::related::as_asked;
+use crate::codec::{Codec, Endpoint};
+use crate::dialect::{RelatedReads, Unit};
+use crate::http::{Method, Request, Response};
+
+impl Remote<'_> {
+    pub(crate) async fn answer(&self, query: &RawQuery) -> Result<Payload> {
+        if !is_void(query) && as_asked(self.codec, query).is_none() {
+            return self.pick(query).await;
+        }
+        self.read_records(query).await
+    }
+
+    /// Answers a query that the server can be asked.
+    pub(super) async fn read_records(&self, query: &RawQuery) -> Result<Payload> {
+        // A walk's limit is only the size of its pages, which ids settle by themselves.
+        let wants_all = query.page.offset == 0 && (query.page.limit.is_none() || query.position.is_some());
+        let names_ids = matches!(query.target, Target::Records { ids: Some(_), .. });
+        let is_by_ids = names_ids && wants_all;
+        match (&query.target, &query.position) {
+            (Target::Records { models, .. }, _)
+                if models.len() > 1 && !is_by_ids && !(wants_all && query.sorts.is_empty()) =>
+            {
+                self.merge(query, models).await
+            }
+            (_, Some(position)) if !is_by_ids => self.turn_page(query, position).await,
+            (Target::Records { models, ids }, _) => {
+                let ids = ids.as_deref().filter(|_| is_by_ids);
+                let parts = try_join_all(models.iter().map(|model| self.fetch_share(query, model, ids))).await?;
+                Ok(joined(parts))
+            }
+            _ => self.fetch(query).await,
+        }
+    }
+
+    async fn fetch_share(&self, query: &RawQuery, model: &Name, ids: Option<&[RecordId]>) -> Result<Payload> {
+        let part = of_one_model(self.codec.schema(), query, model);
+        match ids {
+            Some(ids) if !is_void(&part) => self.read_by_ids(&part, model, ids).await,
+            _ => self.fetch(&part).await,
+        }
+    }
+
+    pub(super) async fn fetch(&self, query: &RawQuery) -> Result<Payload> {
+        let codec = self.codec;
+        if is_void(query) {
+            return Ok(Payload::default());
+        }
+        let asked = as_asked(codec, query).unwrap_or_else(|| query.clone());
+        let request = self.read_request(&asked)?;
+        let may_be_past_end = query.page.offset > 0 && codec.dialect().paging.unit() == Some(Unit::Pages);
+        let Some(response) = self.get(&request, may_be_past_end).await? else { return Ok(Payload::default()) };
+        let mut payload = self.read_document(&asked, &request, &response)?;
+        payload.partial |= payload.total.is_some_and(|total| total > payload.primary.len() as u64);
+        payload.version = self.http.version(&response).filter(|_| matches!(query.target, Target::Record(_)));
+        check_types(codec, query, &request, &mut payload)?;
+        self.audit(&asked, &request, &mut payload)?;
+        self.note_omissions(&query.target, &request, &mut payload)?;
+        check_count(query, &request, payload)
+    }
+
+    pub(super) fn audit(&self, asked: &RawQuery, request: &Request, answer: &mut Payload) -> Result<()> {
+        if !self.dialect.checks_answers {
+            return Ok(());
+        }
+        audit(self.codec.schema(), asked, answer, self.dialect.filters.loose_text)
+            .map_err(|error| error.within(&format!("the answer to {} cannot be used", request.describe())))
+    }
+
+    pub(crate) fn read_request(&self, asked: &RawQuery) -> Result<Request> {
+        let mut request =
+            self.request(Method::GET, &endpoint(&asked.target, self.dialect.related_reads)?, &asked.options)?;
+        request.set_query(&self.format.query_string(asked)?);
+        self.at_link(asked, request)
+    }
+
+    /// `None` for the 404 with which some servers say that a page is past the last.
+    pub(super) async fn get(&self, request: &Request, may_be_past_end: bool) -> Result<Option<Response>> {
+        let response = self.http.send(request).await.map_err(|failure| request.unanswered(failure))?;
+        Ok(Some(response).filter(|response| !(response.status == 404 && may_be_past_end)))
+    }
+
+    pub(super) fn read_document(&self, asked: &RawQuery, request: &Request, response: &Response) -> Result<Payload> {
+        let (mut payload, is_list) = self.format.document(asked, request, response)?;
+        payload.total = self.dialect.paging.total_of(&payload).filter(|_| is_list);
+        Ok(payload)
+    }
+}
+
+/// Adds the answer to one of the requests that a query took.
+pub(crate) fn append(whole: &mut Payload, mut part: Payload) {
+    whole.total = whole.total.zip(part.total).map(|(earlier, more)| earlier.saturating_add(more));
+    whole.primary.append(&mut part.primary);
+    whole.records.append(&mut part.records);
+    whole.omitted.append(&mut part.omitted);
+    whole.partial |= part.partial;
+}
+
+/// The answers for several collections as one, which has the links and meta of none.
+fn joined(mut parts: Vec<Payload>) -> Payload {
+    if parts.len() == 1 {
+        return parts.remove(0);
+    }
+    let mut whole = Payload::default();
+    whole.total = Some(0);
+    for part in parts {
+        append(&mut whole, part);
+    }
+    whole
+}
+
+/// The share of one model in a query for records.
+pub(super) fn of_one_model(schema: &Schema, query: &RawQuery, model: &Name) -> RawQuery {
+    let mut part = query.clone();
+    if matches!(&query.target, Target::Records { models, .. } if models.len() > 1) {
+        let has = |name: &Name| schema.model(model).is_ok_and(|model| model.relationship(name).is_some());
+        part.includes.retain(|path| path.first().is_some_and(has));
+    }
+    if let Target::Records { models, ids } = &mut part.target {
+        *models = vec![model.clone()];
+        if let Some(ids) = ids {
+            ids.retain(|id| *model == id.model());
+        }
+    }
+    part
+}
+
+/// Whether the answer is empty whatever the server has.
+pub(super) fn is_void(query: &RawQuery) -> bool {
+    let names_none = matches!(&query.target, Target::Records { ids: Some(ids), .. } if ids.is_empty());
+    names_none || query.page.limit == Some(0) || query.filters.iter().any(matches_nothing)
+}
+
+fn matches_nothing(filter: &RawFilter) -> bool {
+    match filter {
+        RawFilter::Attribute { op: orbit_core::query::Comparison::In, value, .. } => value.to_string() == "[]",
+        RawFilter::RelatedRecord { records, .. } => records.is_empty(),
+        RawFilter::RelatedRecords { op: Overlap::Some, records, .. } => records.is_empty(),
+        RawFilter::And { filters } => filters.iter().any(matches_nothing),
+        _ => false,
+    }
+}
+
+fn endpoint(target: &Target, related_reads: RelatedReads) -> Result<Endpoint> {
+    Ok(match target.clone() {
+        Target::Record(record) if record.key().is_some() => Endpoint::Collection { model: record.model().into() },
+        Target::Record(record) => Endpoint::Resource { record },
+        Target::Records { mut models, .. } if models.len() == 1 => Endpoint::Collection { model: models.remove(0) },
+        Target::RelatedRecord { record, relationship } => Endpoint::Related { record, relationship, many: false },
+        Target::RelatedRecords { record, relationship } if related_reads == RelatedReads::RelationshipUrl => {
+            Endpoint::Relationship { record, relationship, many: true }
+        }
+        Target::RelatedRecords { record, relationship } => Endpoint::Related { record, relationship, many: true },
+        _ => return Err(Error::new(ErrorKind::Unsupported, "JSON:API has no such query")),
+    })
+}
+
+pub(super) fn check_types(codec: &Codec, query: &RawQuery, request: &Request, payload: &mut Payload) -> Result<()> {
+    let expected = match &query.target {
+        Target::Record(record) => Some(record.model()),
+        Target::Records { models, .. } => models.first().map(Name::as_str),
+        _ => None,
+    };
+    if let Some(expected) = expected {
+        let stranger = payload.primary.first().cloned();
+        payload.primary.retain(|id| id.model() == expected);
+        if let Some(stranger) = stranger.filter(|_| payload.primary.is_empty()) {
+            // Types that share a path's first step share their ids too, and Drupal then answers with the true one.
+            if let Target::Record(record) = &query.target
+                && record.remote() == stranger.remote()
+                && codec.dialect().naming.type_separator.is_some()
+            {
+                let message = format!("{} was not found: that id is of a `{}`", record.describe(), stranger.model());
+                return Err(Error::new(ErrorKind::NotFound, message));
+            }
+            let wanted = codec.dialect().wire_type(codec.schema().model(expected)?);
+            let advice = "check the dialect's types, or set `#[model(type = \"…\")]`";
+            return Err(request.unreadable(format_args!("it holds `{}`, not `{wanted}`; {advice}", stranger.model())));
+        }
+    }
+    Ok(())
+}
+
+fn check_count(query: &RawQuery, request: &Request, mut payload: Payload) -> Result<Payload> {
+    let by_key = matches!(&query.target, Target::Record(record) if record.key().is_some());
+    if query.is_single() && !by_key && payload.primary.len() > 1 {
+        return Err(request.unreadable(format_args!("it holds {} records, not one", payload.primary.len())));
+    }
+    let exceeded = query.page.limit.filter(|limit| payload.primary.len() > *limit);
+    let link = |name| payload.links.as_ref().and_then(|links| links.get(name));
+    let is_first = link("prev").is_some_and(|prev| prev.is_null()) && !payload.primary.is_empty();
+    if query.page.offset > 0 && (exceeded.is_some() || is_first) {
+        return Err(request.unreadable("the server ignored the page; set the dialect's `paging` to what it reads"));
+    }
+    if let Some(limit) = exceeded {
+        payload.primary.truncate(limit);
+        payload.partial = true;
+    }
+    Ok(payload)
+}

@@ -1,0 +1,135 @@
+//! Where the records of a relationship are asked for.
+
+use std::collections::HashSet;
+
+use orbit_core::query::{Overlap, Page, PageLimits, RawFilter, RawQuery, Target, Walk};
+use orbit_core::record::{Coverage, Payload, Record, RecordId, Relationship};
+use orbit_core::{Error, ErrorKind, Options, Result};
+
+use super::Remote;
+use super::read::append;
+use super::turning::{Start, Turn};
+use crate::codec::Codec;
+use crate::dialect::RelatedReads;
+
+/// The query in a form that the server answers as it stands. `None` if the relationship has to be fetched whole.
+pub(super) fn as_asked(codec: &Codec, query: &RawQuery) -> Option<RawQuery> {
+    let dialect = codec.dialect();
+    let (record, relationship) = match &query.target {
+        Target::RelatedRecords { record, relationship } => (record, relationship),
+        Target::RelatedRecord { .. } if dialect.related_reads != RelatedReads::RelatedUrl => return None,
+        _ => return Some(query.clone()),
+    };
+    let selects = !(query.filters.is_empty() && query.sorts.is_empty() && query.page.offset == 0);
+    let is_narrowed = selects || query.page.limit.is_some();
+    let by_inverse = || by_inverse(codec, query, record, relationship);
+    match dialect.related_reads {
+        RelatedReads::RelatedUrl if dialect.narrows_related || !is_narrowed => Some(query.clone()),
+        // The size of a walk's pages is only a wish.
+        RelatedReads::RelatedUrl if !selects && query.position.is_some() => by_inverse().or(Some(query.clone())),
+        RelatedReads::RelationshipUrl if !is_narrowed => None,
+        RelatedReads::Include => None,
+        _ => by_inverse(),
+    }
+}
+
+/// The query as one for the members' own collection, if the dialect can express that.
+pub(crate) fn by_inverse(codec: &Codec, query: &RawQuery, record: &RecordId, relationship: &str) -> Option<RawQuery> {
+    let declared = codec.schema().model(record.model()).ok()?.relationship(relationship)?;
+    let [(target, Some(inverse))] = Vec::from_iter(codec.schema().related(declared))[..] else { return None };
+    let (relation, record) = (inverse.name().clone(), record.clone());
+    let mut asked = query.clone();
+    asked.target = Target::Records { models: vec![target.name().clone()], ids: None };
+    asked.filters.push(match inverse.is_many() {
+        true => RawFilter::RelatedRecords { relation, op: Overlap::Some, records: vec![record] },
+        false => RawFilter::related_record(relation, [Some(record)]),
+    });
+    let page = std::mem::take(&mut asked.page);
+    codec.write_query(&asked).ok()?;
+    asked.page = page;
+    Some(asked)
+}
+
+impl Remote<'_> {
+    /// Every member of a relationship, for a query that has no filter, sort or page.
+    pub(super) async fn all_related(&self, query: &RawQuery) -> Result<Payload> {
+        let mut whole = match (&query.target, self.dialect.related_reads) {
+            (Target::RelatedRecords { .. }, RelatedReads::RelatedUrl) => return self.all_pages(query).await,
+            (Target::RelatedRecords { .. }, RelatedReads::RelationshipUrl) => self.linkage_at_its_url(query).await?,
+            (Target::RelatedRecord { record, relationship } | Target::RelatedRecords { record, relationship }, _) => {
+                self.by_including(query, record, relationship).await?.1
+            }
+            _ => return self.fetch(query).await,
+        };
+        let given: HashSet<&RecordId> = whole.records.iter().map(Record::id).collect();
+        let schema = self.codec.schema();
+        let missing = whole.primary.iter().filter(|id| !given.contains(id) && schema.model(id.model()).is_ok());
+        let mut rest = query.clone();
+        rest.target = RawQuery::by_ids(missing.cloned()).target;
+        whole.records.append(&mut self.read_records(&rest).await?.records);
+        Ok(whole)
+    }
+
+    /// What a relationship holds now.
+    pub(super) async fn linkage(&self, record: &RecordId, name: &str, options: &Options) -> Result<Relationship> {
+        let query = RawQuery::record(record.clone()).with_options(options.clone());
+        Ok(self.by_including(&query, record, name).await?.0)
+    }
+
+    async fn all_pages(&self, query: &RawQuery) -> Result<Payload> {
+        let mut walk = Walk::new(query.clone(), PageLimits::new())?;
+        let (mut whole, mut start) = (Payload::default(), Start::First);
+        while walk.next_query()?.is_some() {
+            let turn = Turn::new(&self.dialect.paging, Page::default(), start, false);
+            let (mut page, next) = self.read_page(query, query, &turn).await?;
+            page.next = next.as_ref().and_then(|next| serde_json::to_string(next).ok());
+            walk.advance(&page)?;
+            let falls_short = page.total.is_some_and(|total| total > (whole.primary.len() + page.primary.len()) as u64);
+            page.partial = next.is_none() && falls_short;
+            append(&mut whole, page);
+            start = next.unwrap_or_default();
+        }
+        Ok(whole)
+    }
+
+    /// Some servers give whole resources there. They are kept unless the query wants more than they have.
+    async fn linkage_at_its_url(&self, query: &RawQuery) -> Result<Payload> {
+        let mut bare = query.clone();
+        (bare.includes, bare.fields) = Default::default();
+        let mut linkage = self.all_pages(&bare).await?;
+        let has_fields = |record: &Record| record.attributes().len() + record.relationships().len() > 0;
+        linkage.records.retain(|record| query.includes.is_empty() && has_fields(record));
+        Ok(linkage)
+    }
+
+    /// Reads the record that holds the relationship, with the members included where the dialect can.
+    async fn by_including(&self, query: &RawQuery, record: &RecordId, name: &str) -> Result<(Relationship, Payload)> {
+        let mut holder = query.clone();
+        (holder.target, holder.includes) = (Target::Record(record.clone()), Vec::new());
+        let brings_all = query.includes.iter().all(|path| path.len() < self.dialect.include_depth);
+        if self.dialect.include_depth > 0 {
+            holder = holder.include([name]);
+        }
+        for path in query.includes.iter().filter(|_| brings_all) {
+            holder = holder.include([name].into_iter().chain(path.iter().map(|step| step.as_str())));
+        }
+        let answer = self.fetch(&holder).await?;
+        let copies = answer.records.iter().filter(|copy| answer.primary.contains(copy.id()));
+        let Some(linkage) = copies.filter_map(|copy| copy.relationship(name)).find(|given| given.data().is_some())
+        else {
+            let message = format!(
+                "the server gave {} without what `{name}` holds; check the dialect's `related_reads`",
+                record.describe()
+            );
+            return Err(Error::new(ErrorKind::Malformed, message));
+        };
+        let (linkage, mut members) = (linkage.clone(), Payload::default());
+        (members.primary, members.partial) = (linkage.ids().to_vec(), linkage.coverage() != Coverage::Whole);
+        (members.links, members.meta) = (linkage.links().cloned(), linkage.meta().cloned());
+        // Otherwise the members are read again by id, which brings what they are to include.
+        if brings_all {
+            members.records = answer.records;
+        }
+        Ok((linkage, members))
+    }
+}

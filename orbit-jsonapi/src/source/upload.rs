@@ -1,0 +1,116 @@
+//! A file as a request, and the record that its answer gives.
+
+use futures_util::{StreamExt, stream};
+use orbit_core::attachment::Upload;
+use orbit_core::record::{Payload, RecordId};
+use orbit_core::source::{Outcome, Write};
+use orbit_core::{Error, ErrorKind, Result};
+
+use super::JsonApi;
+use crate::codec::{Codec, Endpoint};
+use crate::dialect::uploads::Form;
+use crate::http::{Body, Method, Request, Response};
+
+const OCTETS: &str = "application/octet-stream";
+
+impl JsonApi {
+    pub(super) async fn upload(&self, write: &Write, upload: &Upload) -> Outcome {
+        let prepared = self.codec().and_then(|codec| Ok((codec, self.upload_request(codec, write, upload)?)));
+        let (codec, request) = match prepared {
+            Ok(prepared) => prepared,
+            Err(error) => return Outcome::Rejected(error),
+        };
+        match self.http.send(&request).await {
+            Err(failure) => request.unanswered_write(failure),
+            Ok(response) if !codec.is_failure(&response) => {
+                uploaded(codec, upload, &request, &response).map_or_else(Outcome::Unknown, Outcome::Accepted)
+            }
+            Ok(response) => request.refused_write(&response, codec.read_report(&response.body, None)),
+        }
+    }
+
+    fn upload_request(&self, codec: &Codec, write: &Write, upload: &Upload) -> Result<Request> {
+        let settings = &self.dialect.uploads;
+        let mut request = self.http.request(Method::POST, &path(codec, &settings.path, upload)?, &write.options)?;
+        if write.options.for_source(&self.http.name, "timeout").is_none() {
+            request.timeout = settings.timeout;
+        }
+        let media_type = upload.media_type().unwrap_or(OCTETS);
+        match &settings.form {
+            Form::Octets => set_bytes(&mut request, upload, OCTETS, "file")?,
+            Form::Typed => set_bytes(&mut request, upload, media_type, "attachment")?,
+            Form::Multipart { field } => set_form(&mut request, upload, media_type, field, &write.key)?,
+        }
+        self.http.set_key(&mut request, &write.key)?;
+        Ok(request)
+    }
+}
+
+fn path(codec: &Codec, template: &str, upload: &Upload) -> Result<String> {
+    let collection = |record: &RecordId| codec.write_path(&Endpoint::Collection { model: record.model().into() });
+    let misspelt = |problem: String| {
+        let known = "it may have `{files}`, `{collection}`, `{resource}` and `{field}`";
+        Error::new(ErrorKind::Config, format!("the path of uploads, `{template}`, {problem}; {known}"))
+    };
+    let (mut path, mut rest) = (String::new(), template.trim_start_matches('/'));
+    while let Some((before, after)) = rest.split_once('{') {
+        let (name, after) = after.split_once('}').ok_or_else(|| misspelt("has a `{` that is not closed".to_owned()))?;
+        let part = match name {
+            "files" => collection(upload.record())?,
+            "collection" => collection(upload.owner())?,
+            "resource" => codec.write_path(&Endpoint::Resource { record: upload.owner().clone() })?,
+            "field" => codec.write_segment(upload.owner().model(), upload.relationship())?,
+            _ => return Err(misspelt(format!("has `{{{name}}}`"))),
+        };
+        path.extend([before, part.trim_end_matches('/')]);
+        rest = after;
+    }
+    path.push_str(rest);
+    if codec.dialect().trailing_slash && !path.ends_with('/') {
+        path.push('/');
+    }
+    Ok(path)
+}
+
+/// The name goes as UTF-8 in a quoted string, since Drupal refuses `filename*`.
+fn set_bytes(request: &mut Request, upload: &Upload, media_type: &str, disposition: &str) -> Result<()> {
+    let quoted = upload.file_name().replace('"', "\\\"");
+    request.set_header("content-type", media_type)?;
+    request.set_header("content-disposition", &format!("{disposition}; filename=\"{quoted}\""))?;
+    let upload = upload.clone();
+    request.body = Some(Body::streamed(upload.size(), move || upload.contents()));
+    Ok(())
+}
+
+/// A write's key has a random UUID, so the file will not hold the boundary, and a repeat has the same body.
+fn set_form(request: &mut Request, upload: &Upload, media_type: &str, field: &str, key: &str) -> Result<()> {
+    let boundary = format!("orbit-{key}");
+    let escape = |text: &str| text.replace('"', "%22").replace('\r', "%0D").replace('\n', "%0A");
+    let disposition = format!("form-data; name=\"{}\"; filename=\"{}\"", escape(field), escape(upload.file_name()));
+    let head = format!("--{boundary}\r\nContent-Disposition: {disposition}\r\nContent-Type: {media_type}\r\n\r\n");
+    let tail = format!("\r\n--{boundary}--\r\n");
+    request.set_header("content-type", &format!("multipart/form-data; boundary={boundary}"))?;
+
+    let (size, upload) = (upload.size() + (head.len() + tail.len()) as u64, upload.clone());
+    let text = |text: &str| stream::iter([Ok(text.as_bytes().to_vec())]);
+    request.body = Some(Body::streamed(size, move || text(&head).chain(upload.contents()).chain(text(&tail))));
+    Ok(())
+}
+
+/// What a 2xx says. With no one record of the file's model in it, there is nothing to link to.
+fn uploaded(codec: &Codec, upload: &Upload, request: &Request, response: &Response) -> Result<Payload> {
+    let model = upload.record().model();
+    if response.body.trim_ascii().is_empty() {
+        let mut payload = Payload::default();
+        payload.primary.extend(request.located_id(response).map(|id| RecordId::new(model, id)));
+        return Ok(payload);
+    }
+    let payload = codec.read(&response.body).map_err(|error| request.unreadable(error))?;
+    match &payload.primary[..] {
+        [file] if file.model() != model => {
+            Err(request.unreadable(format_args!("it holds {}, not a {model}", file.describe())))
+        }
+        [] | [_] => Ok(payload),
+        files => Err(request.unreadable(format_args!("it holds {} records, and not just the file", files.len()))),
+    }
+}

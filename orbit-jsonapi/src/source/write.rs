@@ -1,0 +1,133 @@
+//! A write as a request, and what its answer says about its fate.
+
+use orbit_core::record::{Payload, RecordId};
+use orbit_core::source::{Action, Outcome, Write};
+use orbit_core::{Error, ErrorKind, Result};
+use percent_encoding::percent_decode_str;
+
+use super::JsonApi;
+use super::job::is_left_to_a_job;
+use super::links::Change;
+use crate::codec::{Codec, Endpoint, members_of};
+use crate::dialect::RelationshipWrites;
+use crate::http::{Method, Request, Response};
+
+impl JsonApi {
+    pub(super) async fn send(&self, write: &Write) -> Outcome {
+        match (&write.action, self.dialect.relationship_writes) {
+            (
+                Action::AddMembers { record, relationship, members, .. }
+                | Action::RemoveMembers { record, relationship, members },
+                RelationshipWrites::Resource,
+            ) => {
+                let adds = matches!(write.action, Action::AddMembers { .. });
+                self.change_by_updates(write, Change { record, relationship, members, adds }).await
+            }
+            (Action::Update(update), RelationshipWrites::Endpoints) if update.relationships().len() > 0 => {
+                self.update_apart(write, update).await
+            }
+            _ => self.send_as_one(write).await,
+        }
+    }
+
+    pub(super) async fn send_as_one(&self, write: &Write) -> Outcome {
+        let (codec, request) = match self.codec().and_then(|codec| Ok((codec, self.write_request(codec, write)?))) {
+            Ok(prepared) => prepared,
+            Err(error) => return Outcome::Rejected(error),
+        };
+        let deadline = self.deadline_of(&request);
+        match self.http.send(&request).await {
+            Err(failure) => request.unanswered_write(failure),
+            Ok(response) if !codec.is_failure(&response) => match accepted(codec, &write.action, &request, &response) {
+                Ok(payload) if is_left_to_a_job(&write.action, &response, &payload) => {
+                    let created = self.created_by_job(codec, write, (&request, &response), deadline).await;
+                    Outcome::Accepted(created.unwrap_or(payload))
+                }
+                Ok(mut payload) => {
+                    let is_about_the_record = matches!(write.action, Action::Create(_) | Action::Update(_));
+                    payload.version = self.http.version(&response).filter(|_| is_about_the_record);
+                    Outcome::Accepted(payload)
+                }
+                Err(error) => Outcome::Unknown(error),
+            },
+            Ok(response) => request.refused_write(&response, codec.report_on(&write.action, &response)),
+        }
+    }
+
+    fn write_request(&self, codec: &Codec, write: &Write) -> Result<Request> {
+        let record = write.action.record().clone();
+        let (method, endpoint, body) = match &write.action {
+            Action::Create(new) => {
+                (Method::POST, Endpoint::Collection { model: record.model().into() }, Some(codec.write_resource(new)?))
+            }
+            Action::Update(fields) => {
+                (Method::PATCH, Endpoint::Resource { record }, Some(codec.write_resource(fields)?))
+            }
+            Action::Delete(_) => (Method::DELETE, Endpoint::Resource { record }, None),
+            Action::AddMembers { relationship, .. } | Action::RemoveMembers { relationship, .. } => (
+                if matches!(write.action, Action::AddMembers { .. }) { Method::POST } else { Method::DELETE },
+                Endpoint::Relationship { record, relationship: relationship.clone(), many: true },
+                Some(codec.write_linkage(&members_of(&write.action))?),
+            ),
+            other => return Err(Error::new(ErrorKind::Unsupported, format!("JSON:API has no request for {other:?}"))),
+        };
+        let update = if let Action::Update(update) = &write.action { Some(update) } else { None };
+        let mut request = self.remote()?.write_to(method, &endpoint, &write.options, update)?;
+        if let Some(body) = body {
+            self.http.set_document(&mut request, body);
+        }
+        self.http.set_key(&mut request, &write.key)?;
+        if matches!(endpoint, Endpoint::Resource { .. }) {
+            self.http.set_version(&mut request, write.version.as_deref())?;
+        }
+        Ok(request)
+    }
+}
+
+/// The document in a 2xx. One that cannot be read may be a login page, so it is no acceptance.
+pub(super) fn document_in(codec: &Codec, request: &Request, response: &Response) -> Result<Payload> {
+    match response.body.trim_ascii() {
+        b"" | b"{}" | b"null" => Ok(Payload::default()),
+        // A job's description is in the server's own terms, and says nothing about the record.
+        body if response.status == 202 => Ok(codec.read(body).unwrap_or_default()),
+        body => codec.read(body).map_err(|error| request.unreadable(error)),
+    }
+}
+
+/// What a 2xx says about the record that was written.
+fn accepted(codec: &Codec, action: &Action, request: &Request, response: &Response) -> Result<Payload> {
+    let (model, mut payload) = (action.record().model(), document_in(codec, request, response)?);
+    if !matches!(action, Action::Create(_) | Action::Update(_)) {
+        return Ok(Payload::default());
+    }
+    let stranger = payload.primary.first().filter(|id| id.model() != model).cloned();
+    payload.primary.retain(|id| id.model() == model);
+    match stranger {
+        Some(_) if response.status == 202 => return Ok(Payload::default()),
+        Some(stranger) => {
+            return Err(request.unreadable(format_args!("it holds {}, not a {model}", stranger.describe())));
+        }
+        None => {}
+    }
+    if matches!(action, Action::Create(_)) && payload.primary.is_empty() && response.status != 202 {
+        payload.primary.extend(request.located_id(response).map(|id| RecordId::new(model, id)));
+    }
+    Ok(payload)
+}
+
+impl Request {
+    /// The new record's id, if the answer to a create has it in `Location`.
+    pub(crate) fn located_id(&self, response: &Response) -> Option<String> {
+        id_below(&self.url, &response.url(self).join(response.header("location")?).ok()?)
+    }
+}
+
+/// The id in a location that is one step below the collection which was posted to.
+pub(super) fn id_below(collection: &url::Url, location: &url::Url) -> Option<String> {
+    let last_of = |url: &url::Url| -> Option<Vec<String>> {
+        Some(url.path_segments()?.rev().filter(|segment| !segment.is_empty()).take(2).map(str::to_owned).collect())
+    };
+    let (located, collection) = (last_of(location)?, last_of(collection)?);
+    let id = located.first().filter(|_| located.get(1) == collection.first())?;
+    Some(percent_decode_str(id).decode_utf8().ok()?.into_owned())
+}

@@ -1,0 +1,7 @@
+#![no_main]
+
+#[allow(dead_code, reason = "each target uses one of the checks")]
+#[path = "../../suite/inputs/properties.rs"]
+mod properties;
+
+libfuzzer_sys::fuzz_target!(|body: &[u8]| properties::check_document(body));

@@ -1,0 +1,44 @@
+//! Attaches a file with the outbox paused, starts again, previews it and uploads it. Then it prints
+//! the most memory that it has taken, in bytes, as Linux counts it.
+
+use std::error::Error;
+
+use orbit_core::prelude::*;
+use orbit_core::storage::Sqlite;
+use orbit_jsonapi::JsonApi;
+
+#[derive(Model)]
+struct Animal {
+    id: Id<Animal>,
+    #[has_many]
+    videos: HasMany<File>,
+}
+
+#[derive(Model)]
+struct File {
+    id: Id<File>,
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() -> Result<(), Box<dyn Error>> {
+    let arguments = Vec::from_iter(std::env::args().skip(1));
+    let [url, file, database] = &arguments[..] else { return Err("usage: uploader URL FILE DATABASE".into()) };
+    let on_disk = || Store::builder().model::<Animal>().storage(Sqlite::new(database));
+
+    let store = on_disk().source(JsonApi::builder(url).build()?).open().await?;
+    store.outbox().pause();
+    let video: Ref<File> = store.stage(Attachment::from_path(file)).await?;
+    store.update(Transform::new().link(Animal::by_id("1"), Animal::VIDEOS, &video)).await?;
+    let mut preview = store.contents(&video).ok_or("the file has no preview")?;
+    while preview.chunk().await?.is_some() {}
+    store.close().await?;
+
+    let store = on_disk().source(JsonApi::builder(url).build()?).open().await?;
+    store.flush().await?;
+    store.close().await?;
+
+    let status = std::fs::read_to_string("/proc/self/status")?;
+    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).ok_or("the peak is not known")?;
+    println!("{}", peak.trim_end_matches("kB").trim().parse::<u64>()? * 1024);
+    Ok(())
+}

@@ -1,0 +1,64 @@
+//! What the test suite and the test programs share.
+
+pub mod board;
+pub mod field;
+pub mod logbook;
+pub mod observatory;
+pub mod oracle;
+pub mod simulation;
+pub mod stub;
+
+/// The examples in the docs run as doctests.
+#[cfg(doctest)]
+mod docs {
+    #[doc = include_str!("../../README.md")]
+    struct Readme;
+
+    #[doc = include_str!("../../docs/models.md")]
+    struct Models;
+
+    #[doc = include_str!("../../docs/atomic.md")]
+    struct Atomic;
+
+    #[doc = include_str!("../../docs/cache.md")]
+    struct Cache;
+
+    #[doc = include_str!("../../docs/drupal.md")]
+    struct Drupal;
+
+    #[doc = include_str!("../../docs/jsonapi.md")]
+    struct JsonApi;
+
+    #[doc = include_str!("../../docs/errors.md")]
+    struct Errors;
+
+    #[doc = include_str!("../../docs/offline.md")]
+    struct Offline;
+
+    #[doc = include_str!("../../docs/requests.md")]
+    struct Requests;
+
+    #[doc = include_str!("../../docs/attachments.md")]
+    struct Attachments;
+
+    #[doc = include_str!("../../docs/forms.md")]
+    struct Forms;
+
+    #[doc = include_str!("../../docs/browser.md")]
+    struct Browser;
+
+    #[doc = include_str!("../../docs/reading.md")]
+    struct Reading;
+
+    #[doc = include_str!("../../docs/coming-from.md")]
+    struct ComingFrom;
+
+    #[doc = include_str!("../../docs/sources.md")]
+    struct Sources;
+
+    #[doc = include_str!("../../docs/changes.md")]
+    struct Changes;
+
+    #[doc = include_str!("../../docs/rest.md")]
+    struct Rest;
+}

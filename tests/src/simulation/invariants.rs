@@ -1,0 +1,168 @@
+//! The invariants that hold after every step.
+
+use std::collections::BTreeSet;
+
+use orbit_core::record::RecordId;
+use orbit_core::store::{Entry, EntryState};
+use orbit_core::testing::VirtualClock;
+use orbit_core::transform::Operation;
+use orbit_core::{Row, Snapshot, Store};
+
+use super::models::Planet;
+use super::picture::{by_handle, difference, is_removed, replay};
+use super::world::{World, watched};
+
+pub type Verdict = Result<(), String>;
+
+pub fn fails(invariant: &str, problem: Option<String>) -> Verdict {
+    problem.map_or(Ok(()), |problem| Err(format!("{invariant}: {problem}")))
+}
+
+/// Each name that these operations give, with its record.
+pub fn names<'a>(operations: impl IntoIterator<Item = &'a Operation>) -> impl Iterator<Item = (String, RecordId)> {
+    operations.into_iter().filter_map(|operation| {
+        let value = match operation {
+            Operation::AddRecord { record } | Operation::UpdateRecord { record } => record.attribute("name")?,
+            Operation::ReplaceAttribute { value, .. } => value,
+            _ => return None,
+        };
+        Some((value.as_str()?.to_owned(), operation.record().clone()))
+    })
+}
+
+pub fn queued_names(entries: &[Entry]) -> BTreeSet<String> {
+    names(entries.iter().flat_map(|entry| &entry.operations)).map(|(name, _)| name).collect()
+}
+
+impl World {
+    pub fn check(&mut self) -> Verdict {
+        let outbox = self.store.outbox();
+        let (view, confirmed, entries) = (self.store.cache(), outbox.confirmed(), outbox.entries());
+        self.network.log().reached.extend(entries.iter().map(|entry| match entry.state {
+            EntryState::Waiting(_) => "waiting",
+            EntryState::Sending => "sending",
+            EntryState::Failed if entry.conflicts.is_some() => "conflict",
+            EntryState::Failed => "failed",
+            EntryState::InDoubt if !entry.uploads.is_empty() => "upload in doubt",
+            EntryState::InDoubt => "in doubt",
+            _ => "queued",
+        }));
+        let replayed = replay(&confirmed, &entries).map_err(|error| format!("I1: the replay fails: {error}"))?;
+        fails("I1", difference(&by_handle(&view), &replayed))?;
+        fails("I2", flaw_in_graph(&view).or_else(|| flaw_in_graph(&confirmed)))?;
+        fails("I3", self.lost_edit(&view, &entries))?;
+        fails("I4", self.twins())?;
+        fails("I5", overtaking(&entries))?;
+        self.network.log().violation.take().map_or(Ok(()), Err)?;
+        fails("I6", self.step_back(&confirmed))?;
+        fails("I7", self.flaw_on_disk(&view, &confirmed, &entries))?;
+        fails("I8", self.misled_reader(&view))?;
+        fails("I11", self.flaw_in_names(&view))?;
+        fails("I12", self.flaw_in_files(&view, &entries))
+    }
+
+    /// A name is owed until the server has it or a later one for its record, or the record is removed.
+    fn lost_edit(&mut self, view: &Snapshot, entries: &[Entry]) -> Option<String> {
+        let (queued, log) = (queued_names(entries), self.network.log());
+        let mut owed = self.owed.lock().ok()?;
+        let is_same = |a: &RecordId, b: &RecordId| {
+            a == b || view.row(a).is_some_and(|row| Some(row.id()) == view.row(b).map(|row| row.id()))
+        };
+        let is_overwritten = |name: &String, id: &RecordId| {
+            let later = self.written.iter().skip_while(|(written, _)| written != name).skip(1);
+            later
+                .filter(|(_, other)| is_same(id, other))
+                .any(|(later, _)| log.delivered.contains(later) || queued.contains(later))
+        };
+        owed.retain(|name, id| {
+            !log.delivered.contains(name)
+                && (queued.contains(name) || !(is_removed(view, id) || is_overwritten(name, id)))
+        });
+        owed.iter()
+            .find(|(name, _)| !queued.contains(*name))
+            .map(|(name, id)| format!("the name {name} of {id:?} is lost"))
+    }
+
+    fn twins(&self) -> Option<String> {
+        let log = self.network.log();
+        let twins = log.created.iter().find(|(mark, ids)| ids.len() > 1 && !self.retried_in_doubt.contains(mark));
+        twins.map(|(mark, ids)| format!("the create with the mark {mark} made {ids:?}"))
+    }
+
+    fn step_back(&mut self, confirmed: &Snapshot) -> Option<String> {
+        if let Some(revived) =
+            self.known_gone.iter().find(|id| confirmed.contains(id) && self.network.server.cache().row(*id).is_none())
+        {
+            let row = confirmed.row(revived)?;
+            return (row.remote_id() == revived.remote()).then(|| format!("{revived:?} is back"));
+        }
+        let deleted = self.revisions.keys().filter(|id| is_removed(confirmed, id));
+        self.known_gone.extend(deleted.cloned());
+        let revision =
+            |row: Row<'_>| Some((RecordId::new("planet", row.remote_id()?), row.value("revision")?.as_i64()?));
+        confirmed.all_rows().filter_map(revision).find_map(|(id, now)| {
+            let before = self.revisions.insert(id.clone(), now).filter(|before| *before > now)?;
+            Some(format!("the revision of {id:?} went from {before} to {now}"))
+        })
+    }
+
+    /// With no commit running or failing, storage holds everything.
+    fn flaw_on_disk(&mut self, view: &Snapshot, confirmed: &Snapshot, entries: &[Entry]) -> Option<String> {
+        if self.network.log().is_committing
+            || self.store.status().storage_error.is_some()
+            || self.workload.random.u8(..4) > 0
+        {
+            return None;
+        }
+        let clock = VirtualClock::new();
+        let reopened =
+            clock.block_on(Store::builder().model::<Planet>().storage(self.disk.copy()).runtime(clock.clone()).open());
+        let problem = match &reopened {
+            Ok(store) => {
+                let operations = |entries: &[Entry]| {
+                    Vec::from_iter(entries.iter().map(|entry| (entry.id, entry.operations.clone())))
+                };
+                let (stored, held) = (operations(&store.outbox().entries()), operations(entries));
+                let outbox = (stored != held).then(|| format!("the outbox reopens as {stored:?}, not {held:?}"));
+                let records = difference(&by_handle(&store.outbox().confirmed()), &by_handle(confirmed));
+                outbox.or(records).or_else(|| difference(&by_handle(&store.cache()), &by_handle(view)))
+            }
+            Err(error) => Some(error.to_string()),
+        };
+        clock.crash();
+        problem
+    }
+
+    fn misled_reader(&mut self, view: &Snapshot) -> Option<String> {
+        let (snapshot, then) = std::mem::replace(&mut self.snapshot, (view.clone(), by_handle(view)));
+        let (live, fresh) = (self.live.get(), view.query(watched()).ok()?);
+        difference(&by_handle(&snapshot), &then)
+            .or_else(|| (live != fresh).then(|| format!("a live query has {live:?}, not {fresh:?}")))
+    }
+}
+
+fn flaw_in_graph(cache: &Snapshot) -> Option<String> {
+    let mut ids = BTreeSet::new();
+    cache.all_rows().find_map(|row| {
+        if row.remote_id().is_some_and(|id| !ids.insert((row.model().name(), id))) {
+            return Some(format!("two records have the id of {:?}", row.id()));
+        }
+        let mut links =
+            row.relationships().flat_map(|related| related.rows().map(move |member| (related.schema(), member)));
+        links.find_map(|(relationship, member)| {
+            let back = relationship.inverse().and_then(|inverse| member.related(inverse));
+            let agrees = back.is_none_or(|back| back.rows().any(|other| other.id() == row.id()));
+            (!agrees || is_removed(cache, &member.id()))
+                .then(|| format!("{:?} has a bad link to {:?}", row.id(), member.id()))
+        })
+    })
+}
+
+/// An entry that is being sent, although an earlier one writes or adds a record that it writes.
+fn overtaking(entries: &[Entry]) -> Option<String> {
+    let position = entries.iter().position(|entry| entry.state == EntryState::Sending)?;
+    let (sending, mut earlier) = (&entries[position], entries[..position].iter().flat_map(|entry| &entry.operations));
+    let passed =
+        earlier.find(|earlier| sending.operations.first().is_some_and(|first| first.record() == earlier.record()))?;
+    Some(format!("{:?} is sent before {passed:?}", sending.operations))
+}

@@ -1,0 +1,13 @@
+//! Links by name, and files that are attached and uploaded.
+
+mod file_failures;
+mod file_lifetime;
+mod files;
+#[cfg(target_os = "linux")]
+mod memory;
+mod name_failures;
+mod names;
+mod rig;
+mod wire;
+
+const NONE: [&str; 0] = [];

@@ -1,0 +1,16 @@
+//! The cache, through the typed and the untyped API.
+
+mod costs;
+mod documents;
+mod forgetting;
+mod forks;
+mod history;
+mod ingest;
+mod json;
+mod live;
+mod properties;
+mod queries;
+mod rows;
+mod solar;
+mod support;
+mod transforms;

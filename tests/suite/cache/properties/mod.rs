@@ -1,0 +1,5 @@
+//! What must hold after any sequence of writes. Each test plays fixed seeds, and a failure names its own.
+
+mod live;
+mod world;
+mod writes;

@@ -1,0 +1,56 @@
+//! The derives: what they accept, what they generate, and how they refuse.
+
+mod attribute_types;
+mod attributes;
+mod builders;
+mod introspection;
+mod json_schema;
+mod keys;
+mod operators;
+mod polymorphism;
+mod relationships;
+mod schema_json;
+mod validation;
+
+use orbit_core::prelude::*;
+use orbit_core::record::{Payload, Record};
+use serde_json::Value as Json;
+
+fn cache_of<M: Model>() -> Cache {
+    Cache::new(Schema::of::<M>().unwrap())
+}
+
+/// A cache that has had these records, in Orbit.js's JSON, from a server.
+fn served<M: Model>(records: Json) -> Cache {
+    let mut cache = cache_of::<M>();
+    cache.ingest(&Payload::new(serde_json::from_value::<Vec<Record>>(records).unwrap())).unwrap();
+    cache
+}
+
+/// The server's ids of what a query gives, in its order.
+fn ids<M: Model>(cache: &Cache, query: Query<M>) -> Vec<String> {
+    cache.query(query).unwrap().ids().iter().map(|id| id.remote().unwrap().to_owned()).collect()
+}
+
+/// The server's ids of the records that match, in alphabetical order.
+fn matching<M: Model>(cache: &Cache, filter: Filter<M>) -> Vec<String> {
+    let mut found = ids(cache, M::all().filter(filter));
+    found.sort();
+    found
+}
+
+#[track_caller]
+fn refusal(cache: &mut Cache, transform: Transform) -> FieldErrors {
+    let error = cache.apply(transform).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Invalid, "{error}");
+    error.fields().clone()
+}
+
+/// Each reason for which a transform is refused, as `field code`.
+#[track_caller]
+fn codes(cache: &mut Cache, transform: Transform) -> Vec<String> {
+    let line = |error: &FieldError| format!("{} {}", error.field().unwrap_or("-"), error.code());
+    refusal(cache, transform).iter().map(line).collect()
+}
+
+const NONE: [&str; 0] = [];

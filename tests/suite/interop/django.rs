@@ -1,0 +1,91 @@
+//! Django REST framework JSON:API.
+
+use std::sync::{Arc, Mutex};
+
+use orbit_core::Result;
+use orbit_core::prelude::*;
+use orbit_examples::models::Planet;
+use orbit_jsonapi::http::{Next, Request};
+use orbit_jsonapi::{Case, Dialect, JsonApi};
+
+use super::server::RealServer;
+use crate::jsonapi::scenarios::{Feature, Server, tour};
+use crate::jsonapi::{assert_fails, open};
+
+fn django(options: &[&str]) -> RealServer {
+    RealServer::start("django-jsonapi", options)
+}
+
+fn spelling(names: &str, dialect: Dialect) -> Server {
+    let running = django(&["--names", names]);
+    let source = move || JsonApi::builder(running.url()).dialect(dialect.clone()).build().unwrap();
+    Server::new(source, &[Feature::NotEqual, Feature::Alternatives])
+}
+
+#[tokio::test]
+#[cfg_attr(not(feature = "interop"), ignore = "needs Python or Node")]
+async fn the_tour() -> Result<()> {
+    tour::the_tour(&spelling("dasherize", Dialect::django())).await
+}
+
+#[tokio::test]
+#[cfg_attr(not(feature = "interop"), ignore = "needs Python or Node")]
+async fn the_suite_with_dashes() -> Result<()> {
+    spelling("dasherize", Dialect::django()).passes_all().await
+}
+
+#[tokio::test]
+#[cfg_attr(not(feature = "interop"), ignore = "needs Python or Node")]
+async fn the_suite_in_camel_case() -> Result<()> {
+    spelling("camelize", Dialect::django().members(Case::Camel)).passes_all().await
+}
+
+/// Unchecked, so that it is the server that gets the filters right.
+#[tokio::test]
+#[cfg_attr(not(feature = "interop"), ignore = "needs Python or Node")]
+async fn the_suite_in_snake_case() -> Result<()> {
+    spelling("underscore", Dialect::django().members(Case::Snake).checks_answers(false)).passes_all().await
+}
+
+#[tokio::test]
+#[cfg_attr(not(feature = "interop"), ignore = "needs Python or Node")]
+async fn the_token_header() -> Result<()> {
+    let server = django(&["--token", "s3cret"]);
+    let source = || JsonApi::builder(server.url()).dialect(Dialect::django());
+    for wrong in [source(), source().bearer("s3cret")] {
+        let found = open(wrong).await.find(Planet::by_id("1")).await;
+        assert_fails(found, ErrorKind::Unauthorized, &["GET /planets/1/", "credentials"]);
+    }
+    let store = open(source().header("Authorization", "Token s3cret")).await;
+    assert_eq!(store.create(Planet::builder().name("Mars").build()).await?.id.remote(), Some("31"));
+    Ok(())
+}
+
+#[tokio::test]
+#[cfg_attr(not(feature = "interop"), ignore = "needs Python or Node")]
+async fn a_write_in_the_wrong_dialect_says_what_to_check() {
+    let server = django(&[]);
+    let store = open(JsonApi::builder(server.url())).await;
+    let error = store.create(Planet::builder().name("Mars").build()).await.unwrap_err();
+    assert!(error.to_string().contains("trailing slash") && error.status() == Some(301), "{error}");
+}
+
+#[tokio::test]
+#[cfg_attr(not(feature = "interop"), ignore = "needs Python or Node")]
+async fn references_load_by_link_and_finds_share_a_request() -> Result<()> {
+    let (server, asked) = (django(&[]), Arc::new(Mutex::new(Vec::new())));
+    let log = asked.clone();
+    let source =
+        JsonApi::builder(server.url()).dialect(Dialect::django()).handler(move |request: Request, next: Next| {
+            log.lock().unwrap().push(request.url.path().to_owned());
+            async move { next.run(request).await }
+        });
+    let store = open(source).await;
+    let (earth, mars) = tokio::try_join!(store.find(Planet::by_id("3")), store.find(Planet::by_id("4")))?;
+    assert_eq!((earth.name.as_str(), mars.name.as_str()), ("Planet 003", "Planet 004"));
+    let moons = store.reference(earth.id.related(Planet::MOONS))?;
+    assert!(moons.link().is_some());
+    assert_eq!((moons.load().await?.len(), moons.load().await?.len()), (4, 4));
+    assert_eq!(asked.lock().unwrap().len(), 2, "{asked:?}");
+    Ok(())
+}

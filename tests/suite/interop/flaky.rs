@@ -1,0 +1,152 @@
+//! A graph that is built offline reaches Django once, through a proxy that drops replies and cuts connections.
+
+use std::net::Ipv4Addr;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+
+use orbit_core::Result;
+use orbit_core::prelude::*;
+use orbit_core::query::{Comparison, RawFilter, RawQuery};
+use orbit_core::storage::Sqlite;
+use orbit_core::store::{Entry, EntryState};
+use orbit_core::transform::Operation;
+use orbit_examples::models::{Moon, Planet, Star, Tag};
+use orbit_jsonapi::{Dialect, JsonApi};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
+
+use super::server::RealServer;
+use crate::jsonapi::open;
+
+const PLANETS: usize = 6;
+
+struct Proxy {
+    random: Mutex<fastrand::Rng>,
+    requests_cut: AtomicUsize,
+    replies_cut: AtomicUsize,
+}
+
+impl Proxy {
+    async fn start(server: &str) -> (String, Arc<Self>) {
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
+        let url = format!("http://{}", listener.local_addr().unwrap());
+        let (random, (requests_cut, replies_cut)) = (Mutex::new(fastrand::Rng::with_seed(7)), Default::default());
+        let proxy = Arc::new(Self { random, requests_cut, replies_cut });
+        let (shared, upstream) = (proxy.clone(), server.trim_start_matches("http://").to_owned());
+        tokio::spawn(async move {
+            while let Ok((client, _)) = listener.accept().await {
+                tokio::spawn(shared.clone().relay(client, TcpStream::connect(&upstream).await.unwrap()));
+            }
+        });
+        (url, proxy)
+    }
+
+    /// A request is cut before any of it is passed on, so that none reaches the server after its sender has given up.
+    async fn relay(self: Arc<Self>, mut client: TcpStream, mut server: TcpStream) -> std::io::Result<()> {
+        let (mut up, mut down, mut is_asking) = (vec![0; 1 << 16], vec![0; 1 << 16], false);
+        loop {
+            tokio::select! {
+                read = client.read(&mut up) => match read? {
+                    0 => return Ok(()),
+                    _ if !std::mem::replace(&mut is_asking, true) && self.cuts(8, &self.requests_cut) => return Ok(()),
+                    length => server.write_all(&up[..length]).await?,
+                },
+                read = server.read(&mut down) => match read? {
+                    0 => return Ok(()),
+                    length if std::mem::take(&mut is_asking) && self.cuts(3, &self.replies_cut) => {
+                        return client.write_all(&down[..length / 2]).await;
+                    }
+                    length => client.write_all(&down[..length]).await?,
+                },
+            }
+        }
+    }
+
+    fn cuts(&self, one_in: u8, count: &AtomicUsize) -> bool {
+        let cuts = self.random.lock().unwrap().u8(..one_in) == 0;
+        count.fetch_add(cuts.into(), Ordering::Relaxed);
+        cuts
+    }
+}
+
+fn named(model: &str, op: Comparison, name: &str) -> RawQuery {
+    RawQuery::records(model).filter(RawFilter::attribute("name", op, name)).limit(100).policy(FetchPolicy::ServerOnly)
+}
+
+/// What an app does about an entry in doubt: for a create, it looks whether the server has the record.
+async fn settle(store: &Store, entry: &Entry) -> Result<()> {
+    let found = match &entry.operations[0] {
+        Operation::AddRecord { record } => {
+            let name = record.attribute("name").and_then(|name| name.as_str()).unwrap();
+            let Ok(found) = store.query(named(record.id().model(), Comparison::Equal, name)).await else {
+                return Ok(());
+            };
+            found.ids().iter().find_map(|id| id.remote().map(str::to_owned))
+        }
+        _ => None,
+    };
+    found.map_or_else(|| store.outbox().retry(entry.id), |id| store.outbox().adopt(entry.id, &id)).map(drop)
+}
+
+#[tokio::test]
+#[cfg_attr(not(feature = "interop"), ignore = "needs Python or Node")]
+async fn a_graph_built_offline_arrives_once() -> Result<()> {
+    let (django, folder) = (RealServer::start("django-jsonapi", &[]), tempfile::tempdir().unwrap());
+    let source = |url: &str| JsonApi::builder(url).dialect(Dialect::django());
+    let store_at = async |url: &str| {
+        let storage = Sqlite::new(folder.path().join("sky.db"));
+        Store::builder().model::<Planet>().source(source(url).build()?).storage(storage).open().await
+    };
+
+    // A port that is ours and on which nothing listens.
+    let nowhere = TcpSocket::new_v4().unwrap();
+    nowhere.bind((Ipv4Addr::LOCALHOST, 0).into()).unwrap();
+    let store = store_at(&format!("http://{}", nowhere.local_addr().unwrap())).await?;
+    let (star, tag) = (Star::builder().name("Far").build(), Tag::builder().name("Far").build());
+    store.update(Transform::new().add(&star).add(&tag)).await?;
+    for number in 0..PLANETS {
+        let planet = Planet::builder().name(format!("Far {number}")).sun(&star.id).build();
+        let moon = Moon::builder().name(format!("Far {number} a")).planet(&planet.id).build();
+        store.update(Transform::new().add(&moon).add(&planet)).await?;
+        store
+            .update(Transform::new().link(&planet.id, Planet::TAGS, &tag.id).set(&planet.id, Planet::HABITABLE, true))
+            .await?;
+    }
+    assert_eq!(store.flush().await.unwrap_err().kind(), ErrorKind::Offline);
+    store.close().await?;
+
+    let (url, proxy) = Proxy::start(django.url()).await;
+    let mut store = store_at(&url).await?;
+    for round in 1.. {
+        assert!(round < 500, "the outbox never drains: {:?}", store.outbox().entries());
+        if store.flush().await.is_ok() {
+            break;
+        }
+        assert_eq!(store.status().failed, 0, "{:?}", store.outbox().entries());
+        for entry in store.outbox().entries().iter().filter(|entry| entry.state == EntryState::InDoubt) {
+            settle(&store, entry).await?;
+        }
+        if round % 5 == 0 {
+            // Closing in the middle of a request could let it land after the next run has looked for it.
+            store.outbox().pause();
+            _ = store.flush().await;
+            store.close().await?;
+            store = store_at(&url).await?;
+        }
+    }
+    assert!(proxy.requests_cut.load(Ordering::Relaxed) > 0 && proxy.replies_cut.load(Ordering::Relaxed) > 0);
+
+    let witness = open(source(django.url())).await;
+    for (model, count) in [("star", 1), ("tag", 1), ("planet", PLANETS), ("moon", PLANETS)] {
+        assert_eq!(witness.query(named(model, Comparison::StartsWith, "Far")).await?.len(), count, "{model}");
+    }
+    let (server, ours) = (witness.cache(), store.cache());
+    for planet in server.query(Planet::all())? {
+        assert!(planet.habitable);
+        assert_eq!(planet.sun.id().and_then(Id::remote), ours.remote_id(&star.id).as_deref());
+        assert_eq!(Vec::from_iter(planet.tags.iter().map(Id::remote)), [ours.remote_id(&tag.id).as_deref()]);
+        assert_eq!(server.query(planet.id.related(Planet::MOONS))?[0].name, format!("{} a", planet.name));
+    }
+    assert_eq!(ours.len(), 2 + 2 * PLANETS);
+    store.close().await
+}

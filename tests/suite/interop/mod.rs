@@ -1,0 +1,11 @@
+//! Tests against real servers. Each starts its own, and fails if it cannot.
+
+mod atomic;
+mod django;
+mod express;
+mod fastapi;
+mod flaky;
+mod orbit_js_client;
+mod programs;
+mod rest;
+mod server;

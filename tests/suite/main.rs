@@ -1,0 +1,16 @@
+//! The one test binary. A module for each part of the product keeps linking to once.
+
+mod attachments;
+mod cache;
+mod drupal;
+mod dsl;
+mod http;
+mod inputs;
+mod interop;
+mod jsonapi;
+mod offline;
+mod oracle;
+mod reading;
+mod rest;
+mod simulation;
+mod sources;

@@ -1,0 +1,187 @@
+//! Opening stored records and queued entries with another version of the app's schema.
+
+use orbit_core::StoreBuilder;
+use orbit_core::prelude::*;
+use orbit_core::record::{Record, RecordId};
+use orbit_core::source::Outcome;
+use orbit_core::store::EntryState::{Failed, Waiting};
+use orbit_core::testing::{Fixture, Script};
+
+use super::NONE;
+use super::models::{self, add, earth, mars, new_planet, rename, weigh};
+use super::rig::*;
+
+/// A closed store with two unsent entries, and the local id of the planet that one of them adds.
+fn left_by_the_old_version() -> (Rig, String) {
+    let (rig, venus) = (Rig::new(), new_planet("Venus"));
+    rig.outbox().pause();
+    rig.update(weigh(earth(), 7).label("Weigh Earth"));
+    rig.update(rename(mars(), "Ares").then(add(&venus)).link(models::luna(), models::Moon::PLANET, &venus.id));
+    rig.close();
+    (rig, venus.id.as_ref().lid().unwrap().to_owned())
+}
+
+/// Opens the store on a server that accepts whatever it is sent.
+fn upgrade(rig: &mut Rig, schema: Schema, set_up: impl FnOnce(StoreBuilder) -> StoreBuilder) {
+    rig.server = Fixture::new(schema.clone());
+    rig.server.on_write(|write| {
+        let model = write.action.record().model();
+        let id = RecordId::new(model, write.action.record().remote().unwrap_or("1"));
+        Script::answer(Outcome::Accepted(Record::new(id).into()))
+    });
+    rig.store = rig.run(set_up(rig.builder()).schema(&schema).source(rig.server.clone()).open()).unwrap();
+}
+
+mod reordered {
+    use super::*;
+
+    #[derive(Model)]
+    pub struct Planet {
+        pub id: Id<Planet>,
+        #[has_many(inverse = planet)]
+        pub moons: HasMany<Moon>,
+        #[attr]
+        pub rings: Option<bool>,
+        #[attr]
+        pub name: String,
+    }
+
+    #[derive(Model)]
+    pub struct Moon {
+        pub id: Id<Moon>,
+        #[has_one(inverse = moons)]
+        pub planet: HasOne<Planet>,
+        #[attr]
+        pub name: String,
+    }
+}
+
+mod renamed {
+    use super::*;
+
+    #[derive(Model)]
+    pub struct World {
+        pub id: Id<World>,
+        #[attr]
+        pub title: String,
+        #[attr]
+        pub mass: Option<i64>,
+        #[has_many(inverse = host)]
+        pub moons: HasMany<Moon>,
+    }
+
+    #[derive(Model)]
+    pub struct Moon {
+        pub id: Id<Moon>,
+        #[attr]
+        pub name: String,
+        #[has_one(inverse = moons)]
+        pub host: HasOne<World>,
+    }
+}
+
+#[test]
+fn scenario_53_added_and_reordered_fields_work_and_an_unfit_entry_is_kept() {
+    use reordered::Planet;
+
+    let (mut rig, _) = left_by_the_old_version();
+    upgrade(&mut rig, Schema::of::<Planet>().unwrap(), |builder| builder);
+    rig.settle();
+
+    assert_eq!(rig.sent(), ["update planet/mars name=Ares", "create planet name=Venus", "update moon/luna planet=1"]);
+    let ares = rig.view().find(Planet::by_id("mars")).unwrap();
+    assert_eq!((ares.name.as_str(), ares.rings, ares.moons.len()), ("Ares", None, 1));
+
+    let [unfit] = &rig.entries()[..] else { panic!("the edit of the mass is left") };
+    assert_eq!((unfit.state, unfit.label()), (Failed, Some("Weigh Earth")));
+    assert_says(unfit.error.as_ref().unwrap(), "`mass`");
+    assert!(unfit.stored[0].to_string().contains(r#""mass""#));
+    assert_eq!(kind(rig.outbox().retry(unfit.id)), ErrorKind::Schema);
+
+    rig.close();
+    upgrade(&mut rig, models::schema(), |builder| builder);
+    rig.settle();
+    assert_eq!(rig.sent(), ["update planet/earth mass=7"], "a version that can read it sends it");
+}
+
+#[test]
+fn a_migration_renames_models_and_fields_in_records_and_queued_entries() {
+    use renamed::{Moon, World};
+
+    let (mut rig, venus) = left_by_the_old_version();
+    let migrating = |builder: StoreBuilder| {
+        builder.schema_version(1, |stored, migration| {
+            assert_eq!(stored, 0);
+            migration.rename_model("planet", "world").rename_field("world", "name", "title");
+            migration.rename_field("moon", "planet", "host");
+            migration.convert("world", "mass", |mass| mass.as_i64().map(|mass| mass * 1000).into());
+        })
+    };
+    upgrade(&mut rig, Schema::of::<World>().unwrap(), migrating);
+    rig.outbox().pause();
+    rig.close();
+    assert_eq!(rig.sent(), NONE);
+
+    let migrated =
+        |builder: StoreBuilder| builder.schema_version(1, |_, _| panic!("the data has been migrated already"));
+    upgrade(&mut rig, Schema::of::<World>().unwrap(), migrated);
+    let worlds = rig.view().query(World::all().sort(World::TITLE.asc())).unwrap();
+    let facts = Vec::from_iter(worlds.iter().map(|world| (world.title.as_str(), world.mass, world.moons.len())));
+    assert_eq!(facts, [("Ares", Some(1000), 1), ("Earth", Some(7000), 0), ("Venus", None, 1)]);
+    assert_eq!(rig.view().find(Moon::by_id("luna")).unwrap().host.id().unwrap().as_ref().lid(), Some(&*venus));
+
+    rig.settle();
+    let expected = [
+        "update world/earth mass=7000",
+        "update world/mars title=Ares",
+        "create world title=Venus",
+        "update moon/luna host=1",
+    ];
+    assert_eq!(rig.sent(), expected);
+}
+
+#[test]
+fn an_older_version_of_the_app_leaves_newer_data_alone() {
+    let (rig, _) = left_by_the_old_version();
+    let newer = rig.run(rig.builder().schema(&models::schema()).schema_version(2, |_, _| {}).open()).unwrap();
+    rig.run(newer.close()).unwrap();
+    let stored = rig.disk.memory.rows();
+
+    let error = rig.run(rig.builder().schema(&models::schema()).schema_version(1, |_, _| {}).open()).unwrap_err();
+    assert_says(&error, "the data has the schema version 2, and this app has 1");
+    assert_eq!(rig.disk.memory.rows(), stored);
+}
+
+#[test]
+fn scenario_53_an_entry_whose_value_has_the_wrong_type_is_failed_and_can_be_discarded() {
+    let (mut rig, _) = left_by_the_old_version();
+    upgrade(&mut rig, models::schema(), |builder| {
+        builder.schema_version(1, |_, migration| {
+            migration.convert("planet", "mass", |mass| if mass == 7.into() { "seven".into() } else { mass });
+        })
+    });
+    rig.settle();
+    assert_eq!((rig.states(), rig.planet(earth()).mass), (vec![Failed], Some(6)));
+
+    rig.outbox().discard(rig.entries()[0].id).unwrap();
+    rig.idle();
+    assert!(!rig.disk.holds("Weigh Earth"));
+}
+
+#[test]
+fn scenario_53_a_create_that_no_longer_fits_holds_back_what_links_to_its_record() {
+    let (mut rig, venus) = (Rig::new(), models::Planet::builder().name("Venus").mass(5).build());
+    rig.outbox().pause();
+    let create = rig.update(add(&venus)).entry();
+    rig.update(Transform::new().link(models::luna(), models::Moon::PLANET, &venus.id));
+    rig.close();
+    upgrade(&mut rig, Schema::of::<reordered::Planet>().unwrap(), |builder| builder);
+    rig.settle();
+    assert_eq!(rig.sent(), NONE);
+    assert_eq!(rig.states(), [Failed, Waiting(create)]);
+
+    rig.close();
+    upgrade(&mut rig, models::schema(), |builder| builder);
+    rig.settle();
+    assert_eq!(rig.sent(), ["create planet mass=5 name=Venus", "update moon/luna planet=1"]);
+}

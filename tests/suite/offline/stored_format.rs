@@ -1,0 +1,149 @@
+//! Files that released versions wrote must open in every later one, so a fixture is never changed.
+
+use std::path::Path;
+
+use orbit_core::StoreBuilder;
+use orbit_core::prelude::*;
+use orbit_core::storage::Sqlite;
+use orbit_core::store::EntryState::{Failed, InDoubt, Queued, Waiting};
+use orbit_core::testing::{Fixture, Script};
+use serde_json::json;
+
+use super::models::*;
+use super::rig::{invalid_name, line};
+use super::scratch::Scratch;
+
+#[derive(Model, Clone)]
+struct Sample {
+    id: Id<Sample>,
+    #[has_one]
+    origin: HasOne<Moon>,
+    #[has_one]
+    scan: HasOne<Scan>,
+}
+
+#[derive(Model, Clone)]
+struct Scan {
+    id: Id<Scan>,
+}
+
+fn schema() -> Schema {
+    Schema::builder().extend(&super::models::schema()).model::<Sample>().build().unwrap()
+}
+
+fn local<M: Model>(model: &str, lid: &str) -> Id<M> {
+    serde_json::from_value(json!({ "type": model, "lid": lid })).unwrap()
+}
+
+fn second_page() -> Query<Planet> {
+    Planet::all().sort(Planet::NAME.asc()).offset(1).limit(1)
+}
+
+fn store_on(file: &Path) -> StoreBuilder {
+    Store::builder().schema(&schema()).storage(Sqlite::new(file)).owner("ada").schema_version(3, |_, _| {})
+}
+
+/// Makes a file with one of everything, as `format-1.db` was made, and gives the server as it left it.
+async fn write_sample(file: &Path) -> Fixture {
+    let server = Fixture::new(schema());
+    server.ingest(solar_system()).unwrap();
+    let store = store_on(file).source(server.clone()).open().await.unwrap();
+    let send = async |script, edit| {
+        server.next_write(script);
+        store.update(edit).await.unwrap().confirmed().await
+    };
+    store.query(Planet::all().include(Planet::MOONS)).await.unwrap();
+    store.query(second_page()).await.unwrap();
+    let venus = Planet { id: local("planet", "venus"), slug: Some("hesperus".into()), ..new_planet("Venus") };
+    send(Script::serve(), add(&venus)).await.unwrap();
+    let probe = Probe::builder().name("Mariner").target(&venus.id).flybys([mars(), earth()]).build();
+    send(Script::serve(), add(&Probe { id: local("probe", "mariner"), ..probe })).await.unwrap();
+
+    send(Script::reject(invalid_name()), rename(mars(), "Ares").label("Rename Mars")).await.unwrap_err();
+    let pluto = Planet { id: local("planet", "pluto"), ..new_planet("Pluto") };
+    send(Script::lose_answer(), add(&pluto).label("Add Pluto")).await.unwrap_err();
+    store.outbox().pause();
+    store.update(weigh(&pluto.id, 2).label("Weigh Pluto")).await.unwrap();
+    let note = Note { id: local("note", "memo"), ..new_note("Grüße 🌍") };
+    let tidy = add(&note).link(local::<Probe>("probe", "mariner"), Probe::FLYBYS, &venus.id).remove(luna());
+    store.update(tidy.label("Tidy up").option("timeout", 500).with_id("tidy")).await.unwrap();
+    let scan = Attachment::from_bytes("rock.png", *b"pixels").media_type("image/png").repeat_if_unsure();
+    let scan: Ref<Scan> = store.stage(scan).await.unwrap();
+    let sample = Sample::builder().origin(Moon::by_name(Moon::NAME, "Deimos")).scan(scan).build();
+    store.update(add(&sample).label("Log a sample")).await.unwrap();
+    store.close().await.unwrap();
+    server.take_writes();
+    server
+}
+
+async fn assert_holds_the_sample(file: &Path, server: Fixture) {
+    let (venus, pluto) = (local::<Planet>("planet", "venus"), local::<Planet>("planet", "pluto"));
+    let store = store_on(file).open().await.unwrap();
+    let (view, confirmed, entries) = (store.cache(), store.outbox().confirmed(), store.outbox().entries());
+
+    assert_eq!(planets_in(&confirmed), ["Earth", "Mars", "Venus"]);
+    assert_eq!(moons_in(&confirmed), ["Luna", "Phobos"]);
+    assert_eq!(confirmed.get(earth(), Planet::MASS).unwrap(), Some(6));
+    assert_eq!(confirmed.query(earth().related(Planet::MOONS)).unwrap()[0].name, "Luna");
+    assert_eq!(confirmed.find(Planet::by_id("1")).unwrap().id, venus);
+    assert_eq!(confirmed.find(Planet::by_key(Planet::SLUG, "hesperus")).unwrap().id, venus);
+    assert_eq!(confirmed.find(Probe::by_id("2")).unwrap().target.id(), Some(&venus));
+
+    assert_eq!(planets_in(&view), ["Ares", "Earth", "Pluto", "Venus"]);
+    assert_eq!(moons_in(&view), ["Deimos", "Phobos"]);
+    assert_eq!((view.get(&pluto, Planet::MASS).unwrap(), view.remote_id(&pluto)), (Some(2), None));
+    assert_eq!(names(&view.query(Probe::by_id("2").related(Probe::FLYBYS)).unwrap()), ["Ares", "Earth", "Venus"]);
+
+    let expected = [
+        (Some("Rename Mars"), Failed, 1),
+        (Some("Add Pluto"), InDoubt, 1),
+        (Some("Weigh Pluto"), Waiting(entries[1].id), 0),
+        (Some("Tidy up"), Queued, 0),
+        (Some("Log a sample"), Queued, 0),
+    ];
+    assert_eq!(Vec::from_iter(entries.iter().map(|entry| (entry.label(), entry.state, entry.attempts))), expected);
+    let refusal = entries[0].error.as_ref().unwrap();
+    assert_eq!((refusal.kind(), refusal.status()), (ErrorKind::Invalid, Some(422)));
+    assert_eq!(refusal.fields().on(Planet::NAME).next().unwrap().message(), "is taken");
+    assert_eq!((entries[3].transform.as_str(), entries[3].options.get("timeout")), ("tidy", Some(&500.into())));
+    let scan = store.contents(&entries[4].uploads[0].record).unwrap();
+    assert_eq!((scan.file_name(), scan.media_type()), ("rock.png", Some("image/png")));
+    assert_eq!(scan.into_bytes().await.unwrap(), b"pixels");
+    store.close().await.unwrap();
+
+    let store = store_on(file).source(server.clone()).open().await.unwrap();
+    assert_eq!(names(&store.query(second_page().policy(FetchPolicy::CacheOnly)).await.unwrap()), ["Ares"]);
+    store.flush().await.unwrap_err();
+    assert_eq!(server.file(Scan::by_id("5")), Some(("rock.png".to_owned(), b"pixels".to_vec())));
+    store.outbox().retry(entries[0].id).unwrap();
+    store.outbox().adopt(entries[1].id, "3").unwrap();
+    store.flush().await.unwrap();
+    assert_eq!(server.take_reads().last().unwrap().filters.len(), 1, "the name is looked up");
+    let expected = [
+        "create note/memo text=Grüße 🌍",
+        "add probe/2 flybys=1",
+        "delete moon/luna",
+        "create moon name=Deimos",
+        "upload rock.png",
+        "create sample origin=4 scan=5",
+        "update planet/mars name=Ares",
+        "update planet/3 mass=2",
+    ];
+    assert_eq!(Vec::from_iter(server.take_writes().iter().map(line)), expected);
+    store.close().await.unwrap();
+}
+
+#[tokio::test]
+async fn a_file_of_the_present_format_holds_all_that_was_written() {
+    let scratch = Scratch::new();
+    let server = write_sample(&scratch.database()).await;
+    assert_holds_the_sample(&scratch.database(), server).await;
+}
+
+#[tokio::test]
+async fn a_file_of_format_1_still_opens() {
+    let scratch = Scratch::new();
+    let server = write_sample(&scratch.database()).await;
+    std::fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/format-1.db"), scratch.database()).unwrap();
+    assert_holds_the_sample(&scratch.database(), server).await;
+}

@@ -1,0 +1,116 @@
+//! Taking edits back, and merging forks.
+
+use orbit_core::Receipt;
+use orbit_core::prelude::*;
+use orbit_core::store::EntryState::{Sending, Waiting};
+use orbit_core::testing::Script;
+
+use super::NONE;
+use super::models::*;
+use super::rig::*;
+
+fn undo(rig: &Rig) -> Receipt {
+    let receipt = rig.run(rig.store.undo()).unwrap().expect("there is an edit to undo");
+    rig.idle();
+    receipt
+}
+
+#[test]
+fn scenario_45_undo_withdraws_an_unsent_entry() {
+    let mut rig = Rig::new();
+    rig.outbox().pause();
+    let edit = rig.update(rename(mars(), "Ares").add(&new_planet("Venus")).remove(earth()));
+    assert_eq!(verdict(undo(&rig)), Some(Ok(())));
+    assert_eq!(verdict(edit), Some(Err(ErrorKind::Discarded)));
+    assert_eq!(planets_in(&rig.view()), ["Earth", "Mars"]);
+    assert!(rig.run(rig.store.undo()).unwrap().is_none());
+
+    rig.restart();
+    rig.settle();
+    assert_eq!(rig.sent(), NONE);
+}
+
+#[test]
+fn scenario_46_undo_of_an_edit_in_flight_is_a_new_entry_that_waits() {
+    let rig = Rig::new();
+    let answer = rig.hold_write(Script::serve());
+    let entry = rig.update(rename(mars(), "Ares")).entry();
+    undo(&rig);
+    assert_eq!(rig.states(), [Sending, Waiting(entry)]);
+    assert_eq!(rig.planet(mars()).name, "Mars");
+
+    rig.release(answer);
+    assert_eq!(rig.sent(), ["update planet/mars name=Ares", "update planet/mars name=Mars"]);
+}
+
+#[test]
+fn scenario_46_undo_restores_only_the_fields_that_still_hold_what_it_wrote() {
+    let rig = Rig::new();
+    rig.update(rename(mars(), "Ares").then(weigh(mars(), 2)));
+    rig.server.apply(rename(mars(), "Nergal")).unwrap();
+    rig.fetch(mars());
+    rig.sent();
+    undo(&rig);
+
+    assert_eq!(rig.sent(), ["update planet/mars mass=1"]);
+    assert_eq!(rig.planet(mars()).name, "Nergal");
+}
+
+#[test]
+fn scenario_47_undo_of_an_accepted_removal_creates_the_record_anew() {
+    let mut rig = Rig::new();
+    let old = rig.view().find(luna()).unwrap();
+    rig.update(remove(&old.id));
+    assert_eq!(verdict(undo(&rig)), Some(Ok(())));
+    assert_eq!(rig.sent(), ["delete moon/luna", "create moon name=Luna planet=earth"]);
+
+    rig.restart();
+    assert_eq!(rig.view().remote_id(&old.id).as_deref(), Some("1"));
+    assert_eq!(rig.planet(earth()).moons.ids(), [rig.view().canonical(&old.id)]);
+}
+
+#[test]
+fn scenario_47_dependants_come_back_with_their_owner() {
+    let rig = Rig::new();
+    rig.update(remove(mars()));
+    assert_eq!(verdict(undo(&rig)), Some(Ok(())));
+
+    for cache in [rig.view(), rig.server.cache()] {
+        let mars = cache.query(Planet::all().filter(Planet::NAME.eq("Mars"))).unwrap().into_vec().remove(0);
+        assert_eq!(mars.mass, Some(1));
+        assert_eq!(cache.query(mars.id.related(Planet::MOONS)).unwrap()[0].name, "Phobos");
+    }
+}
+
+#[test]
+fn scenario_48_a_merge_is_one_entry_with_the_operations_of_the_fork_alone() {
+    let rig = Rig::new();
+    let mut fork = rig.store.fork();
+    fork.apply(rename(mars(), "Ares")).unwrap();
+    fork.apply(rename(earth(), "Terra")).unwrap();
+    rig.update(weigh(mars(), 2));
+    rig.sent();
+    rig.outbox().pause();
+    rig.run(rig.store.merge(fork)).unwrap();
+    assert_eq!((rig.entries().len(), rig.planet(mars()).mass), (1, Some(2)));
+
+    rig.resume();
+    assert_eq!(rig.sent(), ["update planet/mars name=Ares", "update planet/earth name=Terra"]);
+}
+
+#[test]
+fn scenario_48_a_fork_that_no_longer_applies_is_handed_back_whole() {
+    let take_the_key = Transform::new().set(earth(), Planet::SLUG, "red");
+    for (meanwhile, expected) in [(remove(mars()), ErrorKind::NotFound), (take_the_key, ErrorKind::Invalid)] {
+        let rig = Rig::new();
+        let mut fork = rig.store.fork();
+        fork.apply(rename(earth(), "Terra")).unwrap();
+        fork.apply(Transform::new().set(mars(), Planet::SLUG, "red")).unwrap();
+        rig.update(meanwhile);
+
+        let refusal = rig.run(rig.store.merge(fork)).unwrap_err();
+        assert_eq!((refusal.error().kind(), rig.states()), (expected, vec![]));
+        assert_eq!(rig.planet(earth()).name, "Earth");
+        assert_eq!(planets_in(&refusal.into_fork()), ["Mars", "Terra"]);
+    }
+}

@@ -1,0 +1,45 @@
+//! Following the status and the outbox as streams, as a tray does.
+
+use futures_util::{FutureExt, StreamExt};
+use orbit_core::prelude::*;
+use orbit_core::store::{Entry, EntryState};
+use orbit_core::testing::Script;
+
+use super::models::*;
+use super::rig::{Rig, invalid_name};
+
+fn add_vulcan() -> Transform {
+    add(&Planet::builder().name("Vulcan").build())
+}
+
+#[test]
+fn the_status_as_a_stream_starts_with_the_present_and_ends_with_the_store() {
+    let rig = Rig::new();
+    let mut pending = rig.store.watch_status().map(|status| status.pending);
+    assert_eq!(pending.next().now_or_never(), Some(Some(0)));
+    assert_eq!(pending.next().now_or_never(), None);
+    rig.update_refused(add_vulcan());
+    rig.close();
+    assert_eq!(rig.run(pending.collect::<Vec<_>>()), [1]);
+}
+
+#[test]
+fn a_watch_of_the_outbox_wakes_for_each_change_of_an_entry_and_for_nothing_else() {
+    let rig = Rig::new();
+    let states = |entries: Vec<Entry>| Vec::from_iter(entries.iter().map(|entry| entry.state));
+    let seen = rig.start(|store| store.outbox().watch().map(states).collect::<Vec<_>>());
+    rig.store.outbox().pause();
+    let entry = rig.update(add_vulcan()).entry();
+    rig.fetch(Planet::all());
+
+    let answer = rig.hold_write(Script::reject(invalid_name()));
+    rig.store.outbox().resume();
+    rig.idle();
+    answer.open();
+    rig.idle();
+    rig.store.outbox().discard(entry).unwrap();
+    rig.idle();
+    rig.close();
+    let expected: [&[_]; 5] = [&[], &[EntryState::Queued], &[EntryState::Sending], &[EntryState::Failed], &[]];
+    assert_eq!(rig.run(seen), expected);
+}

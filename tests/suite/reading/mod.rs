@@ -1,0 +1,87 @@
+//! Pages, cursors, relationship references, and finds that are asked together.
+
+mod by_ids;
+mod finds;
+mod guards;
+mod memory;
+mod offline;
+mod paged_server;
+mod references;
+mod styles;
+mod walks;
+
+use orbit_core::prelude::*;
+use orbit_core::record::{Record, RecordId, Relationship};
+use orbit_core::testing::Fixture;
+use orbit_core::{Pages, Result, StoreBuilder};
+use orbit_examples::models::Planet;
+use orbit_jsonapi::{Dialect, JsonApi};
+use orbit_tests::stub::{Reply, Stub};
+use serde_json::{Value as Json, json};
+
+/// Planets 1 to 10, of which the first has the moons 1 to 7. It gives pages of three.
+fn fixture() -> Fixture {
+    let server = Fixture::new(Schema::of::<Planet>().unwrap());
+    let named = |model: &str, n: u32| {
+        Record::new(RecordId::new(model, n.to_string())).with_attribute("name", format!("{model} {n:02}"))
+    };
+    let planets = (1..=10)
+        .map(|n| named("planet", n).with_attribute("mass_kg", n).with_relationship("moons", Relationship::many([])));
+    let moons =
+        (1..=7).map(|n| named("moon", n).with_relationship("planet", Relationship::one(RecordId::new("planet", "1"))));
+    server.ingest(Vec::from_iter(planets.chain(moons))).unwrap();
+    server.set_page_size(3);
+    server
+}
+
+fn on(server: &Fixture) -> StoreBuilder {
+    Store::builder().model::<Planet>().source(server.clone())
+}
+
+fn over_http(url: &str, dialect: Dialect) -> StoreBuilder {
+    let source = JsonApi::builder(url).dialect(dialect).build().unwrap();
+    Store::builder().model::<Planet>().source(source).policy(FetchPolicy::ServerOnly)
+}
+
+/// A store whose server gives these documents in turn.
+async fn scripted(dialect: Dialect, documents: impl IntoIterator<Item = Json>) -> (Stub, Store) {
+    let stub = Stub::start(documents.into_iter().map(|document| Reply::new(200, document))).await.unwrap();
+    let store = over_http(stub.url(), dialect).open().await.unwrap();
+    (stub, store)
+}
+
+fn resources(wire_type: &str, ids: impl IntoIterator<Item = usize>) -> Json {
+    let resource =
+        |id: usize| json!({"type": wire_type, "id": id.to_string(), "attributes": {"name": format!("No. {id}")}});
+    ids.into_iter().map(resource).collect()
+}
+
+fn planets(ids: impl IntoIterator<Item = usize>) -> Json {
+    resources("planets", ids)
+}
+
+/// What was asked for, with the escapes of brackets undone.
+fn targets(stub: &Stub) -> Vec<String> {
+    let target = |line: &str| line.trim_start_matches("GET ").replace("%5B", "[").replace("%5D", "]");
+    stub.requests().iter().map(|request| target(&request.line)).collect()
+}
+
+/// A record that has no server id counts as 0.
+pub fn numbers<M>(ids: &[Id<M>]) -> Vec<usize> {
+    ids.iter().map(|id| id.remote().map_or(0, |id| id.parse().unwrap())).collect()
+}
+
+pub async fn walk<M: Model>(mut pages: Pages<M>) -> Result<Vec<Vec<usize>>> {
+    let mut all = Vec::new();
+    while let Some(page) = pages.next().await {
+        all.push(numbers(page?.ids()));
+    }
+    Ok(all)
+}
+
+#[track_caller]
+fn assert_fails<T: std::fmt::Debug>(result: Result<T>, kind: ErrorKind, mention: &str) {
+    let error = result.unwrap_err();
+    assert_eq!(error.kind(), kind, "{error}");
+    assert!(error.to_string().contains(mention), "`{mention}` is not in: {error}");
+}

@@ -1,0 +1,131 @@
+//! Records that are written inside others.
+
+use orbit_core::prelude::*;
+use orbit_core::{ErrorKind, Result};
+use orbit_jsonapi::rest::{RestDialect, Saved, Updates};
+use serde_json::json;
+
+use super::*;
+
+fn nested() -> RestDialect {
+    RestDialect::bare()
+        .numeric_ids(true)
+        .updates(Updates::Patch)
+        .saved("planet", "moons", Saved::Embedded)
+        .saved("moon", "craters", Saved::Embedded)
+        .embedded_only("moon")
+        .embedded_only("crater")
+}
+
+fn phobos(craters: Json) -> Json {
+    json!({"id": 8, "name": "Phobos", "albedo": 0.07, "craters": craters})
+}
+
+fn deimos() -> Json {
+    json!({"id": 9, "name": "Deimos", "craters": []})
+}
+
+fn mars(moons: Json) -> Json {
+    json!({"id": 4, "name": "Mars", "moons": moons})
+}
+
+async fn with_mars() -> Rig {
+    let rig = Rig::new(nested()).await;
+    rig.on("GET /planets/4", mars(json!([phobos(json!([{"id": 1, "name": "Stickney"}])), deimos()])));
+    rig.answer("PATCH /planets/4", 204, "").store.find(planet("4")).await.unwrap();
+    rig.sent();
+    rig
+}
+
+fn patch(moons: Json) -> [String; 2] {
+    ["GET /planets/4".to_owned(), with_body("PATCH /planets/4", json!({"moons": moons}))]
+}
+
+#[tokio::test]
+async fn a_new_tree_is_one_request_and_each_record_learns_its_id() -> Result<()> {
+    let rig = Rig::new(nested()).await;
+    let jupiter = Planet::builder().name("Jupiter").build();
+    let [io, europa] = ["Io", "Europa"].map(|name| Moon::builder().name(name).planet(&jupiter.id).build());
+    let pwyll = Crater::builder().name("Pwyll").moon(&europa.id).build();
+    let sorted = json!([{"id": 2, "name": "Europa", "craters": [{"id": 7, "name": "PWYLL"}]}, {"id": 1, "name": "Io"}]);
+    rig.answer("POST /planets", 201, json!({"id": 5, "name": "Jupiter", "moons": sorted}));
+    rig.confirm(Transform::new().add(&jupiter).add(&io).add(&europa).add(&pwyll)).await?;
+
+    let moons = json!([{"name": "Io"}, {"name": "Europa", "craters": [{"name": "Pwyll"}]}]);
+    assert_eq!(rig.sent(), [with_body("POST /planets", json!({"name": "Jupiter", "moons": moons}))]);
+    let cache = rig.store.cache();
+    let ids = [
+        cache.remote_id(&jupiter.id),
+        cache.remote_id(&io.id),
+        cache.remote_id(&europa.id),
+        cache.remote_id(&pwyll.id),
+    ];
+    assert_eq!((ids.map(Option::unwrap), cache.len()), (["5", "1", "2", "7"].map(String::from), 4));
+    Ok(())
+}
+
+#[tokio::test]
+async fn an_edit_two_levels_down_goes_through_the_root_and_keeps_the_rest() -> Result<()> {
+    let rig = with_mars().await;
+    rig.confirm(Transform::new().set(Crater::by_id("1"), Crater::NAME, "Limtoc")).await?;
+    assert_eq!(rig.sent(), patch(json!([phobos(json!([{"id": 1, "name": "Limtoc"}])), deimos()])));
+    assert_eq!(rig.store.cache().get(Crater::by_id("1"), Crater::NAME)?, "Limtoc");
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_record_with_no_url_is_deleted_by_leaving_it_out() -> Result<()> {
+    let rig = with_mars().await;
+    rig.confirm(Transform::new().remove(Crater::by_id("1"))).await?;
+    assert_eq!(rig.sent(), patch(json!([phobos(json!([])), deimos()])));
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_record_moves_between_holders_in_one_document() -> Result<()> {
+    let rig = with_mars().await;
+    rig.confirm(Transform::new().link(Crater::by_id("1"), Crater::MOON, Moon::by_id("9"))).await?;
+    let gaining = json!({"id": 9, "name": "Deimos", "craters": [{"id": 1, "name": "Stickney"}]});
+    assert_eq!(rig.sent(), patch(json!([phobos(json!([])), gaining])));
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_record_is_added_to_one_that_the_server_has() -> Result<()> {
+    let rig = with_mars().await;
+    let [stickney, new] = [json!([{"id": 1, "name": "Stickney"}]), json!({"id": 10, "name": "Nix"})];
+    rig.on("PATCH /planets/4", mars(json!([phobos(stickney.clone()), deimos(), new])));
+    let nix: Moon = rig.store.create(Moon::builder().name("Nix").planet(planet("4")).build()).await?;
+    assert_eq!(rig.sent(), patch(json!([phobos(stickney), deimos(), {"name": "Nix"}])));
+    assert_eq!(nix.id.remote(), Some("10"));
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_record_with_no_url_is_read_through_its_holder() -> Result<()> {
+    let rig = with_mars().await;
+    assert_eq!(rig.store.find(Crater::by_id("1")).await?.name, "Stickney");
+    assert_eq!(rig.sent(), ["GET /planets/4"]);
+
+    rig.on("GET /planets/4", mars(json!([deimos()])));
+    assert_eq!(rig.store.find(Moon::by_id("8")).await.unwrap_err().kind(), ErrorKind::NotFound);
+    let error = rig.store.query(Moon::all()).await.unwrap_err();
+    assert!(error.to_string().contains("the records of `moon` have no URL"), "{error}");
+    Ok(())
+}
+
+#[tokio::test]
+async fn an_edit_of_a_record_that_has_left_its_holder_is_refused() {
+    let rig = with_mars().await;
+    rig.on("GET /planets/4", mars(json!([deimos()])));
+    let error = rig.confirm(Transform::new().set(Moon::by_id("8"), Moon::NAME, "Fear")).await.unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::NotFound, "{error}");
+    assert!(rig.sent().iter().all(|line| line.starts_with("GET")));
+}
+
+#[tokio::test]
+async fn a_new_record_with_no_holder_says_what_it_needs() {
+    let rig = Rig::new(nested()).await;
+    let error = rig.store.create(Moon::builder().name("Stray").build()).await.unwrap_err();
+    assert!(error.to_string().contains("no record is known to embed it"), "{error}");
+}

@@ -1,0 +1,6 @@
+use orbit_core::prelude::*;
+
+#[derive(Model)]
+enum Body {}
+
+fn main() {}

@@ -1,0 +1,20 @@
+use orbit_core::prelude::*;
+
+#[derive(Fields)]
+struct Named {
+    #[attr] name: String,
+}
+
+#[derive(Model)]
+struct Planet {
+    id: Id<Planet>,
+    #[flatten] named: Named,
+}
+
+#[derive(Model)]
+#[flatten(Named, Named)]
+enum Body {
+    Planet(Planet),
+}
+
+fn main() {}

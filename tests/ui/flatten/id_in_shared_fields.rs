@@ -1,0 +1,8 @@
+use orbit_core::prelude::*;
+
+#[derive(Fields)]
+struct Named {
+    id: String,
+}
+
+fn main() {}

@@ -1,0 +1,15 @@
+use orbit_core::prelude::*;
+
+#[derive(Fields)]
+struct Named {
+    #[attr] name: String,
+}
+
+#[derive(Model)]
+struct Planet {
+    id: Id<Planet>,
+    #[flatten] named: Named,
+    #[flatten] also_named: Named,
+}
+
+fn main() {}

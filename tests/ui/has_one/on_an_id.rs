@@ -1,0 +1,9 @@
+use orbit_core::prelude::*;
+
+#[derive(Model)]
+struct Planet {
+    id: Id<Planet>,
+    #[has_one] twin: Option<Id<Planet>>,
+}
+
+fn main() {}

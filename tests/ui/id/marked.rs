@@ -1,0 +1,8 @@
+use orbit_core::prelude::*;
+
+#[derive(Model)]
+struct Planet {
+    #[key] id: Id<Planet>,
+}
+
+fn main() {}

@@ -1,0 +1,8 @@
+use orbit_core::prelude::*;
+
+#[derive(Model)]
+struct Planet {
+    #[attr] id: String,
+}
+
+fn main() {}

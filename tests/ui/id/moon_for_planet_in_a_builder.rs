@@ -1,0 +1,20 @@
+use orbit_core::prelude::*;
+
+#[derive(Model)]
+struct Planet {
+    id: Id<Planet>,
+    #[attr] name: String,
+    #[has_many(inverse = planet)] moons: HasMany<Moon>,
+}
+
+#[derive(Model)]
+struct Moon {
+    id: Id<Moon>,
+    #[attr] name: String,
+    #[has_one(inverse = moons)] planet: HasOne<Planet>,
+}
+
+fn main() {
+    let io = Moon::builder().name("Io").build();
+    let _ = Moon::builder().name("Europa").planet(&io.id).build();
+}

@@ -1,0 +1,16 @@
+use orbit_core::prelude::*;
+
+#[derive(Model)]
+struct Planet {
+    id: Id<Planet>,
+    #[has_many(inverse = planet)] moons: HasMany<Moon>,
+    #[has_many(inverse = planet)] captured: HasMany<Moon>,
+}
+
+#[derive(Model)]
+struct Moon {
+    id: Id<Moon>,
+    #[has_one(inverse = moons)] planet: HasOne<Planet>,
+}
+
+fn main() {}

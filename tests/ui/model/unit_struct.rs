@@ -1,0 +1,6 @@
+use orbit_core::prelude::*;
+
+#[derive(Model)]
+struct Planet;
+
+fn main() {}

@@ -1,0 +1,11 @@
+use orbit_core::prelude::*;
+
+#[derive(Model)]
+struct Planet {
+    id: Id<Planet>,
+    #[attr] mass_kg: f64,
+}
+
+fn main() {
+    let _ = Planet::MASS_KG.gt(5);
+}
