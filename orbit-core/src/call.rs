@@ -1,6 +1,5 @@
 //! A request that is neither a query nor an edit.
 
-use crate::model::Concrete;
 use crate::options::Options;
 use crate::record::{Name, Payload, RecordId, Value};
 
@@ -14,19 +13,13 @@ use crate::record::{Name, Payload, RecordId, Value};
 /// let survey = Call::on_all::<Planet>("actions/survey");
 /// ```
 #[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
 #[must_use = "an action does nothing until it is called"]
 pub struct Call {
-    /// The model that it is about, if any.
-    pub model: Option<Name>,
-    /// The record that it is about, if any.
-    pub record: Option<RecordId>,
-    /// Its name. To an HTTP source, that is a path below the record, the collection or the base URL.
-    pub name: String,
-    /// What to send, as it is.
-    pub body: Option<Value>,
-    /// Options for sources.
-    pub options: Options,
+    pub(crate) model: Option<Name>,
+    pub(crate) record: Option<RecordId>,
+    pub(crate) name: String,
+    pub(crate) body: Option<Value>,
+    pub(crate) options: Options,
 }
 
 impl Call {
@@ -41,9 +34,9 @@ impl Call {
         Self { model: Some(record.model().into()), record: Some(record.clone()), ..Self::new(name) }
     }
 
-    /// An action of a model's collection.
-    pub fn on_all<M: Concrete>(name: impl Into<String>) -> Self {
-        Self { model: Some(Name::from_static(M::__NAME)), ..Self::new(name) }
+    /// An action of the collection of a model, by its schema name. The typed form is [`on_all`](Self::on_all).
+    pub fn on_model(model: impl Into<Name>, name: impl Into<String>) -> Self {
+        Self { model: Some(model.into()), ..Self::new(name) }
     }
 
     /// Sets the JSON to send.
@@ -55,6 +48,31 @@ impl Call {
     pub fn with_options(mut self, options: impl Into<Options>) -> Self {
         self.options.merge(options.into());
         self
+    }
+
+    /// The model that it is about, if any.
+    pub fn model(&self) -> Option<&Name> {
+        self.model.as_ref()
+    }
+
+    /// The record that it is about, if any.
+    pub fn record(&self) -> Option<&RecordId> {
+        self.record.as_ref()
+    }
+
+    /// Its name. To an HTTP source, that is a path below the record, the collection or the base URL.
+    pub fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// What to send, as it is.
+    pub fn json(&self) -> Option<&Value> {
+        self.body.as_ref()
+    }
+
+    /// The options for sources.
+    pub fn options(&self) -> &Options {
+        &self.options
     }
 }
 

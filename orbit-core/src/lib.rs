@@ -7,6 +7,8 @@
 //!
 //! Under the typed API lies an untyped one ([`record`], [`schema`], [`transform`], [`query`]), which
 //! sources use, and which gives a schema loaded at run time all that a derived one gets.
+//!
+//! A trait that needs hidden items to be implemented is sealed: only this crate and its derives implement it.
 
 pub mod adapt;
 pub mod attachment;
@@ -108,9 +110,9 @@ pub use orbit_derive::Fields;
 /// # Ok::<(), orbit_core::Error>(())
 /// ```
 pub use orbit_derive::Model;
-pub use query::{Cursor, FetchPolicy, PageLimits};
+pub use query::FetchPolicy;
 pub use schema::Schema;
-pub use store::{Page, Pages, Receipt, RecordState, Reference, Store, StoreBuilder};
+pub use store::{Store, StoreBuilder};
 pub use transform::Transform;
 
 /// What most programs need. It leaves out `Result` and `Error`, which other preludes have too.

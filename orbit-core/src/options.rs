@@ -8,8 +8,10 @@ use crate::record::{Name, Value};
 
 /// Named values for the sources that handle a transform or a query, for all of them or for one.
 ///
-/// A query that has the option `url` or `params` counts as one that only the server can evaluate.
-/// With serde it is Orbit.js's `options` object.
+/// The store itself reads `label` and `atomic`, and counts a query with `url` or `params` as one that
+/// only the server can evaluate. Names that start with `orbit:` are kept for later versions.
+///
+/// With serde it is Orbit.js's `options` object, in which the name `sources` is taken.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct Options {
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
@@ -25,8 +27,15 @@ impl Options {
     }
 
     /// An option as one source sees it: its own value, or else the one for every source.
-    pub fn for_source(&self, source: &str, name: &str) -> Option<&Value> {
+    pub fn get_for(&self, source: &str, name: &str) -> Option<&Value> {
         self.sources.get(source).and_then(|own| own.get(name)).or_else(|| self.get(name))
+    }
+
+    /// Each option's source, name and value. The source is `None` if it is for every source.
+    pub fn iter(&self) -> impl Iterator<Item = (Option<&Name>, &Name, &Value)> {
+        let own = self.sources.iter().map(|(source, options)| (Some(source), options));
+        let scopes = [(None, &self.shared)].into_iter().chain(own);
+        scopes.flat_map(|(source, options)| options.iter().map(move |(name, value)| (source, name, value)))
     }
 
     /// Whether no option is set.
@@ -36,7 +45,7 @@ impl Options {
 
     /// The options for every source, made those of one source alone.
     #[must_use]
-    pub fn only_for(mut self, source: impl Into<Name>) -> Self {
+    pub fn for_source(mut self, source: impl Into<Name>) -> Self {
         self.sources.entry(source.into()).or_default().append(&mut self.shared);
         self
     }
@@ -71,8 +80,9 @@ impl Options {
         self.shared.insert(name, value);
     }
 
-    pub(crate) fn set_for_source(&mut self, source: Name, name: Name, value: Value) {
-        self.sources.entry(source).or_default().insert(name, value);
+    /// Sets an option for one source, or with `None` for every source.
+    pub(crate) fn set_for(&mut self, source: Option<Name>, name: Name, value: Value) {
+        source.map_or(&mut self.shared, |source| self.sources.entry(source).or_default()).insert(name, value);
     }
 
     /// Takes over what `later` sets.

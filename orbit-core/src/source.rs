@@ -13,7 +13,8 @@ pub use follower::Follower;
 pub use router::{Fallback, Router};
 
 use crate::attachment::Upload;
-pub use crate::call::{Call, CallAnswer};
+use crate::call::Call;
+pub use crate::call::CallAnswer;
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::Options;
 use crate::platform::{BoxFuture, MaybeSend, MaybeSync};
@@ -195,14 +196,31 @@ pub enum Action {
     /// Delete the record.
     Delete(RecordId),
     /// Add members to a to-many. `member_meta` has the meta that some of them are to have in it.
+    #[non_exhaustive]
     AddMembers { record: RecordId, relationship: Name, members: Vec<RecordId>, member_meta: Vec<(RecordId, Value)> },
     /// Take members out of a to-many.
+    #[non_exhaustive]
     RemoveMembers { record: RecordId, relationship: Name, members: Vec<RecordId> },
     /// Take a file, and make a record for it. It is never part of a batch.
     Upload(Box<Upload>),
 }
 
 impl Action {
+    /// Makes an [`AddMembers`](Self::AddMembers).
+    pub fn add_members(
+        record: RecordId,
+        relationship: impl Into<Name>,
+        members: Vec<RecordId>,
+        member_meta: Vec<(RecordId, Value)>,
+    ) -> Self {
+        Self::AddMembers { record, relationship: relationship.into(), members, member_meta }
+    }
+
+    /// Makes a [`RemoveMembers`](Self::RemoveMembers).
+    pub fn remove_members(record: RecordId, relationship: impl Into<Name>, members: Vec<RecordId>) -> Self {
+        Self::RemoveMembers { record, relationship: relationship.into(), members }
+    }
+
     /// The record that is written.
     pub fn record(&self) -> &RecordId {
         match self {

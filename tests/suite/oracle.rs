@@ -23,7 +23,7 @@ fn flatten(record: &Record) -> Value {
     let mut notes = vec![("links".to_owned(), record.links()), ("meta".to_owned(), record.meta())];
     for (name, relationship) in record.relationships() {
         notes.extend([(format!("{name}.links"), relationship.links()), (format!("{name}.meta"), relationship.meta())]);
-        match relationship.data() {
+        match relationship.linkage() {
             Some(Linkage::One(Some(id))) => fields.insert(name.to_owned(), json!(label(id))),
             Some(Linkage::Many(ids)) if !ids.is_empty() => {
                 fields.insert(name.to_owned(), ids.iter().map(label).collect())

@@ -43,7 +43,7 @@ fn Item(id: EntryId, entry: Memo<Option<Entry>>) -> impl IntoView {
                     "Retry"
                 </button>
                 <button disabled=move || state() == Some(EntryState::Sending)
-                    on:click=move |_| settled(store().outbox().discard_with_dependants(id))>
+                    on:click=move |_| settled(store().outbox().discard_with_dependents(id))>
                     "Discard"
                 </button>
             </div>

@@ -104,23 +104,23 @@ impl Cache {
         Ok(Some(changes))
     }
 
-    /// Undoes every transform after `id`, as one change. Each can then be redone.
+    /// Undoes every transform after `id`, as one change, and gives what each undoing did. Each can then be redone.
     ///
     /// # Errors
     /// [`NotFound`](ErrorKind::NotFound) if the history does not hold it; otherwise as for
     /// [`undo`](Self::undo). Nothing changes then.
-    pub fn rollback(&mut self, id: &TransformId) -> Result<()> {
+    pub fn rollback_to(&mut self, id: &TransformId) -> Result<Vec<Changes>> {
         let later = self.history.undoable().position(|entry| entry.id == id).ok_or_else(|| {
             let limit = self.history.limit;
             let message = format!("the transform `{id}` is not among the last {limit} that can be undone");
             Error::new(ErrorKind::NotFound, message)
         })?;
         let before = (self.present.clone(), self.history.clone());
-        let undone: Result<Vec<_>> = (0..later).map(|_| self.undo_quietly()).collect();
+        let undone: Result<Vec<_>> = (0..later).filter_map(|_| self.undo_quietly().transpose()).collect();
         let undone = undone.inspect_err(|_| (self.present, self.history) = before)?;
-        let edits: Vec<Edit> = undone.iter().flatten().flat_map(|changes| changes.journal.edits.clone()).collect();
+        let edits: Vec<Edit> = undone.iter().flat_map(|changes| changes.journal.edits.clone()).collect();
         self.publish(&edits);
-        Ok(())
+        Ok(undone)
     }
 
     fn undo_quietly(&mut self) -> Result<Option<Changes>> {

@@ -17,10 +17,8 @@ use graph::{Graph, Node};
 pub use history::{History, HistoryEntry};
 pub(crate) use live::Watchers;
 pub use live::{Diff, Live, Moved, Placed, Subscription};
-#[doc(hidden)]
-pub use read::Listing;
-pub(crate) use read::Plan;
 pub use read::{Incomplete, Item, Origin, Queryable, Records, Related, Row, Snapshot};
+pub(crate) use read::{Listing, Plan};
 pub use write::{Change, Changes, Intake};
 use write::{Edit, Editor, Journal};
 

@@ -58,6 +58,13 @@ pub enum ErrorKind {
     Config,
 }
 
+impl ErrorKind {
+    /// Whether the same request may well work later: the server is out of reach, busy or failing.
+    pub fn is_transient(self) -> bool {
+        matches!(self, Self::Offline | Self::RateLimited | Self::Server)
+    }
+}
+
 /// An error with a [kind](ErrorKind) and a message that names the model, id, field or request.
 ///
 /// It is one word wide and cheap to clone.
@@ -156,13 +163,14 @@ impl Error {
         self.kind() == ErrorKind::Invalid && !self.fields_of(record).is_empty()
     }
 
-    pub(crate) fn message(&self) -> &str {
+    /// The message, without the [reasons](Self::fields) that its `Display` adds.
+    pub fn message(&self) -> &str {
         &self.0.message
     }
 
     /// The same error, with what it led to said first.
     #[must_use]
-    pub fn within(mut self, context: &str) -> Self {
+    pub fn with_context(mut self, context: impl fmt::Display) -> Self {
         Arc::make_mut(&mut self.0).message.insert_str(0, &format!("{context}: "));
         self
     }

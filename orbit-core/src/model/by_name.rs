@@ -100,6 +100,8 @@ impl<M> From<ByName<M>> for RecordId {
 
 #[diagnostic::do_not_recommend]
 impl<M: Is<P>, P> IntoRef<P> for ByName<M> {
+    const __SEALED: () = ();
+
     fn into_ref(self) -> Ref<P> {
         Ref::new(self.raw)
     }
@@ -107,6 +109,8 @@ impl<M: Is<P>, P> IntoRef<P> for ByName<M> {
 
 #[diagnostic::do_not_recommend]
 impl<M: Is<P>, P> IntoRef<P> for &ByName<M> {
+    const __SEALED: () = ();
+
     fn into_ref(self) -> Ref<P> {
         Ref::new(self.raw.clone())
     }

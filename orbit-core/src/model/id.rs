@@ -142,6 +142,8 @@ macro_rules! typed_names {
 
         #[diagnostic::do_not_recommend]
         impl<M: Is<P>, P> IntoRef<P> for $name<M> {
+            const __SEALED: () = ();
+
             #[inline]
             fn into_ref(self) -> Ref<P> {
                 Ref::new(self.raw)
@@ -150,6 +152,8 @@ macro_rules! typed_names {
 
         #[diagnostic::do_not_recommend]
         impl<M: Is<P>, P> IntoRef<P> for &$name<M> {
+            const __SEALED: () = ();
+
             #[inline]
             fn into_ref(self) -> Ref<P> {
                 Ref::new(self.raw.clone())
@@ -180,6 +184,9 @@ impl<'de, M: Model> Deserialize<'de> for Id<M> {
     note = "pass the record's `&record.id`, or `{M}::by_id(text)` if you have the server's id as text"
 )]
 pub trait IntoRef<M> {
+    #[doc(hidden)]
+    const __SEALED: ();
+
     /// The name.
     fn into_ref(self) -> Ref<M>;
 }

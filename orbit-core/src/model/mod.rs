@@ -22,6 +22,7 @@ pub use loaded::Loaded;
 pub use query::{Filter, Lookup, Query, Single, Sort};
 
 use crate::cache::{Item, Row};
+use crate::call::Call;
 use crate::error::Result;
 use crate::query::{RawQuery, Target};
 use crate::record::{Name, Record, RecordId};
@@ -137,6 +138,9 @@ pub trait Concrete: Model {
     note = "a model is only itself, and each `#[derive(Model)]` enum that has it as a variant"
 )]
 pub trait Is<P>: Sized {
+    #[doc(hidden)]
+    const __SEALED: ();
+
     /// Wraps the record in the enum.
     fn upcast(self) -> P;
 
@@ -147,6 +151,8 @@ pub trait Is<P>: Sized {
 // Without the bound, this `upcast` would hide that of `Id`, and of any other type.
 #[diagnostic::do_not_recommend]
 impl<M: Model> Is<M> for M {
+    const __SEALED: () = ();
+
     fn upcast(self) -> M {
         self
     }
@@ -177,6 +183,13 @@ impl Schema {
     /// As for [`SchemaBuilder::build`].
     pub fn of<M: Model>() -> Result<Self> {
         Self::builder().model::<M>().build()
+    }
+}
+
+impl Call {
+    /// An action of a model's collection.
+    pub fn on_all<M: Concrete>(name: impl Into<String>) -> Self {
+        Self::on_model(Name::from_static(M::__NAME), name)
     }
 }
 

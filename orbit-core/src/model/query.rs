@@ -199,16 +199,6 @@ macro_rules! settings {
             pub fn with_options(self, options: impl Into<crate::Options>) -> $output<M> {
                 $output::new(self.into_raw().with_options(options))
             }
-
-            /// Sets an option for the source that has this name.
-            pub fn source_option(
-                self,
-                source: impl Into<Name>,
-                name: impl Into<Name>,
-                value: impl Into<Value>,
-            ) -> $output<M> {
-                $output::new(self.into_raw().source_option(source, name, value))
-            }
         }
     )*};
 }

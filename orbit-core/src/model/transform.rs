@@ -22,7 +22,7 @@ impl Transform {
         }
     }
 
-    /// Removes a record, every link to it, and its dependants.
+    /// Removes a record, every link to it, and its dependents.
     pub fn remove(self, record: impl AsRef<RecordId>) -> Self {
         self.operation(Operation::RemoveRecord { record: record.as_ref().clone() })
     }

@@ -13,7 +13,7 @@ use crate::error::{Error, ErrorKind, Result};
 /// Marks the format, since cursors outlive the program that wrote them.
 const PREFIX: &str = "c1.";
 
-/// The place between two pages of one query, from which a walk can be [resumed](crate::Pages::resume).
+/// The place between two pages of one query, from which a walk can be [resumed](crate::store::Pages::resume).
 ///
 /// `to_string` and `parse`, or serde, turn it into text that is safe in a URL, and back. The text is
 /// neither secret nor signed, and may hold a link: keep it where you would keep the server's answers.

@@ -23,16 +23,27 @@ pub enum RawFilter {
     Inside { attribute: Name, path: Vec<Name>, op: Comparison, value: Value },
     /// A to-one holds one of `records`; `None` stands for null.
     RelatedRecord {
-        relation: Name,
+        #[serde(rename = "relation")]
+        relationship: Name,
         #[serde(default)]
         op: Equal,
         #[serde(rename = "record", with = "record_or_records")]
         records: Vec<Option<RecordId>>,
     },
     /// A to-many overlaps with `records` as `op` says.
-    RelatedRecords { relation: Name, op: Overlap, records: Vec<RecordId> },
+    RelatedRecords {
+        #[serde(rename = "relation")]
+        relationship: Name,
+        op: Overlap,
+        records: Vec<RecordId>,
+    },
     /// As many of a relationship's records as `op` says match `filter`.
-    Related { relation: Name, op: Quantifier, filter: Box<RawFilter> },
+    Related {
+        #[serde(rename = "relation")]
+        relationship: Name,
+        op: Quantifier,
+        filter: Box<RawFilter>,
+    },
     /// Each of `filters` matches.
     And { filters: Vec<RawFilter> },
     /// At least one of `filters` matches.
@@ -132,9 +143,9 @@ impl RawFilter {
     }
 
     /// Matches where a to-one holds one of `records`; `None` stands for null.
-    pub fn related_record(relation: impl Into<Name>, records: impl IntoIterator<Item = Option<RecordId>>) -> Self {
+    pub fn related_record(relationship: impl Into<Name>, records: impl IntoIterator<Item = Option<RecordId>>) -> Self {
         let records = records.into_iter().collect();
-        Self::RelatedRecord { relation: relation.into(), op: Equal::Equal, records }
+        Self::RelatedRecord { relationship: relationship.into(), op: Equal::Equal, records }
     }
 
     /// Matches the records that a closure accepts.

@@ -4,7 +4,7 @@ use serde::de::Error as _;
 use serde::ser::Error as _;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{FetchPolicy, Page, Position, RawFilter, RawQuery, RawSort, Target};
+use super::{FetchPolicy, PageRange, Position, RawFilter, RawQuery, RawSort, Target};
 use crate::options::Options;
 use crate::record::{Name, RecordId, one_or_many};
 
@@ -36,8 +36,8 @@ struct Shape {
     filter: Vec<RawFilter>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     sort: Vec<RawSort>,
-    #[serde(default, skip_serializing_if = "Page::is_whole")]
-    page: Page,
+    #[serde(default, skip_serializing_if = "PageRange::is_whole")]
+    page: PageRange,
     #[serde(skip_serializing_if = "Option::is_none")]
     position: Option<Position>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]

@@ -73,7 +73,7 @@ pub enum Direction {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(tag = "kind", rename = "offsetLimit")]
 #[non_exhaustive]
-pub struct Page {
+pub struct PageRange {
     /// How many records to skip.
     #[serde(default)]
     pub offset: usize,
@@ -82,7 +82,7 @@ pub struct Page {
     pub limit: Option<usize>,
 }
 
-impl Page {
+impl PageRange {
     /// Whether it is the whole list.
     pub fn is_whole(&self) -> bool {
         *self == Self::default()
@@ -121,6 +121,7 @@ pub enum FetchPolicy {
 /// assert_eq!(giants.page.limit, Some(5));
 /// ```
 #[derive(Debug, Clone)]
+#[non_exhaustive]
 #[must_use = "a query does nothing until it is asked"]
 pub struct RawQuery {
     /// The records that it starts from.
@@ -130,7 +131,7 @@ pub struct RawQuery {
     /// The keys of the sort, the weightiest first.
     pub sorts: Vec<RawSort>,
     /// The stretch of the list that is wanted.
-    pub page: Page,
+    pub page: PageRange,
     /// Which page of a [`Walk`] is wanted, if this is part of one. `page` then says where the walk
     /// began, and how large its pages should be.
     pub position: Option<Position>,
@@ -170,7 +171,7 @@ impl RawQuery {
             target,
             filters: Vec::new(),
             sorts: Vec::new(),
-            page: Page::default(),
+            page: PageRange::default(),
             position: None,
             link: None,
             includes: Vec::new(),
@@ -269,12 +270,6 @@ impl RawQuery {
         self
     }
 
-    /// Sets an option for the source that has this name.
-    pub fn source_option(mut self, source: impl Into<Name>, name: impl Into<Name>, value: impl Into<Value>) -> Self {
-        self.options.set_for_source(source.into(), name.into(), value.into());
-        self
-    }
-
     /// Sets where a store looks for the answer.
     pub fn policy(self, policy: FetchPolicy) -> Self {
         Self { policy: Some(policy), ..self }
@@ -286,6 +281,8 @@ impl RawQuery {
     }
 
     /// The same for queries that ask the server the same thing. One with a closure has none.
+    ///
+    /// Its bytes are a stored format: rows go by it, and a [`Cursor`] holds its digest.
     pub(crate) fn key(&self) -> Option<String> {
         serde_json::to_string(&Self { options: self.options.subject(), policy: None, ..self.clone() }).ok()
     }
@@ -295,7 +292,11 @@ impl RawQuery {
         !self.params.is_empty() || !self.options.subject().is_empty()
     }
 
-    pub(crate) fn check(&self) -> Result<()> {
+    /// Says whether the query is all that was asked for. A store checks it before any source sees it.
+    ///
+    /// # Errors
+    /// If a part of it could not be built, such as a filter whose operand is not a finite number.
+    pub fn check(&self) -> Result<()> {
         self.fault.clone().map_or(Ok(()), Err)
     }
 }

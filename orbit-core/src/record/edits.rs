@@ -131,7 +131,7 @@ impl Record {
     pub(crate) fn differs_from(&self, other: &Self, field: &str) -> bool {
         let linkage = |record| {
             let held = Self::relationship(record, field)?;
-            Some((held.data()?, held.coverage()))
+            Some((held.linkage()?, held.coverage()))
         };
         self.value(field) != other.value(field) || linkage(self) != linkage(other)
     }

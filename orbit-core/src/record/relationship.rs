@@ -97,7 +97,7 @@ impl Relationship {
 
     /// The records, unless they are not loaded.
     #[inline]
-    pub fn data(&self) -> Option<&Linkage> {
+    pub fn linkage(&self) -> Option<&Linkage> {
         self.data.as_ref()
     }
 

@@ -9,7 +9,7 @@ use super::Runtime;
 use crate::platform::BoxFuture;
 
 /// A tokio runtime. A store uses the one that opens it, unless it is given another.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Tokio {
     handle: Handle,
     started: (Duration, Instant),
@@ -22,7 +22,14 @@ fn wall_clock() -> Duration {
 impl Tokio {
     /// The runtime that this code runs in, if any.
     pub fn current() -> Option<Self> {
-        Some(Self { handle: Handle::try_current().ok()?, started: (wall_clock(), Instant::now()) })
+        Handle::try_current().ok().map(Self::from)
+    }
+}
+
+impl From<Handle> for Tokio {
+    fn from(handle: Handle) -> Self {
+        let _context = handle.enter();
+        Self { handle: handle.clone(), started: (wall_clock(), Instant::now()) }
     }
 }
 

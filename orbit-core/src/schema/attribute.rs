@@ -113,7 +113,7 @@ impl AttributeSchema {
 
     /// Sets the exact name on the wire.
     #[must_use]
-    pub fn with_rename(self, wire_name: impl Into<Name>) -> Self {
+    pub fn with_wire_name(self, wire_name: impl Into<Name>) -> Self {
         Self { rename: Some(wire_name.into()), ..self }
     }
 
@@ -143,7 +143,7 @@ impl AttributeSchema {
     }
 
     /// The exact name on the wire, if one overrides the source's spelling.
-    pub fn rename(&self) -> Option<&str> {
+    pub fn wire_name(&self) -> Option<&str> {
         self.rename.as_deref()
     }
 

@@ -98,9 +98,9 @@ fn check_fields(model: &ModelSchema) -> Result<()> {
     if seen.len() > MAX_ITEMS {
         return refuse(format!("has more than {MAX_ITEMS} fields"));
     }
-    let sent = model.values.iter().filter(|a| a.is_on_wire()).map(|a| (&a.name, a.rename()));
+    let sent = model.values.iter().filter(|a| a.is_on_wire()).map(|a| (&a.name, a.wire_name()));
     let mut wire_names = HashMap::new();
-    for (name, rename) in sent.chain(model.relationships.iter().map(|r| (&r.name, r.rename()))) {
+    for (name, rename) in sent.chain(model.relationships.iter().map(|r| (&r.name, r.wire_name()))) {
         let wire_name = rename.unwrap_or(name);
         if let Some(other) = wire_names.insert(wire_name, name) {
             return refuse(format!("has `{other}` and `{name}`, which are both `{wire_name}` on the wire"));

@@ -7,7 +7,7 @@ use std::ops::Not;
 use serde::de::{Error as _, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use super::{Access, AttributeSchema, Ids, Kind, ModelSchema, RelationshipSchema, Role, Rules, Schema};
+use super::{Access, AttributeSchema, IdPolicy, Kind, ModelSchema, RelationshipSchema, Role, Rules, Schema};
 use crate::error::{Error, Result};
 use crate::record::{Name, Value};
 
@@ -76,7 +76,7 @@ struct ModelShape {
     #[serde(skip_serializing_if = "is_default")]
     plural: Option<Name>,
     #[serde(skip_serializing_if = "is_default")]
-    ids: Ids,
+    ids: IdPolicy,
     #[serde(skip_serializing_if = "Entries::is_empty")]
     keys: Entries<AttributeShape>,
     attributes: Entries<AttributeShape>,
@@ -101,7 +101,7 @@ impl From<&ModelSchema> for ModelShape {
 
 impl ModelShape {
     fn into_model(self, name: Name, all_models: &[Name]) -> ModelSchema {
-        let mut model = ModelSchema::new(name).with_docs(self.description).with_ids(self.ids);
+        let mut model = ModelSchema::new(name).with_docs(self.description).with_id_policy(self.ids);
         (model.wire_type, model.plural) = (self.wire_type, self.plural);
         for (name, shape) in self.keys.0 {
             let remote = shape.remote || name == "remote_id";

@@ -46,10 +46,11 @@ impl Schema {
         let model = self.model(model)?;
         let member = |name: &str, exact: Option<&str>| exact.map_or_else(|| spelling.member_name(name), str::to_owned);
         let sent = || model.values.iter().filter(|attribute| attribute.is_on_wire());
-        let attributes: Map<String, Json> = sent().map(|a| (member(&a.name, a.rename()), attribute(a))).collect();
-        let required: Vec<String> = sent().filter(|a| a.rules.required).map(|a| member(&a.name, a.rename())).collect();
+        let attributes: Map<String, Json> = sent().map(|a| (member(&a.name, a.wire_name()), attribute(a))).collect();
+        let required: Vec<String> =
+            sent().filter(|a| a.rules.required).map(|a| member(&a.name, a.wire_name())).collect();
         let related =
-            |r: &RelationshipSchema| r.rename().map_or_else(|| spelling.relationship_name(&r.name), str::to_owned);
+            |r: &RelationshipSchema| r.wire_name().map_or_else(|| spelling.relationship_name(&r.name), str::to_owned);
         let relationships: Map<String, Json> =
             model.relationships.iter().map(|r| (related(r), self.relationship(r, spelling))).collect();
         let mut resource = json!({

@@ -22,7 +22,7 @@ pub use attribute::{Access, AttributeSchema, Kind};
 pub use builder::SchemaBuilder;
 pub use json_schema::{SchemaNames, Spelling};
 pub(crate) use layout::{EndLayout, Layout, Note};
-pub use model::{Ids, ModelSchema};
+pub use model::{IdPolicy, ModelSchema};
 use name_index::NameIndex;
 pub(crate) use order::{Order, SortKey};
 pub use relationship::RelationshipSchema;

@@ -11,7 +11,7 @@ use crate::record::{FieldSource, Name};
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]
-pub enum Ids {
+pub enum IdPolicy {
     /// The server, when it accepts the record.
     #[default]
     Server,
@@ -28,7 +28,7 @@ pub struct ModelSchema {
     pub(crate) wire_type: Option<Name>,
     pub(crate) plural: Option<Name>,
     pub(crate) docs: Name,
-    pub(crate) ids: Ids,
+    pub(crate) ids: IdPolicy,
     /// Attributes and keys together, as both are cells of a row.
     pub(crate) values: Vec<AttributeSchema>,
     pub(crate) relationships: Vec<RelationshipSchema>,
@@ -45,7 +45,7 @@ impl ModelSchema {
             wire_type: None,
             plural: None,
             docs: Name::default(),
-            ids: Ids::Server,
+            ids: IdPolicy::Server,
             values: Vec::new(),
             relationships: Vec::new(),
             validator: None,
@@ -90,7 +90,7 @@ impl ModelSchema {
 
     /// Sets who gives a new record its id.
     #[must_use]
-    pub fn with_ids(self, ids: Ids) -> Self {
+    pub fn with_id_policy(self, ids: IdPolicy) -> Self {
         Self { ids, ..self }
     }
 
@@ -116,7 +116,7 @@ impl ModelSchema {
     }
 
     /// Who gives a new record its id.
-    pub fn ids(&self) -> Ids {
+    pub fn id_policy(&self) -> IdPolicy {
         self.ids
     }
 

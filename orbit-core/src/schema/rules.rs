@@ -15,30 +15,23 @@ use crate::record::Value;
 /// use orbit_core::schema::Rules;
 ///
 /// let rules = Rules::default().required().with_min_len(1).with_max_len(80);
-/// assert_eq!(rules.max_len, Some(80));
+/// assert_eq!(rules.max_len(), Some(80));
 /// ```
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct Rules {
-    /// A new record must give it.
     #[serde(skip_serializing_if = "Not::not")]
-    pub required: bool,
-    /// It may not be null.
+    pub(crate) required: bool,
     #[serde(rename = "notNull", skip_serializing_if = "Not::not")]
-    pub not_null: bool,
-    /// The least value.
+    pub(crate) not_null: bool,
     #[serde(rename = "minimum", skip_serializing_if = "Option::is_none")]
-    pub min: Option<Value>,
-    /// The greatest value.
+    pub(crate) min: Option<Value>,
     #[serde(rename = "maximum", skip_serializing_if = "Option::is_none")]
-    pub max: Option<Value>,
-    /// The fewest characters or items.
+    pub(crate) max: Option<Value>,
     #[serde(rename = "minLength", alias = "minItems", skip_serializing_if = "Option::is_none")]
-    pub min_len: Option<usize>,
-    /// The most characters or items.
+    pub(crate) min_len: Option<usize>,
     #[serde(rename = "maxLength", alias = "maxItems", skip_serializing_if = "Option::is_none")]
-    pub max_len: Option<usize>,
+    pub(crate) max_len: Option<usize>,
 }
 
 impl Rules {
@@ -76,6 +69,36 @@ impl Rules {
     #[must_use]
     pub fn with_max_len(self, max_len: usize) -> Self {
         Self { max_len: Some(max_len), ..self }
+    }
+
+    /// Whether a new record must give the attribute.
+    pub fn is_required(&self) -> bool {
+        self.required
+    }
+
+    /// Whether the attribute may be null.
+    pub fn allows_null(&self) -> bool {
+        !self.not_null
+    }
+
+    /// The least value.
+    pub fn min(&self) -> Option<&Value> {
+        self.min.as_ref()
+    }
+
+    /// The greatest value.
+    pub fn max(&self) -> Option<&Value> {
+        self.max.as_ref()
+    }
+
+    /// The fewest characters or items.
+    pub fn min_len(&self) -> Option<usize> {
+        self.min_len
+    }
+
+    /// The most characters or items.
+    pub fn max_len(&self) -> Option<usize> {
+        self.max_len
     }
 }
 

@@ -28,7 +28,7 @@ pub(super) fn supplement(models: &mut Vec<ModelSchema>, other: &Schema) {
         };
         let mut model = models[own].clone();
         for attribute in theirs.values.iter().filter(|attribute| !attribute.is_remote_key()) {
-            if !has_field(&model, &attribute.name, attribute.rename()) {
+            if !has_field(&model, &attribute.name, attribute.wire_name()) {
                 // The app's struct cannot give it, so a new record need not.
                 let mut attribute = attribute.clone();
                 attribute.rules.required = false;
@@ -36,7 +36,7 @@ pub(super) fn supplement(models: &mut Vec<ModelSchema>, other: &Schema) {
             }
         }
         for relationship in &theirs.relationships {
-            if !has_field(&model, &relationship.name, relationship.rename()) {
+            if !has_field(&model, &relationship.name, relationship.wire_name()) {
                 model = model.with_relationship(RelationshipSchema { inverse: None, ..renamed(relationship) });
             }
         }
@@ -52,8 +52,8 @@ fn wire_type(model: &ModelSchema) -> &str {
 fn has_field(model: &ModelSchema, name: &Name, exact: Option<&str>) -> bool {
     let wire_name = exact.unwrap_or(name);
     let letters = |name: &str| name.replace(['_', '-'], "").to_lowercase();
-    let attributes = model.values.iter().map(|attribute| (&attribute.name, attribute.rename()));
-    let mut fields = attributes.chain(model.relationships.iter().map(|related| (&related.name, related.rename())));
+    let attributes = model.values.iter().map(|attribute| (&attribute.name, attribute.wire_name()));
+    let mut fields = attributes.chain(model.relationships.iter().map(|related| (&related.name, related.wire_name())));
     fields.any(|(ours, exact)| {
         ours == name || exact.map_or(letters(ours) == letters(wire_name), |ours| ours == wire_name)
     })

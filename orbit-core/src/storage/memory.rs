@@ -31,23 +31,27 @@ impl Memory {
     }
 
     /// Makes commits and writes of chunks fail, as on a full disk, or work again.
+    #[cfg(feature = "testing")]
     pub fn set_full(&self, full: bool) {
         lock(&self.shared).full = full;
     }
 
     /// Other storage with the rows and blobs that this has now: what a crash at this moment would leave.
-    pub fn copy(&self) -> Self {
+    #[cfg(feature = "testing")]
+    pub fn after_crash(&self) -> Self {
         let shared = lock(&self.shared);
         let rows = Rows { rows: shared.rows.clone(), blobs: shared.blobs.clone(), ..Rows::default() };
         Self { shared: Arc::new(Mutex::new(rows)), holds_lock: false }
     }
 
     /// Every row, in order of key.
+    #[cfg(feature = "testing")]
     pub fn rows(&self) -> Batch {
         lock(&self.shared).rows.iter().map(|(key, value)| (key.as_str(), Some(value.as_str()))).collect()
     }
 
     /// How many bytes its blobs hold.
+    #[cfg(feature = "testing")]
     pub fn blob_bytes(&self) -> usize {
         lock(&self.shared).blobs.values().flat_map(BTreeMap::values).map(Vec::len).sum()
     }

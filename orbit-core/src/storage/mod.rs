@@ -1,15 +1,15 @@
 //! Where a store keeps its records and its outbox between runs.
 
+mod batch;
 #[cfg(target_arch = "wasm32")]
 mod indexed_db;
 mod memory;
 #[cfg(all(feature = "sqlite", not(target_arch = "wasm32")))]
 mod sqlite;
-#[cfg(all(feature = "sqlite", not(target_arch = "wasm32")))]
-mod sqlite_blobs;
 
 use std::future::ready;
 
+pub use batch::Batch;
 #[cfg(target_arch = "wasm32")]
 pub use indexed_db::IndexedDb;
 pub use memory::Memory;
@@ -18,7 +18,6 @@ pub use sqlite::Sqlite;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::{BoxFuture, MaybeSend};
-pub use crate::sync::{Batch, Migration};
 
 /// The most bytes that a store puts in one chunk of a blob.
 pub const MAX_CHUNK_SIZE: usize = 256 * 1024;

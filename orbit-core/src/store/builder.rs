@@ -15,8 +15,8 @@ use crate::query::{FetchPolicy, PageLimits};
 use crate::runtime::Runtime;
 use crate::schema::{Schema, SchemaBuilder};
 use crate::source::{Setup, Source};
-use crate::storage::{Batch, Migration, Storage};
-use crate::sync::{Header, Machine, Migrate, Servers, Settings};
+use crate::storage::{Batch, Storage};
+use crate::sync::{Header, Machine, Migrate, Migration, Servers, Settings};
 
 /// Sets up a [`Store`]. See [`Store::builder`].
 #[derive(Default)]

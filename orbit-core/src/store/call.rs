@@ -50,7 +50,9 @@ impl Store {
     /// action may have been done all the same, as after a timeout, the message says so.
     pub async fn call(&self, call: Call) -> Result<Called> {
         if let Some(record) = &call.record {
-            self.send_edits_of(record).await.map_err(|error| error.within(&format!("`{}` was not sent", call.name)))?;
+            self.send_edits_of(record)
+                .await
+                .map_err(|error| error.with_context(format!("`{}` was not sent", call.name)))?;
         }
         let ((reply, answered), (json_reply, json)) = (oneshot::channel(), oneshot::channel());
         self.shared().request(|state| {

@@ -42,7 +42,7 @@ use crate::cache::{Fork, Snapshot};
 use crate::error::Result;
 use crate::record::RecordId;
 use crate::schema::Schema;
-pub use crate::sync::{ChangeOrigin, Conflict, Dirty, RecordState, Resolution, StoreId};
+pub use crate::sync::{ChangeOrigin, Conflict, Dirty, Migration, RecordState, Resolution, StoreId};
 
 /// Reads and writes a server, online or offline. It is cheap to clone, and its clones are one store.
 ///

@@ -1,17 +1,27 @@
 //! The outbox as an app sees it, for a tray of unsent edits.
 
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
 use super::{OutboxWatch, Receipt, Store};
 use crate::attachment::UploadStatus;
 use crate::cache::Snapshot;
 use crate::error::{Error, Result};
 use crate::options::Options;
-use crate::record::Value;
 use crate::sync::{self, Conflict, Machine, Resolution, Seq, Stage};
 use crate::transform::{Operation, TransformId};
 
 /// Names an entry for as long as it is in the outbox, across restarts too.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(transparent)]
 pub struct EntryId(pub(super) Seq);
+
+impl fmt::Display for EntryId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
 
 /// Where an entry stands.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -36,7 +46,7 @@ pub struct Entry {
     /// The entry's id.
     pub id: EntryId,
     /// The transform's id.
-    pub transform: TransformId,
+    pub transform_id: TransformId,
     /// The transform's options.
     pub options: Options,
     /// Where it stands.
@@ -51,8 +61,9 @@ pub struct Entry {
     pub error: Option<Error>,
     /// Set if another client has changed the record since, with the fields that clash. See [`Outbox::resolve`].
     pub conflicts: Option<Vec<Conflict>>,
-    /// If it no longer fits the schema, its requests as they are stored. It has no `operations` then.
-    pub stored: Vec<Value>,
+    /// If it no longer fits the schema, what is stored of it, for a bug report or a rescue by hand. The
+    /// text's form is not promised. It has no `operations` then.
+    pub unreadable: Option<String>,
 }
 
 impl Entry {
@@ -70,7 +81,7 @@ impl Entry {
         let progress = &entry.progress;
         Self {
             id: EntryId(seq),
-            transform: entry.id.clone(),
+            transform_id: entry.id.clone(),
             options: entry.options.clone(),
             state: match (progress.stage, machine.outbox.blocker(seq)) {
                 (Stage::Queued, Some(blocker)) => EntryState::Waiting(EntryId(blocker)),
@@ -88,7 +99,7 @@ impl Entry {
             attempts: progress.attempts,
             error: entry.error(),
             conflicts: progress.conflicts.clone(),
-            stored: entry.unfit.iter().map(|(_, row)| row.clone()).collect(),
+            unreadable: entry.unfit.iter().map(|(_, row)| row.to_string()).reduce(|rows, row| rows + "\n" + &row),
         }
     }
 }
@@ -159,7 +170,7 @@ impl Outbox {
     ///
     /// # Errors
     /// See the [type](Self).
-    pub fn discard_with_dependants(&self, entry: EntryId) -> Result<()> {
+    pub fn discard_with_dependents(&self, entry: EntryId) -> Result<()> {
         self.0.shared().request(|state| state.machine.discard(entry.0, true))
     }
 

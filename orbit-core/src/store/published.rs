@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::read::is_transient;
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::FetchPolicy;
 use crate::runtime::Runtime;
@@ -36,12 +35,13 @@ impl Published {
             Ok(schema) => Ok(Self { schema, is_fresh: true }),
             // An app must start in order to ask for a new login, and a hotspot's own page is no answer.
             Err(error)
-                if is_transient(&error) || matches!(error.kind(), ErrorKind::Unauthorized | ErrorKind::Malformed) =>
+                if error.kind().is_transient()
+                    || matches!(error.kind(), ErrorKind::Unauthorized | ErrorKind::Malformed) =>
             {
                 match stored {
                     _ if policy == FetchPolicy::ServerOnly => Err(error),
                     Some(stored) => Ok(stored),
-                    None => Err(error.within("the first start needs the server's schema")),
+                    None => Err(error.with_context("the first start needs the server's schema")),
                 }
             }
             Err(error) => Err(error),

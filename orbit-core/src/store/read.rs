@@ -157,7 +157,7 @@ impl Store {
     ) -> Result<Listing<M>> {
         match answer {
             Ok(answer) => Ok(self.shared().read(|state| state.machine.compose(query, answer))?.read()),
-            Err(error) if self.policy_for(query) != FetchPolicy::ServerOnly && is_transient(&error) => {
+            Err(error) if self.policy_for(query) != FetchPolicy::ServerOnly && error.kind().is_transient() => {
                 self.fall_back(query, asked, error)
             }
             Err(error) => Err(error),
@@ -205,8 +205,4 @@ async fn yield_once() {
         Poll::Pending
     })
     .await;
-}
-
-pub(super) fn is_transient(error: &Error) -> bool {
-    matches!(error.kind(), ErrorKind::Offline | ErrorKind::RateLimited | ErrorKind::Server)
 }

@@ -91,8 +91,8 @@ impl Machine {
         Ok(())
     }
 
-    /// Withdraws an entry and, if `with_dependants`, the entries that name the records it would create.
-    pub(crate) fn discard(&mut self, seq: Seq, with_dependants: bool) -> Result<()> {
+    /// Withdraws an entry and, if `with_dependents`, the entries that name the records it would create.
+    pub(crate) fn discard(&mut self, seq: Seq, with_dependents: bool) -> Result<()> {
         self.at_rest(seq)?;
         let (mut doomed, mut created) = (BTreeSet::from([seq]), BTreeSet::new());
         let mut frontier = vec![seq];
@@ -105,7 +105,7 @@ impl Machine {
                 frontier.extend(naming.filter(|other| doomed.insert(*other)));
             }
         }
-        if doomed.len() > 1 && !with_dependants {
+        if doomed.len() > 1 && !with_dependents {
             let others = Vec::from_iter(doomed.iter().skip(1).map(|other| self.outbox.entries[other].describe()));
             let entry = self.outbox.entries[&seq].describe();
             return Err(blocked(format!(

@@ -96,7 +96,7 @@ impl Machine {
         let cancelled: BTreeSet<Node> = doomed.iter().map(|(node, _)| *node).collect();
         self.forget_placeholders(&cancelled);
         // No cascade on the server will reach what hung on a record that it never had.
-        let orphans: BTreeSet<Node> = doomed.iter().flat_map(|(node, stamp)| self.dependants(*node, *stamp)).collect();
+        let orphans: BTreeSet<Node> = doomed.iter().flat_map(|(node, stamp)| self.dependents(*node, *stamp)).collect();
         if orphans.difference(&cancelled).next().is_some() {
             self.rewrite(remover, |machine, entry| {
                 let first = entry.requests.back().map_or(0, |last| last.number + 1);
@@ -116,7 +116,7 @@ impl Machine {
         self.drop_stranded_placeholders(&naming);
     }
 
-    fn dependants(&self, node: Node, stamp: Stamp) -> Vec<Node> {
+    fn dependents(&self, node: Node, stamp: Stamp) -> Vec<Node> {
         let (confirmed, overlay) = (&self.ledger.confirmed, &self.ledger.overlay);
         let ends = confirmed.visible_ends(node).filter(|end| confirmed.end_layout(*end).dependent);
         let held = |end| {

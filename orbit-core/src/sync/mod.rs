@@ -45,7 +45,7 @@ pub use record_state::{Dirty, RecordState};
 use sending::Flight;
 pub(crate) use sending::{Next, Outgoing};
 pub(crate) use servers::Servers;
-pub use stored::{Batch, Migration};
+pub use stored::Migration;
 pub(crate) use stored::{Header, Migrate};
 use undo::Done;
 

@@ -32,7 +32,7 @@ pub enum Dirty {
     Created,
     /// It was edited.
     Updated,
-    /// It was removed, itself or as a dependant of another.
+    /// It was removed, itself or as a dependent of another.
     Deleted,
 }
 

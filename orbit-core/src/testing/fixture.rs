@@ -144,7 +144,7 @@ impl Fixture {
         lock(&self.0).server.has_versions = versions;
     }
 
-    /// Sets whether a delete takes the dependants too, as it does at first.
+    /// Sets whether a delete takes the dependents too, as it does at first.
     pub fn set_cascades(&self, cascades: bool) {
         lock(&self.0).server.cascades = cascades;
     }

@@ -7,7 +7,7 @@ use std::time::Duration;
 use crate::attachment::Upload;
 use crate::cache::{Cache, Row};
 use crate::error::{Error, ErrorKind, FieldError, FieldErrors, Result};
-use crate::query::{Page, Position, RawQuery, Target};
+use crate::query::{PageRange, Position, RawQuery, Target};
 use crate::record::{Name, Payload, Record, RecordId, Relationship, Value};
 use crate::schema::{Access, Schema};
 use crate::source::{Action, Write, WriteBatch};
@@ -89,7 +89,7 @@ impl Server {
         let resource = |row| resource(&row, &query.fields);
         let mut payload = Payload::new(primary.iter().copied().map(resource)).including(included.map(resource));
         let end = plain.page.offset.saturating_add(primary.len());
-        let total = self.cache.count(RawQuery { page: Page::default(), ..plain })?;
+        let total = self.cache.count(RawQuery { page: PageRange::default(), ..plain })?;
         payload.partial = total > primary.len();
         payload.next = (end < total && query.position.is_some()).then(|| end.to_string());
         payload.total = (!query.is_single()).then_some(total as u64);

@@ -48,6 +48,12 @@ impl From<&str> for TransformId {
     }
 }
 
+impl From<String> for TransformId {
+    fn from(text: String) -> Self {
+        Self(text.into())
+    }
+}
+
 impl fmt::Display for TransformId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)
@@ -131,12 +137,6 @@ impl Transform {
     /// Sets several options, such as those that a source's crate has a builder for.
     pub fn with_options(mut self, options: impl Into<Options>) -> Self {
         self.options.merge(options.into());
-        self
-    }
-
-    /// Sets an option for the source that has this name.
-    pub fn source_option(mut self, source: impl Into<Name>, name: impl Into<Name>, value: impl Into<Value>) -> Self {
-        self.options.set_for_source(source.into(), name.into(), value.into());
         self
     }
 

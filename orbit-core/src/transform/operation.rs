@@ -21,7 +21,7 @@ pub enum Operation {
     /// Makes the record just what `record` gives: other writable attributes become absent, and
     /// other writable relationships empty.
     ReplaceRecord { record: Record },
-    /// Removes a record, every link to it, and its dependants.
+    /// Removes a record, every link to it, and its dependents.
     RemoveRecord { record: RecordId },
     /// Sets a key, which no other record of the model may hold.
     ReplaceKey { record: RecordId, key: Name, value: Value },

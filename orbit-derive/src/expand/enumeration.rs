@@ -71,6 +71,8 @@ impl Context<'_> {
             #[automatically_derived]
             #unlisted
             impl #core::Is<#ident> for #model {
+                const __SEALED: () = ();
+
                 fn upcast(self) -> #ident { #ident::#variant(self) }
 
                 #[allow(unreachable_patterns)]

@@ -17,7 +17,7 @@ impl Context<'_> {
         let (name, docs) = (self.item.name(), &self.item.docs);
         let wire_type = options.wire_type.as_ref().map(|text| quote!(.with_wire_type(#text)));
         let plural = options.plural.as_ref().map(|text| quote!(.with_plural(#text)));
-        let ids = options.client_ids.then(|| quote!(.with_ids(#core::schema::Ids::Client)));
+        let ids = options.client_ids.then(|| quote!(.with_id_policy(#core::schema::IdPolicy::Client)));
         let validator = options.validate.as_ref().map(|validate| {
             let (record, verdict) = self.verdict(validate, &quote!(ModelVerdict));
             quote!(#registry.validator::<Self>(|#record| #verdict);)
@@ -106,7 +106,7 @@ impl Context<'_> {
         let dependent = relationship.dependent.then(|| quote!(.dependent()));
         quote! {
             #registry.relationship(#constant.__link(), #many, |#schema| {
-                #schema.with_docs(#docs) #(.with_inverse(#inverse))* #(.with_rename(#rename))* #dependent
+                #schema.with_docs(#docs) #(.with_inverse(#inverse))* #(.with_wire_name(#rename))* #dependent
             });
         }
     }

@@ -148,7 +148,7 @@ impl<'a> Document<'a> {
         }
         let is_many = related.schema().is_many();
         let start = json.raw(if is_many { "\"data\":[" } else { "\"data\":" }).0.len();
-        related.identifiers().for_each(|(model, id)| _ = json.open_identifier(names, model, id).raw("}"));
+        related.remote_or_local_ids().for_each(|(model, id)| _ = json.open_identifier(names, model, id).raw("}"));
         let is_null = !is_many && json.0.len() == start;
         json.raw(if is_many {
             "]"

@@ -103,7 +103,7 @@ impl Json {
         relationship: &Relationship,
         open: impl Fn(&mut Self, &RecordId) -> Result<()>,
     ) -> Result<()> {
-        let (opening, closing) = match relationship.data() {
+        let (opening, closing) = match relationship.linkage() {
             None => return Ok(()),
             Some(Linkage::One(None)) => ("null", ""),
             Some(Linkage::One(Some(_))) => ("", ""),

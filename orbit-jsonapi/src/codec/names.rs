@@ -128,12 +128,12 @@ impl WireModel {
         let attributes = model.attributes_and_keys().iter().map(|attribute| {
             let sort = if attribute.is_key() { Sort::Key } else { Sort::Attribute };
             let sort = if attribute.is_on_wire() { sort } else { Sort::OffWire };
-            let named = field(attribute.name(), attribute.rename(), naming.members, sort);
-            WireField { kind: attribute.kind(), not_null: attribute.rules().not_null, ..named }
+            let named = field(attribute.name(), attribute.wire_name(), naming.members, sort);
+            WireField { kind: attribute.kind(), not_null: !attribute.rules().allows_null(), ..named }
         });
         let relationships = model.relationships().iter().map(|relationship| {
             let sort = if relationship.is_many() { Sort::ToMany } else { Sort::ToOne };
-            field(relationship.name(), relationship.rename(), naming.relationship_case(), sort)
+            field(relationship.name(), relationship.wire_name(), naming.relationship_case(), sort)
         });
         let wire_type = dialect.wire_type(model);
         Self {

@@ -44,7 +44,7 @@ impl Codec {
             }
         }
         json.raw("}").object_unless_empty("\"relationships\":{", |json| {
-            for (name, relationship) in record.relationships().filter(|(_, given)| given.data().is_some()) {
+            for (name, relationship) in record.relationships().filter(|(_, given)| given.linkage().is_some()) {
                 json.next(&model.field(name)?.label)
                     .raw("{")
                     .linkage_by(&self.without_read_only_meta(relationship), &open)?;

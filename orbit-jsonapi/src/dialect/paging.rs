@@ -1,6 +1,6 @@
 //! How a stretch of a list is asked for, and where an answer says how the list goes on.
 
-use orbit_core::query::Page;
+use orbit_core::query::PageRange;
 use orbit_core::record::{Payload, Value};
 
 use crate::error::{Error, Result};
@@ -139,7 +139,7 @@ impl Paging {
         }
     }
 
-    pub(crate) fn write(&self, Page { offset, limit, .. }: Page) -> Result<Vec<(String, String)>> {
+    pub(crate) fn write(&self, PageRange { offset, limit, .. }: PageRange) -> Result<Vec<(String, String)>> {
         let Some(unit) = self.unit() else {
             let whole = offset == 0 && limit.is_none();
             return if whole { Ok(Vec::new()) } else { Err(Error::unsupported("this dialect has no paging")) };
@@ -176,8 +176,8 @@ impl Paging {
     }
 
     /// Takes the paging parameters out of a request's. What a cursor means is the server's own business, so it stays.
-    pub(crate) fn read(&self, parameters: &mut Vec<(String, String)>) -> Result<Page> {
-        let mut page = Page::default();
+    pub(crate) fn read(&self, parameters: &mut Vec<(String, String)>) -> Result<PageRange> {
+        let mut page = PageRange::default();
         let Some(Style { unit, start, size }) = &self.style else { return Ok(page) };
         let mut take = |name: &String| {
             let (_, text) = parameters.extract_if(.., |(given, _)| given == name).last()?;

@@ -7,8 +7,8 @@ use std::time::Duration;
 use ::http::header::{ACCEPT, CONTENT_TYPE, ETAG};
 use ::http::{HeaderMap, HeaderValue, Method};
 use async_lock::Semaphore;
+use orbit_core::Call;
 use orbit_core::runtime::Runtime;
-use orbit_core::source::Call;
 use orbit_core::{Error, ErrorKind, Options, Result};
 use url::Url;
 
@@ -95,17 +95,17 @@ impl Client {
 
     /// The request for a custom action, whose name goes below the percent-encoded path `above`.
     pub(crate) fn call_request(&self, call: &Call, above: &str, trailing_slash: bool) -> Result<Request> {
-        if call.name.split('/').any(|step| matches!(step, "" | "." | "..")) {
+        if call.name().split('/').any(|step| matches!(step, "" | "." | "..")) {
             let message =
-                format!("the action {:?} cannot be put in a URL: a step of it is empty, `.` or `..`", call.name);
+                format!("the action {:?} cannot be put in a URL: a step of it is empty, `.` or `..`", call.name());
             return Err(Error::new(ErrorKind::Unsupported, message));
         }
         let mut steps = Vec::from_iter(above.split('/').filter(|step| !step.is_empty()).map(str::to_owned));
-        steps.extend(call.name.split('/').map(escape));
+        steps.extend(call.name().split('/').map(escape));
         steps.extend(trailing_slash.then(String::new));
-        let method = RequestOptions::read(&call.options, &self.name)?.method.unwrap_or(Method::POST);
-        let mut request = self.request(method, &steps.join("/"), &call.options)?;
-        if let Some(body) = &call.body {
+        let method = RequestOptions::read(call.options(), &self.name)?.method.unwrap_or(Method::POST);
+        let mut request = self.request(method, &steps.join("/"), call.options())?;
+        if let Some(body) = call.json() {
             self.set_document(&mut request, body.to_string().into_bytes());
         }
         Ok(request)

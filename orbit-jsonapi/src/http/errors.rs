@@ -19,7 +19,7 @@ impl Request {
         let request = self.describe();
         if let Some(cause) = failure.cause.downcast_ref::<Error>() {
             let what = if failure.may_have_arrived { "failed" } else { "was not sent" };
-            return cause.clone().within(&format!("{request} {what}"));
+            return cause.clone().with_context(format!("{request} {what}"));
         }
         let what = if failure.may_have_arrived { "got no whole answer from" } else { "could not reach" };
         let origin = self.url.origin().ascii_serialization();

@@ -75,7 +75,7 @@ impl RequestOptions {
 
     /// The same, for the source of this name alone.
     pub fn for_source(self, source: &str) -> Options {
-        Options::from(self).only_for(source)
+        Options::from(self).for_source(source)
     }
 
     pub(super) fn read(options: &Options, source: &str) -> Result<Self> {
@@ -83,14 +83,14 @@ impl RequestOptions {
             let wrong = |_| Error::new(ErrorKind::Config, format!("the option `{name}` must be {wanted}"));
             value.map(|value| value.decode().map_err(wrong)).transpose()
         }
-        let texts = |name| get(options.for_source(source, name), name, "an object whose values are text");
-        let milliseconds = get(options.for_source(source, "timeout"), "timeout", "a whole number of milliseconds")?;
-        let method: Option<String> = get(options.for_source(source, "method"), "method", "text")?;
+        let texts = |name| get(options.get_for(source, name), name, "an object whose values are text");
+        let milliseconds = get(options.get_for(source, "timeout"), "timeout", "a whole number of milliseconds")?;
+        let method: Option<String> = get(options.get_for(source, "method"), "method", "text")?;
         let no_method = |_| Error::new(ErrorKind::Config, "the option `method` must be an HTTP method");
         Ok(Self {
             method: method.map(|method| method.parse().map_err(no_method)).transpose()?,
             timeout: milliseconds.map(Duration::from_millis),
-            url: get(options.for_source(source, "url"), "url", "text")?,
+            url: get(options.get_for(source, "url"), "url", "text")?,
             headers: texts("headers")?.unwrap_or_default(),
             parameters: texts("params")?.unwrap_or_default(),
         })

@@ -117,7 +117,7 @@ impl DrupalSession {
         }
         let response = match login.post_json(&format!("{}user/login?_format=json", self.site), account).await {
             Err(error) if error.status() == Some(400) => {
-                let refusal = error.within("Drupal does not accept this name and password");
+                let refusal = error.with_context("Drupal does not accept this name and password");
                 return Err(lock(&self.state).refusal.insert(refusal).clone());
             }
             response => response?,

@@ -4,7 +4,7 @@ mod node;
 mod resource;
 
 use orbit_core::Schema;
-use orbit_core::schema::Ids;
+use orbit_core::schema::IdPolicy;
 use serde_json::Value as Json;
 
 use crate::error::{Error, Result};
@@ -25,19 +25,19 @@ pub(crate) use resource::{Resource, Targets};
 pub struct PublishedSchema {
     pub(crate) url: String,
     prefixes: Option<Vec<String>>,
-    ids: Ids,
+    ids: IdPolicy,
 }
 
 impl PublishedSchema {
     /// A hyper-schema at this URL, which may count from the base URL. Each of its links has a
     /// `targetSchema` that describes a resource object, or whose `data` refers to one that does.
     pub fn at(url: impl Into<String>) -> Self {
-        Self { url: url.into(), prefixes: None, ids: Ids::Server }
+        Self { url: url.into(), prefixes: None, ids: IdPolicy::Server }
     }
 
     /// What Drupal's module `jsonapi_schema` publishes. The app makes the ids, so a create is safe to repeat.
     pub fn drupal() -> Self {
-        Self::at("schema").ids(Ids::Client)
+        Self::at("schema").id_policy(IdPolicy::Client)
     }
 
     /// Takes only the types that start with one of these. Each type costs two requests or more.
@@ -46,7 +46,7 @@ impl PublishedSchema {
     }
 
     /// Sets who gives the new records of these models their ids.
-    pub fn ids(self, ids: Ids) -> Self {
+    pub fn id_policy(self, ids: IdPolicy) -> Self {
         Self { ids, ..self }
     }
 
@@ -78,7 +78,7 @@ impl PublishedSchema {
     pub(crate) fn assemble(&self, mut resources: Vec<Resource>) -> Result<Schema> {
         resources.retain(|resource| self.wants(&resource.wire_type));
         let types = Vec::from_iter(resources.iter().map(|resource| resource.wire_type.clone()));
-        let models = resources.into_iter().map(|resource| resource.into_model(&types).with_ids(self.ids));
+        let models = resources.into_iter().map(|resource| resource.into_model(&types).with_id_policy(self.ids));
         models.fold(Schema::builder(), |schema, model| schema.define(model)).build().map_err(Error::schema)
     }
 }

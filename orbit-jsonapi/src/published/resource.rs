@@ -32,7 +32,7 @@ impl Resource {
         let mut model = ModelSchema::new(wire_type.as_str()).with_wire_type(wire_type.as_str()).with_docs(docs(&root));
         for (name, node) in root.property("attributes").properties().filter(|(name, _)| is_field(name)) {
             let access = if is_read_only(&node) { Access::ReadOnly } else { Access::Writable };
-            let attribute = AttributeSchema::new(name, kind(&node)).with_rename(name);
+            let attribute = AttributeSchema::new(name, kind(&node)).with_wire_name(name);
             model = model.with_attribute(attribute.with_docs(docs(&node)).with_access(access));
         }
         let listed = root.property("relationships");
@@ -69,7 +69,7 @@ impl Related {
             true => RelationshipSchema::has_many(name, targets),
             false => RelationshipSchema::has_one(name, targets),
         };
-        let relationship = relationship.with_rename(name).with_docs(self.docs.as_str());
+        let relationship = relationship.with_wire_name(name).with_docs(self.docs.as_str());
         if self.is_read_only { relationship.read_only() } else { relationship }
     }
 }

@@ -66,8 +66,9 @@ impl Rest {
         for (done, (action, relationship)) in steps.iter().enumerate() {
             let terms =
                 if relationship.is_none() { terms } else { Terms { options: &options, key: None, version: None } };
-            let partly =
-                |error: Error| error.within(&format!("{done} of the edit's {} requests went through", steps.len()));
+            let partly = |error: Error| {
+                error.with_context(format!("{done} of the edit's {} requests went through", steps.len()))
+            };
             match self.send_one(action, terms).await {
                 // What it says of other records may be out of date by the last request.
                 Outcome::Accepted(answer) if relationship.is_some() => {
@@ -100,20 +101,14 @@ impl Rest {
         let mut actions = Vec::new();
         for member in leaving {
             if is_many(&member)? {
-                let (relationship, members) = (relationship.clone(), vec![record.clone()]);
-                actions.push(Action::RemoveMembers { record: member, relationship, members });
+                actions.push(Action::remove_members(member, &relationship, vec![record.clone()]));
             } else if self.still_points_at(&member, &relationship, record, options).await? {
                 actions.push(pointing(member, None));
             }
         }
         for member in joining {
             actions.push(match is_many(&member)? {
-                true => Action::AddMembers {
-                    record: member,
-                    relationship: relationship.clone(),
-                    members: vec![record.clone()],
-                    member_meta: Vec::new(),
-                },
+                true => Action::add_members(member, &relationship, vec![record.clone()], Vec::new()),
                 false => pointing(member, Some(record.clone())),
             });
         }
@@ -133,7 +128,7 @@ impl Rest {
             answer => answer?,
         };
         let mut copies = answer.records.iter().filter(|given| given.id() == member);
-        let said = copies.find_map(|given| given.relationship(to_one)?.data());
+        let said = copies.find_map(|given| given.relationship(to_one)?.linkage());
         Ok(said.is_none_or(|linkage| linkage.ids().contains(record)))
     }
 }

@@ -15,10 +15,11 @@ mod write;
 
 use std::time::Duration;
 
+use orbit_core::Call;
 use orbit_core::platform::BoxFuture;
 use orbit_core::query::RawQuery;
 use orbit_core::record::{Payload, RecordId};
-use orbit_core::source::{Action, Call, CallAnswer, Confirmed, Follower, Outcome, Setup, Source, Write, WriteBatch};
+use orbit_core::source::{Action, CallAnswer, Confirmed, Follower, Outcome, Setup, Source, Write, WriteBatch};
 use orbit_core::{Error, ErrorKind, Options, Result};
 
 pub use codec::RestCodec;

@@ -13,7 +13,7 @@ use crate::source::{append, by_inverse, link_named, pick_among, unnarrowed};
 
 impl Rest {
     pub(super) async fn read_related(&self, query: &RawQuery, record: &RecordId, name: &Name) -> Result<Payload> {
-        if query.options.for_source(&self.http.name, "url").is_some() {
+        if query.options.get_for(&self.http.name, "url").is_some() {
             return self.remote()?.answer(query).await;
         }
         let is_plain = wants_every_member(query);
@@ -48,7 +48,7 @@ impl Rest {
         let copies =
             || owner.records.iter().filter(|copy| copy.id() == record).filter_map(|copy| copy.relationship(name));
         let (has_ids, link) = (
-            copies().any(|given| given.data().is_some()),
+            copies().any(|given| given.linkage().is_some()),
             copies().find_map(|given| link_named(given.links(), "related")),
         );
         match link {

@@ -84,8 +84,8 @@ fn miss(filter: &RawFilter, row: &Row<'_>) -> Miss {
             operands.iter().map(|operand| distance(held, *op, operand, is_text)).min().unwrap_or(Miss::Plain)
         }
         RawFilter::RelatedRecord { .. } | RawFilter::RelatedRecords { .. } => Miss::Plain,
-        RawFilter::Related { relation, op: Quantifier::Any, filter } => {
-            let related = row.related(relation).into_iter().flat_map(|related| related.rows());
+        RawFilter::Related { relationship, op: Quantifier::Any, filter } => {
+            let related = row.related(relationship).into_iter().flat_map(|related| related.rows());
             related.map(|related| miss(filter, &related)).min().unwrap_or(Miss::Doubtful)
         }
         RawFilter::And { filters } | RawFilter::Or { filters } => {

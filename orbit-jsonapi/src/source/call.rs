@@ -1,8 +1,9 @@
 //! A custom action as a request.
 
+use orbit_core::Call;
 use orbit_core::Result;
-use orbit_core::record::Value;
-use orbit_core::source::{Call, CallAnswer, Outcome};
+use orbit_core::record::{Name, Value};
+use orbit_core::source::{CallAnswer, Outcome};
 
 use super::Remote;
 use crate::codec::Endpoint;
@@ -17,7 +18,7 @@ pub(crate) async fn send_call(remote: Result<Remote<'_>>, call: &Call) -> Outcom
         Ok(response) => response,
         Err(failure) => return request.unanswered_write(failure),
     };
-    match remote.format.failure(&response, call.model.as_deref()) {
+    match remote.format.failure(&response, call.model().map(Name::as_str)) {
         Some(report) => request.refused_write(&response, report),
         None => remote.answer_in(call, &request, &response).map_or_else(Outcome::Unknown, Outcome::Accepted),
     }
@@ -25,7 +26,7 @@ pub(crate) async fn send_call(remote: Result<Remote<'_>>, call: &Call) -> Outcom
 
 impl Remote<'_> {
     fn call_request(&self, call: &Call) -> Result<Request> {
-        let above = match (&call.record, &call.model) {
+        let above = match (call.record(), call.model()) {
             (Some(record), _) => self.codec.write_path(&Endpoint::Resource { record: record.clone() })?,
             (None, Some(model)) => self.codec.write_path(&Endpoint::Collection { model: model.clone() })?,
             (None, None) => String::new(),

@@ -1,9 +1,9 @@
 //! JSON:API's side of a read or a custom action.
 
+use orbit_core::Call;
 use orbit_core::Result;
 use orbit_core::query::RawQuery;
 use orbit_core::record::{Payload, Value};
-use orbit_core::source::Call;
 
 use super::Format;
 use crate::MEDIA_TYPE;

@@ -112,7 +112,9 @@ impl JsonApi {
         // The answer is from before the relationships changed.
         answer.version = None;
         answer.records.retain(|record| record.id() == update.id());
-        for (place, (name, linkage)) in update.relationships().filter(|(_, given)| given.data().is_some()).enumerate() {
+        for (place, (name, linkage)) in
+            update.relationships().filter(|(_, given)| given.linkage().is_some()).enumerate()
+        {
             match self.replace_at_its_url(write, place, name, linkage).await {
                 Outcome::Accepted(()) => has_begun = true,
                 Outcome::NotApplied(error) if has_begun => return Outcome::Unknown(error),

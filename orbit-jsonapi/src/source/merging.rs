@@ -4,7 +4,7 @@ use std::collections::{HashMap, VecDeque};
 
 use futures_util::future::try_join_all;
 use orbit_core::Result;
-use orbit_core::query::{Page, PageLimits, Position, RawQuery, Walk};
+use orbit_core::query::{PageLimits, PageRange, Position, RawQuery, Walk};
 use orbit_core::record::{Name, Payload, RecordId};
 use serde::{Deserialize, Serialize};
 
@@ -99,7 +99,7 @@ impl Remote<'_> {
         let mut query = with_sort_keys(schema, of_one_model(schema, whole, model), model);
         let place = place.filter(|_| !is_void(&query));
         // Any one collection may have all that is skipped and all that is wanted.
-        query.page = Page::default();
+        query.page = PageRange::default();
         query.page.limit = whole.page.limit.map(|limit| limit.saturating_add(whole.page.offset).max(1));
         query.position = None;
         let walk = Walk::new(query.clone(), PageLimits::new())?;

@@ -25,11 +25,12 @@ mod write;
 use std::sync::Arc;
 use std::time::Duration;
 
+use orbit_core::Call;
 use orbit_core::platform::BoxFuture;
 use orbit_core::query::RawQuery;
 use orbit_core::record::Payload;
 use orbit_core::runtime::Runtime;
-use orbit_core::source::{Action, Call, CallAnswer, Outcome, Setup, Source, Write, WriteBatch};
+use orbit_core::source::{Action, CallAnswer, Outcome, Setup, Source, Write, WriteBatch};
 use orbit_core::{Error, ErrorKind, Options, Result, Schema};
 
 pub(crate) use call::send_call;

@@ -1,6 +1,6 @@
 //! Reading one page of a walk.
 
-use orbit_core::query::{Page, Position, RawQuery, Target};
+use orbit_core::query::{PageRange, Position, RawQuery, Target};
 use orbit_core::record::Payload;
 use orbit_core::{Error, ErrorKind, Options, Result};
 
@@ -56,7 +56,7 @@ impl Remote<'_> {
         turn: &Turn<'_>,
     ) -> Result<(Payload, Option<Start>)> {
         let mut asked = asked.clone();
-        asked.page = Page::default();
+        asked.page = PageRange::default();
         asked.params.splice(..0, turn.parameters()?);
         let request = self.read_request(&asked)?;
         let Some((request, response)) = self.get_page(request, turn, &asked.options).await? else {

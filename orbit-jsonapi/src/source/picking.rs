@@ -68,15 +68,15 @@ pub(crate) fn unnarrowed(query: &RawQuery) -> RawQuery {
 
 /// Adds each path of relationships that a filter goes along from `start`.
 fn gather_paths(filter: &RawFilter, start: &[Name], paths: &mut Vec<Vec<Name>>) {
-    let along = |relation: &Name| [start, std::slice::from_ref(relation)].concat();
+    let along = |relationship: &Name| [start, std::slice::from_ref(relationship)].concat();
     match filter {
-        RawFilter::Related { relation, filter, .. } => {
-            paths.push(along(relation));
-            gather_paths(filter, &along(relation), paths);
+        RawFilter::Related { relationship, filter, .. } => {
+            paths.push(along(relationship));
+            gather_paths(filter, &along(relationship), paths);
         }
         // Some servers give linkage only for what is included.
-        RawFilter::RelatedRecord { relation, .. } | RawFilter::RelatedRecords { relation, .. } => {
-            paths.push(along(relation));
+        RawFilter::RelatedRecord { relationship, .. } | RawFilter::RelatedRecords { relationship, .. } => {
+            paths.push(along(relationship));
         }
         RawFilter::Not { filter } => gather_paths(filter, start, paths),
         RawFilter::And { filters } | RawFilter::Or { filters } => {

@@ -73,7 +73,7 @@ impl Remote<'_> {
             return Ok(());
         }
         audit(self.codec.schema(), asked, answer, self.dialect.filters.loose_text)
-            .map_err(|error| error.within(&format!("the answer to {} cannot be used", request.describe())))
+            .map_err(|error| error.with_context(format!("the answer to {} cannot be used", request.describe())))
     }
 
     pub(crate) fn read_request(&self, asked: &RawQuery) -> Result<Request> {

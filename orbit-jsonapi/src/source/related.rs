@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use orbit_core::query::{Overlap, Page, PageLimits, RawFilter, RawQuery, Target, Walk};
+use orbit_core::query::{Overlap, PageLimits, PageRange, RawFilter, RawQuery, Target, Walk};
 use orbit_core::record::{Coverage, Payload, Record, RecordId, Relationship};
 use orbit_core::{Error, ErrorKind, Options, Result};
 
@@ -37,12 +37,12 @@ pub(super) fn as_asked(codec: &Codec, query: &RawQuery) -> Option<RawQuery> {
 pub(crate) fn by_inverse(codec: &Codec, query: &RawQuery, record: &RecordId, relationship: &str) -> Option<RawQuery> {
     let declared = codec.schema().model(record.model()).ok()?.relationship(relationship)?;
     let [(target, Some(inverse))] = Vec::from_iter(codec.schema().related(declared))[..] else { return None };
-    let (relation, record) = (inverse.name().clone(), record.clone());
+    let (relationship, record) = (inverse.name().clone(), record.clone());
     let mut asked = query.clone();
     asked.target = Target::Records { models: vec![target.name().clone()], ids: None };
     asked.filters.push(match inverse.is_many() {
-        true => RawFilter::RelatedRecords { relation, op: Overlap::Some, records: vec![record] },
-        false => RawFilter::related_record(relation, [Some(record)]),
+        true => RawFilter::RelatedRecords { relationship, op: Overlap::Some, records: vec![record] },
+        false => RawFilter::related_record(relationship, [Some(record)]),
     });
     let page = std::mem::take(&mut asked.page);
     codec.write_query(&asked).ok()?;
@@ -80,7 +80,7 @@ impl Remote<'_> {
         let mut walk = Walk::new(query.clone(), PageLimits::new())?;
         let (mut whole, mut start) = (Payload::default(), Start::First);
         while walk.next_query()?.is_some() {
-            let turn = Turn::new(&self.dialect.paging, Page::default(), start, false);
+            let turn = Turn::new(&self.dialect.paging, PageRange::default(), start, false);
             let (mut page, next) = self.read_page(query, query, &turn).await?;
             page.next = next.as_ref().and_then(|next| serde_json::to_string(next).ok());
             walk.advance(&page)?;
@@ -115,7 +115,7 @@ impl Remote<'_> {
         }
         let answer = self.fetch(&holder).await?;
         let copies = answer.records.iter().filter(|copy| answer.primary.contains(copy.id()));
-        let Some(linkage) = copies.filter_map(|copy| copy.relationship(name)).find(|given| given.data().is_some())
+        let Some(linkage) = copies.filter_map(|copy| copy.relationship(name)).find(|given| given.linkage().is_some())
         else {
             let message = format!(
                 "the server gave {} without what `{name}` holds; check the dialect's `related_reads`",

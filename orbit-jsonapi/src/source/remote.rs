@@ -1,8 +1,9 @@
 //! A server as every source of this crate sees it, whatever its documents look like.
 
+use orbit_core::Call;
 use orbit_core::query::RawQuery;
 use orbit_core::record::{Payload, Record, Value};
-use orbit_core::source::{Call, Outcome};
+use orbit_core::source::Outcome;
 use orbit_core::{Error, ErrorKind, Options, Result};
 
 use crate::codec::{Codec, Endpoint};

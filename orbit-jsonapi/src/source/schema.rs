@@ -21,7 +21,7 @@ impl JsonApi {
         let mut site = Site { entry: http.resolve(http.base(), &published.url)?, http, calls_itself: None };
         let advice = "cannot read the published schema, for which Drupal needs the module `jsonapi_schema`";
         let entry = site.get(site.entry.as_str()).await.map_err(|error| match error.kind() {
-            ErrorKind::NotFound => error.within(advice),
+            ErrorKind::NotFound => error.with_context(advice),
             _ => error,
         })?;
         site.calls_itself = entry["$id"].as_str().and_then(|id| Url::parse(id).ok()?.join(".").ok());

@@ -1,6 +1,6 @@
 //! One page of a walk: how to ask for it, and what its answer says of the next. There is no I/O here.
 
-use orbit_core::query::{Page, Position};
+use orbit_core::query::{PageRange, Position};
 use orbit_core::record::{Payload, Value};
 use orbit_core::{Error, ErrorKind, Result};
 use serde::{Deserialize, Serialize};
@@ -54,14 +54,14 @@ pub(crate) struct Turn<'a> {
     /// `None` if the server cannot be asked for a page here.
     unit: Option<Unit>,
     /// Where the walk began, and the size that it asks for.
-    stretch: Page,
+    stretch: PageRange,
     start: Start,
     guesses: bool,
 }
 
 impl<'a> Turn<'a> {
     /// An endpoint that does not `take_parameters` is asked for no size, and pages by links or not at all.
-    pub(crate) fn new(paging: &'a Paging, mut stretch: Page, start: Start, takes_parameters: bool) -> Self {
+    pub(crate) fn new(paging: &'a Paging, mut stretch: PageRange, start: Start, takes_parameters: bool) -> Self {
         let unit = paging.unit().filter(|_| takes_parameters);
         let wanted = stretch.limit.or(paging.default_size);
         stretch.limit = [wanted, paging.max_size].into_iter().flatten().min().filter(|_| unit.is_some());

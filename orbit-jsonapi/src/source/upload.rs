@@ -32,7 +32,7 @@ impl JsonApi {
     fn upload_request(&self, codec: &Codec, write: &Write, upload: &Upload) -> Result<Request> {
         let settings = &self.dialect.uploads;
         let mut request = self.http.request(Method::POST, &path(codec, &settings.path, upload)?, &write.options)?;
-        if write.options.for_source(&self.http.name, "timeout").is_none() {
+        if write.options.get_for(&self.http.name, "timeout").is_none() {
             request.timeout = settings.timeout;
         }
         let media_type = upload.media_type().unwrap_or(OCTETS);

@@ -17,7 +17,7 @@ impl JsonApi {
         match (&write.action, self.dialect.relationship_writes) {
             (
                 Action::AddMembers { record, relationship, members, .. }
-                | Action::RemoveMembers { record, relationship, members },
+                | Action::RemoveMembers { record, relationship, members, .. },
                 RelationshipWrites::Resource,
             ) => {
                 let adds = matches!(write.action, Action::AddMembers { .. });

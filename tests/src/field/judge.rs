@@ -62,7 +62,7 @@ fn read(cache: &Snapshot, id: RecordId, field: &str) -> Result<Json> {
     }
     let Some(row) = row(cache, &id)? else { return Ok(json!(NOT_LOADED)) };
     if let Some(related) = row.related(field) {
-        return Ok(match related.to_relationship().data() {
+        return Ok(match related.to_relationship().linkage() {
             None => json!(NOT_LOADED),
             Some(Linkage::One(id)) => json!(id.as_ref().and_then(|id| cache.remote_id(id))),
             Some(many) => many.ids().iter().map(|id| json!(cache.remote_id(id))).collect(),

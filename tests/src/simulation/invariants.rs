@@ -115,8 +115,9 @@ impl World {
             return None;
         }
         let clock = VirtualClock::new();
-        let reopened =
-            clock.block_on(Store::builder().model::<Planet>().storage(self.disk.copy()).runtime(clock.clone()).open());
+        let reopened = clock.block_on(
+            Store::builder().model::<Planet>().storage(self.disk.after_crash()).runtime(clock.clone()).open(),
+        );
         let problem = match &reopened {
             Ok(store) => {
                 let operations = |entries: &[Entry]| {

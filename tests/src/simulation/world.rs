@@ -263,7 +263,7 @@ impl World {
             .and_then(|row| row.remote_id());
         match (entry.state, on_server, self.workload.random.bool()) {
             _ if discards => {
-                self.withdrawing(format!("discard {:?}", entry.id), |_| _ = outbox.discard_with_dependants(entry.id));
+                self.withdrawing(format!("discard {:?}", entry.id), |_| _ = outbox.discard_with_dependents(entry.id));
             }
             (_, _, ours) if entry.conflicts.is_some() => self.withdrawing(format!("resolve {:?}", entry.id), |_| {
                 _ = outbox.resolve(entry.id, if ours { Resolution::KeepOurs } else { Resolution::TakeTheirs });

@@ -6,9 +6,10 @@ use orbit_core::prelude::*;
 use orbit_core::record::{Record, RecordId};
 use orbit_core::source::Action;
 use orbit_core::storage::{MAX_CHUNK_SIZE, Memory};
+use orbit_core::store::Receipt;
 use orbit_core::store::{Entry, EntryState};
 use orbit_core::testing::{Fixture, VirtualClock};
-use orbit_core::{ByName, Error, Receipt, Snapshot};
+use orbit_core::{ByName, Error, Snapshot};
 
 #[derive(Model, Debug, Clone, PartialEq)]
 pub struct Animal {

@@ -57,10 +57,10 @@ fn rollback_undoes_what_came_after_a_transform_as_one_change() {
     let mut cache = renamed_through(&["a", "b", "c"]);
     let (mut live, task) = (cache.live(planet("mars")).unwrap(), Task::new());
     task.take(&mut live);
-    cache.rollback(&"a".into()).unwrap();
+    cache.rollback_to(&"a".into()).unwrap();
     assert_eq!((name(&cache).as_str(), task.wakes(), ids(cache.history().redoable())), ("a", 1, vec!["b", "c"]));
     let message = "the transform `c` is not among the last 100 that can be undone";
-    assert_fails(cache.rollback(&"c".into()), ErrorKind::NotFound, message);
+    assert_fails(cache.rollback_to(&"c".into()), ErrorKind::NotFound, message);
 }
 
 #[test]
@@ -71,12 +71,12 @@ fn an_undo_that_would_duplicate_a_key_changes_nothing() {
     cache.ingest(&payload(json!([{ "type": "planet", "id": "earth", "keys": { "slug": "sol-mars" } }]))).unwrap();
     let before = state(&cache);
     let message = "planet `mars` is invalid: `slug`: is taken by planet `earth`";
-    assert_fails(cache.rollback(&"a".into()), ErrorKind::Invalid, message);
+    assert_fails(cache.rollback_to(&"a".into()), ErrorKind::Invalid, message);
     assert_eq!((state(&cache), cache.history().undoable().len()), (before, 3));
 }
 
 #[test]
-fn an_inverse_brings_back_dependants_in_their_places() {
+fn an_inverse_brings_back_dependents_in_their_places() {
     let mut cache = system();
     let before = state(&cache);
     let changes = cache.apply(Transform::new().remove(moon("phobos")).remove(planet("jupiter")).label("Cull")).unwrap();

@@ -35,7 +35,10 @@ fn an_untyped_row_shows_members_that_are_not_loaded() {
     cache.apply(Transform::new().link(planet("pluto"), Planet::MOONS, moon("charon"))).unwrap();
     let pluto = cache.row(RecordId::new("planet", "pluto")).unwrap();
     let moons = pluto.related("moons").unwrap();
-    assert_eq!((moons.coverage(), moons.identifiers().collect()), (Coverage::Partial, vec![("moon", "charon")]));
+    assert_eq!(
+        (moons.coverage(), moons.remote_or_local_ids().collect()),
+        (Coverage::Partial, vec![("moon", "charon")])
+    );
     assert!(moons.rows().map(|moon| moon.is_loaded()).eq([false]));
     assert_eq!(cache.row(planet("pluto")).unwrap().many(Planet::MOONS).count(), 0);
 

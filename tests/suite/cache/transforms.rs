@@ -1,5 +1,6 @@
 //! Each operation, and each reason to refuse one.
 
+use orbit_core::Options;
 use orbit_core::cache::Change;
 use orbit_core::prelude::*;
 use orbit_core::record::{Record, RecordId, Relationship, Value};
@@ -32,7 +33,7 @@ fn update_keeps_what_it_leaves_out_and_replace_does_not() {
     cache.apply(transform(json!({ "op": "replaceRecord", "record": record }))).unwrap();
     let mars = cache.find(planet("mars")).unwrap();
     assert_eq!((mars.slug, mars.mass, mars.moons.len(), mars.revision), (None, None, 0, Some(7)));
-    assert!(cache.find(moon("phobos")).unwrap().planet.is_null(), "unlinking removes no dependant");
+    assert!(cache.find(moon("phobos")).unwrap().planet.is_null(), "unlinking removes no dependent");
 
     let nameless = transform(json!({ "op": "replaceRecord", "record": id("planet", "mars") }));
     assert_fails(cache.apply(nameless), ErrorKind::Invalid, "planet `mars` is invalid: `name`: is required");
@@ -78,7 +79,7 @@ fn a_key_names_its_holder_and_only_one() {
 }
 
 #[test]
-fn a_removal_takes_dependants_and_clears_one_way_links() {
+fn a_removal_takes_dependents_and_clears_one_way_links() {
     let mut cache = system();
     cache.apply(Transform::new().remove(planet("jupiter"))).unwrap();
     assert!(!cache.contains(moon("io")));
@@ -91,7 +92,7 @@ fn a_removal_takes_dependants_and_clears_one_way_links() {
 }
 
 #[test]
-fn a_cycle_of_100_000_dependants_is_removed_and_put_back() {
+fn a_cycle_of_100_000_dependents_is_removed_and_put_back() {
     const LENGTH: usize = 100_000;
     let probe = |number: usize| RecordId::new("probe", (number % LENGTH).to_string());
     let link = |number| Record::new(probe(number)).with_relationship("lander", Relationship::one(probe(number + 1)));
@@ -226,18 +227,25 @@ fn changes_tell_all_that_followed() {
     let changes = cache.apply(edits).unwrap();
     let [luna, earth, mars] =
         [("moon", "luna"), ("planet", "earth"), ("planet", "mars")].map(|(m, i)| RecordId::new(m, i));
+    let effects: Vec<_> = changes.iter().collect();
+    let [Change::Set { record, attribute, previous, .. }, links @ ..] = &effects[..] else { panic!("{effects:?}") };
+    assert_eq!((record, attribute.as_str(), previous), (&mars, "name", &Some(Value::from("Mars"))));
+    let links = links.iter().map(|change| match change {
+        Change::Unlinked { record, relationship, related, .. } => ("unlinked", record, relationship.as_str(), related),
+        Change::Linked { record, relationship, related, .. } => ("linked", record, relationship.as_str(), related),
+        other => panic!("{other:?}"),
+    });
     let expected = [
-        Change::Set { record: mars.clone(), attribute: "name".into(), previous: Some(Value::from("Mars")) },
-        Change::Unlinked { record: luna.clone(), relationship: "planet".into(), related: earth.clone() },
-        Change::Unlinked { record: earth, relationship: "moons".into(), related: luna.clone() },
-        Change::Linked { record: luna.clone(), relationship: "planet".into(), related: mars.clone() },
-        Change::Linked { record: mars, relationship: "moons".into(), related: luna },
+        ("unlinked", &luna, "planet", &earth),
+        ("unlinked", &earth, "moons", &luna),
+        ("linked", &luna, "planet", &mars),
+        ("linked", &mars, "moons", &luna),
     ];
-    assert_eq!((changes.id().as_str(), changes.iter().collect::<Vec<_>>()), ("move", expected.into()));
+    assert_eq!((changes.id().as_str(), links.collect::<Vec<_>>()), ("move", expected.into()));
 
     let removal = cache.apply(Transform::new().remove(planet("jupiter"))).unwrap();
     let removed = removal.iter().filter_map(|change| match change {
-        Change::Removed { record } => Some(record.describe()),
+        Change::Removed { record, .. } => Some(record.describe()),
         _ => None,
     });
     assert_eq!(removed.collect::<Vec<_>>(), ["planet `jupiter`", "moon `io`"]);
@@ -246,11 +254,14 @@ fn changes_tell_all_that_followed() {
 
 #[test]
 fn a_transform_has_an_id_a_label_and_options_by_source() {
-    let first = rename("mars", "Ares").label("Rename").option("timeout", 5).source_option("api", "timeout", 30);
+    let first = rename("mars", "Ares")
+        .label("Rename")
+        .option("timeout", 5)
+        .with_options(Options::from_iter([("timeout", 30)]).for_source("api"));
     let both = first.clone().then(rename("earth", "Gaia").label("Rename two"));
     assert_ne!(Transform::new().id(), first.id());
     assert_eq!((both.id(), both.operations().len()), (first.id(), 2));
     assert_eq!(both.options().get("label"), Some(&"Rename two".into()));
-    assert_eq!(both.options().for_source("api", "timeout"), Some(&30.into()));
-    assert_eq!(both.options().for_source("backup", "timeout"), Some(&5.into()));
+    assert_eq!(both.options().get_for("api", "timeout"), Some(&30.into()));
+    assert_eq!(both.options().get_for("backup", "timeout"), Some(&5.into()));
 }

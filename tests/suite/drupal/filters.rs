@@ -132,8 +132,8 @@ async fn paths_go_through_any_bundle_of_a_relationship() {
     let with_tractor = Activity::all().filter(Activity::ASSET.any(Asset::TITLE.contains("tractor")));
     assert_eq!(numbers(farm.query(with_tractor).await.unwrap().ids()), [31]);
 
-    let any = |relation: &str, filter| RawFilter::Related {
-        relation: relation.into(),
+    let any = |relationship: &str, filter| RawFilter::Related {
+        relationship: relationship.into(),
         op: Quantifier::Any,
         filter: Box::new(filter),
     };

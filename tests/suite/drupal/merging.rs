@@ -113,7 +113,7 @@ async fn every_stretch_and_walk_is_that_of_one_sorted_list() {
                 let page = pages.next().await.unwrap().unwrap();
                 assert!(page.len() <= limit);
                 walked.extend(numbers(page.ids()));
-                cursor = page.cursor().map(|cursor| cursor.to_string().parse::<orbit_core::Cursor>().unwrap());
+                cursor = page.cursor().map(|cursor| cursor.to_string().parse::<orbit_core::query::Cursor>().unwrap());
                 if cursor.is_none() {
                     break;
                 }

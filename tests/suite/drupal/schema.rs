@@ -7,7 +7,7 @@ use std::time::Duration;
 use orbit_core::StoreBuilder;
 use orbit_core::query::{Comparison, RawFilter, RawQuery};
 use orbit_core::record::RecordId;
-use orbit_core::schema::{Ids, Kind, SchemaNames};
+use orbit_core::schema::{IdPolicy, Kind, SchemaNames};
 use orbit_core::storage::Memory;
 use orbit_core::transform::Operation;
 use orbit_jsonapi::PublishedSchema;
@@ -87,7 +87,10 @@ async fn the_links_are_followed_to_each_type() {
     let kinds = ["drupal_internal__nid", "title", "created", "status", "notes"]
         .map(|name| model.attribute(name).unwrap().kind());
     assert_eq!(kinds, [Kind::Integer, Kind::Text, Kind::DateTime, Kind::Boolean, Kind::Object]);
-    assert_eq!((model.ids(), model.attributes().count(), model.docs()), (Ids::Client, 15, "Activity content item"));
+    assert_eq!(
+        (model.id_policy(), model.attributes().count(), model.docs()),
+        (IdPolicy::Client, 15, "Activity content item")
+    );
     let many = Vec::from_iter(model.relationships().iter().map(|related| (related.name().as_str(), related.is_many())));
     assert_eq!(
         many,

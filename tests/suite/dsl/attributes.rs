@@ -51,7 +51,7 @@ fn mars(cache: &Cache) -> Planet {
 fn a_renamed_field_keeps_its_rust_name_in_the_cache() {
     let cache = with_mars(json!({"name": "Mars"}));
     assert_eq!(mars(&cache).name, "Mars");
-    assert_eq!(cache.schema().model("planet").unwrap().attribute("name").unwrap().rename(), Some("title"));
+    assert_eq!(cache.schema().model("planet").unwrap().attribute("name").unwrap().wire_name(), Some("title"));
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! What a schema tells about derived models, and which sets of models it refuses.
 
 use orbit_core::prelude::*;
-use orbit_core::schema::{Access, AttributeSchema, Ids, Kind, ModelSchema, Rules};
+use orbit_core::schema::{Access, AttributeSchema, IdPolicy, Kind, ModelSchema, Rules};
 
 /// A cloud in space.
 ///
@@ -69,10 +69,10 @@ fn one_model_brings_in_those_it_leads_to_once() {
 #[test]
 fn a_model_has_its_options_and_docs() {
     let schema = schema();
-    let describe = |name| schema.model(name).map(|m| (m.wire_type(), m.plural(), m.ids(), m.docs())).unwrap();
+    let describe = |name| schema.model(name).map(|m| (m.wire_type(), m.plural(), m.id_policy(), m.docs())).unwrap();
     let docs = "A cloud in space.\n\nStars form here.";
-    assert_eq!(describe("dark_nebula"), (Some("deep-sky--nebula"), Some("nebulae"), Ids::Client, docs));
-    assert_eq!(describe("star"), (None, None, Ids::Server, ""));
+    assert_eq!(describe("dark_nebula"), (Some("deep-sky--nebula"), Some("nebulae"), IdPolicy::Client, docs));
+    assert_eq!(describe("star"), (None, None, IdPolicy::Server, ""));
     assert_eq!(schema.model("stra").unwrap_err().to_string(), "the schema has no model `stra`; did you mean `star`?");
 }
 
@@ -128,7 +128,7 @@ fn models_that_could_be_confused_are_refused() {
     let text = |name| AttributeSchema::new(name, Kind::Text);
     assert_eq!(
         refusal(
-            ModelSchema::new("comet").with_attribute(text("name")).with_attribute(text("title").with_rename("name"))
+            ModelSchema::new("comet").with_attribute(text("name")).with_attribute(text("title").with_wire_name("name"))
         ),
         "the model `comet` has `name` and `title`, which are both `name` on the wire"
     );

@@ -105,7 +105,7 @@ fn a_relationship_may_be_its_own_inverse() {
 }
 
 #[test]
-fn removal_takes_dependants_and_theirs_but_no_others() {
+fn removal_takes_dependents_and_theirs_but_no_others() {
     let (mut cache, earth, mars) = two_planets();
     let moon = Moon::builder().planet(&earth).build();
     let carrier = Probe::builder().targets([&earth]).build();
@@ -160,6 +160,6 @@ fn the_schema_has_each_option() {
     let schema = Schema::of::<Planet>().unwrap();
     let relationship = |name| schema.model("planet").unwrap().relationship(name).unwrap();
     let (moons, probes) = (relationship("moons"), relationship("probes"));
-    assert_eq!((moons.rename(), moons.is_dependent(), moons.is_read_only()), (Some("satellites"), true, false));
-    assert_eq!((probes.rename(), probes.is_dependent(), probes.is_read_only()), (None, false, true));
+    assert_eq!((moons.wire_name(), moons.is_dependent(), moons.is_read_only()), (Some("satellites"), true, false));
+    assert_eq!((probes.wire_name(), probes.is_dependent(), probes.is_read_only()), (None, false, true));
 }

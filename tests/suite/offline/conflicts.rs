@@ -1,10 +1,10 @@
 //! Another client edits the same record.
 
-use orbit_core::Receipt;
 use orbit_core::prelude::*;
 use orbit_core::query::RawQuery;
 use orbit_core::source::Source;
 use orbit_core::store::EntryState::Failed;
+use orbit_core::store::Receipt;
 use orbit_core::store::Resolution;
 
 use super::models::*;

@@ -157,7 +157,7 @@ fn a_new_order_is_a_change_and_each_change_has_the_views_around_it() {
 fn a_slow_listener_is_told_that_it_lagged_and_holds_nobody_up() {
     let rig = Rig::new();
     rig.outbox().pause();
-    let (mut slow, mut keen) = (rig.store.changes().with_capacity(3), rig.store.changes());
+    let (mut slow, mut keen) = (rig.store.changes().max_lag(3), rig.store.changes());
     for mass in 10..20 {
         rig.update(weigh(mars(), mass));
     }
@@ -196,7 +196,7 @@ fn a_large_write_is_one_write_and_costs_the_store_nothing_per_record_for_the_fee
         drop(store.changes());
         None
     });
-    let (listening, feed) = allocations(|store| Some(store.changes().with_capacity(1)));
+    let (listening, feed) = allocations(|store| Some(store.changes().max_lag(1)));
 
     assert_eq!(no_longer, never);
     assert!(listening.0 < never.0 + 20, "{listening:?} with a listener and {never:?} with none");

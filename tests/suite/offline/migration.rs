@@ -95,7 +95,7 @@ fn scenario_53_added_and_reordered_fields_work_and_an_unfit_entry_is_kept() {
     let [unfit] = &rig.entries()[..] else { panic!("the edit of the mass is left") };
     assert_eq!((unfit.state, unfit.label()), (Failed, Some("Weigh Earth")));
     assert_says(unfit.error.as_ref().unwrap(), "`mass`");
-    assert!(unfit.stored[0].to_string().contains(r#""mass""#));
+    assert!(unfit.unreadable.as_ref().unwrap().contains(r#""mass""#));
     assert_eq!(kind(rig.outbox().retry(unfit.id)), ErrorKind::Schema);
 
     rig.close();

@@ -140,7 +140,7 @@ fn scenario_23_a_create_that_others_name_is_discarded_only_with_them() {
     assert_eq!((refusal.kind(), rig.entries().len()), (ErrorKind::Blocked, 2));
     assert_says(&refusal, "Move Luna");
 
-    rig.outbox().discard_with_dependants(entry).unwrap();
+    rig.outbox().discard_with_dependents(entry).unwrap();
     rig.idle();
     assert_eq!((verdict(waiter), rig.states()), (Some(Err(ErrorKind::Discarded)), vec![]));
     assert!(rig.planet(earth()).moons.contains(luna()));

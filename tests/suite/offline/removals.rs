@@ -1,4 +1,4 @@
-//! Removals: of records that the server never had, with dependants, and by someone else.
+//! Removals: of records that the server never had, with dependents, and by someone else.
 
 use orbit_core::prelude::*;
 use orbit_core::store::EntryState::{Failed, InDoubt, Sending, Waiting};
@@ -69,7 +69,7 @@ fn scenario_26_a_delete_waits_for_a_create_in_doubt_to_be_settled() {
 }
 
 #[test]
-fn scenario_27_dependants_vanish_too_even_those_fetched_later() {
+fn scenario_27_dependents_vanish_too_even_those_fetched_later() {
     let rig = Rig::new();
     rig.outbox().pause();
     rig.update(remove(mars()));
@@ -84,7 +84,7 @@ fn scenario_27_dependants_vanish_too_even_those_fetched_later() {
 }
 
 #[test]
-fn scenario_27_a_cycle_of_dependants_vanishes() {
+fn scenario_27_a_cycle_of_dependents_vanishes() {
     let (rig, mut cassini) = (Rig::new(), Probe::builder().name("Cassini").build());
     let huygens = Probe::builder().name("Huygens").relay(&cassini.id).build();
     cassini.relay.set(&huygens.id);
@@ -100,7 +100,7 @@ fn scenario_27_a_cycle_of_dependants_vanishes() {
 }
 
 #[test]
-fn scenario_28_dependants_return_at_once_on_a_discard() {
+fn scenario_28_dependents_return_at_once_on_a_discard() {
     let rig = Rig::new();
     rig.outbox().pause();
     rig.outbox().discard(rig.update(remove(mars())).entry()).unwrap();
@@ -110,7 +110,7 @@ fn scenario_28_dependants_return_at_once_on_a_discard() {
 }
 
 #[test]
-fn scenario_28_dependants_that_the_server_spared_return_with_a_fetch() {
+fn scenario_28_dependents_that_the_server_spared_return_with_a_fetch() {
     let rig = Rig::with(|server| server.set_cascades(false));
     rig.update(remove(mars()));
     assert_eq!(moons_in(&rig.view()), ["Luna"]);
@@ -121,7 +121,7 @@ fn scenario_28_dependants_that_the_server_spared_return_with_a_fetch() {
 }
 
 #[test]
-fn scenario_29_a_delete_waits_for_the_move_of_a_dependant() {
+fn scenario_29_a_delete_waits_for_the_move_of_a_dependent() {
     let rig = Rig::new();
     let moving = rig.update_refused(Transform::new().link(phobos(), Moon::PLANET, earth())).entry();
     rig.update(remove(mars()));

@@ -9,9 +9,10 @@ use orbit_core::platform::BoxFuture;
 use orbit_core::prelude::*;
 use orbit_core::record::{Linkage, Record, RecordId};
 use orbit_core::source::{Action, Write};
+use orbit_core::store::Receipt;
 use orbit_core::store::{Entry, EntryState, Outbox};
 use orbit_core::testing::{Fixture, Latch, Script, VirtualClock};
-use orbit_core::{Error, Receipt, Result, Single, Snapshot, StoreBuilder};
+use orbit_core::{Error, Result, Single, Snapshot, StoreBuilder};
 
 use super::disk::Disk;
 use super::models::*;
@@ -219,7 +220,7 @@ pub fn line(write: &Write) -> String {
 fn fields(record: &Record) -> String {
     let values = record.attributes().chain(record.keys());
     let values = values.map(|(name, value)| format!("{name}={}", value.to_string().trim_matches('"')));
-    let links = record.relationships().map(|(name, related)| match related.data() {
+    let links = record.relationships().map(|(name, related)| match related.linkage() {
         Some(Linkage::One(None)) => format!("{name}=null"),
         _ => format!("{name}={}", list(related.ids())),
     });

@@ -67,6 +67,24 @@ async fn scenario_50_a_full_file_refuses_an_update_and_loses_nothing() {
 }
 
 #[tokio::test]
+async fn a_failed_commit_leaves_each_key_with_one_row() {
+    let scratch = Scratch::new();
+    let (mut storage, long) = (Sqlite::new(scratch.database()).max_size(128 << 10), "x".repeat(200 << 10));
+    storage.open().await.unwrap();
+    storage.commit(&Batch::from_iter([("a", Some("1")), ("b", Some("2"))])).await.unwrap();
+    let too_much = Batch::from_iter([("b", None), ("c", Some("3")), ("a", None), ("d", Some(&*long))]);
+    storage.commit(&too_much).await.unwrap_err();
+    // `e` takes the place that `c` has just left.
+    let mended = [("b", Some("4")), ("c", Some("5")), ("c", None), ("e", Some("6")), ("a", None), ("c", Some("7"))];
+    storage.commit(&Batch::from_iter(mended)).await.unwrap();
+    storage.commit(&Batch::from_iter([("e", Some("8"))])).await.unwrap();
+    storage.close().await.unwrap();
+
+    let expected = Batch::from_iter([("b", Some("4")), ("e", Some("8")), ("c", Some("7"))]);
+    assert_eq!(storage.open().await.unwrap(), expected);
+}
+
+#[tokio::test]
 async fn scenario_52_a_file_is_locked_until_its_store_closes() {
     let scratch = file_with_an_unsent_edit().await;
     let mut holder = Sqlite::new(scratch.database());

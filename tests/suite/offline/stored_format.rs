@@ -2,15 +2,17 @@
 
 use std::path::Path;
 
-use orbit_core::StoreBuilder;
 use orbit_core::prelude::*;
-use orbit_core::storage::Sqlite;
+use orbit_core::record::{RecordId, Value};
+use orbit_core::storage::{Batch, Memory, Sqlite, Storage};
 use orbit_core::store::EntryState::{Failed, InDoubt, Queued, Waiting};
-use orbit_core::testing::{Fixture, Script};
+use orbit_core::testing::{Fixture, Script, VirtualClock};
+use orbit_core::transform::Operation;
+use orbit_core::{Options, StoreBuilder};
 use serde_json::json;
 
 use super::models::*;
-use super::rig::{invalid_name, line};
+use super::rig::{Rig, invalid_name, line};
 use super::scratch::Scratch;
 
 #[derive(Model, Clone)]
@@ -105,7 +107,7 @@ async fn assert_holds_the_sample(file: &Path, server: Fixture) {
     let refusal = entries[0].error.as_ref().unwrap();
     assert_eq!((refusal.kind(), refusal.status()), (ErrorKind::Invalid, Some(422)));
     assert_eq!(refusal.fields().on(Planet::NAME).next().unwrap().message(), "is taken");
-    assert_eq!((entries[3].transform.as_str(), entries[3].options.get("timeout")), ("tidy", Some(&500.into())));
+    assert_eq!((entries[3].transform_id.as_str(), entries[3].options.get("timeout")), ("tidy", Some(&500.into())));
     let scan = store.contents(&entries[4].uploads[0].record).unwrap();
     assert_eq!((scan.file_name(), scan.media_type()), ("rock.png", Some("image/png")));
     assert_eq!(scan.into_bytes().await.unwrap(), b"pixels");
@@ -146,4 +148,52 @@ async fn a_file_of_format_1_still_opens() {
     let server = write_sample(&scratch.database()).await;
     std::fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/format-1.db"), scratch.database()).unwrap();
     assert_holds_the_sample(&scratch.database(), server).await;
+}
+
+#[test]
+fn a_queued_value_and_its_options_come_back_as_they_were_written() {
+    let deep = format!("{}{}", "[".repeat(200), "]".repeat(200));
+    let schema = Schema::from_json(r#"{"models":{"gauge":{"attributes":{"reading":{}}}}}"#).unwrap();
+    for json in ["123456789012345678901234567890", "1e999", r#"{"b":1.50,"a":["\ud800"]}"#, "null", &deep] {
+        let (clock, disk, value) = (VirtualClock::new(), Memory::new(), Value::from_json(json).unwrap());
+        let server = Fixture::new(schema.clone());
+        server.set_offline(true);
+        let open = || {
+            let builder = Store::builder().schema(&schema).source(server.clone()).storage(disk.clone());
+            clock.block_on(builder.runtime(clock.clone()).open()).unwrap()
+        };
+        let record = RecordId::new("gauge", "1");
+        let edit = Operation::ReplaceAttribute { record, attribute: "reading".into(), value: value.clone() };
+        let edit = Transform::from(edit).with_options(Options::from_iter([("limit", value)]).for_source("api"));
+        let store = open();
+        clock.block_on(store.update(edit.option("sources", "all"))).unwrap();
+        clock.block_on(store.close()).unwrap();
+
+        let entry = open().outbox().entries().remove(0);
+        assert!(serde_json::to_string(&entry.operations).unwrap().contains(json), "{json}");
+        assert_eq!(entry.options.get_for("api", "limit").unwrap().to_string(), json);
+        assert_eq!(entry.options.get("sources"), Some(&"all".into()));
+    }
+}
+
+#[test]
+fn an_unknown_kind_of_error_and_an_unreadable_answer_do_not_stop_a_store_from_opening() {
+    let mut rig = Rig::new();
+    rig.update_refused(rename(earth(), "Terra"));
+    rig.close();
+    let mut later = Batch::default();
+    for (key, value) in rig.disk.memory.rows().iter() {
+        match key.split('/').next() {
+            Some("outbox") => later.put(key, &value.unwrap().replace(r#""kind":"invalid""#, r#""kind":"novel""#)),
+            Some("query") => later.put(key, "{"),
+            _ => {}
+        }
+    }
+    assert_eq!(later.len(), 2);
+    rig.clock.block_on(rig.disk.commit(&later)).unwrap();
+
+    rig.reopen();
+    let error = rig.entries().remove(0).error.unwrap();
+    assert_eq!((error.kind(), error.status(), error.fields().len()), (ErrorKind::Refused, Some(422), 1));
+    assert!(!rig.disk.memory.rows().iter().any(|(key, _)| key.starts_with("query/")));
 }

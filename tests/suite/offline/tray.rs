@@ -31,7 +31,7 @@ fn entries_show_their_label_state_attempts_error_and_operations() {
         (None, Queued, 1, Some(ErrorKind::Offline)),
     ];
     assert_eq!(Vec::from_iter(facts), expected);
-    assert_eq!(entries[0].transform.as_str(), "first");
+    assert_eq!(entries[0].transform_id.as_str(), "first");
     assert_eq!(entries[2].operations, [Operation::RemoveRecord { record: venus.id.into_untyped() }]);
     let status = rig.store.status();
     assert_eq!((status.pending, status.failed, status.in_doubt, status.online), (4, 1, 1, false));
@@ -129,7 +129,7 @@ fn flush_returns_once_nothing_more_can_be_sent() {
 #[test]
 fn a_store_and_its_futures_can_cross_threads() {
     fn shareable<T: Send + Sync + 'static>() {}
-    shareable::<(Store, Outbox, StatusWatch, orbit_core::Receipt)>();
+    shareable::<(Store, Outbox, StatusWatch, orbit_core::store::Receipt)>();
 
     let rig = Rig::new();
     let sendable = rig.start(|store| async move {

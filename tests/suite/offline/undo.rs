@@ -1,8 +1,8 @@
 //! Taking edits back, and merging forks.
 
-use orbit_core::Receipt;
 use orbit_core::prelude::*;
 use orbit_core::store::EntryState::{Sending, Waiting};
+use orbit_core::store::Receipt;
 use orbit_core::testing::Script;
 
 use super::NONE;
@@ -70,7 +70,7 @@ fn scenario_47_undo_of_an_accepted_removal_creates_the_record_anew() {
 }
 
 #[test]
-fn scenario_47_dependants_come_back_with_their_owner() {
+fn scenario_47_dependents_come_back_with_their_owner() {
     let rig = Rig::new();
     rig.update(remove(mars()));
     assert_eq!(verdict(undo(&rig)), Some(Ok(())));

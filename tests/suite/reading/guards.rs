@@ -2,10 +2,11 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use orbit_core::Result;
 use orbit_core::prelude::*;
+use orbit_core::query::PageLimits;
 use orbit_core::query::{RawQuery, Walk};
 use orbit_core::record::Payload;
-use orbit_core::{PageLimits, Result};
 use orbit_examples::models::Planet;
 use orbit_jsonapi::Dialect;
 use orbit_tests::stub::{Reply, Stub};

@@ -1,13 +1,14 @@
 //! What a walk that keeps nothing keeps.
 
+use orbit_core::Result;
 use orbit_core::platform::BoxFuture;
 use orbit_core::prelude::*;
 use orbit_core::query::{Position, RawQuery};
 use orbit_core::record::{Payload, Record, RecordId};
 use orbit_core::source::{Outcome, Source, Write};
 use orbit_core::storage::Memory;
+use orbit_core::store::Pages;
 use orbit_core::testing::VirtualClock;
-use orbit_core::{Pages, Result};
 use orbit_examples::models::Planet;
 
 const PAGE: usize = 20;

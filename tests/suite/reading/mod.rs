@@ -12,8 +12,9 @@ mod walks;
 
 use orbit_core::prelude::*;
 use orbit_core::record::{Record, RecordId, Relationship};
+use orbit_core::store::Pages;
 use orbit_core::testing::Fixture;
-use orbit_core::{Pages, Result, StoreBuilder};
+use orbit_core::{Result, StoreBuilder};
 use orbit_examples::models::Planet;
 use orbit_jsonapi::{Dialect, JsonApi};
 use orbit_tests::stub::{Reply, Stub};

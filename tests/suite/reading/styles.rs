@@ -1,8 +1,9 @@
 //! Each way in which a JSON:API server pages.
 
+use orbit_core::Result;
 use orbit_core::prelude::*;
+use orbit_core::query::Cursor;
 use orbit_core::query::{Direction, RawQuery, RawSort, Target};
-use orbit_core::{Cursor, Result};
 use orbit_examples::models::Planet;
 use orbit_jsonapi::{Dialect, JsonApi, Paging};
 use orbit_tests::stub::{Reply, Stub};

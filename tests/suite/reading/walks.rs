@@ -1,11 +1,12 @@
 //! What a store makes of pages, whatever its source.
 
 use futures_util::{FutureExt, TryStreamExt};
+use orbit_core::Result;
 use orbit_core::prelude::*;
+use orbit_core::query::Cursor;
 use orbit_core::query::RawQuery;
 use orbit_core::record::{Coverage, RecordId};
 use orbit_core::testing::{Latch, Script};
-use orbit_core::{Cursor, Result};
 use orbit_examples::models::{Moon, Planet};
 
 use super::{assert_fails, fixture, numbers, on, walk};

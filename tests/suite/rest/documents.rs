@@ -22,7 +22,7 @@ fn ingest(dialect: RestDialect, document: Json) -> Snapshot {
 
 fn members(cache: &Snapshot, record: impl AsRef<RecordId>, relationship: &str) -> Vec<String> {
     let rows = cache.rows(orbit_core::query::RawQuery::record(record.as_ref().clone())).unwrap();
-    rows[0].related(relationship).unwrap().identifiers().map(|(model, id)| format!("{model}/{id}")).collect()
+    rows[0].related(relationship).unwrap().remote_or_local_ids().map(|(model, id)| format!("{model}/{id}")).collect()
 }
 
 fn serialized(dialect: RestDialect, record: &impl Model, id: IncludeId) -> Json {

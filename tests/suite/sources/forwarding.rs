@@ -4,12 +4,13 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use orbit_core::Call;
 use orbit_core::platform::BoxFuture;
 use orbit_core::prelude::*;
 use orbit_core::query::RawQuery;
 use orbit_core::record::Payload;
 use orbit_core::runtime::Runtime;
-use orbit_core::source::{Action, Call, CallAnswer, Outcome, Router, Setup, Source, Write, WriteBatch};
+use orbit_core::source::{Action, CallAnswer, Outcome, Router, Setup, Source, Write, WriteBatch};
 use orbit_core::testing::{Fixture, Script, VirtualClock};
 use orbit_core::{Options, Result};
 

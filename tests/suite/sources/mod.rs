@@ -7,11 +7,12 @@ mod routing;
 
 use std::time::Duration;
 
+use orbit_core::Result;
 use orbit_core::prelude::*;
 use orbit_core::record::{Record, RecordId, Relationship};
 use orbit_core::source::{Action, Router};
+use orbit_core::store::Receipt;
 use orbit_core::testing::{Fixture, VirtualClock};
-use orbit_core::{Receipt, Result};
 
 const HOUR: Duration = Duration::from_secs(60 * 60);
 

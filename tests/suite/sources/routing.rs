@@ -1,10 +1,10 @@
 //! Which source gets what.
 
-use orbit_core::Result;
 use orbit_core::prelude::*;
 use orbit_core::query::Target;
 use orbit_core::source::{Action, Fallback, Router};
 use orbit_core::testing::{Script, VirtualClock};
+use orbit_core::{Options, Result};
 
 use super::*;
 
@@ -91,13 +91,21 @@ fn a_query_for_models_of_two_sources_is_split_and_is_never_paged_as_one() -> Res
 fn each_source_sees_the_shared_options_and_its_own() -> Result<()> {
     let rig = Rig::new();
     let transform = rename_mars("Ares").then(rename_dawn("Sunrise")).option("timeout", 5);
-    rig.confirm(transform.source_option("media", "timeout", 60).source_option("remote", "timeout", 1))?;
+    rig.confirm(
+        transform
+            .with_options(Options::from_iter([("timeout", 60)]).for_source("media"))
+            .with_options(Options::from_iter([("timeout", 1)]).for_source("remote")),
+    )?;
     // `remote` is what an HTTP source calls itself unless it is told otherwise.
-    let timeout = |options: &orbit_core::Options| options.for_source("remote", "timeout").cloned();
+    let timeout = |options: &Options| options.get_for("remote", "timeout").cloned();
     assert_eq!(timeout(&rig.api.take_writes()[0].options), Some(5.into()));
     assert_eq!(timeout(&rig.media.take_writes()[0].options), Some(60.into()));
 
-    rig.run(rig.store.find(mars().include(Planet::PHOTOS).source_option("media", "timeout", 9)))?;
+    rig.run(
+        rig.store.find(
+            mars().include(Planet::PHOTOS).with_options(Options::from_iter([("timeout", 9)]).for_source("media")),
+        ),
+    )?;
     assert_eq!(timeout(&rig.api.take_reads()[0].options), None);
     assert_eq!(timeout(&rig.media.take_reads()[0].options), Some(9.into()));
     Ok(())

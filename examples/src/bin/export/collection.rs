@@ -2,9 +2,12 @@
 
 use std::time::Duration;
 
+use orbit_core::Store;
+use orbit_core::query::PageLimits;
 use orbit_core::query::RawQuery;
 use orbit_core::record::Record;
-use orbit_core::{Page, PageLimits, Pages, Store};
+use orbit_core::store::Page;
+use orbit_core::store::Pages;
 use orbit_jsonapi::http::RequestOptions;
 use orbit_jsonapi::{Dialect, JsonApi, JsonApiBuilder, Paging};
 

@@ -7,7 +7,7 @@ use std::fs::{self, File, TryLockError};
 use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use orbit_core::Cursor;
+use orbit_core::query::Cursor;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;

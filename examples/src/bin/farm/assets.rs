@@ -159,5 +159,5 @@ impl Farm {
 
 /// `Malformed` is what a hotspot's login page comes to.
 pub fn is_out_of_reach(error: &orbit_core::Error) -> bool {
-    matches!(error.kind(), ErrorKind::Offline | ErrorKind::RateLimited | ErrorKind::Server | ErrorKind::Malformed)
+    error.kind().is_transient() || error.kind() == ErrorKind::Malformed
 }

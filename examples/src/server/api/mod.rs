@@ -6,7 +6,7 @@ use axum::http::{Method, Uri};
 use orbit_core::prelude::*;
 use orbit_core::query::{RawQuery, Target};
 use orbit_core::record::{Linkage, Name, Record, RecordId, Relationship};
-use orbit_core::schema::Ids;
+use orbit_core::schema::IdPolicy;
 use orbit_core::transform::Operation;
 use orbit_core::{Error, Result, Row};
 use orbit_jsonapi::codec::Endpoint;
@@ -103,8 +103,8 @@ impl Api {
 
     fn create(&mut self, mut record: Record) -> Result<RecordId> {
         let model = self.cache.schema().model(record.id().model())?;
-        match (record.id().remote(), model.ids()) {
-            (Some(_), Ids::Client) => {}
+        match (record.id().remote(), model.id_policy()) {
+            (Some(_), IdPolicy::Client) => {}
             (Some(_), _) => {
                 return Err(Error::new(ErrorKind::Forbidden, format!("the server makes a {}'s id", model.name())));
             }

@@ -53,7 +53,7 @@ impl Api {
             Action::AddMembers { record, relationship, members, .. } => {
                 self.relate(&Method::POST, &record, &relationship, Linkage::Many(members))?;
             }
-            Action::RemoveMembers { record, relationship, members } => {
+            Action::RemoveMembers { record, relationship, members, .. } => {
                 self.relate(&Method::DELETE, &record, &relationship, Linkage::Many(members))?;
             }
             other => return Err(Error::new(ErrorKind::Unsupported, format!("the server cannot do {other:?}"))),

@@ -59,9 +59,9 @@ impl Compiler<'_> {
         let models = &match filter {
             RawFilter::Attribute { attribute: name, .. }
             | RawFilter::Inside { attribute: name, .. }
-            | RawFilter::RelatedRecord { relation: name, .. }
-            | RawFilter::RelatedRecords { relation: name, .. }
-            | RawFilter::Related { relation: name, .. } => path.owners(schema, models, name),
+            | RawFilter::RelatedRecord { relationship: name, .. }
+            | RawFilter::RelatedRecords { relationship: name, .. }
+            | RawFilter::Related { relationship: name, .. } => path.owners(schema, models, name),
             _ => Models::from_slice(models),
         };
         Ok(match filter {
@@ -79,19 +79,19 @@ impl Compiler<'_> {
                 let test = test.ok_or_else(|| Error::new(ErrorKind::Invalid, message()))?;
                 Condition::Inside { columns, members: members.clone(), test }
             }
-            RawFilter::RelatedRecord { relation, records, .. } => {
-                let (hop, _) = Hop::resolve(schema, models, relation, Some(false))?;
+            RawFilter::RelatedRecord { relationship, records, .. } => {
+                let (hop, _) = Hop::resolve(schema, models, relationship, Some(false))?;
                 let null = Condition::Holds { hop: hop.clone(), op: Overlap::Equal, records: Operands::default() };
                 let operands = self.operands(records.iter().flatten())?;
                 let one_of = Condition::Holds { hop, op: Overlap::Some, records: operands };
                 if records.contains(&None) { Condition::Or(vec![null, one_of]) } else { one_of }
             }
-            RawFilter::RelatedRecords { relation, op, records } => {
-                let (hop, _) = Hop::resolve(schema, models, relation, Some(true))?;
+            RawFilter::RelatedRecords { relationship, op, records } => {
+                let (hop, _) = Hop::resolve(schema, models, relationship, Some(true))?;
                 Condition::Holds { hop, op: *op, records: self.operands(records)? }
             }
-            RawFilter::Related { relation, op, filter } => {
-                let (hop, targets) = Hop::resolve(schema, models, relation, None)?;
+            RawFilter::Related { relationship, op, filter } => {
+                let (hop, targets) = Hop::resolve(schema, models, relationship, None)?;
                 let path = path.then(hop.clone());
                 let condition = Box::new(self.condition(filter, &targets, &path)?);
                 self.consulted.push(path);

@@ -8,14 +8,14 @@ use super::path::{Hop, Models, Path, having};
 use super::ranking::Sorter;
 use crate::cache::graph::{End, Graph, Node};
 use crate::error::{Error, ErrorKind, Result};
-use crate::query::{Page, RawQuery, Target};
+use crate::query::{PageRange, RawQuery, Target};
 use crate::record::{Coverage, Name, RecordId};
 
 pub(crate) struct Plan {
     pub(super) scope: Scope,
     pub(super) conditions: Vec<Condition>,
     pub(super) sorters: Vec<Sorter>,
-    pub(crate) page: Page,
+    pub(crate) page: PageRange,
     /// Paths to the other records that the filters and sorts read, each with its beginnings.
     pub(crate) consulted: Vec<Path>,
     /// Paths to the records that come along, each with its beginnings.

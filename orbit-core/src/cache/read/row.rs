@@ -200,7 +200,7 @@ impl<'a> Related<'a> {
     /// The model and id of each member, types that the schema lacks included. A record that has no
     /// server id gives its local one.
     #[inline]
-    pub fn identifiers(&self) -> impl Iterator<Item = (&'a str, &'a str)> + use<'a> {
+    pub fn remote_or_local_ids(&self) -> impl Iterator<Item = (&'a str, &'a str)> + use<'a> {
         let directory = &self.graph.directory;
         self.side.members.nodes().map(|node| directory.identifier(node))
     }

@@ -192,7 +192,7 @@ impl Applier<'_> {
             }
         }
         for relationship in model.relationships.iter().filter(|relationship| !relationship.read_only) {
-            if record.relationship(&relationship.name).and_then(|given| given.data()).is_none() {
+            if record.relationship(&relationship.name).and_then(|given| given.linkage()).is_none() {
                 self.replace(node, &relationship.name, relationship.many, &[])?;
             }
         }

@@ -41,14 +41,19 @@ pub struct Changes {
 #[allow(missing_docs, reason = "each variant's docs cover its fields")]
 pub enum Change {
     /// A record came into the cache.
+    #[non_exhaustive]
     Added { record: RecordId },
     /// A record left the cache.
+    #[non_exhaustive]
     Removed { record: RecordId },
     /// An attribute or key got another value. `previous` is `None` if it was absent.
+    #[non_exhaustive]
     Set { record: RecordId, attribute: Name, previous: Option<Value> },
     /// A relationship got a member. A two-way link is reported from each side.
+    #[non_exhaustive]
     Linked { record: RecordId, relationship: Name, related: RecordId },
     /// A relationship lost a member. One that only moved is unlinked and linked again.
+    #[non_exhaustive]
     Unlinked { record: RecordId, relationship: Name, related: RecordId },
 }
 

@@ -119,7 +119,7 @@ impl Editor<'_> {
     }
 }
 
-/// A record and its dependants to any depth, without recursion. `members` says what an end holds.
+/// A record and its dependents to any depth, without recursion. `members` says what an end holds.
 pub(crate) fn doomed_with<I: IntoIterator<Item = Node>>(
     graph: &Graph,
     root: Node,

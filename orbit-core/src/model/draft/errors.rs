@@ -67,9 +67,9 @@ impl<M: Model> Draft<M> {
     /// [`errors`](Self::errors). What a server or the app said of it stays.
     ///
     /// # Errors
-    /// As for [`Snapshot::validate`].
+    /// As for [`Cache::apply`](crate::Cache::apply).
     pub fn validate(&mut self, cache: &Snapshot) -> Result<()> {
-        let result = cache.validate(self);
+        let result = apply(&mut cache.graph.clone(), &mut self.to_transform(cache), None).map(drop);
         self.objections.list.retain(|objection| objection.judge != Judge::Schema);
         self.objections.failure.take_if(|(_, judge)| *judge == Judge::Schema);
         if let Err(error) = &result {
@@ -79,7 +79,7 @@ impl<M: Model> Draft<M> {
     }
 
     /// Shows why a write failed that did not go through [`settle`](Self::settle), in place of the
-    /// present errors: that of a [receipt](crate::Receipt), an [outbox entry](crate::store::Entry) or a
+    /// present errors: that of a [receipt](crate::store::Receipt), an [outbox entry](crate::store::Entry) or a
     /// [record's state](crate::store::RecordState). Reasons that are about other records are left out.
     pub fn set_error(&mut self, error: &Error) {
         self.clear_errors();
@@ -100,15 +100,5 @@ impl<M: Model> Draft<M> {
     /// Drops every error.
     pub fn clear_errors(&mut self) {
         self.objections = Objections::default();
-    }
-}
-
-impl Snapshot {
-    /// Checks a draft as saving it would, and changes nothing. See also [`Draft::validate`].
-    ///
-    /// # Errors
-    /// As for [`Cache::apply`](crate::Cache::apply).
-    pub fn validate<M: Model>(&self, draft: &Draft<M>) -> Result<()> {
-        apply(&mut self.graph.clone(), &mut draft.to_transform(self), None).map(drop)
     }
 }

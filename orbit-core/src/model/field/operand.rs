@@ -53,11 +53,16 @@ operands! {
     label = "needs a field whose type is ordered",
     note = "derive or implement `PartialOrd` for the type; `eq` and `is_in` work without it"
 )]
-pub trait Ordered {}
+pub trait Ordered {
+    #[doc(hidden)]
+    const __SEALED: ();
+}
 
 // The schema keeps decoded values as sort keys, and is shared between threads.
 #[diagnostic::do_not_recommend]
-impl<T: PartialOrd + Send + Sync> Ordered for T {}
+impl<T: PartialOrd + Send + Sync> Ordered for T {
+    const __SEALED: () = ();
+}
 
 /// The type of an attribute that can be null.
 #[diagnostic::on_unimplemented(
@@ -65,12 +70,19 @@ impl<T: PartialOrd + Send + Sync> Ordered for T {}
     label = "needs an `Option` or `Loaded` field",
     note = "declare the field as `Option<{Self}>` if the server may send null"
 )]
-pub trait Nullable {}
+pub trait Nullable {
+    #[doc(hidden)]
+    const __SEALED: ();
+}
 
 #[diagnostic::do_not_recommend]
-impl<T> Nullable for Option<T> {}
+impl<T> Nullable for Option<T> {
+    const __SEALED: () = ();
+}
 #[diagnostic::do_not_recommend]
-impl<T> Nullable for Loaded<T> {}
+impl<T> Nullable for Loaded<T> {
+    const __SEALED: () = ();
+}
 
 /// The type of an attribute that is text in JSON. Implement it for your own such types.
 #[diagnostic::on_unimplemented(

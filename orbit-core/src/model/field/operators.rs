@@ -133,8 +133,8 @@ impl<M, F: AsRef<str>> Path<M, F> {
     }
 
     fn quantify<T>(self, op: Quantifier, filter: Filter<T>) -> Filter<M> {
-        let relation = self.name();
-        self.lead_to(filter.raw.map(|filter| RawFilter::Related { relation, op, filter: Box::new(filter) }))
+        let relationship = self.name();
+        self.lead_to(filter.raw.map(|filter| RawFilter::Related { relationship, op, filter: Box::new(filter) }))
     }
 }
 
@@ -164,13 +164,13 @@ impl<M, O, T, A> Path<M, ToOne<O, T, A>> {
 
 impl<M, O, T, A> Path<M, ToMany<O, T, A>> {
     fn overlaps(self, op: Overlap, records: Vec<RecordId>) -> Filter<M> {
-        let relation = self.name();
-        self.lead_to(Ok(RawFilter::RelatedRecords { relation, op, records }))
+        let relationship = self.name();
+        self.lead_to(Ok(RawFilter::RelatedRecords { relationship, op, records }))
     }
 }
 
 pub(super) fn through(hops: Vec<Name>, filter: RawFilter) -> RawFilter {
-    let hop = |filter, relation| RawFilter::Related { relation, op: Quantifier::Any, filter: Box::new(filter) };
+    let hop = |filter, relationship| RawFilter::Related { relationship, op: Quantifier::Any, filter: Box::new(filter) };
     hops.into_iter().rfold(filter, hop)
 }
 

@@ -29,14 +29,23 @@ pub struct Include<M, T> {
     label = "needs a field constant of `{M}`",
     note = "`then` and `related` go on from the record before them, which here is a `{M}`"
 )]
-pub trait FieldOf<M> {}
+pub trait FieldOf<M> {
+    #[doc(hidden)]
+    const __SEALED: ();
+}
 
 #[diagnostic::do_not_recommend]
-impl<M, T, A> FieldOf<M> for Attr<M, T, A> {}
+impl<M, T, A> FieldOf<M> for Attr<M, T, A> {
+    const __SEALED: () = ();
+}
 #[diagnostic::do_not_recommend]
-impl<M, T, A> FieldOf<M> for ToOne<M, T, A> {}
+impl<M, T, A> FieldOf<M> for ToOne<M, T, A> {
+    const __SEALED: () = ();
+}
 #[diagnostic::do_not_recommend]
-impl<M, T, A> FieldOf<M> for ToMany<M, T, A> {}
+impl<M, T, A> FieldOf<M> for ToMany<M, T, A> {
+    const __SEALED: () = ();
+}
 
 impl<M, F> Path<M, F> {
     /// The path that goes nowhere, so that a constant can share a path's operators.

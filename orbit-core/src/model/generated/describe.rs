@@ -97,7 +97,7 @@ impl<T: 'static> Codec<T> {
 
 impl<T: 'static> Describe<T> {
     pub fn rename(self, wire_name: &'static str) -> Self {
-        Self { schema: self.schema.with_rename(Name::from_static(wire_name)), ..self }
+        Self { schema: self.schema.with_wire_name(Name::from_static(wire_name)), ..self }
     }
 
     pub fn remote(self) -> Self {

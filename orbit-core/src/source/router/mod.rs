@@ -21,7 +21,7 @@ use crate::schema::Schema;
 /// A source that passes each read and write on to one of several named sources, chosen by model.
 ///
 /// They share the store's outbox, so an edit that links records of two servers is sent in order.
-/// Each sees the options that are for all sources, and those that are [for its name](Options::only_for).
+/// Each sees the options that are for all sources, and those that are [for its name](Options::for_source).
 ///
 /// ```
 /// use orbit_core::prelude::*;
@@ -150,7 +150,7 @@ impl Source for Router {
     fn prepare(&mut self, setup: &Setup) -> Result<()> {
         self.check_settings(setup.schema())?;
         for Member { name, source } in &mut self.members {
-            source.prepare(setup).map_err(|error| error.within(&format!("the source `{name}`")))?;
+            source.prepare(setup).map_err(|error| error.with_context(format!("the source `{name}`")))?;
         }
         self.schema = Some(setup.schema().clone());
         Ok(())
@@ -213,11 +213,6 @@ impl Source for Router {
         let member = self.serving(model);
         member.source.idempotency_window(model).filter(|_| self.writers(member).count() == 1)
     }
-}
-
-/// Whether another source may do better.
-fn is_out_of_reach(error: &Error) -> bool {
-    matches!(error.kind(), ErrorKind::Offline | ErrorKind::RateLimited | ErrorKind::Server)
 }
 
 impl fmt::Debug for Router {

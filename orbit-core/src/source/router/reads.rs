@@ -3,7 +3,7 @@
 use futures_util::future::try_join_all;
 use serde::{Deserialize, Serialize};
 
-use super::{Fallback, Member, Router, is_out_of_reach};
+use super::{Fallback, Member, Router};
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::{Overlap, Position, RawFilter, RawQuery, Target};
 use crate::record::{Name, Payload, RecordId};
@@ -48,7 +48,7 @@ impl Router {
         let mut trouble = None;
         for member in self.writers(self.serving_first(&query.target)) {
             match member.source.verify(&member.own(query.clone())).await {
-                Err(error) if is_out_of_reach(&error) => trouble = trouble.or(Some(error)),
+                Err(error) if error.kind().is_transient() => trouble = trouble.or(Some(error)),
                 result => return result,
             }
         }
@@ -90,10 +90,10 @@ impl Router {
         }
         let related = Vec::from_iter(schema.related(declared));
         let [(target, Some(inverse))] = related[..] else { return self.in_parts(schema, query).await };
-        let (relation, record) = (inverse.name().clone(), record.clone());
+        let (relationship, record) = (inverse.name().clone(), record.clone());
         let filter = match inverse.is_many() {
-            true => RawFilter::RelatedRecords { relation, op: Overlap::Some, records: vec![record] },
-            false => RawFilter::related_record(relation, [Some(record)]),
+            true => RawFilter::RelatedRecords { relationship, op: Overlap::Some, records: vec![record] },
+            false => RawFilter::related_record(relationship, [Some(record)]),
         };
         let target = RawQuery::records(target.name()).target;
         self.in_parts(schema, &RawQuery { target, ..query.clone() }.filter(filter)).await
@@ -188,7 +188,7 @@ impl Router {
     /// The first answer, and who gave it. If no fallback has one, the error is the first source's.
     async fn ask<'a>(&'a self, first: &'a Member, query: RawQuery) -> Result<(&'a Member, Payload)> {
         let trouble = match first.source.read(&first.own(query.clone())).await {
-            Err(error) if is_out_of_reach(&error) => error,
+            Err(error) if error.kind().is_transient() => error,
             result => return Ok((first, result?)),
         };
         for (member, what) in Vec::from_iter(self.fallbacks_of(first)) {

@@ -1,6 +1,6 @@
 //! Passing a write on, and to a fallback only if nothing can have come of it so far.
 
-use super::{Member, Router, is_out_of_reach};
+use super::{Member, Router};
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::Options;
 use crate::platform::lock;
@@ -46,7 +46,7 @@ impl Router {
         let mut outcome = attempt(member).await;
         for next in writers[1..].iter().filter(|_| !is_repeat) {
             let Outcome::NotApplied(error) = &outcome else { break };
-            if !is_out_of_reach(error) {
+            if !error.kind().is_transient() {
                 break;
             }
             tracing::info!(%error, source = %next.name, "the write goes to a fallback");

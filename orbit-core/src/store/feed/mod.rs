@@ -140,7 +140,7 @@ impl Store {
 impl ChangeFeed {
     /// Sets how many writes it may fall behind, which is at least one.
     #[must_use]
-    pub fn with_capacity(self, writes: usize) -> Self {
+    pub fn max_lag(self, writes: usize) -> Self {
         lock(&self.inbox).capacity = writes.max(1);
         self
     }

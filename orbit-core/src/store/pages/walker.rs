@@ -6,9 +6,8 @@ use super::Course;
 use super::tally::Tally;
 use crate::cache::Origin;
 use crate::error::{Error, ErrorKind, Result};
-use crate::query::{Cursor, FetchPolicy, Page, Position, RawQuery, Target, Walk};
+use crate::query::{Cursor, FetchPolicy, PageRange, Position, RawQuery, Target, Walk};
 use crate::store::Store;
-use crate::store::read::is_transient;
 use crate::store::shared::{NewRead, answer};
 use crate::sync::{Members, Route, is_unnarrowed};
 
@@ -25,7 +24,7 @@ impl Walker {
     pub(super) fn new(store: Store, course: Course, cursor: Option<Cursor>) -> Result<Self> {
         // Routed without its page, a query sheds its closures, which are then applied to each page.
         let page = course.query.page;
-        let (whole, has_server) = match store.route(&RawQuery { page: Page::default(), ..course.query.clone() })? {
+        let (whole, has_server) = match store.route(&RawQuery { page: PageRange::default(), ..course.query.clone() })? {
             Route::Server(asked) => (*asked, true),
             Route::View => (course.query.clone(), false),
         };
@@ -76,10 +75,12 @@ impl Walker {
                 let page = self.store.shared().read(|state| state.machine.compose(&query, answer))?;
                 self.pass_sifted(page)
             }
-            Err(silence) if policy != FetchPolicy::ServerOnly && is_transient(&silence) => match self.recall(&asked) {
-                Some(page) => self.pass(page),
-                None => self.turn_in_cache(&asked).map_err(|_| silence),
-            },
+            Err(silence) if policy != FetchPolicy::ServerOnly && silence.kind().is_transient() => {
+                match self.recall(&asked) {
+                    Some(page) => self.pass(page),
+                    None => self.turn_in_cache(&asked).map_err(|_| silence),
+                }
+            }
             Err(error) => Err(error),
         }
     }

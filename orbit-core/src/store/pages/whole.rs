@@ -18,7 +18,7 @@ impl Store {
     ///
     /// # Errors
     /// As for [`query`](Self::query); [`Malformed`](crate::ErrorKind::Malformed) if the pages form a loop
-    /// or pass the store's [`PageLimits`](crate::PageLimits). The pages that did come stay cached.
+    /// or pass the store's [`PageLimits`](crate::query::PageLimits). The pages that did come stay cached.
     pub async fn query_all<M: Item>(&self, query: impl Queryable<Item = M, Output = Records<M>>) -> Result<Records<M>> {
         let mut query = query.into_raw();
         let (size, span) = (query.page.limit.take(), tracing::debug_span!("query", target = ?query.target));

@@ -307,7 +307,7 @@ fn what_is_left(state: &State) -> Result<()> {
     let stuck = outbox.failed.iter().chain(&outbox.in_doubt).min().and_then(|seq| outbox.entries[seq].error());
     Err(match stuck.or_else(|| connection.any_trouble()) {
         _ if connection.paused => Error::new(ErrorKind::Blocked, format!("{start}, as the outbox is paused")),
-        Some(cause) => cause.within(&start),
+        Some(cause) => cause.with_context(start),
         None => Error::new(ErrorKind::Offline, format!("{start}, as the store was opened without its source")),
     })
 }

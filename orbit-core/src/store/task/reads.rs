@@ -7,10 +7,11 @@ use futures_channel::oneshot::Sender;
 use tracing::Instrument;
 
 use super::{Event, Task, traced};
+use crate::call::Call;
 use crate::error::Result;
 use crate::query::RawQuery;
 use crate::record::{Payload, Value};
-use crate::source::{Call, Outcome};
+use crate::source::Outcome;
 use crate::store::shared::{NewRead, Reply, State};
 use crate::sync::{Answer, ChangeOrigin, Machine, Tick};
 
@@ -74,7 +75,9 @@ impl Task {
                     Ok(answer.payload)
                 }
                 Outcome::Rejected(error) | Outcome::NotApplied(error) => Err(error),
-                Outcome::Unknown(error) => Err(error.within(&format!("`{}` may or may not have been done", call.name))),
+                Outcome::Unknown(error) => {
+                    Err(error.with_context(format!("`{}` may or may not have been done", call.name)))
+                }
             }
         };
         self.pending.push(Box::pin(async move { Event::Called(asked, called.await) }.instrument(span)));

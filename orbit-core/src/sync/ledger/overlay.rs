@@ -20,7 +20,7 @@ pub(crate) struct Overlay {
     /// How many steps add each record, and how many say only that it exists.
     adds: HashMap<Node, usize>,
     loads: HashMap<Node, usize>,
-    /// Each removal's record and dependants, the record first.
+    /// Each removal's record and dependents, the record first.
     removals: BTreeMap<Stamp, Nodes>,
     masks: HashMap<Node, BTreeSet<Stamp>>,
     /// How many steps mention each record.
@@ -62,7 +62,7 @@ impl Overlay {
         self.mentions.range(Node::new(model, 0)..=Node::new(model, u32::MAX)).map(|(node, _)| *node)
     }
 
-    /// Puts a step in if `present`, and takes it out if not. A removal's dependants are left to [`redoom`](Self::redoom).
+    /// Puts a step in if `present`, and takes it out if not. A removal's dependents are left to [`redoom`](Self::redoom).
     pub(super) fn set(&mut self, graph: &Graph, stamp: Stamp, step: &Step, present: bool) {
         for node in step.nodes() {
             let count = self.mentions.entry(node).or_default();

@@ -37,7 +37,7 @@ pub(crate) enum Check {
 }
 
 /// A field that both the app and someone else have changed. A relationship's values are lists of ids.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Conflict {
     /// The field's schema name.

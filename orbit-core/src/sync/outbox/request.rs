@@ -10,7 +10,7 @@ use crate::cache::graph::{End, Graph, Node};
 use crate::cache::write::Step;
 use crate::error::{Error, ErrorKind, Result};
 use crate::record::{Linkage, Name, Naming, Record, RecordId, Relationship, Value};
-use crate::schema::Ids;
+use crate::schema::IdPolicy;
 use crate::source::Action;
 use crate::sync::placeholders::Placeholder;
 use crate::sync::{Seq, Stamp};
@@ -90,7 +90,7 @@ impl Request {
 
     /// The id that a create gives its record, if the app chooses it.
     pub(crate) fn chosen_id(&self, graph: &Graph) -> Option<Name> {
-        let is_chosen = graph.model(self.node).ids == Ids::Client && self.file().is_none();
+        let is_chosen = graph.model(self.node).ids == IdPolicy::Client && self.file().is_none();
         let lid = || graph.directory.lid(self.node).filter(|_| is_chosen).cloned();
         graph.directory.remote(self.node).and_then(|id| id.as_name()).or_else(lid)
     }

@@ -55,7 +55,7 @@ impl Receiver<'_, '_> {
             self.run(Step::Load(ours));
             return Some(());
         }
-        // Its dependants have facts of their own, so nothing cascades.
+        // Its dependents have facts of their own, so nothing cascades.
         if presence == Presence::Removed || !has_id {
             self.editor.clear(ours);
         }

@@ -10,6 +10,7 @@ use crate::record::{Payload, RecordId, Value};
 const CAPACITY: usize = 200;
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
 pub(crate) struct Answered {
     /// Counts up with each answer, so that the oldest can be dropped.
     pub(crate) order: u64,

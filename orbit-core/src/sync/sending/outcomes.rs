@@ -83,7 +83,7 @@ impl Machine {
         }
         self.trouble(&error, now);
         if unknowns >= MAX_UNKNOWNS && self.front(seq).is_some_and(Request::is_upload_that_never_arrived) {
-            let error = self.retell_refusal(seq, error.within(&format!("it was cut short {unknowns} times")));
+            let error = self.retell_refusal(seq, error.with_context(format!("it was cut short {unknowns} times")));
             self.fail(seq, error, true);
         } else if unknowns >= MAX_UNKNOWNS || !self.is_safe_to_repeat(seq, now) {
             self.doubt(seq);

@@ -7,14 +7,10 @@ use std::ops::Not;
 use serde::{Deserialize, Serialize};
 
 use crate::cache::graph::{Directory, Node};
-use crate::error::{Error, ErrorKind, FieldErrors};
-use crate::options::Options;
-use crate::record::{Coverage, Handle, Name, Naming, RecordId, Value, present};
+use crate::record::{Coverage, Handle, Name, RecordId};
 use crate::schema::Note;
-use crate::sync::outbox::{Batched, Check, Conflict, Stage, Verb};
-use crate::sync::placeholders::Placeholder;
-use crate::sync::{Seq, Stamp};
-use crate::transform::{Presence, TransformId};
+use crate::sync::Seq;
+use crate::transform::Presence;
 
 pub(super) const FORMAT: u32 = 1;
 pub(super) const HEADER: &str = "header";
@@ -132,105 +128,5 @@ impl<V> RecordRow<'_, V> {
         let has_fields =
             !(self.values.is_empty() && self.ones.is_empty() && self.coverage.is_empty() && self.notes.is_empty());
         self.presence == Presence::Unknown && !has_identity && !has_fields
-    }
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(tag = "step", rename_all = "camelCase")]
-pub(super) enum StepRow {
-    Add,
-    Load,
-    Remove,
-    Set {
-        attribute: Name,
-        #[serde(default, deserialize_with = "present", skip_serializing_if = "Option::is_none")]
-        value: Option<Value>,
-    },
-    Note {
-        relationship: Option<Name>,
-        note: Note,
-        value: Option<Value>,
-    },
-    Link {
-        relationship: Name,
-        record: String,
-    },
-    Unlink {
-        relationship: Name,
-        record: String,
-    },
-    SetOne {
-        relationship: Name,
-        record: Option<String>,
-    },
-    SetMany {
-        relationship: Name,
-        records: Vec<String>,
-    },
-}
-
-#[derive(Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub(super) struct RequestRow {
-    pub(super) transform: TransformId,
-    #[serde(default, skip_serializing_if = "Options::is_empty")]
-    pub(super) options: Options,
-    pub(super) verb: Verb,
-    pub(super) record: String,
-    pub(super) steps: Vec<(Stamp, StepRow)>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(super) base: Vec<StepRow>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(super) borrowed: Vec<(Seq, Stamp, StepRow)>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) placeholder: Option<Box<Placeholder>>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(super) shared_names: Vec<(Name, Naming)>,
-    /// Only an entry's first request has any.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) progress: Option<ProgressRow>,
-}
-
-#[derive(Default, Serialize, Deserialize)]
-#[serde(default, rename_all = "camelCase")]
-pub(super) struct ProgressRow {
-    pub(super) stage: Stage,
-    pub(super) begun: bool,
-    pub(super) attempts: u32,
-    pub(super) unknowns: u32,
-    pub(super) unsure_since_ms: Option<u64>,
-    pub(super) key: Option<String>,
-    pub(super) version: Option<String>,
-    pub(super) mendable: bool,
-    pub(super) has_news: bool,
-    pub(super) check: Option<Check>,
-    pub(super) error: Option<ErrorRow>,
-    pub(super) conflicts: Option<Vec<Conflict>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) batch: Option<Box<Batched>>,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct ErrorRow {
-    kind: ErrorKind,
-    message: String,
-    status: Option<u16>,
-    fields: FieldErrors,
-}
-
-impl From<&Error> for ErrorRow {
-    fn from(error: &Error) -> Self {
-        Self {
-            kind: error.kind(),
-            message: error.message().to_owned(),
-            status: error.status(),
-            fields: error.fields().clone(),
-        }
-    }
-}
-
-impl From<ErrorRow> for Error {
-    fn from(row: ErrorRow) -> Self {
-        row.status.into_iter().fold(Self::new(row.kind, row.message).with_fields(row.fields), Self::with_status)
     }
 }

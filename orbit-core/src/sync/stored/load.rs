@@ -51,9 +51,10 @@ impl Machine {
         self.ledger.unsaved.is_tracking = migrates;
         let mut outdated = self.load_records(&rows, &migration, migrates)?;
         for (key, json) in rows.iter().filter(|(key, _)| key.starts_with(QUERIES)) {
-            match migrates {
-                true => outdated.delete(key),
-                false => _ = self.remembered.answers.insert(key[QUERIES.len()..].to_owned(), parse(key, json)?),
+            // The server can answer again, so one that cannot be read is dropped too.
+            match serde_json::from_str(json).ok().filter(|_| !migrates) {
+                Some(answered) => _ = self.remembered.answers.insert(key[QUERIES.len()..].to_owned(), answered),
+                None => outdated.delete(key),
             }
         }
         self.load_outbox(rows.iter().copied().filter(|(key, _)| key.starts_with(OUTBOX)), &migration, now)?;

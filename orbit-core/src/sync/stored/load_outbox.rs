@@ -4,14 +4,15 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::Migration;
-use super::format::{OUTBOX, ProgressRow, RequestRow, StepRow, read_reference};
+use super::format::{OUTBOX, read_reference};
 use super::load::{Loader, corrupt, parse};
+use super::request_row::{Exact, RequestRow, StepRow};
 use crate::cache::graph::{End, Node};
 use crate::cache::write::{Editor, Step};
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::Options;
 use crate::record::{Name, Value};
-use crate::sync::outbox::{Entry, Progress, Request, Stage, Verb, record_claims};
+use crate::sync::outbox::{Conflict, Entry, Progress, Request, Stage, Verb, record_claims};
 use crate::sync::placeholders::Placeholder;
 use crate::sync::{Machine, Seq};
 
@@ -24,11 +25,10 @@ impl Machine {
     ) -> Result<()> {
         let mut by_entry: BTreeMap<Seq, BTreeMap<u32, (&str, &str)>> = BTreeMap::new();
         for (key, json) in rows {
-            let numbers = key[OUTBOX.len()..]
-                .split_once('/')
-                .and_then(|(seq, number)| seq.parse::<u32>().ok().zip(number.parse().ok()));
+            let numbers =
+                key[OUTBOX.len()..].split_once('/').and_then(|(seq, number)| seq.parse().ok().zip(number.parse().ok()));
             let (seq, number) = numbers.ok_or_else(|| corrupt(key, "it names no request"))?;
-            by_entry.entry(seq.into()).or_default().insert(number, (key, json));
+            by_entry.entry(seq).or_default().insert(number, (key, json));
         }
         let mut loader = Loader { editor: Editor::journalling_if(false, &mut self.ledger.confirmed), migration };
         let entries: Vec<(Seq, Entry)> =
@@ -59,8 +59,9 @@ impl Loader<'_> {
     fn entry(&mut self, rows: &BTreeMap<u32, (&str, &str)>) -> Result<Entry> {
         let (mut entry, mut misfit, mut claims) = (Entry::new("".into(), Options::default(), false), None, Vec::new());
         for (&number, (key, json)) in rows {
-            let row: RequestRow = parse(key, json)?;
-            (entry.id, entry.options) = (row.transform.clone(), row.options.clone());
+            let mut row: RequestRow = parse(key, json)?;
+            entry.id = row.transform.clone();
+            row.options.drain(..).for_each(|(source, name, Exact(value))| entry.options.set_for(source, name, value));
             let stored = read_reference(&row.record).ok_or_else(|| corrupt(key, "it names no record"))?;
             let node = self.record(&stored);
             claims.extend(node.into_iter().flat_map(|node| record_claims(row.verb, node)));
@@ -103,24 +104,27 @@ impl Loader<'_> {
             naming.attribute = self.migration.field(model, &naming.attribute, None).into();
         }
         request.base = row.base.into_iter().filter_map(|step| self.step(node, model, step).ok()).collect();
-        if let Some(ProgressRow { stage, attempts, check, conflicts, mendable, has_news, error, batch, .. }) =
-            &row.progress
-        {
-            let (stage, attempts, check, mendable, has_news) = (*stage, *attempts, *check, *mendable, *has_news);
-            let (error, conflicts) = (error.clone().map(Error::from), conflicts.clone());
+        let has_progress = row.progress.is_some();
+        let progress = row.progress.unwrap_or_default();
+        if has_progress {
+            let conflict = |(field, [Exact(base), Exact(ours), Exact(theirs)]): (Name, [Exact; 3])| Conflict {
+                field,
+                base,
+                ours,
+                theirs,
+            };
             entry.progress = Progress {
-                stage,
-                attempts,
-                error,
-                check,
-                conflicts,
-                mendable,
-                has_news,
-                refused: Vec::new(),
-                batch: batch.clone(),
+                stage: progress.stage,
+                attempts: progress.attempts,
+                error: progress.error.map(Error::from),
+                check: progress.check,
+                conflicts: progress.conflicts.map(|conflicts| conflicts.into_iter().map(conflict).collect()),
+                mendable: progress.mendable,
+                has_news: progress.has_news,
+                batch: progress.batch,
+                ..Progress::default()
             };
         }
-        let progress = row.progress.unwrap_or_default();
         entry.begun |= progress.begun;
         (request.key, request.version, request.unknowns) = (progress.key, progress.version, progress.unknowns);
         request.unsure_since = progress.unsure_since_ms.map(Duration::from_millis);
@@ -133,7 +137,7 @@ impl Loader<'_> {
     /// A new record loses nothing with such a step, so its create still fits.
     fn leaves_a_dropped_field_empty(&self, node: Node, model: &str, row: &StepRow) -> bool {
         let (field, is_empty) = match row {
-            StepRow::Set { attribute, value } => (attribute, value.as_ref().is_none_or(Value::is_null)),
+            StepRow::Set { attribute, value } => (attribute, value.as_ref().is_none_or(|Exact(value)| value.is_null())),
             StepRow::SetOne { relationship, record } => (relationship, record.is_none()),
             StepRow::SetMany { relationship, records } => (relationship, records.is_empty()),
             _ => return false,
@@ -147,7 +151,8 @@ impl Loader<'_> {
             StepRow::Add => Step::Add(node),
             StepRow::Load => Step::Load(node),
             StepRow::Remove => Step::Remove(node),
-            StepRow::Set { attribute, mut value } => {
+            StepRow::Set { attribute, value } => {
+                let mut value = value.map(|Exact(value)| value);
                 let (schema, name) =
                     (self.editor.graph.model(node), self.migration.field(model, &attribute, value.as_mut()));
                 let (column, mut wrong_type) = (schema.cell(name).map_err(|error| error.to_string())?, None);
@@ -159,7 +164,7 @@ impl Loader<'_> {
             }
             StepRow::Note { relationship, note, value } => {
                 let end = relationship.map(|name| self.relationship(node, model, &name, None)).transpose()?;
-                Step::Set(self.editor.graph.note_cell(node, end, note), value)
+                Step::Set(self.editor.graph.note_cell(node, end, note), value.map(|Exact(value)| value))
             }
             StepRow::Link { ref relationship, ref record } | StepRow::Unlink { ref relationship, ref record } => {
                 let end = self.relationship(node, model, relationship, Some(true))?;

@@ -1,22 +1,22 @@
 //! The machine's state as rows of text, of which only those that changed are written.
 
-mod batch;
 mod format;
 mod load;
 mod load_outbox;
 mod migration;
+mod request_row;
 mod save;
 mod schema;
 
 use std::collections::BTreeSet;
 
-pub use batch::Batch;
 pub(crate) use format::Header;
 pub use migration::Migration;
 
 use super::Seq;
 use crate::cache::graph::{Edge, End, Graph, Node};
 use crate::cache::write::Edit;
+use crate::storage::Batch;
 
 /// An app's hook, which is told the version that the data has.
 pub(crate) type Migrate = Box<dyn FnOnce(u32, &mut Migration) + Send>;

@@ -4,14 +4,14 @@ use std::mem::take;
 
 use super::Batch;
 use super::format::{
-    HEADER, Header, LINKS, ProgressRow, QUERIES, RECORDS, RecordRow, RequestRow, StepRow, Text, reference, request_key,
-    write_reference,
+    HEADER, Header, LINKS, QUERIES, RECORDS, RecordRow, Text, reference, request_key, write_reference,
 };
+use super::request_row::{Exact, ProgressRow, RequestRow, StepRow};
 use crate::cache::graph::{Cell, Directory, Edge, Graph, Node};
 use crate::cache::write::Step;
 use crate::record::{Coverage, Name, Value};
 use crate::schema::Note;
-use crate::sync::outbox::{Entry, Request, Stage, name_of};
+use crate::sync::outbox::{Conflict, Entry, Request, Stage, name_of};
 use crate::sync::{Machine, Seq};
 
 impl Machine {
@@ -115,7 +115,11 @@ impl Machine {
         let has_fared = entry.begun || entry.progress.attempts > 0 || entry.progress.stage != Stage::Queued;
         Some(RequestRow {
             transform: entry.id.clone(),
-            options: entry.options.clone(),
+            options: entry
+                .options
+                .iter()
+                .map(|(source, name, value)| (source.cloned(), name.clone(), Exact(value.clone())))
+                .collect(),
             verb: request.verb,
             record: reference(&confirmed.directory, request.node),
             steps: request.steps.iter().map(|(stamp, step)| (*stamp, step_row(confirmed, step))).collect(),
@@ -164,8 +168,8 @@ fn step_row(graph: &Graph, step: &Step) -> StepRow {
         Step::Load(_) => StepRow::Load,
         Step::Remove(_) => StepRow::Remove,
         Step::Set(cell, value) => match describe(graph, *cell) {
-            Ok(attribute) => StepRow::Set { attribute: attribute.clone(), value: value.clone() },
-            Err((relationship, note)) => StepRow::Note { relationship, note, value: value.clone() },
+            Ok(attribute) => StepRow::Set { attribute: attribute.clone(), value: value.clone().map(Exact) },
+            Err((relationship, note)) => StepRow::Note { relationship, note, value: value.clone().map(Exact) },
         },
         Step::Link(edge) => StepRow::Link { relationship: name_of(graph, edge.from), record: name(edge.to.node()) },
         Step::Unlink(edge) => StepRow::Unlink { relationship: name_of(graph, edge.from), record: name(edge.to.node()) },
@@ -181,6 +185,9 @@ fn step_row(graph: &Graph, step: &Step) -> StepRow {
 
 fn progress_row(entry: &Entry, request: &Request) -> ProgressRow {
     let progress = &entry.progress;
+    let conflict = |Conflict { field, base, ours, theirs }: &Conflict| {
+        (field.clone(), [base, ours, theirs].map(|value| Exact(value.clone())))
+    };
     ProgressRow {
         stage: progress.stage,
         begun: entry.begun,
@@ -193,7 +200,7 @@ fn progress_row(entry: &Entry, request: &Request) -> ProgressRow {
         has_news: progress.has_news,
         check: progress.check,
         error: progress.error.as_ref().map(Into::into),
-        conflicts: progress.conflicts.clone(),
+        conflicts: progress.conflicts.as_ref().map(|conflicts| conflicts.iter().map(conflict).collect()),
         batch: progress.batch.clone(),
     }
 }

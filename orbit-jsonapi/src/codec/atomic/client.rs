@@ -204,7 +204,7 @@ fn blame(reason: FieldError, action: &Action) -> FieldError {
 
 fn without_null_links(record: &Record) -> Record {
     let mut kept = record.clone();
-    for (name, _) in record.relationships().filter(|(_, related)| related.data() == Some(&Linkage::One(None))) {
+    for (name, _) in record.relationships().filter(|(_, related)| related.linkage() == Some(&Linkage::One(None))) {
         kept.set_relationship(name, Relationship::not_loaded());
     }
     kept

@@ -97,9 +97,9 @@ impl Codec {
                     Op::Add => {
                         let with_meta = |member: &RecordId| Some((member.clone(), given.member_meta(member)?.clone()));
                         let member_meta = members.iter().filter_map(with_meta).collect();
-                        Action::AddMembers { record, relationship, members, member_meta }
+                        Action::add_members(record, relationship, members, member_meta)
                     }
-                    Op::Remove => Action::RemoveMembers { record, relationship, members },
+                    Op::Remove => Action::remove_members(record, relationship, members),
                     Op::Update => Action::Update(Record::new(record).with_relationship(relationship, given)),
                 })
             }

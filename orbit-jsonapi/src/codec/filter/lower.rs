@@ -79,19 +79,23 @@ impl<'a> Lowering<'a> {
             RawFilter::Inside { attribute, path, op, value } => {
                 self.compare(inside(self.filters, self.field(attribute)?, path, value, holds)?, *op, value, holds)
             }
-            RawFilter::RelatedRecord { relation, records, .. } => {
+            RawFilter::RelatedRecord { relationship, records, .. } => {
                 let mut values = ids(records.iter().flatten())?;
                 values.extend(records.contains(&None).then_some(Value::NULL));
-                let (holder, id) = self.relationship(relation)?;
+                let (holder, id) = self.relationship(relationship)?;
                 self.one_of(&id, &holder, values, holds)
             }
-            RawFilter::RelatedRecords { relation, op, records } => self.overlap(relation, *op, &ids(records)?, holds),
-            RawFilter::Related { relation, op: Quantifier::Any, filter } => self.related(relation, filter, true, holds),
-            RawFilter::Related { relation, op: Quantifier::None, filter } => {
-                self.related(relation, filter, true, !holds)
+            RawFilter::RelatedRecords { relationship, op, records } => {
+                self.overlap(relationship, *op, &ids(records)?, holds)
             }
-            RawFilter::Related { relation, op: Quantifier::All, filter } => {
-                self.related(relation, filter, false, !holds)
+            RawFilter::Related { relationship, op: Quantifier::Any, filter } => {
+                self.related(relationship, filter, true, holds)
+            }
+            RawFilter::Related { relationship, op: Quantifier::None, filter } => {
+                self.related(relationship, filter, true, !holds)
+            }
+            RawFilter::Related { relationship, op: Quantifier::All, filter } => {
+                self.related(relationship, filter, false, !holds)
             }
             RawFilter::Local(_) => Err(inexpressible("a closure as a filter")),
             other => Err(inexpressible(format_args!("the filter {other:?}"))),
@@ -158,9 +162,9 @@ impl<'a> Lowering<'a> {
         if negation.passes_null() { Ok(negation) } else { Ok(Condition::any([negation, self.null(holder, true)?])) }
     }
 
-    fn overlap(&self, relation: &str, overlap: Overlap, ids: &[Value], holds: bool) -> Result<Condition> {
-        let (holder, flat_id) = self.relationship(relation)?;
-        let id = if self.nests(&holder) { Self::new(&self.scope.through(relation)?).id()? } else { flat_id };
+    fn overlap(&self, relationship: &str, overlap: Overlap, ids: &[Value], holds: bool) -> Result<Condition> {
+        let (holder, flat_id) = self.relationship(relationship)?;
+        let id = if self.nests(&holder) { Self::new(&self.scope.through(relationship)?).id()? } else { flat_id };
         let member = |ids: &[Value], is_listed, exists| self.member(&holder, self.listed(&id, ids, is_listed)?, exists);
         let each = || ids.chunks(1).map(|id| member(id, true, holds)).collect::<Result<Vec<_>>>();
         match overlap {
@@ -168,20 +172,20 @@ impl<'a> Lowering<'a> {
             Overlap::None => member(ids, true, !holds),
             Overlap::All => Ok(all_or_any(holds, each()?)),
             Overlap::Equal => Ok(all_or_any(holds, each()?.into_iter().chain([member(ids, false, !holds)?]))),
-            other => Err(inexpressible(format_args!("the filter {other:?} on the members of `{relation}`"))),
+            other => Err(inexpressible(format_args!("the filter {other:?} on the members of `{relationship}`"))),
         }
     }
 
     /// Says whether a related record `exists` for which `filter` comes out as `holds`.
-    fn related(&self, relation: &str, filter: &RawFilter, holds: bool, exists: bool) -> Result<Condition> {
-        let (holder, _) = self.relationship(relation)?;
-        let is_many = self.scope.owner(relation)?.field(relation)?.sort == Sort::ToMany;
-        let mut inner = Self::new(&self.scope.through(relation)?);
+    fn related(&self, relationship: &str, filter: &RawFilter, holds: bool, exists: bool) -> Result<Condition> {
+        let (holder, _) = self.relationship(relationship)?;
+        let is_many = self.scope.owner(relationship)?.field(relationship)?.sort == Sort::ToMany;
+        let mut inner = Self::new(&self.scope.through(relationship)?);
         if !(is_many && self.nests(&holder)) {
             if !self.filters.paths {
-                return Err(inexpressible(format_args!("a filter through `{relation}`")));
+                return Err(inexpressible(format_args!("a filter through `{relationship}`")));
             }
-            inner.joins = self.joins_to(&self.path(relation)?);
+            inner.joins = self.joins_to(&self.path(relationship)?);
         }
         if is_many {
             return self.member(&holder, inner.filter(filter, holds)?, exists);

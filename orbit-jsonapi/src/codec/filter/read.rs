@@ -69,7 +69,7 @@ impl Codec {
         };
         let test = if is_denied { RawFilter::Not { filter: Box::new(test) } } else { test };
         query.filters.push(hops.into_iter().rfold(test, |filter, hop| RawFilter::Related {
-            relation: hop.name.clone(),
+            relationship: hop.name.clone(),
             op: Quantifier::Any,
             filter: Box::new(filter),
         }));
@@ -117,16 +117,16 @@ impl Codec {
 }
 
 fn relationship_test(owner: &Scope<'_>, field: &WireField, operator: Operator, ids: &[String]) -> Result<RawFilter> {
-    let (relation, targets) = (field.name.clone(), owner.through(&field.name)?.models);
+    let (relationship, targets) = (field.name.clone(), owner.through(&field.name)?.models);
     let records = ids.iter().flat_map(|id| targets.iter().map(|model| RecordId::new(&model.name, &**id)));
     Ok(match (field.sort, operator) {
-        (Sort::ToOne, Operator::IsNull | Operator::IsEmpty) => RawFilter::related_record(relation, [None]),
-        (Sort::ToOne, Operator::Equal | Operator::In) => RawFilter::related_record(relation, records.map(Some)),
+        (Sort::ToOne, Operator::IsNull | Operator::IsEmpty) => RawFilter::related_record(relationship, [None]),
+        (Sort::ToOne, Operator::Equal | Operator::In) => RawFilter::related_record(relationship, records.map(Some)),
         (_, Operator::IsNull | Operator::IsEmpty) => {
-            RawFilter::RelatedRecords { relation, op: Overlap::Equal, records: Vec::new() }
+            RawFilter::RelatedRecords { relationship, op: Overlap::Equal, records: Vec::new() }
         }
         (_, Operator::Equal | Operator::In) => {
-            RawFilter::RelatedRecords { relation, op: Overlap::Some, records: records.collect() }
+            RawFilter::RelatedRecords { relationship, op: Overlap::Some, records: records.collect() }
         }
         _ => return Err(Error::malformed("a relationship can only be compared with ids")),
     })

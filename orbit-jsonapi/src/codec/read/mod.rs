@@ -67,13 +67,13 @@ impl Codec {
     /// # Errors
     /// [`Malformed`](ErrorKind::Malformed) unless its `data` suits a to-many or a to-one, as `many` says.
     pub fn read_linkage(&self, body: &[u8], many: bool) -> Result<Linkage> {
-        self.read_identifiers(body, many, false)?.data().cloned().ok_or_else(no_identifiers)
+        self.read_identifiers(body, many, false)?.linkage().cloned().ok_or_else(no_identifiers)
     }
 
     pub(super) fn read_identifiers(&self, body: &[u8], many: bool, takes_lids: bool) -> Result<Relationship> {
         let relationship =
             parse(body, self.dialect().max_depth, |json| linkage::relationship(json, self, many, takes_lids))?;
-        if relationship.data().is_some() { Ok(relationship) } else { Err(no_identifiers()) }
+        if relationship.linkage().is_some() { Ok(relationship) } else { Err(no_identifiers()) }
     }
 
     pub(crate) fn read_outline(&self, body: &[u8], is_request: bool) -> Result<Outline> {

@@ -50,7 +50,7 @@ impl Edit {
     }
 
     pub(crate) fn replacement(&self, relationship: &str) -> Option<&[RecordId]> {
-        Some(self.fields.relationship(relationship)?.data()?.ids())
+        Some(self.fields.relationship(relationship)?.linkage()?.ids())
     }
 
     /// What a relationship holds after the edit, if it held `members` before the changes.
@@ -122,7 +122,7 @@ impl Fetched {
     }
 
     pub(crate) fn members(&self, record: &RecordId, relationship: &Name) -> Option<&[RecordId]> {
-        let given = || Some(self.records.get(record)?.0.relationship(relationship)?.data()?.ids());
+        let given = || Some(self.records.get(record)?.0.relationship(relationship)?.linkage()?.ids());
         given().or_else(|| Some(self.members.get(&(record.clone(), relationship.clone()))?))
     }
 }

@@ -1,8 +1,8 @@
 //! Where a REST read differs from one of JSON:API: includes, transformed operands, and the answer.
 
+use orbit_core::Call;
 use orbit_core::query::{Comparison, RawFilter, RawQuery, Target};
 use orbit_core::record::{Name, Payload, RecordId, Value};
-use orbit_core::source::Call;
 
 use super::shapes::Shape;
 use super::{Answer, Expected, RestCodec};
@@ -49,11 +49,13 @@ impl Format for RestCodec {
 
     /// Without a root key, an object with an id may as well be a job or a receipt, unless it is the action's own record.
     fn records_from(&self, call: &Call, response: &Response, _: Option<&Value>) -> Result<Payload> {
-        let expected =
-            Expected { models: call.model.as_slice(), is_single: call.record.is_some(), ..Expected::default() };
+        let expected = Expected {
+            models: call.model().map_or(&[], std::slice::from_ref),
+            is_single: call.record().is_some(),
+            ..Expected::default()
+        };
         let given = self.read_answer(&response.body, expected).unwrap_or_default().payload;
-        let is_its_own =
-            call.record.as_ref().is_some_and(|own| given.primary.iter().any(|id| id.remote() == own.remote()));
+        let is_its_own = call.record().is_some_and(|own| given.primary.iter().any(|id| id.remote() == own.remote()));
         Ok(if self.dialect().root_keys || is_its_own { given } else { Payload::default() })
     }
 }
@@ -127,8 +129,8 @@ impl RestCodec {
                 filters.iter_mut().try_for_each(|filter| self.transform_operands(shape, filter))?;
             }
             RawFilter::Not { filter } => self.transform_operands(shape, filter)?,
-            RawFilter::Related { relation, filter, .. } => {
-                if let Some(target) = shape.link(relation)?.targets.first() {
+            RawFilter::Related { relationship, filter, .. } => {
+                if let Some(target) = shape.link(relationship)?.targets.first() {
                     self.transform_operands(self.shapes().of(target)?, filter)?;
                 }
             }

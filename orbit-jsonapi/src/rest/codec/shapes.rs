@@ -208,12 +208,12 @@ fn settings_of(model: &ModelSchema, field: &str, dialect: &RestDialect) -> Field
 impl Attribute {
     fn new(model: &ModelSchema, attribute: &AttributeSchema, dialect: &RestDialect) -> Self {
         let (name, settings) = (attribute.name(), settings_of(model, attribute.name(), dialect));
-        let exact = settings.key.or(attribute.rename().map(str::to_owned));
+        let exact = settings.key.or(attribute.wire_name().map(str::to_owned));
         Self {
             name: name.clone(),
             key: exact.unwrap_or_else(|| dialect.common.naming.members.apply(name)),
             is_key: attribute.is_key(),
-            may_be_null: !attribute.rules().not_null,
+            may_be_null: attribute.rules().allows_null(),
             is_sent: !settings.is_never_sent,
             transform: settings.transform.or_else(|| dialect.kinds.get(&attribute.kind()).cloned()),
             times: if attribute.kind() == Kind::DateTime { dialect.common.times } else { TimeFormat::AsGiven },
@@ -248,7 +248,7 @@ impl Link {
     fn new(schema: &Schema, model: &ModelSchema, link: &RelationshipSchema, dialect: &RestDialect) -> Self {
         let (name, settings, case) =
             (link.name(), settings_of(model, link.name(), dialect), dialect.common.naming.members);
-        let exact = settings.key.or(link.rename().map(str::to_owned));
+        let exact = settings.key.or(link.wire_name().map(str::to_owned));
         let is_polymorphic = link.targets().len() > 1;
         let ids_key = match &exact {
             Some(exact) => exact.clone(),

@@ -76,7 +76,7 @@ impl<'a> Index<'a> {
     }
 
     fn members(&self, holder: &RecordId, relationship: &Name) -> Option<&'a [RecordId]> {
-        self.0.get(holder)?.iter().rev().find_map(|record| Some(record.relationship(relationship)?.data()?.ids()))
+        self.0.get(holder)?.iter().rev().find_map(|record| Some(record.relationship(relationship)?.linkage()?.ids()))
     }
 
     /// How many of the values sent the record shows, and how many others in their place. `None` if

@@ -134,7 +134,7 @@ fn write(world: &mut World, cache: &mut Cache) {
         4 => _ = cache.redo(),
         5 => {
             let earlier = cache.history().undoable().nth(2).map(|entry| entry.id.clone());
-            earlier.inspect(|id| _ = cache.rollback(id));
+            earlier.inspect(|id| _ = cache.rollback_to(id));
         }
         6 => {
             let mut fork = cache.fork();

@@ -222,20 +222,20 @@ impl World {
         match (self.random.u8(..if depth < 2 { 9 } else { 4 }), model) {
             (2 | 3, Some(model)) => {
                 let schema = self.relationship(model);
-                let (relation, records) = (schema.name().clone(), self.several(2, |world| world.member(&schema)));
+                let (relationship, records) = (schema.name().clone(), self.several(2, |world| world.member(&schema)));
                 if !schema.is_many() {
                     let null = self.one_in(3).then_some(None);
-                    return RawFilter::related_record(relation, records.into_iter().map(Some).chain(null));
+                    return RawFilter::related_record(relationship, records.into_iter().map(Some).chain(null));
                 }
                 let op = self.pick([Overlap::Equal, Overlap::All, Overlap::Some, Overlap::None]);
-                RawFilter::RelatedRecords { relation, op, records }
+                RawFilter::RelatedRecords { relationship, op, records }
             }
             (4 | 5, Some(model)) => {
                 let schema = self.relationship(model);
                 let target = self.only_target(&schema);
                 let filter = Box::new(self.filter(target.as_deref(), depth + 1));
                 let op = self.pick([Quantifier::Any, Quantifier::All, Quantifier::None]);
-                RawFilter::Related { relation: schema.name().clone(), op, filter }
+                RawFilter::Related { relationship: schema.name().clone(), op, filter }
             }
             (6, _) => RawFilter::Or { filters: vec![inner(self), inner(self)] },
             (7, _) => RawFilter::Not { filter: Box::new(inner(self)) },

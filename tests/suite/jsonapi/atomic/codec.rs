@@ -21,13 +21,8 @@ fn every_action() -> Vec<Action> {
         Action::Create(Record::new(new.clone()).with_attribute("mass_kg", 9_007_199_254_740_993_i64)),
         Action::Delete(RecordId::new("moon", "3")),
         Action::Update(Record::new(old.clone()).with_relationship("planet", Relationship::one(new.clone()))),
-        Action::AddMembers {
-            record: RecordId::new("star", "1"),
-            relationship: "planets".into(),
-            members: vec![new.clone()],
-            member_meta: Vec::new(),
-        },
-        Action::RemoveMembers { record: new, relationship: "moons".into(), members: vec![old] },
+        Action::add_members(RecordId::new("star", "1"), "planets", vec![new.clone()], Vec::new()),
+        Action::remove_members(new, "moons", vec![old]),
     ]
 }
 

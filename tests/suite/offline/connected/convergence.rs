@@ -63,7 +63,7 @@ fn a_chain_of_mirrors_ends_just_as_the_store_does() {
                 0 => rig.server.next_write(Script::reject(invalid_name())),
                 1 => rig.server.set_offline(random.bool()),
                 2 => _ = rig.run(rig.store.undo()),
-                3 => _ = random.choice(rig.entries()).map(|entry| rig.outbox().discard_with_dependants(entry.id)),
+                3 => _ = random.choice(rig.entries()).map(|entry| rig.outbox().discard_with_dependents(entry.id)),
                 4 => _ = rig.run(rig.store.query(Planet::all().include(Planet::MOONS))),
                 5 => rig.settle(),
                 6 => random.choice(&mirrors).unwrap().0.run_until_idle(),

@@ -183,6 +183,11 @@ fn a_record_is_written_as_json_with_or_without_its_id() {
 fn what_a_form_holds_suits_a_signal() {
     fn is_a_value<T: Clone + PartialEq + Send + Sync + 'static>() {}
     fn is_a_stream<T: futures_util::Stream + Send + Sync + Unpin + 'static>() {}
-    is_a_value::<(Draft<Planet>, orbit_core::Submitted<Planet>, orbit_core::RecordState, orbit_core::record::Edits)>();
+    is_a_value::<(
+        Draft<Planet>,
+        orbit_core::Submitted<Planet>,
+        orbit_core::store::RecordState,
+        orbit_core::record::Edits,
+    )>();
     is_a_stream::<orbit_core::store::StateWatch>();
 }

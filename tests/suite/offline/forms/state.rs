@@ -1,7 +1,7 @@
 //! A record's state, as asked for and as watched.
 
 use futures_util::{FutureExt, StreamExt};
-use orbit_core::RecordState;
+use orbit_core::store::RecordState;
 use orbit_core::store::{Dirty, StateWatch};
 use orbit_core::testing::Script;
 
@@ -139,7 +139,7 @@ fn an_edit_made_offline_is_dirty_and_a_create_in_doubt_has_failed() {
 }
 
 #[test]
-fn a_removal_is_dirty_with_its_dependants_until_the_server_agrees() {
+fn a_removal_is_dirty_with_its_dependents_until_the_server_agrees() {
     let rig = Rig::new();
     let (mut planet, mut moon) = (Watched::new(&rig, mars()), Watched::new(&rig, phobos()));
     let answer = rig.hold_write(Script::serve());
@@ -240,7 +240,7 @@ fn watchers_agree_with_asking_afresh_whatever_happens() {
                 7 => held.extend([rig.hold_write(Script::serve()), rig.hold_read()]),
                 8 => held.clear(),
                 9 => drop(rig.start(|store| async move { store.query(planet).await })),
-                10 => _ = random.choice(rig.entries()).map(|entry| rig.outbox().discard_with_dependants(entry.id)),
+                10 => _ = random.choice(rig.entries()).map(|entry| rig.outbox().discard_with_dependents(entry.id)),
                 11 => drop(rig.start(|store| async move { store.delete(planet).await })),
                 12 => _ = rig.store.unload(planet),
                 _ => rig.settle(),

@@ -65,7 +65,7 @@ impl Machine {
         }
         if let Err(reason) = self.check_batch(entry, &parts, source) {
             if entry.must_be_atomic() && parts.actions.len() > 1 {
-                let error = reason.within(&format!("{} cannot be sent as one request", entry.describe()));
+                let error = reason.with_context(format!("{} cannot be sent as one request", entry.describe()));
                 self.fail(seq, error, false);
                 return Break(None);
             }

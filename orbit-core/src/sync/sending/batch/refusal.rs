@@ -116,7 +116,7 @@ fn culprit(actions: &[Action], reason: &FieldError) -> Option<usize> {
     is_alone.then_some(first)
 }
 
-/// The records that the batch removes, with their dependants.
+/// The records that the batch removes, with their dependents.
 fn doomed_by(entry: &Entry) -> BTreeSet<Node> {
     let deletes = entry.outgoing().filter(|request| request.verb == Verb::Delete);
     deletes.flat_map(|delete| delete.affected.iter().copied().chain([delete.node])).collect()

@@ -60,7 +60,7 @@ impl Batch {
         self.ends.is_empty()
     }
 
-    pub(super) fn put_json(&mut self, key: &str, value: &impl Serialize) {
+    pub(crate) fn put_json(&mut self, key: &str, value: &impl Serialize) {
         let mut json = std::mem::take(&mut self.scratch);
         serde_json::to_writer(&mut json, value).expect("rows hold only what JSON can");
         self.put(key, str::from_utf8(&json).expect("serde_json writes UTF-8"));
@@ -70,7 +70,7 @@ impl Batch {
 
     /// This and then `later`, with only the last word on each key, so that an edit that has been taken
     /// back does not go on asking for room on a full disk.
-    pub(super) fn then(&self, later: &Batch) -> Batch {
+    pub(crate) fn then(&self, later: &Batch) -> Batch {
         let mut seen = HashSet::default();
         let rows: Vec<_> = self.iter().chain(later.iter()).collect();
         let last_words: Vec<_> = rows.into_iter().rev().filter(|(key, _)| seen.insert(*key)).collect();

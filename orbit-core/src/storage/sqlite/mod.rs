@@ -1,5 +1,8 @@
 //! Storage in a SQLite file, worked on by a thread of its own so that no executor waits for the disk.
 
+mod blobs;
+mod rows;
+
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::time::Duration;
@@ -7,17 +10,24 @@ use std::time::Duration;
 use futures_channel::oneshot;
 use rusqlite::{Connection, ErrorCode};
 
-use super::sqlite_blobs::CREATE_CHUNKS;
-use super::{Batch, Storage, sqlite_blobs};
+use super::{Batch, Storage};
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::BoxFuture;
+use blobs::CREATE_CHUNKS;
+use rows::{CREATE_ROWS, Rows};
 
 /// "Orbt", which marks the file as ours.
 const APPLICATION_ID: i32 = 0x4F72_6274;
 /// The version of the tables. That of the rows is in the row `header`.
 const LAYOUT: i32 = 1;
 
-type Job = Box<dyn FnOnce(&mut Option<Connection>) + Send>;
+type Job = Box<dyn FnOnce(&mut Option<File>) + Send>;
+
+/// An open file.
+struct File {
+    connection: Connection,
+    rows: Rows,
+}
 
 /// Storage in one SQLite file, in WAL mode. A commit is on the disk when it returns.
 #[derive(Debug)]
@@ -41,7 +51,7 @@ impl Sqlite {
 
     async fn run<T: Send + 'static>(
         &mut self,
-        job: impl FnOnce(&Path, &mut Option<Connection>) -> Result<T> + Send + 'static,
+        job: impl FnOnce(&Path, &mut Option<File>) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let stopped = |problem: &str| Error::new(ErrorKind::Storage, format!("the storage's thread {problem}"));
         let worker = match &self.worker {
@@ -49,7 +59,7 @@ impl Sqlite {
             None => self.worker.insert(spawn_worker().map_err(|error| stopped("cannot start").with_cause(error))?),
         };
         let ((reply, answer), path) = (oneshot::channel(), self.path.clone());
-        _ = worker.send(Box::new(move |connection| _ = reply.send(job(&path, connection))));
+        _ = worker.send(Box::new(move |file| _ = reply.send(job(&path, file))));
         answer.await.map_err(|_| stopped("has stopped"))?
     }
 
@@ -57,12 +67,11 @@ impl Sqlite {
     async fn run_open<T: Send + 'static>(
         &mut self,
         doing: &'static str,
-        job: impl FnOnce(&mut Connection) -> rusqlite::Result<T> + Send + 'static,
+        job: impl FnOnce(&mut File) -> rusqlite::Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.run(move |path, connection| {
-            let connection =
-                connection.as_mut().ok_or_else(|| Error::new(ErrorKind::Closed, "the storage is not open"))?;
-            job(connection).map_err(|error| failure(doing, path, error))
+        self.run(move |path, file| {
+            let file = file.as_mut().ok_or_else(|| Error::new(ErrorKind::Closed, "the storage is not open"))?;
+            job(file).map_err(|error| failure(doing, path, error))
         })
         .await
     }
@@ -71,8 +80,8 @@ impl Sqlite {
 fn spawn_worker() -> std::io::Result<mpsc::Sender<Job>> {
     let (sender, jobs) = mpsc::channel::<Job>();
     std::thread::Builder::new().name("orbit-sqlite".to_owned()).spawn(move || {
-        let mut connection = None;
-        jobs.into_iter().for_each(|job| job(&mut connection));
+        let mut file = None;
+        jobs.into_iter().for_each(|job| job(&mut file));
     })?;
     Ok(sender)
 }
@@ -81,58 +90,60 @@ impl Storage for Sqlite {
     fn open(&mut self) -> BoxFuture<'_, Result<Batch>> {
         let max_size = self.max_size;
         Box::pin(self.run(move |path, slot| {
-            let (connection, rows) = open(path, max_size)?;
-            *slot = Some(connection);
-            Ok(rows)
+            let (file, stored) = open(path, max_size)?;
+            *slot = Some(file);
+            Ok(stored)
         }))
     }
 
     fn commit<'a>(&'a mut self, batch: &'a Batch) -> BoxFuture<'a, Result<()>> {
         let batch = batch.clone();
-        Box::pin(self.run_open("write to", move |connection| commit(connection, &batch)))
+        Box::pin(self.run_open("write to", move |file| file.rows.commit(&mut file.connection, &batch)))
     }
 
     fn write_chunk<'a>(&'a mut self, blob: &'a str, number: u32, bytes: Vec<u8>) -> BoxFuture<'a, Result<()>> {
         let blob = blob.to_owned();
-        Box::pin(self.run_open("write to", move |connection| sqlite_blobs::write(connection, &blob, number, &bytes)))
+        Box::pin(self.run_open("write to", move |file| blobs::write(&file.connection, &blob, number, &bytes)))
     }
 
     fn read_chunk<'a>(&'a mut self, blob: &'a str, number: u32) -> BoxFuture<'a, Result<Option<Vec<u8>>>> {
         let blob = blob.to_owned();
-        Box::pin(self.run_open("read", move |connection| sqlite_blobs::read(connection, &blob, number)))
+        Box::pin(self.run_open("read", move |file| blobs::read(&file.connection, &blob, number)))
     }
 
     fn delete_blob<'a>(&'a mut self, blob: &'a str) -> BoxFuture<'a, Result<()>> {
         let blob = blob.to_owned();
-        Box::pin(self.run_open("write to", move |connection| sqlite_blobs::delete(connection, &blob)))
+        Box::pin(self.run_open("write to", move |file| blobs::delete(&file.connection, &blob)))
     }
 
     fn blobs(&mut self) -> BoxFuture<'_, Result<Vec<String>>> {
-        Box::pin(self.run_open("read", |connection| sqlite_blobs::names(connection)))
+        Box::pin(self.run_open("read", |file| blobs::names(&file.connection)))
     }
 
     fn close(&mut self) -> BoxFuture<'_, Result<()>> {
-        Box::pin(self.run(|path, connection| {
-            connection.take().map_or(Ok(()), Connection::close).map_err(|(_, error)| failure("close", path, error))
+        Box::pin(self.run(|path, file| {
+            let Some(file) = file.take() else { return Ok(()) };
+            file.connection.close().map_err(|(_, error)| failure("close", path, error))
         }))
     }
 }
 
-fn open(path: &Path, max_size: Option<u64>) -> Result<(Connection, Batch)> {
+fn open(path: &Path, max_size: Option<u64>) -> Result<(File, Batch)> {
     let unopenable = |error| failure("open", path, error);
     let refusal =
         |problem: &str| Error::new(ErrorKind::Storage, format!("cannot open `{}`: {problem}", path.display()));
     let connection = Connection::open(path).map_err(unopenable)?;
     // Nothing is written until the file is known to be ours and whole.
     let (application, layout, tables) = identify(&connection).map_err(unopenable)?;
-    let rows = match (application, tables) {
+    let mut rows = Rows::default();
+    let stored = match (application, tables) {
         (0, 0) => Batch::default(),
-        (APPLICATION_ID, _) if layout <= LAYOUT => read_all(&connection).map_err(unopenable)?,
+        (APPLICATION_ID, _) if layout <= LAYOUT => rows.read_all(&connection).map_err(unopenable)?,
         (APPLICATION_ID, _) => return Err(refusal("a newer version of Orbit wrote it; update the app")),
         _ => return Err(refusal("it is another program's database")),
     };
     prepare(&connection, tables == 0, max_size).map_err(unopenable)?;
-    Ok((connection, rows))
+    Ok((File { connection, rows }, stored))
 }
 
 fn identify(connection: &Connection) -> rusqlite::Result<(i32, i32, i64)> {
@@ -147,13 +158,13 @@ fn identify(connection: &Connection) -> rusqlite::Result<(i32, i32, i64)> {
 
 fn prepare(connection: &Connection, is_new: bool, max_size: Option<u64>) -> rusqlite::Result<()> {
     if is_new {
-        sqlite_blobs::allow_shrinking(connection)?;
+        blobs::allow_shrinking(connection)?;
     }
     connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -12000")?;
     if is_new {
         connection.execute_batch(&format!(
             "BEGIN;
-             CREATE TABLE rows (key TEXT PRIMARY KEY, value TEXT NOT NULL) STRICT;
+             {CREATE_ROWS};
              {CREATE_CHUNKS};
              PRAGMA application_id = {APPLICATION_ID};
              PRAGMA user_version = {LAYOUT};
@@ -165,35 +176,6 @@ fn prepare(connection: &Connection, is_new: bool, max_size: Option<u64>) -> rusq
         connection.execute_batch(&format!("PRAGMA max_page_count = {}", (bytes / u64::from(page_size)).max(1)))?;
     }
     Ok(())
-}
-
-fn read_all(connection: &Connection) -> rusqlite::Result<Batch> {
-    let size = "SELECT (page_count - freelist_count) * page_size - (SELECT ifnull(sum(length(bytes)), 0) FROM chunks) \
-                FROM pragma_page_count, pragma_freelist_count, pragma_page_size";
-    let size: i64 = connection.query_row(size, [], |row| row.get(0))?;
-    let mut batch = Batch::with_capacity(size.try_into().unwrap_or_default());
-    let mut statement = connection.prepare("SELECT key, value FROM rows")?;
-    let mut rows = statement.query([])?;
-    while let Some(row) = rows.next()? {
-        batch.put(row.get_ref(0)?.as_str()?, row.get_ref(1)?.as_str()?);
-    }
-    Ok(batch)
-}
-
-fn commit(connection: &mut Connection, batch: &Batch) -> rusqlite::Result<()> {
-    let transaction = connection.transaction()?;
-    {
-        let mut put =
-            transaction.prepare_cached("INSERT INTO rows VALUES (?1, ?2) ON CONFLICT DO UPDATE SET value = ?2")?;
-        let mut delete = transaction.prepare_cached("DELETE FROM rows WHERE key = ?1")?;
-        for (key, value) in batch.iter() {
-            match value {
-                Some(value) => put.execute([key, value])?,
-                None => delete.execute([key])?,
-            };
-        }
-    }
-    transaction.commit()
 }
 
 fn failure(doing: &str, path: &Path, error: rusqlite::Error) -> Error {
