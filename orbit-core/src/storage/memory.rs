@@ -45,7 +45,6 @@ impl Memory {
     }
 
     /// Every row, in order of key.
-    #[cfg(feature = "testing")]
     pub fn rows(&self) -> Batch {
         lock(&self.shared).rows.iter().map(|(key, value)| (key.as_str(), Some(value.as_str()))).collect()
     }
