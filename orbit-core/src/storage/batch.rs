@@ -61,7 +61,13 @@ impl Batch {
     }
 
     pub(crate) fn put_json(&mut self, key: &str, value: &impl Serialize) {
+        self.put_json_after(key, "", value);
+    }
+
+    /// Sets a key's value to `start` and then the JSON.
+    pub(crate) fn put_json_after(&mut self, key: &str, start: &str, value: &impl Serialize) {
         let mut json = std::mem::take(&mut self.scratch);
+        json.extend(start.as_bytes());
         serde_json::to_writer(&mut json, value).expect("rows hold only what JSON can");
         self.put(key, str::from_utf8(&json).expect("serde_json writes UTF-8"));
         json.clear();

@@ -125,6 +125,8 @@ fn scenario_54_damaged_or_newer_rows_are_refused_and_left_alone() {
         ("header", Some(r#"{"format":2}"#), "update the app"),
         ("header", None, "`header` is corrupt"),
         ("record/planet/id:mars", Some("{"), "`record/planet/id:mars` is corrupt"),
+        ("record/planet/id:mars", Some("{\"values\":[\"name\"]}\n[]"), "its two lines do not match"),
+        ("record/moon/id:luna", Some("{\"ones\":[\"planet\"]}\n[\"planet/id:earth\",-1]"), "is corrupt"),
         ("outbox/000000000099/000000", Some("[]"), "is corrupt"),
     ];
     for (key, value, complaint) in damages {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::Migration;
 use super::format::{OUTBOX, read_reference};
-use super::load::{Loader, corrupt, parse};
+use super::load::{Loader, Row, corrupt, parse};
 use super::request_row::{Exact, RequestRow, StepRow};
 use crate::cache::graph::{End, Node};
 use crate::cache::write::{Editor, Step};
@@ -17,14 +17,9 @@ use crate::sync::placeholders::Placeholder;
 use crate::sync::{Machine, Seq};
 
 impl Machine {
-    pub(super) fn load_outbox<'a>(
-        &mut self,
-        rows: impl Iterator<Item = (&'a str, &'a str)>,
-        migration: &Migration,
-        now: Duration,
-    ) -> Result<()> {
-        let mut by_entry: BTreeMap<Seq, BTreeMap<u32, (&str, &str)>> = BTreeMap::new();
-        for (key, json) in rows {
+    pub(super) fn load_outbox(&mut self, rows: &[Row<'_>], migration: &Migration, now: Duration) -> Result<()> {
+        let mut by_entry: BTreeMap<Seq, BTreeMap<u32, Row<'_>>> = BTreeMap::new();
+        for &(key, json) in rows {
             let numbers =
                 key[OUTBOX.len()..].split_once('/').and_then(|(seq, number)| seq.parse().ok().zip(number.parse().ok()));
             let (seq, number) = numbers.ok_or_else(|| corrupt(key, "it names no request"))?;
@@ -56,7 +51,7 @@ impl Machine {
 }
 
 impl Loader<'_> {
-    fn entry(&mut self, rows: &BTreeMap<u32, (&str, &str)>) -> Result<Entry> {
+    fn entry(&mut self, rows: &BTreeMap<u32, Row<'_>>) -> Result<Entry> {
         let (mut entry, mut misfit, mut claims) = (Entry::new("".into(), Options::default(), false), None, Vec::new());
         for (&number, (key, json)) in rows {
             let mut row: RequestRow = parse(key, json)?;

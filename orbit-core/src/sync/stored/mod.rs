@@ -3,7 +3,9 @@
 mod format;
 mod load;
 mod load_outbox;
+mod load_records;
 mod migration;
+mod record_row;
 mod request_row;
 mod save;
 mod schema;

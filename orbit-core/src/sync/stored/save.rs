@@ -3,9 +3,8 @@
 use std::mem::take;
 
 use super::Batch;
-use super::format::{
-    HEADER, Header, LINKS, QUERIES, RECORDS, RecordRow, Text, reference, request_key, write_reference,
-};
+use super::format::{HEADER, Header, LINKS, QUERIES, RECORDS, reference, request_key, write_reference};
+use super::record_row::{Head, Item};
 use super::request_row::{Exact, ProgressRow, RequestRow, StepRow};
 use crate::cache::graph::{Cell, Directory, Edge, Graph, Node};
 use crate::cache::write::Step;
@@ -45,13 +44,7 @@ impl Machine {
         }
         records.sort_unstable();
         records.dedup();
-        let mut key = String::from(RECORDS);
-        for node in records.into_iter().filter(|node| !confirmed.is_foreign(*node)) {
-            key.truncate(RECORDS.len());
-            write_reference(names, node, &mut key);
-            let row = self.record_row(node);
-            if row.is_blank() { batch.delete(&key) } else { batch.put_json(&key, &row) }
-        }
+        self.save_records(&records, names, &mut batch);
         links.sort_unstable();
         links.dedup();
         links.into_iter().for_each(|edge| save_link(confirmed, names, edge, &mut batch));
@@ -70,41 +63,58 @@ impl Machine {
         self.ledger.unsaved.rendered = batch;
     }
 
-    fn record_row(&self, node: Node) -> RecordRow<'_, &Value> {
+    fn save_records(&self, records: &[Node], names: &Directory, batch: &mut Batch) {
+        let (mut key, mut head, mut items) = (String::from(RECORDS), Head::default(), Vec::new());
+        let (mut last_head, mut first_line) = (None, String::new());
+        for &node in records.iter().filter(|node| !self.ledger.confirmed.is_foreign(**node)) {
+            key.truncate(RECORDS.len());
+            write_reference(names, node, &mut key);
+            self.describe_record(node, &mut head, &mut items);
+            if head.is_blank() {
+                batch.delete(&key);
+                continue;
+            }
+            if last_head.as_ref() != Some(&head) {
+                first_line = serde_json::to_string(&head).expect("a head holds only what JSON can") + "\n";
+                last_head = Some(head.clone());
+            }
+            batch.put_json_after(&key, &first_line, &items);
+        }
+    }
+
+    /// Overwrites `head` and `items`, whose room is used again.
+    fn describe_record<'a>(&'a self, node: Node, head: &mut Head, items: &mut Vec<Item<'a>>) {
         let confirmed = &self.ledger.confirmed;
         let directory = &confirmed.directory;
-        let mut row = RecordRow {
-            id: directory.lid(node).and(directory.remote(node)).and_then(Value::as_name),
-            presence: confirmed.presence(node),
-            forwards_to: directory.forwarded(node).map(|to| reference(directory, to)),
-            id_reused: directory.is_retired(node),
-            versions: self
-                .ledger
-                .versions
-                .get(&node)
-                .map(|versions| [versions.latest.clone(), versions.edited.clone()]),
-            values: Vec::with_capacity(confirmed.model(node).values.len()),
-            ones: Vec::new(),
-            coverage: Vec::new(),
-            notes: Vec::new(),
-        };
+        head.id = directory.lid(node).and(directory.remote(node)).and_then(Value::as_name);
+        head.presence = confirmed.presence(node);
+        head.forwards_to = directory.forwarded(node).map(|to| reference(directory, to));
+        head.id_reused = directory.is_retired(node);
+        head.versions = self.ledger.versions.get(&node).map(|known| [known.latest.clone(), known.edited.clone()]);
+        head.values.clear();
+        head.notes.clear();
+        head.ones.clear();
+        head.coverage.clear();
+        items.clear();
+        // A record's notes lie after its attributes.
         for (cell, value) in confirmed.cells(node).filter_map(|cell| Some((cell, confirmed.cell(cell)?))) {
             match describe(confirmed, cell) {
-                Ok(attribute) => row.values.push((attribute.into(), value)),
-                Err((relationship, note)) => row.notes.push((relationship, note, value)),
+                Ok(attribute) => head.values.push(attribute.clone()),
+                Err(note) => head.notes.push(note),
             }
+            items.push(Item::Value(value));
         }
         for end in confirmed.visible_ends(node) {
             let (side, name) = (confirmed.side(end), &confirmed.model(node).relationships[end.column()].name);
-            let held = side.members.first().filter(|_| !confirmed.end_layout(end).many);
+            let held = if confirmed.end_layout(end).many { None } else { side.members.first() };
             let far_rank = |held| confirmed.members(confirmed.edge(end, held).to).rank_of(node);
-            match held.zip(held.and_then(far_rank)) {
-                Some((held, far)) => row.ones.push((name.into(), Text(reference(directory, held).into()), far)),
-                None if side.coverage != Coverage::NotLoaded => row.coverage.push((name.into(), side.coverage)),
-                None => {}
+            if let Some((held, far_rank)) = held.zip(held.and_then(far_rank)) {
+                head.ones.push(name.clone());
+                items.extend([Item::Reference(reference(directory, held)), Item::Rank(far_rank)]);
+            } else if side.coverage != Coverage::NotLoaded {
+                head.coverage.push((name.clone(), side.coverage));
             }
         }
-        row
     }
 
     fn request_row(&self, seq: Seq, number: u32) -> Option<RequestRow> {
