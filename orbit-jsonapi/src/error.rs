@@ -15,7 +15,7 @@ pub enum ErrorKind {
     Malformed,
     /// A document has `errors`, in place of its data or beside it. [`Codec::read_errors`](crate::Codec::read_errors)
     /// gives them.
-    Failure,
+    Reported,
     /// A document is well formed, but is about another type or record than its URL.
     Mismatch,
     /// The dialect cannot express a query, or a value in it.
@@ -36,6 +36,10 @@ pub struct Error {
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         Self { kind, message: message.into() }
+    }
+
+    pub(crate) fn config(message: impl Into<String>) -> Self {
+        Self::new(ErrorKind::Config, message)
     }
 
     pub(crate) fn malformed(message: impl Into<String>) -> Self {
@@ -76,7 +80,7 @@ impl From<Error> for orbit_core::Error {
         use orbit_core::ErrorKind as Core;
         let kind = match error.kind {
             ErrorKind::Config => Core::Config,
-            ErrorKind::Malformed | ErrorKind::Failure => Core::Malformed,
+            ErrorKind::Malformed | ErrorKind::Reported => Core::Malformed,
             ErrorKind::Mismatch => Core::Conflict,
             ErrorKind::Unsupported => Core::Unsupported,
             ErrorKind::Schema => Core::Schema,

@@ -7,24 +7,26 @@
 //!   can be built on it too.
 //! - [`rest`] has the same three for servers that speak classic REST.
 
-pub mod codec;
+mod codec;
 mod dialect;
 mod error;
 pub mod http;
 mod json;
+mod percent;
 mod published;
+mod remote;
 mod report;
 pub mod rest;
 mod source;
 
-pub use codec::Codec;
+pub use codec::{Codec, Document, Endpoint};
 pub use dialect::{
     Atomic, Case, Dialect, ErrorShape, Fieldsets, Filters, Joins, Lists, Operator, Paging, Quoting, RelatedReads,
     RelationshipWrites, Sorting, TimeFormat, Uploads,
 };
 pub use error::{Error, ErrorKind, Result};
 pub use published::PublishedSchema;
-pub use source::{JsonApi, JsonApiBuilder};
+pub use source::JsonApi;
 
 /// The media type of every JSON:API document.
 pub const MEDIA_TYPE: &str = "application/vnd.api+json";

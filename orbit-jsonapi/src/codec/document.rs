@@ -9,7 +9,7 @@ use orbit_core::record::{Coverage, Name, Value};
 
 use super::Codec;
 use super::json::Json;
-use super::names::{Sort, WireField};
+use super::names::{Role, WireField};
 use crate::error::Result;
 
 /// An answer that is being put together. See [`Codec::list`] and [`Codec::single`].
@@ -106,18 +106,22 @@ impl<'a> Document<'a> {
         let model = self.codec.names().model(name)?;
         let only = self.fields.iter().find(|(model, _)| model == name).map(|(_, fields)| fields);
         let is_wanted =
-            |field: &WireField| field.sort != Sort::OffWire && only.is_none_or(|only| only.contains(&field.name));
+            |field: &WireField| field.role != Role::OffWire && only.is_none_or(|only| only.contains(&field.name));
         // The codec's fields are in the schema's order, unless the row is from another schema.
         let field = |fields: &'a [WireField], position: usize, name: &Name| match fields.get(position) {
             Some(field) if field.name == *name => Ok(field),
             _ => model.field(name),
         };
+        let writes_times = !self.codec.dialect().times.is_as_given();
         json.next(&model.opening).raw(",\"id\":").text(id);
         json.object_unless_empty("\"attributes\":{", |json| {
             for (position, (attribute, value)) in row.values().enumerate() {
                 let field = field(&model.attributes, position, attribute.name())?;
                 if let Some(value) = value.filter(|_| is_wanted(field)) {
-                    json.next(&field.label).attribute(value);
+                    match if writes_times { self.codec.write_time(field, value) } else { None } {
+                        Some(time) => json.next(&field.label).attribute(&time),
+                        None => json.next(&field.label).attribute(value),
+                    };
                 }
             }
             Ok(())

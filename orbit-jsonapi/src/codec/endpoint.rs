@@ -2,32 +2,54 @@
 
 use orbit_core::query::Target;
 use orbit_core::record::{Name, RecordId};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
+use percent_encoding::percent_decode_str;
 
 use super::Codec;
 use super::json::no_id;
-use super::names::Sort;
+use super::names::Role;
 use crate::error::{Error, Result};
-
-/// All but RFC 3986's unreserved characters.
-pub(crate) const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
+use crate::percent::escape;
 
 /// What a path under the base URL is about, by schema names.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each variant's docs cover its fields")]
 pub enum Endpoint {
     /// `planets`
+    #[non_exhaustive]
     Collection { model: Name },
     /// `planets/4`
+    #[non_exhaustive]
     Resource { record: RecordId },
     /// `planets/4/moons`
+    #[non_exhaustive]
     Related { record: RecordId, relationship: Name, many: bool },
     /// `planets/4/relationships/moons`
+    #[non_exhaustive]
     Relationship { record: RecordId, relationship: Name, many: bool },
 }
 
 impl Endpoint {
+    /// The collection of the model with this schema name.
+    pub fn collection(model: impl Into<Name>) -> Self {
+        Self::Collection { model: model.into() }
+    }
+
+    /// One record.
+    pub fn resource(record: RecordId) -> Self {
+        Self::Resource { record }
+    }
+
+    /// The records in a relationship. `many` says whether that is a to-many, which [`target`](Self::target) needs.
+    pub fn related(record: RecordId, relationship: impl Into<Name>, many: bool) -> Self {
+        Self::Related { record, relationship: relationship.into(), many }
+    }
+
+    /// The identifiers in a relationship. `many` is as for [`related`](Self::related).
+    pub fn relationship(record: RecordId, relationship: impl Into<Name>, many: bool) -> Self {
+        Self::Relationship { record, relationship: relationship.into(), many }
+    }
+
     /// The records that a read of it starts from.
     pub fn target(&self) -> Target {
         match self.clone() {
@@ -49,6 +71,7 @@ impl Codec {
     /// # Errors
     /// [`Unsupported`](crate::ErrorKind::Unsupported) for a record with no server id, or with one
     /// that no path can hold: empty, `.`, `..`, or with a character that the dialect reserves.
+    /// [`Schema`](crate::ErrorKind::Schema) for an unknown model or relationship.
     pub fn write_path(&self, endpoint: &Endpoint) -> Result<String> {
         let (model, record, relationship) = match endpoint {
             Endpoint::Collection { model } => (model.as_str(), None, None),
@@ -76,12 +99,12 @@ impl Codec {
         segments.extend(matches!(endpoint, Endpoint::Relationship { .. }).then_some("relationships"));
         segments.extend(relationship.map(|name| model.field(name)).transpose()?.map(|field| field.segment.as_str()));
         segments.extend(self.dialect().trailing_slash.then_some(""));
-        Ok(Vec::from_iter(segments.into_iter().map(|text| utf8_percent_encode(text, ESCAPED).to_string())).join("/"))
+        Ok(Vec::from_iter(segments.into_iter().map(escape)).join("/"))
     }
 
     /// What stands for a field in a path, percent-encoded.
     pub(crate) fn write_segment(&self, model: &str, field: &str) -> Result<String> {
-        Ok(utf8_percent_encode(&self.names().model(model)?.field(field)?.segment, ESCAPED).to_string())
+        Ok(escape(&self.names().model(model)?.field(field)?.segment))
     }
 
     /// The endpoint that a path under the base URL is, if any. Slashes at its ends do not count.
@@ -101,7 +124,7 @@ impl Codec {
             _ => return None,
         };
         let field = model.relationships.iter().find(|field| field.segment == segment)?;
-        let (relationship, many) = (field.name.clone(), field.sort == Sort::ToMany);
+        let (relationship, many) = (field.name.clone(), field.role == Role::ToMany);
         Some(match is_linkage {
             true => Endpoint::Relationship { record, relationship, many },
             false => Endpoint::Related { record, relationship, many },

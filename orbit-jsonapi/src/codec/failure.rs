@@ -5,7 +5,7 @@ use orbit_core::{ErrorKind, FieldError, FieldErrors};
 use serde_json::{Map, Value as Json, json};
 
 use super::Codec;
-use super::names::Sort;
+use super::names::Role;
 use crate::dialect::Case;
 use crate::report::Report;
 
@@ -65,7 +65,7 @@ impl Codec {
         let model = reason.record().and_then(|record| self.names().find(record.model()));
         let field = model.zip(reason.field()).and_then(|(model, name)| model.field(name).ok());
         let pointer = field.map_or_else(String::new, |field| {
-            let part = if matches!(field.sort, Sort::ToOne | Sort::ToMany) { "relationships" } else { "attributes" };
+            let part = if matches!(field.role, Role::ToOne | Role::ToMany) { "relationships" } else { "attributes" };
             format!("/{part}/{}", field.wire.replace('~', "~0").replace('/', "~1"))
         });
         let mut object = json!({

@@ -19,17 +19,16 @@ use std::fmt;
 use std::sync::Arc;
 
 use orbit_core::Schema;
-use orbit_core::record::Relationship;
+use orbit_core::record::{Record, Relationship};
 use orbit_core::source::Action;
 
 pub use document::Document;
-pub(crate) use endpoint::ESCAPED;
 pub use endpoint::Endpoint;
 pub(crate) use json::no_id;
 use names::{ExactNames, Names};
 pub(crate) use read::Outline;
 
-use crate::dialect::Dialect;
+use crate::dialect::{Dialect, Uploads};
 use crate::error::Result;
 
 /// Translates between JSON:API and Orbit's records and queries. It does no I/O and is cheap to clone.
@@ -83,6 +82,7 @@ impl Codec {
     pub(crate) fn for_urls(schema: &Schema, dialect: Dialect, exact: &ExactNames<'_>) -> Result<Self> {
         crate::json::check_max_depth(dialect.max_depth)?;
         dialect.errors.check()?;
+        dialect.uploads.iter().try_for_each(Uploads::check)?;
         Ok(Self(Arc::new(Setup { names: Names::new(schema, &dialect, exact)?, schema: schema.clone(), dialect })))
     }
 
@@ -118,4 +118,19 @@ pub(crate) fn members_of(action: &Action) -> Relationship {
         Action::RemoveMembers { members, .. } => Relationship::many(members.iter().cloned()),
         _ => Relationship::default(),
     }
+}
+
+/// A record's values, and those of its relationships that `keeps` names.
+pub(crate) fn narrowed(record: &Record, keeps: impl Fn(&str) -> bool) -> Record {
+    let mut kept = Record::new(record.id().clone());
+    for (name, value) in record.keys() {
+        kept.set_key(name, value.clone());
+    }
+    for (name, value) in record.attributes() {
+        kept.set_attribute(name, value.clone());
+    }
+    for (name, related) in record.relationships().filter(|(name, _)| keeps(name)) {
+        kept.set_relationship(name, related.clone());
+    }
+    kept
 }

@@ -7,7 +7,8 @@ use orbit_core::record::Name;
 use orbit_core::schema::{Kind, ModelSchema};
 
 use crate::dialect::{Case, Dialect};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
+use crate::json::quoted;
 
 /// Gives a field of a model an exact name, ahead of its `rename`. The id is asked for as the field `id`.
 pub(crate) type ExactNames<'a> = dyn Fn(&str, &str) -> Option<String> + 'a;
@@ -38,7 +39,7 @@ pub(super) struct WireField {
     words: [String; 4],
     /// The name in a URL's path.
     pub(super) segment: String,
-    pub(super) sort: Sort,
+    pub(super) role: Role,
     pub(super) kind: Kind,
     pub(super) not_null: bool,
 }
@@ -59,7 +60,7 @@ pub(super) enum Place {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Sort {
+pub(super) enum Role {
     Attribute,
     Key,
     /// A local attribute, or the key that shows the id.
@@ -68,22 +69,20 @@ pub(super) enum Sort {
     ToMany,
 }
 
-fn config(message: String) -> Error {
-    Error::new(ErrorKind::Config, message)
-}
-
 impl Names {
     pub(super) fn new(schema: &Schema, dialect: &Dialect, exact: &ExactNames<'_>) -> Result<Self> {
         for model in dialect.naming.named_models() {
-            schema.model(model).map_err(|error| config(format!("the dialect names a model, but {error}")))?;
+            schema.model(model).map_err(|error| Error::config(format!("the dialect names a model, but {error}")))?;
         }
-        dialect.filters.check(schema).map_err(config)?;
-        dialect.paging.check().map_err(config)?;
+        dialect.filters.check(schema).map_err(Error::config)?;
+        dialect.paging.check().map_err(Error::config)?;
         let models = Vec::from_iter(schema.models().iter().map(|model| WireModel::new(model, dialect, exact)));
         let mut types = HashMap::new();
         for WireModel { name, wire_type, .. } in &models {
             if let Some(other) = types.insert(wire_type, name) {
-                return Err(config(format!("the models `{other}` and `{name}` both have the type `{wire_type}`")));
+                return Err(Error::config(format!(
+                    "the models `{other}` and `{name}` both have the type `{wire_type}`"
+                )));
             }
         }
         Ok(Self { models })
@@ -116,24 +115,24 @@ impl Names {
 impl WireModel {
     fn new(model: &ModelSchema, dialect: &Dialect, exact_name: &ExactNames<'_>) -> Self {
         let naming = &dialect.naming;
-        let field = |name: &Name, rename: Option<&str>, usual: Case, sort| {
+        let field = |name: &Name, rename: Option<&str>, usual: Case, role| {
             let given = exact_name(model.name(), name);
             let exact = given.as_deref().or(rename);
             let spell = |case: Option<Case>| exact.map_or_else(|| case.unwrap_or(usual).apply(name), str::to_owned);
             let words = [naming.in_fields, naming.in_include, naming.in_sort, naming.in_filter].map(spell);
             let (wire, segment) = (spell(None), spell(naming.paths));
             let label = format!("{}:", quoted(&wire));
-            WireField { name: name.clone(), wire, label, words, segment, sort, kind: Kind::Any, not_null: false }
+            WireField { name: name.clone(), wire, label, words, segment, role, kind: Kind::Any, not_null: false }
         };
         let attributes = model.attributes_and_keys().iter().map(|attribute| {
-            let sort = if attribute.is_key() { Sort::Key } else { Sort::Attribute };
-            let sort = if attribute.is_on_wire() { sort } else { Sort::OffWire };
-            let named = field(attribute.name(), attribute.wire_name(), naming.members, sort);
+            let role = if attribute.is_key() { Role::Key } else { Role::Attribute };
+            let role = if attribute.is_on_wire() { role } else { Role::OffWire };
+            let named = field(attribute.name(), attribute.wire_name(), naming.members, role);
             WireField { kind: attribute.kind(), not_null: !attribute.rules().allows_null(), ..named }
         });
         let relationships = model.relationships().iter().map(|relationship| {
-            let sort = if relationship.is_many() { Sort::ToMany } else { Sort::ToOne };
-            field(relationship.name(), relationship.wire_name(), naming.relationship_case(), sort)
+            let role = if relationship.is_many() { Role::ToMany } else { Role::ToOne };
+            field(relationship.name(), relationship.wire_name(), naming.relationship_case(), role)
         });
         let wire_type = dialect.wire_type(model);
         Self {
@@ -153,7 +152,7 @@ impl WireModel {
         for WireField { name, wire, .. } in self.fields() {
             let this = format!("`{}.{name}`", self.name);
             if let Some(other) = seen.insert(wire, this.clone()) {
-                return Err(config(format!("{this} and {other} are both `{wire}` on the wire; use `rename`")));
+                return Err(Error::config(format!("{this} and {other} are both `{wire}` on the wire; use `rename`")));
             }
         }
         Ok(())
@@ -161,7 +160,7 @@ impl WireModel {
 
     /// The fields that travel.
     pub(super) fn fields(&self) -> impl Iterator<Item = &WireField> {
-        self.attributes.iter().chain(&self.relationships).filter(|field| field.sort != Sort::OffWire)
+        self.attributes.iter().chain(&self.relationships).filter(|field| field.role != Role::OffWire)
     }
 
     /// A field by its schema name, whether or not it travels.
@@ -172,7 +171,7 @@ impl WireModel {
 
     #[inline]
     pub(super) fn attribute_called(&self, wire: &str) -> Option<&WireField> {
-        self.attributes.iter().find(|field| field.wire == wire && field.sort != Sort::OffWire)
+        self.attributes.iter().find(|field| field.wire == wire && field.role != Role::OffWire)
     }
 
     #[inline]
@@ -183,8 +182,4 @@ impl WireModel {
     pub(super) fn lacks(&self, what: &str, wire: &str) -> Error {
         Error::malformed(format!("`{}` has no {what} `{wire}`", self.wire_type))
     }
-}
-
-fn quoted(text: &str) -> String {
-    serde_json::Value::from(text).to_string()
 }

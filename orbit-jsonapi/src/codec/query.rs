@@ -2,14 +2,13 @@
 
 use orbit_core::query::{Direction, RawQuery, RawSort, Target};
 use orbit_core::record::{Name, Record};
-use percent_encoding::utf8_percent_encode;
 
 use super::Codec;
-use super::endpoint::ESCAPED;
-use super::names::{Place, Sort, WireModel};
+use super::names::{Place, Role, WireModel};
 use super::scope::Scope;
 use crate::dialect::Fieldsets;
 use crate::error::{Error, Result};
+use crate::percent::escape;
 
 /// One `name=value` of a query string.
 pub(super) struct Parameter {
@@ -25,9 +24,8 @@ impl Parameter {
 }
 
 pub(super) fn encode(parameters: &[Parameter]) -> String {
-    let escape = |text: &String| utf8_percent_encode(text, ESCAPED).to_string();
     let pair = |Parameter { name, items }: &Parameter| {
-        format!("{}={}", escape(name), Vec::from_iter(items.iter().map(escape)).join(","))
+        format!("{}={}", escape(name), Vec::from_iter(items.iter().map(|item| escape(item))).join(","))
     };
     Vec::from_iter(parameters.iter().map(pair)).join("&")
 }
@@ -37,7 +35,7 @@ impl Codec {
     ///
     /// # Errors
     /// [`Unsupported`](crate::ErrorKind::Unsupported) if the dialect cannot express a filter, a value,
-    /// the sort, an include or the page.
+    /// the sort, an include or the page. [`Schema`](crate::ErrorKind::Schema) for an unknown model or field.
     pub fn write_query(&self, query: &RawQuery) -> Result<String> {
         let (dialect, scope) = (self.dialect(), Scope::of_target(self, &query.target)?);
         let is_overridden = |name: &String| query.params.iter().any(|(own, _)| own == name);
@@ -149,12 +147,14 @@ impl Codec {
     /// Reads a request's query string, without the `?`, as a query that a cache can answer.
     ///
     /// # Errors
-    /// [`Malformed`](crate::ErrorKind::Malformed) for a parameter, field or value that is not known.
-    /// Filters are read only in a dialect that gives each a parameter of its own.
+    /// [`Malformed`](crate::ErrorKind::Malformed) for a parameter, field or value that is not known,
+    /// an include past the dialect's `include_depth`, or a path of more steps than its `max_depth`. Filters are
+    /// read only in a dialect that gives each a parameter of its own.
+    /// [`Schema`](crate::ErrorKind::Schema) if `target` names an unknown model or relationship.
     pub fn read_query(&self, target: Target, query_string: &str) -> Result<RawQuery> {
         let (dialect, scope) = (self.dialect(), Scope::of_target(self, &target)?);
         let mut parameters = Vec::from_iter(url::form_urlencoded::parse(query_string.as_bytes()).into_owned());
-        parameters.retain(|given| !dialect.parameters.contains(given) && !dialect.read_parameters.contains(given));
+        parameters.retain(|(name, value)| !dialect.adds_param(name, value));
         let mut query = RawQuery::new(target);
         query.page = dialect.paging.read(&mut parameters)?;
         while let Some((name, _)) = parameters.first().cloned() {
@@ -171,6 +171,10 @@ impl Codec {
             |path, place| Ok(Vec::from_iter(scope.undot(path, place)?.0.iter().map(|field| field.name.clone())));
         if name == "include" {
             query.includes = items.map(|path| names(path, Place::Include)).collect::<Result<_>>()?;
+            let depth = self.dialect().include_depth;
+            if query.includes.iter().any(|path| path.len() > depth) {
+                return Err(Error::malformed(format!("a path has more steps than the limit of {depth}")));
+            }
         } else if self.dialect().sorting.parameter.as_deref() == Some(name) {
             for item in items {
                 let order = if item.starts_with('-') { Direction::Descending } else { Direction::Ascending };
@@ -201,7 +205,7 @@ fn fieldset(model: &WireModel, wanted: &[&str], fieldsets: Fieldsets) -> Result<
         if word.contains(',') {
             return Err(Error::unsupported(format!("`fields[{}]` would misread the name {word:?}", model.wire_type)));
         }
-        if fieldsets != Fieldsets::AttributesOnly || !matches!(field.sort, Sort::ToOne | Sort::ToMany) {
+        if fieldsets != Fieldsets::AttributesOnly || !matches!(field.role, Role::ToOne | Role::ToMany) {
             items.push(word.to_owned());
         }
     }

@@ -4,7 +4,7 @@ use orbit_core::record::{Record, RecordId, Relationship};
 
 use super::Codec;
 use super::json::{Json, no_id};
-use super::names::Sort;
+use super::names::Role;
 use crate::error::Result;
 
 impl Codec {
@@ -39,7 +39,7 @@ impl Codec {
         json.raw(",\"attributes\":{");
         for (name, value) in record.keys().chain(record.attributes()) {
             let field = model.field(name)?;
-            if field.sort != Sort::OffWire {
+            if field.role != Role::OffWire {
                 json.next(&field.label).value(self.write_time(field, value).as_ref().unwrap_or(value));
             }
         }

@@ -4,7 +4,7 @@ use orbit_core::query::Target;
 use orbit_core::record::Name;
 
 use super::Codec;
-use super::names::{Place, Sort, WireField, WireModel};
+use super::names::{Place, Role, WireField, WireModel};
 use crate::error::{Error, Result};
 
 /// What gives a query string its structure. The specification allows none of it in a member's name.
@@ -59,9 +59,9 @@ impl<'a> Scope<'a> {
     pub(super) fn word(&self, name: &str, place: Place) -> Result<&'a str> {
         let model = self.owner(name)?;
         let field = model.field(name)?;
-        match (field.sort, field.word(place)) {
-            (Sort::OffWire, _) if self.remote_key() == Some(name) => Ok(&model.id_word),
-            (Sort::OffWire, _) => {
+        match (field.role, field.word(place)) {
+            (Role::OffWire, _) if self.remote_key() == Some(name) => Ok(&model.id_word),
+            (Role::OffWire, _) => {
                 Err(Error::unsupported(format!("`{}.{name}` is local, so no server knows it", model.name)))
             }
             (_, word)
@@ -95,7 +95,12 @@ impl<'a> Scope<'a> {
     /// The fields along a dotted path, and the scope that holds the last of them.
     pub(super) fn undot(&self, path: &str, place: Place) -> Result<(Vec<&'a WireField>, Self)> {
         let (mut scope, mut fields) = (self.clone(), Vec::<&WireField>::new());
+        let limit = self.codec.dialect().max_depth;
         for word in path.split('.') {
+            // Each step nests a filter, and a cache follows those by recursion.
+            if fields.len() == limit {
+                return Err(Error::malformed(format!("a path has more steps than the limit of {limit}")));
+            }
             if let Some(hop) = fields.last() {
                 scope = scope.through(&hop.name)?;
             }

@@ -16,14 +16,14 @@ impl Codec {
 
     /// Turns the server's times into RFC 3339, which every time type reads.
     pub(super) fn read_times(&self, records: &mut [Record]) {
-        let format = self.dialect().times;
-        if matches!(format, TimeFormat::AsGiven | TimeFormat::UtcSeconds) {
+        let times = self.dialect().times;
+        if matches!(times.format, TimeFormat::AsGiven | TimeFormat::UtcSeconds) {
             return;
         }
         for record in records {
             let Some(model) = self.names().find(record.id().model()) else { continue };
             for field in model.attributes.iter().filter(|field| field.kind == Kind::DateTime) {
-                if let Some(time) = record.attribute(&field.name).and_then(|value| format.read(value)) {
+                if let Some(time) = record.attribute(&field.name).and_then(|value| times.read(value)) {
                     record.set_attribute(field.name.clone(), time);
                 }
             }

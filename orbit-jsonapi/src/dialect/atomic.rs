@@ -5,6 +5,7 @@ use orbit_core::source::Action;
 use super::Dialect;
 use crate::ATOMIC_MEDIA_TYPE;
 use crate::error::{Error, Result};
+use crate::source::{SendBatch, send_batch};
 
 /// How a server takes [Atomic Operations](https://jsonapi.org/ext/atomic/). See [`Dialect::atomic`].
 ///
@@ -14,7 +15,7 @@ use crate::error::{Error, Result};
 /// let django = Dialect::django().atomic(Atomic::django());
 /// let other = Dialect::standard().atomic(Atomic::standard().path("bulk").max_operations(10));
 /// ```
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 #[must_use]
 pub struct Atomic {
     pub(crate) path: String,
@@ -23,6 +24,8 @@ pub struct Atomic {
     max_operations: usize,
     updates: bool,
     member_changes: bool,
+    /// Reached only from here, so a program with no batches does not link it.
+    pub(crate) send: SendBatch,
 }
 
 impl Atomic {
@@ -35,6 +38,7 @@ impl Atomic {
             max_operations: usize::MAX,
             updates: true,
             member_changes: true,
+            send: send_batch,
         }
     }
 

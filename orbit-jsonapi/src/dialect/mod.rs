@@ -7,7 +7,6 @@ mod options;
 mod paging;
 pub(crate) mod plural;
 mod presets;
-mod reading;
 mod spelling;
 pub(crate) mod time;
 pub(crate) mod uploads;
@@ -21,7 +20,10 @@ pub(crate) use paging::{Unit, at_path};
 pub use spelling::Case;
 use spelling::Naming;
 pub use time::TimeFormat;
+pub(crate) use time::Times;
 pub use uploads::Uploads;
+
+use orbit_core::query::RawQuery;
 
 use crate::published::PublishedSchema;
 
@@ -37,7 +39,7 @@ use crate::published::PublishedSchema;
 ///     .paging(Paging::number("page[number]", "page[size]").max_size(50))
 ///     .relationship_writes(RelationshipWrites::Resource);
 /// ```
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 #[must_use]
 pub struct Dialect {
     pub(crate) naming: Naming,
@@ -50,11 +52,13 @@ pub struct Dialect {
     pub(crate) omissions: Option<String>,
     pub(crate) read_only_meta: Vec<String>,
     pub(crate) published: Option<PublishedSchema>,
-    pub(crate) times: TimeFormat,
+    pub(crate) times: Times,
     pub(crate) filters: Filters,
     pub(crate) sorting: Sorting,
     pub(crate) paging: Paging,
-    pub(crate) reading: reading::Reading,
+    pub(crate) max_url_length: usize,
+    pub(crate) coalesces_finds: bool,
+    pub(crate) follows_links: bool,
     pub(crate) include_depth: usize,
     pub(crate) fieldsets: Fieldsets,
     pub(crate) parameters: Vec<(String, String)>,
@@ -64,7 +68,7 @@ pub struct Dialect {
     pub(crate) narrows_related: bool,
     pub(crate) relationship_writes: RelationshipWrites,
     pub(crate) includes_on_update: bool,
-    pub(crate) uploads: Uploads,
+    pub(crate) uploads: Option<Uploads>,
 }
 
 impl Dialect {
@@ -82,21 +86,23 @@ impl Dialect {
             omissions: None,
             read_only_meta: Vec::new(),
             published: None,
-            times: TimeFormat::AsGiven,
-            filters: Filters::equality(),
-            sorting: Sorting::by("sort"),
-            paging: Paging::offset("page[offset]", "page[limit]"),
+            times: Times::AS_GIVEN,
+            filters: Filters::default(),
+            sorting: Sorting::default(),
+            paging: Paging::default(),
             include_depth: usize::MAX,
             fieldsets: Fieldsets::OnRequest,
             parameters: Vec::new(),
             read_parameters: Vec::new(),
             checks_answers: true,
             related_reads: RelatedReads::RelatedUrl,
-            reading: reading::Reading::default(),
+            max_url_length: 2048,
+            coalesces_finds: true,
+            follows_links: true,
             narrows_related: true,
             relationship_writes: RelationshipWrites::Both,
             includes_on_update: false,
-            uploads: Uploads::to_field(),
+            uploads: None,
         }
     }
 
@@ -122,7 +128,8 @@ impl Dialect {
     }
 
     /// Sets how many arrays and objects may lie inside one another in a body, the outermost included.
-    /// A deeper body is refused. The default is 64, and the most is 100.
+    /// A deeper body is refused, and so is a path of more steps in a query string that a server reads.
+    /// The default is 64, and the most is 100.
     pub fn max_depth(self, levels: usize) -> Self {
         Self { max_depth: levels, ..self }
     }
@@ -145,7 +152,7 @@ impl Dialect {
 
     /// Sets the form in which the server gives and takes the attributes whose type is an instant.
     pub fn times(self, times: TimeFormat) -> Self {
-        Self { times, ..self }
+        Self { times: Times::new(times), ..self }
     }
 
     /// Sets which filters the server has, and how they are written.
@@ -174,14 +181,15 @@ impl Dialect {
         Self { fieldsets, ..self }
     }
 
-    /// Adds a parameter to every read and write. A query's own `param` of that name takes its place.
-    pub fn parameter(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
+    /// Adds a parameter to every read and write. A `param` of that name, in a query or in
+    /// [`RequestOptions`](crate::http::RequestOptions::param), takes its place.
+    pub fn param(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
         self.parameters.push((name.into(), value.into()));
         self
     }
 
-    /// As [`parameter`](Self::parameter), for reads alone.
-    pub fn read_parameter(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
+    /// As [`param`](Self::param), for reads alone.
+    pub fn read_param(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
         self.read_parameters.push((name.into(), value.into()));
         self
     }
@@ -214,9 +222,39 @@ impl Dialect {
         Self { includes_on_update, ..self }
     }
 
-    /// Sets where files are uploaded, and in what form.
+    /// Sets whether finds by id that are asked together become one request, as they do by default.
+    /// Turn it off for a server whose lists show less of a record than its own URL does.
+    pub fn coalesces_finds(self, coalesces_finds: bool) -> Self {
+        Self { coalesces_finds, ..self }
+    }
+
+    /// Sets whether a relationship's `related` link stands in for its [usual URL](RelatedReads::RelatedUrl),
+    /// as it does by default. A link is passed over if it is a relative path, leads to an origin that is
+    /// not allowed, or has one of the query's parameters with another value.
+    pub fn follows_links(self, follows_links: bool) -> Self {
+        Self { follows_links, ..self }
+    }
+
+    /// Sets the length in bytes, at first 2,048, past which a request for several ids is split in two or more.
+    pub fn max_url_length(self, bytes: usize) -> Self {
+        Self { max_url_length: bytes, ..self }
+    }
+
+    /// Sets where files are uploaded, and in what form. Without it an upload is refused. Of the
+    /// presets, only [`drupal`](Self::drupal) has it.
     pub fn uploads(self, uploads: Uploads) -> Self {
-        Self { uploads, ..self }
+        Self { uploads: Some(uploads), ..self }
+    }
+
+    /// Whether this is one of the parameters that the dialect adds to requests.
+    pub(crate) fn adds_param(&self, name: &str, value: &str) -> bool {
+        self.parameters.iter().chain(&self.read_parameters).any(|own| own.0 == name && own.1 == value)
+    }
+
+    /// The cheapest read of a model that the server can be asked.
+    pub(crate) fn probe(&self, model: &str) -> RawQuery {
+        let one = RawQuery::records(model).limit(1);
+        if self.paging.write(one.page).is_ok() { one } else { RawQuery::records(model) }
     }
 }
 

@@ -44,6 +44,13 @@ impl Sorting {
     }
 }
 
+/// By `sort`, as in [`Dialect::standard`](super::Dialect::standard).
+impl Default for Sorting {
+    fn default() -> Self {
+        Self::by("sort")
+    }
+}
+
 /// When `fields[…]` is sent, and what it names.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]

@@ -104,8 +104,8 @@ impl Paging {
 
     /// Sets whether only the query string of `links.next` is used, with the URL that was first asked.
     /// That suits a server behind a proxy, whose links name a host or path that only the proxy can reach.
-    pub fn rebase_links(self, rebase: bool) -> Self {
-        Self { rebases_links: rebase, ..self }
+    pub fn rebases_links(self, rebases_links: bool) -> Self {
+        Self { rebases_links, ..self }
     }
 
     pub(crate) fn check(&self) -> Result<(), String> {
@@ -199,6 +199,13 @@ impl Paging {
             }
         };
         Ok(page)
+    }
+}
+
+/// By `page[offset]` and `page[limit]`, as in [`Dialect::standard`](super::Dialect::standard).
+impl Default for Paging {
+    fn default() -> Self {
+        Self::offset("page[offset]", "page[limit]")
     }
 }
 

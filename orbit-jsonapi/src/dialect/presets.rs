@@ -1,7 +1,8 @@
 //! The dialects of known servers, each made of public settings alone.
 
 use super::{
-    Case, Dialect, ErrorShape, Fieldsets, Filters, Lists, Paging, RelatedReads, RelationshipWrites, Sorting, TimeFormat,
+    Case, Dialect, ErrorShape, Fieldsets, Filters, Lists, Paging, RelatedReads, RelationshipWrites, Sorting,
+    TimeFormat, Uploads,
 };
 use crate::published::PublishedSchema;
 
@@ -66,8 +67,8 @@ impl Dialect {
     /// Laravel JSON:API as its guide sets it up: members in camel case, dashed types and paths.
     pub fn laravel() -> Self {
         Self::standard()
-            .types(Case::Dash)
-            .paths(Case::Dash)
+            .type_case(Case::Dash)
+            .path_case(Case::Dash)
             .reserved_in_ids("/")
             .filters(Filters::laravel())
             .paging(numbered().total("meta.page.total"))
@@ -104,6 +105,7 @@ impl Dialect {
             .omissions("meta.omitted.links")
             .read_only_meta(["arity", "drupal_internal__target_id"])
             .published_schema(PublishedSchema::drupal())
+            .uploads(Uploads::drupal())
             .times(TimeFormat::UtcSeconds)
             .errors(ErrorShape::drupal())
             .filters(Filters::drupal())

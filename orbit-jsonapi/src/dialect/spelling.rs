@@ -1,7 +1,5 @@
 //! How a server spells types, members and paths.
 
-use std::collections::BTreeMap;
-
 use heck::{ToKebabCase, ToLowerCamelCase, ToSnakeCase, ToUpperCamelCase};
 use orbit_core::schema::{ModelSchema, Spelling};
 
@@ -36,7 +34,7 @@ impl Case {
 }
 
 /// A case that is `None` follows another, as its setter says.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 pub(crate) struct Naming {
     pub(crate) members: Case,
     relationships: Option<Case>,
@@ -48,10 +46,29 @@ pub(crate) struct Naming {
     pub(crate) in_filter: Option<Case>,
     plural_types: bool,
     plural_paths: bool,
-    plurals: BTreeMap<String, String>,
+    plurals: Overrides,
     pub(crate) type_separator: Option<String>,
-    exact_types: BTreeMap<String, String>,
-    exact_paths: BTreeMap<String, String>,
+    exact_types: Overrides,
+    exact_paths: Overrides,
+}
+
+/// A few names, each with its replacement. A map would cost a browser build some kilobytes.
+#[derive(Debug, Clone, Default)]
+struct Overrides(Vec<(String, String)>);
+
+impl Overrides {
+    fn insert(&mut self, name: String, replacement: String) {
+        self.0.push((name, replacement));
+    }
+
+    /// The latest counts.
+    fn get(&self, name: &str) -> Option<&str> {
+        self.0.iter().rfind(|(known, _)| known == name).map(|(_, replacement)| replacement.as_str())
+    }
+
+    fn keys(&self) -> impl Iterator<Item = &String> {
+        self.0.iter().map(|(name, _)| name)
+    }
 }
 
 impl Naming {
@@ -67,10 +84,10 @@ impl Naming {
             in_filter: None,
             plural_types: true,
             plural_paths: true,
-            plurals: BTreeMap::new(),
+            plurals: Overrides::default(),
             type_separator: None,
-            exact_types: BTreeMap::new(),
-            exact_paths: BTreeMap::new(),
+            exact_types: Overrides::default(),
+            exact_paths: Overrides::default(),
         }
     }
 
@@ -86,7 +103,7 @@ impl Naming {
     fn exact_type<'a>(&'a self, model: &'a ModelSchema) -> Option<&'a str> {
         let name = model.name().as_str();
         let is_type_already = self.type_separator.as_ref().is_some_and(|separator| name.contains(separator));
-        self.exact_types.get(name).map(String::as_str).or(model.wire_type()).or(is_type_already.then_some(name))
+        self.exact_types.get(name).or(model.wire_type()).or(is_type_already.then_some(name))
     }
 
     fn type_case(&self) -> Case {
@@ -98,11 +115,11 @@ impl Naming {
         if !plural {
             return case.apply(&words);
         }
-        if let Some(given) = model.plural().or(self.plurals.get(&words).map(String::as_str)) {
+        if let Some(given) = model.plural().or(self.plurals.get(&words)) {
             return case.apply(given);
         }
         let (start, last) = words.split_at(words.rfind('_').map_or(0, |underscore| underscore + 1));
-        let last = self.plurals.get(last).cloned().unwrap_or_else(|| plural_of(last));
+        let last = self.plurals.get(last).map_or_else(|| plural_of(last), str::to_owned);
         case.apply(&format!("{start}{last}"))
     }
 }
@@ -115,19 +132,19 @@ impl Dialect {
     }
 
     /// Sets the case of relationships, for a server that spells them otherwise than attributes.
-    pub fn relationships(mut self, case: Case) -> Self {
+    pub fn relationship_case(mut self, case: Case) -> Self {
         self.naming.relationships = Some(case);
         self
     }
 
-    /// Sets the case of types, and of collections unless [`paths`](Self::paths) is set too.
-    pub fn types(mut self, case: Case) -> Self {
+    /// Sets the case of types, and of collections unless [`path_case`](Self::path_case) is set too.
+    pub fn type_case(mut self, case: Case) -> Self {
         self.naming.types = Some(case);
         self
     }
 
     /// Sets the case of the segments of a URL's path.
-    pub fn paths(mut self, case: Case) -> Self {
+    pub fn path_case(mut self, case: Case) -> Self {
         self.naming.paths = Some(case);
         self
     }

@@ -19,9 +19,44 @@ pub enum TimeFormat {
     UnixMillis,
 }
 
-impl TimeFormat {
+/// A format with its code. Only a setter makes one that converts, so a program that calls none links no formatter.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Times {
+    pub(crate) format: TimeFormat,
+    write: fn(TimeFormat, DateTime<Utc>) -> Option<Value>,
+    read: fn(TimeFormat, &Value) -> Option<Value>,
+}
+
+impl Times {
+    pub(crate) const AS_GIVEN: Self = Self { format: TimeFormat::AsGiven, write: |_, _| None, read: |_, _| None };
+
+    pub(crate) fn new(format: TimeFormat) -> Self {
+        Self { format, write: TimeFormat::write, read: TimeFormat::read }
+    }
+
+    pub(crate) fn is_as_given(self) -> bool {
+        self.format == TimeFormat::AsGiven
+    }
+
     /// Writes a time, rounded down to what the format can say. `None` if it is to go as it was given.
     pub(crate) fn write(self, time: DateTime<Utc>) -> Option<Value> {
+        (self.write)(self.format, time)
+    }
+
+    /// A value in this format as RFC 3339. `None` if it is that already, or is no such value.
+    pub(crate) fn read(self, value: &Value) -> Option<Value> {
+        (self.read)(self.format, value)
+    }
+}
+
+impl PartialEq for Times {
+    fn eq(&self, other: &Self) -> bool {
+        self.format == other.format
+    }
+}
+
+impl TimeFormat {
+    fn write(self, time: DateTime<Utc>) -> Option<Value> {
         Some(match self {
             Self::AsGiven => return None,
             Self::UtcSeconds => time.to_rfc3339_opts(SecondsFormat::Secs, false).into(),
@@ -31,8 +66,7 @@ impl TimeFormat {
         })
     }
 
-    /// A value in this format as RFC 3339. `None` if it is that already, or is no such value.
-    pub(crate) fn read(self, value: &Value) -> Option<Value> {
+    fn read(self, value: &Value) -> Option<Value> {
         let time = match self {
             Self::AsGiven | Self::UtcSeconds => return None,
             Self::UtcWithoutOffset => value.as_str()?.parse::<NaiveDateTime>().ok()?.and_utc(),

@@ -2,25 +2,36 @@
 
 use std::time::Duration;
 
+use super::filters::template::fill;
+use crate::error::{Error, Result};
+use crate::source::{SendUpload, send_upload};
+
+pub(crate) const FILES: &str = "{files}";
+pub(crate) const COLLECTION: &str = "{collection}";
+pub(crate) const RESOURCE: &str = "{resource}";
+pub(crate) const FIELD: &str = "{field}";
+
 /// How a file is uploaded. It is one `POST`, answered with the file's resource, to which a later request links.
 ///
 /// ```
 /// use orbit_jsonapi::{Dialect, Uploads};
 ///
-/// let dialect = Dialect::standard().uploads(Uploads::to("{files}").multipart("file"));
+/// let dialect = Dialect::standard().uploads(Uploads::at("{files}").multipart("file"));
 /// ```
 ///
 /// For anything else, such as a `PUT` or a header of the server's own, change the request in a
 /// [`Handler`](crate::http::Handler). An upload is the one request whose body is streamed.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 #[must_use]
 pub struct Uploads {
     pub(crate) path: String,
     pub(crate) form: Form,
     pub(crate) timeout: Duration,
+    /// Reached only from here, so a program with no uploads does not link it.
+    pub(crate) send: SendUpload,
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 pub(crate) enum Form {
     Octets,
     Typed,
@@ -28,13 +39,13 @@ pub(crate) enum Form {
 }
 
 impl Uploads {
-    /// Drupal's way, and the default: the bytes go to the owner's collection and field, such as
+    /// Drupal's way: the bytes go to the owner's collection and field, such as
     /// `asset/animal/image`, as `application/octet-stream` with `Content-Disposition: file; filename="…"`.
-    pub fn to_field() -> Self {
-        Self::to("{collection}/{field}")
+    pub fn drupal() -> Self {
+        Self::at("{collection}/{field}")
     }
 
-    /// As [`to_field`](Self::to_field), but to this path under the base URL. It may have:
+    /// As [`drupal`](Self::drupal), but to this path under the base URL. It may have:
     ///
     /// | | stands for |
     /// | --- | --- |
@@ -42,8 +53,10 @@ impl Uploads {
     /// | `{collection}` | the owner's collection |
     /// | `{resource}` | the owner itself, which the server must then have before the edit is sent |
     /// | `{field}` | the owner's relationship |
-    pub fn to(path: impl Into<String>) -> Self {
-        Self { path: path.into(), form: Form::Octets, timeout: Duration::from_secs(5 * 60) }
+    ///
+    /// Anything else in braces is an error when the store opens.
+    pub fn at(path: impl Into<String>) -> Self {
+        Self { path: path.into(), form: Form::Octets, timeout: Duration::from_secs(5 * 60), send: send_upload }
     }
 
     /// Sends the bytes under the file's own media type, with `Content-Disposition: attachment; filename="…"`.
@@ -61,10 +74,15 @@ impl Uploads {
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
     }
-}
 
-impl Default for Uploads {
-    fn default() -> Self {
-        Self::to_field()
+    pub(crate) fn check(&self) -> Result<()> {
+        let rest = fill(&self.path, &[FILES, COLLECTION, RESOURCE, FIELD].map(|slot| (slot, "")));
+        let Some((_, after)) = rest.split_once('{') else { return Ok(()) };
+        let problem = match after.split_once('}') {
+            Some((name, _)) => format!("has `{{{name}}}`"),
+            None => "has a `{` that is not closed".to_owned(),
+        };
+        let known = "it may have `{files}`, `{collection}`, `{resource}` and `{field}`";
+        Err(Error::config(format!("the path of uploads, `{}`, {problem}; {known}", self.path)))
     }
 }

@@ -1,20 +1,35 @@
 //! What a request carries: bytes in memory, or a stream that can be started again.
 
 use std::fmt;
+use std::pin::Pin;
 use std::sync::Arc;
+use std::task::{Context, Poll};
 
 use bytes::Bytes;
 use futures_util::{Stream, StreamExt, stream};
 use orbit_core::Result;
 use orbit_core::platform::{MaybeSend, MaybeSync};
 
-/// The bytes of a [`Body`], piece by piece.
-#[cfg(not(target_arch = "wasm32"))]
-pub type Chunks = stream::BoxStream<'static, Result<Vec<u8>>>;
+/// The bytes of a [`Body`], as a [`Stream`] of pieces.
+#[must_use = "a stream does nothing unless it is polled"]
+pub struct Chunks(Pin<Box<dyn Pieces>>);
 
-/// The bytes of a [`Body`], piece by piece.
-#[cfg(target_arch = "wasm32")]
-pub type Chunks = stream::LocalBoxStream<'static, Result<Vec<u8>>>;
+trait Pieces: Stream<Item = Result<Vec<u8>>> + MaybeSend {}
+impl<S: Stream<Item = Result<Vec<u8>>> + MaybeSend> Pieces for S {}
+
+impl Stream for Chunks {
+    type Item = Result<Vec<u8>>;
+
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Self::Item>> {
+        self.0.as_mut().poll_next(context)
+    }
+}
+
+impl fmt::Debug for Chunks {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Chunks").finish_non_exhaustive()
+    }
+}
 
 trait Open: Fn() -> Chunks + MaybeSend + MaybeSync {}
 impl<F: Fn() -> Chunks + MaybeSend + MaybeSync> Open for F {}
@@ -36,7 +51,7 @@ impl Body {
     where
         S: Stream<Item = Result<Vec<u8>>> + MaybeSend + 'static,
     {
-        Self(Content::Streamed { size, open: Arc::new(move || Box::pin(open()) as Chunks) })
+        Self(Content::Streamed { size, open: Arc::new(move || Chunks(Box::pin(open()))) })
     }
 
     /// How many bytes it has.
@@ -58,9 +73,15 @@ impl Body {
     /// Its bytes from the beginning, whichever kind it is.
     pub fn chunks(&self) -> Chunks {
         match &self.0 {
-            Content::Whole(bytes) => Box::pin(stream::iter([Ok(bytes.to_vec())])),
+            Content::Whole(bytes) => Chunks(Box::pin(stream::iter([Ok(bytes.to_vec())]))),
             Content::Streamed { open, .. } => open(),
         }
+    }
+
+    /// As [`as_bytes`](Self::as_bytes), for a transport that keeps them.
+    #[cfg(all(feature = "reqwest", not(target_arch = "wasm32")))]
+    pub(super) fn shared_bytes(&self) -> Option<Bytes> {
+        if let Content::Whole(bytes) = &self.0 { Some(bytes.clone()) } else { None }
     }
 
     /// The same body, calling `on_chunk` each time that a piece of a stream is taken.

@@ -146,7 +146,8 @@ impl<D> SourceBuilder<D> {
         Self { classify: Some(Box::new(classify)), ..self }
     }
 
-    /// Sets what carries the requests, in place of reqwest or a browser's fetch.
+    /// Sets what carries the requests, in place of reqwest or a browser's fetch. Their settings then have
+    /// no effect: `reqwest`, `root_certificate`, `cookies` and `cors`.
     pub fn transport(self, transport: impl Transport) -> Self {
         Self { transport: Some(Box::new(transport)), ..self }
     }
@@ -156,6 +157,9 @@ impl<D> SourceBuilder<D> {
     ///
     /// Give it a `connect_timeout` below the source's [`timeout`](Self::timeout): a write that runs
     /// out of time counts as possibly applied, and one that cannot connect does not.
+    ///
+    /// This method follows reqwest's major version, now 0.13: a release that moves to the next one changes
+    /// the type that it takes. Name that type through [`http::reqwest`](super::reqwest) to keep in step.
     #[cfg(all(feature = "reqwest", not(target_arch = "wasm32")))]
     pub fn reqwest(mut self, client: reqwest::ClientBuilder) -> Self {
         self.reqwest.client = Some(client);

@@ -15,10 +15,11 @@ use url::Url;
 use super::conditional::Recent;
 use super::exchange::Exchange;
 use super::keyring::Keyring;
-use super::options::{append_parameter, escape};
+use super::options::texts;
 use super::origins::Origins;
 use super::verdict::Classify;
 use super::{Body, Failure, Handler, Next, Request, RequestOptions, Response, Transport};
+use crate::percent::{append_parameter, escape};
 
 #[derive(Clone)]
 pub(crate) struct Client {
@@ -71,7 +72,7 @@ impl Client {
     }
 
     pub(crate) fn runtime(&self) -> Result<&Arc<dyn Runtime>> {
-        self.runtime.as_ref().ok_or_else(|| Error::new(ErrorKind::Config, "the source was used before `prepare`"))
+        self.runtime.as_ref().ok_or_else(unprepared)
     }
 
     /// It ends in a slash.
@@ -133,11 +134,11 @@ impl Client {
     fn with_options(&self, mut request: Request, options: RequestOptions) -> Result<Request> {
         let accept = self.route.formats.get(ACCEPT).cloned().unwrap_or(HeaderValue::from_static(self.media_type));
         request.headers.insert(ACCEPT, accept);
-        for (name, value) in &options.headers {
+        for (name, value) in texts(&options.headers) {
             request.set_header(name, value)?;
         }
         request.timeout = options.timeout.unwrap_or(request.timeout);
-        request.parameters.extend(options.parameters);
+        request.parameters.extend(texts(&options.parameters).map(|(name, value)| (name.to_owned(), value.to_owned())));
         Ok(request)
     }
 
@@ -186,6 +187,10 @@ impl Client {
             }
         }
     }
+}
+
+pub(crate) fn unprepared() -> Error {
+    Error::new(ErrorKind::Config, "the source was used before `prepare`")
 }
 
 /// A link to the next page has them already.

@@ -9,8 +9,8 @@ use memchr::memmem;
 use url::Url;
 
 use super::message::header;
-use super::options::{append_parameter, escape};
 use super::{Request, Response};
+use crate::percent::{append_parameter, escape, remove_parameters};
 
 /// A shorter text is as likely to be in a message by chance.
 const SHORTEST_SECRET: usize = 6;
@@ -50,7 +50,7 @@ impl Credentials {
     }
 
     /// A query parameter. Where the server repeats it in a link, it is taken out again.
-    pub fn parameter(name: impl Into<String>, value: impl Into<String>) -> Self {
+    pub fn param(name: impl Into<String>, value: impl Into<String>) -> Self {
         Self { parameters: vec![(name.into(), value.into())], ..Self::default() }
     }
 
@@ -90,13 +90,9 @@ impl Credentials {
 
     /// Removes these parameters, and leaves the spelling of the others as it is.
     pub(super) fn take_out_of(&self, url: &mut Url) {
-        let Some(query) = url.query().filter(|_| !self.parameters.is_empty()) else { return };
-        let is_ours = |pair: &str| {
-            let mut parsed = url::form_urlencoded::parse(pair.as_bytes());
-            parsed.any(|(given, _)| self.parameters.iter().any(|(name, _)| *name == given))
-        };
-        let rest = Vec::from_iter(query.split('&').filter(|pair| !is_ours(pair))).join("&");
-        url.set_query(Some(rest.as_str()).filter(|rest| !rest.is_empty()));
+        if !self.parameters.is_empty() {
+            remove_parameters(url, &|given, _| self.parameters.iter().any(|(name, _)| name == given));
+        }
     }
 
     /// Servers repeat a request's parameters in links, which get stored, and quote a token that they refuse.

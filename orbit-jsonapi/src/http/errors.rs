@@ -35,7 +35,7 @@ impl Request {
         let (status, report) = (response.status, report.into());
         let kind = match response.verdict_with(&report) {
             Verdict::Rejected(kind) | Verdict::NotApplied(kind) | Verdict::Unknown(kind) => kind,
-            Verdict::Success => ErrorKind::Refused,
+            Verdict::Accepted => ErrorKind::Refused,
         };
         let phrase = StatusCode::from_u16(status).ok().and_then(|status| status.canonical_reason()).unwrap_or_default();
         let mut message = format!("{} was answered with {status} {phrase}", self.describe()).trim_end().to_owned();
@@ -56,15 +56,9 @@ impl Request {
 
     /// The fate of a write that has no answer.
     pub(crate) fn unanswered_write<T>(&self, failure: Failure) -> Outcome<T> {
-        use ErrorKind::*;
         let may_have_arrived = failure.may_have_arrived;
         let error = self.unanswered(failure);
-        match error.kind() {
-            _ if may_have_arrived => Outcome::Unknown(error),
-            Offline | Unauthorized | RateLimited | Server => Outcome::NotApplied(error),
-            // It would never be sent, and would hold up the whole outbox.
-            _ => Outcome::Rejected(error),
-        }
+        if may_have_arrived { Outcome::Unknown(error) } else { unsent(error) }
     }
 
     /// The fate of a write whose answer is no success.
@@ -73,9 +67,28 @@ impl Request {
         let verdict = response.verdict_with(&report);
         let error = self.refused(response, report);
         match verdict {
-            Verdict::Rejected(_) | Verdict::Success => Outcome::Rejected(error),
+            Verdict::Rejected(_) | Verdict::Accepted => Outcome::Rejected(error),
             Verdict::NotApplied(_) => Outcome::NotApplied(error),
             Verdict::Unknown(_) => Outcome::Unknown(error),
         }
+    }
+}
+
+/// The fate of a write that never left, as a read before it failed or its request cannot be made.
+pub(crate) fn unsent<T>(error: Error) -> Outcome<T> {
+    match error.kind() {
+        kind if kind.is_transient() || kind == ErrorKind::Unauthorized => Outcome::NotApplied(error),
+        // It would never be sent, and would hold up the whole outbox.
+        _ => Outcome::Rejected(error),
+    }
+}
+
+/// The fate of a write of `total` requests, given that of the one which failed after `done` went through.
+pub(crate) fn partly<T>(failure: Outcome<T>, done: usize, total: usize) -> Outcome<T> {
+    let counted = |error: Error| error.with_context(format!("{done} of the edit's {total} requests went through"));
+    match failure {
+        Outcome::Rejected(error) if done > 0 => Outcome::Rejected(counted(error)),
+        Outcome::NotApplied(error) if done > 0 => Outcome::Unknown(counted(error)),
+        other => other,
     }
 }

@@ -22,6 +22,11 @@ use super::{Failure, Request, Response};
 /// ```
 pub trait Handler: MaybeSend + MaybeSync + 'static {
     /// Answers the request, usually by way of [`Next::run`].
+    ///
+    /// # Errors
+    /// Pass on a failure of [`Next::run`] as it is. One of the handler's own is [`Failure::not_sent`] only if the
+    /// server cannot have seen the request, and otherwise [`Failure::lost`]: the store sends a write that
+    /// was not sent again, so a wrong `not_sent` can create a record twice.
     fn handle(&self, request: Request, next: Next) -> BoxFuture<'_, Result<Response, Failure>>;
 }
 
@@ -68,5 +73,10 @@ pub trait Transport: MaybeSend + MaybeSync + 'static {
     ///
     /// It must neither follow a redirect nor repeat the request. It need not keep time: the future
     /// is dropped when the request's time is up.
+    ///
+    /// # Errors
+    /// [`Failure::not_sent`] only if no byte of the request can have reached the server, as when connecting
+    /// fails: the store then sends a write again, so a wrong `not_sent` can create a record twice.
+    /// [`Failure::too_large`] past the limit, and [`Failure::lost`] for all else. A failing status is `Ok`.
     fn send(&self, request: Request) -> BoxFuture<'_, Result<Response, Failure>>;
 }

@@ -103,7 +103,7 @@ async fn refresh(provider: Arc<dyn Provider>, login: Login) {
 /// Unless a later try may do better, the user must step in. No edit is at fault, so none may fail.
 fn login_failed(error: Error) -> Error {
     match error.kind() {
-        ErrorKind::Offline | ErrorKind::RateLimited | ErrorKind::Server => error.with_context("the login failed"),
+        kind if kind.is_transient() => error.with_context("the login failed"),
         _ => Error::new(ErrorKind::Unauthorized, format!("the login failed: {error}")).with_cause(error),
     }
 }

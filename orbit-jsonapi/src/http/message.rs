@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use ::http::header::{AsHeaderName, CONTENT_TYPE};
+use ::http::header::CONTENT_TYPE;
 use ::http::{HeaderMap, HeaderName, HeaderValue, Method};
 use orbit_core::{Error, ErrorKind, Result};
 use serde::de::DeserializeOwned;
@@ -59,8 +59,8 @@ impl Request {
     }
 
     /// A header's value, if it is there and is text.
-    pub fn header(&self, name: impl AsHeaderName) -> Option<&str> {
-        str::from_utf8(self.headers.get(name)?.as_bytes()).ok()
+    pub fn header(&self, name: impl AsRef<str>) -> Option<&str> {
+        str::from_utf8(self.headers.get(name.as_ref())?.as_bytes()).ok()
     }
 
     /// Sets a header, in place of any of that name.
@@ -74,12 +74,17 @@ impl Request {
         Ok(())
     }
 
-    /// Sets the body and says what type it has.
     /// Sets the percent-encoded query string, which may be empty.
     pub(crate) fn set_query(&mut self, query: &str) {
         self.url.set_query(Some(query).filter(|query| !query.is_empty()));
     }
 
+    /// Whether the app's options give a parameter of this name.
+    pub(crate) fn has_own_parameter(&self, name: &str) -> bool {
+        self.parameters.iter().any(|(own, _)| own == name)
+    }
+
+    /// Sets the body and says what type it has.
     pub(crate) fn set_body(&mut self, media_type: &'static str, body: impl Into<Body>) {
         self.headers.entry(CONTENT_TYPE).or_insert(HeaderValue::from_static(media_type));
         self.body = Some(body.into());
@@ -131,8 +136,8 @@ impl Response {
     }
 
     /// A header's value, if it is there and is text.
-    pub fn header(&self, name: impl AsHeaderName) -> Option<&str> {
-        str::from_utf8(self.headers.get(name)?.as_bytes()).ok()
+    pub fn header(&self, name: impl AsRef<str>) -> Option<&str> {
+        str::from_utf8(self.headers.get(name.as_ref())?.as_bytes()).ok()
     }
 
     /// The body, read as JSON.
@@ -161,4 +166,18 @@ impl fmt::Debug for Response {
             .field("body", &format_args!("{} bytes", self.body.len()))
             .finish_non_exhaustive()
     }
+}
+
+/// Makes room for more of an answer's body, unless that would pass the limit.
+#[cfg(any(feature = "reqwest", target_arch = "wasm32"))]
+pub(super) fn reserve_within(body: &mut Vec<u8>, more: usize, limit: usize) -> Result<(), super::Failure> {
+    let size = body.len().saturating_add(more);
+    if size > limit {
+        return Err(super::Failure::too_large(limit));
+    }
+    if size > body.capacity() {
+        // Doubling alone could take twice the limit.
+        body.reserve_exact(size.saturating_mul(2).min(limit) - body.len());
+    }
+    Ok(())
 }

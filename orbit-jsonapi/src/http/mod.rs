@@ -21,6 +21,7 @@ mod failure;
 mod fetch;
 mod handler;
 mod keyring;
+mod location;
 mod login;
 mod message;
 #[cfg(all(feature = "reqwest", not(target_arch = "wasm32")))]
@@ -33,16 +34,20 @@ mod session;
 mod verdict;
 
 pub use ::http::{HeaderMap, HeaderName, HeaderValue, Method};
+#[cfg(all(feature = "reqwest", not(target_arch = "wasm32")))]
+pub use reqwest;
 pub use url::Url;
 
 pub use body::{Body, Chunks};
 pub use builder::SourceBuilder;
-pub(crate) use client::Client;
+pub(crate) use client::{Client, unprepared};
 pub use credentials::Credentials;
+pub(crate) use errors::{partly, unsent};
 pub use failure::Failure;
 #[cfg(target_arch = "wasm32")]
 pub use fetch::{Cookies, Cors};
 pub use handler::{Handler, Next, Transport};
+pub(crate) use location::id_below;
 pub use login::{Login, Provider};
 pub use message::{Request, Response};
 pub use oauth::{OAuth, Tokens};

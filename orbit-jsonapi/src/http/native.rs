@@ -8,6 +8,7 @@ use reqwest::{Certificate, ClientBuilder, redirect};
 use url::{Host, Url};
 
 use super::failure::root_cause;
+use super::message::reserve_within;
 use super::{Failure, Request, Response, Transport};
 
 /// Below the keep-alive of common servers. A write on a connection that closes just then has an unknown outcome.
@@ -63,8 +64,8 @@ impl Transport for Reqwest {
             let limit = request.max_body_size();
             let mut builder = self.0.request(request.method, request.url).headers(request.headers);
             if let Some(body) = request.body {
-                builder = match body.as_bytes() {
-                    Some(bytes) => builder.body(bytes.to_vec()),
+                builder = match body.shared_bytes() {
+                    Some(bytes) => builder.body(bytes),
                     None => builder.header(CONTENT_LENGTH, body.size()).body(reqwest::Body::wrap_stream(body.chunks())),
                 };
             }
@@ -79,14 +80,7 @@ async fn read(mut answer: reqwest::Response, limit: usize) -> Result<Response, F
     }
     let mut body = Vec::new();
     while let Some(chunk) = answer.chunk().await.map_err(|error| Failure::lost(error.without_url()))? {
-        let size = body.len() + chunk.len();
-        if size > limit {
-            return Err(Failure::too_large(limit));
-        }
-        if size > body.capacity() {
-            // Doubling alone could take twice the limit.
-            body.reserve_exact(size.saturating_mul(2).min(limit) - body.len());
-        }
+        reserve_within(&mut body, chunk.len(), limit)?;
         body.extend_from_slice(&chunk);
     }
     let mut response = Response::new(answer.status().as_u16(), body);

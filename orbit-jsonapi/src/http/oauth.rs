@@ -38,8 +38,16 @@ pub struct OAuth {
 }
 
 /// What a token endpoint has issued. Its `Debug` form shows no token.
-#[derive(Deserialize)]
+#[derive(Clone)]
 pub struct Tokens {
+    access_token: String,
+    refresh_token: Option<String>,
+    expires_in: Option<Duration>,
+}
+
+/// A token endpoint's answer.
+#[derive(Deserialize)]
+struct Issued {
     access_token: String,
     refresh_token: Option<String>,
     /// Some servers send the number as text.
@@ -60,8 +68,7 @@ impl Tokens {
 
     /// How long the access token lasts, if the server said.
     pub fn expires_in(&self) -> Option<Duration> {
-        let seconds = self.expires_in.as_f64().or_else(|| self.expires_in.as_str()?.parse().ok())?;
-        Duration::try_from_secs_f64(seconds).ok().filter(|lifetime| !lifetime.is_zero())
+        self.expires_in
     }
 }
 
@@ -124,7 +131,10 @@ impl OAuth {
 
     async fn ask(&self, login: &Login, grant: &[(&'static str, String)]) -> Result<Tokens> {
         let fields = Vec::from_iter(grant.iter().chain(&self.client).map(|(name, value)| (*name, value.as_str())));
-        login.post_form(&self.url, &fields).await?.json()
+        let Issued { access_token, refresh_token, expires_in } = login.post_form(&self.url, &fields).await?.json()?;
+        let seconds = expires_in.as_f64().or_else(|| expires_in.as_str()?.parse().ok());
+        let lifetime = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+        Ok(Tokens { access_token, refresh_token, expires_in: lifetime.filter(|lifetime| !lifetime.is_zero()) })
     }
 }
 

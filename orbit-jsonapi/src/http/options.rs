@@ -1,18 +1,21 @@
 //! The settings of a single query or transform.
 
-use std::collections::BTreeMap;
 use std::fmt;
 use std::time::Duration;
 
 use orbit_core::record::Value;
 use orbit_core::{Error, ErrorKind, Options, Result};
-use percent_encoding::utf8_percent_encode;
 use serde::de::DeserializeOwned;
-use serde_json::json;
-use url::Url;
+use serde_json::{Map, Value as Json, json};
 
 use super::Method;
-use crate::codec::ESCAPED;
+
+/// An object whose values are all text. It is serde_json's map, which the program has anyway.
+type Texts = Map<String, Json>;
+
+pub(super) fn texts(object: &Texts) -> impl Iterator<Item = (&str, &str)> {
+    object.iter().filter_map(|(name, value)| Some((name.as_str(), value.as_str()?)))
+}
 
 /// How the requests of one query or transform differ from the source's usual ones.
 ///
@@ -34,8 +37,8 @@ pub struct RequestOptions {
     pub(super) timeout: Option<Duration>,
     pub(super) url: Option<String>,
     pub(super) method: Option<Method>,
-    pub(super) headers: BTreeMap<String, String>,
-    pub(super) parameters: BTreeMap<String, String>,
+    pub(super) headers: Texts,
+    pub(super) parameters: Texts,
 }
 
 impl RequestOptions {
@@ -63,13 +66,13 @@ impl RequestOptions {
 
     /// Adds a header, which goes before one of the source's with the same name.
     pub fn header(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
-        self.headers.insert(name.into(), value.into());
+        self.headers.insert(name.into(), Json::String(value.into()));
         self
     }
 
-    /// Adds a query parameter.
+    /// Adds a query parameter, which takes the place of [the dialect's](crate::Dialect::param) of that name.
     pub fn param(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
-        self.parameters.insert(name.into(), value.into());
+        self.parameters.insert(name.into(), Json::String(value.into()));
         self
     }
 
@@ -79,27 +82,33 @@ impl RequestOptions {
     }
 
     pub(super) fn read(options: &Options, source: &str) -> Result<Self> {
-        fn get<T: DeserializeOwned>(value: Option<&Value>, name: &str, wanted: &str) -> Result<Option<T>> {
-            let wrong = |_| Error::new(ErrorKind::Config, format!("the option `{name}` must be {wanted}"));
-            value.map(|value| value.decode().map_err(wrong)).transpose()
+        fn wrong(name: &str, wanted: &str) -> Error {
+            Error::new(ErrorKind::Config, format!("the option `{name}` must be {wanted}"))
         }
-        let texts = |name| get(options.get_for(source, name), name, "an object whose values are text");
+        fn get<T: DeserializeOwned>(value: Option<&Value>, name: &str, wanted: &str) -> Result<Option<T>> {
+            value.map(|value| value.decode().map_err(|_| wrong(name, wanted))).transpose()
+        }
+        let texts = |name| {
+            let wanted = "an object whose values are text";
+            let given: Texts = get(options.get_for(source, name), name, wanted)?.unwrap_or_default();
+            if given.values().all(Json::is_string) { Ok(given) } else { Err(wrong(name, wanted)) }
+        };
         let milliseconds = get(options.get_for(source, "timeout"), "timeout", "a whole number of milliseconds")?;
         let method: Option<String> = get(options.get_for(source, "method"), "method", "text")?;
-        let no_method = |_| Error::new(ErrorKind::Config, "the option `method` must be an HTTP method");
+        let no_method = |_| wrong("method", "an HTTP method");
         Ok(Self {
             method: method.map(|method| method.parse().map_err(no_method)).transpose()?,
             timeout: milliseconds.map(Duration::from_millis),
             url: get(options.get_for(source, "url"), "url", "text")?,
-            headers: texts("headers")?.unwrap_or_default(),
-            parameters: texts("params")?.unwrap_or_default(),
+            headers: texts("headers")?,
+            parameters: texts("params")?,
         })
     }
 }
 
 impl From<RequestOptions> for Options {
     fn from(RequestOptions { timeout, url, method, headers, parameters }: RequestOptions) -> Self {
-        let texts = |map: BTreeMap<String, String>| (!map.is_empty()).then(|| json!(map));
+        let texts = |map: Texts| (!map.is_empty()).then_some(Json::Object(map));
         let given = [
             ("timeout", timeout.map(|timeout| json!(u64::try_from(timeout.as_millis()).unwrap_or(u64::MAX)))),
             ("url", url.map(|url| json!(url))),
@@ -115,18 +124,8 @@ impl fmt::Debug for RequestOptions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("RequestOptions")
             .field("timeout", &self.timeout)
-            .field("headers", &self.headers.keys())
-            .field("params", &self.parameters.keys())
+            .field("headers", &Vec::from_iter(self.headers.keys()))
+            .field("params", &Vec::from_iter(self.parameters.keys()))
             .finish_non_exhaustive()
     }
-}
-
-pub(super) fn escape(text: &str) -> String {
-    utf8_percent_encode(text, ESCAPED).to_string()
-}
-
-/// The `url` crate would write a space as `+`, which some servers take for a plus.
-pub(super) fn append_parameter(url: &mut Url, name: &str, value: &str) {
-    let earlier = url.query().filter(|query| !query.is_empty()).map(|query| format!("{query}&"));
-    url.set_query(Some(&format!("{}{}={}", earlier.unwrap_or_default(), escape(name), escape(value))));
 }

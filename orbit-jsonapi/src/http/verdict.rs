@@ -13,7 +13,7 @@ use crate::report::Report;
 #[non_exhaustive]
 pub enum Verdict {
     /// The server did as asked, and the body is its answer.
-    Success,
+    Accepted,
     /// The server said no, and the body has its reasons. The write fails.
     Rejected(ErrorKind),
     /// It had no effect and may work later, so the write is sent again. With
@@ -32,7 +32,7 @@ impl Response {
     }
 
     pub(crate) fn is_success(&self) -> bool {
-        self.verdict() == Verdict::Success
+        self.verdict() == Verdict::Accepted
     }
 
     /// The verdict once the body has been read as a failure's, which that of a 2xx with `errors` is too.
@@ -48,17 +48,17 @@ impl Response {
         let objects_to_fields = report.kind_from_errors && report.reasons.iter().any(|reason| reason.field().is_some());
         match self.usual_verdict(status) {
             _ if report.invalid_statuses.contains(&status) => Verdict::Rejected(ErrorKind::Invalid),
-            Verdict::Success | Verdict::Rejected(ErrorKind::Refused) if objects_to_fields => {
+            Verdict::Accepted | Verdict::Rejected(ErrorKind::Refused) if objects_to_fields => {
                 Verdict::Rejected(ErrorKind::Invalid)
             }
-            Verdict::Success => Verdict::Unknown(ErrorKind::Malformed),
+            Verdict::Accepted => Verdict::Unknown(ErrorKind::Malformed),
             usual => usual,
         }
     }
 
     fn usual_verdict(&self, status: u16) -> Verdict {
         match status {
-            200..300 => Verdict::Success,
+            200..300 => Verdict::Accepted,
             400 | 422 => Verdict::Rejected(ErrorKind::Invalid),
             401 => Verdict::NotApplied(ErrorKind::Unauthorized),
             403 if self.is_out_of_requests() => Verdict::NotApplied(ErrorKind::RateLimited),

@@ -40,3 +40,10 @@ pub(crate) fn attribute(json: &mut Scanner<'_>) -> Scanned<Value> {
     }
     json.raw().map(kept_value)
 }
+
+/// The URL of a link, which may be text or an object with `href`.
+pub(crate) fn link_named(links: Option<&Value>, name: &str) -> Option<String> {
+    let link = links?.get(name)?;
+    let href = if link.is_object() { link.get("href")? } else { link };
+    href.as_str().filter(|href| !href.is_empty()).map(str::to_owned)
+}

@@ -11,7 +11,7 @@ use serde::de::IgnoredAny;
 pub(crate) use mending::{kept_value, repaired_text};
 pub(crate) use scanner::Scanner;
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 
 /// serde_json decodes no value past 128 levels, and storage puts a few levels around the values that it keeps.
 const HIGHEST_MAX_DEPTH: usize = 100;
@@ -33,7 +33,12 @@ pub(crate) fn check_max_depth(levels: usize) -> Result<()> {
     if (1..=HIGHEST_MAX_DEPTH).contains(&levels) {
         return Ok(());
     }
-    Err(Error::new(ErrorKind::Config, format!("`max_depth` must be from 1 to {HIGHEST_MAX_DEPTH}, and is {levels}")))
+    Err(Error::config(format!("`max_depth` must be from 1 to {HIGHEST_MAX_DEPTH}, and is {levels}")))
+}
+
+/// Text as a JSON string.
+pub(crate) fn quoted(text: &str) -> String {
+    serde_json::Value::from(text).to_string()
 }
 
 /// Has `read` read the one value that a body holds.

@@ -8,6 +8,7 @@ use orbit_core::schema::IdPolicy;
 use serde_json::Value as Json;
 
 use crate::error::{Error, Result};
+use crate::source::{FetchSchema, fetch_schema};
 pub(crate) use node::Node;
 pub(crate) use resource::{Resource, Targets};
 
@@ -20,19 +21,21 @@ pub(crate) use resource::{Resource, Targets};
 /// let farm = PublishedSchema::drupal().only(["asset--", "log--", "taxonomy_term--", "file--"]);
 /// let dialect = Dialect::drupal().published_schema(farm);
 /// ```
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 #[must_use]
 pub struct PublishedSchema {
     pub(crate) url: String,
     prefixes: Option<Vec<String>>,
     ids: IdPolicy,
+    /// Reached only from here, so a program with no published schema does not link it.
+    pub(crate) fetch: FetchSchema,
 }
 
 impl PublishedSchema {
     /// A hyper-schema at this URL, which may count from the base URL. Each of its links has a
     /// `targetSchema` that describes a resource object, or whose `data` refers to one that does.
     pub fn at(url: impl Into<String>) -> Self {
-        Self { url: url.into(), prefixes: None, ids: IdPolicy::Server }
+        Self { url: url.into(), prefixes: None, ids: IdPolicy::Server, fetch: fetch_schema }
     }
 
     /// What Drupal's module `jsonapi_schema` publishes. The app makes the ids, so a create is safe to repeat.

@@ -79,6 +79,20 @@ impl Report {
         }
     }
 
+    /// Whether a body is an object with `errors` that are not empty.
+    pub(crate) fn is_in(body: &[u8], dialect: &Dialect) -> bool {
+        let mut has_errors = false;
+        // A body that is broken before its `errors` is for another reading to refuse.
+        _ = parse(body, dialect.max_depth, |json| {
+            json.object("a document", |json, key| {
+                let member = json.raw()?;
+                has_errors |= key == "errors" && !Part(member).is_nothing();
+                Ok(())
+            })
+        });
+        has_errors
+    }
+
     /// What a document's `errors` member says, unless it is empty.
     pub(crate) fn of_errors_member(errors: &RawValue, dialect: &Dialect) -> Option<Self> {
         if Part(errors).is_nothing() {

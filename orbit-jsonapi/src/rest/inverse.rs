@@ -6,17 +6,25 @@ use orbit_core::record::{Name, Payload, Record, RecordId, Relationship};
 use orbit_core::source::{Action, Outcome};
 use orbit_core::{Error, ErrorKind, FieldErrors, Options, Result};
 
-use super::codec::narrowed;
+use super::nest::has_member_meta;
 use super::read::plain_read;
 use super::write::Terms;
 use super::{Rest, Saved};
-use crate::source::unsent;
+use crate::codec::narrowed;
+use crate::http::{partly, unsent};
 
 /// A change of a relationship that is [saved by its inverse](Saved::ByInverse).
 pub(super) enum Relink {
     Add(Name, Vec<RecordId>),
     Remove(Name, Vec<RecordId>),
     Replace(Name, Vec<RecordId>),
+}
+
+impl Relink {
+    fn name(&self) -> &Name {
+        let (Self::Add(name, _) | Self::Remove(name, _) | Self::Replace(name, _)) = self;
+        name
+    }
 }
 
 impl Rest {
@@ -33,7 +41,8 @@ impl Rest {
             Action::RemoveMembers { relationship, members, .. } if is_theirs(relationship) => {
                 (None, vec![Relink::Remove(relationship.clone(), members.clone())])
             }
-            Action::Update(fields) => {
+            // One with members' meta stays whole, and is refused before anything is sent.
+            Action::Update(fields) if !fields.relationships().any(|(_, related)| has_member_meta(related)) => {
                 let own = narrowed(fields, |name| !is_theirs(name));
                 let theirs = fields.relationships().filter(|(name, _)| is_theirs(name));
                 let relinks =
@@ -55,42 +64,55 @@ impl Rest {
     ) -> Outcome {
         let options = terms.options.without("url");
         let mut steps = Vec::from_iter(own.map(|action| (action, None)));
+        let mut whole = Payload::default();
         for relink in relinks {
-            let (Relink::Add(name, _) | Relink::Remove(name, _) | Relink::Replace(name, _)) = relink;
-            match self.inverse_actions(record, relink, &options).await {
-                Ok(actions) => steps.extend(actions.into_iter().map(|action| (action, Some(name)))),
+            match self.inverse_actions(record, relink, &options, &mut whole).await {
+                Ok(actions) => steps.extend(actions.into_iter().map(|action| (action, Some(relink.name())))),
                 Err(error) => return unsent(error),
             }
         }
-        let mut whole = Payload::default();
         for (done, (action, relationship)) in steps.iter().enumerate() {
             let terms =
                 if relationship.is_none() { terms } else { Terms { options: &options, key: None, version: None } };
-            let partly = |error: Error| {
-                error.with_context(format!("{done} of the edit's {} requests went through", steps.len()))
-            };
-            match self.send_one(action, terms).await {
-                // What it says of other records may be out of date by the last request.
-                Outcome::Accepted(answer) if relationship.is_some() => {
-                    whole.records.extend(answer.records.into_iter().filter(|given| given.id() == action.record()));
+            let answer = match self.send_one(action, terms).await {
+                Outcome::Accepted(answer) => answer,
+                Outcome::Rejected(error) => {
+                    return partly(Outcome::Rejected(on(error, *relationship)), done, steps.len());
                 }
-                Outcome::Accepted(answer) => whole.version = answer.version,
-                Outcome::Rejected(error) if done == 0 => return Outcome::Rejected(on(error, *relationship)),
-                Outcome::Rejected(error) => return Outcome::Rejected(partly(on(error, *relationship))),
-                Outcome::NotApplied(error) if done > 0 => return Outcome::Unknown(partly(error)),
-                other => return other,
+                failure => return partly(failure, done, steps.len()),
+            };
+            // What it says of other records may be out of date by the last request.
+            let copies = answer.records.into_iter().filter(|given| given.id() == action.record());
+            if relationship.is_some() {
+                whole.records.extend(copies);
+            } else {
+                whole.records.extend(copies.map(|copy| without_relinked(copy, relinks)));
+                (whole.primary, whole.meta, whole.version) = (answer.primary, answer.meta, answer.version);
             }
         }
         Outcome::Accepted(whole)
     }
 
-    async fn inverse_actions(&self, record: &RecordId, relink: &Relink, options: &Options) -> Result<Vec<Action>> {
+    /// No request can carry an order. If that is all that differs, the server's goes into `answer`.
+    async fn inverse_actions(
+        &self,
+        record: &RecordId,
+        relink: &Relink,
+        options: &Options,
+        answer: &mut Payload,
+    ) -> Result<Vec<Action>> {
         let (name, joining, leaving) = match relink {
             Relink::Add(name, members) => (name, members.clone(), Vec::new()),
             Relink::Remove(name, members) => (name, Vec::new(), members.clone()),
             Relink::Replace(name, members) => {
                 let present = self.fetch_members(record, name, options).await?;
-                (name, without(members, &present), without(&present, members))
+                let (joining, leaving) = (without(members, &present), without(&present, members));
+                if joining.is_empty() && leaving.is_empty() && present != *members {
+                    answer
+                        .records
+                        .push(Record::new(record.clone()).with_relationship(name, Relationship::many(present)));
+                }
+                (name, joining, leaving)
             }
         };
         let shapes = self.codec()?.shapes();
@@ -131,6 +153,16 @@ impl Rest {
         let said = copies.find_map(|given| given.relationship(to_one)?.linkage());
         Ok(said.is_none_or(|linkage| linkage.ids().contains(record)))
     }
+}
+
+/// A record's own answer is from before its members moved.
+fn without_relinked(mut record: Record, relinks: &[Relink]) -> Record {
+    for relink in relinks {
+        if record.relationship(relink.name()).is_some() {
+            record.set_relationship(relink.name(), Relationship::not_loaded());
+        }
+    }
+    record
 }
 
 fn without(records: &[RecordId], others: &[RecordId]) -> Vec<RecordId> {

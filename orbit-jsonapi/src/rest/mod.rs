@@ -7,6 +7,7 @@
 mod accepted;
 mod codec;
 mod dialect;
+mod format;
 mod inverse;
 mod nest;
 mod read;
@@ -20,13 +21,13 @@ use orbit_core::platform::BoxFuture;
 use orbit_core::query::RawQuery;
 use orbit_core::record::{Payload, RecordId};
 use orbit_core::source::{Action, CallAnswer, Confirmed, Follower, Outcome, Setup, Source, Write, WriteBatch};
-use orbit_core::{Error, ErrorKind, Options, Result};
+use orbit_core::{Options, Result};
 
 pub use codec::RestCodec;
 pub use dialect::{RestDialect, Saved, Updates, ValueTransform};
 
-use crate::http::{Client, SourceBuilder};
-use crate::source::{Format, Remote, send_call};
+use crate::http::{Client, SourceBuilder, unprepared};
+use crate::remote::{Remote, send_call};
 use nest::Holders;
 use write::Terms;
 
@@ -51,15 +52,13 @@ pub struct Rest {
     confirmed: Confirmed,
 }
 
-/// Sets up a [`Rest`]. Its dialect is [`RestDialect::ember`] unless it is told another.
-pub type RestBuilder = SourceBuilder<RestDialect>;
-
-impl RestBuilder {
-    /// Checks the settings. It makes no request.
+impl SourceBuilder<RestDialect> {
+    /// Checks the settings of HTTP. It makes no request. The dialect is checked when the store opens.
     ///
     /// # Errors
-    /// [`Config`](crate::ErrorKind::Config) if the URL is not a plain `http` or `https` one, a header
-    /// is not valid, or TLS cannot be set up.
+    /// [`Config`](crate::ErrorKind::Config) if the base URL or an allowed origin is not a plain `http` or `https`
+    /// one, a header is not valid, `max_concurrent_reads` is 0, there is no transport, TLS cannot be set up,
+    /// or, in a browser, `Cors::SameOrigin` rules out the base URL.
     pub fn build(self) -> crate::Result<Rest> {
         let (http, dialect) = self.into_parts("application/json")?;
         Ok(Rest { http, dialect, codec: None, confirmed: Confirmed::default() })
@@ -68,12 +67,13 @@ impl RestBuilder {
 
 impl Rest {
     /// Starts setting up a source for the server whose collections are under this URL.
-    pub fn builder(base_url: impl AsRef<str>) -> RestBuilder {
+    /// Its dialect is [`RestDialect::ember`] unless it is told another.
+    pub fn builder(base_url: impl AsRef<str>) -> SourceBuilder<RestDialect> {
         SourceBuilder::new(base_url.as_ref(), RestDialect::ember())
     }
 
     fn codec(&self) -> Result<&RestCodec> {
-        self.codec.as_ref().ok_or_else(|| Error::new(ErrorKind::Config, "the source was used before `prepare`"))
+        self.codec.as_ref().ok_or_else(unprepared)
     }
 
     fn remote(&self) -> Result<Remote<'_>> {
@@ -107,14 +107,17 @@ impl Source for Rest {
     }
 
     fn read<'a>(&'a self, query: &'a RawQuery) -> BoxFuture<'a, Result<Payload>> {
-        Box::pin(self.answer(query))
+        Box::pin(async {
+            query.check()?;
+            self.answer(query).await
+        })
     }
 
     fn coalesces_finds(&self, model: &str) -> bool {
         let two = RawQuery::by_ids(["1", "2"].map(|id| RecordId::new(model, id)));
-        let can_ask = self.codec.as_ref().is_some_and(|codec| codec.query_string(&two).is_ok());
+        let can_ask = self.codec.as_ref().is_some_and(|codec| codec.write_query(&two).is_ok());
         // A list has no version of each record.
-        can_ask && self.dialect.common.reading.coalesces_finds && !self.http.etags
+        can_ask && self.dialect.common.coalesces_finds && !self.http.etags
     }
 
     fn write<'a>(&'a self, write: &'a Write) -> BoxFuture<'a, Outcome> {

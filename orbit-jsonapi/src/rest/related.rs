@@ -9,7 +9,8 @@ use super::Rest;
 use super::read::{plain_read, wants_every_member};
 use crate::codec::Endpoint;
 use crate::http::Method;
-use crate::source::{append, by_inverse, link_named, pick_among, unnarrowed};
+use crate::json::lenient::link_named;
+use crate::remote::{append, by_inverse, pick_among, unnarrowed};
 
 impl Rest {
     pub(super) async fn read_related(&self, query: &RawQuery, record: &RecordId, name: &Name) -> Result<Payload> {
@@ -35,9 +36,11 @@ impl Rest {
         if !is_plain && !self.dialect.common.narrows_related {
             return self.read_by_inverse(query, record, name).await;
         }
+        // A to-one that has only a link cannot be read in any other way.
+        let follows_links = self.dialect.common.follows_links || query.is_single();
         // A to-one's id is surer than its link, which dynamic-rest gives and does not serve.
         if !query.is_single() {
-            if let Some(link) = &query.link {
+            if let Some(link) = query.link.as_ref().filter(|_| follows_links) {
                 return self.read_at(link, query, record).await;
             }
             if self.dialect.nested_paths && self.has_url(record.model()) {
@@ -49,7 +52,7 @@ impl Rest {
             || owner.records.iter().filter(|copy| copy.id() == record).filter_map(|copy| copy.relationship(name));
         let (has_ids, link) = (
             copies().any(|given| given.linkage().is_some()),
-            copies().find_map(|given| link_named(given.links(), "related")),
+            copies().find_map(|given| link_named(given.links(), "related")).filter(|_| follows_links),
         );
         match link {
             Some(link) if !has_ids => {

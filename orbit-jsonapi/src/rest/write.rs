@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use futures_util::future::try_join_all;
+use orbit_core::query::RawQuery;
 use orbit_core::record::{Name, Payload, RecordId};
 use orbit_core::source::{Action, Outcome, Write};
 use orbit_core::{Error, ErrorKind, Options, Result};
@@ -11,8 +12,8 @@ use super::codec::{Answer, Body, Expected, Fetched, Gap};
 use super::nest::Plan;
 use super::{Rest, RestCodec, Updates};
 use crate::codec::Endpoint;
-use crate::http::{Method, Request, Response};
-use crate::source::unsent;
+use crate::http::{Method, Request, Response, unsent};
+use crate::remote::by_inverse;
 
 /// How a write travels.
 #[derive(Clone, Copy)]
@@ -111,7 +112,8 @@ impl Rest {
             if let Some(Gap::Record(record) | Gap::Members(record, _)) = gaps.iter().find(|gap| asked.contains(*gap)) {
                 return Err(not_in(record, root));
             }
-            for found in try_join_all(gaps.iter().map(|gap| self.fetch_gap(gap, root, terms.options))).await? {
+            for found in try_join_all(gaps.iter().map(|gap| self.fetch_gap(gap, root, &fetched, terms.options))).await?
+            {
                 version = version.or(found.version);
                 fetched.extend(found.fetched);
             }
@@ -132,7 +134,7 @@ impl Rest {
         Ok(Prepared { plan, body, fetched, request })
     }
 
-    async fn fetch_gap(&self, gap: &Gap, root: &RecordId, options: &Options) -> Result<Found> {
+    async fn fetch_gap(&self, gap: &Gap, root: &RecordId, fetched: &Fetched, options: &Options) -> Result<Found> {
         let mut found = Found::default();
         match gap {
             // It would have come with its holder.
@@ -150,11 +152,22 @@ impl Rest {
                 found.version = version.filter(|_| record == root);
             }
             Gap::Members(record, relationship) => {
-                let members = self.fetch_members(record, relationship, options).await?;
+                let members = match self.is_empty_by_null(fetched, record, relationship)? {
+                    true => Vec::new(),
+                    false => self.fetch_members(record, relationship, options).await?,
+                };
                 found.fetched.add_members(record.clone(), relationship.clone(), members);
             }
         }
         Ok(found)
+    }
+
+    /// Null for a to-many may only mean that the server left it out, so it counts as empty only if there is nowhere to ask.
+    fn is_empty_by_null(&self, fetched: &Fetched, record: &RecordId, relationship: &Name) -> Result<bool> {
+        let (codec, query) = (self.codec()?, RawQuery::related_records(record.clone(), relationship));
+        let can_ask = (self.dialect.nested_paths && self.has_url(record.model()))
+            || by_inverse(codec.urls(), &query, record, relationship).is_some();
+        Ok(!can_ask && codec.has_only_null(fetched, record, relationship)?)
     }
 
     fn write_request(&self, method: Method, endpoint: &Endpoint, terms: Terms<'_>) -> Result<Request> {
@@ -182,7 +195,7 @@ impl Rest {
             let body = response.body.trim_ascii();
             match if matches!(body, b"" | b"null" | b"true") { Ok(Payload::default()) } else { read(codec, body) } {
                 Ok(answer) => return Outcome::Accepted(answer),
-                Err(error) if error.kind() == crate::ErrorKind::Failure => {}
+                Err(error) if error.kind() == crate::ErrorKind::Reported => {}
                 // A job's description is in the server's own terms, and says nothing about the record.
                 Err(_) if response.status == 202 => return Outcome::Accepted(Payload::default()),
                 Err(error) => return Outcome::Unknown(request.unreadable(error)),

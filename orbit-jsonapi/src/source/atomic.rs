@@ -1,5 +1,6 @@
 //! A batch as one request for Atomic Operations.
 
+use orbit_core::platform::BoxFuture;
 use orbit_core::record::Payload;
 use orbit_core::source::{Action, Outcome, WriteBatch};
 use orbit_core::{Error, ErrorKind, Result};
@@ -9,13 +10,19 @@ use crate::codec::Codec;
 use crate::dialect::Atomic;
 use crate::http::{Method, Request};
 
+pub(crate) type SendBatch = for<'a> fn(&'a JsonApi, &'a WriteBatch) -> BoxFuture<'a, Outcome<Vec<Payload>>>;
+
+pub(crate) fn send_batch<'a>(source: &'a JsonApi, batch: &'a WriteBatch) -> BoxFuture<'a, Outcome<Vec<Payload>>> {
+    Box::pin(source.send_batch(batch))
+}
+
 impl JsonApi {
     pub(super) fn atomic(&self) -> Result<&Atomic> {
         let is_off = || Error::new(ErrorKind::Unsupported, "the dialect has no Atomic Operations");
         self.dialect.atomic.as_ref().ok_or_else(is_off)
     }
 
-    pub(super) async fn send_batch(&self, batch: &WriteBatch) -> Outcome<Vec<Payload>> {
+    async fn send_batch(&self, batch: &WriteBatch) -> Outcome<Vec<Payload>> {
         let (codec, request) = match self.codec().and_then(|codec| Ok((codec, self.batch_request(codec, batch)?))) {
             Ok(prepared) => prepared,
             Err(error) => return Outcome::Rejected(error),
@@ -42,7 +49,7 @@ impl JsonApi {
         let atomic = self.atomic()?;
         atomic.check(&batch.actions)?;
         let mut request = self.http.request(Method::POST, &atomic.path, &batch.options)?;
-        request.set_query(&codec.query_of_write(None)?);
+        self.remote()?.set_query(&mut request, &codec.query_of_write(None)?);
         for header in ["accept", "content-type"] {
             request.set_header(header, &atomic.media_type)?;
         }

@@ -5,10 +5,10 @@ use orbit_core::Result;
 use orbit_core::query::RawQuery;
 use orbit_core::record::{Payload, Value};
 
-use super::Format;
 use crate::MEDIA_TYPE;
 use crate::codec::Codec;
 use crate::http::{Request, Response};
+use crate::remote::Format;
 use crate::report::Report;
 
 impl Format for Codec {

@@ -2,14 +2,13 @@
 
 use std::time::Duration;
 
+use orbit_core::Options;
 use orbit_core::record::{Payload, RecordId};
 use orbit_core::source::{Action, Write};
-use orbit_core::{ErrorKind, Options};
 
 use super::JsonApi;
-use super::write::id_below;
 use crate::codec::Codec;
-use crate::http::{Request, Response, Verdict};
+use crate::http::{Request, Response, Verdict, id_below};
 
 /// The wait between polls where the server asks for none. It doubles each time.
 const FIRST_WAIT: Duration = Duration::from_millis(100);
@@ -75,7 +74,7 @@ impl JsonApi {
                 }
                 Err(failure) => {
                     let error = poll.unanswered(failure);
-                    if !is_passing(error.kind()) {
+                    if !error.kind().is_transient() {
                         tracing::info!(%error, "the job cannot be followed");
                         return None;
                     }
@@ -98,12 +97,8 @@ fn has_left(poll: &Request, answer: &Response) -> bool {
 
 fn may_yet_end(answer: &Response) -> bool {
     match answer.verdict() {
-        Verdict::Success => true,
-        Verdict::NotApplied(kind) | Verdict::Unknown(kind) => is_passing(kind),
+        Verdict::Accepted => true,
+        Verdict::NotApplied(kind) | Verdict::Unknown(kind) => kind.is_transient(),
         Verdict::Rejected(_) => false,
     }
-}
-
-fn is_passing(kind: ErrorKind) -> bool {
-    matches!(kind, ErrorKind::Offline | ErrorKind::RateLimited | ErrorKind::Server)
 }

@@ -5,9 +5,9 @@ use orbit_core::schema::RelationshipSchema;
 use orbit_core::source::{Action, Outcome, Write};
 use orbit_core::{Error, ErrorKind, Result};
 
-use super::{JsonApi, unsent};
-use crate::codec::{Endpoint, members_of};
-use crate::http::Method;
+use super::JsonApi;
+use crate::codec::{Endpoint, members_of, narrowed};
+use crate::http::{Method, partly, unsent};
 
 /// Members to add to a to-many, or to take out of it.
 pub(super) struct Change<'a> {
@@ -24,6 +24,7 @@ impl JsonApi {
             Ok(updates) => updates,
             Err(error) => return unsent(error),
         };
+        let total = updates.len();
         for (done, update) in updates.into_iter().enumerate() {
             let mut step = write.clone();
             // What an update holds depends on what was read, so a repeat must not pass for the same request.
@@ -31,8 +32,7 @@ impl JsonApi {
             (step.action, step.version) = (Action::Update(update), None);
             match self.send_as_one(&step).await {
                 Outcome::Accepted(_) => {}
-                Outcome::NotApplied(error) if done > 0 => return Outcome::Unknown(error),
-                failure => return failure,
+                failure => return partly(failure, done, total),
             }
         }
         Outcome::Accepted(Payload::default())
@@ -92,16 +92,11 @@ impl JsonApi {
 
     /// Sends an update's values to the resource, and then each of its relationships to its own URL.
     pub(super) async fn update_apart(&self, write: &Write, update: &Record) -> Outcome {
-        let mut values = Record::new(update.id().clone());
-        for (name, value) in update.attributes() {
-            values.set_attribute(name, value.clone());
-        }
-        for (name, value) in update.keys() {
-            values.set_key(name, value.clone());
-        }
-        let mut has_begun = values.attributes().len() + values.keys().len() > 0;
+        let values = narrowed(update, |_| false);
+        let linked = Vec::from_iter(update.relationships().filter(|(_, given)| given.linkage().is_some()));
+        let first = usize::from(values.attributes().len() + values.keys().len() > 0);
         let mut answer = Payload::default();
-        if has_begun {
+        if first > 0 {
             let mut step = write.clone();
             step.action = Action::Update(values);
             match self.send_as_one(&step).await {
@@ -112,13 +107,10 @@ impl JsonApi {
         // The answer is from before the relationships changed.
         answer.version = None;
         answer.records.retain(|record| record.id() == update.id());
-        for (place, (name, linkage)) in
-            update.relationships().filter(|(_, given)| given.linkage().is_some()).enumerate()
-        {
+        for (place, &(name, linkage)) in linked.iter().enumerate() {
             match self.replace_at_its_url(write, place, name, linkage).await {
-                Outcome::Accepted(()) => has_begun = true,
-                Outcome::NotApplied(error) if has_begun => return Outcome::Unknown(error),
-                failure => return failure.map(|()| Payload::default()),
+                Outcome::Accepted(()) => {}
+                failure => return partly(failure.map(|()| Payload::default()), first + place, first + linked.len()),
             }
             for record in &mut answer.records {
                 record.set_relationship(name, linkage.clone());

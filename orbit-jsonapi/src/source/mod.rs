@@ -1,27 +1,15 @@
 //! The JSON:API source.
 
 mod atomic;
-pub(crate) mod audit;
-mod by_ids;
-mod call;
-mod following;
 mod format;
 mod job;
 mod links;
-mod merging;
-mod omissions;
-mod pages;
-mod picking;
-mod ranking;
-mod read;
 mod refusals;
-mod related;
-mod remote;
 mod schema;
-mod turning;
 mod upload;
 mod write;
 
+use std::future::ready;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -33,17 +21,15 @@ use orbit_core::runtime::Runtime;
 use orbit_core::source::{Action, CallAnswer, Outcome, Setup, Source, Write, WriteBatch};
 use orbit_core::{Error, ErrorKind, Options, Result, Schema};
 
-pub(crate) use call::send_call;
-pub(crate) use picking::{pick_among, unnarrowed};
-pub(crate) use read::append;
-pub(crate) use related::by_inverse;
-pub(crate) use remote::{Format, Remote, unsent};
-pub(crate) use turning::link_named;
+pub(crate) use atomic::{SendBatch, send_batch};
+pub(crate) use schema::{FetchSchema, fetch_schema};
+pub(crate) use upload::{SendUpload, send_upload};
 
 use crate::MEDIA_TYPE;
 use crate::codec::Codec;
 use crate::dialect::Dialect;
-use crate::http::{Client, SourceBuilder};
+use crate::http::{Client, SourceBuilder, unprepared};
+use crate::remote::{Remote, send_call};
 
 /// A JSON:API server, as a store's source.
 ///
@@ -64,15 +50,13 @@ pub struct JsonApi {
     codec: Option<Codec>,
 }
 
-/// Sets up a [`JsonApi`]. Its dialect is [`Dialect::standard`] unless it is told another.
-pub type JsonApiBuilder = SourceBuilder<Dialect>;
-
-impl JsonApiBuilder {
-    /// Checks the settings. It makes no request.
+impl SourceBuilder<Dialect> {
+    /// Checks the settings of HTTP. It makes no request. The dialect is checked when the store opens.
     ///
     /// # Errors
-    /// [`Config`](crate::ErrorKind::Config) if the URL is not a plain `http` or `https` one, a header
-    /// is not valid, or TLS cannot be set up.
+    /// [`Config`](crate::ErrorKind::Config) if the base URL or an allowed origin is not a plain `http` or `https`
+    /// one, a header is not valid, `max_concurrent_reads` is 0, there is no transport, TLS cannot be set up,
+    /// or, in a browser, `Cors::SameOrigin` rules out the base URL.
     pub fn build(self) -> crate::Result<JsonApi> {
         let (http, dialect) = self.into_parts(MEDIA_TYPE)?;
         Ok(JsonApi { http, dialect, codec: None })
@@ -81,12 +65,13 @@ impl JsonApiBuilder {
 
 impl JsonApi {
     /// Starts setting up a source for the server whose collections are under this URL.
-    pub fn builder(base_url: impl AsRef<str>) -> JsonApiBuilder {
+    /// Its dialect is [`Dialect::standard`] unless it is told another.
+    pub fn builder(base_url: impl AsRef<str>) -> SourceBuilder<Dialect> {
         SourceBuilder::new(base_url.as_ref(), Dialect::standard())
     }
 
     fn codec(&self) -> Result<&Codec> {
-        self.codec.as_ref().ok_or_else(|| Error::new(ErrorKind::Config, "the source was used before `prepare`"))
+        self.codec.as_ref().ok_or_else(unprepared)
     }
 
     fn remote(&self) -> Result<Remote<'_>> {
@@ -103,21 +88,30 @@ impl Source for JsonApi {
     }
 
     fn published_schema(&self, runtime: Arc<dyn Runtime>) -> BoxFuture<'_, Result<Schema>> {
-        Box::pin(self.fetch_schema(runtime))
+        let unset = "the dialect does not say where the server publishes its schema; set `Dialect::published_schema`";
+        match &self.dialect.published {
+            Some(published) => (published.fetch)(self.http.on(runtime), published),
+            None => Box::pin(ready(Err(Error::new(ErrorKind::Config, unset)))),
+        }
     }
 
     fn read<'a>(&'a self, query: &'a RawQuery) -> BoxFuture<'a, Result<Payload>> {
-        Box::pin(async { self.remote()?.answer(query).await })
+        Box::pin(async {
+            query.check()?;
+            self.remote()?.answer(query).await
+        })
     }
 
     fn coalesces_finds(&self, _model: &str) -> bool {
         // A list has no version of each record.
-        self.dialect.reading.coalesces_finds && !self.http.etags
+        self.dialect.coalesces_finds && !self.http.etags
     }
 
     fn write<'a>(&'a self, write: &'a Write) -> BoxFuture<'a, Outcome> {
-        match &write.action {
-            Action::Upload(upload) => Box::pin(self.upload(write, upload)),
+        let unset = "the dialect does not say how the server takes uploads; set `Dialect::uploads`";
+        match (&write.action, &self.dialect.uploads) {
+            (Action::Upload(upload), Some(uploads)) => (uploads.send)(self, uploads, write, upload),
+            (Action::Upload(_), None) => Box::pin(ready(Outcome::Rejected(Error::new(ErrorKind::Unsupported, unset)))),
             _ => Box::pin(self.send(write)),
         }
     }
@@ -131,7 +125,10 @@ impl Source for JsonApi {
     }
 
     fn write_batch<'a>(&'a self, batch: &'a WriteBatch) -> BoxFuture<'a, Outcome<Vec<Payload>>> {
-        Box::pin(self.send_batch(batch))
+        match self.atomic() {
+            Ok(atomic) => (atomic.send)(self, batch),
+            Err(error) => Box::pin(ready(Outcome::Rejected(error))),
+        }
     }
 
     fn call<'a>(&'a self, call: &'a Call) -> BoxFuture<'a, Outcome<CallAnswer>> {

@@ -16,7 +16,7 @@ impl Codec {
         if response.is_success() {
             match self.read_outline(&response.body, false) {
                 Ok(outline) => return Ok(outline),
-                Err(error) if error.kind() != ErrorKind::Failure => return Err(request.unreadable(error)),
+                Err(error) if error.kind() != ErrorKind::Reported => return Err(request.unreadable(error)),
                 Err(_) => {}
             }
         }
@@ -37,7 +37,7 @@ impl Codec {
 
     /// Whether the answer to a write is no success, or is one but has `errors`.
     pub(crate) fn is_failure(&self, response: &Response) -> bool {
-        !response.is_success() || self.has_errors(&response.body)
+        !response.is_success() || Report::is_in(&response.body, self.dialect())
     }
 
     /// The reasons for which a write failed.

@@ -1,23 +1,20 @@
 //! Fetching the schema that the server publishes, link by link.
 
 use std::collections::{BTreeSet, HashMap};
-use std::sync::Arc;
 
 use futures_util::future::try_join_all;
-use orbit_core::runtime::Runtime;
+use orbit_core::platform::BoxFuture;
 use orbit_core::{Error, ErrorKind, FieldErrors, Options, Result, Schema};
 use serde_json::Value as Json;
 use url::Url;
 
-use super::JsonApi;
 use crate::http::Client;
-use crate::published::{Node, Resource, Targets};
+use crate::published::{Node, PublishedSchema, Resource, Targets};
 
-impl JsonApi {
-    pub(super) async fn fetch_schema(&self, runtime: Arc<dyn Runtime>) -> Result<Schema> {
-        let unset = "the dialect does not say where the server publishes its schema; set `Dialect::published_schema`";
-        let published = self.dialect.published.as_ref().ok_or_else(|| Error::new(ErrorKind::Config, unset))?;
-        let http = self.http.on(runtime);
+pub(crate) type FetchSchema = fn(Client, &PublishedSchema) -> BoxFuture<'_, Result<Schema>>;
+
+pub(crate) fn fetch_schema(http: Client, published: &PublishedSchema) -> BoxFuture<'_, Result<Schema>> {
+    Box::pin(async move {
         let mut site = Site { entry: http.resolve(http.base(), &published.url)?, http, calls_itself: None };
         let advice = "cannot read the published schema, for which Drupal needs the module `jsonapi_schema`";
         let entry = site.get(site.entry.as_str()).await.map_err(|error| match error.kind() {
@@ -44,7 +41,7 @@ impl JsonApi {
         let relationships = resources.iter_mut().flat_map(|resource| &mut resource.relationships);
         try_join_all(relationships.map(|related| site.list_targets(&mut related.targets, &types))).await?;
         Ok(published.assemble(resources)?)
-    }
+    })
 }
 
 /// The type whose collection a link is for, by its pointer into the API's entry point.

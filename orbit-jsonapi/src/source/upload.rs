@@ -1,21 +1,34 @@
 //! A file as a request, and the record that its answer gives.
 
 use futures_util::{StreamExt, stream};
+use orbit_core::Result;
 use orbit_core::attachment::Upload;
+use orbit_core::platform::BoxFuture;
 use orbit_core::record::{Payload, RecordId};
 use orbit_core::source::{Outcome, Write};
-use orbit_core::{Error, ErrorKind, Result};
 
 use super::JsonApi;
 use crate::codec::{Codec, Endpoint};
-use crate::dialect::uploads::Form;
+use crate::dialect::filters::template::fill;
+use crate::dialect::uploads::{COLLECTION, FIELD, FILES, Form, RESOURCE, Uploads};
 use crate::http::{Body, Method, Request, Response};
 
 const OCTETS: &str = "application/octet-stream";
 
+pub(crate) type SendUpload = for<'a> fn(&'a JsonApi, &'a Uploads, &'a Write, &'a Upload) -> BoxFuture<'a, Outcome>;
+
+pub(crate) fn send_upload<'a>(
+    source: &'a JsonApi,
+    settings: &'a Uploads,
+    write: &'a Write,
+    upload: &'a Upload,
+) -> BoxFuture<'a, Outcome> {
+    Box::pin(source.upload(settings, write, upload))
+}
+
 impl JsonApi {
-    pub(super) async fn upload(&self, write: &Write, upload: &Upload) -> Outcome {
-        let prepared = self.codec().and_then(|codec| Ok((codec, self.upload_request(codec, write, upload)?)));
+    async fn upload(&self, settings: &Uploads, write: &Write, upload: &Upload) -> Outcome {
+        let prepared = self.codec().and_then(|codec| Ok((codec, self.upload_request(codec, settings, write, upload)?)));
         let (codec, request) = match prepared {
             Ok(prepared) => prepared,
             Err(error) => return Outcome::Rejected(error),
@@ -29,8 +42,7 @@ impl JsonApi {
         }
     }
 
-    fn upload_request(&self, codec: &Codec, write: &Write, upload: &Upload) -> Result<Request> {
-        let settings = &self.dialect.uploads;
+    fn upload_request(&self, codec: &Codec, settings: &Uploads, write: &Write, upload: &Upload) -> Result<Request> {
         let mut request = self.http.request(Method::POST, &path(codec, &settings.path, upload)?, &write.options)?;
         if write.options.get_for(&self.http.name, "timeout").is_none() {
             request.timeout = settings.timeout;
@@ -48,24 +60,18 @@ impl JsonApi {
 
 fn path(codec: &Codec, template: &str, upload: &Upload) -> Result<String> {
     let collection = |record: &RecordId| codec.write_path(&Endpoint::Collection { model: record.model().into() });
-    let misspelt = |problem: String| {
-        let known = "it may have `{files}`, `{collection}`, `{resource}` and `{field}`";
-        Error::new(ErrorKind::Config, format!("the path of uploads, `{template}`, {problem}; {known}"))
-    };
-    let (mut path, mut rest) = (String::new(), template.trim_start_matches('/'));
-    while let Some((before, after)) = rest.split_once('{') {
-        let (name, after) = after.split_once('}').ok_or_else(|| misspelt("has a `{` that is not closed".to_owned()))?;
-        let part = match name {
-            "files" => collection(upload.record())?,
-            "collection" => collection(upload.owner())?,
-            "resource" => codec.write_path(&Endpoint::Resource { record: upload.owner().clone() })?,
-            "field" => codec.write_segment(upload.owner().model(), upload.relationship())?,
-            _ => return Err(misspelt(format!("has `{{{name}}}`"))),
-        };
-        path.extend([before, part.trim_end_matches('/')]);
-        rest = after;
-    }
-    path.push_str(rest);
+    let owner = upload.owner();
+    // Only a path that names the owner needs it to have an id.
+    let resource =
+        template.contains(RESOURCE).then(|| codec.write_path(&Endpoint::resource(owner.clone()))).transpose()?;
+    let parts = [
+        (FILES, collection(upload.record())?),
+        (COLLECTION, collection(owner)?),
+        (RESOURCE, resource.unwrap_or_default()),
+        (FIELD, codec.write_segment(owner.model(), upload.relationship())?),
+    ];
+    let slots = parts.each_ref().map(|(slot, part)| (*slot, part.trim_end_matches('/')));
+    let mut path = fill(template.trim_start_matches('/'), &slots);
     if codec.dialect().trailing_slash && !path.ends_with('/') {
         path.push('/');
     }

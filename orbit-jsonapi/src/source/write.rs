@@ -3,7 +3,6 @@
 use orbit_core::record::{Payload, RecordId};
 use orbit_core::source::{Action, Outcome, Write};
 use orbit_core::{Error, ErrorKind, Result};
-use percent_encoding::percent_decode_str;
 
 use super::JsonApi;
 use super::job::is_left_to_a_job;
@@ -113,21 +112,4 @@ fn accepted(codec: &Codec, action: &Action, request: &Request, response: &Respon
         payload.primary.extend(request.located_id(response).map(|id| RecordId::new(model, id)));
     }
     Ok(payload)
-}
-
-impl Request {
-    /// The new record's id, if the answer to a create has it in `Location`.
-    pub(crate) fn located_id(&self, response: &Response) -> Option<String> {
-        id_below(&self.url, &response.url(self).join(response.header("location")?).ok()?)
-    }
-}
-
-/// The id in a location that is one step below the collection which was posted to.
-pub(super) fn id_below(collection: &url::Url, location: &url::Url) -> Option<String> {
-    let last_of = |url: &url::Url| -> Option<Vec<String>> {
-        Some(url.path_segments()?.rev().filter(|segment| !segment.is_empty()).take(2).map(str::to_owned).collect())
-    };
-    let (located, collection) = (last_of(location)?, last_of(collection)?);
-    let id = located.first().filter(|_| located.get(1) == collection.first())?;
-    Some(percent_decode_str(id).decode_utf8().ok()?.into_owned())
 }

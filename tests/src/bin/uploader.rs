@@ -5,7 +5,7 @@ use std::error::Error;
 
 use orbit_core::prelude::*;
 use orbit_core::storage::Sqlite;
-use orbit_jsonapi::JsonApi;
+use orbit_jsonapi::{Dialect, JsonApi, Uploads};
 
 #[derive(Model)]
 struct Animal {
@@ -23,9 +23,10 @@ struct File {
 async fn main() -> Result<(), Box<dyn Error>> {
     let arguments = Vec::from_iter(std::env::args().skip(1));
     let [url, file, database] = &arguments[..] else { return Err("usage: uploader URL FILE DATABASE".into()) };
+    let source = || JsonApi::builder(url).dialect(Dialect::standard().uploads(Uploads::drupal())).build();
     let on_disk = || Store::builder().model::<Animal>().storage(Sqlite::new(database));
 
-    let store = on_disk().source(JsonApi::builder(url).build()?).open().await?;
+    let store = on_disk().source(source()?).open().await?;
     store.outbox().pause();
     let video: Ref<File> = store.stage(Attachment::from_path(file)).await?;
     store.update(Transform::new().link(Animal::by_id("1"), Animal::VIDEOS, &video)).await?;
@@ -33,7 +34,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
     while preview.chunk().await?.is_some() {}
     store.close().await?;
 
-    let store = on_disk().source(JsonApi::builder(url).build()?).open().await?;
+    let store = on_disk().source(source()?).open().await?;
     store.flush().await?;
     store.close().await?;
 

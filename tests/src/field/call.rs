@@ -4,8 +4,7 @@ use orbit_core::prelude::*;
 use orbit_core::query::{RawQuery, Target};
 use orbit_core::record::{Name, RecordId};
 use orbit_core::{Error, Result};
-use orbit_jsonapi::codec::Endpoint;
-use orbit_jsonapi::{Case, Codec, Dialect};
+use orbit_jsonapi::{Case, Codec, Dialect, Endpoint};
 
 use super::case::Request;
 use super::models::{Moon, Planet, Star, Tag};
@@ -32,9 +31,11 @@ impl Call {
         let endpoint = plain.read_path(path).or_else(|| wire.read_path(path)).ok_or("the path is no endpoint")?;
         Ok(match (method.as_str(), endpoint) {
             ("GET", endpoint) => Self::Query(Box::new(read_query(&plain, wire, endpoint.target(), query_string)?)),
-            ("POST", Endpoint::Collection { model }) if model == "planet" => Self::Create,
-            ("PATCH", Endpoint::Resource { record }) => Self::Save(Ref::from_untyped(record).ok_or("it is no planet")?),
-            ("DELETE", Endpoint::Resource { record }) => Self::Delete(record),
+            ("POST", Endpoint::Collection { model, .. }) if model == "planet" => Self::Create,
+            ("PATCH", Endpoint::Resource { record, .. }) => {
+                Self::Save(Ref::from_untyped(record).ok_or("it is no planet")?)
+            }
+            ("DELETE", Endpoint::Resource { record, .. }) => Self::Delete(record),
             _ => return Err(format!("there is no call for {method} {path}").into()),
         })
     }

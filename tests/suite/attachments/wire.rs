@@ -6,6 +6,7 @@ use orbit_tests::stub::{Reply, Request, Stub};
 use serde_json::{Value, json};
 
 use super::rig::*;
+use crate::jsonapi::assert_fails;
 
 async fn store_on(stub: &Stub, uploads: Uploads) -> Store {
     let source = JsonApi::builder(stub.url()).dialect(Dialect::standard().uploads(uploads)).build().unwrap();
@@ -31,7 +32,7 @@ fn png(name: &str) -> Attachment {
 #[tokio::test]
 async fn the_bytes_go_to_the_owners_field_and_the_link_follows_with_its_meta() {
     let described = png("fred.png").member_meta(json!({ "alt": "Fred" }));
-    let (result, requests) = attach(Uploads::to_field(), described, created()).await;
+    let (result, requests) = attach(Uploads::drupal(), described, created()).await;
     result.unwrap();
     let [upload, link] = &requests[..] else { panic!("{requests:?}") };
     assert_eq!((upload.line.as_str(), upload.body.as_str()), ("POST /animals/photos", "pixels"));
@@ -45,7 +46,8 @@ async fn the_bytes_go_to_the_owners_field_and_the_link_follows_with_its_meta() {
 #[tokio::test]
 async fn a_link_in_an_atomic_batch_has_its_meta() {
     let stub = Stub::start([created(), Reply::new(204, "")]).await.unwrap();
-    let source = JsonApi::builder(stub.url()).dialect(Dialect::standard().atomic(Atomic::standard()));
+    let source =
+        JsonApi::builder(stub.url()).dialect(Dialect::standard().uploads(Uploads::drupal()).atomic(Atomic::standard()));
     let store = Store::builder().model::<Animal>().source(source.build().unwrap()).open().await.unwrap();
     let photo = store.stage(png("fred.png").member_meta(json!({ "alt": "Fred" }))).await.unwrap();
     let edit = add_photo(fred(), &photo).set(dolly(), Animal::NAME, "Molly");
@@ -59,11 +61,11 @@ async fn a_link_in_an_atomic_batch_has_its_meta() {
 
 #[tokio::test]
 async fn other_servers_take_a_typed_body_or_a_form() {
-    let (_, requests) = attach(Uploads::to("/{resource}/{field}/upload").typed(), png("a.png"), created()).await;
+    let (_, requests) = attach(Uploads::at("/{resource}/{field}/upload").typed(), png("a.png"), created()).await;
     assert_eq!(requests[0].line, "POST /animals/fred/photos/upload");
     assert_eq!(requests[0].header("content-type"), Some("image/png"));
 
-    let (result, requests) = attach(Uploads::to("{files}").multipart("file"), png("a\"; b=\".png"), created()).await;
+    let (result, requests) = attach(Uploads::at("{files}").multipart("file"), png("a\"; b=\".png"), created()).await;
     result.unwrap();
     let boundary = requests[0].header("content-type").unwrap().strip_prefix("multipart/form-data; boundary=").unwrap();
     let expected = format!(
@@ -80,7 +82,7 @@ async fn a_file_name_stays_text_in_its_header() {
         ("a\"; filename=\"b.php", r#"a\"; filename=\"b.php"#),
         ("50% of a; b=c.png", "50% of a; b=c.png"),
     ] {
-        let (result, requests) = attach(Uploads::to_field(), png(name), created()).await;
+        let (result, requests) = attach(Uploads::drupal(), png(name), created()).await;
         result.unwrap();
         assert_eq!(requests[0].header("content-disposition").unwrap(), format!("file; filename=\"{quoted}\""));
     }
@@ -104,26 +106,44 @@ fn what_no_header_can_hold_is_refused_when_it_is_staged() {
 }
 
 #[tokio::test]
-async fn nothing_is_linked_after_a_refusal_a_strange_answer_or_a_bad_path() {
+async fn nothing_is_linked_after_a_refusal_or_a_strange_answer() {
     let refused = Reply::new(422, json!({ "errors": [{ "detail": "Only gif is allowed." }] }));
     let stranger = Reply::new(201, json!({ "data": { "type": "terms", "id": "1" } }));
     for (path, answer, words, count) in [
         ("{files}", refused, "Only gif is allowed.", 1),
         ("{files}", stranger, "not a file", 1),
         ("{files}", Reply::new(204, ""), "did not say its id", 1),
-        ("{file}", created(), "has `{file}`", 0),
-        ("{files", created(), "not closed", 0),
     ] {
-        let (result, requests) = attach(Uploads::to(path), png("a.png"), answer).await;
+        let (result, requests) = attach(Uploads::at(path), png("a.png"), answer).await;
         let error = result.unwrap_err();
         assert!(error.to_string().contains(words) && requests.len() == count, "{error} after {requests:?}");
     }
 }
 
 #[tokio::test]
+async fn a_bad_path_stops_the_store_from_opening() {
+    for (path, words) in [("{file}", "has `{file}`"), ("{files", "not closed")] {
+        let source = JsonApi::builder("http://localhost").dialect(Dialect::standard().uploads(Uploads::at(path)));
+        let opened = Store::builder().model::<Animal>().source(source.build().unwrap()).open().await;
+        assert_fails(opened, ErrorKind::Config, &[words]);
+    }
+}
+
+#[tokio::test]
+async fn a_dialect_that_does_not_say_how_to_upload_sends_nothing() {
+    let stub = Stub::start([created()]).await.unwrap();
+    let source = JsonApi::builder(stub.url()).build().unwrap();
+    let store = Store::builder().model::<Animal>().source(source).open().await.unwrap();
+    let photo = store.stage(png("a.png")).await.unwrap();
+    let result = store.update(add_photo(fred(), &photo)).await.unwrap().confirmed().await;
+    assert_fails(result, ErrorKind::Unsupported, &["`Dialect::uploads`"]);
+    assert!(stub.requests().is_empty() && store.contents(&photo).is_some());
+}
+
+#[tokio::test]
 async fn a_location_is_enough_to_name_the_file() {
     let located = Reply::with_headers(201, [("location", "/files/7")], "");
-    let (result, requests) = attach(Uploads::to("{files}"), png("a.png"), located).await;
+    let (result, requests) = attach(Uploads::at("{files}"), png("a.png"), located).await;
     result.unwrap();
     assert_eq!(requests[1].body, r#"{"data":[{"type":"files","id":"7"}]}"#);
 }
@@ -132,7 +152,7 @@ async fn a_location_is_enough_to_name_the_file() {
 async fn a_name_stays_text_in_its_lookup() {
     let found = json!({ "data": [{ "type": "terms", "id": "4", "attributes": { "name": "Feed & water?" } }] });
     let stub = Stub::start([Reply::new(200, found), Reply::new(204, "")]).await.unwrap();
-    let store = store_on(&stub, Uploads::to_field()).await;
+    let store = store_on(&stub, Uploads::drupal()).await;
     store.update(classify(fred(), "feed & water?")).await.unwrap().confirmed().await.unwrap();
     let lines = Vec::from_iter(stub.requests().into_iter().map(|request| request.line));
     assert_eq!(lines, ["GET /terms?filter%5Bname%5D=feed%20%26%20water%3F", "PATCH /animals/fred"]);
@@ -143,7 +163,7 @@ async fn a_name_that_the_dialect_cannot_filter_by_is_sought_in_the_whole_list() 
     let term = |id, name| json!({ "type": "terms", "id": id, "attributes": { "name": name } });
     let all = json!({ "data": [term("3", "Feed"), term("4", "Feed, dry")] });
     let stub = Stub::start([Reply::new(200, all), Reply::new(204, "")]).await.unwrap();
-    let store = store_on(&stub, Uploads::to_field()).await;
+    let store = store_on(&stub, Uploads::drupal()).await;
     store.update(classify(fred(), "Feed, dry")).await.unwrap().confirmed().await.unwrap();
     assert!(stub.requests()[1].body.contains(r#""id":"4""#), "{:?}", stub.requests());
 }

@@ -20,7 +20,8 @@ mod writes;
 use orbit_core::prelude::*;
 use orbit_core::record::Record;
 use orbit_core::{Error, Result};
-use orbit_jsonapi::{Dialect, Filters, JsonApi, JsonApiBuilder, TimeFormat};
+use orbit_jsonapi::http::SourceBuilder;
+use orbit_jsonapi::{Dialect, Filters, JsonApi, TimeFormat};
 
 use models::*;
 use recording::Tape;
@@ -70,7 +71,10 @@ impl Farm {
         Self::with_source(exchanges, |source| source).await
     }
 
-    async fn with_source(exchanges: &[&str], adjust: impl FnOnce(JsonApiBuilder) -> JsonApiBuilder) -> Self {
+    async fn with_source(
+        exchanges: &[&str],
+        adjust: impl FnOnce(SourceBuilder<Dialect>) -> SourceBuilder<Dialect>,
+    ) -> Self {
         let tape = Tape::of(exchanges);
         let source = adjust(JsonApi::builder(BASE).dialect(dialect()).transport(tape.player())).build().unwrap();
         let store = Store::builder().model::<Activity>().model::<NodeType>().model::<User>().source(source);

@@ -123,7 +123,7 @@ async fn a_to_many_is_narrowed_here_since_drupal_ignores_that() {
 
 #[tokio::test]
 async fn a_type_without_a_collection_is_not_found() {
-    let without_bundle = |source: JsonApiBuilder| source.dialect(dialect().model_path("land", "node"));
+    let without_bundle = |source: SourceBuilder<Dialect>| source.dialect(dialect().model_path("land", "node"));
     let farm = Farm::with_source(&["read/entity-type-without-bundle"], without_bundle).await;
     let error = farm.query(Land::all()).await.unwrap_err();
     assert_eq!(

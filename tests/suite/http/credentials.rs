@@ -21,7 +21,7 @@ const SECRET: &str = "s3cret-token";
 #[tokio::test(start_paused = true)]
 async fn each_kind_is_sent_with_every_request() -> Result<()> {
     let wire = Wire::scripted([]);
-    let keys = Credentials::basic("ada", "päss:word").and(Credentials::parameter("api key", "a&b=c d"));
+    let keys = Credentials::basic("ada", "päss:word").and(Credentials::param("api key", "a&b=c d"));
     let store = open(wire.source().credentials(keys).header("x-tenant", "first").header("x-tenant", "second")).await;
     store.find(Planet::by_id("3").include(Planet::SUN)).await?;
     store.create(mars()).await?;
@@ -36,7 +36,7 @@ async fn each_kind_is_sent_with_every_request() -> Result<()> {
 async fn a_parameter_that_the_server_repeats_in_a_link_is_not_kept() -> Result<()> {
     let list = json!({"data": [], "links": {"self": format!("{BASE}/planets?key={SECRET}&x=1")}});
     let wire = Wire::scripted([reply(200, &[], list)]);
-    let store = open(wire.source().credentials(Credentials::parameter("key", SECRET))).await;
+    let store = open(wire.source().credentials(Credentials::param("key", SECRET))).await;
     let links = store.query(Planet::all()).await?.links().unwrap().to_string();
     assert!(links.contains("x=1") && !links.contains(SECRET), "{links}");
     Ok(())
@@ -74,7 +74,7 @@ async fn they_show_in_no_debug_form_error_or_trace() {
     ])
     .await
     .unwrap();
-    let source = || JsonApi::builder(stub.url()).bearer(SECRET).credentials(Credentials::parameter("key", SECRET));
+    let source = || JsonApi::builder(stub.url()).bearer(SECRET).credentials(Credentials::param("key", SECRET));
     let store = open(source()).await;
     let errors = [find(&store).await, store.create(mars()).await, find(&store).await, find(&store).await];
 
@@ -92,7 +92,7 @@ async fn they_show_in_no_debug_form_error_or_trace() {
 #[tokio::test(start_paused = true)]
 async fn what_handlers_and_transports_see_prints_without_them() -> Result<()> {
     let wire = Wire::scripted([]);
-    find(&open(wire.source().bearer(SECRET).credentials(Credentials::parameter("key", SECRET))).await).await?;
+    find(&open(wire.source().bearer(SECRET).credentials(Credentials::param("key", SECRET))).await).await?;
     let shown = format!(
         "{:?} {:?} {:?} {:?}",
         wire.requests(),

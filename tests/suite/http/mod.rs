@@ -14,8 +14,8 @@ use std::time::Duration;
 use orbit_core::platform::BoxFuture;
 use orbit_core::prelude::*;
 use orbit_examples::models::Planet;
-use orbit_jsonapi::http::{Failure, HeaderName, Request, Response, Transport};
-use orbit_jsonapi::{JsonApi, JsonApiBuilder};
+use orbit_jsonapi::http::{Failure, HeaderName, Request, Response, SourceBuilder, Transport};
+use orbit_jsonapi::{Dialect, JsonApi};
 use serde_json::json;
 
 const BASE: &str = "https://api.test";
@@ -46,7 +46,7 @@ impl Wire {
         Self::new(move |request| answers.next().unwrap_or_else(|| planet_at(request)))
     }
 
-    fn source(&self) -> JsonApiBuilder {
+    fn source(&self) -> SourceBuilder<Dialect> {
         JsonApi::builder(BASE).transport(self.clone())
     }
 

@@ -3,8 +3,8 @@
 use orbit_core::Result;
 use orbit_core::prelude::*;
 use orbit_examples::models::Planet;
-use orbit_jsonapi::JsonApiBuilder;
-use orbit_jsonapi::http::{Credentials, Login, Next, Request, RequestOptions, Response};
+use orbit_jsonapi::Dialect;
+use orbit_jsonapi::http::{Credentials, Login, Next, Request, RequestOptions, Response, SourceBuilder};
 
 use super::{Wire, find, mars, reply};
 use crate::jsonapi::{assert_fails, open};
@@ -13,13 +13,13 @@ fn redirect(status: u16, location: &str) -> Response {
     reply(status, &[("location", location)], "")
 }
 
-fn with_every_secret(wire: &Wire) -> JsonApiBuilder {
+fn with_every_secret(wire: &Wire) -> SourceBuilder<Dialect> {
     let login = |_: Login| async { Ok(Credentials::bearer("token")) };
     let sign = |mut request: Request, next: Next| async move {
         request.set_header("x-signature", "signed")?;
         next.run(request).await
     };
-    wire.source().credentials(Credentials::parameter("key", "k")).header("cookie", "c").login(login).handler(sign)
+    wire.source().credentials(Credentials::param("key", "k")).header("cookie", "c").login(login).handler(sign)
 }
 
 #[tokio::test(start_paused = true)]

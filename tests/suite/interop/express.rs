@@ -8,8 +8,8 @@ use futures_util::future::try_join_all;
 use orbit_core::Result;
 use orbit_core::prelude::*;
 use orbit_examples::models::Planet;
-use orbit_jsonapi::http::{Credentials, Login};
-use orbit_jsonapi::{Case, Dialect, Filters, JsonApi, JsonApiBuilder, Paging, RelatedReads, RelationshipWrites};
+use orbit_jsonapi::http::{Credentials, Login, SourceBuilder};
+use orbit_jsonapi::{Case, Dialect, Filters, JsonApi, Paging, RelatedReads, RelationshipWrites};
 use serde_json::{Value as Json, json};
 
 use super::server::RealServer;
@@ -42,7 +42,7 @@ impl Express {
         Self { running, authority: std::fs::read(pem.path()).unwrap(), logins: Arc::default() }
     }
 
-    fn distrustful(&self) -> JsonApiBuilder {
+    fn distrustful(&self) -> SourceBuilder<Dialect> {
         let logins = self.logins.clone();
         let source = JsonApi::builder(self.running.url().replace("http:", "https:")).dialect(dialect());
         source.login(move |login: Login| {
@@ -55,7 +55,7 @@ impl Express {
         })
     }
 
-    fn source(&self) -> JsonApiBuilder {
+    fn source(&self) -> SourceBuilder<Dialect> {
         self.distrustful().root_certificate(self.authority.clone())
     }
 }

@@ -3,10 +3,10 @@
 use orbit_core::cache::Queryable;
 use orbit_core::prelude::*;
 use orbit_core::query::RawQuery;
-use orbit_core::record::{Linkage, Record, RecordId, Relationship};
+use orbit_core::record::{Record, RecordId, Relationship};
 use orbit_core::{Error, Result};
 use orbit_examples::models::{Moon, Planet, Star};
-use orbit_jsonapi::{Codec, Dialect, Filters};
+use orbit_jsonapi::{Codec, Dialect, Endpoint, Filters, TimeFormat};
 use serde_json::{Value as Json, json};
 
 fn codec(dialect: Dialect) -> Codec {
@@ -81,6 +81,28 @@ fn a_wrong_parameter_is_named() {
     }
 }
 
+#[test]
+fn a_path_in_a_query_string_has_a_limit() {
+    let codec = codec(Dialect::django().max_depth(5).include_depth(2));
+    let read = |query_string: &str| codec.read_query(RawQuery::records("planet").target, query_string);
+    let through = |rounds| format!("filter[{}name]=x", "moons.planet.".repeat(rounds));
+    assert!(read(&through(2)).is_ok() && read("include=moons.planet").is_ok());
+    assert_fails_as_malformed(read(&through(3)), "the limit of 5");
+    assert_fails_as_malformed(read(&through(5000)), "the limit of 5");
+    assert_fails_as_malformed(read("include=moons.planet.sun"), "the limit of 2");
+}
+
+#[test]
+fn an_answer_has_times_in_the_dialects_form() -> Result<()> {
+    let codec = codec(Dialect::standard().times(TimeFormat::UnixSeconds));
+    let attributes = json!({"name": "2020-04-01T12:00:00Z", "discoveredAt": 1_585_742_400});
+    let document = json!({"data": [{"type": "planets", "id": "4", "attributes": attributes}]});
+    let mut cache = Cache::new(codec.schema().clone());
+    codec.ingest(document.to_string().as_bytes(), &mut cache)?;
+    assert_eq!(parsed(&codec.list(cache.rows(Planet::all())?).to_bytes()?), document);
+    Ok(())
+}
+
 #[track_caller]
 fn assert_fails_as_malformed<T: std::fmt::Debug>(result: Result<T, impl Into<Error>>, mention: &str) {
     super::assert_fails(result.map_err(Into::into), ErrorKind::Malformed, &[mention]);
@@ -92,6 +114,10 @@ fn a_path_reads_back_as_its_endpoint() {
     for path in ["planets", "planets/a%2Fb", "planets/4/sun", "planets/4/relationships/moons"] {
         assert_eq!(codec.write_path(&codec.read_path(path).unwrap()).unwrap(), path);
     }
+    let mars = || RecordId::new("planet", "4");
+    assert_eq!(codec.read_path("planets/4"), Some(Endpoint::resource(mars())));
+    assert_eq!(codec.read_path("planets/4/sun"), Some(Endpoint::related(mars(), "sun", false)));
+    assert_eq!(codec.read_path("planets/4/relationships/moons"), Some(Endpoint::relationship(mars(), "moons", true)));
     for path in ["", "comets", "planets/4/rings", "planets/4/moons/1", "planets/%ff"] {
         assert_eq!(codec.read_path(path), None, "{path}");
     }
@@ -111,8 +137,9 @@ fn a_request_body_reads_back_and_is_checked_against_its_url() -> Result<()> {
     let unknown = br#"{"data":{"type":"planets","attributes":{"colour":"red"}}}"#;
     assert_fails_as_malformed(codec.read_resource(unknown, "planet", None), "colour");
 
-    let body = codec.write_linkage(&Relationship::many(moons.clone()))?;
-    assert_eq!(codec.read_linkage(&body, true)?, Linkage::Many(moons));
+    let members = Relationship::many(moons.clone()).with_member_meta(moons[0].clone(), json!({"alt": "Phobos"}));
+    let body = codec.write_linkage(&members)?;
+    assert_eq!(codec.read_linkage(&body, true)?, members);
     assert_fails_as_malformed(codec.read_linkage(&body, false), "to-one");
     Ok(())
 }

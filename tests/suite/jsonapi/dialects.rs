@@ -116,7 +116,7 @@ async fn plurals_follow_english_and_the_words_given() -> Result<()> {
     }
 
     let stub = Stub::start([empty_list()]).await.unwrap();
-    let dialect = Dialect::laravel().irregular("nova", "novae").parameter("api", "2");
+    let dialect = Dialect::laravel().irregular("nova", "novae").param("api", "2");
     let source = JsonApi::builder(stub.url()).dialect(dialect).build()?;
     let store = Store::builder().model::<Person>().model::<DwarfNova>().source(source).open().await?;
     store.query(Person::all()).await?;

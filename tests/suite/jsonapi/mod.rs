@@ -14,16 +14,18 @@ mod relationships;
 mod requests;
 pub mod scenarios;
 mod serializing;
+mod settings;
 mod transport;
 
 use orbit_core::prelude::*;
 use orbit_examples::models::Planet;
-use orbit_jsonapi::{Dialect, JsonApi, JsonApiBuilder};
+use orbit_jsonapi::http::SourceBuilder;
+use orbit_jsonapi::{Dialect, JsonApi};
 use orbit_tests::stub::{Reply, Stub};
 use serde_json::json;
 
 /// A store with no fallback, so that the cache cannot cover for a request that failed.
-pub async fn open(source: JsonApiBuilder) -> Store {
+pub async fn open(source: SourceBuilder<Dialect>) -> Store {
     let builder = Store::builder().model::<Planet>().source(source.build().unwrap());
     builder.policy(FetchPolicy::ServerOnly).open().await.unwrap()
 }

@@ -2,8 +2,7 @@
 
 use orbit_core::Schema;
 use orbit_core::schema::ModelSchema;
-use orbit_jsonapi::codec::Endpoint;
-use orbit_jsonapi::{Case, Codec, Dialect};
+use orbit_jsonapi::{Case, Codec, Dialect, Endpoint};
 
 const PLURALS: &str = "
     planet:planets category:categories day:days key:keys soliloquy:soliloquies box:boxes batch:batches
@@ -20,6 +19,6 @@ fn a_models_path_is_its_english_plural() {
     for (singular, plural) in PLURALS.split_whitespace().map(|pair| pair.split_once(':').unwrap()) {
         let schema = Schema::builder().define(ModelSchema::new(singular)).build().unwrap();
         let codec = Codec::new(&schema, Dialect::standard().members(Case::Snake)).unwrap();
-        assert_eq!(codec.write_path(&Endpoint::Collection { model: singular.into() }).unwrap(), plural);
+        assert_eq!(codec.write_path(&Endpoint::collection(singular)).unwrap(), plural);
     }
 }

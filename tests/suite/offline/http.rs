@@ -10,7 +10,8 @@ use orbit_core::runtime::Tokio;
 use orbit_core::source::{Outcome, Setup, Source};
 use orbit_core::storage::Sqlite;
 use orbit_core::store::EntryState::{InDoubt, Queued};
-use orbit_jsonapi::{JsonApi, JsonApiBuilder};
+use orbit_jsonapi::http::SourceBuilder;
+use orbit_jsonapi::{Dialect, JsonApi};
 use orbit_tests::stub::{Reply, Stub};
 use serde_json::{Value as Json, json};
 
@@ -62,7 +63,7 @@ async fn outcome_of(answer: Reply) -> Outcome {
     outcome
 }
 
-async fn open(source: JsonApiBuilder) -> Store {
+async fn open(source: SourceBuilder<Dialect>) -> Store {
     Store::builder().schema(&schema()).source(source.build().unwrap()).open().await.unwrap()
 }
 

@@ -157,7 +157,7 @@ async fn any_query_follows_the_link_unless_that_could_mislead() -> Result<()> {
         (standard(), "mailto:moons", usual),
         (standard(), elsewhere.url(), usual),
         (standard().follows_links(false), "/orbiting", usual),
-        (standard().paging(Paging::none().rebase_links(true)), "/orbiting", usual),
+        (standard().paging(Paging::none().rebases_links(true)), "/orbiting", usual),
     ] {
         let (stub, store) = with_moons(dialect, json!({"links": {"related": link}}), [moons([4])]).await;
         assert_eq!(store.query(moons_of_first().sort(Moon::NAME.asc())).await?.len(), 1);

@@ -166,7 +166,7 @@ async fn a_link_to_another_origin_is_not_followed_but_can_be_rebased() -> Result
     let (_stub, store) = scripted(Dialect::standard(), pages.clone()).await;
     assert_fails(store.query_all(Planet::all()).await, ErrorKind::Refused, other.url());
 
-    let (stub, store) = scripted(paged(Paging::none().rebase_links(true)), pages).await;
+    let (stub, store) = scripted(paged(Paging::none().rebases_links(true)), pages).await;
     assert_eq!(store.query_all(Planet::all()).await?.len(), 2);
     assert_eq!(targets(&stub), ["/planets", "/planets?page=2"]);
     assert!(other.requests().is_empty());

@@ -34,7 +34,7 @@ async fn each_fault_is_named_with_its_place() {
         (after_a_good_one(&format!(r#"{{"id": 2, "name": "{}"}}"#, "x".repeat(1 << 20))), "max_body_size"),
     ];
     let yes_or_no = ValueTransform::table([(true, "YES"), (false, "NO")]);
-    let rig = Rig::new(RestDialect::ember().transform("planet", "habitable", yes_or_no)).await;
+    let rig = Rig::new(RestDialect::ember().field_transform("planet", "habitable", yes_or_no)).await;
     for (body, problem) in cases {
         let error = rig.on("GET /planets", body).store.query(Planet::all()).await.unwrap_err();
         assert!(error.to_string().contains(problem), "{error} should say {problem}");

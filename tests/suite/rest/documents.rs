@@ -39,7 +39,10 @@ async fn a_raw_payload_is_pushed_with_its_sideloads() -> Result<()> {
         "comets": [{"id": 1}],
     });
     rig.store
-        .push(codec(RestDialect::ember().key("planet", Planet::KIND, "type")).read(document.to_string().as_bytes())?)
+        .push(
+            codec(RestDialect::ember().field_key("planet", Planet::KIND, "type"))
+                .read(document.to_string().as_bytes())?,
+        )
         .await?;
 
     let cache = rig.store.cache();
@@ -106,11 +109,11 @@ fn keys_and_values_are_mapped_in_both_directions() -> Result<()> {
     let dialect = RestDialect::active_model()
         .model_root_keys("planet", "world", "worlds")
         .model_primary_key("planet", "_id")
-        .key("planet", Planet::MASS_KG, "weight")
-        .key("planet", Planet::SUN, "host")
-        .key("planet", Planet::KIND, "type")
+        .field_key("planet", Planet::MASS_KG, "weight")
+        .field_key("planet", Planet::SUN, "host")
+        .field_key("planet", Planet::KIND, "type")
         .numeric_ids(true)
-        .transform_kind(Kind::Boolean, ValueTransform::table([(true, "YES"), (false, "NO")]));
+        .kind_transform(Kind::Boolean, ValueTransform::table([(true, "YES"), (false, "NO")]));
     let mars = json!({"_id": 4, "name": "Mars", "weight": 6.5, "habitable": "NO", "type": "rocky", "host": 1, "tag_ids": [7, "007"]});
     let read: Planet = ingest(dialect.clone(), json!({"worlds": [mars]})).query(planet("4"))?.unwrap();
     assert_eq!((read.mass_kg, read.habitable), (Some(6.5), Some(false)));
@@ -136,13 +139,13 @@ fn settings_that_do_not_fit_the_schema_say_why() {
     let ember = RestDialect::ember;
     let cases = [
         (ember().embedded_only("comet"), "the dialect names a model, but"),
-        (ember().key("planet", "mas", "m"), "`planet.mas`, but the model has no such field"),
-        (ember().key("planet", "mass_kg", "name"), "`planet.mass_kg` and `planet.name` are both `name`"),
+        (ember().field_key("planet", "mas", "m"), "`planet.mas`, but the model has no such field"),
+        (ember().field_key("planet", "mass_kg", "name"), "`planet.mass_kg` and `planet.name` are both `name`"),
         (ember().saved("planet", "name", Saved::Ids), "`saved` is for relationships"),
         (ember().saved("planet", "tags", Saved::ByInverse), "`planet.tags` is saved by its inverse, but it has none"),
         (ember().embedded_only("crater"), "no relationship to it is `Saved::Embedded`"),
         (ember().model_root_keys("moon", "star", "stars"), "are both `star` on the wire"),
-        (ember().include_parameter("include", "all"), "needs `{path}` or `{paths}`"),
+        (ember().include_param("include", "all"), "needs `{path}` or `{paths}`"),
         (ember().max_depth(0), "`max_depth` must be from 1 to 100"),
     ];
     for (dialect, problem) in cases {

@@ -4,6 +4,8 @@ mod bad_input;
 mod documents;
 mod embedding;
 mod reading;
+mod relationships;
+mod routed;
 mod writing;
 
 use std::sync::{Arc, Mutex};

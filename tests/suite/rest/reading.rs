@@ -115,8 +115,8 @@ async fn what_the_server_would_ignore_is_refused() {
 #[tokio::test]
 async fn a_query_string_has_the_servers_keys_and_values() -> Result<()> {
     let dialect = RestDialect::dynamic_rest()
-        .key("planet", "mass_kg", "weight")
-        .transform_kind(Kind::Boolean, ValueTransform::table([(true, "YES"), (false, "NO")]));
+        .field_key("planet", "mass_kg", "weight")
+        .kind_transform(Kind::Boolean, ValueTransform::table([(true, "YES"), (false, "NO")]));
     let rig = Rig::new(dialect).await;
     let line = "GET /planets/?filter{habitable}=YES&sort[]=-weight&per_page=5&include[]=moons.*";
     rig.on(

@@ -49,7 +49,7 @@ async fn a_whole_put_keeps_what_the_model_lacks() -> Result<()> {
 #[tokio::test]
 async fn a_partial_update_has_the_changed_fields_alone() -> Result<()> {
     for (updates, line) in [(Updates::Patch, "PATCH /planets/4?v=2"), (Updates::PartialPut, "PUT /planets/4?v=2")] {
-        let rig = Rig::new(RestDialect::active_model().updates(updates).parameter("v", "2")).await;
+        let rig = Rig::new(RestDialect::active_model().updates(updates).param("v", "2")).await;
         rig.on(line, json!({"planet": {"id": 4, "name": "Ares", "mass_kg": 7}}));
         rig.confirm(rename_mars().clear(planet("4"), Planet::SUN)).await?;
         assert_eq!(rig.sent(), [with_body(line, json!({"planet": {"name": "Ares", "sun_id": null}}))]);
@@ -101,7 +101,7 @@ async fn a_new_records_members_join_it_once_it_has_an_id() -> Result<()> {
 async fn an_errors_hash_lands_on_fields_whatever_its_status() {
     let hash = json!({"base": ["is odd"], "sun_id": ["must exist"], "weight": ["is low", "is even"]});
     for (status, body) in [(422, json!({"errors": hash})), (400, hash.clone()), (200, json!({"errors": hash}))] {
-        let rig = Rig::new(RestDialect::active_model().key("planet", "mass_kg", "weight")).await;
+        let rig = Rig::new(RestDialect::active_model().field_key("planet", "mass_kg", "weight")).await;
         rig.answer("PUT /planets/4", status, body);
         let error = rig.confirm(rename_mars()).await.unwrap_err();
         let mass = Some("mass_kg");

@@ -8,8 +8,8 @@ use orbit_core::query::RawQuery;
 use orbit_core::record::Record;
 use orbit_core::store::Page;
 use orbit_core::store::Pages;
-use orbit_jsonapi::http::RequestOptions;
-use orbit_jsonapi::{Dialect, JsonApi, JsonApiBuilder, Paging};
+use orbit_jsonapi::http::{RequestOptions, SourceBuilder};
+use orbit_jsonapi::{Dialect, JsonApi, Paging};
 
 use crate::arguments::{Arguments, PagingStyle};
 use crate::{Result, rows};
@@ -55,7 +55,7 @@ impl Collection {
     }
 }
 
-fn source(arguments: &Arguments) -> Result<JsonApiBuilder> {
+fn source(arguments: &Arguments) -> Result<SourceBuilder<Dialect>> {
     let Arguments { url, paging, page_size, .. } = arguments;
     if !url.username().is_empty() || url.password().is_some() {
         return Err("the URL has a user or a password in it; use `--token` or `--header`".into());
@@ -69,7 +69,7 @@ fn source(arguments: &Arguments) -> Result<JsonApiBuilder> {
         (PagingStyle::Offset, _) => Paging::offset("page[offset]", "page[limit]"),
     };
     let mut source = JsonApi::builder(url.origin().ascii_serialization())
-        .dialect(Dialect::standard().paging(paging.rebase_links(arguments.rebase_links)))
+        .dialect(Dialect::standard().paging(paging.rebases_links(arguments.rebase_links)))
         .timeout(Duration::from_secs(arguments.timeout.into()))
         .conditional_reads(0);
     if let Some(token) = &arguments.token {

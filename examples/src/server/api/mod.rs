@@ -5,12 +5,11 @@ mod operations;
 use axum::http::{Method, Uri};
 use orbit_core::prelude::*;
 use orbit_core::query::{RawQuery, Target};
-use orbit_core::record::{Linkage, Name, Record, RecordId, Relationship};
+use orbit_core::record::{Name, Record, RecordId, Relationship};
 use orbit_core::schema::IdPolicy;
 use orbit_core::transform::Operation;
 use orbit_core::{Error, Result, Row};
-use orbit_jsonapi::codec::Endpoint;
-use orbit_jsonapi::{Codec, Dialect};
+use orbit_jsonapi::{Codec, Dialect, Endpoint};
 use serde_json::json;
 
 use super::{rules, seed};
@@ -44,7 +43,7 @@ impl Api {
             return self.operations(body);
         }
         let endpoint = self.codec.read_path(path).ok_or_else(|| not_found(format!("there is nothing at {path}")))?;
-        if let Endpoint::Resource { record }
+        if let Endpoint::Resource { record, .. }
         | Endpoint::Related { record, .. }
         | Endpoint::Relationship { record, .. } = &endpoint
         {
@@ -58,23 +57,24 @@ impl Api {
             }
             (&Method::GET, _) if query.is_single() => Ok((200, self.single(&query)?)),
             (&Method::GET, _) => Ok((200, self.list(path, &query)?)),
-            (&Method::POST, Endpoint::Collection { model }) => {
+            (&Method::POST, Endpoint::Collection { model, .. }) => {
                 query.target = Target::Record(self.create(self.codec.read_resource(body, &model, None)?)?);
                 Ok((201, self.single(&query)?))
             }
-            (&Method::PATCH, Endpoint::Resource { record }) => {
+            (&Method::PATCH, Endpoint::Resource { record, .. }) => {
                 let record = self.codec.read_resource(body, record.model(), record.remote())?;
                 rules::check(&self.cache, &record)?;
                 self.cache.apply(Operation::UpdateRecord { record }.into())?;
                 Ok((200, self.single(&query)?))
             }
-            (&Method::DELETE, Endpoint::Resource { record }) => {
+            (&Method::DELETE, Endpoint::Resource { record, .. }) => {
                 self.cache.apply(Transform::new().remove(record)).map(|_| NO_CONTENT)
             }
-            (&Method::PATCH, Endpoint::Relationship { record, relationship, many })
-            | (&Method::POST | &Method::DELETE, Endpoint::Relationship { record, relationship, many: many @ true }) => {
-                self.relate(method, &record, &relationship, self.codec.read_linkage(body, many)?).map(|()| NO_CONTENT)
-            }
+            (&Method::PATCH, Endpoint::Relationship { record, relationship, many, .. })
+            | (
+                &Method::POST | &Method::DELETE,
+                Endpoint::Relationship { record, relationship, many: many @ true, .. },
+            ) => self.relate(method, &record, &relationship, self.codec.read_linkage(body, many)?).map(|()| NO_CONTENT),
             _ => Err(Error::new(ErrorKind::Refused, format!("{path} does not take {method}")).with_status(405)),
         }
     }
@@ -118,8 +118,8 @@ impl Api {
         self.cache.apply(Operation::AddRecord { record }.into()).map(|_| id)
     }
 
-    fn relate(&mut self, method: &Method, owner: &RecordId, name: &Name, linkage: Linkage) -> Result<()> {
-        let given = Record::new(owner.clone()).with_relationship(name, Relationship::from(linkage.clone()));
+    fn relate(&mut self, method: &Method, owner: &RecordId, name: &Name, linkage: Relationship) -> Result<()> {
+        let given = Record::new(owner.clone()).with_relationship(name, linkage.clone());
         let operation = |member: &RecordId| {
             let (record, relationship, related_record) = (owner.clone(), name.clone(), member.clone());
             match *method {

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use axum::http::Method;
 use orbit_core::prelude::*;
-use orbit_core::record::{Linkage, RecordId};
+use orbit_core::record::{RecordId, Relationship};
 use orbit_core::source::Action;
 use orbit_core::transform::Operation;
 use orbit_core::{Error, Result};
@@ -51,10 +51,10 @@ impl Api {
             }
             Action::Delete(record) => _ = self.cache.apply(Transform::new().remove(record))?,
             Action::AddMembers { record, relationship, members, .. } => {
-                self.relate(&Method::POST, &record, &relationship, Linkage::Many(members))?;
+                self.relate(&Method::POST, &record, &relationship, Relationship::many(members))?;
             }
             Action::RemoveMembers { record, relationship, members, .. } => {
-                self.relate(&Method::DELETE, &record, &relationship, Linkage::Many(members))?;
+                self.relate(&Method::DELETE, &record, &relationship, Relationship::many(members))?;
             }
             other => return Err(Error::new(ErrorKind::Unsupported, format!("the server cannot do {other:?}"))),
         }

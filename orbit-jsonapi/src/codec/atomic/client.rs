@@ -158,9 +158,10 @@ impl Codec {
 
     pub(crate) fn report_on_batch(&self, body: &[u8], actions: &[Action]) -> Report {
         let echoed = self.echoed(body, actions);
-        let mut models: Vec<&str> = actions.iter().map(|action| action.record().model()).collect();
-        models.sort_unstable();
-        models.dedup();
+        let mut models = Vec::new();
+        for model in actions.iter().map(|action| action.record().model()) {
+            models.extend((!models.contains(&model)).then_some(model));
+        }
         let field_called = |position: Option<usize>, word: &str| match position.or(echoed) {
             Some(position) => self.field_in_error(actions.get(position)?.record().model(), word),
             None => models.iter().find_map(|model| self.field_in_error(model, word)),

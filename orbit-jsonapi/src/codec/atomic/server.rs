@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 
 use super::stray_lid;
 use crate::codec::json::Json;
-use crate::codec::names::Sort;
+use crate::codec::names::Role;
 use crate::codec::{Codec, Endpoint};
 use crate::error::{Error, Result};
 
@@ -127,7 +127,7 @@ impl Codec {
         };
         let Some(wire) = relationship else { return Ok(Endpoint::Resource { record }) };
         let field = model.relationship_called(&wire).ok_or_else(|| model.lacks("relationship", &wire))?;
-        let many = field.sort == Sort::ToMany;
+        let many = field.role == Role::ToMany;
         Ok(Endpoint::Relationship { record, relationship: field.name.clone(), many })
     }
 

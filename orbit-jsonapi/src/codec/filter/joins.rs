@@ -1,21 +1,20 @@
 //! Refusing the conditions that a server's joins would give another meaning.
 
-use std::collections::BTreeSet;
-
 use super::condition::Condition;
 use super::inexpressible;
 use crate::dialect::filters::Syntax;
 use crate::dialect::{Filters, Joins, Operator};
 use crate::error::{Error, Result};
 
-type Paths<'a> = BTreeSet<&'a str>;
+type Paths<'a> = Vec<&'a str>;
 
 pub(super) fn check(filters: &Filters, condition: &Condition, is_paged: bool) -> Result<()> {
     to_manys(filters, condition, is_paged)?;
     if filters.joins == Joins::Outer {
         return Ok(());
     }
-    match joined(condition).difference(&demanded(condition)).next() {
+    let demanded = demanded(condition);
+    match joined(condition).into_iter().filter(|path| !demanded.contains(path)).min() {
         Some(path) => Err(Error::unsupported(format!(
             "this filter could match a record with nothing in `{path}`, but the server leaves those out of any \
              filter that goes through `{path}`; add a filter that asks for something there, such as `is_not_null()`, \
@@ -35,11 +34,11 @@ fn to_manys<'a>(filters: &Filters, condition: &'a Condition, is_paged: bool) -> 
         Condition::All(parts) | Condition::Any(parts) => {
             let may_repeat = matches!(condition, Condition::Any(_)) || filters.syntax == Syntax::Conditions;
             for part in parts {
-                for path in to_manys(filters, part, is_paged)? {
-                    if !paths.insert(path) && !may_repeat {
-                        return Err(inexpressible(format_args!("several tests on the members of `{path}`")));
-                    }
+                let own = to_manys(filters, part, is_paged)?;
+                if !may_repeat && let Some(path) = own.iter().filter(|path| paths.contains(path)).min() {
+                    return Err(inexpressible(format_args!("several tests on the members of `{path}`")));
                 }
+                paths.extend(own);
             }
         }
         Condition::Member { field, .. } if filters.has(Operator::AnyMember, &field.subject) => {}
@@ -55,7 +54,7 @@ fn to_manys<'a>(filters: &Filters, condition: &'a Condition, is_paged: bool) -> 
                 )));
             }
             paths = to_manys(filters, condition, is_paged)?;
-            paths.insert(path);
+            paths.push(path);
         }
     }
     Ok(paths)
@@ -87,7 +86,10 @@ fn demanded(condition: &Condition) -> Paths<'_> {
         Condition::Test(test) if test.passes_null => Paths::new(),
         Condition::Test(test) => test.field.joins.iter().chain([&test.field.holder]).map(String::as_str).collect(),
         Condition::All(parts) => parts.iter().flat_map(demanded).collect(),
-        Condition::Any(parts) => parts.iter().map(demanded).reduce(|a, b| &a & &b).unwrap_or_default(),
+        Condition::Any(parts) => {
+            let each = parts.iter().map(demanded);
+            each.reduce(|a, b| a.into_iter().filter(|path| b.contains(path)).collect()).unwrap_or_default()
+        }
         Condition::Member { operator: Operator::NoMember, .. } => Paths::new(),
         Condition::Member { condition, .. } => demanded(condition),
     }

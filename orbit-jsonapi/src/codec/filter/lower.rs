@@ -9,7 +9,7 @@ use super::inexpressible;
 use super::inside::inside;
 use super::operand::Operand;
 use crate::codec::json::no_id;
-use crate::codec::names::{Place, Sort};
+use crate::codec::names::{Place, Role};
 use crate::codec::scope::Scope;
 use crate::dialect::filters::{Subject, Syntax};
 use crate::dialect::{Dialect, Filters, Operator};
@@ -179,7 +179,7 @@ impl<'a> Lowering<'a> {
     /// Says whether a related record `exists` for which `filter` comes out as `holds`.
     fn related(&self, relationship: &str, filter: &RawFilter, holds: bool, exists: bool) -> Result<Condition> {
         let (holder, _) = self.relationship(relationship)?;
-        let is_many = self.scope.owner(relationship)?.field(relationship)?.sort == Sort::ToMany;
+        let is_many = self.scope.owner(relationship)?.field(relationship)?.role == Role::ToMany;
         let mut inner = Self::new(&self.scope.through(relationship)?);
         if !(is_many && self.nests(&holder)) {
             if !self.filters.paths {

@@ -7,7 +7,7 @@ use orbit_core::schema::Kind;
 use super::condition::Field;
 use super::inexpressible;
 use crate::dialect::time::instant;
-use crate::dialect::{Dialect, Operator, TimeFormat};
+use crate::dialect::{Dialect, Operator};
 use crate::error::Result;
 
 #[derive(Clone, PartialEq)]
@@ -64,29 +64,29 @@ impl Operand {
 fn time(dialect: &Dialect, field: &Field, operator: Operator, value: &Value) -> Result<Option<Operand>> {
     let (filters, subject) = (&dialect.filters, &field.subject);
     let Some(text) = value.as_str().filter(|_| !operator.is_text_match()) else { return Ok(None) };
-    let format = match (filters.own_times(subject), subject.kind) {
-        (Some(format), _) => format,
+    let times = match (filters.own_times(subject), subject.kind) {
+        (Some(times), _) => times,
         (None, Kind::DateTime) => filters.usual_times().unwrap_or(dialect.times),
         (None, Kind::Date) if text.parse::<NaiveDate>().is_ok() => return Ok(Some(Operand::Time(text.to_owned()))),
         _ => return Ok(None),
     };
     let midnight = || Some(text.parse::<NaiveDate>().ok()?.and_hms_opt(0, 0, 0)?.and_utc());
     let Some(mut time) = instant(value).or_else(midnight) else {
-        return match format {
-            TimeFormat::AsGiven => Ok(None),
-            _ => Err(inexpressible(format_args!("{value} as a time in a filter on `{}`", field.path))),
+        return match times.is_as_given() {
+            true => Ok(None),
+            false => Err(inexpressible(format_args!("{value} as a time in a filter on `{}`", field.path))),
         };
     };
     // The server's times fall on the format's steps, so a bound between two can move to one of them.
-    if time.timestamp_subsec_nanos() % format.step() != 0 {
+    if time.timestamp_subsec_nanos() % times.format.step() != 0 {
         match operator {
             Operator::Gt | Operator::Lte => {}
             Operator::Gte | Operator::Lt => {
-                time = time.checked_add_signed(TimeDelta::nanoseconds(format.step().into())).unwrap_or(time);
+                time = time.checked_add_signed(TimeDelta::nanoseconds(times.format.step().into())).unwrap_or(time);
             }
             _ => return Err(inexpressible(format_args!("so fine a time as {value} in a filter on `{}`", field.path))),
         }
     }
-    let written = format.write(time).unwrap_or_else(|| value.clone());
+    let written = times.write(time).unwrap_or_else(|| value.clone());
     Ok(Some(written.as_str().map_or_else(|| Operand::Bare(written.to_string()), |text| Operand::Time(text.to_owned()))))
 }

@@ -7,7 +7,7 @@ use orbit_core::schema::Kind;
 use super::lists;
 use super::lower::COMPARISONS;
 use crate::codec::Codec;
-use crate::codec::names::{Place, Sort, WireField};
+use crate::codec::names::{Place, Role, WireField};
 use crate::codec::scope::Scope;
 use crate::dialect::filters::Syntax;
 use crate::dialect::{Lists, Operator};
@@ -63,8 +63,8 @@ impl Codec {
         let field = hops.pop().ok_or_else(|| Error::malformed("it names no field"))?;
         let is_denied = operator.is_negation() || matches!(operator, Operator::IsNotNull | Operator::IsNotEmpty);
         let operator = if is_denied { operator.opposite() } else { operator };
-        let test = match field.sort {
-            Sort::ToOne | Sort::ToMany => relationship_test(&owner, field, operator, values)?,
+        let test = match field.role {
+            Role::ToOne | Role::ToMany => relationship_test(&owner, field, operator, values)?,
             _ => self.attribute_test(field, operator, values)?,
         };
         let test = if is_denied { RawFilter::Not { filter: Box::new(test) } } else { test };
@@ -119,9 +119,9 @@ impl Codec {
 fn relationship_test(owner: &Scope<'_>, field: &WireField, operator: Operator, ids: &[String]) -> Result<RawFilter> {
     let (relationship, targets) = (field.name.clone(), owner.through(&field.name)?.models);
     let records = ids.iter().flat_map(|id| targets.iter().map(|model| RecordId::new(&model.name, &**id)));
-    Ok(match (field.sort, operator) {
-        (Sort::ToOne, Operator::IsNull | Operator::IsEmpty) => RawFilter::related_record(relationship, [None]),
-        (Sort::ToOne, Operator::Equal | Operator::In) => RawFilter::related_record(relationship, records.map(Some)),
+    Ok(match (field.role, operator) {
+        (Role::ToOne, Operator::IsNull | Operator::IsEmpty) => RawFilter::related_record(relationship, [None]),
+        (Role::ToOne, Operator::Equal | Operator::In) => RawFilter::related_record(relationship, records.map(Some)),
         (_, Operator::IsNull | Operator::IsEmpty) => {
             RawFilter::RelatedRecords { relationship, op: Overlap::Equal, records: Vec::new() }
         }

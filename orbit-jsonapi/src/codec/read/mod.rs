@@ -4,7 +4,7 @@ mod linkage;
 mod resource;
 
 use orbit_core::Cache;
-use orbit_core::record::{Linkage, Payload, Record, RecordId, Relationship};
+use orbit_core::record::{Payload, Record, RecordId, Relationship};
 
 use super::Codec;
 use crate::error::{Error, ErrorKind, Result};
@@ -32,7 +32,7 @@ impl Codec {
     ///
     /// # Errors
     /// [`Malformed`](ErrorKind::Malformed), with the place, if it is no JSON:API document or is nested
-    /// [too deeply](crate::Dialect::max_depth). [`Failure`](ErrorKind::Failure) if it has `errors`.
+    /// [too deeply](crate::Dialect::max_depth). [`Reported`](ErrorKind::Reported) if it has `errors`.
     pub fn read(&self, body: &[u8]) -> Result<Payload> {
         Ok(self.read_outline(body, false)?.payload)
     }
@@ -62,18 +62,22 @@ impl Codec {
         })
     }
 
-    /// Reads the body of a write to a relationship's own URL.
+    /// Reads the body of a write to a relationship's own URL: its members, each with its meta.
     ///
     /// # Errors
     /// [`Malformed`](ErrorKind::Malformed) unless its `data` suits a to-many or a to-one, as `many` says.
-    pub fn read_linkage(&self, body: &[u8], many: bool) -> Result<Linkage> {
-        self.read_identifiers(body, many, false)?.linkage().cloned().ok_or_else(no_identifiers)
+    pub fn read_linkage(&self, body: &[u8], many: bool) -> Result<Relationship> {
+        self.read_identifiers(body, many, false)
     }
 
     pub(super) fn read_identifiers(&self, body: &[u8], many: bool, takes_lids: bool) -> Result<Relationship> {
         let relationship =
             parse(body, self.dialect().max_depth, |json| linkage::relationship(json, self, many, takes_lids))?;
-        if relationship.linkage().is_some() { Ok(relationship) } else { Err(no_identifiers()) }
+        if relationship.linkage().is_some() {
+            Ok(relationship)
+        } else {
+            Err(Error::malformed("the document has no identifiers under `data`"))
+        }
     }
 
     pub(crate) fn read_outline(&self, body: &[u8], is_request: bool) -> Result<Outline> {
@@ -84,20 +88,6 @@ impl Codec {
         })?;
         outline.payload.records = records;
         Ok(outline)
-    }
-
-    /// Whether a body is a document with `errors` that are not empty.
-    pub(crate) fn has_errors(&self, body: &[u8]) -> bool {
-        let mut has_errors = false;
-        // A body that is broken before its `errors` is for another reading to refuse.
-        _ = parse(body, self.dialect().max_depth, |json| {
-            json.object("a document", |json, key| {
-                let member = json.raw()?;
-                has_errors |= key == "errors" && Report::of_errors_member(member, self.dialect()).is_some();
-                Ok(())
-            })
-        });
-        has_errors
     }
 
     fn stream(&self, body: &[u8], is_request: bool, sink: &mut Sink<'_>) -> Result<Outline> {
@@ -150,7 +140,7 @@ impl DocumentReader<'_, '_> {
                 "errors" => {
                     if let Some(report) = Report::of_errors_member(json.raw()?, self.cursor.codec.dialect()) {
                         let message = format!("it reports errors: {}", report.reasons);
-                        return Err(self.refuse(Error::new(ErrorKind::Failure, message)));
+                        return Err(self.refuse(Error::new(ErrorKind::Reported, message)));
                     }
                 }
                 _ => json.skip()?,
@@ -208,8 +198,4 @@ impl DocumentReader<'_, '_> {
         self.cursor.codec.read_times(waiting);
         (self.sink)(waiting).map_err(|error| self.refuse(Error::schema(error)))
     }
-}
-
-fn no_identifiers() -> Error {
-    Error::malformed("the document has no identifiers under `data`")
 }

@@ -4,7 +4,7 @@ use orbit_core::record::{Name, Record, RecordId};
 
 use super::linkage;
 use crate::codec::Codec;
-use crate::codec::names::{Sort, WireModel};
+use crate::codec::names::{Role, WireModel};
 use crate::json::{Scanned, Scanner, lenient};
 
 /// One record's worth of memory and a note of where we are, used throughout a document.
@@ -104,15 +104,15 @@ impl<'a> Cursor<'a> {
                 let is_refused = self.is_request && !key.starts_with('@');
                 return if is_refused { Err(json.fault(model.lacks(what, key))) } else { json.skip() };
             };
-            match field.sort {
-                Sort::ToOne | Sort::ToMany => {
+            match field.role {
+                Role::ToOne | Role::ToMany => {
                     self.relationship = Some(&field.wire);
                     let relationship =
-                        linkage::relationship(json, self.codec, field.sort == Sort::ToMany, self.is_request)?;
+                        linkage::relationship(json, self.codec, field.role == Role::ToMany, self.is_request)?;
                     self.record.set_relationship(&field.name, relationship);
                     self.relationship = None;
                 }
-                Sort::Key => self.record.set_key(&field.name, lenient::attribute(json)?),
+                Role::Key => self.record.set_key(&field.name, lenient::attribute(json)?),
                 _ => self.record.set_attribute(&field.name, lenient::attribute(json)?),
             }
             Ok(())

@@ -6,7 +6,7 @@ use orbit_core::schema::{Kind, ModelSchema};
 
 use super::template::{FIELD, TESTS, TEXT, TYPE, VALUE, fill, name_and_value, unfill};
 use super::{Filters, Operator, Reach, Spelling, Syntax};
-use crate::dialect::TimeFormat;
+use crate::dialect::Times;
 
 /// The field that a test is about, by schema names.
 #[derive(Clone, PartialEq)]
@@ -72,11 +72,11 @@ impl Filters {
     }
 
     /// The form set for this very field, which says that it holds times whatever its type.
-    pub(crate) fn own_times(&self, subject: &Subject) -> Option<TimeFormat> {
+    pub(crate) fn own_times(&self, subject: &Subject) -> Option<Times> {
         subject.setting(&self.field_times).copied()
     }
 
-    pub(crate) fn usual_times(&self) -> Option<TimeFormat> {
+    pub(crate) fn usual_times(&self) -> Option<Times> {
         self.times
     }
 
@@ -91,8 +91,12 @@ impl Filters {
             };
             Some(Reading { operator: *operator, template, field, value: unfill(value_template, VALUE, value)? })
         };
-        let mut readings = Vec::from_iter(self.spellings.iter().filter_map(read));
-        readings.sort_by_key(|reading| (reading.field.len(), reading.value.len(), !reading.operator.takes_list()));
+        let rank = |reading: &Reading<'_>| (reading.field.len(), reading.value.len(), !reading.operator.takes_list());
+        // There are few, and a sort would cost a browser build some kilobytes.
+        let mut readings = Vec::new();
+        for reading in self.spellings.iter().filter_map(read) {
+            readings.insert(readings.partition_point(|earlier| rank(earlier) <= rank(&reading)), reading);
+        }
         readings
     }
 

@@ -8,7 +8,7 @@ pub(crate) mod template;
 pub(crate) use lookup::Subject;
 pub use operator::{Joins, Lists, Operator, Quoting};
 
-use super::TimeFormat;
+use super::{TimeFormat, Times};
 
 /// The filters that a server has, each as a template.
 ///
@@ -62,8 +62,8 @@ pub struct Filters {
     pub(crate) reserved: String,
     pub(crate) wildcards: String,
     pub(crate) booleans: Option<[String; 2]>,
-    times: Option<TimeFormat>,
-    field_times: Vec<(String, TimeFormat)>,
+    times: Option<Times>,
+    field_times: Vec<(String, Times)>,
     field_names: Vec<(String, String)>,
 }
 
@@ -238,12 +238,12 @@ impl Filters {
 
     /// Sets the form of times, if it is not [that of documents](super::Dialect::times).
     pub fn times(self, format: TimeFormat) -> Self {
-        Self { times: Some(format), ..self }
+        Self { times: Some(Times::new(format)), ..self }
     }
 
     /// Says that one field holds times, and sets their form.
     pub fn field_times(mut self, field: impl Into<String>, format: TimeFormat) -> Self {
-        self.field_times.push((field.into(), format));
+        self.field_times.push((field.into(), Times::new(format)));
         self
     }
 
@@ -257,5 +257,12 @@ impl Filters {
         self.spellings.retain(|old| (old.operator, &old.reach) != (new.operator, &new.reach));
         self.spellings.push(new);
         self
+    }
+}
+
+/// [`Filters::equality`], as in [`Dialect::standard`](super::Dialect::standard).
+impl Default for Filters {
+    fn default() -> Self {
+        Self::equality()
     }
 }

@@ -10,6 +10,7 @@ use wasm_bindgen_futures::JsFuture;
 use web_sys::{Blob, Headers, ReadableStreamDefaultReader, ReadableStreamReadResult};
 
 use super::page::name_of;
+use crate::http::message::reserve_within;
 use crate::http::{Body, Failure, Response};
 
 pub(super) fn refusal(thrown: JsValue) -> Failure {
@@ -59,15 +60,9 @@ pub(super) async fn response(answer: &web_sys::Response, limit: usize) -> Result
         let Ok(chunk) = read.unchecked_into::<ReadableStreamReadResult>().get_value().dyn_into::<Uint8Array>() else {
             return Ok(response);
         };
-        let (start, end) = (body.len(), body.len().saturating_add(chunk.length() as usize));
-        if end > limit {
-            return Err(Failure::too_large(limit));
-        }
-        if end > body.capacity() {
-            // Doubling alone could take twice the limit.
-            body.reserve_exact(end.saturating_mul(2).min(limit) - start);
-        }
-        body.resize(end, 0);
+        let (start, more) = (body.len(), chunk.length() as usize);
+        reserve_within(body, more, limit)?;
+        body.resize(start + more, 0);
         chunk.copy_to(&mut body[start..]);
     }
 }

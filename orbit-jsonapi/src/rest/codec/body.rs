@@ -9,7 +9,7 @@ use super::edit::{Edit, Edits, Fetched, Gap};
 use super::shapes::{Link, Shape, Slot};
 use crate::codec::no_id;
 use crate::error::{Error, Result};
-use crate::json::parse;
+use crate::json::{parse, quoted};
 
 /// A body, or what it takes to write it.
 #[derive(Default)]
@@ -49,6 +49,22 @@ impl RestCodec {
             json = format!("{{{}:{json}}}", quoted(&self.shapes().of(root.model())?.root_of_one));
         }
         Ok(Body { json, ..writer.body })
+    }
+
+    /// Whether a fetched record has null for a relationship, and no link to it.
+    pub(crate) fn has_only_null(&self, fetched: &Fetched, record: &RecordId, relationship: &str) -> Result<bool> {
+        let link = self.shapes().of(record.model())?.link(relationship)?;
+        let Some(object) = fetched.object(record).filter(|_| !fetched.tells_of(record, relationship)) else {
+            return Ok(false);
+        };
+        let mut is_null = false;
+        parse(object.as_bytes(), self.dialect().common.max_depth, |json| {
+            json.object("a record", |json, key| {
+                is_null |= (key == link.key || key == link.ids_key) && json.peek() == Some(b'n');
+                json.skip()
+            })
+        })?;
+        Ok(is_null)
     }
 }
 
@@ -219,6 +235,8 @@ impl Members {
     /// Whether the server gave records where it takes ids, or ids where it takes records.
     fn has_wrong_form(&self, link: &Link) -> bool {
         let given = || [&link.key, &link.ids_key].into_iter().filter_map(|key| self.get(key));
+        // Null for a to-many is neither, and goes back as it came.
+        let given = || given().filter(|json| !link.is_many || *json != "null");
         let starts_object =
             |json: &str| json.trim_start_matches(|c: char| c == '[' || c.is_whitespace()).starts_with('{');
         if link.embeds() { given().next().is_some() } else { given().any(starts_object) }
@@ -228,8 +246,4 @@ impl Members {
         let members = Vec::from_iter(self.0.iter().map(|(key, json)| format!("{}:{json}", quoted(key))));
         format!("{{{}}}", members.join(","))
     }
-}
-
-fn quoted(text: &str) -> String {
-    Value::from(text).to_string()
 }

@@ -2,19 +2,19 @@
 
 use orbit_core::Schema;
 
-use super::shapes::{Link, Shape, Shapes, config};
-use crate::error::Result;
+use super::shapes::{Link, Shape, Shapes};
+use crate::error::{Error, Result};
 use crate::rest::dialect::{RestDialect, Saved};
 
 pub(super) fn check_settings(schema: &Schema, dialect: &RestDialect) -> Result<()> {
-    if let Some((name, value)) = &dialect.include_parameter
+    if let Some((name, value)) = &dialect.include_param
         && !value.contains("{path}")
         && !value.contains("{paths}")
     {
-        return Err(config(format!("the value of the parameter `{name}` needs `{{path}}` or `{{paths}}`")));
+        return Err(Error::config(format!("the value of the parameter `{name}` needs `{{path}}` or `{{paths}}`")));
     }
     let model_called =
-        |name| schema.model(name).map_err(|error| config(format!("the dialect names a model, but {error}")));
+        |name| schema.model(name).map_err(|error| Error::config(format!("the dialect names a model, but {error}")));
     for name in dialect.models.keys() {
         model_called(name)?;
     }
@@ -24,10 +24,10 @@ pub(super) fn check_settings(schema: &Schema, dialect: &RestDialect) -> Result<(
             (None, None) => "the model has no such field",
             (Some(attribute), _) if !attribute.is_on_wire() => "that field never travels",
             (Some(_), _) if settings.saved.is_some() => "`saved` is for relationships",
-            (_, Some(_)) if settings.transform.is_some() => "`transform` is for attributes",
+            (_, Some(_)) if settings.transform.is_some() => "`field_transform` is for attributes",
             _ => continue,
         };
-        return Err(config(format!("the dialect has a setting for `{name}.{field}`, but {problem}")));
+        return Err(Error::config(format!("the dialect has a setting for `{name}.{field}`, but {problem}")));
     }
     Ok(())
 }
@@ -41,14 +41,17 @@ pub(super) fn check_saving(shapes: &Shapes) -> Result<()> {
         let mut links = shapes.all.iter().flat_map(|holder| &holder.links);
         if !shape.has_url && !links.any(|link| link.embeds() && link.targets.contains(&shape.name)) {
             let name = &shape.name;
-            return Err(config(format!("`{name}` is `embedded_only`, but no relationship to it is `Saved::Embedded`")));
+            return Err(Error::config(format!(
+                "`{name}` is `embedded_only`, but no relationship to it is `Saved::Embedded`"
+            )));
         }
     }
     Ok(())
 }
 
 fn check_inverse(shapes: &Shapes, shape: &Shape, link: &Link) -> Result<()> {
-    let unfit = |problem| config(format!("`{}.{}` is saved by its inverse, but {problem}", shape.name, link.name));
+    let unfit =
+        |problem| Error::config(format!("`{}.{}` is saved by its inverse, but {problem}", shape.name, link.name));
     let inverse = link.inverse.as_ref().ok_or_else(|| unfit("it has none".to_owned()))?;
     for target in &link.targets {
         let theirs = shapes.of(target)?.link(inverse)?;

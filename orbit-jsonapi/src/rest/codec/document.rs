@@ -88,7 +88,7 @@ impl RestCodec {
     /// Reads a document's `errors`, and fails unless there are none.
     fn errors(&self, json: &mut Scanner<'_>) -> Scanned<()> {
         let Some(report) = Report::of_errors_member(json.raw()?, &self.dialect().common) else { return Ok(()) };
-        Err(Box::new(Fault::Refusal(Error::new(ErrorKind::Failure, format!("it reports errors: {}", report.reasons)))))
+        Err(Box::new(Fault::Refusal(Error::new(ErrorKind::Reported, format!("it reports errors: {}", report.reasons)))))
     }
 }
 

@@ -121,6 +121,11 @@ impl Fetched {
         Some(&self.records.get(record)?.1)
     }
 
+    /// Whether a record came with a relationship's members, or a link to them.
+    pub(super) fn tells_of(&self, record: &RecordId, relationship: &str) -> bool {
+        self.records.get(record).is_some_and(|(given, _)| given.relationship(relationship).is_some())
+    }
+
     pub(crate) fn members(&self, record: &RecordId, relationship: &Name) -> Option<&[RecordId]> {
         let given = || Some(self.records.get(record)?.0.relationship(relationship)?.linkage()?.ids());
         given().or_else(|| Some(self.members.get(&(record.clone(), relationship.clone()))?))

@@ -11,7 +11,7 @@ mod shapes;
 use std::fmt;
 use std::sync::Arc;
 
-use orbit_core::record::{IncludeId, Name, Payload, Record};
+use orbit_core::record::{IncludeId, Name, Payload};
 use orbit_core::{FieldErrors, Model, Schema};
 
 pub(super) use body::{Body, Nest};
@@ -20,7 +20,7 @@ pub(super) use edit::{Edit, Edits, Fetched, Gap};
 pub(super) use shapes::{Link, Shapes};
 
 use super::{RestDialect, Saved};
-use crate::codec::Codec;
+use crate::codec::{Codec, narrowed};
 use crate::error::{Error, Result};
 use crate::report::Report;
 
@@ -67,7 +67,7 @@ impl RestCodec {
     ///
     /// # Errors
     /// [`Malformed`](crate::ErrorKind::Malformed) if it cannot be read or names none of the schema's
-    /// models, and [`Failure`](crate::ErrorKind::Failure) if it has `errors`.
+    /// models, and [`Reported`](crate::ErrorKind::Reported) if it has `errors`.
     #[doc(alias = "pushPayload")]
     pub fn read(&self, body: &[u8]) -> Result<Payload> {
         self.read_models(body, &[])
@@ -128,21 +128,6 @@ impl RestCodec {
     pub(super) fn read_report(&self, body: &[u8], model: Option<&str>) -> Report {
         Report::read(body, &self.dialect().common, &|_, word| self.shapes().find(model?)?.field_in_error(word))
     }
-}
-
-/// A record's values, and those of its relationships that `keeps` names.
-pub(super) fn narrowed(record: &Record, keeps: impl Fn(&str) -> bool) -> Record {
-    let mut kept = Record::new(record.id().clone());
-    for (name, value) in record.keys() {
-        kept.set_key(name, value.clone());
-    }
-    for (name, value) in record.attributes() {
-        kept.set_attribute(name, value.clone());
-    }
-    for (name, related) in record.relationships().filter(|(name, _)| keeps(name)) {
-        kept.set_relationship(name, related.clone());
-    }
-    kept
 }
 
 impl fmt::Debug for RestCodec {

@@ -1,18 +1,14 @@
-//! Where a REST read differs from one of JSON:API: includes, transformed operands, and the answer.
+//! Where a REST query string differs from one of JSON:API: includes and transformed operands.
 
-use orbit_core::Call;
 use orbit_core::query::{Comparison, RawFilter, RawQuery, Target};
-use orbit_core::record::{Name, Payload, RecordId, Value};
+use orbit_core::record::{Name, RecordId, Value};
 
+use super::RestCodec;
 use super::shapes::Shape;
-use super::{Answer, Expected, RestCodec};
-use crate::error::{Error, ErrorKind, Result};
-use crate::http::{Request, Response};
-use crate::report::Report;
-use crate::source::Format;
+use crate::error::{Error, Result};
 
-impl Format for RestCodec {
-    fn query_string(&self, query: &RawQuery) -> Result<String> {
+impl RestCodec {
+    pub(crate) fn write_query(&self, query: &RawQuery) -> Result<String> {
         let mut asked = query.clone();
         asked.params.extend(self.include_parameters(query)?);
         asked.includes.clear();
@@ -32,65 +28,7 @@ impl Format for RestCodec {
         self.urls().write_query(&asked)
     }
 
-    fn document(
-        &self,
-        query: &RawQuery,
-        request: &Request,
-        response: &Response,
-    ) -> orbit_core::Result<(Payload, bool)> {
-        let Answer { payload, is_list, .. } = self.answer_to(query, request, response, false)?;
-        Ok((payload, is_list))
-    }
-
-    fn failure(&self, response: &Response, model: Option<&str>) -> Option<Report> {
-        let has_errors = || self.check_any(&response.body).is_err_and(|error| error.kind() == ErrorKind::Failure);
-        (!response.is_success() || has_errors()).then(|| self.read_report(&response.body, model))
-    }
-
-    /// Without a root key, an object with an id may as well be a job or a receipt, unless it is the action's own record.
-    fn records_from(&self, call: &Call, response: &Response, _: Option<&Value>) -> Result<Payload> {
-        let expected = Expected {
-            models: call.model().map_or(&[], std::slice::from_ref),
-            is_single: call.record().is_some(),
-            ..Expected::default()
-        };
-        let given = self.read_answer(&response.body, expected).unwrap_or_default().payload;
-        let is_its_own = call.record().is_some_and(|own| given.primary.iter().any(|id| id.remote() == own.remote()));
-        Ok(if self.dialect().root_keys || is_its_own { given } else { Payload::default() })
-    }
-}
-
-impl RestCodec {
-    /// The document in the answer to a read, or the error that the answer amounts to.
-    pub(crate) fn answer_to<'de>(
-        &self,
-        query: &RawQuery,
-        request: &Request,
-        response: &'de Response,
-        keeps_objects: bool,
-    ) -> orbit_core::Result<Answer<'de>> {
-        let models = self.models_of(&query.target)?;
-        let record = if let Target::Record(record) = &query.target { Some(record) } else { None };
-        let expected = Expected {
-            models: &models,
-            // A lookup by key is a filtered request for the collection.
-            is_single: query.is_single() && record.is_none_or(|record| record.key().is_none()),
-            record,
-            is_sparse: !query.fields.is_empty(),
-            keeps_objects,
-        };
-        if response.is_success() {
-            match self.read_answer(&response.body, expected) {
-                Ok(Answer { lack: Some(lack), .. }) => return Err(request.unreadable(lack)),
-                Ok(answer) => return Ok(answer),
-                Err(error) if error.kind() != ErrorKind::Failure => return Err(request.unreadable(error)),
-                Err(_) => {}
-            }
-        }
-        Err(request.refused(response, self.read_report(&response.body, models.first().map(Name::as_str))))
-    }
-
-    fn models_of(&self, target: &Target) -> Result<Vec<Name>> {
+    pub(crate) fn models_of(&self, target: &Target) -> Result<Vec<Name>> {
         match target {
             Target::Record(record) => Ok(vec![record.model().into()]),
             Target::Records { models, .. } => Ok(models.clone()),
@@ -103,7 +41,7 @@ impl RestCodec {
 
     /// Each step of a path is named too, as not every server takes `moons.craters` to bring the moons.
     fn include_parameters(&self, query: &RawQuery) -> Result<Vec<(String, String)>> {
-        let Some((name, template)) = &self.dialect().include_parameter else { return Ok(Vec::new()) };
+        let Some((name, template)) = &self.dialect().include_param else { return Ok(Vec::new()) };
         let mut paths = Vec::new();
         for steps in query.includes.iter().flat_map(|path| (1..=path.len()).map(|length| &path[..length])) {
             let path = self.urls().include_path(&query.target, steps)?;

@@ -42,7 +42,7 @@ struct Said<'de> {
     ids: Option<Scanner<'de>>,
     embedded: Option<Scanner<'de>>,
     member_type: Option<Cow<'de, str>>,
-    link: Option<Value>,
+    link: Option<String>,
 }
 
 impl<'c, 'de> RecordReader<'c, 'de> {
@@ -236,9 +236,7 @@ fn read_attribute(json: &mut Scanner<'_>, attribute: &Attribute, record: &mut Re
 fn read_links(json: &mut Scanner<'_>, shape: &Shape, said: &mut [Said<'_>], record: &mut Record) -> Scanned<()> {
     let Some(links) = lenient::note(json)? else { return Ok(()) };
     for (link, said) in shape.links.iter().zip(said) {
-        let given = links.get(&link.key).or_else(|| links.get(&link.ids_key));
-        let href = given.and_then(|given| if given.is_object() { given.get("href") } else { Some(given) });
-        said.link = href.filter(|href| href.as_str().is_some_and(|href| !href.is_empty()));
+        said.link = [&link.key, &link.ids_key].into_iter().find_map(|key| lenient::link_named(Some(&links), key));
     }
     record.set_links(links);
     Ok(())

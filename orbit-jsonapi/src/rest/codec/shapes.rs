@@ -8,8 +8,8 @@ use orbit_core::schema::{AttributeSchema, Kind, ModelSchema, RelationshipSchema}
 
 use crate::dialect::plural::{plural_of, singular_of};
 use crate::dialect::time::instant;
-use crate::dialect::{Case, TimeFormat};
-use crate::error::{Error, ErrorKind, Result};
+use crate::dialect::{Case, Times};
+use crate::error::{Error, Result};
 use crate::rest::dialect::{FieldSettings, RestDialect, Saved, ValueTransform};
 
 pub(crate) struct Shapes {
@@ -39,7 +39,7 @@ pub(super) struct Attribute {
     pub(super) is_sent: bool,
     pub(super) transform: Option<ValueTransform>,
     /// `AsGiven` unless it is an instant.
-    times: TimeFormat,
+    times: Times,
 }
 
 /// A relationship.
@@ -71,10 +71,6 @@ pub(super) enum Slot {
     Links,
 }
 
-pub(super) fn config(message: String) -> Error {
-    Error::new(ErrorKind::Config, message)
-}
-
 impl Shapes {
     pub(super) fn new(schema: &Schema, dialect: &RestDialect) -> Result<Self> {
         let all: Vec<Shape> =
@@ -85,7 +81,9 @@ impl Shapes {
                 if let Some(other) = words.insert(Case::Snake.apply(word), position).filter(|other| *other != position)
                 {
                     let (other, name) = (&all[other].name, &shape.name);
-                    return Err(config(format!("the models `{other}` and `{name}` are both `{word}` on the wire")));
+                    return Err(Error::config(format!(
+                        "the models `{other}` and `{name}` are both `{word}` on the wire"
+                    )));
                 }
             }
         }
@@ -151,8 +149,8 @@ impl Shape {
         let mut owners = HashMap::new();
         for (key, _, owner) in &written {
             if let Some(other) = owners.insert(key, owner) {
-                return Err(config(format!(
-                    "{owner} and {other} are both `{key}` on the wire; give one another `key`"
+                return Err(Error::config(format!(
+                    "{owner} and {other} are both `{key}` on the wire; give one another `field_key`"
                 )));
             }
         }
@@ -216,7 +214,7 @@ impl Attribute {
             may_be_null: attribute.rules().allows_null(),
             is_sent: !settings.is_never_sent,
             transform: settings.transform.or_else(|| dialect.kinds.get(&attribute.kind()).cloned()),
-            times: if attribute.kind() == Kind::DateTime { dialect.common.times } else { TimeFormat::AsGiven },
+            times: if attribute.kind() == Kind::DateTime { dialect.common.times } else { Times::AS_GIVEN },
         }
     }
 

@@ -1,7 +1,7 @@
 //! The settings that mean the same as for JSON:API.
 
 use super::RestDialect;
-use crate::dialect::{Case, Dialect, ErrorShape, Filters, Paging, Sorting, TimeFormat};
+use crate::dialect::{Case, Dialect, ErrorShape, Fieldsets, Filters, Paging, Sorting, TimeFormat};
 
 macro_rules! as_in_dialect {
     ($($(#[$docs:meta])* $name:ident($($argument:ident: $kind:ty),+);)+) => {
@@ -19,7 +19,15 @@ as_in_dialect! {
     /// Sets the case of members and root keys.
     members(case: Case);
     /// Sets the case of paths.
-    paths(case: Case);
+    path_case(case: Case);
+    /// Sets the case of the names in `fields[…]`.
+    fields_case(case: Case);
+    /// Sets the case of the names in the [`include_param`](Self::include_param).
+    include_case(case: Case);
+    /// Sets the case of the names in a sort.
+    sort_case(case: Case);
+    /// Sets the case of the names in a filter.
+    filter_case(case: Case);
     /// Sets whether collections are plural.
     plural_paths(plural: bool);
     /// Gives a word's plural, for paths and root keys.
@@ -41,14 +49,18 @@ as_in_dialect! {
     sorting(sorting: Sorting);
     /// Sets how a stretch of a list is asked for.
     paging(paging: Paging);
+    /// Sets when `fields[…]` is sent. No preset sends it.
+    fieldsets(fieldsets: Fieldsets);
+    /// Sets whether a to-many is read at its link, and not by its nested path, its ids or its inverse.
+    follows_links(follows_links: bool);
     /// Sets whether a to-many's own URL can be filtered, sorted and paged.
     narrows_related(narrows_related: bool);
     /// Sets whether an answer is checked against its query.
     checks_answers(checks_answers: bool);
     /// Adds a parameter to every read and write.
-    parameter(name: impl Into<String>, value: impl Into<String>);
+    param(name: impl Into<String>, value: impl Into<String>);
     /// Adds a parameter to every read.
-    read_parameter(name: impl Into<String>, value: impl Into<String>);
+    read_param(name: impl Into<String>, value: impl Into<String>);
     /// Sets whether finds that are asked together become one request, where the filters allow.
     #[doc(alias = "coalesceFindRequests")]
     coalesces_finds(coalesces_finds: bool);

@@ -15,6 +15,9 @@ pub enum Saved {
     #[doc(alias = "EmbeddedRecordsMixin")]
     Embedded,
     /// From the other side, with a write to each record that joins or leaves it.
+    ///
+    /// No such write can carry an order, so the order is the server's. An edit of nothing but the
+    /// order is confirmed with no write, and the cache goes back to the server's order.
     ByInverse,
 }
 
@@ -70,25 +73,33 @@ impl RestDialect {
 
     /// Gives a field an exact key on this server, ahead of its `rename`. No `_id` is added to it.
     #[doc(alias = "attrs", alias = "keyForAttribute", alias = "keyForRelationship")]
-    pub fn key(mut self, model: impl Into<String>, field: impl AsRef<str>, key: impl Into<String>) -> Self {
+    pub fn field_key(mut self, model: impl Into<String>, field: impl AsRef<str>, key: impl Into<String>) -> Self {
         self.field(model, field).key = Some(key.into());
         self
     }
 
     /// Converts an attribute's values, in documents and in filters.
-    pub fn transform(mut self, model: impl Into<String>, field: impl AsRef<str>, transform: ValueTransform) -> Self {
+    pub fn field_transform(
+        mut self,
+        model: impl Into<String>,
+        field: impl AsRef<str>,
+        transform: ValueTransform,
+    ) -> Self {
         self.field(model, field).transform = Some(transform);
         self
     }
 
-    /// Converts the values of every attribute of a kind that has no [transform](Self::transform) of its own.
-    pub fn transform_kind(mut self, kind: Kind, transform: ValueTransform) -> Self {
+    /// Converts the values of every attribute of a kind that has no [transform](Self::field_transform) of its own.
+    pub fn kind_transform(mut self, kind: Kind, transform: ValueTransform) -> Self {
         self.kinds.insert(kind, transform);
         self
     }
 
     /// Sets how a relationship is saved. By default, as in Ember Data, that is [`ByInverse`](Saved::ByInverse)
     /// for a to-many whose inverse is a to-one, and [`Ids`](Saved::Ids) for every other.
+    ///
+    /// In a [`Router`](orbit_core::source::Router), a to-many whose members another source serves needs
+    /// `Ids`, since `ByInverse` writes the members to this server.
     ///
     /// Reading needs no setting: ids, embedded records and links are all understood.
     pub fn saved(mut self, model: impl Into<String>, relationship: impl AsRef<str>, saved: Saved) -> Self {

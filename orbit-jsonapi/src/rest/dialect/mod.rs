@@ -23,7 +23,7 @@ use crate::dialect::{Case, Dialect};
 /// let dialect = RestDialect::active_model()
 ///     .updates(Updates::Patch)
 ///     .model_primary_key("star", "catalog_no")
-///     .key("planet", "mass_kg", "weight")
+///     .field_key("planet", "mass_kg", "weight")
 ///     .saved("planet", "moons", Saved::Embedded);
 /// ```
 #[derive(Debug, Clone)]
@@ -42,7 +42,7 @@ pub struct RestDialect {
     pub(crate) types: Option<Case>,
     pub(crate) omits_empty_values: bool,
     pub(crate) updates: Updates,
-    pub(crate) include_parameter: Option<(String, String)>,
+    pub(crate) include_param: Option<(String, String)>,
     pub(crate) nested_paths: bool,
     pub(crate) models: BTreeMap<String, ModelSettings>,
     pub(crate) fields: BTreeMap<(String, String), FieldSettings>,
@@ -103,7 +103,7 @@ impl RestDialect {
 
     /// Sets the case in which a polymorphic relationship's types are written, if it is not that of members.
     /// Every case is read.
-    pub fn types(self, case: Case) -> Self {
+    pub fn type_case(self, case: Case) -> Self {
         Self { types: Some(case), ..self }
     }
 
@@ -122,8 +122,8 @@ impl RestDialect {
     /// each path, and `{paths}` stands for all of them with commas between.
     ///
     /// With or without it, what an `include` names and the answer lacks is fetched by further requests.
-    pub fn include_parameter(self, name: impl Into<String>, value: impl Into<String>) -> Self {
-        Self { include_parameter: Some((name.into(), value.into())), ..self }
+    pub fn include_param(self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        Self { include_param: Some((name.into(), value.into())), ..self }
     }
 
     /// Sets whether a to-many's records are at `/planets/1/moons`, with no link to say so.

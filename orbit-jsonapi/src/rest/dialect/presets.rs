@@ -27,7 +27,7 @@ impl RestDialect {
             types: None,
             omits_empty_values: false,
             updates: Updates::Put,
-            include_parameter: None,
+            include_param: None,
             nested_paths: false,
             models: Default::default(),
             fields: Default::default(),
@@ -42,7 +42,7 @@ impl RestDialect {
         Self::ember()
             .members(Case::Snake)
             .id_suffixes(true)
-            .types(Case::Pascal)
+            .type_case(Case::Pascal)
             .reserved_in_ids(".")
             .updates(Updates::PartialPut)
     }
@@ -58,7 +58,7 @@ impl RestDialect {
             .filters(Filters::dynamic_rest())
             .sorting(Sorting::by("sort[]").repeated(true).paths(true))
             .paging(Paging::number("page", "per_page").default_size(100).total("meta.total_results"))
-            .include_parameter("include[]", "{path}.*")
+            .include_param("include[]", "{path}.*")
     }
 
     /// Bare objects and arrays in camel case, as Ember Data's `JSONSerializer` expects, and no query parameters.

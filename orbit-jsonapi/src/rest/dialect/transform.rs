@@ -3,9 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
+use orbit_core::platform::{MaybeSend, MaybeSync};
 use orbit_core::record::Value;
 
-type Convert = Arc<dyn Fn(&Value) -> Result<Value, String> + Send + Sync>;
+trait Convert: Fn(&Value) -> Result<Value, String> + MaybeSend + MaybeSync {}
+impl<F: Fn(&Value) -> Result<Value, String> + MaybeSend + MaybeSync> Convert for F {}
 
 /// Converts values between the form that one server uses and the form that the model has.
 ///
@@ -20,25 +22,26 @@ type Convert = Arc<dyn Fn(&Value) -> Result<Value, String> + Send + Sync>;
 ///     |ours| ours.as_f64().and_then(|kg| Value::from_f64(kg / 1000.0)).ok_or("it is no number"),
 /// );
 /// let dialect = RestDialect::ember()
-///     .transform_kind(Kind::Boolean, ValueTransform::table([(true, "YES"), (false, "NO")]))
-///     .transform("planet", "mass_kg", tonnes);
+///     .kind_transform(Kind::Boolean, ValueTransform::table([(true, "YES"), (false, "NO")]))
+///     .field_transform("planet", "mass_kg", tonnes);
 /// ```
 #[derive(Clone)]
+#[must_use]
 pub struct ValueTransform {
-    read: Convert,
-    write: Convert,
+    read: Arc<dyn Convert>,
+    write: Arc<dyn Convert>,
 }
 
 impl ValueTransform {
     /// `read` turns the server's value into the model's, and `write` turns it back. An error from
     /// either refuses the whole answer or request.
     pub fn new<E: fmt::Display>(
-        read: impl Fn(&Value) -> Result<Value, E> + Send + Sync + 'static,
-        write: impl Fn(&Value) -> Result<Value, E> + Send + Sync + 'static,
+        read: impl Fn(&Value) -> Result<Value, E> + MaybeSend + MaybeSync + 'static,
+        write: impl Fn(&Value) -> Result<Value, E> + MaybeSend + MaybeSync + 'static,
     ) -> Self {
         Self {
-            read: Arc::new(move |value| read(value).map_err(|error| error.to_string())),
-            write: Arc::new(move |value| write(value).map_err(|error| error.to_string())),
+            read: Arc::new(move |value: &Value| read(value).map_err(|error| error.to_string())),
+            write: Arc::new(move |value: &Value| write(value).map_err(|error| error.to_string())),
         }
     }
 

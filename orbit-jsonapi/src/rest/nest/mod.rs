@@ -4,4 +4,4 @@ mod matching;
 mod plan;
 
 pub(super) use matching::NewIds;
-pub(super) use plan::{Holders, Plan};
+pub(super) use plan::{Holders, Plan, has_member_meta};

@@ -1,13 +1,14 @@
 //! Folding actions into the edits of one document.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BinaryHeap, HashMap, HashSet};
 
 use orbit_core::Snapshot;
-use orbit_core::record::{Name, Record, RecordId};
+use orbit_core::record::{Name, Record, RecordId, Relationship};
 use orbit_core::source::Action;
 
+use crate::codec::narrowed;
 use crate::error::{Error, Result};
-use crate::rest::codec::{Edit, Edits, Link, Shapes, narrowed};
+use crate::rest::codec::{Edit, Edits, Link, Shapes};
 use crate::rest::dialect::Saved;
 
 /// One request's worth of edits: those of a record, and of records that it embeds at any depth.
@@ -99,9 +100,7 @@ impl Planner<'_> {
                 self.set(fields, is_create)?;
             }
             Action::AddMembers { relationship, member_meta, .. } if !member_meta.is_empty() => {
-                return Err(Error::unsupported(format!(
-                    "REST has no place for the meta of a member of `{relationship}`"
-                )));
+                return Err(no_place_for_meta(relationship));
             }
             Action::AddMembers { relationship, members, .. } => {
                 self.edit(id).change(relationship, members, &[]);
@@ -132,6 +131,9 @@ impl Planner<'_> {
         let mut links = Vec::new();
         for (name, related) in fields.relationships() {
             let link = holders.link(id, name)?;
+            if link.is_sent && has_member_meta(related) {
+                return Err(no_place_for_meta(name));
+            }
             let holder = related.ids().first();
             if let Some(inverse) = self.embedded_by(id, link, holder) {
                 let place = holder.map(|holder| (holder.clone(), inverse.clone()));
@@ -214,7 +216,8 @@ impl Planner<'_> {
         let mut written = Vec::from_iter(self.edits.keys().cloned());
         // One that is new and in no holder has nowhere to go, which is reported below.
         written.retain(|record| !is_taken_out(record) || self.edits[record].is_complete);
-        written.sort();
+        // In a fixed order. A heap is far less code than a sort.
+        let written = BinaryHeap::from(written).into_sorted_vec();
         let lines = Vec::from_iter(written.iter().map(|record| self.ancestry(record)));
         if let Some(line) = lines.iter().find(|line| !line.iter().any(|record| self.holders.has_url(record))) {
             return Err(homeless(&line[line.len() - 1]));
@@ -271,6 +274,14 @@ fn edited_fields(action: &Action) -> Vec<&str> {
         Action::AddMembers { relationship, .. } | Action::RemoveMembers { relationship, .. } => vec![relationship],
         _ => Vec::new(),
     }
+}
+
+pub(crate) fn has_member_meta(related: &Relationship) -> bool {
+    related.ids().iter().any(|member| related.member_meta(member).is_some())
+}
+
+fn no_place_for_meta(relationship: &str) -> Error {
+    Error::unsupported(format!("REST has no place for the meta of a member of `{relationship}`"))
 }
 
 fn apart(record: &RecordId) -> Error {

@@ -5,15 +5,15 @@ use std::time::Duration;
 use futures_util::stream;
 use orbit_core::Error;
 use orbit_core::prelude::*;
-use orbit_jsonapi::http::{Body, Cookies, Cors, Next, Request};
-use orbit_jsonapi::{JsonApi, JsonApiBuilder};
+use orbit_jsonapi::http::{Body, Cookies, Cors, Next, Request, SourceBuilder};
+use orbit_jsonapi::{Dialect, JsonApi};
 use serde_json::{Value, json};
 use wasm_bindgen::prelude::*;
 
 use crate::driver::{Server, evaluate};
 use crate::models::*;
 
-async fn failure_of(source: JsonApiBuilder) -> Error {
+async fn failure_of(source: SourceBuilder<Dialect>) -> Error {
     fetch_names(&open(source).await).await.unwrap_err()
 }
 

@@ -2,7 +2,8 @@
 
 use orbit_core::prelude::*;
 use orbit_core::{Result, StoreBuilder};
-use orbit_jsonapi::JsonApiBuilder;
+use orbit_jsonapi::Dialect;
+use orbit_jsonapi::http::SourceBuilder;
 use serde_json::{Value, json};
 
 #[derive(Model, Debug, Clone)]
@@ -20,7 +21,7 @@ pub fn builder() -> StoreBuilder {
     Store::builder().model::<Planet>()
 }
 
-pub async fn open(source: JsonApiBuilder) -> Store {
+pub async fn open(source: SourceBuilder<Dialect>) -> Store {
     builder().source(source.build().unwrap()).open().await.unwrap()
 }
 

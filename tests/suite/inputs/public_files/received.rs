@@ -76,7 +76,7 @@ fn refusal(file: &Path) -> orbit_jsonapi::Error {
 /// Checks that each error in the document comes out with its message.
 fn assert_is_failure(file: &Path) {
     let (document, error) = (load(file), refusal(file));
-    assert_eq!(error.kind(), Refusal::Failure, "{}: {error}", file.display());
+    assert_eq!(error.kind(), Refusal::Reported, "{}: {error}", file.display());
     let reasons = codec_for(&document).read_errors(&fs::read(file).unwrap(), None);
     assert_eq!(reasons.len(), members(&document["errors"]).len(), "{}", file.display());
     for (reason, given) in reasons.iter().zip(members(&document["errors"])) {

@@ -8,6 +8,7 @@ use orbit_core::record::{Payload, RecordId, Value};
 use orbit_core::schema::Kind;
 use orbit_core::{Cache, Error, ErrorKind, Result, Row, Schema};
 
+use super::picking::gather_paths;
 use crate::dialect::time::instant;
 
 const ADVICE: &str = "check the dialect, or turn `checks_answers` off";
@@ -26,14 +27,13 @@ enum Miss {
 /// a page from an unfiltered or unsorted list is the wrong page, and so an error.
 ///
 /// `loose_text` keeps the records that fail by spelling alone.
-pub(crate) fn audit(schema: &Schema, query: &RawQuery, answer: &mut Payload, loose_text: bool) -> Result<()> {
+pub(super) fn audit(schema: &Schema, query: &RawQuery, answer: &mut Payload, loose_text: bool) -> Result<()> {
     let sort = query.sorts.first().filter(|sort| has_one_order(schema, answer, sort));
     let listed = Vec::from_iter(answer.primary.iter().filter(|id| schema.model(id.model()).is_ok()).cloned());
     if listed.is_empty() || (query.filters.is_empty() && sort.is_none()) {
         return Ok(());
     }
-    let mut cache = Cache::new(schema.clone());
-    cache.ingest(answer)?;
+    let cache = scratch(schema, query, answer)?;
     let (count, listed) = (listed.len(), RawQuery::by_ids(listed));
     if let Some(sort) = sort.filter(|sort| cache.rows(listed.clone()).is_ok_and(|rows| is_unsorted(&rows, sort))) {
         let message = format!("the server ignored the sort by `{}`; {ADVICE}", sort.attribute);
@@ -44,14 +44,15 @@ pub(crate) fn audit(schema: &Schema, query: &RawQuery, answer: &mut Payload, loo
     let mut strays = HashSet::<RecordId>::new();
     for filter in query.filters.iter().flat_map(requirements) {
         let failing = cache.rows(listed.clone().filter(RawFilter::Not { filter: Box::new(filter.clone()) }))?;
-        let plain = Vec::from_iter(failing.iter().filter(|row| miss(filter, row) == Miss::Plain));
+        let misses = Vec::from_iter(failing.iter().map(|row| (row, miss(filter, row))));
+        let plain = Vec::from_iter(misses.iter().filter(|(_, miss)| *miss == Miss::Plain).map(|(row, _)| row));
         if is_page && are_many(plain.len(), count) {
             let message = format!("the server ignored a filter, as {} fails it; {ADVICE}", plain[0].id().describe());
             return Err(Error::new(ErrorKind::Unsupported, message));
         }
         let least = if loose_text { Miss::Plain } else { Miss::Spelling };
-        let ids = failing.iter().filter(|row| miss(filter, row) >= least);
-        strays.extend(ids.filter_map(|row| Some(RecordId::new(row.model().name(), row.remote_id()?))));
+        let ids = misses.iter().filter(|(_, miss)| *miss >= least);
+        strays.extend(ids.filter_map(|(row, _)| Some(RecordId::new(row.model().name(), row.remote_id()?))));
     }
     if !strays.is_empty() {
         tracing::debug!(count = strays.len(), "left out records that fail the query's filters");
@@ -61,6 +62,16 @@ pub(crate) fn audit(schema: &Schema, query: &RawQuery, answer: &mut Payload, loo
         }
     }
     Ok(())
+}
+
+/// A cache of what the checks read: the listed records, and the others only if a filter follows a relationship.
+fn scratch(schema: &Schema, query: &RawQuery, answer: &Payload) -> Result<Cache> {
+    let (mut cache, mut paths) = (Cache::new(schema.clone()), Vec::new());
+    query.filters.iter().for_each(|filter| gather_paths(filter, &[], &mut paths));
+    let listed = HashSet::<&RecordId>::from_iter(&answer.primary);
+    let mut runs = answer.records.split(|record| paths.is_empty() && !listed.contains(record.id()));
+    cache.ingest_with(|intake| runs.try_for_each(|run| intake.records(run)))?;
+    Ok(cache)
 }
 
 /// A few faults may come from a search index that lags behind the records.

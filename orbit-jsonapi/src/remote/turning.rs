@@ -1,11 +1,12 @@
 //! One page of a walk: how to ask for it, and what its answer says of the next. There is no I/O here.
 
 use orbit_core::query::{PageRange, Position};
-use orbit_core::record::{Payload, Value};
+use orbit_core::record::Payload;
 use orbit_core::{Error, ErrorKind, Result};
 use serde::{Deserialize, Serialize};
 
 use crate::dialect::{Paging, Unit};
+use crate::json::lenient::link_named;
 
 /// Where a page is. Its JSON is the text that the store keeps for us, so it is a stored format.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -140,13 +141,6 @@ impl<'a> Turn<'a> {
         };
         may_go_on.then_some(Start::Counted(after))
     }
-}
-
-/// The URL of a link, which may be text or an object with `href`.
-pub(crate) fn link_named(links: Option<&Value>, name: &str) -> Option<String> {
-    let link = links?.get(name)?;
-    let href = if link.is_object() { link.get("href")? } else { link };
-    href.as_str().filter(|href| !href.is_empty()).map(str::to_owned)
 }
 
 /// For an answer with no next link: whether it says outright that there is none.

@@ -11,7 +11,7 @@ use crate::http::Request;
 impl Remote<'_> {
     /// Moves the usual request for a relationship to the query's link, if that can be followed.
     pub(super) fn at_link(&self, query: &RawQuery, usual: Request) -> Result<Request> {
-        let follows = self.dialect.reading.follows_links
+        let follows = self.dialect.follows_links
             && self.dialect.related_reads == RelatedReads::RelatedUrl
             && !self.dialect.paging.rebases_links
             && matches!(query.target, Target::RelatedRecord { .. } | Target::RelatedRecords { .. })

@@ -1,16 +1,16 @@
 //! The records that a server says it has left out of an answer.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BinaryHeap};
 
 use orbit_core::query::Target;
 use orbit_core::record::{Payload, RecordId, Value};
 use orbit_core::{Error, ErrorKind, Result};
 
 use super::Remote;
-use super::turning::link_named;
 use crate::codec::{Codec, Endpoint};
 use crate::dialect::at_path;
 use crate::http::Request;
+use crate::json::lenient::link_named;
 
 impl Remote<'_> {
     /// A to-one whose record is withheld must not pass for a null one.
@@ -20,9 +20,8 @@ impl Remote<'_> {
         };
         let (codec, names) = (self.codec, links.decode::<BTreeMap<String, Value>>().unwrap_or_default());
         let urls = names.keys().filter_map(|name| request.url.join(&link_named(Some(&links), name)?).ok());
-        answer.omitted = urls.filter_map(|url| record_at(codec, url.path())).collect();
-        // The links' names are random, so their order says nothing.
-        answer.omitted.sort_unstable();
+        // The links' names are random, so their order says nothing. A heap is far less code than a sort.
+        answer.omitted = BinaryHeap::from_iter(urls.filter_map(|url| record_at(codec, url.path()))).into_sorted_vec();
         answer.omitted.dedup();
         match target {
             Target::RelatedRecord { record, relationship } if answer.primary.is_empty() => {

@@ -4,11 +4,12 @@ use std::collections::{HashMap, VecDeque};
 
 use futures_util::future::try_join_all;
 use orbit_core::Result;
-use orbit_core::query::{PageLimits, PageRange, Position, RawQuery, Walk};
+use orbit_core::query::{PageRange, Position, RawQuery};
 use orbit_core::record::{Name, Payload, RecordId};
 use serde::{Deserialize, Serialize};
 
 use super::Remote;
+use super::pages::Guard;
 use super::ranking::{Rank, with_sort_keys};
 use super::read::{is_void, of_one_model};
 use super::turning::{Start, Turn, foreign_cursor};
@@ -29,8 +30,7 @@ struct Lane {
     /// What is left of the page at `place`, once that has been fetched.
     waiting: VecDeque<(Rank, RecordId)>,
     following: Option<Start>,
-    /// Guards against pages that never end.
-    walk: Walk,
+    guard: Guard,
     pages: Vec<Payload>,
 }
 
@@ -102,20 +102,19 @@ impl Remote<'_> {
         query.page = PageRange::default();
         query.page.limit = whole.page.limit.map(|limit| limit.saturating_add(whole.page.offset).max(1));
         query.position = None;
-        let walk = Walk::new(query.clone(), PageLimits::new())?;
-        Ok(Lane { query, place, waiting: VecDeque::new(), following: None, walk, pages: Vec::new() })
+        let guard = Guard::new(&query)?;
+        Ok(Lane { query, place, waiting: VecDeque::new(), following: None, guard, pages: Vec::new() })
     }
 
     /// Fetches pages until the lane has a record to offer, or has ended.
     async fn fill(&self, lane: &mut Lane) -> Result<()> {
         while let Some(Bookmark { page: start, taken }) = lane.place.clone().filter(|_| lane.needs_page()) {
-            lane.walk.next_query()?;
+            lane.guard.goes_on()?;
             let is_first = matches!(start, Start::First);
             let turn = Turn::new(&self.dialect.paging, lane.query.page, start, true);
             let (mut page, following) = self.read_page(&lane.query, &lane.query, &turn).await?;
-            page.next = following.as_ref().and_then(|next| serde_json::to_string(next).ok());
             page.partial &= is_first;
-            lane.walk.advance(&page)?;
+            lane.guard.passed(&mut page, following.as_ref())?;
 
             let records = HashMap::from_iter(page.records.iter().map(|record| (record.id(), record)));
             let codec = self.codec;

@@ -32,7 +32,7 @@ impl Remote<'_> {
             (None, None) => String::new(),
         };
         let mut request = self.http.call_request(call, &above, self.dialect.trailing_slash)?;
-        request.set_query(&self.codec.query_of_write(None)?);
+        self.set_query(&mut request, &self.codec.query_of_write(None)?);
         Ok(request)
     }
 

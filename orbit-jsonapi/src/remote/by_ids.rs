@@ -3,11 +3,12 @@
 use std::collections::HashSet;
 
 use futures_util::future::try_join_all;
-use orbit_core::query::{PageLimits, RawQuery, Target, Walk};
+use orbit_core::query::{RawQuery, Target};
 use orbit_core::record::{Name, Payload, RecordId};
 use orbit_core::{Error, ErrorKind, Result};
 
 use super::Remote;
+use super::pages::Guard;
 use super::read::append;
 use super::turning::{Start, Turn};
 use crate::dialect::Unit;
@@ -47,7 +48,7 @@ impl Remote<'_> {
 
     /// How many of the ids fit in one request. The first always does.
     fn batch_size(&self, query: &RawQuery, model: &Name, ids: &[RecordId]) -> Result<usize> {
-        let limit = self.dialect.reading.max_url_length;
+        let limit = self.dialect.max_url_length;
         let (mut fits, mut most) = (1, ids.len().min(self.dialect.paging.max_size.unwrap_or(usize::MAX)).min(limit));
         while fits < most {
             let size = (fits + most).div_ceil(2);
@@ -64,9 +65,9 @@ impl Remote<'_> {
     async fn read_batch(&self, query: RawQuery, ids: &[RecordId]) -> Result<Payload> {
         let wanted: HashSet<&RecordId> = ids.iter().collect();
         let (mut missing, mut has_strangers) = (wanted.clone(), false);
-        let mut walk = Walk::new(query.clone(), PageLimits::new())?;
+        let mut guard = Guard::new(&query)?;
         let (mut whole, mut start) = (None::<Payload>, Start::First);
-        while walk.next_query()?.is_some() {
+        while guard.goes_on()? {
             let turn = Turn::new(&self.dialect.paging, query.page, start, true).without_guessing();
             let (mut page, next) = self.read_page(&query, &query, &turn).await?;
             for id in &page.primary {
@@ -80,9 +81,8 @@ impl Remote<'_> {
                 return Err(Error::new(ErrorKind::Unsupported, message));
             }
             page.partial &= !missing.is_empty();
-            page.next = next.as_ref().and_then(|next| serde_json::to_string(next).ok());
-            walk.advance(&page)?;
-            (page.partial, page.next) = (false, None);
+            guard.passed(&mut page, next.as_ref())?;
+            page.partial = false;
             match &mut whole {
                 Some(whole) => append(whole, page),
                 None => whole = Some(page),

@@ -67,7 +67,7 @@ pub(crate) fn unnarrowed(query: &RawQuery) -> RawQuery {
 }
 
 /// Adds each path of relationships that a filter goes along from `start`.
-fn gather_paths(filter: &RawFilter, start: &[Name], paths: &mut Vec<Vec<Name>>) {
+pub(super) fn gather_paths(filter: &RawFilter, start: &[Name], paths: &mut Vec<Vec<Name>>) {
     let along = |relationship: &Name| [start, std::slice::from_ref(relationship)].concat();
     match filter {
         RawFilter::Related { relationship, filter, .. } => {

@@ -1,32 +1,34 @@
 //! Where the records of a relationship are asked for.
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 
-use orbit_core::query::{Overlap, PageLimits, PageRange, RawFilter, RawQuery, Target, Walk};
+use orbit_core::query::{Overlap, PageRange, RawFilter, RawQuery, Target};
 use orbit_core::record::{Coverage, Payload, Record, RecordId, Relationship};
 use orbit_core::{Error, ErrorKind, Options, Result};
 
 use super::Remote;
+use super::pages::Guard;
 use super::read::append;
 use super::turning::{Start, Turn};
 use crate::codec::Codec;
 use crate::dialect::RelatedReads;
 
 /// The query in a form that the server answers as it stands. `None` if the relationship has to be fetched whole.
-pub(super) fn as_asked(codec: &Codec, query: &RawQuery) -> Option<RawQuery> {
+pub(super) fn as_asked<'q>(codec: &Codec, query: &'q RawQuery) -> Option<Cow<'q, RawQuery>> {
     let dialect = codec.dialect();
     let (record, relationship) = match &query.target {
         Target::RelatedRecords { record, relationship } => (record, relationship),
         Target::RelatedRecord { .. } if dialect.related_reads != RelatedReads::RelatedUrl => return None,
-        _ => return Some(query.clone()),
+        _ => return Some(Cow::Borrowed(query)),
     };
     let selects = !(query.filters.is_empty() && query.sorts.is_empty() && query.page.offset == 0);
     let is_narrowed = selects || query.page.limit.is_some();
-    let by_inverse = || by_inverse(codec, query, record, relationship);
+    let by_inverse = || by_inverse(codec, query, record, relationship).map(Cow::Owned);
     match dialect.related_reads {
-        RelatedReads::RelatedUrl if dialect.narrows_related || !is_narrowed => Some(query.clone()),
+        RelatedReads::RelatedUrl if dialect.narrows_related || !is_narrowed => Some(Cow::Borrowed(query)),
         // The size of a walk's pages is only a wish.
-        RelatedReads::RelatedUrl if !selects && query.position.is_some() => by_inverse().or(Some(query.clone())),
+        RelatedReads::RelatedUrl if !selects && query.position.is_some() => by_inverse().or(Some(Cow::Borrowed(query))),
         RelatedReads::RelationshipUrl if !is_narrowed => None,
         RelatedReads::Include => None,
         _ => by_inverse(),
@@ -71,19 +73,18 @@ impl Remote<'_> {
     }
 
     /// What a relationship holds now.
-    pub(super) async fn linkage(&self, record: &RecordId, name: &str, options: &Options) -> Result<Relationship> {
+    pub(crate) async fn linkage(&self, record: &RecordId, name: &str, options: &Options) -> Result<Relationship> {
         let query = RawQuery::record(record.clone()).with_options(options.clone());
         Ok(self.by_including(&query, record, name).await?.0)
     }
 
     async fn all_pages(&self, query: &RawQuery) -> Result<Payload> {
-        let mut walk = Walk::new(query.clone(), PageLimits::new())?;
+        let mut guard = Guard::new(query)?;
         let (mut whole, mut start) = (Payload::default(), Start::First);
-        while walk.next_query()?.is_some() {
+        while guard.goes_on()? {
             let turn = Turn::new(&self.dialect.paging, PageRange::default(), start, false);
             let (mut page, next) = self.read_page(query, query, &turn).await?;
-            page.next = next.as_ref().and_then(|next| serde_json::to_string(next).ok());
-            walk.advance(&page)?;
+            guard.passed(&mut page, next.as_ref())?;
             let falls_short = page.total.is_some_and(|total| total > (whole.primary.len() + page.primary.len()) as u64);
             page.partial = next.is_none() && falls_short;
             append(&mut whole, page);

@@ -1,14 +1,36 @@
 //! Reading one page of a walk.
 
-use orbit_core::query::{PageRange, Position, RawQuery, Target};
+use std::borrow::Cow;
+
+use orbit_core::query::{PageLimits, PageRange, Position, RawQuery, Target, Walk};
 use orbit_core::record::Payload;
 use orbit_core::{Error, ErrorKind, Options, Result};
 
 use super::Remote;
-use super::read::{check_types, is_void, of_one_model};
+use super::read::{is_void, of_one_model};
 use super::related::as_asked;
 use super::turning::{Place, Start, Turn, foreign_cursor};
 use crate::http::{Request, Response};
+
+/// Ends a loop over a server's pages, with an error if they repeat or never end.
+pub(super) struct Guard(Walk);
+
+impl Guard {
+    pub(super) fn new(query: &RawQuery) -> Result<Self> {
+        Walk::new(query.clone(), PageLimits::new()).map(Self)
+    }
+
+    pub(super) fn goes_on(&self) -> Result<bool> {
+        Ok(self.0.next_query()?.is_some())
+    }
+
+    pub(super) fn passed(&mut self, page: &mut Payload, next: Option<&Start>) -> Result<()> {
+        page.next = next.map(|next| format!("{next:?}"));
+        let passed = self.0.advance(page);
+        page.next = None;
+        passed
+    }
+}
 
 impl Remote<'_> {
     /// Several models that need no merging are walked one collection after another.
@@ -23,7 +45,7 @@ impl Remote<'_> {
         let (mut page, next) = match is_void(query) {
             true => (Payload::default(), None),
             false => {
-                let (asked, takes_parameters) = self.as_walked(query)?;
+                let (asked, takes_parameters) = self.as_walked(query);
                 let turn = Turn::new(&self.dialect.paging, query.page, start, takes_parameters);
                 self.read_page(query, &asked, &turn).await?
             }
@@ -41,11 +63,11 @@ impl Remote<'_> {
     }
 
     /// The query in the form in which it is walked, and whether that endpoint reads page parameters.
-    fn as_walked(&self, query: &RawQuery) -> Result<(RawQuery, bool)> {
+    fn as_walked<'q>(&self, query: &'q RawQuery) -> (Cow<'q, RawQuery>, bool) {
         let codec = self.codec;
-        let asked = as_asked(codec, query).unwrap_or_else(|| query.clone());
+        let asked = as_asked(codec, query).unwrap_or(Cow::Borrowed(query));
         let is_related = matches!(asked.target, Target::RelatedRecords { .. });
-        Ok((asked, !is_related || codec.dialect().narrows_related))
+        (asked, !is_related || codec.dialect().narrows_related)
     }
 
     /// One page, and where the next starts.
@@ -65,9 +87,7 @@ impl Remote<'_> {
         let mut page = self.read_document(&asked, &request, &response)?;
         let listed = page.primary.len();
         let next = self.settle(turn.conclude(&mut page, listed), &request, &response)?;
-        check_types(self.codec, query, &request, &mut page)?;
-        self.audit(&asked, &request, &mut page)?;
-        self.note_omissions(&query.target, &request, &mut page)?;
+        self.check(query, &asked, &request, &mut page)?;
         Ok((page, next))
     }
 
@@ -87,7 +107,7 @@ impl Remote<'_> {
         let may_be_past_end = turn.may_be_past_end() && request.url.path().trim_end_matches('/') == usual;
         match self.get(&request, may_be_past_end).await {
             Err(error) if error.kind() == ErrorKind::Refused && error.status().is_none() && turn.link().is_some() => {
-                let advice = "if that is this server behind a proxy, set `Paging::rebase_links`";
+                let advice = "if that is this server behind a proxy, set `Paging::rebases_links`";
                 Err(Error::new(ErrorKind::Refused, format!("{error}; {advice}")))
             }
             response => Ok(response?.map(|response| (request, response))),

@@ -1,18 +1,36 @@
 //! A server as every source of this crate sees it, whatever its documents look like.
 
-use orbit_core::Call;
+mod audit;
+mod by_ids;
+mod call;
+mod following;
+mod merging;
+mod omissions;
+mod pages;
+mod picking;
+mod ranking;
+mod read;
+mod related;
+mod turning;
+
+use orbit_core::platform::MaybeSync;
 use orbit_core::query::RawQuery;
 use orbit_core::record::{Payload, Record, Value};
-use orbit_core::source::Outcome;
-use orbit_core::{Error, ErrorKind, Options, Result};
+use orbit_core::{Call, Options, Result};
+
+pub(crate) use call::send_call;
+pub(crate) use picking::{pick_among, unnarrowed};
+pub(crate) use read::append;
+pub(crate) use related::by_inverse;
 
 use crate::codec::{Codec, Endpoint};
 use crate::dialect::Dialect;
 use crate::http::{Client, Method, Request, Response};
+use crate::percent::remove_parameters;
 use crate::report::Report;
 
 /// What differs between JSON:API and REST in a read or a custom action.
-pub(crate) trait Format: Sync {
+pub(crate) trait Format: MaybeSync {
     fn query_string(&self, query: &RawQuery) -> crate::Result<String>;
 
     /// The records in the answer to a read and whether they are a list, or the error that the answer amounts to.
@@ -28,11 +46,11 @@ pub(crate) trait Format: Sync {
 /// It does lists, pages, walks, loads by id and custom actions.
 #[derive(Clone, Copy)]
 pub(crate) struct Remote<'a> {
-    pub(super) http: &'a Client,
+    http: &'a Client,
     /// For paths and the schema. Documents are the format's business.
-    pub(super) codec: &'a Codec,
-    pub(super) dialect: &'a Dialect,
-    pub(super) format: &'a dyn Format,
+    codec: &'a Codec,
+    dialect: &'a Dialect,
+    format: &'a dyn Format,
 }
 
 impl<'a> Remote<'a> {
@@ -53,24 +71,17 @@ impl<'a> Remote<'a> {
         update: Option<&Record>,
     ) -> Result<Request> {
         let mut request = self.request(method, endpoint, options)?;
-        request.set_query(&self.codec.query_of_write(update)?);
+        self.set_query(&mut request, &self.codec.query_of_write(update)?);
         Ok(request)
     }
-}
 
-impl Dialect {
-    /// The cheapest read of a model that the server can be asked.
-    pub(crate) fn probe(&self, model: &str) -> RawQuery {
-        let one = RawQuery::records(model).limit(1);
-        if self.paging.write(one.page).is_ok() { one } else { RawQuery::records(model) }
-    }
-}
-
-/// The fate of a write that never left, as a read before it failed or its request cannot be made.
-pub(crate) fn unsent<T>(error: Error) -> Outcome<T> {
-    use ErrorKind::*;
-    match error.kind() {
-        Offline | Unauthorized | RateLimited | Server => Outcome::NotApplied(error),
-        _ => Outcome::Rejected(error),
+    /// Sets the query string, without those of the dialect's parameters that the request's options replace.
+    pub(crate) fn set_query(&self, request: &mut Request, query: &str) {
+        request.set_query(query);
+        let mut url = request.url.clone();
+        remove_parameters(&mut url, &|name, value| {
+            request.has_own_parameter(name) && self.dialect.adds_param(name, value)
+        });
+        request.url = url;
     }
 }

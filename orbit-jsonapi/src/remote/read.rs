@@ -1,5 +1,7 @@
 //! A query as a request, and its answer checked against the question.
 
+use std::borrow::Cow;
+
 use futures_util::future::try_join_all;
 use orbit_core::query::{Overlap, RawFilter, RawQuery, Target};
 use orbit_core::record::{Name, Payload, RecordId};
@@ -55,31 +57,37 @@ impl Remote<'_> {
         if is_void(query) {
             return Ok(Payload::default());
         }
-        let asked = as_asked(codec, query).unwrap_or_else(|| query.clone());
+        let asked = as_asked(codec, query).unwrap_or(Cow::Borrowed(query));
         let request = self.read_request(&asked)?;
         let may_be_past_end = query.page.offset > 0 && codec.dialect().paging.unit() == Some(Unit::Pages);
         let Some(response) = self.get(&request, may_be_past_end).await? else { return Ok(Payload::default()) };
         let mut payload = self.read_document(&asked, &request, &response)?;
         payload.partial |= payload.total.is_some_and(|total| total > payload.primary.len() as u64);
         payload.version = self.http.version(&response).filter(|_| matches!(query.target, Target::Record(_)));
-        check_types(codec, query, &request, &mut payload)?;
-        self.audit(&asked, &request, &mut payload)?;
-        self.note_omissions(&query.target, &request, &mut payload)?;
+        self.check(query, &asked, &request, &mut payload)?;
         check_count(query, &request, payload)
     }
 
-    pub(super) fn audit(&self, asked: &RawQuery, request: &Request, answer: &mut Payload) -> Result<()> {
-        if !self.dialect.checks_answers {
-            return Ok(());
+    /// Holds an answer against its query, which went to the server as `asked`.
+    pub(super) fn check(
+        &self,
+        query: &RawQuery,
+        asked: &RawQuery,
+        request: &Request,
+        answer: &mut Payload,
+    ) -> Result<()> {
+        check_types(self.codec, query, request, answer)?;
+        if self.dialect.checks_answers {
+            audit(self.codec.schema(), asked, answer, self.dialect.filters.loose_text)
+                .map_err(|error| error.with_context(format!("the answer to {} cannot be used", request.describe())))?;
         }
-        audit(self.codec.schema(), asked, answer, self.dialect.filters.loose_text)
-            .map_err(|error| error.with_context(format!("the answer to {} cannot be used", request.describe())))
+        self.note_omissions(&query.target, request, answer)
     }
 
     pub(crate) fn read_request(&self, asked: &RawQuery) -> Result<Request> {
         let mut request =
             self.request(Method::GET, &endpoint(&asked.target, self.dialect.related_reads)?, &asked.options)?;
-        request.set_query(&self.format.query_string(asked)?);
+        self.set_query(&mut request, &self.format.query_string(asked)?);
         self.at_link(asked, request)
     }
 
@@ -164,7 +172,7 @@ fn endpoint(target: &Target, related_reads: RelatedReads) -> Result<Endpoint> {
     })
 }
 
-pub(super) fn check_types(codec: &Codec, query: &RawQuery, request: &Request, payload: &mut Payload) -> Result<()> {
+fn check_types(codec: &Codec, query: &RawQuery, request: &Request, payload: &mut Payload) -> Result<()> {
     let expected = match &query.target {
         Target::Record(record) => Some(record.model()),
         Target::Records { models, .. } => models.first().map(Name::as_str),
