@@ -27,6 +27,7 @@ use crate::error::Result;
 use crate::query::{RawQuery, Target};
 use crate::record::{Name, Record, RecordId};
 use crate::schema::{Schema, SchemaBuilder};
+use crate::source::Router;
 use field::{Attr, IntoAttr, IsKey, Textual};
 use generated::{ModelInfo, Reader, Refill, Registry, Writer};
 
@@ -183,6 +184,14 @@ impl Schema {
     /// As for [`SchemaBuilder::build`].
     pub fn of<M: Model>() -> Result<Self> {
         Self::builder().model::<M>().build()
+    }
+}
+
+impl Router {
+    /// Has the source of this name serve a model, or each model of an enum.
+    pub fn route<M: Model>(self, source: impl Into<Name>) -> Self {
+        let source = source.into();
+        M::__NAMES.iter().fold(self, |router, model| router.route_model(*model, &source))
     }
 }
 

@@ -10,7 +10,6 @@ use std::time::Duration;
 
 use super::{Action, Call, CallAnswer, Outcome, Setup, Source, Write, WriteBatch};
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::Model;
 use crate::options::Options;
 use crate::platform::BoxFuture;
 use crate::query::RawQuery;
@@ -78,12 +77,6 @@ impl Router {
     pub fn source(mut self, name: impl Into<Name>, source: impl Source) -> Self {
         self.members.push(Member { name: name.into(), source: Box::new(source) });
         self
-    }
-
-    /// Has the source of this name serve a model, or each model of an enum.
-    pub fn route<M: Model>(self, source: impl Into<Name>) -> Self {
-        let source = source.into();
-        M::__NAMES.iter().fold(self, |router, model| router.route_model(*model, &source))
     }
 
     /// Has the source of this name serve the model of this schema name.
