@@ -81,7 +81,8 @@ pub use orbit_derive::Fields;
 /// | `#[skip]` | not data | |
 ///
 /// The struct itself takes `#[model(…)]` with `type`, `plural`, `ids`, `validate` and `crate`.
-/// `docs/models.md` in the repository describes each option.
+/// `docs/models.md` in the repository describes each option. A `validate` function runs under a store's
+/// lock, so of that store it may call only [`cache`](Store::cache).
 ///
 /// ```
 /// use orbit_core::prelude::*;

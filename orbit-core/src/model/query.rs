@@ -108,6 +108,9 @@ impl<M> Filter<M> {
 impl<M: Model> Filter<M> {
     /// Matches the records that a closure accepts. It builds a struct for each candidate, and only
     /// the cache can evaluate it.
+    ///
+    /// A store may run it under its lock and in its own task. So it must not panic, and of the store it
+    /// may call only [`cache`](crate::Store::cache).
     pub fn local(accepts: impl Fn(&M) -> bool + Send + Sync + 'static) -> Self {
         let test = LocalFilter(Arc::new(move |source| Some(accepts(&Reader::read(source).ok()?))));
         Self::new(Ok(RawFilter::Local(test)))

@@ -148,7 +148,7 @@ impl RawFilter {
         Self::RelatedRecord { relationship: relationship.into(), op: Equal::Equal, records }
     }
 
-    /// Matches the records that a closure accepts.
+    /// Matches the records that a closure accepts, within the limits of [`Filter::local`](crate::Filter::local).
     pub fn local(accepts: impl Fn(&Record) -> bool + Send + Sync + 'static) -> Self {
         Self::Local(LocalFilter(Arc::new(move |source| Some(accepts(&source.to_record())))))
     }

@@ -82,6 +82,7 @@ impl SortKey {
     }
 
     /// The models of a polymorphic list may give one attribute different types; those sort apart.
+    /// Within one type it is total only if that type's own order is.
     #[inline]
     pub(crate) fn total_cmp(&self, other: &Self) -> Ordering {
         match (self, other) {

@@ -1,5 +1,8 @@
-//! The store's rules as a state machine: events in, commands out, with no I/O, clock or randomness
-//! of its own. `docs/offline.md` has the promises that it keeps.
+//! The store's rules as a state machine: events in, commands out, with no I/O or clock of its own.
+//! `docs/offline.md` has the promises that it keeps.
+//!
+//! Jitter comes from a seed. Only names are drawn from outside: the random id of a record that it or
+//! the cache makes, and the process-wide counts that tell connected stores and their changes apart.
 
 mod connection;
 mod controls;

@@ -70,8 +70,15 @@ operators! { Attr:
     /// Each item of the field, if that is a list.
     fn items(path) -> Inside { Inside::new(path.hops, path.field.name().into()) }
     /// Sorts by the field, the least first and null last.
+    ///
+    /// # Panics
+    /// A query with this sort may panic, or a live one go wrong, unless the type's order is total apart
+    /// from values such as NaN, which are unordered even with themselves and sort as null.
     fn asc(path) -> Sort where T: Ordered { path.sort(Direction::Ascending) }
     /// Sorts by the field, null first and the least last.
+    ///
+    /// # Panics
+    /// As for [`asc`](Self::asc).
     fn desc(path) -> Sort where T: Ordered { path.sort(Direction::Descending) }
 }
 
