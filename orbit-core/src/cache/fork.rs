@@ -26,6 +26,7 @@ use crate::transform::Transform;
 /// # Ok::<(), orbit_core::Error>(())
 /// ```
 #[derive(Debug)]
+#[must_use = "a fork's edits are lost unless it is merged"]
 pub struct Fork {
     present: Snapshot,
     /// Every operation so far, as the one transform that a merge applies.

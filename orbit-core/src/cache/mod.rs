@@ -15,12 +15,12 @@ use std::ops::Deref;
 pub use fork::{Fork, MergeError};
 use graph::{Graph, Node};
 pub use history::{History, HistoryEntry};
-pub(crate) use live::Watchers;
 pub use live::{Diff, Live, Moved, Placed, Subscription};
+pub(crate) use live::{Wakeups, Watchers};
 pub use read::{Incomplete, Item, Origin, Queryable, Records, Related, Row, Snapshot};
 pub(crate) use read::{Listing, Plan};
 pub use write::{Change, Changes, Intake};
-use write::{Edit, Editor, Journal};
+use write::{Edit, Editor, Handles, Journal};
 
 use crate::error::Result;
 use crate::record::{Payload, RecordId};
@@ -159,7 +159,7 @@ impl Cache {
 
     fn forget(&mut self, nodes: &[Node]) {
         let mut editor = Editor::journalling_if(self.watchers.any(), &mut self.present.graph);
-        editor.unload(nodes, |_| false);
+        editor.unload(nodes, Handles::Stay, |_| false);
         if editor.has_edited() {
             let edits = editor.take_journal();
             self.history.clear();

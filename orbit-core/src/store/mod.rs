@@ -1,5 +1,7 @@
 //! The store: a cache in front of a server, with an outbox for the edits that have not reached it.
 
+mod alarms;
+mod asking;
 mod attach;
 mod builder;
 mod call;
@@ -8,6 +10,7 @@ mod feed;
 mod forms;
 mod outbox;
 mod outbox_watch;
+mod pace;
 mod pages;
 mod published;
 mod read;
@@ -32,7 +35,7 @@ pub use outbox::{Entry, EntryId, EntryState, Outbox};
 pub use outbox_watch::OutboxWatch;
 pub use pages::{Page, Pages};
 pub use reference::Reference;
-use shared::{Life, Shared, answer};
+use shared::{Life, Shared, answer, enlist};
 pub use state::StateWatch;
 pub use status::{Status, StatusWatch};
 pub use write::Receipt;
@@ -48,6 +51,9 @@ pub use crate::sync::{ChangeOrigin, Conflict, Dirty, Migration, RecordState, Res
 ///
 /// The app sees the *view*: what the server last said, with the outbox of unsent edits laid over
 /// it. So a fetch never overwrites an edit.
+///
+/// Once it is [closed](Self::close), every call that asks or changes something fails as
+/// [`Closed`](crate::ErrorKind::Closed). Those that only look, such as [`cache`](Self::cache), show how it was left.
 ///
 /// | to | call |
 /// | --- | --- |
@@ -151,7 +157,7 @@ impl Store {
         let (reply, flushed) = oneshot::channel();
         self.shared().request(|state| {
             state.machine.connection.try_now();
-            state.flushes.push(reply);
+            enlist(&mut state.flushes, reply);
             Ok(())
         })?;
         answer(flushed).await

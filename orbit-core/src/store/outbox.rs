@@ -188,7 +188,6 @@ impl Outbox {
     /// Cuts the present backoff short, unless the server asked for it. It is only a hint.
     pub fn network_is_back(&self) {
         self.0.shared().change(|state| state.machine.connection.try_now());
-        self.0.shared().wake_task();
     }
 
     fn settle(&self, entry: EntryId, settle: impl FnOnce(&mut Machine) -> Result<()>) -> Result<Receipt> {

@@ -1,24 +1,23 @@
 //! Asking a store: the server, the cache, or both, as the policy says.
 
-use std::task::Poll;
-
 use futures_channel::oneshot;
 use tracing::Instrument;
 
 use super::Store;
-use super::shared::{NewRead, Reply, answer};
+use super::shared::{NewRead, answer};
 use crate::cache::{Item, Listing, Live, Queryable};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Single;
 use crate::model::reading::found;
 use crate::query::{FetchPolicy, RawQuery, Target};
 use crate::record::Payload;
-use crate::sync::{Answer, Route};
+use crate::sync::{Members, Route};
 
 impl Store {
     /// Answers a query: by default from the server, with unsent edits laid over its answer, or from
     /// the cache if the server is out of reach. It makes one request, so a server that pages gives
     /// [one page](crate::Records::is_partial); [`query_all`](Self::query_all) gives them all.
+    /// Dropping the future ends that request, unless an equal query shares it.
     ///
     /// # Errors
     /// What the server refused with; [`Offline`](ErrorKind::Offline) if neither it nor the cache can
@@ -84,16 +83,16 @@ impl Store {
         let policy = self.policy_now(query, &asked);
         if let Some(listing) = self.without_server(query, &asked, policy) {
             if policy == FetchPolicy::CacheAndRefresh {
-                self.ask(NewRead::Query(asked, None))?;
+                self.shared().ask(NewRead::Query(asked, None))?;
             }
             return listing;
         }
-        let answer = self.fetch(&asked).await;
-        self.conclude(query, &asked, answer)
+        let result = self.shared().result(query, || self.shared().fetch(&asked)).await;
+        self.conclude(query, &asked, result)
     }
 
     pub(super) fn route(&self, query: &RawQuery) -> Result<Route> {
-        self.shared().request(|state| state.machine.route(query))
+        self.shared().read_open(|state| state.machine.route(query))
     }
 
     pub(super) fn policy_for(&self, query: &RawQuery) -> FetchPolicy {
@@ -119,7 +118,10 @@ impl Store {
         match policy {
             FetchPolicy::CacheOnly => Some(self.cached(query, asked)),
             FetchPolicy::CacheFirst | FetchPolicy::CacheAndRefresh if is_cached() => {
-                let listing = self.cached(query, asked).ok()?;
+                // Another task may have unloaded the record just now.
+                let is_there =
+                    |listing: &Listing<M>| !(listing.ids.is_empty() && matches!(query.target, Target::Record(_)));
+                let listing = self.cached(query, asked).ok().filter(is_there)?;
                 // A record that an edit or a sparse fetch made known in part is no answer yet.
                 (listing.incomplete.is_empty() || !query.fields.is_empty()).then_some(Ok(listing))
             }
@@ -127,48 +129,20 @@ impl Store {
         }
     }
 
-    pub(super) async fn fetch(&self, asked: &RawQuery) -> Result<Answer> {
-        let (reply, answered) = oneshot::channel();
-        match self.shared().reading.coalescible(asked) {
-            Some(_) => self.ask_together(Box::new(asked.clone()), reply).await?,
-            None => self.ask(NewRead::Query(Box::new(asked.clone()), Some(reply)))?,
-        }
-        answer(answered).await
-    }
-
-    /// Keeps a find from the store's task, which may be on another thread, until the caller's has had
-    /// a turn to ask for more. So what one task awaits together goes together, with no timer.
-    async fn ask_together(&self, find: Box<RawQuery>, reply: Reply<Answer>) -> Result<()> {
-        self.shared().read(|state| state.held_finds.push((find, reply)));
-        yield_once().await;
-        self.shared().request(|state| {
-            let wanted = state.held_finds.drain(..).filter(|(_, reply)| !reply.is_canceled());
-            state.new_reads.extend(wanted.map(|(find, reply)| NewRead::Query(find, Some(reply))));
-            Ok(())
-        })
-    }
-
     /// The result for the app, from the server's answer or for want of one.
     pub(super) fn conclude<M: Item>(
         &self,
         query: &RawQuery,
         asked: &RawQuery,
-        answer: Result<Answer>,
+        result: Result<Members>,
     ) -> Result<Listing<M>> {
-        match answer {
-            Ok(answer) => Ok(self.shared().read(|state| state.machine.compose(query, answer))?.read()),
+        match result {
+            Ok(members) => Ok(members.read()),
             Err(error) if self.policy_for(query) != FetchPolicy::ServerOnly && error.kind().is_transient() => {
                 self.fall_back(query, asked, error)
             }
             Err(error) => Err(error),
         }
-    }
-
-    pub(super) fn ask(&self, read: NewRead) -> Result<()> {
-        self.shared().request(|state| {
-            state.new_reads.push_back(read);
-            Ok(())
-        })
     }
 
     fn cached<M: Item>(&self, query: &RawQuery, asked: &RawQuery) -> Result<Listing<M>> {
@@ -193,16 +167,4 @@ impl Store {
             cached => cached,
         }
     }
-}
-
-async fn yield_once() {
-    let mut has_yielded = false;
-    std::future::poll_fn(|context| {
-        if std::mem::replace(&mut has_yielded, true) {
-            return Poll::Ready(());
-        }
-        context.waker().wake_by_ref();
-        Poll::Pending
-    })
-    .await;
 }

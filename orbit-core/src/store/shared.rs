@@ -11,12 +11,13 @@ use futures_channel::oneshot;
 use futures_util::task::AtomicWaker;
 
 use super::Status;
+use super::alarms::Alarms;
 use super::connections::Lines;
 use super::feed::Feeds;
 use super::recent::Recent;
 use super::state::StateWatchers;
 use crate::attachment::blobs::Blobs;
-use crate::cache::{Snapshot, Watchers};
+use crate::cache::{Snapshot, Wakeups, Watchers};
 use crate::call::Call;
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::lock;
@@ -38,10 +39,13 @@ pub(super) fn closed() -> Error {
     Error::new(ErrorKind::Closed, "the store is closed")
 }
 
-pub(super) fn enlist(wakers: &mut Vec<Waker>, waker: &Waker) {
-    if !wakers.iter().any(|known| known.will_wake(waker)) {
-        wakers.push(waker.clone());
+/// Adds a reply to those that wait, less any whose callers have gone.
+pub(super) fn enlist(replies: &mut Vec<Reply>, reply: Reply) {
+    // Only when the list is about to grow, which costs as much.
+    if replies.len() == replies.capacity() {
+        replies.retain(|reply| !reply.is_canceled());
     }
+    replies.push(reply);
 }
 
 pub(super) struct Shared {
@@ -58,6 +62,8 @@ pub(super) struct Shared {
     pub(super) blobs: Blobs,
     pub(super) task: AtomicWaker,
     pub(super) has_work: AtomicBool,
+    /// Some read may have nobody left who waits for it.
+    pub(super) has_lost_callers: AtomicBool,
 }
 
 #[derive(Debug, Default)]
@@ -90,8 +96,8 @@ pub(super) struct State {
     pub(super) flushes: Vec<Reply>,
     pub(super) life: Life,
     pub(super) status: Status,
-    pub(super) status_wakers: Vec<Waker>,
-    pub(super) outbox_wakers: Vec<Waker>,
+    pub(super) status_alarms: Alarms,
+    pub(super) outbox_alarms: Alarms,
     pub(super) state_watchers: StateWatchers,
     pub(super) feeds: Feeds,
     pub(super) lines: Lines,
@@ -132,7 +138,7 @@ impl Shared {
         blobs: Blobs,
     ) -> Self {
         let (view, status) = (machine.snapshot(), Status::of(&machine, disk.as_ref()));
-        let (receipts, new_reads, flushes, status_wakers, state_watchers) = Default::default();
+        let (receipts, new_reads, flushes, status_alarms, state_watchers) = Default::default();
         let state = State {
             machine,
             disk,
@@ -143,8 +149,8 @@ impl Shared {
             flushes,
             life: Life::Open,
             status,
-            status_wakers,
-            outbox_wakers: Vec::new(),
+            status_alarms,
+            outbox_alarms: Alarms::default(),
             state_watchers,
             feeds: Feeds::default(),
             lines: Lines::default(),
@@ -163,6 +169,7 @@ impl Shared {
             blobs,
             task,
             has_work,
+            has_lost_callers: AtomicBool::new(false),
         }
     }
 
@@ -175,10 +182,31 @@ impl Shared {
         read(&mut lock(&self.state))
     }
 
-    /// Changes an open store's state for the app, and has the task look at it.
+    /// Looks at an open store's state.
+    pub(super) fn read_open<T>(&self, read: impl FnOnce(&mut State) -> Result<T>) -> Result<T> {
+        self.read(|state| read(state.if_open()?))
+    }
+
+    /// As [`change`](Self::change), if the store is open.
     pub(super) fn request<T>(&self, change: impl FnOnce(&mut State) -> Result<T>) -> Result<T> {
-        let result = self.change(|state| if matches!(state.life, Life::Open) { change(state) } else { Err(closed()) });
+        self.change(|state| change(state.if_open()?))
+    }
+
+    /// Changes the state for the app, and has the task look at it. The app's callbacks come last, as they may panic.
+    pub(super) fn change<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
+        let (result, callbacks) = self.publish(change);
         self.wake_task();
+        callbacks.fire();
+        result
+    }
+
+    /// Changes the state for a task of the store's own. Each of the app's callbacks gets a task too,
+    /// so that one which is slow or panics harms only itself.
+    pub(super) fn change_in_task<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
+        let (result, callbacks) = self.publish(change);
+        for callback in callbacks.one_by_one() {
+            self.runtime.spawn(Box::pin(async { callback.fire() }));
+        }
         result
     }
 
@@ -188,16 +216,20 @@ impl Shared {
         }
     }
 
-    /// Changes the state, and then tells everyone whom that concerns, with the lock let go.
-    pub(super) fn change<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
+    /// Changes the state, and then wakes every task that this concerns, with the lock let go. It gives
+    /// the callbacks that are due.
+    fn publish<T>(&self, change: impl FnOnce(&mut State) -> T) -> (T, Wakeups) {
         let mut state = lock(&self.state);
+        let revision = state.machine.outbox.revision;
         let result = change(&mut state);
-        let State { machine, disk, receipts, status, status_wakers, state_watchers, feeds, lines, recent, .. } =
+        let State { machine, disk, receipts, status, status_alarms, state_watchers, feeds, lines, recent, .. } =
             &mut *state;
         if disk.is_none() {
             machine.committed(machine.mark());
         }
         let view = machine.snapshot();
+        // First, since whoever learns of the change may look at the view at once.
+        let old_view = std::mem::replace(&mut *lock(&self.view), view.clone());
         self.confirmed.publish(|| Some(machine.confirmed()));
         let mut wakers = Vec::new();
         for episode in machine.take_episodes() {
@@ -205,13 +237,12 @@ impl Shared {
             feeds.publish(&Arc::new(episode), &mut wakers);
         }
         let edits = std::mem::take(&mut machine.ledger.shown);
-        let wakeups = self.watchers.update(&view.graph, &edits);
+        let mut wakeups = self.watchers.update(&view.graph, &edits);
         wakers.extend(state_watchers.update(machine, &edits));
-        if machine.has_forgotten {
+        if std::mem::take(&mut machine.has_forgotten) {
             recent.clear();
+            wakeups.extend(self.watchers.let_go(&view.graph));
         }
-        let released = std::mem::take(&mut machine.has_forgotten).then(|| self.watchers.let_go(&view.graph));
-        let old_view = std::mem::replace(&mut *lock(&self.view), view);
         let mut outcomes = Vec::new();
         for (seq, result) in machine.finished.drain(..) {
             let replies = receipts.remove(&seq).into_iter().flatten().map(|reply| (reply, result.clone()));
@@ -223,19 +254,25 @@ impl Shared {
         }
         let old_status = std::mem::replace(status, Status::of(machine, disk.as_ref()));
         if old_status != *status {
-            wakers.append(status_wakers);
+            status_alarms.ring(&mut wakers);
         }
-        wakers.append(&mut state.outbox_wakers);
+        if machine.outbox.revision != revision {
+            state.outbox_alarms.ring(&mut wakers);
+        }
         drop((state, old_view));
 
-        [wakeups].into_iter().chain(released).for_each(|wakeups| wakeups.fire());
+        wakeups.wake_tasks();
         wakers.into_iter().for_each(Waker::wake);
         outcomes.into_iter().for_each(|(reply, result)| _ = reply.send(result));
-        result
+        (result, wakeups)
     }
 }
 
 impl State {
+    pub(super) fn if_open(&mut self) -> Result<&mut Self> {
+        if matches!(self.life, Life::Open) { Ok(self) } else { Err(closed()) }
+    }
+
     /// Has the machine keep news for as long as a feed or a connection wants it.
     pub(super) fn review_audience(&mut self) {
         self.machine.keep_news(!self.feeds.is_empty() || !self.lines.is_empty());
@@ -243,7 +280,7 @@ impl State {
 
     pub(super) fn watch_entry(&mut self, seq: Seq) -> oneshot::Receiver<Result<()>> {
         let (reply, outcome) = oneshot::channel();
-        self.receipts.entry(seq).or_default().push(reply);
+        enlist(self.receipts.entry(seq).or_default(), reply);
         outcome
     }
 

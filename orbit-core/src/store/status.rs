@@ -5,7 +5,9 @@ use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll};
 
-use super::shared::{Disk, Life, Shared, enlist};
+use futures_util::task::AtomicWaker;
+
+use super::shared::{Disk, Life, Shared};
 use crate::attachment::UploadStatus;
 use crate::error::Error;
 use crate::sync::Machine;
@@ -63,8 +65,10 @@ impl PartialEq for Status {
 ///
 /// As a [`Stream`](futures_core::Stream) it gives the present status and then each new one, skipping
 /// those that the reader was too slow for, and it ends when the store is closed.
+#[must_use = "the watch ends when this is dropped"]
 pub struct StatusWatch {
     shared: Arc<Shared>,
+    alarm: Arc<AtomicWaker>,
     seen: Status,
     /// Whether the stream has given its first item.
     started: bool,
@@ -72,25 +76,29 @@ pub struct StatusWatch {
 
 impl StatusWatch {
     pub(super) fn new(shared: Arc<Shared>) -> Self {
-        Self { seen: shared.read(|state| state.status.clone()), shared, started: false }
+        let (alarm, seen) = shared.read(|state| (state.status_alarms.add(), state.status.clone()));
+        Self { shared, alarm, seen, started: false }
+    }
+
+    /// The present status. It then counts as seen.
+    pub fn get(&mut self) -> Status {
+        self.seen = self.shared.read(|state| state.status.clone());
+        self.seen.clone()
     }
 
     /// Waits until the status differs from the one last seen, and gives it. `None` once the store is closed.
     pub async fn changed(&mut self) -> Option<Status> {
-        std::future::poll_fn(|context| self.poll_changed(context, false)).await
+        std::future::poll_fn(|context| self.poll_changed(context)).await
     }
 
-    fn poll_changed(&mut self, context: &Context<'_>, is_first: bool) -> Poll<Option<Status>> {
+    fn poll_changed(&mut self, context: &Context<'_>) -> Poll<Option<Status>> {
+        self.alarm.register(context.waker());
         self.shared.read(|state| {
-            if is_first || state.status != self.seen {
+            if state.status != self.seen {
                 self.seen = state.status.clone();
                 return Poll::Ready(Some(self.seen.clone()));
             }
-            if matches!(state.life, Life::Closed) {
-                return Poll::Ready(None);
-            }
-            enlist(&mut state.status_wakers, context.waker());
-            Poll::Pending
+            if matches!(state.life, Life::Closed) { Poll::Ready(None) } else { Poll::Pending }
         })
     }
 }
@@ -99,8 +107,10 @@ impl futures_core::Stream for StatusWatch {
     type Item = Status;
 
     fn poll_next(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Status>> {
-        let is_first = !std::mem::replace(&mut self.started, true);
-        self.poll_changed(context, is_first)
+        if !std::mem::replace(&mut self.started, true) {
+            return Poll::Ready(Some(self.get()));
+        }
+        self.poll_changed(context)
     }
 }
 

@@ -108,7 +108,6 @@ impl Store {
         impl Drop for Turn {
             fn drop(&mut self) {
                 self.0.shared().change(|state| state.machine.give_up(self.1));
-                self.0.shared().wake_task();
             }
         }
 

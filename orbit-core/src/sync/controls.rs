@@ -5,8 +5,10 @@ use std::time::Duration;
 
 use super::outbox::{Entry, Stage, Verb};
 use super::sending::field_name;
+use super::undo::Done;
 use super::{ChangeOrigin, Machine, Nature, Seq};
 use crate::cache::graph::Node;
+use crate::cache::write::Handles;
 use crate::error::{Error, ErrorKind, Result};
 use crate::record::{Payload, RecordId};
 
@@ -142,17 +144,21 @@ impl Machine {
             let (record, entry) = (self.ledger.view.id(*node).describe(), self.outbox.entries[&seq].describe());
             return Err(blocked(format!("{record} cannot be unloaded while {entry} names it")));
         }
-        self.forget(nodes);
+        self.forget(nodes, Handles::Stay);
         Ok(())
     }
 
     /// Unloads what neither `roots` nor the outbox lead to.
     pub(crate) fn evict(&mut self, roots: Vec<Node>) {
+        self.forget_all_but(roots, Handles::Stay);
+    }
+
+    fn forget_all_but(&mut self, roots: Vec<Node>, handles: Handles) {
         self.ledger.refresh();
         let view = &self.ledger.view;
         let models = 0..view.schema().layouts().len();
         let queued = models.flat_map(|model| view.directory.nodes(model)).filter(|node| self.outbox.involves(*node));
-        self.forget(&view.unreachable_from(queued.chain(roots)));
+        self.forget(&view.unreachable_from(queued.chain(roots)), handles);
     }
 
     /// Forgets every record and query and, if `force`, the entries that would otherwise prevent it.
@@ -163,14 +169,14 @@ impl Machine {
         }
         Vec::from_iter(self.outbox.entries.keys().rev().copied()).into_iter().for_each(|seq| self.withdraw(seq));
         self.outbox.files.unstage_all();
-        self.freshness.cleared = self.freshness.tick();
+        self.freshness.clear();
         self.forget_queries();
         self.loads.forget_failures();
-        self.evict(Vec::new());
+        self.forget_all_but(Vec::new(), Handles::Go);
         Ok(())
     }
 
-    fn forget(&mut self, nodes: &[Node]) {
+    fn forget(&mut self, nodes: &[Node], handles: Handles) {
         if nodes.is_empty() {
             return;
         }
@@ -179,10 +185,12 @@ impl Machine {
         self.history.clear();
         self.has_forgotten = true;
         self.render_unsaved(None);
-        let (before, outbox, reads_are_out) =
-            (self.ledger.confirmed.directory.clone(), &self.outbox, self.freshness.has_reads_out());
-        let pinned = |node| reads_are_out || !self.uncommitted.is_empty() || outbox.involves(node);
-        self.ledger.edit(|editor| editor.unload(nodes, pinned));
+        self.freshness.forgot = self.freshness.tick();
+        let (before, mut in_use) = (self.ledger.confirmed.directory.clone(), self.freshness.noted_records());
+        // With no outbox, an edit whose commit fails is taken back by its inverse.
+        in_use.extend(self.uncommitted.iter().filter(|_| !self.queues).flat_map(Done::nodes));
+        let pinned = |node| in_use.contains(&node) || self.outbox.involves(node);
+        self.ledger.edit(|editor| editor.unload(nodes, handles, pinned));
         nodes.iter().for_each(|node| _ = self.ledger.versions.remove(node));
         // Rows are keyed by handles, which the directory may just have let go of.
         self.render_unsaved(Some(&before));

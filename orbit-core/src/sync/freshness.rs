@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use crate::cache::graph::{Cell, Edge, End, Graph, Node};
 use crate::cache::write::{Gate, Nodes, Step, doomed_with};
@@ -25,11 +25,13 @@ pub(super) struct Freshness {
     clock: Tick,
     reads_out: BTreeSet<Tick>,
     stated: HashMap<Fact, Tick>,
-    /// The records of accepted writes, which an older list may lack or misplace.
-    written: Vec<(Tick, Node)>,
+    /// When a write of each record was last accepted. An older list may lack or misplace it.
+    written: HashMap<Node, Tick>,
     pub(super) last_write: Tick,
     /// When the store was last cleared. What was asked before that never enters it.
     pub(super) cleared: Tick,
+    /// When records were last unloaded.
+    pub(super) forgot: Tick,
     size_after_pruning: usize,
 }
 
@@ -45,34 +47,61 @@ impl Freshness {
         asked
     }
 
-    pub(super) fn has_reads_out(&self) -> bool {
-        !self.reads_out.is_empty()
+    /// No read that is out will enter, so nothing need be noted for those.
+    pub(super) fn clear(&mut self) {
+        self.cleared = self.tick();
+        (self.stated, self.written, self.size_after_pruning) = Default::default();
+    }
+
+    /// The records that it knows something newer of than some read that is out. It goes by their places.
+    pub(super) fn noted_records(&mut self) -> HashSet<Node> {
+        self.prune();
+        let facts = self.stated.keys().flat_map(|fact| match *fact {
+            Fact::Existence(node) => [node; 2],
+            Fact::Cell(cell) => [cell.node(); 2],
+            Fact::End(end) => [end.node(); 2],
+            Fact::Edge(edge) => [edge.from.node(), edge.to.node()],
+        });
+        facts.chain(self.written.keys().copied()).collect()
     }
 
     pub(super) fn end_read(&mut self, asked: Tick) {
         self.reads_out.remove(&asked);
-        let Some(&oldest) = self.reads_out.first() else {
+        if self.reads_out.is_empty() {
             (self.stated, self.written, self.size_after_pruning) = Default::default();
-            return;
-        };
-        self.written.drain(..self.written.partition_point(|(accepted, _)| *accepted < oldest));
-        if self.stated.len() > 2 * self.size_after_pruning {
-            self.stated.retain(|_, stated| *stated > oldest);
-            self.size_after_pruning = self.stated.len();
+        } else if self.stated.len() + self.written.len() > 2 * self.size_after_pruning {
+            self.prune();
         }
+    }
+
+    fn prune(&mut self) {
+        let oldest = self.reads_out.first().copied().unwrap_or(Tick::MAX);
+        self.stated.retain(|_, stated| *stated > oldest);
+        self.written.retain(|_, accepted| *accepted > oldest);
+        self.size_after_pruning = self.stated.len() + self.written.len();
     }
 
     /// Notes that a write to these records is accepted now.
     pub(super) fn accept(&mut self, nodes: impl Iterator<Item = Node>) -> Tick {
         self.last_write = self.tick();
         if !self.reads_out.is_empty() {
-            self.written.extend(nodes.map(|node| (self.last_write, node)));
+            self.written.extend(nodes.map(|node| (node, self.last_write)));
         }
         self.last_write
     }
 
+    pub(super) fn is_written_since(&self, node: Node, asked: Tick) -> bool {
+        self.written.get(&node).is_some_and(|accepted| *accepted > asked)
+    }
+
     pub(super) fn written_since(&self, asked: Tick) -> Vec<Node> {
-        self.written.iter().filter(|(accepted, _)| *accepted > asked).map(|(_, node)| *node).collect()
+        if self.last_write < asked {
+            return Vec::new();
+        }
+        let since = self.written.iter().filter(|(_, accepted)| **accepted > asked);
+        let mut nodes = Vec::from_iter(since.map(|(node, _)| *node));
+        nodes.sort_unstable();
+        nodes
     }
 
     /// The gate for what was true as of `tick`, unless nothing could clash with it.
@@ -132,7 +161,8 @@ impl AsOf<'_> {
 impl Gate for AsOf<'_> {
     fn admit(&mut self, graph: &Graph, step: Step) -> Option<Step> {
         let step = match step {
-            Step::Add(node) | Step::Load(node) if !self.decides_existence(node) && graph.is_removed(node) => {
+            // It has been removed since, or unloaded with the newer values that this would lack.
+            Step::Add(node) | Step::Load(node) if !self.decides_existence(node) && !graph.is_loaded(node) => {
                 return None;
             }
             Step::Set(cell, _) if self.is_overtaken(Fact::Cell(cell)) => return None,

@@ -18,6 +18,7 @@ impl Machine {
         if holder == Some(node) {
             return;
         }
+        self.outbox.revision += 1;
         if let Some(removed) = holder.take_if(|holder| confirmed.is_removed(*holder)) {
             self.ledger.edit(|editor| editor.retire(removed));
         }
@@ -133,7 +134,7 @@ impl Machine {
         let has_it =
             |seq: &Seq| self.outbox.entries[seq].requests.iter().any(|r| r.steps.iter().any(|(s, _)| *s == stamp));
         let seq = self.outbox.naming(root).into_iter().rfind(has_it)?;
-        self.uncommitted.front().is_none_or(|oldest| seq < oldest.seq).then_some((seq, stamp))
+        self.is_committed(seq).then_some((seq, stamp))
     }
 }
 

@@ -221,7 +221,7 @@ impl Machine {
         if !entry.immediate {
             self.ledger.unsaved.request(seq, request.number);
         }
-        self.outbox.refile(seq);
+        self.outbox.revise(seq);
         Some(result)
     }
 
@@ -232,6 +232,15 @@ impl Machine {
     /// The seq below which every edit is in the next [batch](Self::take_batch).
     pub(crate) fn mark(&self) -> Seq {
         self.next_seq
+    }
+
+    pub(crate) fn has_uncommitted(&self) -> bool {
+        !self.uncommitted.is_empty()
+    }
+
+    /// Whether storage holds every edit up to this one, so that a failed commit cannot take it back.
+    pub(super) fn is_committed(&self, seq: Seq) -> bool {
+        self.uncommitted.front().is_none_or(|oldest| seq < oldest.seq)
     }
 
     /// Storage holds every edit before `mark`.

@@ -28,6 +28,10 @@ impl Done {
         Self { seq, label, written: cells.map(|cell| (cell, view.cell(cell).cloned())).collect(), edits }
     }
 
+    pub(super) fn nodes(&self) -> impl Iterator<Item = Node> {
+        self.edits.iter().flat_map(Edit::nodes)
+    }
+
     /// Makes it as if the edit had done nothing to a record but link or unlink it.
     pub(super) fn leave_out(&mut self, node: Node) {
         let is_about_it = |edit: &Edit| edit.nodes() == [node; 2];

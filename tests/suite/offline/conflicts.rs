@@ -114,3 +114,17 @@ fn scenario_36_a_clash_fails_with_base_ours_and_theirs_until_it_is_resolved() {
         assert_eq!((settled.name.as_str(), settled.mass), (name, Some(3)));
     }
 }
+
+#[test]
+fn scenario_35_a_version_is_kept_though_a_write_was_accepted_while_it_was_fetched() {
+    for meanwhile in [rename(earth(), "Terra"), Transform::new().link(luna(), Moon::PLANET, mars())] {
+        let rig = Rig::with(|server| server.set_versions(true));
+        let (fetched, answer) = (version_of_mars(&rig), rig.hold_read());
+        let _read = rig.start(|store| async move { store.find(mars()).await });
+        rig.update(meanwhile);
+        rig.release(answer);
+        rig.update(rename(mars(), "Ares"));
+
+        assert_eq!(versions_sent(&rig)[1], fetched);
+    }
+}

@@ -133,3 +133,38 @@ fn scenario_59_memory_and_storage_level_off_over_a_long_run() {
     assert!(kept.count_current < 50 && kept.bytes_current < 8_000, "1,000 more rounds kept {kept:?}");
     assert_eq!(rig.disk.memory.rows().len(), rows);
 }
+
+#[test]
+fn scenario_57_a_watch_of_a_long_outbox_costs_a_fetch_nothing() {
+    let rig = Rig::new();
+    rig.outbox().pause();
+    for mass in 0..1_000 {
+        rig.store.apply(weigh(mars(), mass)).unwrap();
+    }
+    rig.idle();
+    let fetch = || {
+        let cost = measure(|| {
+            rig.fetch(Moon::all());
+            rig.idle();
+        });
+        cost.count_total
+    };
+    let unwatched = fetch();
+    let _watch = rig.start(|store| async move { store.outbox().watch().changed().await });
+
+    assert!(fetch() <= unwatched);
+}
+
+#[test]
+fn an_answer_that_brings_nothing_new_costs_no_commit() {
+    let rig = Rig::with(|server| server.set_versions(true));
+    let poll = || {
+        rig.fetch(Planet::all());
+        rig.fetch(Planet::all().offset(1));
+        rig.fetch(mars());
+        rig.idle();
+        rig.disk.take_written().commits
+    };
+
+    assert_eq!([poll(), poll()], [3, 0]);
+}

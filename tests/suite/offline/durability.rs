@@ -306,3 +306,25 @@ fn scenario_50_a_removal_that_cannot_be_stored_cancels_no_create() {
     rig.settle();
     assert_eq!(rig.sent(), ["create planet name=Venus"]);
 }
+
+#[test]
+fn scenario_50_an_edit_with_nothing_to_send_leaves_the_view_too() {
+    #[derive(Model)]
+    struct Planet {
+        id: Id<Planet>,
+        #[attr(local, default)]
+        is_pinned: bool,
+    }
+    let (rig, disk) = (Rig::new(), Disk::default());
+    let builder = rig.builder().model::<Planet>().source(rig.server.clone());
+    let store = rig.run(builder.storage(disk.clone()).open()).unwrap();
+    let pin = || rig.run(store.update(Transform::new().set(Planet::by_id("mars"), Planet::IS_PINNED, true)));
+    disk.memory.set_full(true);
+    assert_eq!(kind(pin()), ErrorKind::Storage);
+    disk.memory.set_full(false);
+    rig.settle();
+    assert!(store.cache().is_empty() && !disk.holds("is_pinned"));
+
+    rig.run(pin().unwrap().confirmed()).unwrap();
+    assert!(disk.holds("is_pinned"));
+}

@@ -1,6 +1,9 @@
 //! The store when things go wrong. A test named `scenario_NN_…` shows that row of `sync-scenarios.md`.
 
+mod abandoned;
 mod batches;
+mod busy;
+mod callbacks;
 mod conflicts;
 mod conformance;
 mod connected;
@@ -8,6 +11,7 @@ mod cost;
 mod disk;
 mod durability;
 mod feed;
+mod forgetting;
 mod forms;
 mod http;
 mod identity;

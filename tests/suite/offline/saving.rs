@@ -169,3 +169,13 @@ fn scenario_44_a_dropped_receipt_cancels_nothing() {
 
     assert_eq!(rig.sent(), ["update planet/mars name=Ares"]);
 }
+
+#[test]
+fn a_save_that_changes_nothing_returns_on_a_store_with_no_source() {
+    let rig = Rig::new();
+    let store = rig.run(rig.builder().schema(&schema()).storage(super::disk::Disk::default()).open()).unwrap();
+    let venus = rig.run(store.create(new_planet("Venus"))).unwrap();
+    rig.idle();
+
+    rig.run(store.save(&mut Draft::new(venus))).unwrap();
+}

@@ -24,6 +24,16 @@ fn the_status_as_a_stream_starts_with_the_present_and_ends_with_the_store() {
 }
 
 #[test]
+fn what_a_watch_gets_counts_as_seen() {
+    let rig = Rig::new();
+    let (mut status, mut outbox) = (rig.store.watch_status(), rig.outbox().watch());
+    rig.update_refused(add_vulcan());
+
+    assert_eq!((status.get().failed, outbox.get()), (1, rig.entries()));
+    assert!(status.changed().now_or_never().is_none() && outbox.changed().now_or_never().is_none());
+}
+
+#[test]
 fn a_watch_of_the_outbox_wakes_for_each_change_of_an_entry_and_for_nothing_else() {
     let rig = Rig::new();
     let states = |entries: Vec<Entry>| Vec::from_iter(entries.iter().map(|entry| entry.state));

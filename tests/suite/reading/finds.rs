@@ -1,5 +1,7 @@
 //! Finds that are asked together.
 
+use std::time::Duration;
+
 use futures_util::future::join_all;
 use orbit_core::Result;
 use orbit_core::prelude::*;
@@ -81,6 +83,19 @@ async fn a_server_that_refuses_or_ignores_the_ids_is_asked_one_by_one_from_then_
         assert_eq!(stub.requests().len(), first_round + 2);
     }
     Ok(())
+}
+
+#[tokio::test]
+async fn a_server_whose_lists_by_ids_keep_timing_out_is_asked_one_by_one() -> Result<()> {
+    let stub = server_whose_lists_are(Reply::Silence).await;
+    let source = JsonApi::builder(stub.url()).timeout(Duration::from_millis(300)).build()?;
+    let store = Store::builder().model::<Planet>().source(source).policy(FetchPolicy::ServerOnly).open().await?;
+    for _ in 0..10 {
+        if find_together(&store, [1, 2]).await == named([1, 2]) {
+            return Ok(());
+        }
+    }
+    panic!("the finds never work: {:?}", targets(&stub));
 }
 
 #[tokio::test]

@@ -13,8 +13,8 @@ use std::task::{Context, Poll};
 
 pub use diff::{Diff, Moved, Placed};
 use shown::{Shown, Update};
-pub(crate) use watchers::Watchers;
 use watchers::{Callback, Listener, Watcher};
+pub(crate) use watchers::{Wakeups, Watchers};
 
 use super::{Queryable, Records};
 use crate::platform::{MaybeSend, lock};
@@ -40,6 +40,7 @@ use crate::platform::{MaybeSend, lock};
 /// assert_eq!(planets.get()[diff.inserted[0].index].name, "Mars");
 /// # Ok::<(), orbit_core::Error>(())
 /// ```
+#[must_use = "the query ends when this is dropped"]
 pub struct Live<Q: Queryable> {
     watcher: Arc<Mutex<Watcher>>,
     shown: Shown<Q::Item>,
@@ -95,9 +96,11 @@ impl<Q: Queryable<Item: Clone>> Live<Q> {
         }
     }
 
-    /// Calls `callback` after each change, on the thread that made it, until the subscription is dropped.
+    /// Calls `callback` after each change, until the subscription is dropped. No lock is held meanwhile,
+    /// so the callback may read and write the store.
     ///
-    /// No lock is held meanwhile, so the callback may read and write the store.
+    /// For an edit it is called on the thread that made that. For what a store's server or a connected
+    /// store has changed, it is called in a task of its own on the store's executor.
     pub fn on_change<F>(self, callback: F) -> Subscription
     where
         Self: MaybeSend + 'static,

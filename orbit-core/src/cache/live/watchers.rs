@@ -36,18 +36,37 @@ pub(super) enum Listener {
 pub(crate) struct Wakeups(Vec<Listener>);
 
 impl Wakeups {
+    /// Tasks come first, so that a callback which panics leaves none asleep.
     #[inline]
-    pub(crate) fn fire(self) {
+    pub(crate) fn fire(mut self) {
+        if self.0.is_empty() {
+            return;
+        }
+        self.wake_tasks();
         for listener in self.0 {
-            match listener {
-                Listener::Task(waker) => waker.wake(),
-                Listener::Callback(callback) => {
-                    if let Some(callback) = callback.upgrade() {
-                        callback.deliver();
-                    }
-                }
+            if let Listener::Callback(callback) = listener
+                && let Some(callback) = callback.upgrade()
+            {
+                callback.deliver();
             }
         }
+    }
+
+    /// Leaves only the callbacks.
+    pub(crate) fn wake_tasks(&mut self) {
+        self.0.retain(|listener| {
+            let Listener::Task(waker) = listener else { return true };
+            waker.wake_by_ref();
+            false
+        });
+    }
+
+    pub(crate) fn extend(&mut self, others: Self) {
+        self.0.extend(others.0);
+    }
+
+    pub(crate) fn one_by_one(self) -> impl Iterator<Item = Self> {
+        self.0.into_iter().map(|listener| Self(vec![listener]))
     }
 }
 

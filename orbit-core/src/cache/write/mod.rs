@@ -17,3 +17,4 @@ pub(crate) use editor::{Edit, Editor};
 pub(crate) use intake::Gate;
 pub use intake::Intake;
 pub(crate) use step::{Nodes, Step, doomed_with};
+pub(crate) use unload::Handles;

@@ -6,7 +6,8 @@ use super::RecordFilter;
 use super::line::{Delivery, Line};
 use crate::cache::{Row, Snapshot};
 use crate::error::{Error, ErrorKind, Result};
-use crate::store::shared::Shared;
+use crate::store::pace::Pace;
+use crate::store::shared::{Shared, State};
 use crate::sync::{Moment, Parcel};
 use crate::transform::{Operation, Transform};
 
@@ -46,7 +47,8 @@ impl Courier {
     }
 
     async fn run(mut self) {
-        while let Some(delivery) = std::future::poll_fn(|context| self.line.poll_next(context)).await {
+        let mut pace = Pace::default();
+        while let Some(delivery) = pace.next(|context| self.line.poll_next(context)).await {
             let result = match delivery {
                 Delivery::Changes(parcel) => self.deliver_changes(parcel),
                 Delivery::Edit(transform, moment, views) => self.deliver_edit(transform, moment, &views),
@@ -70,7 +72,7 @@ impl Courier {
         if let Some(filter) = &self.filter {
             parcel.filter(&**filter);
         }
-        self.to.request(|state| {
+        self.hand_over(|state| {
             if let Some(moments) = &mut state.lines.moments {
                 state.machine.receive(self.from.id, parcel, moments);
             }
@@ -92,7 +94,13 @@ impl Courier {
         if transform.is_empty() {
             return Ok(());
         }
-        self.to.request(|state| state.machine.submit_for(self.from.id, transform, moment).map(drop))
+        self.hand_over(|state| state.machine.submit_for(self.from.id, transform, moment).map(drop))
+    }
+
+    fn hand_over(&self, change: impl FnOnce(&mut State) -> Result<()>) -> Result<()> {
+        let result = self.to.change_in_task(|state| change(state.if_open()?));
+        self.to.wake_task();
+        result
     }
 }
 

@@ -23,6 +23,7 @@ const MAX_WAITING_EDITS: usize = 1 << 21;
 /// Gives all that happens to a store's records, in order. See [`Store::changes`].
 ///
 /// It does not keep the store open. As a [`Stream`](futures_core::Stream) it ends when the store is closed.
+#[must_use = "the feed ends when this is dropped"]
 pub struct ChangeFeed {
     shared: Arc<Shared>,
     inbox: Arc<Mutex<Inbox>>,
@@ -139,7 +140,6 @@ impl Store {
 
 impl ChangeFeed {
     /// Sets how many writes it may fall behind, which is at least one.
-    #[must_use]
     pub fn max_lag(self, writes: usize) -> Self {
         lock(&self.inbox).capacity = writes.max(1);
         self

@@ -1,24 +1,26 @@
 //! Adding pages up to one answer.
 
+use std::sync::Arc;
+
 use crate::error::Result;
 use crate::query::RawQuery;
-use crate::store::Store;
+use crate::store::shared::Shared;
 use crate::sync::{Answer, Answered, Tick, Turns};
 
 /// The members of a walk's pages so far. It counts as a read that is out, so that what is written
 /// or read meanwhile is known to be newer than its first page.
 pub(super) struct Tally {
-    store: Store,
+    shared: Arc<Shared>,
     began: Tick,
     whole: Option<Answered>,
     turns: Turns,
 }
 
 impl Tally {
-    pub(super) fn new(store: &Store) -> Self {
+    pub(super) fn new(shared: &Arc<Shared>) -> Self {
         Self {
-            store: store.clone(),
-            began: store.shared().read(|state| state.machine.begin_read()),
+            shared: shared.clone(),
+            began: shared.read(|state| state.machine.begin_read()),
             whole: None,
             turns: Turns::None,
         }
@@ -42,8 +44,8 @@ impl Tally {
     /// Takes the pages as one answer to `asked`.
     pub(super) fn finish(mut self, asked: &RawQuery) -> Result<Answer> {
         let whole = self.whole.take().unwrap_or_default();
-        let now = self.store.shared().runtime.now();
-        self.store.shared().request(|state| {
+        let now = self.shared.runtime.now();
+        self.shared.request(|state| {
             let answer = state.machine.finish_walk(self.began, asked, whole, self.turns)?;
             state.recent.note(asked, self.began, now);
             Ok(answer)
@@ -53,6 +55,6 @@ impl Tally {
 
 impl Drop for Tally {
     fn drop(&mut self) {
-        self.store.shared().read(|state| state.machine.end_read(self.began));
+        self.shared.read(|state| state.machine.end_read(self.began));
     }
 }

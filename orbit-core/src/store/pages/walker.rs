@@ -31,7 +31,7 @@ impl Walker {
         let mut walk = Walk::new(RawQuery { page, ..whole.clone() }, course.limits)?;
         let sees_all = cursor.is_none() && page.offset == 0 && is_unnarrowed(&whole);
         let completes = sees_all && course.is_cached && matches!(whole.target, Target::RelatedRecords { .. });
-        let relationship = completes.then(|| (whole, Tally::new(&store)));
+        let relationship = completes.then(|| (whole, Tally::new(store.shared())));
         if let Some(cursor) = cursor {
             walk = walk.resume(cursor)?;
         }
@@ -49,7 +49,7 @@ impl Walker {
         }
         if !self.course.is_cached {
             let (reply, answered) = oneshot::channel();
-            self.store.ask(NewRead::Uncached(Box::new(asked), reply))?;
+            self.store.shared().ask(NewRead::Uncached(Box::new(asked), reply))?;
             let page = Members::apart(self.store.schema(), answer(answered).await?)?;
             return self.pass(page).map(Some);
         }
@@ -61,7 +61,7 @@ impl Walker {
         if matches!(policy, FetchPolicy::CacheOnly | FetchPolicy::CacheFirst | FetchPolicy::CacheAndRefresh) {
             if let Some(page) = self.recall(&asked) {
                 if policy == FetchPolicy::CacheAndRefresh {
-                    self.store.ask(NewRead::Query(Box::new(asked), None))?;
+                    self.store.shared().ask(NewRead::Query(Box::new(asked), None))?;
                 }
                 return self.pass(page);
             }
@@ -69,12 +69,10 @@ impl Walker {
                 return self.turn_in_cache(&asked);
             }
         }
-        match self.store.fetch(&asked).await {
-            Ok(answer) => {
-                let query = RawQuery { position: asked.position, ..self.course.query.clone() };
-                let page = self.store.shared().read(|state| state.machine.compose(&query, answer))?;
-                self.pass_sifted(page)
-            }
+        let (shared, query) =
+            (self.store.shared(), RawQuery { position: asked.position.clone(), ..self.course.query.clone() });
+        match shared.result(&query, || shared.fetch(&asked)).await {
+            Ok(page) => self.pass_sifted(page),
             Err(silence) if policy != FetchPolicy::ServerOnly && silence.kind().is_transient() => {
                 match self.recall(&asked) {
                     Some(page) => self.pass(page),

@@ -1,5 +1,7 @@
 //! A list with all of its pages.
 
+use std::sync::Arc;
+
 use tracing::Instrument;
 
 use super::tally::Tally;
@@ -7,6 +9,7 @@ use crate::cache::{Item, Listing, Queryable, Records};
 use crate::error::Result;
 use crate::query::{FetchPolicy, RawQuery, Target, Walk};
 use crate::store::Store;
+use crate::store::shared::Shared;
 use crate::sync::{Answer, Route};
 
 impl Store {
@@ -37,16 +40,18 @@ impl Store {
             && let Some(listing) = self.without_server(query, &asked, policy)
         {
             if policy == FetchPolicy::CacheAndRefresh {
-                let store = self.clone();
-                self.shared().runtime.spawn(Box::pin(async move { _ = store.fetch_all(&asked, size).await }));
+                let shared = self.shared().clone();
+                self.shared().runtime.spawn(Box::pin(async move { _ = shared.fetch_all(&asked, size).await }));
             }
             return listing;
         }
-        let answer = self.fetch_all(&asked, size).await;
-        self.conclude(query, &asked, answer)
+        let result = self.shared().result(query, || self.shared().fetch_all(&asked, size)).await;
+        self.conclude(query, &asked, result)
     }
+}
 
-    async fn fetch_all(&self, asked: &RawQuery, size: Option<usize>) -> Result<Answer> {
+impl Shared {
+    async fn fetch_all(self: &Arc<Self>, asked: &RawQuery, size: Option<usize>) -> Result<Answer> {
         let mut paged = asked.clone();
         paged.page.limit = size;
         // Several models may be several collections, which no server sorts as one. The cache does, at the end.
@@ -56,7 +61,7 @@ impl Store {
         {
             paged.sorts.clear();
         }
-        let mut walk = Walk::new(paged, self.shared().reading.page_limits)?;
+        let mut walk = Walk::new(paged, self.reading.page_limits)?;
         let mut tally = Tally::new(self);
         while let Some(query) = walk.next_query()? {
             let page = self.fetch(&query).await?.answered;

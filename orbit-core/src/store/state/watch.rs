@@ -16,6 +16,7 @@ use crate::sync::RecordState;
 ///
 /// As a [`Stream`](futures_core::Stream) it gives the present state and then each new one, skipping
 /// those that the reader was too slow for, and it ends when the store is closed.
+#[must_use = "the watch ends when this is dropped"]
 pub struct StateWatch {
     shared: Arc<Shared>,
     id: WatcherId,

@@ -72,7 +72,8 @@ impl Task {
             write,
         };
         if commit.batch.is_empty() {
-            let is_news = !commit.updates.is_empty();
+            // An edit that has nothing to store may still be waited for.
+            let is_news = !commit.updates.is_empty() || state.machine.has_uncommitted();
             self.committed(state, commit, Ok(()), now);
             if is_news {
                 self.shared.wake_task();

@@ -16,13 +16,14 @@ use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 use tracing::Instrument;
 
+use super::pace::Pace;
 use super::shared::{Life, Reply, Shared, State};
 use crate::attachment::Transfer;
 use crate::attachment::blobs::{Inbox, Notice};
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::BoxFuture;
 use crate::query::RawQuery;
-use crate::record::Payload;
+use crate::record::{Name, Payload};
 use crate::schema::Schema;
 use crate::source::{Action, Outcome, Source, Write};
 use crate::storage::Storage;
@@ -38,6 +39,10 @@ const LONGEST_SLEEP: Duration = Duration::from_secs(24 * 60 * 60);
 enum Event {
     Read(Tick, Result<Payload>),
     Found(Box<Finds>, Result<Payload>),
+    /// The server has answered a find of this model, just after it failed to answer several as one.
+    FoundAlone(Name),
+    /// A read has ended, and there is nothing to take in.
+    Nothing,
     ReadUncached(Tick, Box<RawQuery>, Result<Payload>, Reply<Payload>),
     Called(Tick, Result<Payload>),
     Wrote(Outcome),
@@ -98,15 +103,15 @@ impl Task {
     }
 
     pub(super) async fn run(mut self) {
-        let shared = self.shared.clone();
+        let (shared, mut pace) = (self.shared.clone(), Pace::default());
         loop {
-            let event = std::future::poll_fn(|context| self.poll_event(context)).await;
+            let event = pace.next(|context| self.poll_event(context)).await;
             let now = shared.runtime.now();
-            if !shared.change(|state| self.step(state, event, now)) {
+            if !shared.change_in_task(|state| self.step(state, event, now)) {
                 return self.close().await;
             }
             // Outcomes join the queue for storage only as a change ends, so this is another.
-            shared.change(|state| self.commit(state, now));
+            shared.change_in_task(|state| self.commit(state, now));
             self.reply();
         }
     }
@@ -143,6 +148,7 @@ impl Task {
             Some(Event::Committed(commit, result)) => self.committed(state, *commit, result, now),
             Some(Event::Read(asked, result)) if is_open => self.reads.arrived(asked, result),
             Some(Event::Found(finds, result)) if is_open => self.found(&finds, result),
+            Some(Event::FoundAlone(model)) => self.coalescer.found_alone(&model),
             Some(Event::ReadUncached(asked, query, result, reply)) if is_open => {
                 _ = reply.send(state.machine.pass_on(asked, &query, result));
             }
@@ -165,6 +171,9 @@ impl Task {
             state.machine.connection.set_network(self.shared.runtime.is_online());
             self.start_reads(state);
             self.reads.finish(state, now);
+            if self.shared.has_lost_callers.swap(false, Ordering::AcqRel) {
+                self.reads.end_unwanted(&mut state.machine);
+            }
             state.machine.begin_episode(ChangeOrigin::Server);
             self.send_next(state, now);
         }
@@ -227,7 +236,7 @@ impl Task {
     async fn close(mut self) {
         let shared = self.shared.clone();
         self.finish_commit().await;
-        shared.change(|state| {
+        shared.change_in_task(|state| {
             if self.commits.unsent.take().is_some() {
                 state.machine.unsend();
             }
@@ -255,7 +264,7 @@ impl Task {
         let shared = self.shared.clone();
         while self.commits.is_running {
             if let Some(Event::Committed(commit, result)) = self.pending.next().await {
-                shared.change(|state| self.committed(state, *commit, result, shared.runtime.now()));
+                shared.change_in_task(|state| self.committed(state, *commit, result, shared.runtime.now()));
             }
         }
     }
@@ -265,16 +274,16 @@ impl Task {
         let (life, wakers) = self.shared.read(|state| {
             (state.receipts, state.new_reads, state.held_finds, state.flushes) = Default::default();
             state.disk.iter_mut().for_each(|disk| (disk.updates, disk.outcomes) = Default::default());
-            let mut wakers = take(&mut state.status_wakers);
-            wakers.append(&mut state.outbox_wakers);
-            wakers.extend(state.state_watchers.close());
+            let mut wakers = state.state_watchers.close();
+            state.status_alarms.ring(&mut wakers);
+            state.outbox_alarms.ring(&mut wakers);
             state.feeds.close(&mut wakers);
             state.lines.close(&mut wakers);
             (std::mem::replace(&mut state.life, Life::Closed), wakers)
         });
         wakers.into_iter().for_each(Waker::wake);
         self.shared.confirmed.publish(|| None);
-        self.shared.watchers.close().fire();
+        self.shared.watchers.close().wake_tasks();
         if let Life::Closing(replies) = life { replies } else { Vec::new() }
     }
 }

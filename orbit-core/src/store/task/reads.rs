@@ -1,14 +1,17 @@
 //! Reads that are out, and answers that must wait before they enter the cache.
 
 use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
 use std::time::Duration;
 
 use futures_channel::oneshot::Sender;
+use futures_util::future::{AbortHandle, Either, abortable, select};
 use tracing::Instrument;
 
 use super::{Event, Task, traced};
 use crate::call::Call;
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Result};
+use crate::platform::MaybeSend;
 use crate::query::RawQuery;
 use crate::record::{Payload, Value};
 use crate::source::Outcome;
@@ -30,11 +33,23 @@ struct Read {
     unasked: Option<ChangeOrigin>,
     key: Option<String>,
     replies: Vec<Reply<Answer>>,
+    /// It is for the cache too, so it is wanted even if no caller waits.
+    is_refresh: bool,
+    lease: Option<Arc<Lease>>,
+}
+
+/// Keeps a request going. Reads that share a request share this.
+struct Lease(AbortHandle);
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        self.0.abort();
+    }
 }
 
 impl Read {
     fn unasked(about: RawQuery, origin: ChangeOrigin, reply: Reply<Answer>) -> Self {
-        Self { query: about, unasked: Some(origin), key: None, replies: vec![reply] }
+        Self { query: about, unasked: Some(origin), key: None, replies: vec![reply], is_refresh: false, lease: None }
     }
 }
 
@@ -54,11 +69,14 @@ impl Task {
         self.send_finds();
     }
 
-    fn start_uncached(&mut self, machine: &mut Machine, query: RawQuery, reply: Reply<Payload>) {
+    fn start_uncached(&mut self, machine: &mut Machine, query: RawQuery, mut reply: Reply<Payload>) {
         let Some(source) = self.source.clone() else { return };
         let (asked, span) = (machine.begin_read(), tracing::info_span!("read", target = ?query.target));
         let read = async move {
-            let result = source.read(&query).await;
+            let result = match select(reply.cancellation(), source.read(&query)).await {
+                Either::Left(_) => Err(Error::new(ErrorKind::Discarded, "nobody waits for the page any more")),
+                Either::Right((result, _)) => result,
+            };
             Event::ReadUncached(asked, Box::new(query), result, reply)
         };
         self.pending.push(Box::pin(read.instrument(span)));
@@ -88,19 +106,35 @@ impl Task {
         let equal =
             key.as_ref().and_then(|key| self.reads.by_query.get(key)).filter(|asked| machine.is_current(**asked));
         if let Some(read) = equal.and_then(|asked| self.reads.out.get_mut(asked)) {
+            read.is_refresh |= reply.is_none();
             return read.replies.extend(reply);
         }
         let asked = machine.begin_read();
         machine.begin_loading(asked, &query);
         self.reads.by_query.extend(key.clone().map(|key| (key, asked)));
-        self.reads.out.insert(asked, Read { query: query.clone(), unasked: None, key, replies: Vec::from_iter(reply) });
+        let (is_refresh, replies) = (reply.is_none(), Vec::from_iter(reply));
+        self.reads
+            .out
+            .insert(asked, Read { query: query.clone(), unasked: None, key, replies, is_refresh, lease: None });
         self.send_or_gather(asked, query);
     }
 
     pub(super) fn send_read(&mut self, asked: Tick, query: RawQuery) {
         let Some(source) = self.source.clone() else { return };
         let span = tracing::info_span!("read", target = ?query.target);
-        self.pending.push(Box::pin(async move { Event::Read(asked, source.read(&query).await) }.instrument(span)));
+        self.send_for(&[asked], async move { Event::Read(asked, source.read(&query).await) }.instrument(span));
+    }
+
+    /// Runs a request for as long as any of these reads is out.
+    pub(super) fn send_for(&mut self, reads: &[Tick], request: impl Future<Output = Event> + MaybeSend + 'static) {
+        let (request, handle) = abortable(request);
+        let lease = Arc::new(Lease(handle));
+        for asked in reads {
+            if let Some(read) = self.reads.out.get_mut(asked) {
+                read.lease = Some(lease.clone());
+            }
+        }
+        self.pending.push(Box::pin(async { request.await.unwrap_or(Event::Nothing) }));
     }
 }
 
@@ -116,10 +150,7 @@ impl Reads {
             !result.as_ref().is_ok_and(|payload| machine.must_hold(payload))
         };
         for (asked, result) in Vec::from_iter(self.arrived.extract_if(.., can_enter)) {
-            let Some(Read { query, unasked, key, replies }) = self.out.remove(&asked) else { continue };
-            if let Some(key) = key.filter(|key| self.by_query.get(key) == Some(&asked)) {
-                self.by_query.remove(&key);
-            }
+            let Some(Read { query, unasked, replies, .. }) = self.take(asked) else { continue };
             let answer = match unasked {
                 Some(origin) => machine.finish_unasked(asked, origin, &query, result),
                 None => machine.finish_read(asked, &query, result),
@@ -129,5 +160,26 @@ impl Reads {
             }
             self.answers.extend(replies.into_iter().map(|reply| (reply, answer.clone())));
         }
+    }
+
+    /// Ends the reads whose callers have all gone. Callers who time out and ask again would otherwise
+    /// pile them up in front of a slow server.
+    pub(super) fn end_unwanted(&mut self, machine: &mut Machine) {
+        let unwanted = self.out.iter_mut().filter_map(|(asked, read)| {
+            read.replies.retain(|reply| !reply.is_canceled());
+            (read.replies.is_empty() && read.unasked.is_none() && !read.is_refresh).then_some(*asked)
+        });
+        for asked in Vec::from_iter(unwanted) {
+            self.take(asked);
+            machine.end_read(asked);
+        }
+    }
+
+    fn take(&mut self, asked: Tick) -> Option<Read> {
+        let read = self.out.remove(&asked)?;
+        if let Some(key) = read.key.as_ref().filter(|key| self.by_query.get(*key) == Some(&asked)) {
+            self.by_query.remove(key);
+        }
+        Some(read)
     }
 }

@@ -10,6 +10,7 @@ use crate::error::Error;
 use crate::options::Options;
 use crate::record::{Name, Value};
 use crate::source::Action;
+use crate::sync::Seq;
 use crate::transform::TransformId;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -65,6 +66,8 @@ pub(crate) struct Progress {
     pub(crate) has_news: bool,
     /// The bodies that were refused, which are not sent again unasked.
     pub(crate) refused: Vec<Vec<Action>>,
+    /// It lets the entries before this one go first.
+    pub(crate) place: Option<Seq>,
     pub(crate) batch: Option<Box<Batched>>,
 }
 

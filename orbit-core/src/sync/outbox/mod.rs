@@ -42,6 +42,8 @@ pub(crate) struct Outbox {
     under_way: BTreeSet<Seq>,
     pub(super) stirred: Stirred,
     pub(crate) files: Files,
+    /// Goes up whenever an entry may look different to the app.
+    pub(crate) revision: u64,
 }
 
 impl Outbox {
@@ -66,12 +68,14 @@ impl Outbox {
             self.files.own(&file);
         }
         self.entries.insert(seq, entry);
+        self.revision += 1;
         self.find_blocker(seq);
     }
 
     /// Takes an entry out. Those that waited for it look again only at [`release`](Self::release).
     pub(super) fn take(&mut self, seq: Seq) -> Option<Entry> {
         let mut entry = self.entries.remove(&seq)?;
+        self.revision += 1;
         self.stirred.note(entry.written());
         self.claims.remove(seq, &std::mem::take(&mut entry.claims));
         for request in entry.requests.iter().filter(|request| request.verb == Verb::Create) {
@@ -99,17 +103,24 @@ impl Outbox {
     }
 
     fn find_blocker(&mut self, seq: Seq) {
+        let before = self.blocker(seq);
         self.unfile(seq);
         let Some(entry) = self.entries.get(&seq) else { return };
         if let Some(blocker) = entry.claims.iter().filter_map(|claim| self.claims.rivals(seq, *claim).next()).max() {
             self.blockers.insert(seq, blocker);
             self.waiters.entry(blocker).or_default().insert(seq);
         }
+        self.revision += u64::from(self.blocker(seq) != before);
         self.refile(seq);
     }
 
     /// Files an entry by its progress, which has changed.
-    pub(super) fn refile(&mut self, seq: Seq) {
+    pub(super) fn revise(&mut self, seq: Seq) {
+        self.revision += 1;
+        self.refile(seq);
+    }
+
+    fn refile(&mut self, seq: Seq) {
         let Some(entry) = self.entries.get(&seq) else { return };
         let is_ready = entry.is_actionable() && !self.blockers.contains_key(&seq);
         let stage = entry.progress.stage;
@@ -131,11 +142,11 @@ impl Outbox {
         }
     }
 
-    /// The oldest entry that waits for nothing and has something to do, at a server that is not `held`.
+    /// The first in line of the entries that wait for nothing and have something to do, at a server that is not `held`.
     pub(super) fn first_ready(&mut self, held: &[usize]) -> Option<Seq> {
         loop {
             let open = self.ready.iter().enumerate().filter(|(server, _)| !held.contains(server));
-            let (seq, server) = open.filter_map(|(server, set)| Some((*set.first()?, server))).min()?;
+            let ((_, seq), server) = open.filter_map(|(server, set)| Some((self.first_in_line(set)?, server))).min()?;
             // When two handles prove to be one record, an earlier entry can come to stand in its way.
             if !self.entries[&seq].begun {
                 self.find_blocker(seq);
@@ -144,6 +155,13 @@ impl Outbox {
                 return Some(seq);
             }
         }
+    }
+
+    /// With its place. They stand by age, but for those that have been sent to the back.
+    fn first_in_line(&self, ready: &BTreeSet<Seq>) -> Option<(Seq, Seq)> {
+        let in_line = ready.iter().map(|seq| (self.entries[seq].progress.place.unwrap_or(*seq), *seq));
+        let sent_back = in_line.clone().take_while(|(place, seq)| place != seq).count();
+        in_line.take(sent_back + 1).min()
     }
 
     pub(crate) fn blocker(&self, seq: Seq) -> Option<Seq> {

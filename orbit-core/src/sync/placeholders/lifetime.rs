@@ -61,7 +61,7 @@ impl Machine {
         let found =
             refused.filter_map(|request| self.later_name_for(seq, request.node)).min_by_key(|(owner, _)| *owner);
         let Some((owner, create)) = found else { return Continue(()) };
-        if !self.uncommitted.is_empty() {
+        if !self.is_committed(owner) {
             return Break(Some(Next::Busy));
         }
         let create = create.clone();
@@ -128,7 +128,8 @@ impl Machine {
                 return Break(Some(Next::Probe(model.name.clone())));
             }
         }
-        if !self.uncommitted.is_empty() {
+        // A failed commit would take back the edit that supersedes it.
+        if !self.is_committed(seq) || self.uncommitted.iter().any(|done| done.nodes().any(|other| other == node)) {
             return Break(Some(Next::Busy));
         }
         self.cancel(seq, &BTreeSet::from([(node, Stamp::MAX)]));

@@ -73,7 +73,7 @@ impl Machine {
                 self.blame_link(sought.cell.node(), cause.kind(), reason, Some(cause))
             }
         };
-        self.update(seq, |progress, _| progress.refused.push(vec![action.clone()]));
+        self.note_refusal(seq, vec![action.clone()]);
         self.fail(seq, error, true);
         Break(None)
     }

@@ -52,6 +52,7 @@ impl Machine {
     pub(crate) fn upload_advanced(&mut self, blob: &str, bytes: u64) {
         if self.upload_in_flight().is_some_and(|upload| upload.file.blob == blob) {
             self.bytes_sent = bytes;
+            self.outbox.revision += 1;
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Answer, Answered, is_evaluable};
+use super::{Answer, Answered, is_evaluable, is_unnarrowed};
 use crate::cache::graph::{Graph, Node};
 use crate::cache::{Cache, Item, Listing, Origin, Plan};
 use crate::error::{Error, ErrorKind, Result};
@@ -70,12 +70,19 @@ impl Members {
 }
 
 impl Machine {
-    /// The result of a query that the server has answered.
-    pub(crate) fn compose(&mut self, query: &RawQuery, answer: Answer) -> Result<Members> {
+    /// The result of a query that the server has answered, yet to be [sifted](Members::sifted). `None`
+    /// if some of the answer has been unloaded since, so that the result would be short.
+    pub(crate) fn compose(&mut self, query: &RawQuery, answer: Answer) -> Result<Option<Members>> {
         self.ledger.refresh();
-        let Answer { answered, overtaken } = answer;
+        let Answer { answered, asked, overtaken } = answer;
+        self.check_not_cleared(asked)?;
         let partial = answered.partial;
         let (view, plan) = (&self.ledger.view, Plan::new(&self.ledger.view, query)?);
+        let tells_all_links = !partial && answered.omitted.is_empty() && is_unnarrowed(query);
+        let lacks_links = tells_all_links && plan.coverage(view).is_some_and(|coverage| coverage != Coverage::Whole);
+        if self.has_forgotten_any(asked, &answered.members) || (lacks_links && asked < self.freshness.forgot) {
+            return Ok(None);
+        }
         let resolve = |ids: &[RecordId]| Vec::from_iter(ids.iter().filter_map(|id| view.resolve(id).ok()?));
         let mut listed = resolve(&answered.members);
         listed.retain(|node| view.is_loaded(*node));
@@ -105,7 +112,7 @@ impl Machine {
             }
             _ => self.amend(&plan, query, listed, resolve(&overtaken))?,
         };
-        Members { graph: view.clone(), nodes, origin: Origin::Server, answered }.sifted(query)
+        Ok(Some(Members { graph: view.clone(), nodes, origin: Origin::Server, answered }))
     }
 
     fn amend(&self, plan: &Plan, query: &RawQuery, mut listed: Vec<Node>, overtaken: Vec<Node>) -> Result<Vec<Node>> {

@@ -24,6 +24,7 @@ use crate::transform::Presence;
 #[derive(Clone)]
 pub(crate) struct Answer {
     pub(crate) answered: Answered,
+    asked: Tick,
     /// Records written since it was asked, of which it may know nothing.
     overtaken: Vec<RecordId>,
 }
@@ -92,7 +93,7 @@ impl Machine {
         self.begin_episode(origin);
         let answer = result.and_then(|payload| {
             let listed = self.take_in(asked, about, &payload)?;
-            Ok(Answer { answered: Answered::new(self.ids(listed), payload), overtaken: Vec::new() })
+            Ok(Answer { answered: Answered::new(self.ids(listed), payload), asked, overtaken: Vec::new() })
         });
         self.end_read(asked);
         answer
@@ -150,20 +151,31 @@ impl Machine {
         let payload =
             Payload { primary: whole.members.clone(), omitted: whole.omitted.clone(), partial, ..Payload::default() };
         let listed = self.take_in(asked, query, &payload)?;
+        if self.has_forgotten_any(asked, &whole.members) {
+            return Ok(Answer { answered: whole, asked, overtaken: Vec::new() });
+        }
         Ok(self.remember(asked, query, Answered { members: self.ids(listed), ..whole }))
+    }
+
+    /// Whether any of an answer's records may have been unloaded since it was asked for.
+    fn has_forgotten_any(&self, asked: Tick, members: &[RecordId]) -> bool {
+        let view = &self.ledger.view;
+        let is_unknown =
+            |id| view.resolve(id).is_ok_and(|node| node.is_none_or(|node| view.presence(node) == Presence::Unknown));
+        asked < self.freshness.forgot && members.iter().any(is_unknown)
     }
 
     /// Whether a write to a to-many's record, or to one of these members, has been accepted since `asked`.
     fn was_written_since(&self, asked: Tick, target: &Target, members: &[RecordId]) -> bool {
         let Target::RelatedRecords { record, .. } = target else { return false };
-        let written = HashSet::from_iter(self.freshness.written_since(asked));
         let mut nodes = members.iter().chain([record]).filter_map(|id| self.ledger.confirmed.resolve(id).ok()?);
-        nodes.any(|node| written.contains(&node))
+        nodes.any(|node| self.freshness.is_written_since(node, asked))
     }
 
     /// Ends a read that leaves nothing to take in.
     pub(crate) fn end_read(&mut self, asked: Tick) {
         self.freshness.end_read(asked);
+        self.end_loading(asked, None);
     }
 
     /// Ends a read whose answer is not for the cache.
@@ -185,19 +197,16 @@ impl Machine {
                 true => Answered { partial: answered.partial, ..Answered::default() },
                 false => Answered { is_page: query.position.is_some(), ..answered.clone() },
             };
-            if let Some(dropped) = self.remembered.insert(key.clone(), kept) {
-                self.ledger.unsaved.query(dropped);
+            for changed in self.remembered.insert(key, kept) {
+                self.ledger.unsaved.query(changed);
             }
-            self.ledger.unsaved.query(key);
         }
-        Answer { answered, overtaken: self.ids(self.freshness.written_since(asked)) }
+        Answer { answered, asked, overtaken: self.ids(self.freshness.written_since(asked)) }
     }
 
     /// Confirms what an answer says, as of when it was asked, and gives its primary records.
     pub(super) fn take_in(&mut self, asked: Tick, query: &RawQuery, payload: &Payload) -> Result<Vec<Node>> {
-        if asked < self.freshness.cleared {
-            return Err(Error::new(ErrorKind::Discarded, "the store was cleared while this was being read"));
-        }
+        self.check_not_cleared(asked)?;
         let related = self.relationship_in(query, payload);
         let mut gate = self.freshness.as_of(asked);
         self.ledger.ingest(gate.as_mut().map(|gate| gate as _), |intake| {
@@ -207,11 +216,28 @@ impl Machine {
         let mut seen = HashSet::default();
         let resolved = payload.primary.iter().filter_map(|id| self.ledger.confirmed.resolve(id).ok()?);
         let listed: Vec<Node> = resolved.filter(|node| seen.insert(*node)).collect();
-        if let ([node], Some(version), true) = (&listed[..], &payload.version, asked > self.freshness.last_write) {
-            self.ledger.versions.entry(*node).or_default().latest = Some(version.clone());
-            self.ledger.unsaved.record(*node);
+        if let ([node], Some(version)) = (&listed[..], &payload.version) {
+            self.note_version(*node, version, asked);
         }
         Ok(listed)
+    }
+
+    fn check_not_cleared(&self, asked: Tick) -> Result<()> {
+        if asked < self.freshness.cleared {
+            return Err(Error::new(ErrorKind::Discarded, "the store was cleared while this was being read"));
+        }
+        Ok(())
+    }
+
+    /// A version that a write has overtaken is still better than none: it costs the next edit a check,
+    /// where none would let that overwrite another client's.
+    fn note_version(&mut self, node: Node, version: &String, asked: Tick) {
+        let latest = self.ledger.versions.get(&node).and_then(|versions| versions.latest.as_ref());
+        let is_news = latest.is_none_or(|latest| latest != version && !self.freshness.is_written_since(node, asked));
+        if is_news && self.ledger.confirmed.is_loaded(node) {
+            self.ledger.versions.entry(node).or_default().latest = Some(version.clone());
+            self.ledger.unsaved.record(node);
+        }
     }
 
     /// What the answer to a query for related records says about the relationship itself.

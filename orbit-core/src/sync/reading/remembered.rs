@@ -9,7 +9,7 @@ use crate::record::{Payload, RecordId, Value};
 /// How many answers are kept, and as many pages again, so that a long walk pushes out only pages.
 const CAPACITY: usize = 200;
 
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(crate) struct Answered {
     /// Counts up with each answer, so that the oldest can be dropped.
@@ -45,17 +45,20 @@ impl Remembered {
         self.answers.get(&asked.key()?)
     }
 
-    /// Gives the key that was dropped to make room.
-    pub(crate) fn insert(&mut self, key: String, answered: Answered) -> Option<String> {
-        let order = self.answers.values().map(|other| other.order + 1).max().unwrap_or_default();
-        let is_page = answered.is_page;
-        self.answers.insert(key, Answered { order, ..answered });
+    /// Gives the keys whose stored rows are now out of date. A newer `order` alone is not worth a commit.
+    pub(crate) fn insert(&mut self, key: String, answered: Answered) -> Vec<String> {
+        let order = self.answers.values().map(|other| other.order.saturating_add(1)).max().unwrap_or_default();
+        let (is_page, answered) = (answered.is_page, Answered { order, ..answered });
+        let is_news = self.answers.remove(&key).is_none_or(|old| Answered { order, ..old } != answered);
+        let mut changed = Vec::from_iter(is_news.then(|| key.clone()));
+        self.answers.insert(key, answered);
         let rivals = self.answers.iter().filter(|(_, other)| other.is_page == is_page);
-        if rivals.clone().count() <= CAPACITY {
-            return None;
+        if rivals.clone().count() > CAPACITY
+            && let Some(oldest) = rivals.min_by_key(|(_, other)| other.order).map(|(key, _)| key.clone())
+        {
+            self.answers.remove(&oldest);
+            changed.push(oldest);
         }
-        let oldest = rivals.min_by_key(|(_, other)| other.order)?.0.clone();
-        self.answers.remove(&oldest);
-        Some(oldest)
+        changed
     }
 }

@@ -115,6 +115,8 @@ impl Machine {
         }
         let action = match self.action_for(self.front(seq)?) {
             Ok(Some(action)) => action,
+            // Once it is confirmed, a failed commit could not take it back.
+            Ok(None) if !self.is_committed(seq) => return Some(Next::Busy),
             Ok(None) => {
                 self.accept(seq, &Payload::default());
                 return None;
@@ -211,7 +213,7 @@ impl Machine {
         let fresh_key = format!("{}-{}", self.settings.nonce, self.next_key);
         self.update(seq, |progress, request| {
             (progress.stage, progress.has_news) = (Stage::Sending, false);
-            progress.attempts += 1;
+            progress.attempts = progress.attempts.saturating_add(1);
             let is_repeat = request.unsure_since.is_some();
             request.unsure_since.get_or_insert(now);
             (request.key.get_or_insert(fresh_key).clone(), is_repeat)

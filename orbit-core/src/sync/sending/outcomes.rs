@@ -13,6 +13,11 @@ use crate::sync::{Machine, Seq};
 
 /// After this many unknown outcomes in a row, a request stops holding up the others.
 const MAX_UNKNOWNS: u32 = 5;
+/// After this many refusals, each sends an entry to the back of the line. A record that keeps being
+/// edited and refused would otherwise take every turn.
+const REFUSALS_IN_TURN: usize = 3;
+/// How many of an entry's refused bodies are remembered.
+const MAX_REFUSED: usize = 8;
 
 impl Machine {
     pub(crate) fn wrote(&mut self, outcome: Outcome, now: Duration) {
@@ -66,7 +71,7 @@ impl Machine {
     pub(in crate::sync) fn unknown(&mut self, seq: Seq, error: Error, now: Duration) {
         let Some((node, unknowns)) = self.update(seq, |progress, request| {
             (progress.stage, progress.error) = (Stage::Queued, Some(error.clone()));
-            request.unknowns += 1;
+            request.unknowns = request.unknowns.saturating_add(1);
             (request.node, request.unknowns)
         }) else {
             return;
@@ -143,11 +148,22 @@ impl Machine {
         };
         self.update(seq, |progress, _| {
             (progress.stage, progress.check, progress.error) = (Stage::Queued, check, Some(error.clone()));
-            progress.refused.push(vec![action]);
         });
+        self.note_refusal(seq, vec![action]);
         if check.is_none() {
             self.fail(seq, error, true);
         }
+    }
+
+    pub(in crate::sync) fn note_refusal(&mut self, seq: Seq, body: Vec<Action>) {
+        let back_of_the_line = self.next_seq;
+        self.update(seq, |progress, _| {
+            if progress.refused.len() == MAX_REFUSED {
+                progress.refused.remove(0);
+            }
+            progress.refused.push(body);
+            progress.place = (progress.refused.len() >= REFUSALS_IN_TURN).then_some(back_of_the_line);
+        });
     }
 
     /// Stops an entry whose first request has certainly not been applied. If it is `mendable`, later
@@ -213,7 +229,7 @@ impl Machine {
         }
         self.confirm(&request, answer);
         match next {
-            Some(_) => self.outbox.refile(seq),
+            Some(_) => self.outbox.revise(seq),
             None => self.retire(seq, Ok(())),
         }
         self.settle_borrowed(&request);

@@ -60,6 +60,9 @@ impl Machine {
         };
         let entry = &self.outbox.entries[&seq];
         if parts.actions.is_empty() {
+            if !self.is_committed(seq) {
+                return Break(Some(Next::Busy));
+            }
             self.accept_batch(seq, HashMap::default());
             return Break(None);
         }

@@ -35,10 +35,10 @@ impl Machine {
         };
         self.update(seq, |progress, _| {
             (progress.stage, progress.check, progress.error) = (Stage::Queued, check, Some(error.clone()));
-            progress.refused.push(parts.actions);
             let batch = progress.batch.get_or_insert_default();
             (batch.suspects, batch.is_explained) = (suspects, false);
         });
+        self.note_refusal(seq, parts.actions);
         if check.is_none() {
             self.fail(seq, for_a_missing_link(error), true);
         }
