@@ -10,6 +10,7 @@ mod connected;
 mod cost;
 mod disk;
 mod durability;
+mod executor;
 mod feed;
 mod forgetting;
 mod forms;
