@@ -1,8 +1,6 @@
 //! A graph that is built offline reaches Django once, through a proxy that drops replies and cuts connections.
 
 use std::net::Ipv4Addr;
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex};
 
 use orbit_core::Result;
 use orbit_core::prelude::*;
@@ -12,62 +10,13 @@ use orbit_core::store::{Entry, EntryState};
 use orbit_core::transform::Operation;
 use orbit_examples::models::{Moon, Planet, Star, Tag};
 use orbit_jsonapi::{Dialect, JsonApi};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpListener, TcpSocket, TcpStream};
+use tokio::net::TcpSocket;
 
 use super::server::RealServer;
 use crate::jsonapi::open;
+use crate::proxy::{Cuts, Proxy};
 
 const PLANETS: usize = 6;
-
-struct Proxy {
-    random: Mutex<fastrand::Rng>,
-    requests_cut: AtomicUsize,
-    replies_cut: AtomicUsize,
-}
-
-impl Proxy {
-    async fn start(server: &str) -> (String, Arc<Self>) {
-        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await.unwrap();
-        let url = format!("http://{}", listener.local_addr().unwrap());
-        let (random, (requests_cut, replies_cut)) = (Mutex::new(fastrand::Rng::with_seed(7)), Default::default());
-        let proxy = Arc::new(Self { random, requests_cut, replies_cut });
-        let (shared, upstream) = (proxy.clone(), server.trim_start_matches("http://").to_owned());
-        tokio::spawn(async move {
-            while let Ok((client, _)) = listener.accept().await {
-                tokio::spawn(shared.clone().relay(client, TcpStream::connect(&upstream).await.unwrap()));
-            }
-        });
-        (url, proxy)
-    }
-
-    /// A request is cut before any of it is passed on, so that none reaches the server after its sender has given up.
-    async fn relay(self: Arc<Self>, mut client: TcpStream, mut server: TcpStream) -> std::io::Result<()> {
-        let (mut up, mut down, mut is_asking) = (vec![0; 1 << 16], vec![0; 1 << 16], false);
-        loop {
-            tokio::select! {
-                read = client.read(&mut up) => match read? {
-                    0 => return Ok(()),
-                    _ if !std::mem::replace(&mut is_asking, true) && self.cuts(8, &self.requests_cut) => return Ok(()),
-                    length => server.write_all(&up[..length]).await?,
-                },
-                read = server.read(&mut down) => match read? {
-                    0 => return Ok(()),
-                    length if std::mem::take(&mut is_asking) && self.cuts(3, &self.replies_cut) => {
-                        return client.write_all(&down[..length / 2]).await;
-                    }
-                    length => client.write_all(&down[..length]).await?,
-                },
-            }
-        }
-    }
-
-    fn cuts(&self, one_in: u8, count: &AtomicUsize) -> bool {
-        let cuts = self.random.lock().unwrap().u8(..one_in) == 0;
-        count.fetch_add(cuts.into(), Ordering::Relaxed);
-        cuts
-    }
-}
 
 fn named(model: &str, op: Comparison, name: &str) -> RawQuery {
     RawQuery::records(model).filter(RawFilter::attribute("name", op, name)).limit(100).policy(FetchPolicy::ServerOnly)
@@ -115,7 +64,7 @@ async fn a_graph_built_offline_arrives_once() -> Result<()> {
     assert_eq!(store.flush().await.unwrap_err().kind(), ErrorKind::Offline);
     store.close().await?;
 
-    let (url, proxy) = Proxy::start(django.url()).await;
+    let (url, proxy) = Proxy::start(django.url(), 7, Cuts::one_in(8), Cuts::one_in(3)).await;
     let mut store = store_at(&url).await?;
     for round in 1.. {
         assert!(round < 500, "the outbox never drains: {:?}", store.outbox().entries());
@@ -134,7 +83,7 @@ async fn a_graph_built_offline_arrives_once() -> Result<()> {
             store = store_at(&url).await?;
         }
     }
-    assert!(proxy.requests_cut.load(Ordering::Relaxed) > 0 && proxy.replies_cut.load(Ordering::Relaxed) > 0);
+    assert!(proxy.requests.made() > 0 && proxy.replies.made() > 0);
 
     let witness = open(source(django.url())).await;
     for (model, count) in [("star", 1), ("tag", 1), ("planet", PLANETS), ("moon", PLANETS)] {
