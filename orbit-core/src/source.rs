@@ -120,12 +120,14 @@ pub struct Setup {
     schema: Schema,
     runtime: Arc<dyn Runtime>,
     confirmed: Confirmed,
+    /// The models that a router gives to other sources.
+    elsewhere: Vec<Name>,
 }
 
 impl Setup {
     /// For [preparing](Source::prepare) a source that is to be used without a store.
     pub fn new(schema: Schema, runtime: Arc<dyn Runtime>) -> Self {
-        Self { schema, runtime, confirmed: Confirmed::default() }
+        Self { schema, runtime, confirmed: Confirmed::default(), elsewhere: Vec::new() }
     }
 
     /// The store's schema.
@@ -136,6 +138,11 @@ impl Setup {
     /// The store's executor and clock.
     pub fn runtime(&self) -> &Arc<dyn Runtime> {
         &self.runtime
+    }
+
+    /// Whether this source is asked for a model's records. In a [`Router`], another may be.
+    pub fn serves(&self, model: &str) -> bool {
+        self.elsewhere.iter().all(|other| other != model)
     }
 
     /// A way to look at the store's records later, which a source may keep.

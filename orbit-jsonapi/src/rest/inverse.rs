@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use orbit_core::record::{Name, Payload, Record, RecordId, Relationship};
-use orbit_core::source::{Action, Outcome};
+use orbit_core::source::{Action, Outcome, Setup};
 use orbit_core::{Error, ErrorKind, FieldErrors, Options, Result};
 
 use super::nest::has_member_meta;
@@ -28,6 +28,24 @@ impl Relink {
 }
 
 impl Rest {
+    /// Fails if a save by the inverse would write another source's records to this server.
+    pub(super) fn check_routes(&self, setup: &Setup) -> Result<()> {
+        for model in setup.schema().models().iter().map(|model| model.name()).filter(|model| setup.serves(model)) {
+            let links = self.codec()?.shapes().of(model)?.links.iter();
+            for link in links.filter(|link| link.saved == Saved::ByInverse && link.is_sent) {
+                if let Some(target) = link.targets.iter().find(|target| !setup.serves(target)) {
+                    let message = format!(
+                        "`{model}.{}` is saved by its inverse, but another source serves `{target}`; \
+                         make it `Saved::Ids`, or `never_sent`",
+                        link.name
+                    );
+                    return Err(Error::new(ErrorKind::Config, message));
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// What is for the record's own request, and what is for those of others.
     pub(super) fn split_by_side(&self, action: &Action) -> Result<(Option<Action>, Vec<Relink>)> {
         let shape = self.codec()?.shapes().of(action.record().model())?;

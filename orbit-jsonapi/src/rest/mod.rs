@@ -98,6 +98,7 @@ impl Rest {
 impl Source for Rest {
     fn prepare(&mut self, setup: &Setup) -> Result<()> {
         self.codec = Some(RestCodec::new(setup.schema(), self.dialect.clone())?);
+        self.check_routes(setup)?;
         if self.takes_batches() {
             // Only an embedded record's holder is looked up, and a snapshot that is kept costs each write a copy.
             self.confirmed = setup.confirmed();

@@ -37,3 +37,10 @@ async fn members_on_another_server_are_read_there_and_saved_as_ids() -> Result<(
     assert_eq!(rest.requests()[2].body, r#"{"planet":{"moon_ids":["8","9"]}}"#);
     Ok(())
 }
+
+#[tokio::test]
+async fn members_on_another_server_cannot_be_saved_by_the_inverse() {
+    let server = Stub::start([]).await.unwrap();
+    let opened = open(RestDialect::active_model(), &server, &server).await;
+    crate::jsonapi::assert_fails(opened, ErrorKind::Config, &["`planet.moons`", "`Saved::Ids`"]);
+}

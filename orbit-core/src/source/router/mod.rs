@@ -142,8 +142,14 @@ impl Router {
 impl Source for Router {
     fn prepare(&mut self, setup: &Setup) -> Result<()> {
         self.check_settings(setup.schema())?;
-        for Member { name, source } in &mut self.members {
-            source.prepare(setup).map_err(|error| error.with_context(format!("the source `{name}`")))?;
+        for position in 0..self.members.len() {
+            let (name, mut own) = (&self.members[position].name, setup.clone());
+            let is_asked =
+                |first: &Member| first.name == *name || self.fallbacks_of(first).any(|(peer, _)| peer.name == *name);
+            let models = setup.schema().models().iter().map(|model| model.name());
+            own.elsewhere.extend(models.filter(|model| !is_asked(self.serving(model))).cloned());
+            let Member { name, source } = &mut self.members[position];
+            source.prepare(&own).map_err(|error| error.with_context(format!("the source `{name}`")))?;
         }
         self.schema = Some(setup.schema().clone());
         Ok(())
