@@ -27,6 +27,7 @@ use name_index::NameIndex;
 pub(crate) use order::{Order, SortKey};
 pub use relationship::RelationshipSchema;
 pub use rules::Rules;
+pub(crate) use supplement::letters;
 
 use crate::error::{Error, Result, suggest};
 

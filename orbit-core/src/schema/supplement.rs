@@ -51,10 +51,14 @@ fn wire_type(model: &ModelSchema) -> &str {
 /// Whether a field has this name, or this one on the wire in whichever case the source spells it.
 fn has_field(model: &ModelSchema, name: &Name, exact: Option<&str>) -> bool {
     let wire_name = exact.unwrap_or(name);
-    let letters = |name: &str| name.replace(['_', '-'], "").to_lowercase();
     let attributes = model.values.iter().map(|attribute| (&attribute.name, attribute.wire_name()));
     let mut fields = attributes.chain(model.relationships.iter().map(|related| (&related.name, related.wire_name())));
     fields.any(|(ours, exact)| {
         ours == name || exact.map_or(letters(ours) == letters(wire_name), |ours| ours == wire_name)
     })
+}
+
+/// What is left of a name in any case: the same for `DueDate`, `due_date` and `due-date`.
+pub(crate) fn letters(name: &str) -> String {
+    name.chars().filter(|letter| !matches!(letter, '_' | '-')).flat_map(char::to_lowercase).collect()
 }

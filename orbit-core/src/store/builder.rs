@@ -18,12 +18,15 @@ use crate::source::{Setup, Source};
 use crate::storage::{Batch, Storage};
 use crate::sync::{Header, Machine, Migrate, Migration, Servers, Settings};
 
+/// A function, so that the reader of a schema's JSON is linked only where it is asked for.
+type ReadSchema = fn(&Batch) -> Option<Schema>;
+
 /// Sets up a [`Store`]. See [`Store::builder`].
 #[derive(Default)]
 #[must_use = "a store is made by `open`"]
 pub struct StoreBuilder {
     schema: SchemaBuilder,
-    published: Option<FetchPolicy>,
+    published: Option<(FetchPolicy, ReadSchema)>,
     source: Option<Box<dyn Source>>,
     storage: Option<Box<dyn Storage>>,
     runtime: Option<Arc<dyn Runtime>>,
@@ -55,7 +58,7 @@ impl StoreBuilder {
     /// | `ServerThenCache` | the server's, or the stored one if the server is out of reach or wants a login |
     /// | `ServerOnly`, `CacheOnly` | that one, or an error |
     pub fn published_schema(self, policy: FetchPolicy) -> Self {
-        Self { published: Some(policy), ..self }
+        Self { published: Some((policy, Batch::published_schema)), ..self }
     }
 
     /// Sets the server. A store that has never had one confirms each edit at once.
@@ -148,7 +151,7 @@ impl StoreBuilder {
     ) -> Result<Store> {
         let Self {
             mut schema,
-            published: policy,
+            published,
             mut source,
             mut reading,
             probe_before_creates,
@@ -158,9 +161,9 @@ impl StoreBuilder {
             ..
         } = self;
         let mut fresh = None;
-        if let Some(policy) = policy {
+        if let Some((policy, read_schema)) = published {
             let stored = match storage {
-                Some(storage) => rows.insert(storage.open().await?).published_schema(),
+                Some(storage) => read_schema(rows.insert(storage.open().await?)),
                 None => None,
             };
             let published = Published::find(policy, stored, source.as_deref(), &runtime).await?;
@@ -207,7 +210,7 @@ impl StoreBuilder {
         let disk = storage.as_ref().map(|_| Disk::default());
         let shared = Arc::new(Shared::new(machine, disk, reading, runtime, setup.confirmed(), blobs));
         let mut task = Task::new(shared.clone(), source.map(Arc::from), storage.take(), inbox);
-        if policy == Some(FetchPolicy::CacheAndRefresh) && fresh.is_none() {
+        if matches!(published, Some((FetchPolicy::CacheAndRefresh, _))) && fresh.is_none() {
             task.refresh_schema();
         }
         shared.runtime.spawn(Box::pin(task.run()));

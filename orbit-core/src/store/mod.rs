@@ -134,7 +134,7 @@ impl Store {
         self.cache().fork()
     }
 
-    /// The edits that have not reached the server.
+    /// The edits that the server has not confirmed.
     pub fn outbox(&self) -> Outbox {
         Outbox(self.clone())
     }
@@ -230,6 +230,9 @@ impl Store {
     ///
     /// It sends nothing more: call [`flush`](Self::flush) first for that. Unsent edits stay in
     /// storage for the next run, and are lost if there is none. Dropping every clone closes it too.
+    ///
+    /// If a create is out that is unsafe to repeat, it waits up to five seconds for the answer, as the
+    /// next run would otherwise find it [in doubt](EntryState::InDoubt).
     ///
     /// # Errors
     /// [`Storage`](crate::ErrorKind::Storage) if the last commit fails.

@@ -1,13 +1,14 @@
 //! The outbox as an app sees it, for a tray of unsent edits.
 
 use std::fmt;
+use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
 use super::{OutboxWatch, Receipt, Store};
 use crate::attachment::UploadStatus;
 use crate::cache::Snapshot;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::options::Options;
 use crate::sync::{self, Conflict, Machine, Resolution, Seq, Stage};
 use crate::transform::{Operation, TransformId};
@@ -20,6 +21,16 @@ pub struct EntryId(pub(super) Seq);
 impl fmt::Display for EntryId {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)
+    }
+}
+
+/// Reads what `Display` writes.
+impl FromStr for EntryId {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let refusal = |_| Error::new(ErrorKind::Malformed, format!("`{text}` is not the number of an outbox entry"));
+        text.parse().map(Self).map_err(refusal)
     }
 }
 
@@ -37,6 +48,18 @@ pub enum EntryState {
     Failed,
     /// The server may or may not have it, and repeating it could do harm. Retry it, discard it, or adopt an id.
     InDoubt,
+}
+
+impl fmt::Display for EntryState {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Queued => f.pad("queued"),
+            Self::Waiting(first) => f.pad(&format!("waiting for {first}")),
+            Self::Sending => f.pad("sending"),
+            Self::Failed => f.pad("failed"),
+            Self::InDoubt => f.pad("in doubt"),
+        }
+    }
 }
 
 /// A transform that the server has not accepted yet, as it stood when it was listed.

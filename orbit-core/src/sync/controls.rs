@@ -165,7 +165,7 @@ impl Machine {
     pub(crate) fn clear(&mut self, force: bool) -> Result<()> {
         let count = self.outbox.entries.len();
         if count > 0 && !force {
-            return Err(blocked(format!("{count} edits have not reached the server; flush first, or clear by force")));
+            return Err(blocked(format!("{count} edits are not confirmed; flush first, or clear by force")));
         }
         Vec::from_iter(self.outbox.entries.keys().rev().copied()).into_iter().for_each(|seq| self.withdraw(seq));
         self.outbox.files.unstage_all();

@@ -15,7 +15,7 @@ use crate::error::{Error, ErrorKind, Result};
 /// let shape = ErrorShape::standard().message_at("/reason/text").field_at("/reason/property").invalid_status(409);
 /// let dialect = Dialect::standard().errors(shape);
 /// ```
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 #[must_use]
 pub struct ErrorShape {
     pub(crate) lists: Vec<String>,
@@ -26,7 +26,8 @@ pub struct ErrorShape {
     pub(crate) related_record: Option<String>,
     pub(crate) label_end: Option<String>,
     pub(crate) field_prefix: Option<String>,
-    pub(crate) html_escaped: bool,
+    /// A function, so that HTML's table of names is linked only where it is asked for.
+    pub(crate) unescape: Option<fn(&str) -> String>,
     pub(crate) fields_from_parameters: bool,
     pub(crate) invalid_statuses: Vec<u16>,
     pub(crate) kind_from_errors: bool,
@@ -47,7 +48,7 @@ impl ErrorShape {
             related_record: None,
             label_end: None,
             field_prefix: None,
-            html_escaped: false,
+            unescape: None,
             fields_from_parameters: true,
             invalid_statuses: Vec::new(),
             kind_from_errors: true,
@@ -132,7 +133,7 @@ impl ErrorShape {
 
     /// Sets whether messages are escaped for HTML. They are then turned back into plain text.
     pub fn html_escaped(self, html_escaped: bool) -> Self {
-        Self { html_escaped, ..self }
+        Self { unescape: html_escaped.then_some(|text| html_escape::decode_html_entities(text).into()), ..self }
     }
 
     /// Sets whether an error goes on the field in its `source.parameter`, as in `filter[name]`. It does by default.

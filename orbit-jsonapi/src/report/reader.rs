@@ -192,8 +192,7 @@ impl<'a> Reader<'a> {
     }
 
     fn plain(&self, message: String, context: &Context) -> String {
-        let message =
-            if self.shape.html_escaped { html_escape::decode_html_entities(&message).into() } else { message };
+        let message = self.shape.unescape.map(|unescape| unescape(&message)).unwrap_or(message);
         match &context.label {
             Some(label) => format!("{label}: {message}"),
             None => message,

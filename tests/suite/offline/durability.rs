@@ -1,5 +1,7 @@
 //! Crashes, full disks, restarts and logouts, and what is written when.
 
+use std::time::Duration;
+
 use futures_util::FutureExt;
 use orbit_core::prelude::*;
 use orbit_core::storage::{Batch, Storage};
@@ -183,6 +185,42 @@ fn scenario_56_closing_ends_waiters_and_ignores_late_answers() {
     assert_eq!(kind(rig.store.apply(remove(earth()))), ErrorKind::Closed);
     assert_eq!(planets_in(&rig.confirmed()), ["Earth", "Mars"]);
     assert_eq!(rig.disk.memory.rows(), stored);
+}
+
+#[test]
+fn scenario_56_closing_waits_for_the_answer_to_a_create_that_is_unsafe_to_repeat() {
+    for (script, states_left) in [(Script::serve(), vec![]), (Script::offline(), vec![Queued])] {
+        let mut rig = Rig::new();
+        let answer = rig.hold_write(script);
+        rig.update(add(&new_planet("Venus")));
+        let mut closing = rig.start(|store| async move { store.close().await });
+        rig.clock.advance(Duration::from_secs(4));
+        assert!((&mut closing).now_or_never().is_none());
+        rig.release(answer);
+        closing.now_or_never().expect("the answer ends the wait").unwrap();
+
+        rig.server.set_offline(true);
+        rig.reopen();
+        rig.idle();
+        assert_eq!(rig.states(), states_left);
+    }
+}
+
+#[test]
+fn scenario_56_closing_waits_five_seconds_at_most_and_not_at_all_for_an_update() {
+    for (edit, seconds, state) in [(add(&new_planet("Venus")), 5, InDoubt), (rename(mars(), "Ares"), 0, Queued)] {
+        let mut rig = Rig::new();
+        let _answer = rig.hold_write(Script::serve());
+        rig.update(edit);
+        let closing = rig.start(|store| async move { store.close().await });
+        rig.clock.advance(Duration::from_secs(seconds));
+        closing.now_or_never().expect("it has closed").unwrap();
+
+        rig.server.set_offline(true);
+        rig.reopen();
+        rig.idle();
+        assert_eq!(rig.states(), [state]);
+    }
 }
 
 #[test]

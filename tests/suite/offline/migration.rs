@@ -185,3 +185,31 @@ fn scenario_53_a_create_that_no_longer_fits_holds_back_what_links_to_its_record(
     rig.settle();
     assert_eq!(rig.sent(), ["create planet mass=5 name=Venus", "update moon/luna planet=1"]);
 }
+
+#[test]
+fn a_migration_that_spells_a_name_in_another_case_is_refused_before_it_uses_up_the_version() {
+    let (mut rig, _) = left_by_the_old_version();
+    let (stored, schema) = (rig.disk.memory.rows(), Schema::of::<renamed::World>().unwrap());
+    let migrating = |[world, owner, title]: [&'static str; 3], builder: StoreBuilder| {
+        builder.schema_version(1, move |_, migration| {
+            migration.rename_field("planet", "name", "caption").rename_model("planet", world);
+            migration.rename_field(owner, "caption", title).rename_field("moon", "planet", "host");
+            migration.rename_field("comet", "tail", "coma").rename_field("moon", "hue", "dropped_since");
+        })
+    };
+    let slips = [
+        (["World", "world", "title"], "names `World`, but the schema spells it `world`"),
+        (["world", "World", "title"], "names `World`, but the schema spells it `world`"),
+        (["world", "world", "TITLE"], "names `TITLE`, but the schema spells it `title`"),
+    ];
+    for (names, complaint) in slips {
+        let error = rig.run(migrating(names, rig.builder()).schema(&schema).open()).unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Schema);
+        assert_says(&error, complaint);
+        assert_eq!(rig.disk.memory.rows(), stored);
+    }
+
+    upgrade(&mut rig, schema, |builder| migrating(["world", "world", "title"], builder));
+    rig.settle();
+    assert!(rig.sent().contains(&"update world/mars title=Ares".to_owned()));
+}

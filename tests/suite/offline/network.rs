@@ -72,7 +72,7 @@ fn the_outbox_sends_nothing_while_the_device_is_offline() {
     let error = rig.run(rig.store.create(planet("Krypton"))).unwrap_err();
     assert_eq!((error.kind(), error.may_have_applied()), (ErrorKind::Offline, false));
     let error = rig.run(rig.store.flush()).unwrap_err();
-    assert_eq!(error.to_string(), "1 edit has not reached the server: the device is offline");
+    assert_eq!(error.to_string(), "1 edit is not confirmed: the device is offline");
     assert_eq!((rig.server.take_reads().len(), rig.server.take_writes().len()), (0, 0));
 
     device.set_online(true);

@@ -3,7 +3,7 @@
 use futures_util::FutureExt;
 use orbit_core::prelude::*;
 use orbit_core::store::EntryState::{Failed, InDoubt, Queued, Waiting};
-use orbit_core::store::{Outbox, Resolution, StatusWatch};
+use orbit_core::store::{EntryId, Outbox, Resolution, StatusWatch};
 use orbit_core::testing::Script;
 use orbit_core::transform::Operation;
 
@@ -31,6 +31,10 @@ fn entries_show_their_label_state_attempts_error_and_operations() {
         (None, Queued, 1, Some(ErrorKind::Offline)),
     ];
     assert_eq!(Vec::from_iter(facts), expected);
+    let shown = Vec::from_iter(entries.iter().map(|entry| entry.state.to_string()));
+    assert_eq!(shown, ["failed", "in doubt", &format!("waiting for {create}"), "queued"]);
+    assert_eq!(create.to_string().parse(), Ok(create));
+    assert_says(&"first".parse::<EntryId>().unwrap_err(), "`first` is not the number of an outbox entry");
     assert_eq!(entries[0].transform_id.as_str(), "first");
     assert_eq!(entries[2].operations, [Operation::RemoveRecord { record: venus.id.into_untyped() }]);
     let status = rig.store.status();
@@ -113,7 +117,7 @@ fn flush_returns_once_nothing_more_can_be_sent() {
     rig.update(rename(earth(), "Terra"));
     let offline = rig.run(rig.store.flush()).unwrap_err();
     assert_eq!(offline.kind(), ErrorKind::Offline);
-    assert_says(&offline, "2 edits have not reached the server");
+    assert_says(&offline, "2 edits are not confirmed");
 
     rig.server.set_offline(false);
     rig.server.next_write(Script::reject(invalid_name()));

@@ -120,11 +120,9 @@ impl Farm {
 
 fn state(entry: &Entry, all: &[Entry]) -> String {
     match entry.state {
-        EntryState::Failed => "failed".to_owned(),
-        EntryState::InDoubt => "in doubt".to_owned(),
         EntryState::Waiting(first) => {
             format!("waits for {}", all.iter().find(|other| other.id == first).map_or(0, number))
         }
-        _ => "queued".to_owned(),
+        state => state.to_string(),
     }
 }

@@ -80,7 +80,6 @@ impl Value {
     ///
     /// # Errors
     /// [`Malformed`](ErrorKind::Malformed) if it is text with a broken escape.
-    #[doc(hidden)]
     #[inline]
     pub fn from_raw(raw: &RawValue) -> Result<Self> {
         let json = raw.get();

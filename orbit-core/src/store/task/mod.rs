@@ -1,5 +1,6 @@
 //! The one task that does a store's I/O, so that dropping a caller's future harms nothing.
 
+mod closing;
 mod commits;
 mod files;
 mod finds;
@@ -8,7 +9,7 @@ mod reads;
 use std::mem::take;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use futures_channel::mpsc::UnboundedReceiver;
@@ -156,14 +157,14 @@ impl Task {
                 state.machine.outdate_reads();
                 self.reads.arrived(asked, result);
             }
-            Some(Event::Wrote(outcome)) if is_open => {
+            Some(Event::Wrote(outcome)) => {
                 let outcome = self.end_transfer(&mut state.machine, outcome);
                 state.machine.wrote(outcome, now);
             }
             Some(Event::Noticed(notice)) => self.notice(&mut state.machine, notice),
             Some(Event::Published(Ok(schema))) => state.machine.keep_published_schema(&schema),
             Some(Event::Published(Err(error))) => tracing::debug!(%error, "the published schema was not refreshed"),
-            Some(Event::WroteBatch(outcome)) if is_open => state.machine.wrote_batch(outcome, now),
+            Some(Event::WroteBatch(outcome)) => state.machine.wrote_batch(outcome, now),
             Some(Event::Checked(result)) if is_open => state.machine.checked(result, now),
             _ => {}
         }
@@ -231,68 +232,6 @@ impl Task {
             self.timer = Some((time, Box::pin(sleep)));
         }
     }
-
-    /// Commits what is left, and lets go of the storage. Answers that come now are ignored.
-    async fn close(mut self) {
-        let shared = self.shared.clone();
-        self.finish_commit().await;
-        shared.change_in_task(|state| {
-            if self.commits.unsent.take().is_some() {
-                state.machine.unsend();
-            }
-            self.abandon_transfer(&mut state.machine);
-            self.commits.retry_at = Duration::ZERO;
-            self.commit(state, shared.runtime.now());
-        });
-        self.finish_commit().await;
-        self.finish_blob_jobs().await;
-        self.pending.clear();
-        let closed = self.commits.close().await;
-        let result = shared.read(|state| match &mut state.disk {
-            Some(disk) => {
-                self.replies.extend(take(&mut disk.outcomes).into_iter().filter(|_| disk.error.is_none()));
-                disk.error.clone().map_or(closed, Err)
-            }
-            None if state.status.pending == 0 => closed,
-            None => closed.inspect(|()| tracing::warn!("a store with no storage was closed with unsent edits")),
-        });
-        self.reply();
-        self.end().into_iter().for_each(|reply| _ = reply.send(result.clone()));
-    }
-
-    async fn finish_commit(&mut self) {
-        let shared = self.shared.clone();
-        while self.commits.is_running {
-            if let Some(Event::Committed(commit, result)) = self.pending.next().await {
-                shared.change_in_task(|state| self.committed(state, *commit, result, shared.runtime.now()));
-            }
-        }
-    }
-
-    /// Ends everyone's wait, and gives those who wait for the close itself.
-    fn end(&mut self) -> Vec<Reply> {
-        let (life, wakers) = self.shared.read(|state| {
-            (state.receipts, state.new_reads, state.held_finds, state.flushes) = Default::default();
-            state.disk.iter_mut().for_each(|disk| (disk.updates, disk.outcomes) = Default::default());
-            let mut wakers = state.state_watchers.close();
-            state.status_alarms.ring(&mut wakers);
-            state.outbox_alarms.ring(&mut wakers);
-            state.feeds.close(&mut wakers);
-            state.lines.close(&mut wakers);
-            (std::mem::replace(&mut state.life, Life::Closed), wakers)
-        });
-        wakers.into_iter().for_each(Waker::wake);
-        self.shared.confirmed.publish(|| None);
-        self.shared.watchers.close().wake_tasks();
-        if let Life::Closing(replies) = life { replies } else { Vec::new() }
-    }
-}
-
-/// An executor that shuts down, or a source that panics, leaves no future hanging.
-impl Drop for Task {
-    fn drop(&mut self) {
-        self.end();
-    }
 }
 
 fn traced<T>(outcome: Outcome<T>) -> Outcome<T> {
@@ -310,8 +249,8 @@ fn what_is_left(state: &State) -> Result<()> {
     let (outbox, connection) = (&state.machine.outbox, &state.machine.connection);
     let start = match outbox.entries.len() {
         0 => return Ok(()),
-        1 => "1 edit has not reached the server".to_owned(),
-        count => format!("{count} edits have not reached the server"),
+        1 => "1 edit is not confirmed".to_owned(),
+        count => format!("{count} edits are not confirmed"),
     };
     let stuck = outbox.failed.iter().chain(&outbox.in_doubt).min().and_then(|seq| outbox.entries[seq].error());
     Err(match stuck.or_else(|| connection.any_trouble()) {

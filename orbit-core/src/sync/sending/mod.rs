@@ -233,6 +233,14 @@ impl Machine {
         }
     }
 
+    /// Whether a write is out that could not be repeated if its answer never came.
+    pub(crate) fn risks_doubt(&self, now: Duration) -> bool {
+        match self.flight {
+            Some(Flight::Write { seq, .. } | Flight::Batch { seq, .. }) => !self.is_safe_to_repeat(seq, now),
+            _ => false,
+        }
+    }
+
     /// Whether the entry is being sent or looked into, itself or as part of another's request.
     pub(super) fn is_in_flight(&self, seq: Seq) -> bool {
         match self.flight {

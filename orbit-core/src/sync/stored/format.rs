@@ -1,4 +1,4 @@
-//! The rows of format 1, as `docs/offline.md` describes them. They go by names, never by positions.
+//! The rows of format 1, as `docs/storage.md` describes them. They go by names, never by positions.
 
 use std::borrow::Cow;
 use std::collections::BTreeSet;

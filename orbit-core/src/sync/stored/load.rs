@@ -67,6 +67,7 @@ impl Machine {
             (Migration::default(), stored.as_ref().is_some_and(|old| old.schema_version < ours.schema_version));
         if let Some((migrate, stored)) = migrate.zip(stored.as_ref()).filter(|_| migrates) {
             migrate(stored.schema_version, &mut migration);
+            migration.check(self.ledger.confirmed.schema())?;
         }
         self.queues |= stored.as_ref().is_some_and(|stored| stored.has_had_source);
         self.distrusted =

@@ -2,10 +2,14 @@
 
 use std::fmt;
 
+use crate::error::{Error, Result};
 use crate::record::{Name, Value};
+use crate::schema::{Schema, letters};
 
 /// Says how data that an older version of the app stored is to be read. It applies to the cached
 /// records and to the queued edits alike, in the order given. Added and reordered fields need none.
+///
+/// It takes schema names, which are in snake case: `dark_nebula` for the struct `DarkNebula`.
 ///
 /// See [`StoreBuilder::schema_version`](crate::StoreBuilder::schema_version).
 #[derive(Default)]
@@ -52,33 +56,64 @@ impl Migration {
     }
 
     pub(super) fn model<'a>(&'a self, stored: &'a str) -> &'a str {
-        self.follow(stored, "", None).0
+        follow(&self.changes, stored, "", None).0
     }
 
     /// A stored field's present name. Its value, if given, is converted.
     pub(super) fn field<'a>(&'a self, stored_model: &'a str, stored: &'a str, value: Option<&mut Value>) -> &'a str {
-        self.follow(stored_model, stored, value).1
+        follow(&self.changes, stored_model, stored, value).1
     }
 
-    #[inline]
-    fn follow<'a>(
-        &'a self,
-        mut owner: &'a str,
-        mut field: &'a str,
-        mut value: Option<&mut Value>,
-    ) -> (&'a str, &'a str) {
-        for change in &self.changes {
-            match (change, &mut value) {
-                (Change::Model { old, new }, _) if old == owner => owner = new,
-                (Change::Field { model, old, new }, _) if model == owner && old == field => field = new,
-                (Change::Values { model, attribute, convert }, Some(value)) if model == owner && attribute == field => {
-                    **value = convert(std::mem::take(value));
+    /// A migration runs once, so a name in the wrong case must stop it. Any other that the schema
+    /// lacks may have been dropped since.
+    pub(super) fn check(&self, schema: &Schema) -> Result<()> {
+        for (position, change) in self.changes.iter().enumerate() {
+            let (model, field) = match change {
+                Change::Model { new, .. } => (new, ""),
+                Change::Field { model, new: field, .. } | Change::Values { model, attribute: field, .. } => {
+                    (model, &**field)
                 }
-                _ => {}
+            };
+            let (model, field) = follow(&self.changes[position + 1..], model, field, None);
+            let model = pick(model, schema.models().iter().map(|known| (known.name(), known)))?;
+            if let Some(model) = model.filter(|_| !field.is_empty()) {
+                let fields = model.values.iter().map(|known| &known.name);
+                pick(field, fields.chain(model.relationships.iter().map(|known| &known.name)).map(|name| (name, ())))?;
             }
         }
-        (owner, field)
+        Ok(())
     }
+}
+
+fn pick<'a, T>(name: &str, mut known: impl Iterator<Item = (&'a Name, T)> + Clone) -> Result<Option<T>> {
+    if let Some((_, found)) = known.clone().find(|(known, _)| *known == name) {
+        return Ok(Some(found));
+    }
+    if let Some((meant, _)) = known.find(|(known, _)| letters(known) == letters(name)) {
+        return Err(Error::schema(format!("the migration names `{name}`, but the schema spells it `{meant}`")));
+    }
+    tracing::warn!(name, "the migration names something that the schema lacks");
+    Ok(None)
+}
+
+#[inline]
+fn follow<'a>(
+    changes: &'a [Change],
+    mut owner: &'a str,
+    mut field: &'a str,
+    mut value: Option<&mut Value>,
+) -> (&'a str, &'a str) {
+    for change in changes {
+        match (change, &mut value) {
+            (Change::Model { old, new }, _) if old == owner => owner = new,
+            (Change::Field { model, old, new }, _) if model == owner && old == field => field = new,
+            (Change::Values { model, attribute, convert }, Some(value)) if model == owner && attribute == field => {
+                **value = convert(std::mem::take(value));
+            }
+            _ => {}
+        }
+    }
+    (owner, field)
 }
 
 impl fmt::Debug for Migration {
