@@ -47,8 +47,14 @@ mod docs {
     #[doc = include_str!("../../docs/browser.md")]
     struct Browser;
 
-    #[doc = include_str!("../../docs/reading.md")]
-    struct Reading;
+    #[doc = include_str!("../../docs/queries.md")]
+    struct Queries;
+
+    #[doc = include_str!("../../docs/writing.md")]
+    struct Writing;
+
+    #[doc = include_str!("../../docs/storage.md")]
+    struct Storage;
 
     #[doc = include_str!("../../docs/coming-from.md")]
     struct ComingFrom;
@@ -61,4 +67,7 @@ mod docs {
 
     #[doc = include_str!("../../docs/rest.md")]
     struct Rest;
+
+    #[doc = include_str!("../../docs/testing.md")]
+    struct Testing;
 }
