@@ -163,9 +163,8 @@ impl Machine {
 
     /// Forgets every record and query and, if `force`, the entries that would otherwise prevent it.
     pub(crate) fn clear(&mut self, force: bool) -> Result<()> {
-        let count = self.outbox.entries.len();
-        if count > 0 && !force {
-            return Err(blocked(format!("{count} edits are not confirmed; flush first, or clear by force")));
+        if !force && let Some(backlog) = self.outbox.describe_backlog() {
+            return Err(blocked(format!("{backlog}; flush first, or clear by force")));
         }
         Vec::from_iter(self.outbox.entries.keys().rev().copied()).into_iter().for_each(|seq| self.withdraw(seq));
         self.outbox.files.unstage_all();

@@ -247,11 +247,7 @@ fn traced<T>(outcome: Outcome<T>) -> Outcome<T> {
 /// Why the outbox is not empty, when nothing more can be sent.
 fn what_is_left(state: &State) -> Result<()> {
     let (outbox, connection) = (&state.machine.outbox, &state.machine.connection);
-    let start = match outbox.entries.len() {
-        0 => return Ok(()),
-        1 => "1 edit is not confirmed".to_owned(),
-        count => format!("{count} edits are not confirmed"),
-    };
+    let Some(start) = outbox.describe_backlog() else { return Ok(()) };
     let stuck = outbox.failed.iter().chain(&outbox.in_doubt).min().and_then(|seq| outbox.entries[seq].error());
     Err(match stuck.or_else(|| connection.any_trouble()) {
         _ if connection.paused => Error::new(ErrorKind::Blocked, format!("{start}, as the outbox is paused")),

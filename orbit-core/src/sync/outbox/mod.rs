@@ -51,6 +51,15 @@ impl Outbox {
         Self { ready: vec![BTreeSet::new(); servers.count()], servers, ..Self::default() }
     }
 
+    /// How many entries there are, as the start of a message. `None` if there is none.
+    pub(crate) fn describe_backlog(&self) -> Option<String> {
+        match self.entries.len() {
+            0 => None,
+            1 => Some("1 edit is not confirmed".to_owned()),
+            count => Some(format!("{count} edits are not confirmed")),
+        }
+    }
+
     /// The server to which an entry's first request goes.
     pub(super) fn server_of(&self, seq: Seq) -> usize {
         let first = self.entries.get(&seq).and_then(|entry| entry.requests.front());
