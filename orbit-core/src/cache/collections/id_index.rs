@@ -19,7 +19,7 @@ pub(crate) struct IdIndex {
     blocks_in_use: Slots,
     /// One more than the slot of each number: first the low ones, then block after block.
     numbered: Column<NonZeroU32, 128>,
-    /// IdPolicy that are no number, and each further slot of one that is.
+    /// Ids that are no number, and each further slot of one that is.
     others: HashIndex,
 }
 
