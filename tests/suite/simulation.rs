@@ -14,3 +14,11 @@ fn two_hundred_seeds_keep_every_invariant_and_reach_every_fault() {
     }
     assert_eq!(unreached(&reached), [""; 0]);
 }
+
+#[test]
+fn seeds_that_reach_rare_corners_keep_every_invariant() {
+    for seed in [4393, 7340, 9995, 12433, 13645, 22001] {
+        let run = run(seed);
+        assert_eq!(run.failure, None, "seed {seed}:\n{}", run.trace.join("\n"));
+    }
+}

@@ -51,7 +51,9 @@ impl Machine {
             if progress.stage != Stage::Queued {
                 (progress.stage, progress.check, progress.conflicts, request.unknowns) = (Stage::Queued, None, None, 0);
             }
-            request.unsure_since.take_if(|_| as_new);
+            if as_new {
+                (request.unsure_since, request.key) = (None, None);
+            }
         });
         self.connection.try_now();
         Ok(())
@@ -70,7 +72,7 @@ impl Machine {
             return Ok(());
         }
         let primary = vec![RecordId::new(&self.ledger.confirmed.model(create.node).name, id)];
-        self.accept(seq, &Payload { primary, ..Payload::default() });
+        self.accept(seq, &self.brought_up_to_date(Payload { primary, ..Payload::default() }));
         Ok(())
     }
 

@@ -6,6 +6,7 @@ use foldhash::{HashMap, HashSet};
 
 use crate::cache::graph::{Cell, Edge, End, Graph, Node};
 use crate::cache::write::{Gate, Nodes, Step, doomed_with};
+use crate::record::Name;
 
 /// The order in which reads were asked and writes accepted.
 pub(crate) type Tick = u64;
@@ -19,6 +20,13 @@ enum Fact {
     Edge(Edge),
 }
 
+/// When each id was deleted whose record no longer goes by it, by model and id.
+type FreedIds = HashMap<(usize, Name), Tick>;
+
+fn server_id(graph: &Graph, node: Node) -> Option<(usize, Name)> {
+    Some((node.model(), graph.directory.remote(node)?.as_str()?.into()))
+}
+
 /// When each fact was last stated. Facts are noted only while an older read is out.
 #[derive(Default)]
 pub(super) struct Freshness {
@@ -27,6 +35,7 @@ pub(super) struct Freshness {
     stated: HashMap<Fact, Tick>,
     /// When a write of each record was last accepted. An older list may lack or misplace it.
     written: HashMap<Node, Tick>,
+    freed_ids: FreedIds,
     pub(super) last_write: Tick,
     /// When the store was last cleared. What was asked before that never enters it.
     pub(super) cleared: Tick,
@@ -50,7 +59,7 @@ impl Freshness {
     /// No read that is out will enter, so nothing need be noted for those.
     pub(super) fn clear(&mut self) {
         self.cleared = self.tick();
-        (self.stated, self.written, self.size_after_pruning) = Default::default();
+        (self.stated, self.written, self.freed_ids, self.size_after_pruning) = Default::default();
     }
 
     /// The records that it knows something newer of than some read that is out. It goes by their places.
@@ -68,7 +77,7 @@ impl Freshness {
     pub(super) fn end_read(&mut self, asked: Tick) {
         self.reads_out.remove(&asked);
         if self.reads_out.is_empty() {
-            (self.stated, self.written, self.size_after_pruning) = Default::default();
+            (self.stated, self.written, self.freed_ids, self.size_after_pruning) = Default::default();
         } else if self.stated.len() + self.written.len() > 2 * self.size_after_pruning {
             self.prune();
         }
@@ -78,6 +87,7 @@ impl Freshness {
         let oldest = self.reads_out.first().copied().unwrap_or(Tick::MAX);
         self.stated.retain(|_, stated| *stated > oldest);
         self.written.retain(|_, accepted| *accepted > oldest);
+        self.freed_ids.retain(|_, deleted| *deleted > oldest);
         self.size_after_pruning = self.stated.len() + self.written.len();
     }
 
@@ -88,6 +98,11 @@ impl Freshness {
             self.written.extend(nodes.map(|node| (node, self.last_write)));
         }
         self.last_write
+    }
+
+    /// Notes that a deleted record has given up its id, which an older read must still find to be deleted.
+    pub(super) fn free_id(&mut self, graph: &Graph, node: Node) {
+        self.freed_ids.extend(server_id(graph, node).zip(self.stated.get(&Fact::Existence(node)).copied()));
     }
 
     pub(super) fn is_written_since(&self, node: Node, asked: Tick) -> bool {
@@ -107,12 +122,14 @@ impl Freshness {
     /// The gate for what was true as of `tick`, unless nothing could clash with it.
     pub(super) fn as_of(&mut self, tick: Tick) -> Option<AsOf<'_>> {
         let notes = self.reads_out.first().is_some_and(|oldest| *oldest < tick);
-        (notes || !self.stated.is_empty()).then_some(AsOf { stated: &mut self.stated, tick, notes })
+        let Self { stated, freed_ids, .. } = self;
+        (notes || !stated.is_empty()).then_some(AsOf { stated, freed_ids, tick, notes })
     }
 }
 
 pub(super) struct AsOf<'a> {
     stated: &'a mut HashMap<Fact, Tick>,
+    freed_ids: &'a FreedIds,
     tick: Tick,
     notes: bool,
 }
@@ -134,9 +151,17 @@ impl AsOf<'_> {
         !self.is_overtaken(Fact::Existence(node))
     }
 
+    fn has_an_id_freed_since(&self, graph: &Graph, node: Node) -> bool {
+        let deleted = || self.freed_ids.get(&server_id(graph, node)?);
+        !self.freed_ids.is_empty() && deleted().is_some_and(|deleted| *deleted > self.tick)
+    }
+
     fn is_decided_since(&self, graph: &Graph, edge: Edge) -> bool {
-        let removed_since = |end: End| graph.is_removed(end.node()) && self.is_overtaken(Fact::Existence(end.node()));
-        let by_end = |end| self.is_overtaken(Fact::End(end)) || removed_since(end);
+        let removed_since = |node| {
+            (graph.is_removed(node) && self.is_overtaken(Fact::Existence(node)))
+                || self.has_an_id_freed_since(graph, node)
+        };
+        let by_end = |end: End| self.is_overtaken(Fact::End(end)) || removed_since(end.node());
         by_end(edge.from) || by_end(edge.to) || self.is_overtaken(Fact::Edge(edge.undirected()))
     }
 
@@ -161,6 +186,7 @@ impl AsOf<'_> {
 impl Gate for AsOf<'_> {
     fn admit(&mut self, graph: &Graph, step: Step) -> Option<Step> {
         let step = match step {
+            Step::Add(node) | Step::Load(node) if self.has_an_id_freed_since(graph, node) => return None,
             // It has been removed since, or unloaded with the newer values that this would lack.
             Step::Add(node) | Step::Load(node) if !self.decides_existence(node) && !graph.is_loaded(node) => {
                 return None;

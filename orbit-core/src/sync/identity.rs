@@ -20,6 +20,7 @@ impl Machine {
         }
         self.outbox.revision += 1;
         if let Some(removed) = holder.take_if(|holder| confirmed.is_removed(*holder)) {
+            self.freshness.free_id(confirmed, removed);
             self.ledger.edit(|editor| editor.retire(removed));
         }
         if holder.is_none() && self.ledger.confirmed.directory.remote(node).is_none() {

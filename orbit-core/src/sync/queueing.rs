@@ -77,6 +77,7 @@ impl Machine {
                 format!("{} is being added already", trial.id(node).describe()),
             ));
         }
+        renamed.iter().for_each(|old| self.freshness.free_id(&self.ledger.confirmed, *old));
         self.ledger.confirmed.directory = trial.directory;
         let named = steps.iter().flat_map(Step::nodes).filter(|node| !self.ledger.view.is_loaded(*node));
         self.ledger

@@ -68,11 +68,15 @@ impl World {
         let is_same = |a: &RecordId, b: &RecordId| {
             a == b || view.row(a).is_some_and(|row| Some(row.id()) == view.row(b).map(|row| row.id()))
         };
+        // An undo may write the name that the server has had all along, which then need not be sent.
+        let server = self.network.server.cache();
+        let is_held =
+            |name: &str| server.all_rows().any(|row| row.value("name").and_then(|held| held.as_str()) == Some(name));
         let is_overwritten = |name: &String, id: &RecordId| {
             let later = self.written.iter().skip_while(|(written, _)| written != name).skip(1);
             later
                 .filter(|(_, other)| is_same(id, other))
-                .any(|(later, _)| log.delivered.contains(later) || queued.contains(later))
+                .any(|(later, _)| log.delivered.contains(later) || queued.contains(later) || is_held(later))
         };
         owed.retain(|name, id| {
             !log.delivered.contains(name)

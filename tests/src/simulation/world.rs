@@ -159,7 +159,8 @@ impl World {
         self.network.note(format_args!("app: update {:?}", transform.operations()));
         let last_of_each: BTreeMap<RecordId, String> =
             names(transform.operations()).map(|(name, id)| (id, name)).collect();
-        let given: Vec<(String, RecordId)> = last_of_each.into_iter().map(|(id, name)| (name, id)).collect();
+        // In the order of writing, as two of the records may turn out to be one.
+        let given = Vec::from_iter(names(transform.operations()).filter(|(name, id)| last_of_each[id] == *name));
         self.written.extend(given.clone());
         self.start(async move {
             let Ok(receipt) = store.update(transform).await else { return };

@@ -25,6 +25,7 @@ mod policies;
 mod reads;
 mod rejections;
 mod removals;
+mod replays;
 mod rig;
 mod saving;
 mod scratch;

@@ -246,10 +246,6 @@ fn scenario_07_a_server_that_ignores_client_ids_makes_those_creates_unsafe() {
     assert_eq!((rig.states(), rig.sent().len()), (vec![InDoubt, InDoubt], 3));
 }
 
-fn rig_with_keys() -> Rig {
-    Rig::with(|server| server.set_idempotency_window(HOUR))
-}
-
 #[test]
 fn scenario_08_a_conflict_on_a_keyed_repeat_is_still_unknown() {
     let rig = rig_with_keys();

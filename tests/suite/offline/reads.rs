@@ -70,6 +70,19 @@ fn scenario_15_an_old_answer_neither_revives_nor_drops_a_record() {
 }
 
 #[test]
+fn scenario_15_an_old_answer_does_not_revive_a_record_that_an_undo_has_made_anew() {
+    let rig = Rig::new();
+    let read = slow_read(&rig);
+    rig.update(remove(mars()));
+    rig.run(rig.store.undo()).unwrap();
+    rig.idle();
+    rig.run(read).unwrap();
+
+    assert_eq!(planets_in(&rig.view()), ["Earth", "Mars"]);
+    assert_eq!(moons_in(&rig.view()), moons_in(&rig.server.cache()));
+}
+
+#[test]
 fn scenario_16_per_field_the_read_asked_later_wins() {
     let rig = Rig::new();
     rig.server.apply(rename(mars(), "Older").then(weigh(mars(), 2))).unwrap();

@@ -182,6 +182,10 @@ pub fn verdict(receipt: Receipt) -> Option<Result<(), ErrorKind>> {
     receipt.confirmed().now_or_never().map(|result| result.map_err(|error| error.kind()))
 }
 
+pub fn rig_with_keys() -> Rig {
+    Rig::with(|server| server.set_idempotency_window(HOUR))
+}
+
 #[track_caller]
 pub fn kind<T: Debug>(result: Result<T>) -> ErrorKind {
     result.unwrap_err().kind()

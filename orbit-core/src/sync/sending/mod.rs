@@ -4,6 +4,7 @@ mod batch;
 mod checks;
 mod mending;
 mod outcomes;
+mod replay;
 
 use std::collections::BTreeSet;
 use std::ops::ControlFlow;

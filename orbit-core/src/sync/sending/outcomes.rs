@@ -23,6 +23,7 @@ impl Machine {
     pub(crate) fn wrote(&mut self, outcome: Outcome, now: Duration) {
         let Some(Flight::Write { seq, action, is_repeat }) = self.flight.take() else { return };
         match self.verdict(seq, outcome, is_repeat, now) {
+            Some(Ok(payload)) if self.may_be_replayed(seq, is_repeat) => self.accept_replay(seq, payload),
             Some(Ok(payload)) => self.accept(seq, &payload.with_plain_ids()),
             Some(Err(error)) => self.rejected(seq, action, error, is_repeat),
             None => {}

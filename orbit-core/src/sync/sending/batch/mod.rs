@@ -200,7 +200,11 @@ impl Machine {
             Some(Ok(answers)) if answers.len() != parts.numbers.len() => self.accept_batch(seq, HashMap::default()),
             Some(Ok(answers)) => {
                 let answers = answers.into_iter().map(Payload::with_plain_ids);
-                self.accept_batch(seq, parts.numbers.into_iter().zip(answers).collect());
+                let mut answers: HashMap<u32, Payload> = parts.numbers.into_iter().zip(answers).collect();
+                if self.may_be_replayed(seq, is_repeat) {
+                    self.revise_replayed_batch(seq, &mut answers);
+                }
+                self.accept_batch(seq, answers);
             }
             Some(Err(error)) => self.batch_rejected(seq, parts, error, is_repeat),
             None => {}
