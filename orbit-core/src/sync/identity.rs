@@ -32,6 +32,7 @@ impl Machine {
         for seq in self.outbox.naming(node) {
             self.rewrite(seq, |_, entry| entry.requests.iter_mut().for_each(|request| rename(request, node, other)));
         }
+        self.outbox.line_up_anew(other);
         self.ledger.edit(|editor| {
             editor.clear(node);
             editor.set_presence(node, Presence::Unknown);
@@ -111,11 +112,29 @@ impl Machine {
         }
         let naming: BTreeSet<Seq> = cancelled.iter().flat_map(|node| self.outbox.naming(*node)).collect();
         let kept = |node| (!cancelled.contains(&node)).then_some(node);
+        let mut still_to_delete = BTreeSet::new();
         for &seq in &naming {
-            self.rewrite(seq, |_, entry| entry.requests.iter_mut().for_each(|request| map_steps(request, kept)));
+            self.rewrite(seq, |machine, entry| {
+                for request in &mut entry.requests {
+                    let is_cancelled_delete = request.verb == Verb::Delete && cancelled.contains(&request.node);
+                    if is_cancelled_delete && machine.may_have_arrived(request.node) {
+                        still_to_delete.insert(request.node);
+                    } else {
+                        map_steps(request, kept);
+                    }
+                }
+            });
         }
-        self.ledger.edit(|editor| cancelled.iter().for_each(|node| editor.run(&Step::Remove(*node))));
+        self.ledger.edit(|editor| {
+            cancelled.difference(&still_to_delete).for_each(|node| editor.run(&Step::Remove(*node)));
+        });
         self.drop_stranded_placeholders(&naming);
+    }
+
+    /// Whether a record that was made here has been sent under an id of its own choosing, to an unknown end.
+    fn may_have_arrived(&self, node: Node) -> bool {
+        let directory = &self.ledger.confirmed.directory;
+        directory.lid(node).is_some() && directory.remote(node).is_some()
     }
 
     fn dependents(&self, node: Node, stamp: Stamp) -> Vec<Node> {

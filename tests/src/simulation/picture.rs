@@ -47,9 +47,12 @@ pub fn is_removed(cache: &Snapshot, id: &RecordId) -> bool {
 }
 
 /// The outbox played over `confirmed`, one operation at a time. What is removed is hidden at the end.
-pub fn replay(confirmed: &Snapshot, entries: &[Entry]) -> Result<Picture> {
+/// `view` only says which handles of deleted records have come to mean new ones, which their entries do not edit.
+pub fn replay(confirmed: &Snapshot, view: &Snapshot, entries: &[Entry]) -> Result<Picture> {
     let (mut cache, mut gone) = (Cache::from(confirmed.clone()), BTreeSet::new());
-    for operation in entries.iter().flat_map(|entry| &entry.operations) {
+    let is_renewed = |id: &RecordId| view.row(id).is_some_and(|row| row.id() != *id);
+    let operations = entries.iter().flat_map(|entry| &entry.operations);
+    for operation in operations.filter(|operation| !is_renewed(operation.record())) {
         let id = operation.record();
         if is_removed(&cache, id) {
             cache.ingest(&Record::new(id.clone()).into())?;

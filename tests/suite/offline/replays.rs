@@ -1,7 +1,7 @@
 //! A create that is settled late, after a read has shown its record and the user has edited that.
 
 use orbit_core::prelude::*;
-use orbit_core::store::EntryState::InDoubt;
+use orbit_core::store::EntryState::{Failed, InDoubt, Waiting};
 use orbit_core::testing::Script;
 
 use super::models::*;
@@ -92,4 +92,23 @@ fn a_retry_after_the_lifetime_of_its_key_has_a_new_one() {
 
     let writes = rig.server.take_writes();
     assert_ne!(writes[0].key, writes[1].key);
+}
+
+#[test]
+fn after_an_adoption_a_half_sent_entry_waits_for_earlier_edits_of_its_record() {
+    let (rig, venus) = (Rig::new(), new_planet("Venus"));
+    rig.add_in_doubt(&venus);
+    rig.update(rename(&venus.id, "Earlier"));
+    rig.settle();
+    rig.fetch(Planet::all());
+    let first_half = rig.hold_write(Script::serve());
+    rig.update(rename(mars(), "Ares").then(rename(Planet::by_id("1"), "Later")));
+    rig.outbox().pause();
+    rig.release(first_half);
+    rig.outbox().adopt(rig.entries()[0].id, "1").unwrap();
+    rig.server.on_write(|_| Script::reject(invalid_name()));
+    rig.resume();
+    rig.settle();
+
+    assert_eq!(rig.states(), [Failed, Waiting(rig.entries()[0].id)]);
 }

@@ -114,3 +114,21 @@ fn scenario_48_a_fork_that_no_longer_applies_is_handed_back_whole() {
         assert_eq!(planets_in(&refusal.into_fork()), ["Mars", "Terra"]);
     }
 }
+
+#[test]
+fn a_failed_edit_of_a_deleted_record_reopens_as_it_was_after_an_undo_has_made_that_anew() {
+    let mut rig = Rig::new();
+    rig.server.apply(remove(luna())).unwrap();
+    rig.outbox().pause();
+    rig.update(Transform::new().set(luna(), Moon::NAME, "Selene"));
+    rig.update(remove(luna()));
+    rig.resume();
+    rig.settle();
+    undo(&rig);
+    let queued = |rig: &Rig| Vec::from_iter(rig.entries().into_iter().map(|entry| entry.operations));
+    let before = queued(&rig);
+    assert_eq!(before.len(), 1);
+
+    rig.restart();
+    assert_eq!(queued(&rig), before);
+}

@@ -127,6 +127,13 @@ impl Directory {
         Some(Node::new(model, identities.follow(slot?)))
     }
 
+    /// The retired record with this handle, rather than the one that it may forward to.
+    #[inline]
+    pub(crate) fn find_retired(&self, model: usize, id: &RecordId) -> Option<Node> {
+        let identities = Some(&self.models[model]).filter(|identities| !identities.retired.is_empty())?;
+        Some(Node::new(model, identities.find(&id.handle)?)).filter(|node| self.is_retired(*node))
+    }
+
     /// The record that has this server id now.
     #[inline]
     pub(crate) fn with_remote(&self, model: usize, id: &str) -> Option<Node> {

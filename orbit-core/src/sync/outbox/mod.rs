@@ -105,6 +105,13 @@ impl Outbox {
         self.waiters.remove(&seq).into_iter().flatten().for_each(|waiter| self.find_blocker(waiter));
     }
 
+    /// Has the entries that involve a record look again for what they must wait for.
+    pub(super) fn line_up_anew(&mut self, node: Node) {
+        Vec::from_iter(self.claims.holders(Resource::Existence(node)))
+            .into_iter()
+            .for_each(|seq| self.find_blocker(seq));
+    }
+
     fn unfile(&mut self, seq: Seq) {
         if let Some(waiters) = self.blockers.remove(&seq).and_then(|blocker| self.waiters.get_mut(&blocker)) {
             waiters.remove(&seq);

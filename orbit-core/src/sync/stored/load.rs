@@ -134,7 +134,12 @@ pub(super) struct Loader<'a> {
 impl Loader<'_> {
     pub(super) fn record(&mut self, stored: &RecordId) -> Option<Node> {
         let model = self.editor.graph.schema().find(self.migration.model(stored.model()))?;
-        Some(self.editor.place(model, stored))
+        Some(self.place(model, stored))
+    }
+
+    /// An entry that names a deleted record does not come to mean the one that an undo has made in its stead.
+    fn place(&mut self, model: usize, id: &RecordId) -> Node {
+        self.editor.graph.directory.find_retired(model, id).unwrap_or_else(|| self.editor.place(model, id))
     }
 
     pub(super) fn end(&self, node: Node, stored_model: &str, relationship: &str) -> Option<End> {
@@ -147,6 +152,6 @@ impl Loader<'_> {
         if !self.migration.is_empty() {
             id.model = self.migration.model(id.model()).into();
         }
-        Some(self.editor.place(self.editor.graph.table_for(end, id.model()), &id))
+        Some(self.place(self.editor.graph.table_for(end, id.model()), &id))
     }
 }

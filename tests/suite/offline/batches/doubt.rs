@@ -133,3 +133,17 @@ fn scenario_05_a_record_found_by_its_key_does_not_prove_that_its_batch_arrived()
     assert_eq!(rig.moons_on_server("1"), ["Luna"]);
     assert_eq!(rig.sent(), NONE);
 }
+
+#[test]
+fn a_record_that_a_batch_in_doubt_may_have_made_is_still_deleted_after_a_retry() {
+    let (rig, note) = (batching(), new_note("Brief"));
+    rig.server.next_batch(Script::lose_answer());
+    rig.update(add(&new_planet("Venus")).add(&note));
+    rig.update(remove(&note.id));
+    rig.settle();
+    assert_eq!(rig.server.cache().count(Note::all()).unwrap(), 1);
+
+    rig.outbox().retry(rig.entries()[0].id).unwrap();
+    rig.settle();
+    assert_eq!((rig.states(), rig.server.cache().count(Note::all()).unwrap()), (vec![], 0));
+}

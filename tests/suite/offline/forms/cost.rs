@@ -1,7 +1,7 @@
 //! What a form costs as the cache and the number of watchers grow, in allocations.
 
 use allocation_counter::measure;
-use orbit_core::record::Payload;
+use orbit_core::record::{Payload, RecordId};
 use orbit_core::source::Outcome;
 use orbit_core::testing::Script;
 
@@ -45,7 +45,9 @@ fn a_save_costs_nothing_for_the_watchers_of_other_records() {
     let cost_with = |watchers: usize| {
         let rig = with_planets(0);
         // Each look at the state of a record that was made here allocates its handle, and so counts.
-        let planets = Vec::from_iter((0..2_000).map(|_| new_planet("Planet")));
+        // The ids are fixed, as random ones would shape the storage's tree differently each time.
+        let id = |number| Ref::<Planet>::from_untyped(RecordId::from_lid("planet", format!("{number:036}"))).unwrap();
+        let planets = Vec::from_iter((0..2_000).map(|number| Planet::builder().id(id(number)).name("Planet").build()));
         rig.run(rig.store.push(Vec::from_iter(planets.iter().map(|planet| planet.to_record().unwrap())))).unwrap();
         let _others = Vec::from_iter(planets[..watchers].iter().map(|planet| rig.store.watch_state(&planet.id)));
         let _own = rig.store.watch_state(mars());

@@ -216,6 +216,7 @@ impl Machine {
         let Some(entry) = self.outbox.entries.get(&seq) else { return };
         let last = entry.outgoing().last().map_or(0, |request| request.number);
         let creates: Vec<Request> = entry.outgoing_creates().cloned().collect();
+        let vanished = entry.progress.batch.as_ref().map(|batch| batch.vanished.clone()).unwrap_or_default();
         let mut ids = Vec::new();
         for create in &creates {
             let answer = answers.entry(create.number).or_default();
@@ -232,6 +233,11 @@ impl Machine {
         }
         while let Some(number) = self.front(seq).map(|first| first.number).filter(|number| *number <= last) {
             self.accept(seq, &answers.remove(&number).unwrap_or_default());
+        }
+        // A read may have parted one of these from the record whose removal was to take it along.
+        for node in vanished {
+            let now = self.freshness.tick();
+            self.mark_gone(node, now);
         }
     }
 }
