@@ -1,5 +1,6 @@
 //! A sparse array indexed by `u32`, as a 32-way trie of pages.
 
+use smallvec::SmallVec;
 use triomphe::Arc;
 
 const BITS: u32 = 5;
@@ -66,6 +67,14 @@ impl<T: Clone, const PAGE: usize> Column<T, PAGE> {
     #[inline]
     pub(crate) fn get(&self, index: u32) -> Option<&T> {
         self.page(index as usize / PAGE)?[index as usize % PAGE].as_ref()
+    }
+
+    /// Fetches these values from memory. Finding them all first leaves a loop so short that its waits overlap.
+    #[inline]
+    pub(crate) fn prefetch(&self, indexes: impl Iterator<Item = u32>) {
+        let found = indexes.filter_map(|index| Some(&self.page(index as usize / PAGE)?[index as usize % PAGE]));
+        let places: SmallVec<[&Option<T>; 32]> = found.collect();
+        std::hint::black_box(places.iter().fold(false, |any, place| any | place.is_some()));
     }
 
     /// The place of `index`, which the caller must leave filled.

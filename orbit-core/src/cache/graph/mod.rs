@@ -14,7 +14,7 @@ pub(crate) use members::Members;
 use table::Table;
 pub(crate) use table::{Side, VALUES_PER_PAGE};
 
-use super::collections::{Column, Cursor};
+use super::collections::Cursor;
 use crate::error::Result;
 use crate::record::{RecordId, Value};
 use crate::schema::{EndLayout, Layout, ModelSchema, Note, Schema};
@@ -112,15 +112,11 @@ impl Graph {
     /// Fetches the fields of records from memory together. They lie far apart, so a caller that
     /// goes on to touch them one by one would otherwise wait for each in turn.
     pub(crate) fn prefetch(&self, nodes: &[Node]) {
-        fn touch<T: Clone, const PAGE: usize>(columns: &[Column<T, PAGE>], nodes: &[Node]) {
-            for column in columns {
-                std::hint::black_box(nodes.iter().fold(false, |any, node| any | column.get(node.slot).is_some()));
-            }
-        }
         for nodes in nodes.chunk_by(|a, b| a.model() == b.model()) {
             let (table, layout) = (&self.tables[nodes[0].model()], self.layout(nodes[0]));
-            touch(&table.cells[..layout.values], nodes);
-            touch(&table.ends[..layout.visible_ends], nodes);
+            let slots = || nodes.iter().map(|node| node.slot);
+            table.cells[..layout.values].iter().for_each(|column| column.prefetch(slots()));
+            table.ends[..layout.visible_ends].iter().for_each(|column| column.prefetch(slots()));
         }
     }
 

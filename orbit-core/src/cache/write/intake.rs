@@ -10,7 +10,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::record::{Coverage, Linkage, Notes, Record, RecordId, Relationship, Value};
 
 /// About as many reads of memory as a processor keeps under way at once.
-const BATCH: usize = 16;
+const BATCH: usize = 32;
 
 /// Stands between an answer and the graph, to hold back what newer knowledge has overtaken.
 pub(crate) trait Gate {

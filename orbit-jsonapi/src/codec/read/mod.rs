@@ -13,7 +13,7 @@ use crate::report::Report;
 use resource::{Cursor, Found};
 
 /// Records go to the cache several at a time, which lets it fetch their memory together.
-const BATCH: usize = 16;
+const BATCH: usize = 32;
 
 type Sink<'a> = dyn FnMut(&[Record]) -> orbit_core::Result<()> + 'a;
 
