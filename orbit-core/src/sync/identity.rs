@@ -119,6 +119,8 @@ impl Machine {
                     let is_cancelled_delete = request.verb == Verb::Delete && cancelled.contains(&request.node);
                     if is_cancelled_delete && machine.may_have_arrived(request.node) {
                         still_to_delete.insert(request.node);
+                        // Withdrawing it could no longer bring the record back.
+                        entry.begun = true;
                     } else {
                         map_steps(request, kept);
                     }

@@ -82,7 +82,10 @@ impl Machine {
                 let is_awaited = entry.claims.iter().any(|claim| self.outbox.claims.is_awaited(done.seq, *claim));
                 if is_unsent && (!is_awaited || removes) {
                     self.discard(done.seq, false)?;
-                    Transform::new()
+                    self.ledger.refresh();
+                    // A new record that it removed has lost its create, so that takes another.
+                    let reversal = Reversal::of(&done, &self.ledger.view);
+                    if reversal.removed.is_empty() { Transform::new() } else { reversal.into_transform(&done) }
                 } else if removes {
                     let message =
                         format!("{} may have reached the server; undo it once that is settled", entry.describe());

@@ -132,3 +132,16 @@ fn a_failed_edit_of_a_deleted_record_reopens_as_it_was_after_an_undo_has_made_th
     rig.restart();
     assert_eq!(queued(&rig), before);
 }
+
+#[test]
+fn undo_of_an_unsent_entry_brings_back_a_new_record_that_it_removed() {
+    let (rig, venus) = (Rig::new(), new_planet("Venus"));
+    rig.outbox().pause();
+    rig.update(add(&venus));
+    rig.update(remove(&venus.id).then(rename(mars(), "Ares")));
+    undo(&rig);
+    assert_eq!(planets_in(&rig.view()), ["Earth", "Mars", "Venus"]);
+
+    rig.resume();
+    assert_eq!(rig.sent(), ["create planet name=Venus"]);
+}
