@@ -47,7 +47,7 @@ impl World {
             EntryState::InDoubt => "in doubt",
             _ => "queued",
         }));
-        let replayed = replay(&confirmed, &view, &entries).map_err(|error| format!("I1: the replay fails: {error}"))?;
+        let replayed = replay(&confirmed, &entries).map_err(|error| format!("I1: the replay fails: {error}"))?;
         fails("I1", difference(&by_handle(&view), &replayed))?;
         fails("I2", flaw_in_graph(&view).or_else(|| flaw_in_graph(&confirmed)))?;
         fails("I3", self.lost_edit(&view, &entries))?;

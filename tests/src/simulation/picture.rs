@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use orbit_core::cache::Change;
-use orbit_core::record::{Record, RecordId, Relationship};
+use orbit_core::record::{Linkage, Record, RecordId, Relationship};
 use orbit_core::store::Entry;
 use orbit_core::transform::Operation;
 use orbit_core::{Cache, ErrorKind, Result, Row, Snapshot};
@@ -47,10 +47,9 @@ pub fn is_removed(cache: &Snapshot, id: &RecordId) -> bool {
 }
 
 /// The outbox played over `confirmed`, one operation at a time. What is removed is hidden at the end.
-/// `view` only says which handles of deleted records have come to mean new ones, which their entries do not edit.
-pub fn replay(confirmed: &Snapshot, view: &Snapshot, entries: &[Entry]) -> Result<Picture> {
+pub fn replay(confirmed: &Snapshot, entries: &[Entry]) -> Result<Picture> {
     let (mut cache, mut gone) = (Cache::from(confirmed.clone()), BTreeSet::new());
-    let is_renewed = |id: &RecordId| view.row(id).is_some_and(|row| row.id() != *id);
+    let is_renewed = |id: &RecordId| is_renewed(confirmed, id);
     let operations = entries.iter().flat_map(|entry| &entry.operations);
     for operation in operations.filter(|operation| !is_renewed(operation.record())) {
         let id = operation.record();
@@ -65,8 +64,13 @@ pub fn replay(confirmed: &Snapshot, view: &Snapshot, entries: &[Entry]) -> Resul
                 if record.attributes().len() + record.keys().len() > 0 {
                     intake.record(&attributes)?;
                 }
-                record.relationships().try_for_each(|(name, related)| intake.relationship(id, name, related))
+                record
+                    .relationships()
+                    .try_for_each(|(name, related)| intake.relationship(id, name, &without(related, is_renewed)))
             })?,
+            Operation::AddToRelatedRecords { related_record, .. }
+            | Operation::RemoveFromRelatedRecords { related_record, .. }
+                if is_renewed(related_record) => {}
             Operation::AddToRelatedRecords { relationship, related_record, .. } => {
                 cache.ingest_with(|intake| {
                     intake.relationship(id, relationship, &Relationship::many([related_record.clone()]).partial())
@@ -84,4 +88,21 @@ pub fn replay(confirmed: &Snapshot, view: &Snapshot, entries: &[Entry]) -> Resul
         }
     }
     Ok(picture(&cache, true, |row| Some(row.id()).filter(|id| !gone.contains(id) && !is_removed(confirmed, id))))
+}
+
+/// Whether a deleted record's handle has come to mean a new one, which the entries that name it do not edit.
+fn is_renewed(confirmed: &Snapshot, id: &RecordId) -> bool {
+    let mut cache = Cache::from(confirmed.clone());
+    id.remote().is_some()
+        && (cache.contains(id) || cache.ingest(&Record::new(id.clone()).into()).is_ok())
+        && cache.row(id).is_some_and(|row| row.id() != *id)
+}
+
+fn without(related: &Relationship, is_left_out: impl Fn(&RecordId) -> bool) -> Relationship {
+    let mut kept = related.ids().iter().filter(|id| !is_left_out(id)).cloned();
+    match related.linkage() {
+        _ if !related.ids().iter().any(&is_left_out) => related.clone(),
+        Some(Linkage::One(_)) => Relationship::one(kept.next()),
+        _ => Relationship::many(kept),
+    }
 }
