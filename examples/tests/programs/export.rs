@@ -59,6 +59,7 @@ impl Sky {
             "/looping" => format!(r#"{{"data":[{data}],"links":{{"next":"?page[offset]=10"}}}}"#),
             "/private" if has("authorization", "Bearer sesame") && has("tenant", "7") => r#"{"data":[]}"#.to_owned(),
             "/private" => return (StatusCode::UNAUTHORIZED, String::new()),
+            "/withheld" => r#"{"data":[],"meta":{"omitted":{"links":{"item--a":{"href":"/withheld/1"}}}}}"#.to_owned(),
             "/nameless" => r#"{"data":[{"type":"comets","id":"1"},{"type":"comets"}]}"#.to_owned(),
             "/page" => "<html>".to_owned(),
             _ => return (StatusCode::NOT_FOUND, String::new()),
@@ -183,6 +184,7 @@ async fn explains_itself_and_each_mistake() {
         ("/linked --header tenant", 1, "a name, a colon and a value"),
         ("/counted", 1, "gave 10 of 95 records and no link to the rest"),
         ("/private", 1, "see `--token`"),
+        ("/withheld", 1, "omitted records that this user may not see"),
         ("/nowhere", 1, "404"),
         ("/page", 1, "HTML"),
         ("/nameless", 1, "in `/data/1`: the `comets` resource has no `id`"),
@@ -190,6 +192,7 @@ async fn explains_itself_and_each_mistake() {
         job.expect(line, code, mention).await;
         assert_eq!(job.file_count(), 0, "{line}");
     }
+    Job::new().await.expect("/withheld --allow-omitted", 0, "wrote 0 rows").await;
     job.expect("/looping", 1, "form a loop").await;
     Job { base: String::new(), ..job }.expect("planets", 2, "a whole URL").await;
 }

@@ -1,6 +1,7 @@
 //! The normalized cache: synchronous, with no I/O, and usable without a store.
 
 mod collections;
+pub(crate) mod exceptions;
 mod fork;
 pub(crate) mod graph;
 mod history;
@@ -18,7 +19,7 @@ pub use history::{History, HistoryEntry};
 pub use live::{Diff, Live, Moved, Placed, Subscription};
 pub(crate) use live::{Wakeups, Watchers};
 pub use read::{Incomplete, Item, Origin, Queryable, Records, Related, Row, Snapshot};
-pub(crate) use read::{Listing, Plan};
+pub(crate) use read::{Listing, Plan, Strictness};
 pub use write::{Change, Changes, Intake};
 use write::{Edit, Editor, Handles, Journal};
 

@@ -13,6 +13,17 @@ impl Graph {
         node.cell(self.layout(node).note_cell(end.map(End::column), note))
     }
 
+    #[inline]
+    pub(crate) fn sparse_cell(&self, node: Node) -> Cell {
+        self.note_cell(node, None, Note::Sparse)
+    }
+
+    /// Whether all that is known of a record comes from `only` or from an edit, so that it is bound to lack fields.
+    #[inline]
+    pub(crate) fn is_sparse(&self, node: Node) -> bool {
+        self.cell(self.sparse_cell(node)).is_some()
+    }
+
     /// The notes of one relationship, or of the record itself.
     #[inline]
     pub(crate) fn notes(&self, node: Node, end: Option<End>) -> Notes {

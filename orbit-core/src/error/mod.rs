@@ -79,6 +79,9 @@ struct Details {
     status: Option<u16>,
     retry_after: Option<Duration>,
     may_have_applied: bool,
+    is_intercepted: bool,
+    /// The required attribute that a record lacks.
+    lacking: Option<&'static str>,
     cause: Option<Arc<dyn std::error::Error + Send + Sync>>,
 }
 
@@ -92,6 +95,8 @@ impl Error {
             status: None,
             retry_after: None,
             may_have_applied: false,
+            is_intercepted: false,
+            lacking: None,
             cause: None,
         }))
     }
@@ -122,6 +127,33 @@ impl Error {
     pub fn with_cause(mut self, cause: impl std::error::Error + Send + Sync + 'static) -> Self {
         Arc::make_mut(&mut self.0).cause = Some(Arc::new(cause));
         self
+    }
+
+    /// Says that something answered in the API's place, such as a network's login page. A store then counts as offline.
+    #[must_use]
+    pub fn intercepted(mut self) -> Self {
+        Arc::make_mut(&mut self.0).is_intercepted = true;
+        self
+    }
+
+    /// Whether the same request may well work later: its [kind](ErrorKind::is_transient) says so, or the
+    /// answer was [not the API's](Self::intercepted).
+    pub fn is_transient(&self) -> bool {
+        self.kind().is_transient() || self.0.is_intercepted
+    }
+
+    /// Whether the request never got through to the API.
+    pub(crate) fn is_out_of_reach(&self) -> bool {
+        self.kind() == ErrorKind::Offline || self.0.is_intercepted
+    }
+
+    pub(crate) fn for_lack_of(mut self, attribute: &'static str) -> Self {
+        Arc::make_mut(&mut self.0).lacking = Some(attribute);
+        self
+    }
+
+    pub(crate) fn lacking(&self) -> Option<&'static str> {
+        self.0.lacking
     }
 
     /// What went wrong.

@@ -161,6 +161,13 @@ impl<M> Query<M> {
         Self::new(self.raw.limit(limit))
     }
 
+    /// Leaves out the records that cannot be read as an `M`, where a store's list would otherwise fail.
+    /// They are among the result's [`incomplete`](Records::incomplete).
+    pub fn skip_incomplete(mut self) -> Self {
+        self.raw.skips_incomplete = true;
+        self
+    }
+
     /// A lookup of the one record that the filters leave, or of the first if they leave several. It
     /// sets no limit. This is how an enum of models is searched by a key that they share.
     pub fn one(self) -> Lookup<M> {

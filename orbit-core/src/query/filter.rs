@@ -137,6 +137,24 @@ impl fmt::Debug for LocalFilter {
 }
 
 impl RawFilter {
+    /// The filters that must each hold for this one to.
+    pub(crate) fn requirements(&self) -> Vec<&Self> {
+        match self {
+            Self::And { filters } => filters.iter().flat_map(Self::requirements).collect(),
+            single => vec![single],
+        }
+    }
+
+    pub(crate) fn edit_ids(&mut self, edit: &impl Fn(&mut RecordId)) {
+        match self {
+            Self::RelatedRecord { records, .. } => records.iter_mut().flatten().for_each(edit),
+            Self::RelatedRecords { records, .. } => records.iter_mut().for_each(edit),
+            Self::Related { filter, .. } | Self::Not { filter } => filter.edit_ids(edit),
+            Self::And { filters } | Self::Or { filters } => filters.iter_mut().for_each(|part| part.edit_ids(edit)),
+            Self::Attribute { .. } | Self::Inside { .. } | Self::Local(_) => {}
+        }
+    }
+
     /// Compares an attribute or a key with a value.
     pub fn attribute(attribute: impl Into<Name>, op: Comparison, value: impl Into<Value>) -> Self {
         Self::Attribute { attribute: attribute.into(), op, value: value.into() }

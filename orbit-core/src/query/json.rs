@@ -40,6 +40,8 @@ struct Shape {
     page: PageRange,
     #[serde(skip_serializing_if = "Option::is_none")]
     position: Option<Position>,
+    #[serde(default, rename = "readsToEnd", skip_serializing_if = "std::ops::Not::not")]
+    reads_to_end: bool,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     include: Vec<Vec<Name>>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -74,7 +76,7 @@ impl Serialize for RawQuery {
             }
         };
         let RawQuery { filters: filter, sorts: sort, includes: include, .. } = query;
-        let RawQuery { page, position, fields, params, options, policy, .. } = query;
+        let RawQuery { page, position, reads_to_end, fields, params, options, policy, .. } = query;
         Shape {
             op,
             models,
@@ -85,6 +87,7 @@ impl Serialize for RawQuery {
             sort,
             page,
             position,
+            reads_to_end,
             include,
             fields,
             params,
@@ -109,7 +112,7 @@ impl<'de> Deserialize<'de> for RawQuery {
             (Op::Records, ids) => Self::new(Target::Records { models: shape.models, ids }),
         };
         let Shape { filter: filters, sort: sorts, include: includes, .. } = shape;
-        let Shape { page, position, fields, params, options, policy, .. } = shape;
-        Ok(Self { filters, sorts, page, position, includes, fields, params, options, policy, ..start })
+        let Shape { page, position, reads_to_end, fields, params, options, policy, .. } = shape;
+        Ok(Self { filters, sorts, page, position, reads_to_end, includes, fields, params, options, policy, ..start })
     }
 }

@@ -5,6 +5,8 @@ mod filter;
 mod json;
 mod walk;
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 pub use cursor::Cursor;
@@ -13,7 +15,7 @@ pub use walk::{PageLimits, Position, Walk};
 
 use crate::error::{Error, Result};
 use crate::options::Options;
-use crate::record::{Name, RecordId, Value};
+use crate::record::{Name, Record, RecordId, Value};
 
 /// The records that a query starts from.
 #[derive(Debug, Clone, PartialEq)]
@@ -135,9 +137,15 @@ pub struct RawQuery {
     /// Which page of a [`Walk`] is wanted, if this is part of one. `page` then says where the walk
     /// began, and how large its pages should be.
     pub position: Option<Position>,
+    /// Whether this walk of several models' sorted records will take every page, and can sort them itself. A source
+    /// may then give several pages as one, or [leave them unsorted](crate::record::Payload::is_unsorted).
+    pub reads_to_end: bool,
     /// Where the server said that the target relationship's records are. The store fills it in for
     /// the source, which may follow it. It is no part of what is asked, and is not serialized.
     pub link: Option<String>,
+    /// The record whose relationship the target is, if it has just been read whole. A source then need not read it
+    /// again to see how to get there. It is not serialized.
+    pub owner: Option<Arc<Record>>,
     /// Paths of relationships whose records are to come along.
     pub includes: Vec<Vec<Name>>,
     /// For some models, the only fields to fetch.
@@ -148,6 +156,8 @@ pub struct RawQuery {
     pub options: Options,
     /// Where to look, if not where the store usually does.
     pub policy: Option<FetchPolicy>,
+    /// Whether a list leaves out the records that cannot be read, and does not fail. It is not serialized.
+    pub skips_incomplete: bool,
     /// An operand that could not be encoded. It is reported on asking, so that building can chain.
     pub(crate) fault: Option<Error>,
 }
@@ -173,12 +183,15 @@ impl RawQuery {
             sorts: Vec::new(),
             page: PageRange::default(),
             position: None,
+            reads_to_end: false,
             link: None,
+            owner: None,
             includes: Vec::new(),
             fields: Vec::new(),
             params: Vec::new(),
             options: Options::default(),
             policy: None,
+            skips_incomplete: false,
             fault: None,
         }
     }
@@ -285,6 +298,11 @@ impl RawQuery {
     /// Its bytes are a stored format: rows go by it, and a [`Cursor`] holds its digest.
     pub(crate) fn key(&self) -> Option<String> {
         serde_json::to_string(&Self { options: self.options.subject(), policy: None, ..self.clone() }).ok()
+    }
+
+    /// The only fields of a model that it fetches, unless it fetches all.
+    pub(crate) fn fieldset(&self, model: &str) -> Option<&[Name]> {
+        self.fields.iter().find(|(restricted, _)| restricted == model).map(|(_, fields)| &fields[..])
     }
 
     /// Whether it has parts whose meaning only the server knows.

@@ -1,6 +1,6 @@
 //! What a server said in one answer.
 
-use super::{Handle, Linkage, Record, RecordId, Value};
+use super::{Handle, Linkage, Name, Record, RecordId, Value};
 
 /// The records of one answer, which of them were asked for, and the answer's own links and meta.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -17,7 +17,7 @@ pub struct Payload {
     pub next: Option<String>,
     /// How many records the whole list has, if the server says.
     pub total: Option<u64>,
-    /// Records that the server left out because the user may not see them. A to-many keeps those that it has.
+    /// Records that the server named and would not give, as when the user may not see them. A to-many keeps those that it has.
     pub omitted: Vec<RecordId>,
     /// The version of the one primary record, such as its `ETag`, if the source detects conflicts.
     pub version: Option<String>,
@@ -25,6 +25,12 @@ pub struct Payload {
     pub links: Option<Value>,
     /// The answer's `meta` object.
     pub meta: Option<Value>,
+    /// Members that records had on the wire and the schema lacks, each after its model's name. The error for a
+    /// missing attribute suggests the nearest.
+    pub unknown_members: Vec<(Name, Name)>,
+    /// Whether `primary` joins several lists and leaves their sorting to the store. Only a whole list, or a
+    /// walk that [reads to the end](crate::query::RawQuery::reads_to_end), may.
+    pub is_unsorted: bool,
     /// A fallback gave it, so it does not show that the server is within reach.
     pub(crate) is_from_a_copy: bool,
 }
@@ -42,6 +48,12 @@ impl Payload {
     pub fn including(mut self, records: impl IntoIterator<Item = Record>) -> Self {
         self.records.extend(records);
         self
+    }
+
+    /// Adds the [`unknown_members`](Self::unknown_members) of another answer that this one takes in.
+    pub fn note_unknown_members(&mut self, mut members: Vec<(Name, Name)>) {
+        members.retain(|(model, _)| self.unknown_members.iter().all(|(noted, _)| noted != model));
+        self.unknown_members.append(&mut members);
     }
 }
 

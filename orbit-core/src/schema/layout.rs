@@ -41,6 +41,8 @@ pub(crate) enum Note {
     Links,
     Meta,
     MemberMeta,
+    /// The record has never been fetched with all of its fields. It has no members, so this takes that cell.
+    Sparse,
 }
 
 const NOTES: [Note; 3] = [Note::Links, Note::Meta, Note::MemberMeta];
@@ -53,13 +55,16 @@ impl Layout {
     /// The cell of a note on a relationship, or on the record itself.
     #[inline]
     pub(crate) fn note_cell(&self, end: Option<usize>, note: Note) -> usize {
-        self.values + NOTES.len() * end.map_or(0, |end| end + 1) + note as usize
+        self.values + NOTES.len() * end.map_or(0, |end| end + 1) + (note as usize).min(Note::MemberMeta as usize)
     }
 
     /// Undoes [`note_cell`](Self::note_cell); `None` for an attribute or a key.
     pub(crate) fn note_at(&self, cell: usize) -> Option<(Option<usize>, Note)> {
         let position = cell.checked_sub(self.values)?;
-        Some(((position / NOTES.len()).checked_sub(1), NOTES[position % NOTES.len()]))
+        Some(match ((position / NOTES.len()).checked_sub(1), NOTES[position % NOTES.len()]) {
+            (None, Note::MemberMeta) => (None, Note::Sparse),
+            note => note,
+        })
     }
 
     fn of(model: &ModelSchema) -> Self {

@@ -14,7 +14,11 @@ type DecodeKey = dyn Fn(&Value) -> Option<SortKey> + Send + Sync;
 
 /// Turns values into keys that compare as the attribute's type does. The default is JSON's order.
 #[derive(Clone, Default)]
-pub(crate) struct Order(Option<Arc<DecodeKey>>);
+pub(crate) struct Order {
+    decode: Option<Arc<DecodeKey>>,
+    /// The type is not `Ord`, so some of its values may be unordered.
+    pub(crate) is_partial: bool,
+}
 
 impl Order {
     pub(crate) fn of(kind: Kind) -> Self {
@@ -31,18 +35,18 @@ impl Order {
     ) -> Self {
         // A value such as NaN has no place in an order, and would make a sort panic.
         let ordered = move |value: &Value| decode(value).filter(|key| key.partial_cmp(key).is_some());
-        Self(Some(Arc::new(move |value| Some(SortKey::Typed(Arc::new(ordered(value)?))))))
+        Self { decode: Some(Arc::new(move |value| Some(SortKey::Typed(Arc::new(ordered(value)?))))), is_partial: false }
     }
 
     #[inline]
     pub(crate) fn is_plain(&self) -> bool {
-        self.0.is_none()
+        self.decode.is_none()
     }
 
     /// `None` for null, and for a value that is not of the attribute's type.
     #[inline]
     pub(crate) fn key(&self, value: &Value) -> Option<SortKey> {
-        match &self.0 {
+        match &self.decode {
             _ if value.is_null() => None,
             Some(decode) => decode(value),
             None => Some(SortKey::Plain(value.clone())),

@@ -2,12 +2,13 @@
 
 use std::collections::{HashMap, HashSet};
 use std::fmt;
+use std::sync::Arc;
 
 use futures_util::future::try_join_all;
 
 use super::Source;
 use crate::error::Result;
-use crate::query::{RawQuery, Target};
+use crate::query::{PageLimits, RawQuery, Target, Walk};
 use crate::record::{Coverage, Linkage, Name, Payload, Record, RecordId, Relationship, Value};
 use crate::schema::Schema;
 
@@ -86,12 +87,18 @@ impl<'a> Follower<'a> {
         let unsaid = owners.iter().filter(|owner| index.has(owner) && index.members(answer, owner, name).is_none());
         let reads = unsaid.filter_map(|owner| {
             let is_many = self.schema.model(owner.model()).ok()?.relationship(name)?.is_many();
+            let ask = if is_many { RawQuery::related_records } else { RawQuery::related_record };
+            let mut read = further(query, ask(owner.clone(), name));
             let link = index.relationship(answer, owner, name).and_then(|related| related.links()?.get("related"));
-            let link = link.as_ref().and_then(Value::as_str).map(str::to_owned);
-            Some(self.read_relationship(query, owner, name, is_many, link))
+            read.link = link.as_ref().and_then(Value::as_str).map(str::to_owned);
+            // A list, or a sparse fetch, may show less of a record than its own URL does.
+            if matches!(&query.target, Target::Record(found) if found == owner) && query.fields.is_empty() {
+                read.owner = answer.records.iter().rfind(|record| record.id() == owner).cloned().map(Arc::new);
+            }
+            Some(self.read_relationship(read, owner, name))
         });
-        for records in try_join_all(Vec::from_iter(reads)).await? {
-            answer.records.extend(records);
+        for further in try_join_all(Vec::from_iter(reads)).await? {
+            take_along(answer, further);
         }
         index.update(answer);
 
@@ -105,33 +112,55 @@ impl<'a> Follower<'a> {
     }
 
     /// The members, and the owner with nothing but that relationship.
-    async fn read_relationship(
-        &self,
-        query: &RawQuery,
-        owner: &RecordId,
-        name: &Name,
-        is_many: bool,
-        link: Option<String>,
-    ) -> Result<Vec<Record>> {
-        let read = if is_many { RawQuery::related_records } else { RawQuery::related_record };
-        let Payload { mut primary, mut records, partial, .. } =
-            self.source.read(&further(query, RawQuery { link, ..read(owner.clone(), name) })).await?;
-        let related = Relationship::from(if is_many { Linkage::Many(primary) } else { Linkage::One(primary.pop()) });
-        records.push(
-            Record::new(owner.clone()).with_relationship(name, if partial { related.partial() } else { related }),
-        );
-        Ok(records)
+    async fn read_relationship(&self, read: RawQuery, owner: &RecordId, name: &Name) -> Result<Payload> {
+        let (is_many, mut members) = (!read.is_single(), self.every_page(read).await?);
+        let mut ids = std::mem::take(&mut members.primary);
+        let related = Relationship::from(if is_many { Linkage::Many(ids) } else { Linkage::One(ids.pop()) });
+        let related = if members.partial || !members.omitted.is_empty() { related.partial() } else { related };
+        Ok(members.including([Record::new(owner.clone()).with_relationship(name, related)]))
     }
 
+    /// Reads a list to its end. The answer is partial if the source has no way there, or the list changed meanwhile.
+    ///
+    /// # Errors
+    /// Those of the reads, and of a [`Walk`] whose pages never end.
+    pub async fn every_page(&self, query: RawQuery) -> Result<Payload> {
+        if query.is_single() {
+            return self.source.read(&query).await;
+        }
+        let (mut walk, mut whole) = (Walk::new(query, PageLimits::new())?, Payload::default());
+        while let Some(next) = walk.next_query()? {
+            let mut page = self.source.read(&next).await?;
+            if page.partial && page.next.is_none() && walk.cursor().is_none() {
+                return Ok(page);
+            }
+            walk.advance(&page)?;
+            whole.partial |= whole.total.zip(page.total).is_some_and(|(before, now)| before != now);
+            whole.total = page.total;
+            whole.primary.append(&mut page.primary);
+            take_along(&mut whole, page);
+        }
+        Ok(whole)
+    }
+
+    /// Those that the server does not give are omitted.
     async fn load(&self, query: &RawQuery, ids: &[RecordId], answer: &mut Payload, index: &mut Index) -> Result<()> {
         let is_wanted = |id: &&RecordId| !index.has(id) && self.schema.model(id.model()).is_ok();
         let missing = Vec::from_iter(ids.iter().filter(is_wanted).cloned());
         if !missing.is_empty() {
-            answer.records.extend(self.source.read(&further(query, RawQuery::by_ids(missing))).await?.records);
+            take_along(answer, self.source.read(&further(query, RawQuery::by_ids(missing.clone()))).await?);
             index.update(answer);
+            let noted = HashSet::<RecordId>::from_iter(answer.omitted.iter().cloned());
+            answer.omitted.extend(missing.into_iter().filter(|id| !index.has(id) && !noted.contains(id)));
         }
         Ok(())
     }
+}
+
+fn take_along(answer: &mut Payload, further: Payload) {
+    answer.records.extend(further.records);
+    answer.omitted.extend(further.omitted);
+    answer.note_unknown_members(further.unknown_members);
 }
 
 /// A further read travels as the first did, but is about something else.

@@ -1,14 +1,16 @@
 //! Handing a read to the store's task, and waiting for its answer. None of this keeps the store open.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use futures_channel::oneshot;
 
 use super::pace::yield_once;
-use super::shared::{NewRead, Reply, Shared, closed};
+use super::settling::settle;
+use super::shared::{NewRead, Reply, Shared, answer, closed};
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::RawQuery;
-use crate::sync::{Answer, Members};
+use crate::sync::{Answer, Members, Tick};
 
 /// How often a query is asked whose records keep being forgotten before its caller has them.
 const MAX_TRIES: usize = 3;
@@ -27,6 +29,24 @@ impl Drop for Caller<'_> {
             self.shared.has_lost_callers.store(true, Ordering::Release);
             self.shared.wake_task();
         }
+    }
+}
+
+/// Counts as a read that is out, so that what is written or read meanwhile is known to be newer than its start.
+pub(super) struct OpenRead {
+    pub(super) shared: Arc<Shared>,
+    pub(super) began: Tick,
+}
+
+impl OpenRead {
+    pub(super) fn new(shared: &Arc<Shared>) -> Self {
+        Self { shared: shared.clone(), began: shared.read(|state| state.machine.begin_read()) }
+    }
+}
+
+impl Drop for OpenRead {
+    fn drop(&mut self) {
+        self.shared.read(|state| state.machine.end_read(self.began));
     }
 }
 
@@ -52,6 +72,21 @@ impl Shared {
         answer.unwrap_or_else(|_| Err(closed()))
     }
 
+    /// Asks a query for the cache's sake, with no caller to wait for it.
+    pub(super) fn refresh(self: &Arc<Self>, asked: Box<RawQuery>) -> Result<()> {
+        if asked.is_single() || asked.position.is_some() {
+            return self.ask(NewRead::Query(asked, None));
+        }
+        let (shared, (reply, answered)) = (self.clone(), oneshot::channel());
+        self.ask(NewRead::Query(asked.clone(), Some(reply)))?;
+        self.runtime.spawn(Box::pin(async move {
+            if let Ok(answer) = answer(answered).await {
+                _ = settle(&shared, &asked, answer).await;
+            }
+        }));
+        Ok(())
+    }
+
     /// Keeps a find from the store's task, which may be on another thread, until the caller's has had
     /// a turn to ask for more. So what one task awaits together goes together, with no timer.
     async fn ask_together(&self, find: Box<RawQuery>, reply: Reply<Answer>) -> Result<()> {
@@ -72,13 +107,18 @@ impl Shared {
         Ok(())
     }
 
-    /// The result of a query, from the answer that `fetch` gets.
-    pub(super) async fn result<F>(&self, query: &RawQuery, fetch: impl Fn() -> F) -> Result<Members>
+    /// The result of a query that goes to the server as `asked`, from the answer that `fetch` gets.
+    pub(super) async fn result<F>(
+        self: &Arc<Self>,
+        query: &RawQuery,
+        asked: &RawQuery,
+        fetch: impl Fn() -> F,
+    ) -> Result<Members>
     where
         F: Future<Output = Result<Answer>>,
     {
         for _ in 0..MAX_TRIES {
-            let answer = fetch().await?;
+            let answer = settle(self, asked, fetch().await?).await?;
             if let Some(members) = self.read(|state| state.machine.compose(query, answer))? {
                 return members.sifted(query);
             }

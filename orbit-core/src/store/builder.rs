@@ -186,6 +186,7 @@ impl StoreBuilder {
             servers: Servers::of(source.as_deref(), &schema),
             takes_batches: source.as_ref().is_some_and(|source| source.takes_batches()),
             probe_before_creates: probe_before_creates.unwrap_or(cfg!(target_arch = "wasm32")),
+            fresh_for: reading.fresh_for,
             seed: runtime.seed(),
             nonce: uuid::Uuid::new_v4().to_string(),
         };

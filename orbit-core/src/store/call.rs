@@ -60,7 +60,7 @@ impl Store {
             state.new_reads.push_back(NewRead::Call(call, reply, json_reply));
             Ok(())
         })?;
-        let primary = answer(answered).await?.answered.members;
+        let primary = answer(answered).await?.response.result.members;
         Ok(Called { cache: self.cache(), primary, json: json.await.unwrap_or_default() })
     }
 

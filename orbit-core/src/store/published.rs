@@ -35,8 +35,7 @@ impl Published {
             Ok(schema) => Ok(Self { schema, is_fresh: true }),
             // An app must start in order to ask for a new login, and a hotspot's own page is no answer.
             Err(error)
-                if error.kind().is_transient()
-                    || matches!(error.kind(), ErrorKind::Unauthorized | ErrorKind::Malformed) =>
+                if error.is_transient() || matches!(error.kind(), ErrorKind::Unauthorized | ErrorKind::Malformed) =>
             {
                 match stored {
                     _ if policy == FetchPolicy::ServerOnly => Err(error),

@@ -15,13 +15,14 @@ use crate::sync::{Members, Route};
 
 impl Store {
     /// Answers a query: by default from the server, with unsent edits laid over its answer, or from
-    /// the cache if the server is out of reach. It makes one request, so a server that pages gives
-    /// [one page](crate::Records::is_partial); [`query_all`](Self::query_all) gives them all.
+    /// the cache if the server is out of reach. It asks for one page, so a server that pages gives
+    /// [a part](crate::Records::is_partial); [`query_all`](Self::query_all) gives them all.
     /// Dropping the future ends that request, unless an equal query shares it.
     ///
     /// # Errors
     /// What the server refused with; [`Offline`](ErrorKind::Offline) if neither it nor the cache can
-    /// answer; [`Unsupported`](ErrorKind::Unsupported) if the source cannot express the query; and
+    /// answer; [`Unsupported`](ErrorKind::Unsupported) if the source cannot express the query;
+    /// [`NotLoaded`](ErrorKind::NotLoaded) if a record lacks a required attribute; and
     /// those of [`Snapshot::query`](crate::Snapshot::query).
     pub async fn query<Q: Queryable>(&self, query: Q) -> Result<Q::Output> {
         let query = query.into_raw();
@@ -68,7 +69,12 @@ impl Store {
     pub(super) async fn push_about(&self, about: RawQuery, payload: Payload) -> Result<()> {
         let (reply, pushed) = oneshot::channel();
         self.shared().request(|state| {
-            state.new_reads.push_back(NewRead::Push(state.machine.begin_read(), Box::new(about), payload, reply));
+            state.new_reads.push_back(NewRead::Push(
+                state.machine.begin_read(),
+                Box::new(about),
+                Box::new(payload),
+                reply,
+            ));
             Ok(())
         })?;
         answer(pushed).await.map(drop)
@@ -79,15 +85,15 @@ impl Store {
     }
 
     async fn follow_policy<M: Item>(&self, query: &RawQuery) -> Result<Listing<M>> {
-        let Route::Server(asked) = self.route(query)? else { return self.cache().listing(query) };
+        let Route::Server(asked) = self.route(query)? else { return self.evaluate(query) };
         let policy = self.policy_now(query, &asked);
         if let Some(listing) = self.without_server(query, &asked, policy) {
             if policy == FetchPolicy::CacheAndRefresh {
-                self.shared().ask(NewRead::Query(asked, None))?;
+                self.shared().refresh(asked)?;
             }
             return listing;
         }
-        let result = self.shared().result(query, || self.shared().fetch(&asked)).await;
+        let result = self.shared().result(query, &asked, || self.shared().fetch(&asked)).await;
         self.conclude(query, &asked, result)
     }
 
@@ -103,7 +109,7 @@ impl Store {
     pub(super) fn policy_now(&self, query: &RawQuery, asked: &RawQuery) -> FetchPolicy {
         let (policy, now) = (self.policy_for(query), self.shared().runtime.now());
         let is_fresh = matches!(policy, FetchPolicy::ServerThenCache | FetchPolicy::CacheAndRefresh)
-            && self.shared().read(|state| state.recent.has(asked, &state.machine, now));
+            && self.shared().read(|state| state.machine.is_fresh(asked, now));
         if is_fresh { FetchPolicy::CacheFirst } else { policy }
     }
 
@@ -137,19 +143,26 @@ impl Store {
         result: Result<Members>,
     ) -> Result<Listing<M>> {
         match result {
-            Ok(members) => Ok(members.read()),
-            Err(error) if self.policy_for(query) != FetchPolicy::ServerOnly && error.kind().is_transient() => {
+            Ok(members) => Ok(members.read(query)),
+            Err(error) if self.policy_for(query) != FetchPolicy::ServerOnly && error.is_transient() => {
                 self.fall_back(query, asked, error)
             }
             Err(error) => Err(error),
         }
     }
 
+    /// What the view makes of a query, by a store's rules.
+    pub(super) fn evaluate<M: Item>(&self, query: &RawQuery) -> Result<Listing<M>> {
+        Ok(Members::evaluated(self.cache().graph, query)?.read(query))
+    }
+
     fn cached<M: Item>(&self, query: &RawQuery, asked: &RawQuery) -> Result<Listing<M>> {
-        match self.shared().read(|state| state.machine.recall(asked)) {
-            Some(members) => Ok(members?.sifted(query)?.read()),
-            None => self.cache().listing(query),
+        if let Some(members) = self.shared().read(|state| state.machine.recall(asked)) {
+            return Ok(members?.sifted(query)?.read(query));
         }
+        let mut listing = self.evaluate(query)?;
+        listing.partial |= self.shared().read(|state| state.machine.was_answered_in_part(asked));
+        Ok(listing)
     }
 
     /// What the cache lacks may well exist, so it is the server's silence that is reported.
@@ -159,7 +172,12 @@ impl Store {
                 listing.items.is_empty()
                     && !listing.cache.node(id).is_some_and(|node| listing.cache.graph.is_removed(node))
             }
-            _ => false,
+            // A wrong URL may give a web page too, and must not pass for an empty list.
+            _ => {
+                listing.ids.is_empty()
+                    && !silence.kind().is_transient()
+                    && !self.shared().read(|state| state.machine.has_answer(query, asked))
+            }
         };
         match self.cached(query, asked) {
             Ok(listing) if is_unknown(&listing) => Err(silence),

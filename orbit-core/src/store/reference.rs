@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use futures_util::future::try_join_all;
 
 use super::Store;
-use crate::cache::{Item, Listing, Queryable, Related, Row};
+use crate::cache::{Item, Listing, Queryable, Related, Row, Strictness};
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::{FetchPolicy, RawQuery, Target};
 use crate::record::{Coverage, Name, Payload, RecordId, Value};
@@ -100,7 +100,7 @@ impl<Q: Queryable> Reference<Q> {
     /// cannot pass for the whole; and those of [`Snapshot::query`](crate::Snapshot::query).
     pub fn value(&self) -> Result<Q::Output> {
         let view = self.store.cache();
-        let listing = view.listing(&self.query)?;
+        let listing = view.listing(&self.query)?.judged_by(&self.query, Strictness::Unexpected);
         if !view.related(&self.record, &self.relationship).is_some_and(is_loaded) {
             let message = format!("{} is loaded only in part; `load` gets the rest", self.describe());
             return Err(Error::new(ErrorKind::NotLoaded, message));
@@ -111,7 +111,8 @@ impl<Q: Queryable> Reference<Q> {
     /// The records, from the cache if it has them all.
     ///
     /// If not, and the relationship has a [link](Self::link) or unknown members, it is read with all of
-    /// its pages. Otherwise the missing records are found by their ids, and those that are gone drop out.
+    /// its pages. Otherwise the missing records are found by their ids, and those that the server
+    /// does not give are [omitted](crate::Records::omitted).
     ///
     /// # Errors
     /// As for [`Store::query_all`].
@@ -178,11 +179,13 @@ impl<Q: Queryable> Reference<Q> {
             let query = RawQuery { target: Target::Record(member), ..self.query.clone().policy(policy) };
             match self.store.listing::<Q::Item>(&query).await {
                 Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
-                _ => Ok(()),
+                result => Ok(result.is_ok_and(|listing| !listing.ids.is_empty())),
             }
         };
-        try_join_all(self.members().into_iter().map(find)).await?;
-        self.store.cache().listing(&self.query)
+        let members = self.members();
+        let found = try_join_all(members.iter().cloned().map(find)).await?;
+        let omitted = members.into_iter().zip(found).filter_map(|(member, is_found)| (!is_found).then_some(member));
+        Ok(Listing { omitted: omitted.collect(), ..self.store.evaluate(&self.query)? })
     }
 
     fn members(&self) -> Vec<RecordId> {

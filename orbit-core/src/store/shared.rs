@@ -14,7 +14,6 @@ use super::Status;
 use super::alarms::Alarms;
 use super::connections::Lines;
 use super::feed::Feeds;
-use super::recent::Recent;
 use super::state::StateWatchers;
 use crate::attachment::blobs::Blobs;
 use crate::cache::{Snapshot, Wakeups, Watchers};
@@ -92,7 +91,6 @@ pub(super) struct State {
     pub(super) new_reads: VecDeque<NewRead>,
     /// Finds that wait for their callers' other finds.
     pub(super) held_finds: Vec<(Box<RawQuery>, Reply<Answer>)>,
-    pub(super) recent: Recent,
     pub(super) flushes: Vec<Reply>,
     pub(super) life: Life,
     pub(super) status: Status,
@@ -120,12 +118,14 @@ pub(super) enum Life {
 
 pub(super) enum NewRead {
     Query(Box<RawQuery>, Option<Reply<Answer>>),
+    /// A read of the store's own. Its records are cached, and nothing else follows from it.
+    Check(Box<RawQuery>, Reply<Answer>),
     /// A read whose answer is handed over as it is, and not cached.
     Uncached(Box<RawQuery>, Reply<Payload>),
     /// The second reply gets the answer's JSON.
     Call(Box<Call>, Reply<Answer>, oneshot::Sender<Option<Value>>),
     /// The query says which relationship the payload fills, if any.
-    Push(Tick, Box<RawQuery>, Payload, Reply<Answer>),
+    Push(Tick, Box<RawQuery>, Box<Payload>, Reply<Answer>),
 }
 
 impl Shared {
@@ -145,7 +145,6 @@ impl Shared {
             receipts,
             new_reads,
             held_finds: Vec::new(),
-            recent: Recent::new(reading.fresh_for),
             flushes,
             life: Life::Open,
             status,
@@ -222,8 +221,7 @@ impl Shared {
         let mut state = lock(&self.state);
         let revision = state.machine.outbox.revision;
         let result = change(&mut state);
-        let State { machine, disk, receipts, status, status_alarms, state_watchers, feeds, lines, recent, .. } =
-            &mut *state;
+        let State { machine, disk, receipts, status, status_alarms, state_watchers, feeds, lines, .. } = &mut *state;
         if disk.is_none() {
             machine.committed(machine.mark());
         }
@@ -238,9 +236,11 @@ impl Shared {
         }
         let edits = std::mem::take(&mut machine.ledger.shown);
         let mut wakeups = self.watchers.update(&view.graph, &edits);
+        if !view.graph.exceptions.is_same_as(&old_view.graph.exceptions) {
+            wakeups.extend(self.watchers.review(&view.graph));
+        }
         wakers.extend(state_watchers.update(machine, &edits));
         if std::mem::take(&mut machine.has_forgotten) {
-            recent.clear();
             wakeups.extend(self.watchers.let_go(&view.graph));
         }
         let mut outcomes = Vec::new();

@@ -75,7 +75,7 @@ impl Connection {
         way.asked_to_wait_until = now.saturating_add(error.retry_after().unwrap_or_default());
         way.failures += 1;
         way.answered_at = None;
-        way.is_offline = error.kind() == ErrorKind::Offline;
+        way.is_offline = error.is_out_of_reach();
         way.needs_login |= error.kind() == ErrorKind::Unauthorized;
         way.trouble = Some(error.clone());
     }
@@ -101,7 +101,7 @@ impl Connection {
             if std::mem::take(&mut way.is_offline) {
                 way.not_before = Duration::ZERO;
             }
-        } else if error.is_some_and(|error| error.kind() == ErrorKind::Offline) {
+        } else if error.is_some_and(Error::is_out_of_reach) {
             (way.is_offline, way.answered_at) = (true, None);
         }
         answered

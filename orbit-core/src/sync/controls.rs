@@ -171,7 +171,8 @@ impl Machine {
         Vec::from_iter(self.outbox.entries.keys().rev().copied()).into_iter().for_each(|seq| self.withdraw(seq));
         self.outbox.files.unstage_all();
         self.freshness.clear();
-        self.forget_queries();
+        self.queries.clear();
+        self.publish_exceptions();
         self.loads.forget_failures();
         self.forget_all_but(Vec::new(), Handles::Go);
         Ok(())
@@ -185,6 +186,8 @@ impl Machine {
         self.set_nature(Nature::Unload);
         self.history.clear();
         self.has_forgotten = true;
+        self.ledger.refresh();
+        self.queries.note_unload(&self.ledger.view, nodes);
         self.render_unsaved(None);
         self.freshness.forgot = self.freshness.tick();
         let (before, mut in_use) = (self.ledger.confirmed.directory.clone(), self.freshness.noted_records());

@@ -56,6 +56,10 @@ impl Freshness {
         asked
     }
 
+    pub(super) fn oldest_read(&self) -> Tick {
+        self.reads_out.first().copied().unwrap_or(Tick::MAX)
+    }
+
     /// No read that is out will enter, so nothing need be noted for those.
     pub(super) fn clear(&mut self) {
         self.cleared = self.tick();
@@ -84,7 +88,7 @@ impl Freshness {
     }
 
     fn prune(&mut self) {
-        let oldest = self.reads_out.first().copied().unwrap_or(Tick::MAX);
+        let oldest = self.oldest_read();
         self.stated.retain(|_, stated| *stated > oldest);
         self.written.retain(|_, accepted| *accepted > oldest);
         self.freed_ids.retain(|_, deleted| *deleted > oldest);
@@ -107,6 +111,11 @@ impl Freshness {
 
     pub(super) fn is_written_since(&self, node: Node, asked: Tick) -> bool {
         self.written.get(&node).is_some_and(|accepted| *accepted > asked)
+    }
+
+    /// Whether the record has been written, or given by a later read, since `asked`.
+    pub(super) fn is_overtaken(&self, node: Node, asked: Tick) -> bool {
+        self.is_written_since(node, asked) || self.stated.get(&Fact::Existence(node)).is_some_and(|seen| *seen > asked)
     }
 
     pub(super) fn written_since(&self, asked: Tick) -> Vec<Node> {

@@ -14,6 +14,7 @@ mod news;
 mod outbox;
 mod peers;
 mod placeholders;
+mod queries;
 mod queueing;
 mod reading;
 mod record_state;
@@ -24,6 +25,7 @@ mod stored;
 mod undo;
 
 use std::collections::{BTreeSet, VecDeque};
+use std::time::Duration;
 
 use connection::Connection;
 pub use controls::Resolution;
@@ -40,8 +42,9 @@ pub(crate) use outbox::{Entry, Stage};
 pub(crate) use peers::{Moment, Moments, Parcel, Report};
 pub(crate) use placeholders::Files;
 use placeholders::Verdict;
-use reading::Remembered;
-pub(crate) use reading::{Answer, Answered, Members, Route, Turns, is_unnarrowed};
+pub(crate) use queries::CachedResult;
+use queries::QueryCache;
+pub(crate) use reading::{Answer, Members, Response, Route, Turns, is_unnarrowed};
 use record_state::Stirred;
 pub(crate) use record_state::names_of;
 pub use record_state::{Dirty, RecordState};
@@ -67,6 +70,8 @@ pub(crate) struct Settings {
     pub(crate) servers: Servers,
     pub(crate) takes_batches: bool,
     pub(crate) probe_before_creates: bool,
+    /// For how long an answer spares asking the server again.
+    pub(crate) fresh_for: Duration,
     /// For jitter.
     pub(crate) seed: u64,
     /// Makes the keys of this run's requests differ from those of every other.
@@ -92,7 +97,7 @@ pub(crate) struct Machine {
     /// How much of the upload that is out has been read.
     bytes_sent: u64,
     verdict: Option<Verdict>,
-    remembered: Remembered,
+    queries: QueryCache,
     /// Models for which the server has ignored an id that we chose.
     distrusted: BTreeSet<Name>,
     history: VecDeque<Done>,
@@ -115,12 +120,12 @@ impl Machine {
             has_forgotten: false,
             news: None,
             queues: settings.has_source,
+            queries: QueryCache::new(settings.fresh_for),
             settings,
             freshness: Freshness::default(),
             flight: None,
             bytes_sent: 0,
             verdict: None,
-            remembered: Remembered::default(),
             distrusted: BTreeSet::new(),
             history: VecDeque::new(),
             uncommitted: VecDeque::new(),

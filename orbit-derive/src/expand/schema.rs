@@ -58,7 +58,7 @@ impl Context<'_> {
         let order = (attribute.with.is_some() || !types::is_primitive(attribute.inner)).then(|| {
             quote!(.order(|#witness| {
                 #[allow(unused_imports)]
-                use #private::{TypedOrder as _, UntypedOrder as _};
+                use #private::{PartialOrder as _, TotalOrder as _, UntypedOrder as _};
                 #witness.order()
             }))
         });

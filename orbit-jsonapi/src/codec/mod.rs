@@ -8,6 +8,7 @@ mod filter;
 mod json;
 mod member_meta;
 mod names;
+mod narrowing;
 mod query;
 mod read;
 mod request;

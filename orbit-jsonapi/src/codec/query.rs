@@ -85,6 +85,13 @@ impl Codec {
             if !path.is_empty() && !sorting.paths {
                 return Err(cannot(&format!(" by `{key}`, as its `Sorting` has no paths")));
             }
+            if sorting.inner_joins && !path.is_empty() && !self.demands(query, scope, path)? {
+                return Err(Error::unsupported(format!(
+                    "a sort by `{key}` would lose the records that have nothing in `{}`, as the server leaves those \
+                     out; add a filter that asks for something there, such as `is_not_null()`",
+                    path.join(".")
+                )));
+            }
             keys.push(if *order == Direction::Descending { format!("-{key}") } else { key });
         }
         match sorting.repeated {

@@ -121,7 +121,8 @@ impl ErrorShape {
         Self { related_record: Some(pointer.into()), ..self }
     }
 
-    /// Says that a message starts with its field's name or path and then this text. Both are taken off.
+    /// Says that a message starts with its field's name or path and then this text. Both are taken off, and
+    /// an error that points nowhere is on that field.
     pub fn field_label(self, separator: impl Into<String>) -> Self {
         Self { label_end: Some(separator.into()), ..self }
     }

@@ -6,6 +6,7 @@
 pub struct Sorting {
     pub(crate) parameter: Option<String>,
     pub(crate) paths: bool,
+    pub(crate) inner_joins: bool,
     pub(crate) repeated: bool,
     pub(crate) nulls_first: bool,
     pub(crate) ignores_case: bool,
@@ -14,7 +15,14 @@ pub struct Sorting {
 impl Sorting {
     /// The server cannot sort.
     pub fn none() -> Self {
-        Self { parameter: None, paths: false, repeated: false, nulls_first: false, ignores_case: false }
+        Self {
+            parameter: None,
+            paths: false,
+            inner_joins: false,
+            repeated: false,
+            nulls_first: false,
+            ignores_case: false,
+        }
     }
 
     /// By this parameter, as in `sort=name,-mass`.
@@ -25,6 +33,12 @@ impl Sorting {
     /// Sets whether a key may be a path through to-ones, such as `sun.name`. By default it may not.
     pub fn paths(self, paths: bool) -> Self {
         Self { paths, ..self }
+    }
+
+    /// Says that a sort by a path leaves out the records that have nothing there. Such a sort is then
+    /// refused, unless the query's filters leave those out too.
+    pub fn inner_joins(self, inner_joins: bool) -> Self {
+        Self { inner_joins, ..self }
     }
 
     /// Sets whether the parameter is sent once for each key, as in `sort[]=name&sort[]=-mass`.

@@ -4,10 +4,11 @@ use orbit_core::query::PageRange;
 use orbit_core::record::{Payload, Value};
 
 use crate::error::{Error, Result};
+use crate::json::lenient::count;
 
 /// The parameters by which a server pages, and where its answers have a total or a cursor.
 ///
-/// Whatever the parameters, a walk follows `links.next` where an answer has it.
+/// Whatever the parameters, a walk follows the `next` link of an answer's body or its `Link` header.
 ///
 /// ```
 /// use orbit_jsonapi::Paging;
@@ -22,7 +23,10 @@ pub struct Paging {
     pub(crate) first_number: usize,
     pub(crate) max_size: Option<usize>,
     pub(crate) default_size: Option<usize>,
+    server_size: Option<usize>,
+    cuts_included: bool,
     total: Option<String>,
+    pub(crate) total_param: Option<(String, String)>,
     next_cursor: Option<String>,
     pub(crate) rebases_links: bool,
 }
@@ -45,8 +49,18 @@ pub(crate) enum Unit {
 impl Paging {
     /// The server cannot be asked for a page. If it pages by itself, its links are followed.
     pub fn none() -> Self {
-        let (style, max_size, default_size, total, next_cursor) = Default::default();
-        Self { style, first_number: 1, max_size, default_size, total, next_cursor, rebases_links: false }
+        Self {
+            style: None,
+            first_number: 1,
+            max_size: None,
+            default_size: None,
+            server_size: None,
+            cuts_included: false,
+            total: None,
+            total_param: None,
+            next_cursor: None,
+            rebases_links: false,
+        }
     }
 
     /// By the number of records to skip and to give.
@@ -91,10 +105,27 @@ impl Paging {
         Self { default_size: Some(default_size.max(1)), ..self }
     }
 
+    /// Sets the size of the page that the server gives when it is asked for none. A list of just that
+    /// length then counts as a page, unless a link or a total says that it is whole.
+    pub fn server_size(self, server_size: usize) -> Self {
+        Self { server_size: Some(server_size.max(1)), ..self }
+    }
+
+    /// Says that the server also cuts the to-manys inside its records to [`server_size`](Self::server_size).
+    pub fn cuts_included(self, cuts_included: bool) -> Self {
+        Self { cuts_included, ..self }
+    }
+
     /// Sets where an answer says how many records the whole list has, as a dotted path that starts
-    /// with `meta` or `links`. A total is never guessed: some servers count the one page.
+    /// with `meta` or `links`. The headers `X-Total-Count`, `X-Total`, `X-WP-Total` and `Content-Range`
+    /// need no setting.
     pub fn total(self, path: impl Into<String>) -> Self {
         Self { total: Some(path.into()), ..self }
+    }
+
+    /// Adds a parameter to every read of a list, for a server that gives a total only if it is asked.
+    pub fn total_param(self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        Self { total_param: Some((name.into(), value.into())), ..self }
     }
 
     /// Sets where an answer has the cursor of the next page, as a path like that of [`total`](Self::total).
@@ -119,7 +150,33 @@ impl Paging {
         if self.next_cursor.is_some() && self.unit() != Some(Unit::Cursor) {
             return Err("`next_cursor` needs `Paging::cursor`, which names the parameter to send it in".into());
         }
+        if self.cuts_included && self.server_size.is_none() {
+            return Err("`cuts_included` needs `server_size`, which says where the server cuts".into());
+        }
         Ok(())
+    }
+
+    /// Whether the server is known to give pages of this length.
+    pub(crate) fn is_page_size(&self, length: usize) -> bool {
+        [self.server_size, self.default_size, self.max_size].contains(&Some(length))
+    }
+
+    pub(crate) fn knows_a_size(&self) -> bool {
+        self.server_size.or(self.default_size).or(self.max_size).is_some()
+    }
+
+    /// Whether a to-many with this many members inside a record may have been cut short.
+    pub(crate) fn may_have_cut(&self, members: usize) -> bool {
+        self.cuts_included && self.server_size == Some(members)
+    }
+
+    pub(crate) fn starts_page(&self, parameter: &str) -> bool {
+        self.style.as_ref().is_some_and(|style| style.start == parameter)
+    }
+
+    /// Whether a parameter says where a page starts or how large it is.
+    pub(crate) fn has_parameter(&self, name: &str) -> bool {
+        self.style.as_ref().is_some_and(|style| style.start == name || style.size == name)
     }
 
     pub(crate) fn unit(&self) -> Option<Unit> {
@@ -127,8 +184,7 @@ impl Paging {
     }
 
     pub(crate) fn total_of(&self, answer: &Payload) -> Option<u64> {
-        let total = at_path(answer, self.total.as_deref()?)?;
-        total.decode().ok().or_else(|| total.as_str()?.parse().ok())
+        count(&at_path(answer, self.total.as_deref()?)?)
     }
 
     pub(crate) fn cursor_after(&self, answer: &Payload) -> Option<String> {
@@ -178,6 +234,7 @@ impl Paging {
     /// Takes the paging parameters out of a request's. What a cursor means is the server's own business, so it stays.
     pub(crate) fn read(&self, parameters: &mut Vec<(String, String)>) -> Result<PageRange> {
         let mut page = PageRange::default();
+        parameters.retain(|given| Some(given) != self.total_param.as_ref());
         let Some(Style { unit, start, size }) = &self.style else { return Ok(page) };
         let mut take = |name: &String| {
             let (_, text) = parameters.extract_if(.., |(given, _)| given == name).last()?;

@@ -30,7 +30,7 @@ impl Dialect {
             .reserved_in_ids("/")
             .times(TimeFormat::UtcWithoutOffset)
             .filters(Filters::fastapi())
-            .sorting(sort_with_paths())
+            .sorting(sort_with_paths().inner_joins(true))
             // Its `meta.count` is that of the one page, so there is no total.
             .paging(numbered().max_size(10_000).default_size(100))
             .include_depth(3)
@@ -58,7 +58,14 @@ impl Dialect {
             .reserved_in_ids(".")
             .errors(ErrorShape::graphiti())
             .filters(Filters::graphiti())
-            .paging(numbered().default_size(100).total("meta.stats.total.count"))
+            .paging(
+                numbered()
+                    .server_size(20)
+                    .max_size(1_000)
+                    .default_size(100)
+                    .total("meta.stats.total.count")
+                    .total_param("stats[total]", "count"),
+            )
             .fieldsets(Fieldsets::AttributesOnly)
             .related_reads(RelatedReads::InverseFilter)
             .relationship_writes(RelationshipWrites::Resource)
@@ -74,14 +81,15 @@ impl Dialect {
             .paging(numbered().total("meta.page.total"))
     }
 
-    /// JsonApiDotNetCore.
+    /// JsonApiDotNetCore, with its default page of 10.
     pub fn dotnet() -> Self {
-        Self::standard().filters(Filters::dotnet()).sorting(sort_with_paths()).paging(numbered().total("meta.total"))
+        Self::standard()
+            .filters(Filters::dotnet())
+            .sorting(sort_with_paths())
+            .paging(numbered().server_size(10).cuts_included(true).total("meta.total"))
     }
 
     /// Elide with RSQL filters, and singular types and paths.
-    ///
-    /// It gives a total only to a query that has `param("page[totals]", "")`.
     pub fn elide() -> Self {
         Self::standard()
             .plural_types(false)
@@ -90,7 +98,14 @@ impl Dialect {
             .errors(ErrorShape::elide())
             .filters(Filters::rsql())
             .sorting(sort_with_paths())
-            .paging(Paging::offset("page[offset]", "page[limit]").default_size(500).total("meta.page.totalRecords"))
+            .paging(
+                Paging::offset("page[offset]", "page[limit]")
+                    .server_size(500)
+                    .max_size(10_000)
+                    .default_size(500)
+                    .total("meta.page.totalRecords")
+                    .total_param("page[totals]", ""),
+            )
     }
 
     /// Drupal and farmOS. Give each model its type, as in `#[model(type = "asset--animal")]`.

@@ -4,12 +4,13 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use ::http::header::{ACCEPT, CONTENT_TYPE, ETAG};
+use ::http::header::{ACCEPT, CONTENT_TYPE, ETAG, LOCATION};
 use ::http::{HeaderMap, HeaderValue, Method};
 use async_lock::Semaphore;
 use orbit_core::Call;
 use orbit_core::runtime::Runtime;
 use orbit_core::{Error, ErrorKind, Options, Result};
+use serde::de::IgnoredAny;
 use url::Url;
 
 use super::conditional::Recent;
@@ -19,7 +20,7 @@ use super::options::texts;
 use super::origins::Origins;
 use super::verdict::Classify;
 use super::{Body, Failure, Handler, Next, Request, RequestOptions, Response, Transport};
-use crate::percent::{append_parameter, escape};
+use crate::percent::escape;
 
 #[derive(Clone)]
 pub(crate) struct Client {
@@ -126,6 +127,20 @@ impl Client {
         Ok(url)
     }
 
+    /// Whether an answer that is no document came from something in the API's place, such as a network's login
+    /// page: it is a web page that claims success, or a redirect to another site.
+    pub(crate) fn is_intercepted(&self, request: &Request, response: &Response) -> bool {
+        let media_type = response.header(CONTENT_TYPE).unwrap_or_default().to_ascii_lowercase();
+        let is_web_page = media_type.contains("html") || response.body.trim_ascii_start().starts_with(b"<");
+        let location =
+            response.header(LOCATION).and_then(|location| self.resolve(response.url(request), location).ok());
+        match response.status {
+            200..300 => is_web_page && response.json::<IgnoredAny>().is_err(),
+            300..400 => location.is_some_and(|url| !self.allows(&url)),
+            _ => false,
+        }
+    }
+
     /// Whether requests may go to this URL's origin.
     pub(crate) fn allows(&self, url: &Url) -> bool {
         self.route.origins.allows(url)
@@ -171,7 +186,7 @@ impl Client {
     pub(crate) async fn send(&self, request: &Request) -> Result<Response, Failure> {
         let runtime = self.runtime().map_err(Failure::not_sent)?.clone();
         let next = Next { exchange: Arc::new(Exchange::new(self.route.clone(), runtime)), position: 0 };
-        match next.run(with_own_parameters(request)).await {
+        match next.run(Request { url: request.whole_url(), parameters: Vec::new(), ..request.clone() }).await {
             Ok(mut response) => {
                 tracing::debug!(request = request.describe(), status = response.status, "answered");
                 if !self.route.handlers.is_empty() {
@@ -191,17 +206,6 @@ impl Client {
 
 pub(crate) fn unprepared() -> Error {
     Error::new(ErrorKind::Config, "the source was used before `prepare`")
-}
-
-/// A link to the next page has them already.
-fn with_own_parameters(request: &Request) -> Request {
-    let mut whole = request.clone();
-    for (name, value) in std::mem::take(&mut whole.parameters) {
-        if !request.url.query_pairs().any(|pair| pair == (name.as_str().into(), value.as_str().into())) {
-            append_parameter(&mut whole.url, &name, &value);
-        }
-    }
-    whole
 }
 
 impl fmt::Debug for Client {

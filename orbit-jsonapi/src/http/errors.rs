@@ -77,7 +77,7 @@ impl Request {
 /// The fate of a write that never left, as a read before it failed or its request cannot be made.
 pub(crate) fn unsent<T>(error: Error) -> Outcome<T> {
     match error.kind() {
-        kind if kind.is_transient() || kind == ErrorKind::Unauthorized => Outcome::NotApplied(error),
+        kind if error.is_transient() || kind == ErrorKind::Unauthorized => Outcome::NotApplied(error),
         // It would never be sent, and would hold up the whole outbox.
         _ => Outcome::Rejected(error),
     }

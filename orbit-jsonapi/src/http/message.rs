@@ -10,6 +10,7 @@ use serde::de::DeserializeOwned;
 use url::Url;
 
 use super::{Body, Verdict};
+use crate::percent::append_parameter;
 
 pub(super) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 pub(super) const DEFAULT_MAX_BODY_SIZE: usize = 256 << 20;
@@ -77,6 +78,17 @@ impl Request {
     /// Sets the percent-encoded query string, which may be empty.
     pub(crate) fn set_query(&mut self, query: &str) {
         self.url.set_query(Some(query).filter(|query| !query.is_empty()));
+    }
+
+    /// The URL with the app's own parameters, which a link to the next page may have already.
+    pub(crate) fn whole_url(&self) -> Url {
+        let mut whole = self.url.clone();
+        for (name, value) in &self.parameters {
+            if !self.url.query_pairs().any(|pair| pair == (name.into(), value.into())) {
+                append_parameter(&mut whole, name, value);
+            }
+        }
+        whole
     }
 
     /// Whether the app's options give a parameter of this name.

@@ -47,3 +47,8 @@ pub(crate) fn link_named(links: Option<&Value>, name: &str) -> Option<String> {
     let href = if link.is_object() { link.get("href")? } else { link };
     href.as_str().filter(|href| !href.is_empty()).map(str::to_owned)
 }
+
+/// A whole number, which may be given as text.
+pub(crate) fn count(value: &Value) -> Option<u64> {
+    value.decode().ok().or_else(|| value.as_str()?.parse().ok())
+}

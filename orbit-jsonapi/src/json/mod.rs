@@ -3,6 +3,7 @@
 pub(crate) mod lenient;
 mod mending;
 mod scanner;
+mod unknown;
 
 use std::fmt;
 
@@ -10,6 +11,7 @@ use serde::de::IgnoredAny;
 
 pub(crate) use mending::{kept_value, repaired_text};
 pub(crate) use scanner::Scanner;
+pub(crate) use unknown::UnknownMembers;
 
 use crate::error::{Error, Result};
 

@@ -1,17 +1,17 @@
 //! Checking a list against its query, since many servers ignore a filter or a sort that they do not know.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
+use std::fmt;
 
 use chrono::TimeDelta;
-use orbit_core::query::{Comparison, Direction, Quantifier, RawFilter, RawQuery, RawSort};
+use orbit_core::query::{Comparison, Quantifier, RawFilter, RawQuery};
 use orbit_core::record::{Payload, RecordId, Value};
 use orbit_core::schema::Kind;
 use orbit_core::{Cache, Error, ErrorKind, Result, Row, Schema};
 
 use super::picking::gather_paths;
+use super::sort_check::is_unsorted;
 use crate::dialect::time::instant;
-
-const ADVICE: &str = "check the dialect, or turn `checks_answers` off";
 
 /// By how much a record that the server listed fails a filter.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -23,45 +23,73 @@ enum Miss {
     Plain,
 }
 
-/// Takes the records that fail the filters out of the list. The rest of a whole list is right, but
-/// a page from an unfiltered or unsorted list is the wrong page, and so an error.
-///
-/// `loose_text` keeps the records that fail by spelling alone.
-pub(super) fn audit(schema: &Schema, query: &RawQuery, answer: &mut Payload, loose_text: bool) -> Result<()> {
-    let sort = query.sorts.first().filter(|sort| has_one_order(schema, answer, sort));
-    let listed = Vec::from_iter(answer.primary.iter().filter(|id| schema.model(id.model()).is_ok()).cloned());
-    if listed.is_empty() || (query.filters.is_empty() && sort.is_none()) {
-        return Ok(());
-    }
-    let cache = scratch(schema, query, answer)?;
-    let (count, listed) = (listed.len(), RawQuery::by_ids(listed));
-    if let Some(sort) = sort.filter(|sort| cache.rows(listed.clone()).is_ok_and(|rows| is_unsorted(&rows, sort))) {
-        let message = format!("the server ignored the sort by `{}`; {ADVICE}", sort.attribute);
-        return Err(Error::new(ErrorKind::Unsupported, message));
-    }
+/// What a check showed of the server.
+#[derive(PartialEq)]
+pub(super) enum Finding {
+    Nothing,
+    /// It passed records that fail by their spelling alone.
+    LooseText,
+}
 
-    let is_page = answer.partial || query.page.offset > 0 || query.page.limit == Some(count);
-    let mut strays = HashSet::<RecordId>::new();
-    for filter in query.filters.iter().flat_map(requirements) {
-        let failing = cache.rows(listed.clone().filter(RawFilter::Not { filter: Box::new(filter.clone()) }))?;
-        let misses = Vec::from_iter(failing.iter().map(|row| (row, miss(filter, row))));
-        let plain = Vec::from_iter(misses.iter().filter(|(_, miss)| *miss == Miss::Plain).map(|(row, _)| row));
-        if is_page && are_many(plain.len(), count) {
-            let message = format!("the server ignored a filter, as {} fails it; {ADVICE}", plain[0].id().describe());
-            return Err(Error::new(ErrorKind::Unsupported, message));
+pub(super) struct Audit<'a> {
+    pub(super) schema: &'a Schema,
+    pub(super) query: &'a RawQuery,
+    pub(super) is_page: bool,
+    /// Keeps the records that fail by spelling alone.
+    pub(super) loose_text: bool,
+}
+
+impl Audit<'_> {
+    /// Takes the records that fail the filters out of the list. The rest of a whole list is right, but
+    /// a page from an unfiltered or unsorted list is the wrong page, and so an error.
+    pub(super) fn run(&self, answer: &mut Payload) -> Result<Finding> {
+        let Self { schema, query, is_page, .. } = *self;
+        let listed = Vec::from_iter(answer.primary.iter().filter(|id| schema.model(id.model()).is_ok()).cloned());
+        if listed.is_empty() || (query.filters.is_empty() && query.sorts.is_empty()) {
+            return Ok(Finding::Nothing);
         }
-        let least = if loose_text { Miss::Plain } else { Miss::Spelling };
-        let ids = misses.iter().filter(|(_, miss)| *miss >= least);
-        strays.extend(ids.filter_map(|(row, _)| Some(RecordId::new(row.model().name(), row.remote_id()?))));
-    }
-    if !strays.is_empty() {
-        tracing::debug!(count = strays.len(), "left out records that fail the query's filters");
-        answer.primary.retain(|id| !strays.contains(id));
-        if !is_page {
-            answer.total = answer.total.map(|_| answer.primary.len() as u64);
+        let cache = scratch(schema, query, answer)?;
+        let (count, listed) = (listed.len(), RawQuery::by_ids(listed));
+        if let Some(sort) = query.sorts.first()
+            && is_unsorted(&cache.rows(listed.clone())?, sort)
+        {
+            return Err(refusal(format_args!("the server ignored the sort by `{}`", sort.attribute)));
         }
+
+        let least = if self.loose_text { Miss::Plain } else { Miss::Spelling };
+        let mut strays = HashMap::<RecordId, Miss>::new();
+        for filter in query.filters.iter().flat_map(requirements) {
+            let failing = cache.rows(listed.clone().filter(RawFilter::Not { filter: Box::new(filter.clone()) }))?;
+            let misses = Vec::from_iter(failing.iter().map(|row| (row, miss(filter, row))));
+            let plain = Vec::from_iter(misses.iter().filter(|(_, miss)| *miss == Miss::Plain).map(|(row, _)| row));
+            if is_page && are_many(plain.len(), count) {
+                return Err(refusal(format_args!(
+                    "the server ignored a filter, as {} fails it",
+                    plain[0].id().describe()
+                )));
+            }
+            for (row, miss) in misses.into_iter().filter(|(_, miss)| *miss >= least) {
+                let worst = strays.entry(row.id()).or_insert(miss);
+                *worst = miss.max(*worst);
+            }
+        }
+        // The server may mean more by a filter than we do, as when a station stands for its platforms.
+        if strays.len() == count && strays.values().all(|miss| *miss == Miss::Plain) {
+            return Err(refusal(format_args!(
+                "none of its {count} records passes the query's filters, so the server ignored one or means something else by it"
+            )));
+        }
+        if !strays.is_empty() {
+            tracing::debug!(count = strays.len(), "left out records that fail the query's filters");
+            answer.primary.retain(|id| !strays.contains_key(id));
+            answer.total = answer.total.filter(|_| !is_page).map(|_| answer.primary.len() as u64);
+        }
+        Ok(if strays.values().any(|miss| *miss == Miss::Spelling) { Finding::LooseText } else { Finding::Nothing })
     }
-    Ok(())
+}
+
+fn refusal(problem: fmt::Arguments<'_>) -> Error {
+    Error::new(ErrorKind::Unsupported, format!("{problem}; check the dialect, or turn `checks_answers` off"))
 }
 
 /// A cache of what the checks read: the listed records, and the others only if a filter follows a relationship.
@@ -75,7 +103,7 @@ fn scratch(schema: &Schema, query: &RawQuery, answer: &Payload) -> Result<Cache>
 }
 
 /// A few faults may come from a search index that lags behind the records.
-fn are_many(faults: usize, count: usize) -> bool {
+pub(super) fn are_many(faults: usize, count: usize) -> bool {
     faults * 10 > count
 }
 
@@ -144,21 +172,4 @@ fn is_same_but_for_spelling(held: &str, op: Comparison, operand: &str) -> bool {
         Comparison::EndsWith => is_at(last),
         _ => last == 0 && is_at(0),
     }
-}
-
-/// Whether every server orders the attribute alike. They do not agree on text.
-fn has_one_order(schema: &Schema, answer: &Payload, sort: &RawSort) -> bool {
-    let model = answer.primary.first().and_then(|id| schema.model(id.model()).ok());
-    let kind = model.and_then(|model| model.attribute(&sort.attribute)).map(|attribute| attribute.kind());
-    sort.path.is_empty() && matches!(kind, Some(Kind::Number | Kind::Integer | Kind::DateTime))
-}
-
-fn is_unsorted(rows: &[Row<'_>], sort: &RawSort) -> bool {
-    let size = |value: &Value| value.as_f64().or_else(|| Some(instant(value)?.timestamp_micros() as f64));
-    let sizes = Vec::from_iter(rows.iter().filter_map(|row| size(row.value(&sort.attribute)?)));
-    let is_misplaced = |pair: &&[f64]| match sort.order {
-        Direction::Ascending => pair[0] > pair[1],
-        Direction::Descending => pair[0] < pair[1],
-    };
-    are_many(sizes.windows(2).filter(is_misplaced).count(), sizes.len())
 }

@@ -8,7 +8,7 @@ use orbit_core::record::{Name, Payload, RecordId};
 use orbit_core::{Error, ErrorKind, Result};
 
 use super::Remote;
-use super::pages::Guard;
+use super::pages::{Guard, Page};
 use super::read::append;
 use super::turning::{Start, Turn};
 use crate::dialect::Unit;
@@ -38,9 +38,7 @@ impl Remote<'_> {
         (batch.page, batch.position) = Default::default();
         // The server's own page may be shorter than the list of ids.
         let paging = &self.dialect.paging;
-        if paging.unit() == Some(Unit::Pages)
-            || (paging.unit().is_some() && paging.max_size.or(paging.default_size).is_some())
-        {
+        if paging.unit() == Some(Unit::Pages) || (paging.unit().is_some() && paging.knows_a_size()) {
             batch.page.limit = Some(ids.len());
         }
         batch
@@ -69,7 +67,7 @@ impl Remote<'_> {
         let (mut whole, mut start) = (None::<Payload>, Start::First);
         while guard.goes_on()? {
             let turn = Turn::new(&self.dialect.paging, query.page, start, true).without_guessing();
-            let (mut page, next) = self.read_page(&query, &query, &turn).await?;
+            let Page { payload: mut page, next, .. } = self.read_page(&query, &query, &turn).await?;
             for id in &page.primary {
                 missing.remove(id);
                 has_strangers |= !wanted.contains(id);

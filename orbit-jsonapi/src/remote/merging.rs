@@ -9,7 +9,7 @@ use orbit_core::record::{Name, Payload, RecordId};
 use serde::{Deserialize, Serialize};
 
 use super::Remote;
-use super::pages::Guard;
+use super::pages::{Guard, Page};
 use super::ranking::{Rank, with_sort_keys};
 use super::read::{is_void, of_one_model};
 use super::turning::{Start, Turn, foreign_cursor};
@@ -63,7 +63,9 @@ impl Remote<'_> {
         };
         let lanes = models.iter().zip(places).map(|(model, place)| self.lane(query, model, place));
         let mut lanes = lanes.collect::<Result<Vec<_>>>()?;
-        let end = query.page.limit.map(|limit| skipped.saturating_add(limit));
+        // Each stretch reads the collections' present pages again, so a caller that wants all gets one stretch.
+        let limit = if query.reads_to_end { Some(usize::MAX) } else { query.page.limit };
+        let end = limit.map(|limit| skipped.saturating_add(limit));
         let mut listed = Vec::new();
         while end.is_none_or(|end| listed.len() < end) {
             if lanes.iter().any(Lane::needs_page) {
@@ -90,6 +92,7 @@ impl Remote<'_> {
         for mut page in lanes.into_iter().flat_map(|lane| lane.pages) {
             merged.records.append(&mut page.records);
             merged.omitted.append(&mut page.omitted);
+            merged.note_unknown_members(page.unknown_members);
         }
         Ok(merged)
     }
@@ -112,8 +115,11 @@ impl Remote<'_> {
             lane.guard.goes_on()?;
             let is_first = matches!(start, Start::First);
             let turn = Turn::new(&self.dialect.paging, lane.query.page, start, true);
-            let (mut page, following) = self.read_page(&lane.query, &lane.query, &turn).await?;
+            let Page { payload: mut page, next: following, listed } =
+                self.read_page(&lane.query, &lane.query, &turn).await?;
             page.partial &= is_first;
+            page.total =
+                page.total.filter(|_| page.primary.len() == listed.len() && !self.may_match_loosely(&lane.query));
             lane.guard.passed(&mut page, following.as_ref())?;
 
             let records = HashMap::from_iter(page.records.iter().map(|record| (record.id(), record)));

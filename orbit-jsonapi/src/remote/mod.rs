@@ -3,14 +3,20 @@
 mod audit;
 mod by_ids;
 mod call;
+mod extent;
 mod following;
+mod learned;
 mod merging;
+mod next_link;
+mod offsets;
 mod omissions;
 mod pages;
 mod picking;
 mod ranking;
 mod read;
 mod related;
+mod sort_check;
+mod stretch;
 mod turning;
 
 use orbit_core::platform::MaybeSync;
@@ -19,8 +25,8 @@ use orbit_core::record::{Payload, Record, Value};
 use orbit_core::{Call, Options, Result};
 
 pub(crate) use call::send_call;
+pub(crate) use learned::Learned;
 pub(crate) use picking::{pick_among, unnarrowed};
-pub(crate) use read::append;
 pub(crate) use related::by_inverse;
 
 use crate::codec::{Codec, Endpoint};
@@ -51,11 +57,12 @@ pub(crate) struct Remote<'a> {
     codec: &'a Codec,
     dialect: &'a Dialect,
     format: &'a dyn Format,
+    learned: &'a Learned,
 }
 
 impl<'a> Remote<'a> {
-    pub(crate) fn new(http: &'a Client, codec: &'a Codec, format: &'a dyn Format) -> Self {
-        Self { http, codec, dialect: codec.dialect(), format }
+    pub(crate) fn new(http: &'a Client, codec: &'a Codec, format: &'a dyn Format, learned: &'a Learned) -> Self {
+        Self { http, codec, dialect: codec.dialect(), format, learned }
     }
 
     pub(crate) fn request(&self, method: Method, endpoint: &Endpoint, options: &Options) -> Result<Request> {

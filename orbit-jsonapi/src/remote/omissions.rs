@@ -13,23 +13,30 @@ use crate::http::Request;
 use crate::json::lenient::link_named;
 
 impl Remote<'_> {
-    /// A to-one whose record is withheld must not pass for a null one.
-    pub(super) fn note_omissions(&self, target: &Target, request: &Request, answer: &mut Payload) -> Result<()> {
-        let Some(links) = self.dialect.omissions.as_deref().and_then(|path| at_path(answer, path)) else {
-            return Ok(());
-        };
+    pub(super) fn note_omissions(&self, request: &Request, answer: &mut Payload) {
+        let Some(links) = self.omissions_in(answer) else { return };
         let (codec, names) = (self.codec, links.decode::<BTreeMap<String, Value>>().unwrap_or_default());
         let urls = names.keys().filter_map(|name| request.url.join(&link_named(Some(&links), name)?).ok());
         // The links' names are random, so their order says nothing. A heap is far less code than a sort.
         answer.omitted = BinaryHeap::from_iter(urls.filter_map(|url| record_at(codec, url.path()))).into_sorted_vec();
         answer.omitted.dedup();
+    }
+
+    /// A to-one whose record is withheld must not pass for a null one.
+    pub(super) fn refuse_withheld(&self, target: &Target, answer: &Payload) -> Result<()> {
         match target {
-            Target::RelatedRecord { record, relationship } if answer.primary.is_empty() => {
+            Target::RelatedRecord { record, relationship }
+                if answer.primary.is_empty() && self.omissions_in(answer).is_some() =>
+            {
                 let message = format!("the user may not see the record in `{relationship}` of {}", record.describe());
                 Err(Error::new(ErrorKind::Forbidden, message))
             }
             _ => Ok(()),
         }
+    }
+
+    fn omissions_in(&self, answer: &Payload) -> Option<Value> {
+        at_path(answer, self.dialect.omissions.as_deref()?)
     }
 }
 

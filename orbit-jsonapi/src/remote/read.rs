@@ -8,11 +8,14 @@ use orbit_core::record::{Name, Payload, RecordId};
 use orbit_core::{Error, ErrorKind, Result, Schema};
 
 use super::Remote;
-use super::audit::audit;
+use super::audit::{Audit, Finding};
+use super::extent::read_extent;
 use super::related::as_asked;
+use super::stretch::Mark;
 use crate::codec::{Codec, Endpoint};
-use crate::dialect::{RelatedReads, Unit};
+use crate::dialect::RelatedReads;
 use crate::http::{Method, Request, Response};
+use crate::percent::append_parameter;
 
 impl Remote<'_> {
     pub(crate) async fn answer(&self, query: &RawQuery) -> Result<Payload> {
@@ -28,7 +31,17 @@ impl Remote<'_> {
         let wants_all = query.page.offset == 0 && (query.page.limit.is_none() || query.position.is_some());
         let names_ids = matches!(query.target, Target::Records { ids: Some(_), .. });
         let is_by_ids = names_ids && wants_all;
+        let sorts_as_the_cache = !self.dialect.sorting.nulls_first && !self.dialect.sorting.ignores_case;
         match (&query.target, &query.position) {
+            (Target::Records { models, .. }, Some(position))
+                if models.len() > 1 && !is_by_ids && query.reads_to_end && sorts_as_the_cache =>
+            {
+                let mut unsorted = query.clone();
+                unsorted.sorts.clear();
+                let mut page = self.turn_page(&unsorted, position).await?;
+                page.is_unsorted = true;
+                Ok(page)
+            }
             (Target::Records { models, .. }, _)
                 if models.len() > 1 && !is_by_ids && !(wants_all && query.sorts.is_empty()) =>
             {
@@ -52,20 +65,27 @@ impl Remote<'_> {
         }
     }
 
+    /// Answers a query for one record, or for one stretch of one list.
     pub(super) async fn fetch(&self, query: &RawQuery) -> Result<Payload> {
-        let codec = self.codec;
         if is_void(query) {
             return Ok(Payload::default());
         }
-        let asked = as_asked(codec, query).unwrap_or(Cow::Borrowed(query));
+        if !query.is_single() {
+            return Ok(self.read_stretch(query, Mark::FIRST).await?.0);
+        }
+        let asked = as_asked(self.codec, query).unwrap_or(Cow::Borrowed(query));
         let request = self.read_request(&asked)?;
-        let may_be_past_end = query.page.offset > 0 && codec.dialect().paging.unit() == Some(Unit::Pages);
-        let Some(response) = self.get(&request, may_be_past_end).await? else { return Ok(Payload::default()) };
+        let response = self.get(&request).await?;
         let mut payload = self.read_document(&asked, &request, &response)?;
         payload.partial |= payload.total.is_some_and(|total| total > payload.primary.len() as u64);
         payload.version = self.http.version(&response).filter(|_| matches!(query.target, Target::Record(_)));
-        self.check(query, &asked, &request, &mut payload)?;
-        check_count(query, &request, payload)
+        let is_page = payload.partial;
+        self.check(query, &asked, &request, &mut payload, is_page)?;
+        let is_by_key = matches!(&query.target, Target::Record(record) if record.key().is_some());
+        if !is_by_key && payload.primary.len() > 1 {
+            return Err(request.unreadable(format_args!("it holds {} records, not one", payload.primary.len())));
+        }
+        Ok(payload)
     }
 
     /// Holds an answer against its query, which went to the server as `asked`.
@@ -75,42 +95,63 @@ impl Remote<'_> {
         asked: &RawQuery,
         request: &Request,
         answer: &mut Payload,
+        is_page: bool,
     ) -> Result<()> {
         check_types(self.codec, query, request, answer)?;
+        self.codec.doubt_narrowed(asked, &request.whole_url(), answer);
         if self.dialect.checks_answers {
-            audit(self.codec.schema(), asked, answer, self.dialect.filters.loose_text)
-                .map_err(|error| error.with_context(format!("the answer to {} cannot be used", request.describe())))?;
+            let audit = Audit {
+                schema: self.codec.schema(),
+                query: asked,
+                is_page,
+                loose_text: self.dialect.filters.loose_text,
+            };
+            let context =
+                |error: Error| error.with_context(format!("the answer to {} cannot be used", request.describe()));
+            if audit.run(answer).map_err(context)? == Finding::LooseText {
+                self.learned.note_loose_text(&asked.target);
+            }
         }
-        self.note_omissions(&query.target, request, answer)
+        self.refuse_withheld(&query.target, answer)
     }
 
     pub(crate) fn read_request(&self, asked: &RawQuery) -> Result<Request> {
         let mut request =
             self.request(Method::GET, &endpoint(&asked.target, self.dialect.related_reads)?, &asked.options)?;
         self.set_query(&mut request, &self.format.query_string(asked)?);
+        if let Some((name, value)) = self.dialect.paging.total_param.as_ref().filter(|_| !asked.is_single())
+            && request.whole_url().query_pairs().all(|(given, _)| given != *name)
+        {
+            append_parameter(&mut request.url, name, value);
+        }
         self.at_link(asked, request)
     }
 
-    /// `None` for the 404 with which some servers say that a page is past the last.
-    pub(super) async fn get(&self, request: &Request, may_be_past_end: bool) -> Result<Option<Response>> {
-        let response = self.http.send(request).await.map_err(|failure| request.unanswered(failure))?;
-        Ok(Some(response).filter(|response| !(response.status == 404 && may_be_past_end)))
+    pub(super) async fn get(&self, request: &Request) -> Result<Response> {
+        self.http.send(request).await.map_err(|failure| request.unanswered(failure))
     }
 
     pub(super) fn read_document(&self, asked: &RawQuery, request: &Request, response: &Response) -> Result<Payload> {
-        let (mut payload, is_list) = self.format.document(asked, request, response)?;
-        payload.total = self.dialect.paging.total_of(&payload).filter(|_| is_list);
+        let document = self.format.document(asked, request, response);
+        let is_intercepted = || self.http.is_intercepted(request, response);
+        let (mut payload, is_list) =
+            document.map_err(|error| if is_intercepted() { error.intercepted() } else { error })?;
+        if is_list {
+            read_extent(&self.dialect.paging, response, &mut payload);
+        }
+        self.note_omissions(request, &mut payload);
         Ok(payload)
     }
 }
 
 /// Adds the answer to one of the requests that a query took.
-pub(crate) fn append(whole: &mut Payload, mut part: Payload) {
+pub(super) fn append(whole: &mut Payload, mut part: Payload) {
     whole.total = whole.total.zip(part.total).map(|(earlier, more)| earlier.saturating_add(more));
     whole.primary.append(&mut part.primary);
     whole.records.append(&mut part.records);
     whole.omitted.append(&mut part.omitted);
     whole.partial |= part.partial;
+    whole.note_unknown_members(part.unknown_members);
 }
 
 /// The answers for several collections as one, which has the links and meta of none.
@@ -196,22 +237,4 @@ fn check_types(codec: &Codec, query: &RawQuery, request: &Request, payload: &mut
         }
     }
     Ok(())
-}
-
-fn check_count(query: &RawQuery, request: &Request, mut payload: Payload) -> Result<Payload> {
-    let by_key = matches!(&query.target, Target::Record(record) if record.key().is_some());
-    if query.is_single() && !by_key && payload.primary.len() > 1 {
-        return Err(request.unreadable(format_args!("it holds {} records, not one", payload.primary.len())));
-    }
-    let exceeded = query.page.limit.filter(|limit| payload.primary.len() > *limit);
-    let link = |name| payload.links.as_ref().and_then(|links| links.get(name));
-    let is_first = link("prev").is_some_and(|prev| prev.is_null()) && !payload.primary.is_empty();
-    if query.page.offset > 0 && (exceeded.is_some() || is_first) {
-        return Err(request.unreadable("the server ignored the page; set the dialect's `paging` to what it reads"));
-    }
-    if let Some(limit) = exceeded {
-        payload.primary.truncate(limit);
-        payload.partial = true;
-    }
-    Ok(payload)
 }

@@ -8,7 +8,7 @@ use orbit_core::record::{Coverage, Payload, Record, RecordId, Relationship};
 use orbit_core::{Error, ErrorKind, Options, Result};
 
 use super::Remote;
-use super::pages::Guard;
+use super::pages::{Guard, Page};
 use super::read::append;
 use super::turning::{Start, Turn};
 use crate::codec::Codec;
@@ -68,7 +68,13 @@ impl Remote<'_> {
         let missing = whole.primary.iter().filter(|id| !given.contains(id) && schema.model(id.model()).is_ok());
         let mut rest = query.clone();
         rest.target = RawQuery::by_ids(missing.cloned()).target;
-        whole.records.append(&mut self.read_records(&rest).await?.records);
+        let mut found = self.read_records(&rest).await?;
+        whole.records.append(&mut found.records);
+        whole.note_unknown_members(found.unknown_members);
+        if let Target::Records { ids: Some(ids), .. } = rest.target {
+            let given = HashSet::<RecordId>::from_iter(found.primary);
+            whole.omitted.extend(ids.into_iter().filter(|id| !given.contains(id)));
+        }
         Ok(whole)
     }
 
@@ -83,7 +89,7 @@ impl Remote<'_> {
         let (mut whole, mut start) = (Payload::default(), Start::First);
         while guard.goes_on()? {
             let turn = Turn::new(&self.dialect.paging, PageRange::default(), start, false);
-            let (mut page, next) = self.read_page(query, query, &turn).await?;
+            let Page { payload: mut page, next, .. } = self.read_page(query, query, &turn).await?;
             guard.passed(&mut page, next.as_ref())?;
             let falls_short = page.total.is_some_and(|total| total > (whole.primary.len() + page.primary.len()) as u64);
             page.partial = next.is_none() && falls_short;
@@ -129,7 +135,7 @@ impl Remote<'_> {
         (members.links, members.meta) = (linkage.links().cloned(), linkage.meta().cloned());
         // Otherwise the members are read again by id, which brings what they are to include.
         if brings_all {
-            members.records = answer.records;
+            (members.records, members.unknown_members) = (answer.records, answer.unknown_members);
         }
         Ok((linkage, members))
     }

@@ -1,12 +1,12 @@
 //! One page of a walk: how to ask for it, and what its answer says of the next. There is no I/O here.
 
-use orbit_core::query::{PageRange, Position};
+use orbit_core::query::{PageRange, Position, RawQuery};
 use orbit_core::record::Payload;
 use orbit_core::{Error, ErrorKind, Result};
 use serde::{Deserialize, Serialize};
 
+use super::extent::more_follow;
 use crate::dialect::{Paging, Unit};
-use crate::json::lenient::link_named;
 
 /// Where a page is. Its JSON is the text that the store keeps for us, so it is a stored format.
 #[derive(Debug, Default, Serialize, Deserialize)]
@@ -14,6 +14,9 @@ pub(crate) struct Place {
     /// Which collection, for a query about several.
     pub(crate) part: usize,
     pub(crate) start: Start,
+    /// How many of that page's records have been given.
+    #[serde(default)]
+    pub(crate) skip: usize,
 }
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -52,36 +55,51 @@ pub(crate) fn foreign_cursor() -> Error {
 
 pub(crate) struct Turn<'a> {
     paging: &'a Paging,
-    /// `None` if the server cannot be asked for a page here.
-    unit: Option<Unit>,
     /// Where the walk began, and the size that it asks for.
     stretch: PageRange,
     start: Start,
+    /// Whether the endpoint pages as the dialect says. If not, it is asked for no size, and pages by links or not at all.
+    takes_parameters: bool,
+    /// Whether the size is the query's limit, and not a wish.
+    is_exact: bool,
     guesses: bool,
 }
 
 impl<'a> Turn<'a> {
-    /// An endpoint that does not `take_parameters` is asked for no size, and pages by links or not at all.
+    /// A turn of a walk, which asks for pages of a size that the server has.
     pub(crate) fn new(paging: &'a Paging, mut stretch: PageRange, start: Start, takes_parameters: bool) -> Self {
-        let unit = paging.unit().filter(|_| takes_parameters);
-        let wanted = stretch.limit.or(paging.default_size);
-        stretch.limit = [wanted, paging.max_size].into_iter().flatten().min().filter(|_| unit.is_some());
-        Self { paging, unit, stretch, start, guesses: true }
+        let sizes = [stretch.limit.or(paging.default_size), paging.max_size];
+        stretch.limit = sizes.into_iter().flatten().min().filter(|_| takes_parameters && paging.unit().is_some());
+        Self { paging, stretch, start, takes_parameters, is_exact: false, guesses: true }
     }
 
-    /// Goes on only if a link, a cursor or a total says that there is more, not if a page merely looks full.
+    /// A turn that asks for just the query's own stretch.
+    pub(crate) fn exact(paging: &'a Paging, stretch: PageRange, start: Start, takes_parameters: bool) -> Self {
+        Self { paging, stretch, start, takes_parameters, is_exact: true, guesses: false }
+    }
+
+    /// Goes on only if the answer says that there is more or fills a page, and not in case the server has a cap.
     pub(crate) fn without_guessing(self) -> Self {
         Self { guesses: false, ..self }
     }
 
-    /// The link to follow, in place of a URL with [`parameters`](Self::parameters).
+    /// The link to follow, in place of the URL that [`ask`](Self::ask) leads to.
     pub(crate) fn link(&self) -> Option<&str> {
         if let Start::Link(link) = &self.start { Some(link) } else { None }
     }
 
-    pub(crate) fn parameters(&self) -> Result<Vec<(String, String)>> {
-        let start = match (&self.start, self.unit) {
-            (Start::First | Start::Link(_), _) => return Ok(self.paging.write(self.stretch)?),
+    /// `None` if the server cannot be asked for a page here.
+    fn unit(&self) -> Option<Unit> {
+        self.paging.unit().filter(|_| self.takes_parameters)
+    }
+
+    /// Has a query ask for this page.
+    pub(crate) fn ask(&self, query: &mut RawQuery) -> Result<()> {
+        let start = match (&self.start, self.unit()) {
+            (Start::First | Start::Link(_), _) => {
+                query.page = self.stretch;
+                return Ok(());
+            }
             (Start::Cursor(cursor), Some(Unit::Cursor)) => cursor.clone(),
             (Start::Counted(count), Some(Unit::Records)) => count.records.to_string(),
             (Start::Counted(count), Some(Unit::Pages)) => {
@@ -89,66 +107,76 @@ impl<'a> Turn<'a> {
             }
             _ => return Err(foreign_cursor()),
         };
-        Ok(self.paging.parameters(Some(start), self.stretch.limit))
+        query.page = PageRange::default();
+        query.params.splice(..0, self.paging.parameters(Some(start), self.stretch.limit));
+        Ok(())
     }
 
     /// Whether a 404 means no more than that this page is past the last, as it does to some servers.
     pub(crate) fn may_be_past_end(&self) -> bool {
-        self.unit == Some(Unit::Pages) && !self.is_head()
+        self.unit() == Some(Unit::Pages) && !self.is_head()
     }
 
     fn is_head(&self) -> bool {
         matches!(self.start, Start::First) && self.stretch.offset == 0
     }
 
-    /// Sets the answer's `partial`, and says where the next page starts. `listed` is how many records
-    /// the server listed, whether or not we know their types.
-    pub(crate) fn conclude(&self, answer: &mut Payload, listed: usize) -> Option<Start> {
-        let next = self.next(answer, listed);
-        let can_count = matches!(self.unit, Some(Unit::Records | Unit::Pages));
-        let falls_short = !can_count && !ends_list(answer) && answer.total.is_some_and(|total| total > listed as u64);
-        answer.partial = next.is_some() || !self.is_head() || falls_short;
-        next
+    /// Whether this is the page at which a query with an offset starts.
+    pub(crate) fn skips_ahead(&self) -> bool {
+        matches!(self.start, Start::First) && self.stretch.offset > 0
     }
 
-    fn next(&self, answer: &Payload, listed: usize) -> Option<Start> {
-        if let Some(link) = link_named(answer.links.as_ref(), "next") {
-            return Some(Start::Link(link));
-        }
-        if self.unit? == Unit::Cursor {
-            return self.paging.cursor_after(answer).map(Start::Cursor);
-        }
-        let before = match self.start {
-            Start::First => {
-                let pages = self.stretch.limit.and_then(|size| self.stretch.offset.checked_div(size)).unwrap_or(0);
-                Count { pages, records: self.stretch.offset, longest: 0 }
-            }
-            Start::Counted(count) => count,
-            Start::Link(_) | Start::Cursor(_) => return None,
-        };
-        // Only of a server whose cap is known can we be sure that it used the size that we asked for.
-        let sure_size = self.stretch.limit.filter(|_| self.paging.max_size.is_some()).unwrap_or(0);
-        let after = Count {
+    /// Whether so many records are all that the query's limit allows.
+    pub(crate) fn reaches_limit(&self, listed: usize) -> bool {
+        self.is_exact && self.stretch.limit == Some(listed)
+    }
+
+    /// Sets the answer's `partial`, and says where the next page starts. `link` is its link to that page, if
+    /// it has one that can be followed.
+    pub(crate) fn conclude(&self, answer: &mut Payload, link: Option<String>) -> Option<Start> {
+        let (before, listed) = (self.count_before(), answer.primary.len());
+        let after = before.map(|before| Count {
             pages: before.pages.saturating_add(1),
             records: before.records.saturating_add(listed),
             longest: before.longest.max(listed),
+        });
+        let said = more_follow(self.paging, answer, after.map_or(usize::MAX, |after| after.records));
+        let may_go_on = said.unwrap_or_else(|| before.is_some_and(|before| self.may_be_full(listed, before)));
+        let next = match self.unit() {
+            _ if link.is_some() => link.map(Start::Link),
+            Some(Unit::Cursor) => self.paging.cursor_after(answer).map(Start::Cursor),
+            Some(Unit::Records | Unit::Pages) => after.filter(|_| may_go_on && listed > 0).map(Start::Counted),
+            None => None,
         };
-        let may_go_on = match answer.total {
-            _ if ends_list(answer) => false,
-            Some(total) => listed > 0 && (after.records as u64) < total,
-            None if has_page_links(answer) || self.stretch.limit.is_none() => false,
-            None => self.guesses && listed > 0 && listed >= before.longest.max(sure_size),
-        };
-        may_go_on.then_some(Start::Counted(after))
+        // A server that pages by cursor says so when there is more, so a walk takes its silence for the end.
+        let is_in_doubt = may_go_on && (said.is_some() || self.is_exact || self.unit() != Some(Unit::Cursor));
+        answer.partial = next.is_some() || is_in_doubt || !self.is_head() || (self.is_exact && answer.partial);
+        next
     }
-}
 
-/// For an answer with no next link: whether it says outright that there is none.
-fn ends_list(answer: &Payload) -> bool {
-    answer.links.as_ref().is_some_and(|links| links.get("next").is_some())
-}
+    /// `None` once the server has named the pages, as the count is then lost.
+    fn count_before(&self) -> Option<Count> {
+        match self.start {
+            Start::First => {
+                let pages = self.stretch.limit.and_then(|size| self.stretch.offset.checked_div(size)).unwrap_or(0);
+                Some(Count { pages, records: self.stretch.offset, longest: 0 })
+            }
+            Start::Counted(count) => Some(count),
+            Start::Link(_) | Start::Cursor(_) => None,
+        }
+    }
 
-/// A server that links to other pages would link to the next one too.
-fn has_page_links(answer: &Payload) -> bool {
-    ["first", "prev", "last"].into_iter().any(|name| link_named(answer.links.as_ref(), name).is_some())
+    /// Whether an answer that says nothing of other pages may be one.
+    fn may_be_full(&self, listed: usize, before: Count) -> bool {
+        if !self.takes_parameters || listed == 0 || listed < before.longest {
+            return false;
+        }
+        match self.stretch.limit {
+            Some(limit) if listed > limit => !self.is_exact && self.guesses,
+            Some(limit) if listed == limit => true,
+            // A server whose cap is not known may have given less than we asked for.
+            Some(_) if self.guesses && self.paging.max_size.is_none() => true,
+            _ => self.paging.is_page_size(listed),
+        }
+    }
 }

@@ -140,7 +140,8 @@ impl<'a> Reader<'a> {
         }
         let path = self.shape.fields.iter().find_map(|place| Path::of(object.at(place)?));
         let operation = path.as_ref().and_then(Path::operation);
-        let field = context.field.clone().or_else(|| self.field_of(object, path.as_ref()));
+        let labelled = || self.labelled(&object.text_at(&self.shape.messages).filter(|_| path.is_none())?, operation);
+        let field = context.field.clone().or_else(|| self.field_of(object, path.as_ref())).or_else(labelled);
 
         let code = object.text_at(&self.shape.codes);
         let message = match object.text_at(&self.shape.messages) {
@@ -199,12 +200,17 @@ impl<'a> Reader<'a> {
         }
     }
 
+    /// The field that a message starts with, in a shape that has such labels.
+    fn labelled(&self, message: &str, operation: Option<usize>) -> Option<Name> {
+        let (label, _) = message.split_once(self.shape.label_end.as_deref()?)?;
+        self.field(operation, Path::parse(label).field()?)
+    }
+
     /// The label goes only where it names the field that the error is on, so nothing is lost.
     fn unlabelled(&self, message: String, field: Option<&Name>, operation: Option<usize>) -> String {
-        let parts = self.shape.label_end.as_deref().and_then(|separator| message.split_once(separator));
-        let named = |label| self.field(operation, Path::parse(label).field()?);
-        match parts {
-            Some((label, rest)) if field.is_some() && !rest.is_empty() && named(label).as_ref() == field => rest.into(),
+        let is_its_label = field.is_some() && self.labelled(&message, operation).as_ref() == field;
+        match self.shape.label_end.as_deref().and_then(|separator| message.split_once(separator)) {
+            Some((_, rest)) if is_its_label && !rest.is_empty() => rest.into(),
             _ => message,
         }
     }

@@ -27,7 +27,7 @@ pub use codec::RestCodec;
 pub use dialect::{RestDialect, Saved, Updates, ValueTransform};
 
 use crate::http::{Client, SourceBuilder, unprepared};
-use crate::remote::{Remote, send_call};
+use crate::remote::{Learned, Remote, send_call};
 use nest::Holders;
 use write::Terms;
 
@@ -50,6 +50,7 @@ pub struct Rest {
     /// There once the store has said what its schema is.
     codec: Option<RestCodec>,
     confirmed: Confirmed,
+    learned: Learned,
 }
 
 impl SourceBuilder<RestDialect> {
@@ -61,7 +62,7 @@ impl SourceBuilder<RestDialect> {
     /// or, in a browser, `Cors::SameOrigin` rules out the base URL.
     pub fn build(self) -> crate::Result<Rest> {
         let (http, dialect) = self.into_parts("application/json")?;
-        Ok(Rest { http, dialect, codec: None, confirmed: Confirmed::default() })
+        Ok(Rest { http, dialect, codec: None, confirmed: Confirmed::default(), learned: Learned::default() })
     }
 }
 
@@ -78,7 +79,7 @@ impl Rest {
 
     fn remote(&self) -> Result<Remote<'_>> {
         let codec = self.codec()?;
-        Ok(Remote::new(&self.http, codec.urls(), codec))
+        Ok(Remote::new(&self.http, codec.urls(), codec, &self.learned))
     }
 
     fn follower(&self) -> Result<Follower<'_>> {

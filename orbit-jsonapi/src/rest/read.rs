@@ -20,11 +20,17 @@ impl Rest {
         let mut answer = match &query.target {
             Target::Record(record) if !self.has_url(record.model()) => self.read_embedded(query, record).await?,
             Target::Records { ids: Some(ids), .. } if wants_every_member(query) && query.params.is_empty() => {
-                self.read_by_ids(query, ids).await?
+                let answer = self.read_by_ids(query, ids).await?;
+                ids.iter().filter(|_| answer.primary.is_empty()).try_for_each(check_is_no_url)?;
+                answer
             }
             Target::RelatedRecord { record, relationship } | Target::RelatedRecords { record, relationship } => {
                 self.read_related(query, record, relationship).await?
             }
+            Target::Record(record) => match self.remote()?.answer(query).await {
+                Err(error) if error.kind() == ErrorKind::NotFound => return check_is_no_url(record).and(Err(error)),
+                result => result?,
+            },
             _ => self.remote()?.answer(query).await?,
         };
         self.follower()?.includes(query, &mut answer).await?;
@@ -55,6 +61,7 @@ impl Rest {
         for answer in stream::iter(reads).buffered(AT_ONCE).try_collect::<Vec<_>>().await? {
             whole.primary.extend(answer.primary);
             whole.records.extend(answer.records);
+            whole.note_unknown_members(answer.unknown_members);
         }
         whole.total = Some(whole.primary.len() as u64);
         Ok(whole)
@@ -87,6 +94,18 @@ impl Rest {
         fetched.add(answer);
         Ok(self.http.version(&response))
     }
+}
+
+/// For a record that the server does not give. It has not been deleted if what was taken for its id is its URL.
+fn check_is_no_url(record: &RecordId) -> Result<()> {
+    if !record.remote().is_some_and(|id| ["http://", "https://", "/"].iter().any(|start| id.starts_with(start))) {
+        return Ok(());
+    }
+    let advice = "a relationship must hold ids, and a member that holds URLs can be declared as an `#[attr]`";
+    Err(Error::new(
+        ErrorKind::Malformed,
+        format!("the server has no {}, whose id is a URL; {advice}", record.describe()),
+    ))
 }
 
 pub(super) fn plain_read(record: &RecordId, options: &Options) -> RawQuery {

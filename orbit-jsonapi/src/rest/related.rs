@@ -1,7 +1,7 @@
 //! Reading a relationship: at its link, by the ids in its record, or by its inverse.
 
-use orbit_core::query::{PageLimits, RawQuery, Walk};
-use orbit_core::record::{Name, Payload, RecordId};
+use orbit_core::query::{Position, RawQuery};
+use orbit_core::record::{Name, Payload, Record, RecordId};
 use orbit_core::source::Source;
 use orbit_core::{Error, ErrorKind, Options, Result};
 
@@ -10,7 +10,10 @@ use super::read::{plain_read, wants_every_member};
 use crate::codec::Endpoint;
 use crate::http::Method;
 use crate::json::lenient::link_named;
-use crate::remote::{append, by_inverse, pick_among, unnarrowed};
+use crate::remote::{by_inverse, pick_among, unnarrowed};
+
+/// Starts the position of a walk that goes by the inverse, so that its later pages need not ask the owner again.
+const BY_INVERSE: &str = "inverse:";
 
 impl Rest {
     pub(super) async fn read_related(&self, query: &RawQuery, record: &RecordId, name: &Name) -> Result<Payload> {
@@ -20,7 +23,7 @@ impl Rest {
         let is_plain = wants_every_member(query);
         match self.ask_for_members(query, record, name, is_plain).await {
             Err(error) if error.kind() == ErrorKind::Unsupported && !is_plain => {
-                pick_among(self.codec()?.schema(), query, self.every_page(unnarrowed(query)).await?)
+                pick_among(self.codec()?.schema(), query, self.follower()?.every_page(unnarrowed(query)).await?)
             }
             result => result,
         }
@@ -33,7 +36,8 @@ impl Rest {
         name: &Name,
         is_plain: bool,
     ) -> Result<Payload> {
-        if !is_plain && !self.dialect.common.narrows_related {
+        let goes_on_by_inverse = matches!(&query.position, Some(Position::Next(next)) if next.starts_with(BY_INVERSE));
+        if goes_on_by_inverse || (!is_plain && !self.dialect.common.narrows_related) {
             return self.read_by_inverse(query, record, name).await;
         }
         // A to-one that has only a link cannot be read in any other way.
@@ -47,7 +51,10 @@ impl Rest {
                 return self.remote()?.answer(query).await;
             }
         }
-        let mut owner = self.read(&plain_read(record, &query.options)).await?;
+        let mut owner = match &query.owner {
+            Some(owner) => Payload::from(Record::clone(owner)),
+            None => self.read(&plain_read(record, &query.options)).await?,
+        };
         let copies =
             || owner.records.iter().filter(|copy| copy.id() == record).filter_map(|copy| copy.relationship(name));
         let (has_ids, link) = (
@@ -79,7 +86,7 @@ impl Rest {
     }
 
     async fn read_by_inverse(&self, query: &RawQuery, record: &RecordId, name: &str) -> Result<Payload> {
-        let Some(asked) = by_inverse(self.codec()?.urls(), query, record, name) else {
+        let Some(mut asked) = by_inverse(self.codec()?.urls(), query, record, name) else {
             let message = format!(
                 "the server gives neither ids nor a link for `{name}` of {}, and cannot be asked by its inverse; \
                  check the dialect's `id_suffixes`, `nested_paths` and `filters`",
@@ -87,7 +94,12 @@ impl Rest {
             );
             return Err(Error::new(ErrorKind::Unsupported, message));
         };
-        self.remote()?.answer(&asked).await
+        if let Some(Position::Next(next)) = &mut asked.position {
+            *next = next.trim_start_matches(BY_INVERSE).to_owned();
+        }
+        let mut members = self.remote()?.answer(&asked).await?;
+        members.next = members.next.map(|next| format!("{BY_INVERSE}{next}"));
+        Ok(members)
     }
 
     /// All that a relationship holds now.
@@ -99,20 +111,12 @@ impl Rest {
     ) -> Result<Vec<RecordId>> {
         let is_many = self.codec()?.shapes().of(record.model())?.link(name)?.is_many;
         let ask = if is_many { RawQuery::related_records } else { RawQuery::related_record };
-        Ok(self.every_page(ask(record.clone(), name).with_options(options.without("url"))).await?.primary)
-    }
-
-    async fn every_page(&self, query: RawQuery) -> Result<Payload> {
-        if query.is_single() {
-            return self.read(&query).await;
+        let query = ask(record.clone(), name).with_options(options.without("url"));
+        let members = self.follower()?.every_page(query).await?;
+        if members.partial {
+            let message = format!("the server gave only a part of `{name}` of {}", record.describe());
+            return Err(Error::new(ErrorKind::Unsupported, message));
         }
-        let (mut walk, mut whole) = (Walk::new(query, PageLimits::new())?, Payload::default());
-        while let Some(next) = walk.next_query()? {
-            let page = self.read(&next).await?;
-            walk.advance(&page)?;
-            append(&mut whole, page);
-        }
-        whole.partial = false;
-        Ok(whole)
+        Ok(members.primary)
     }
 }

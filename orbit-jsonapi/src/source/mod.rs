@@ -1,6 +1,7 @@
 //! The JSON:API source.
 
 mod atomic;
+mod field_kinds;
 mod format;
 mod job;
 mod links;
@@ -22,6 +23,7 @@ use orbit_core::source::{Action, CallAnswer, Outcome, Setup, Source, Write, Writ
 use orbit_core::{Error, ErrorKind, Options, Result, Schema};
 
 pub(crate) use atomic::{SendBatch, send_batch};
+use field_kinds::FieldKinds;
 pub(crate) use schema::{FetchSchema, fetch_schema};
 pub(crate) use upload::{SendUpload, send_upload};
 
@@ -29,7 +31,7 @@ use crate::MEDIA_TYPE;
 use crate::codec::Codec;
 use crate::dialect::Dialect;
 use crate::http::{Client, SourceBuilder, unprepared};
-use crate::remote::{Remote, send_call};
+use crate::remote::{Learned, Remote, send_call};
 
 /// A JSON:API server, as a store's source.
 ///
@@ -48,6 +50,8 @@ pub struct JsonApi {
     dialect: Dialect,
     /// There once the store has said what its schema is.
     codec: Option<Codec>,
+    learned: Learned,
+    field_kinds: FieldKinds,
 }
 
 impl SourceBuilder<Dialect> {
@@ -59,7 +63,7 @@ impl SourceBuilder<Dialect> {
     /// or, in a browser, `Cors::SameOrigin` rules out the base URL.
     pub fn build(self) -> crate::Result<JsonApi> {
         let (http, dialect) = self.into_parts(MEDIA_TYPE)?;
-        Ok(JsonApi { http, dialect, codec: None })
+        Ok(JsonApi { http, dialect, codec: None, learned: Learned::default(), field_kinds: FieldKinds::default() })
     }
 }
 
@@ -75,8 +79,11 @@ impl JsonApi {
     }
 
     fn remote(&self) -> Result<Remote<'_>> {
-        let codec = self.codec()?;
-        Ok(Remote::new(&self.http, codec, codec))
+        Ok(self.remote_with(self.codec()?))
+    }
+
+    fn remote_with<'a>(&'a self, codec: &'a Codec) -> Remote<'a> {
+        Remote::new(&self.http, codec, codec, &self.learned)
     }
 }
 
@@ -98,7 +105,7 @@ impl Source for JsonApi {
     fn read<'a>(&'a self, query: &'a RawQuery) -> BoxFuture<'a, Result<Payload>> {
         Box::pin(async {
             query.check()?;
-            self.remote()?.answer(query).await
+            self.field_kinds.answer(self, query).await
         })
     }
 

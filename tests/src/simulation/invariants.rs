@@ -2,6 +2,8 @@
 
 use std::collections::BTreeSet;
 
+use orbit_core::cache::Origin;
+use orbit_core::query::{RawQuery, Target};
 use orbit_core::record::RecordId;
 use orbit_core::store::{Entry, EntryState};
 use orbit_core::testing::VirtualClock;
@@ -9,6 +11,7 @@ use orbit_core::transform::Operation;
 use orbit_core::{Row, Snapshot, Store};
 
 use super::models::Planet;
+use super::network::Network;
 use super::picture::{by_handle, difference, is_removed, replay};
 use super::world::{World, watched};
 
@@ -32,6 +35,58 @@ pub fn names<'a>(operations: impl IntoIterator<Item = &'a Operation>) -> impl It
 
 pub fn queued_names(entries: &[Entry]) -> BTreeSet<String> {
     names(entries.iter().flat_map(|entry| &entry.operations)).map(|(name, _)| name).collect()
+}
+
+/// I13: when a whole answer is returned, the view's list has no record that the server had lost before it was asked,
+/// unless the app has had an edit of it waiting.
+pub async fn read_and_compare(store: Store, network: Network, query: RawQuery) {
+    let (cached, server) = (store.outbox().confirmed(), network.server.cache());
+    let is_lost = |row: &Row<'_>| on_server(row).is_some_and(|id| !server.contains(id));
+    let mut lost = Vec::from_iter(cached.all_rows().filter(is_lost).map(|row| row.id()));
+    let is_untouched = |id: &RecordId| {
+        let (view, entries) = (store.cache(), store.outbox().entries());
+        let mut named = entries.iter().flat_map(|entry| &entry.operations).flat_map(records_in);
+        named.all(|other| view.row(other).is_none_or(|row| row.id() != *id))
+    };
+    lost.retain(is_untouched);
+    let Ok(result) = store.query(&query).await else { return };
+    if result.origin() != Origin::Server || result.is_partial() || !matches!(query.target, Target::Records { .. }) {
+        return;
+    }
+    lost.retain(is_untouched);
+    let Ok(shown) = store.cache().query(query) else { return };
+    let log = &mut *network.log();
+    let is_member = |id: &&RecordId| result.ids().first().is_some_and(|member| member.model() == id.model());
+    log.reached.extend(lost.iter().find(is_member).map(|_| "record lost from a list"));
+    if let Some(id) = lost.iter().find(|id| shown.ids().contains(id)) {
+        log.violation = Some(format!("I13: {id:?} stays in a list that the server has answered without it"));
+    }
+}
+
+fn records_in(operation: &Operation) -> Vec<&RecordId> {
+    let linked = match operation {
+        Operation::AddRecord { record } | Operation::UpdateRecord { record } => {
+            record.relationships().flat_map(|(_, related)| related.ids()).collect()
+        }
+        Operation::AddToRelatedRecords { related_record, .. }
+        | Operation::RemoveFromRelatedRecords { related_record, .. } => vec![related_record],
+        Operation::ReplaceRelatedRecord { related_record, .. } => related_record.iter().collect(),
+        Operation::ReplaceRelatedRecords { related_records, .. } => related_records.iter().collect(),
+        _ => Vec::new(),
+    };
+    [linked, vec![operation.record()]].concat()
+}
+
+fn on_server(row: &Row<'_>) -> Option<RecordId> {
+    Some(RecordId::new(row.model().name(), row.remote_id()?))
+}
+
+/// I13: no list hides a cached record that the server has.
+fn hidden_record(view: &Snapshot, server: &Snapshot) -> Option<String> {
+    let lists = view.schema().models().iter().filter_map(|model| view.rows(RawQuery::records(model.name())).ok());
+    let listed = BTreeSet::from_iter(lists.flatten().map(|row| row.id()));
+    let is_hidden = |row: &Row<'_>| !listed.contains(&row.id()) && on_server(row).is_some_and(|id| server.contains(id));
+    view.all_rows().find(is_hidden).map(|row| format!("{:?} is in no list, though the server has it", row.id()))
 }
 
 impl World {
@@ -58,7 +113,8 @@ impl World {
         fails("I7", self.flaw_on_disk(&view, &confirmed, &entries))?;
         fails("I8", self.misled_reader(&view))?;
         fails("I11", self.flaw_in_names(&view))?;
-        fails("I12", self.flaw_in_files(&view, &entries))
+        fails("I12", self.flaw_in_files(&view, &entries))?;
+        fails("I13", hidden_record(&view, &self.network.server.cache()))
     }
 
     /// A name is owed until the server has it or a later one for its record, or the record is removed.

@@ -64,6 +64,7 @@ pub fn unreached(reached: &BTreeSet<&str>) -> Vec<&'static str> {
         "upload in doubt",
         "created name",
         "refused name",
+        "record lost from a list",
     ];
     network::FAULTS.into_iter().chain(others).filter(|goal| !reached.contains(goal)).collect()
 }

@@ -7,6 +7,7 @@ use std::time::Duration;
 use fastrand::Rng;
 use orbit_core::platform::BoxFuture;
 use orbit_core::prelude::*;
+use orbit_core::query::RawQuery;
 use orbit_core::record::RecordId;
 use orbit_core::runtime::Runtime;
 use orbit_core::source::Source;
@@ -17,7 +18,7 @@ use orbit_core::transform::Operation;
 use orbit_core::{Live, Result, Snapshot};
 
 use super::attachments::{Attachments, known_kinds};
-use super::invariants::{names, queued_names};
+use super::invariants::{names, queued_names, read_and_compare};
 use super::models::{Moon, Planet};
 use super::network::{Disk, Log, Network};
 use super::picture::{Picture, by_handle};
@@ -182,7 +183,7 @@ impl World {
     fn read(&mut self) {
         let (store, query) = (self.store.clone(), self.workload.query(&self.store.cache()));
         self.network.note(format_args!("app: read {:?}", query.target));
-        self.start(async move { _ = store.query(query).await });
+        self.start(read_and_compare(store, self.network.clone(), query));
     }
 
     /// The other client revises every planet between two reads, whose answers may come in either order.
@@ -190,7 +191,7 @@ impl World {
         self.network.note("app: two reads race");
         for limit in [100, 101] {
             let (store, revision) = (self.store.clone(), self.workload.number());
-            self.start(async move { _ = store.query(Planet::all().limit(limit)).await });
+            self.start(read_and_compare(store, self.network.clone(), RawQuery::records("planet").limit(limit)));
             self.network.clock.run_until_idle();
             let revise = |all: Transform, id| all.set(id, Planet::REVISION, revision);
             let planets = self.network.server.cache();

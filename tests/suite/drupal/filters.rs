@@ -143,7 +143,10 @@ async fn paths_go_through_any_bundle_of_a_relationship() {
 
     fill_cache(&farm).await;
     farm.then(&["read/related-to-many"]).query(activity(31).related(Activity::ASSET)).await.unwrap();
-    assert_eq!(numbers(farm.cache().query(with_sheep).unwrap().ids()), [31]);
+    assert_eq!(numbers(farm.cache().query(&with_sheep).unwrap().ids()), [31, 33, 32]);
+    // With no answer to go by, the cache knows the assets of only one.
+    let unanswered = RawQuery::records("activity").filter(RawFilter::Or { filters: with_sheep.filters });
+    assert_eq!(numbers(farm.cache().query(unanswered).unwrap().ids()), [31]);
 }
 
 #[tokio::test]

@@ -2,6 +2,7 @@
 
 mod accounting;
 mod errors;
+mod field_kinds;
 mod files;
 mod filters;
 mod identifiers;

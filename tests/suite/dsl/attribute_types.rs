@@ -162,3 +162,35 @@ fn null_absent_and_unknown_values_match_no_comparison_and_sort_last() {
     assert_eq!(first(Reading::all().sort(Reading::SIZE.desc()).offset(3)), Some("large"));
     assert_eq!(matching(&cache, Reading::SIZE.gt(Size::Medium).or(Reading::SIZE.lte(Size::Medium))), ["large"]);
 }
+
+#[test]
+fn a_type_that_leaves_values_unordered_panics_no_query() {
+    /// Ordered by inclusion.
+    #[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
+    struct Rights(u8);
+
+    impl PartialOrd for Rights {
+        fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+            [self.0, other.0].contains(&(self.0 & other.0)).then(|| self.0.cmp(&other.0))
+        }
+    }
+
+    #[derive(Model, Debug, Clone)]
+    struct Role {
+        id: Id<Role>,
+        #[attr]
+        rights: Rights,
+    }
+
+    let (mut cache, mut random) = (Cache::new(Schema::of::<Role>().unwrap()), fastrand::Rng::with_seed(7));
+    let roles = Vec::from_iter((0..300).map(|_| Role::builder().rights(Rights(random.u8(..))).build()));
+    cache.apply(roles.iter().fold(Transform::new(), Transform::add)).unwrap();
+    let sorted = Role::all().sort(Role::RIGHTS.asc());
+    assert_eq!([&sorted, &sorted.clone().limit(40)].map(|query| cache.query(query).unwrap().len()), [300, 40]);
+
+    let mut live = cache.live(&sorted).unwrap();
+    for role in &roles[..100] {
+        cache.apply(Transform::new().set(&role.id, Role::RIGHTS, Rights(random.u8(..)))).unwrap();
+        assert_eq!(live.get().len(), 300);
+    }
+}

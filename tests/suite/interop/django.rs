@@ -89,3 +89,40 @@ async fn references_load_by_link_and_finds_share_a_request() -> Result<()> {
     assert_eq!(asked.lock().unwrap().len(), 2, "{asked:?}");
     Ok(())
 }
+
+#[tokio::test]
+#[cfg_attr(not(feature = "interop"), ignore = "needs Python or Node")]
+async fn a_search_that_the_server_makes_without_case_has_full_pages_and_no_false_total() -> Result<()> {
+    let server = django(&[]);
+    let source = || JsonApi::builder(server.url()).dialect(Dialect::django());
+    let store = open(source()).await;
+    for number in 1..=7 {
+        store.create(Planet::builder().name(format!("planet {number}")).build()).await?;
+    }
+    let search = Planet::all().filter(Planet::NAME.contains("planet")).limit(3);
+    let names = |page: &Records<Planet>| Vec::from_iter(page.iter().map(|planet| planet.name.clone())).join(", ");
+    let first = store.query(&search).await?;
+    assert_eq!((&*names(&first), first.total(), first.is_partial()), ("planet 1, planet 2, planet 3", None, true));
+    let second = open(source()).await.query(search.clone().offset(3)).await?;
+    assert_eq!(names(&second), "planet 4, planet 5, planet 6");
+    assert_eq!(open(source()).await.query_all(search).await?.len(), 7);
+    Ok(())
+}
+
+#[tokio::test]
+#[cfg_attr(not(feature = "interop"), ignore = "needs Python or Node")]
+async fn what_another_client_deletes_or_changes_leaves_a_live_list() -> Result<()> {
+    let server = django(&[]);
+    let source = || JsonApi::builder(server.url()).dialect(Dialect::django());
+    let (ours, theirs) = (open(source()).await, open(source()).await);
+    let habitable = Planet::all().filter(Planet::HABITABLE.eq(true));
+    let (mut shown, mut all) = (ours.live(&habitable)?, ours.live(Planet::all())?);
+    ours.query_all(Planet::all()).await?;
+    theirs.delete(Planet::by_id("5")).await?;
+    theirs.update(Transform::new().set(Planet::by_id("10"), Planet::HABITABLE, false)).await?.confirmed().await?;
+
+    assert_eq!(ours.query_all(&habitable).await?.len(), 4);
+    assert_eq!((shown.get().len(), all.get().len()), (4, 29));
+    assert!(!ours.cache().get(Planet::by_id("10"), Planet::HABITABLE)?);
+    Ok(())
+}

@@ -5,6 +5,7 @@ mod django;
 mod express;
 mod fastapi;
 mod flaky;
+mod flask;
 mod orbit_js_client;
 mod programs;
 mod rest;

@@ -71,14 +71,38 @@ async fn a_time_that_the_server_may_have_rounded_stays() -> Result<()> {
 }
 
 #[tokio::test]
-async fn an_ignored_sort_is_an_error_but_text_may_be_in_any_order() -> Result<()> {
+async fn an_ignored_sort_is_an_error() -> Result<()> {
     let by_mass = || Planet::all().sort(Planet::MASS_KG.desc());
     let ignored = kept(brackets(), by_mass(), "massKg", json!([1, 2, 3]), false).await;
     assert_fails(ignored, ErrorKind::Unsupported, &["ignored the sort by `mass_kg`"]);
     assert_eq!(kept(brackets(), by_mass(), "massKg", json!([3, 1, null]), false).await?, "012");
-    let by_name = Planet::all().sort(Planet::NAME.asc());
-    assert_eq!(kept(brackets(), by_name, "name", json!(["a", "B", "The C"]), false).await?, "012");
     Ok(())
+}
+
+#[tokio::test]
+async fn a_text_sort_may_follow_any_collation_but_not_be_ignored_or_reversed() {
+    let by_name = |names| kept(brackets(), Planet::all().sort(Planet::NAME.asc()), "name", names, false);
+    for sorted in [
+        json!(["air", "Bake", "clean"]),
+        json!(["Bake", "air", "clean"]),
+        json!(["Äpfel", "Birne", "Élan", "Zebra", "Åsa"]),
+        json!(["Moon 2", "Moon 10", "Moon 11"]),
+        json!(["Moon 10", "Moon 11", "Moon 2"]),
+        json!(["dean", "de Gaulle", "del-Rio", "_zeta"]),
+        json!(["Abba", "The Beatles", "Cream"]),
+    ] {
+        assert!(by_name(sorted.clone()).await.is_ok(), "{sorted}");
+    }
+    let ties = Vec::from_iter(["c", "b", "a"].into_iter().flat_map(|name| [name; 20]));
+    for unsorted in
+        [json!(["mop", "dust", "sweep"]), json!(["clean", "Bake", "air"]), json!(["No. 3", "No. 2"]), json!(ties)]
+    {
+        assert_fails(
+            by_name(unsorted).await,
+            ErrorKind::Unsupported,
+            &["ignored the sort by `name`", "checks_answers"],
+        );
+    }
 }
 
 #[tokio::test]

@@ -21,7 +21,8 @@ fn decoded(stub: &Stub) -> String {
 }
 
 async fn filter_sent(dialect: &Dialect, filter: Filter<Planet>) -> Result<String> {
-    Ok(sent(dialect, Planet::all().filter(filter)).await?.split_once('?').unwrap().1.to_owned())
+    let request = sent(dialect, Planet::all().filter(filter)).await?;
+    Ok(request.split_once('?').unwrap().1.replace("&stats[total]=count", "").replace("&page[totals]=", ""))
 }
 
 #[tokio::test]
@@ -32,10 +33,14 @@ async fn a_filtered_sorted_page_in_each_preset() -> Result<()> {
         (Dialect::standard(), "/planets?filter[name]=Mars&sort=-massKg", offset),
         (Dialect::django(), "/planets/?filter[name]=Mars&sort=-mass-kg", numbered),
         (Dialect::fastapi(), r#"/planets/?filter=[{"name":"name","op":"eq","val":"Mars"}]&sort=-mass_kg"#, numbered),
-        (Dialect::graphiti(), "/planets?filter[name][eql]=Mars&sort=-mass_kg", numbered),
+        (
+            Dialect::graphiti(),
+            "/planets?filter[name][eql]=Mars&sort=-mass_kg",
+            &format!("{numbered}&stats[total]=count"),
+        ),
         (Dialect::laravel(), "/planets?filter[name]=Mars&sort=-massKg", numbered),
         (Dialect::dotnet(), "/planets?filter=equals(name,'Mars')&sort=-massKg", numbered),
-        (Dialect::elide(), "/planet?filter[planet]=name=='Mars'&sort=-massKg", offset),
+        (Dialect::elide(), "/planet?filter[planet]=name=='Mars'&sort=-massKg", &format!("{offset}&page[totals]=")),
     ] {
         assert_eq!(sent(&dialect, query.clone()).await?, format!("GET {start}&{page}"));
     }
@@ -51,11 +56,18 @@ async fn operators_in_each_syntax() -> Result<()> {
     let heavy = || Planet::MASS_KG.gt(5.5);
     let either = || heavy().or(Planet::NAME.starts_with("M"));
     let of_sol = || Planet::SUN.eq(Star::by_id("1"));
+    let by_column = Dialect::dotnet().filters(Filters::dotnet().related_id("_id"));
     let klaviyo = Dialect::standard().members(Case::Snake).filters(Filters::klaviyo());
     for (dialect, filter, expected) in [
         (Dialect::graphiti(), heavy(), "filter[mass_kg][gt]=5.5"),
         (Dialect::graphiti(), of_sol(), "filter[sun_id][eq]=1"),
         (Dialect::laravel(), Planet::NAME.is_in(["a", "b"]), "filter[name][]=a&filter[name][]=b"),
+        (Dialect::laravel(), Planet::NAME.is_in(["a"]), "filter[name][]=a"),
+        (Dialect::laravel(), of_sol(), "filter[sun][id][]=1"),
+        (Dialect::laravel(), Planet::MOONS.contains(Moon::by_id("4")), "filter[moons][id][]=4"),
+        (Dialect::laravel(), Planet::REMOTE_ID.eq("3"), "filter[id][]=3"),
+        (by_column.clone(), of_sol(), "filter=equals(sun_id,'1')"),
+        (by_column, Planet::MOONS.contains(Moon::by_id("4")), "filter=has(moons,equals(id,'4'))"),
         (Dialect::laravel(), Planet::SUN.matches(Star::NAME.eq("Sol")), "filter[sun][name]=Sol"),
         (Dialect::dotnet(), either(), "filter=or(greaterThan(massKg,'5.5'),startsWith(name,'M'))"),
         (Dialect::dotnet(), Planet::MASS_KG.is_null(), "filter=equals(massKg,null)"),
@@ -94,6 +106,8 @@ async fn what_a_syntax_cannot_say_is_refused() {
         (Dialect::graphiti(), Planet::NAME.eq("[1]"), "`[`"),
         (Dialect::graphiti(), Planet::MOONS.contains(Moon::by_id("4")), "members of `moons`"),
         (Dialect::graphiti(), Planet::SUN.matches(Star::NAME.eq("Sol")), "through `sun`"),
+        (Dialect::graphiti(), Planet::CLASSIFICATION.is_null(), "IsNull on `classification`"),
+        (Dialect::graphiti(), Planet::SUN.is_not_null(), "IsNotNull on `sun_id`"),
         (Dialect::django(), Planet::NAME.ne("Mars"), "`name`"),
         (Dialect::laravel(), Planet::MASS_KG.gt(1.0), "`massKg`"),
         (Dialect::jsonapi_resources(), Planet::MASS_KG.is_null(), "`mass-kg`"),

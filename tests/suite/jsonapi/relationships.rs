@@ -53,7 +53,7 @@ async fn an_inverse_filter_asks_the_members_collection_and_a_to_one_is_included(
     let (stub, store) = stubbed(Dialect::graphiti(), [Reply::new(200, json!({"data": [moon("3")]})), with_sun]).await;
     assert_eq!(names(&store.query(moons()).await?), ["Moon 3"]);
     assert_eq!(store.find(Planet::by_id("1").related(Planet::SUN)).await?.name, "Sol");
-    assert_eq!(lines(&stub), ["GET /moons?filter[planet_id][eq]=1", "GET /planets/1?include=sun"]);
+    assert_eq!(lines(&stub), ["GET /moons?filter[planet_id][eq]=1&stats[total]=count", "GET /planets/1?include=sun"]);
     Ok(())
 }
 

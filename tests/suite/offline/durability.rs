@@ -124,7 +124,7 @@ fn scenario_52_storage_is_locked_until_its_store_closes_or_dies() {
 #[test]
 fn scenario_54_damaged_or_newer_rows_are_refused_and_left_alone() {
     let damages = [
-        ("header", Some(r#"{"format":2}"#), "update the app"),
+        ("header", Some(r#"{"format":3}"#), "update the app"),
         ("header", None, "`header` is corrupt"),
         ("record/planet/id:mars", Some("{"), "`record/planet/id:mars` is corrupt"),
         ("record/planet/id:mars", Some("{\"values\":[\"name\"]}\n[]"), "its two lines do not match"),

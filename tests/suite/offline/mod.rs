@@ -17,6 +17,7 @@ mod forms;
 mod http;
 mod identity;
 mod killed;
+mod lists;
 mod migration;
 mod models;
 mod network;

@@ -126,12 +126,9 @@ fn scenario_17_the_answer_to_a_write_goes_under_a_later_edit() {
 }
 
 #[test]
-fn scenario_33_absence_from_a_list_is_no_deletion() {
+fn scenario_33_a_404_for_a_list_removes_nothing() {
     let rig = Rig::new();
     rig.server.apply(remove(mars())).unwrap();
-    assert_eq!(names(&rig.fetch(by_name())), ["Earth"]);
-    assert_eq!(planets_in(&rig.view()), ["Earth", "Mars"]);
-
     assert_eq!(kind(rig.run(rig.store.query(mars().related(Planet::MOONS)))), ErrorKind::NotFound);
     rig.server.next_read(Script::reject(http_error(404, ErrorKind::NotFound)));
     assert_eq!(kind(rig.run(rig.store.query(by_name()))), ErrorKind::NotFound);

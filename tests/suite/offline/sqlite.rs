@@ -116,7 +116,7 @@ async fn scenario_54_a_file_with_newer_rows_is_refused_and_untouched() {
     let scratch = file_with_an_unsent_edit().await;
     let mut storage = Sqlite::new(scratch.database());
     storage.open().await.unwrap();
-    storage.commit(&Batch::from_iter([("header", Some(r#"{"format":2}"#))])).await.unwrap();
+    storage.commit(&Batch::from_iter([("header", Some(r#"{"format":3}"#))])).await.unwrap();
     storage.close().await.unwrap();
 
     assert_eq!(refusal_to_open(&scratch, "update the app").await.kind(), ErrorKind::Storage);

@@ -151,6 +151,25 @@ async fn a_file_of_format_1_still_opens() {
 }
 
 #[test]
+fn records_that_format_1_cached_through_only_fail_no_list() {
+    let mut rig = Rig::unfetched(|_| {});
+    let query = r#"query/{"op":"findRecords","type":"planet","fields":[["planet",["mass"]]]}"#;
+    let rows = [
+        ("header", r#"{"format":1,"schemaVersion":0,"owner":null,"hasHadSource":true,"ignoresClientIds":[]}"#),
+        ("record/planet/id:mars", "{\"values\":[\"mass\"]}\n[1]"),
+        (query, r#"{"order":0,"members":[],"partial":false,"links":null,"meta":null}"#),
+    ];
+    rig.close();
+    rig.clock.block_on(rig.disk.commit(&Batch::from_iter(rows.map(|(key, value)| (key, Some(value)))))).unwrap();
+    rig.reopen();
+    for _ in 0..2 {
+        assert_eq!(rig.fetch(Planet::all().policy(FetchPolicy::CacheOnly)).incomplete().len(), 1);
+        rig.restart();
+    }
+    assert!(rig.disk.memory.rows().iter().any(|(_, value)| value.is_some_and(|value| value.contains(r#""format":2"#))));
+}
+
+#[test]
 fn a_queued_value_and_its_options_come_back_as_they_were_written() {
     let deep = format!("{}{}", "[".repeat(200), "]".repeat(200));
     let schema = Schema::from_json(r#"{"models":{"gauge":{"attributes":{"reading":{}}}}}"#).unwrap();

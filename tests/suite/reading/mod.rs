@@ -1,8 +1,10 @@
 //! Pages, cursors, relationship references, and finds that are asked together.
 
 mod by_ids;
+mod extent;
 mod finds;
 mod guards;
+mod lost_rows;
 mod memory;
 mod offline;
 mod paged_server;
@@ -16,8 +18,10 @@ use orbit_core::store::Pages;
 use orbit_core::testing::Fixture;
 use orbit_core::{Result, StoreBuilder};
 use orbit_examples::models::Planet;
+use orbit_jsonapi::http::Url;
+use orbit_jsonapi::rest::{Rest, RestDialect};
 use orbit_jsonapi::{Dialect, JsonApi};
-use orbit_tests::stub::{Reply, Stub};
+use orbit_tests::stub::{Reply, Request, Stub};
 use serde_json::{Value as Json, json};
 
 /// Planets 1 to 10, of which the first has the moons 1 to 7. It gives pages of three.
@@ -78,6 +82,39 @@ pub async fn walk<M: Model>(mut pages: Pages<M>) -> Result<Vec<Vec<usize>>> {
         all.push(numbers(page?.ids()));
     }
     Ok(all)
+}
+
+pub async fn count_pages<M: Model>(mut pages: Pages<M>) -> Result<usize> {
+    let mut count = 0;
+    while pages.next().await.transpose()?.is_some() {
+        count += 1;
+    }
+    Ok(count)
+}
+
+/// A server whose answer is a function of a request's path and decoded parameters.
+async fn serving(answer: impl Fn(&str, &Parameters) -> Reply + Send + Sync + 'static) -> Stub {
+    let answer = move |request: &Request| {
+        let url = Url::parse("http://localhost").unwrap().join(&request.line["GET ".len()..]).unwrap();
+        answer(url.path(), &Parameters(url.query_pairs().into_owned().collect()))
+    };
+    Stub::answering(answer).await.unwrap()
+}
+
+struct Parameters(Vec<(String, String)>);
+
+impl Parameters {
+    fn text(&self, name: &str) -> Option<&str> {
+        self.0.iter().find(|(given, _)| given == name).map(|(_, value)| value.as_str())
+    }
+
+    fn number(&self, name: &str) -> Option<usize> {
+        self.text(name).map(|text| text.parse().unwrap())
+    }
+}
+
+fn over_rest<M: Model>(stub: &Stub, dialect: RestDialect) -> StoreBuilder {
+    Store::builder().model::<M>().source(Rest::builder(stub.url()).dialect(dialect).build().unwrap())
 }
 
 #[track_caller]

@@ -41,6 +41,10 @@ pub struct Arguments {
     #[arg(long = "header", value_name = "NAME: VALUE")]
     pub headers: Vec<String>,
 
+    /// Go on if the server says that it has left out records which the user may not see
+    #[arg(long)]
+    pub allow_omitted: bool,
+
     /// How long to wait for each page
     #[arg(long, value_name = "SECONDS", default_value_t = 60)]
     pub timeout: u32,

@@ -90,3 +90,13 @@ pub fn claimed_total(page: &Page<Record>) -> Option<u64> {
         total.decode().ok().or_else(|| total.as_str()?.parse().ok())
     })
 }
+
+/// Drupal answers a wrong login with a list that leaves every record out, and says so only in its meta.
+pub fn check_nothing_is_omitted(page: &Page<Record>, arguments: &Arguments) -> Result<()> {
+    if arguments.allow_omitted || page.meta().and_then(|meta| meta.get("omitted")).is_none() {
+        return Ok(());
+    }
+    Err("the server omitted records that this user may not see; check `--token` and `--header`, \
+         or pass `--allow-omitted` to export the rest"
+        .into())
+}

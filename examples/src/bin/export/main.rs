@@ -36,7 +36,7 @@ async fn export(arguments: &Arguments) -> Result<()> {
     if earlier > 0 {
         eprintln!("{path} has {earlier} rows of an unfinished export");
     }
-    match copy(&collection, &mut output).await {
+    match copy(&collection, &mut output, arguments).await {
         Ok(()) => {
             eprintln!("wrote {} rows to {path}", output.finish()?);
             Ok(())
@@ -49,11 +49,12 @@ async fn export(arguments: &Arguments) -> Result<()> {
     }
 }
 
-async fn copy(collection: &Collection, output: &mut Output) -> Result<()> {
+async fn copy(collection: &Collection, output: &mut Output, arguments: &Arguments) -> Result<()> {
     let mut pages = collection.pages().resume(output.cursor());
     let progress = Progress::starting_at(output.rows());
     while let Some(page) = pages.next().await {
         let page = page.map_err(explained)?;
+        collection::check_nothing_is_omitted(&page, arguments)?;
         let total = collection::claimed_total(&page);
         if output.cursor().is_none() && page.cursor().is_none() {
             collection.check_only_page(page.len() as u64, total)?;
@@ -70,6 +71,7 @@ fn explained(error: orbit_core::Error) -> String {
         ErrorKind::Config => format!("the file was begun with another URL, paging or page size ({error})"),
         ErrorKind::Unauthorized | ErrorKind::Forbidden => format!("{error}; see `--token` and `--header`"),
         ErrorKind::Refused if error.status().is_none() => format!("{error} (here, `--rebase-links`)"),
+        ErrorKind::Unsupported => format!("{error}; say how the server pages, with `--paging` and `--page-size`"),
         _ => error.to_string(),
     }
 }

@@ -53,7 +53,7 @@ impl Assets {
                 photos: row.related(IMAGE).map_or(0, |related| related.rows().count()),
             }
         };
-        let rows = cache.all_rows().filter(|row| self.bundles.contains(row.model().name()));
+        let rows = self.bundles.iter().flat_map(|bundle| cache.rows(RawQuery::records(bundle)).unwrap_or_default());
         let mut assets = Vec::from_iter(rows.map(asset));
         assets.sort_by_key(|asset| asset.number);
         assets
@@ -74,12 +74,7 @@ impl Farm {
             let model = schema.model(bundle)?;
             for terms in model.relationship(ANIMAL_TYPE).map_or(&[][..], |relationship| relationship.targets()) {
                 let names = RawQuery::records(terms).only(terms, ["name"]);
-                let known = self.store.query_all(names.policy(FetchPolicy::ServerOnly)).await?;
-                // A term that has been deleted would go on matching its name.
-                let cached = self.store.cache().query(RawQuery::records(terms))?;
-                for gone in cached.ids().iter().filter(|term| !known.is_empty() && !known.ids().contains(term)) {
-                    _ = self.store.unload(gone);
-                }
+                self.store.query_all(names.policy(FetchPolicy::ServerOnly)).await?;
             }
             let has = |field: &&str| model.attribute(field).is_some() || model.relationship(field).is_some();
             let fields = [self.assets.name, self.assets.number, ANIMAL_TYPE, IMAGE].into_iter().filter(has);
@@ -92,11 +87,6 @@ impl Farm {
         }
         if listed.is_empty() {
             eprintln!("note: the server lists no assets, as Drupal does to anyone who is not logged in; see --user");
-            return Ok(0);
-        }
-        for gone in self.assets.all_in(&self.store.cache()).iter().filter(|asset| !listed.contains(&asset.id)) {
-            // The store refuses this for one with unsent edits, which then stays.
-            _ = self.store.unload(&gone.id);
         }
         Ok(listed.len())
     }
@@ -107,7 +97,7 @@ impl Farm {
             return Ok(());
         }
         match self.fetch().await {
-            Err(error) if is_out_of_reach(&error) => eprintln!("note: using what is stored, since {error}"),
+            Err(error) if error.is_transient() => eprintln!("note: using what is stored, since {error}"),
             fetched => _ = fetched?,
         }
         Ok(())
@@ -155,9 +145,4 @@ impl Farm {
         others.retain(|asset| asset.name.to_lowercase() == wanted.to_lowercase());
         if by_id.is_empty() { others } else { by_id }
     }
-}
-
-/// `Malformed` is what a hotspot's login page comes to.
-pub fn is_out_of_reach(error: &orbit_core::Error) -> bool {
-    error.kind().is_transient() || error.kind() == ErrorKind::Malformed
 }

@@ -6,7 +6,6 @@ use orbit_core::prelude::*;
 use orbit_core::store::{Entry, EntryId, EntryState};
 use orbit_core::transform::Operation;
 
-use crate::assets::is_out_of_reach;
 use crate::{Farm, Result, say};
 
 /// What the user calls an entry. It is stored with it, so it does not change as others leave.
@@ -85,7 +84,8 @@ impl Farm {
                 Err(format!("{error}\nUse `farm retry {number}` or `farm discard {number}`.").into())
             }
             (_, _, Err(error)) if self.store.status().needs_login => Err(error.into()),
-            (_, _, Err(error)) if is_out_of_reach(&error) => {
+            // `Malformed` is what a hotspot's login page makes of a write.
+            (_, _, Err(error)) if error.is_transient() || error.kind() == ErrorKind::Malformed => {
                 eprintln!("note: {error}");
                 Ok(())
             }

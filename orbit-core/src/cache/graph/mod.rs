@@ -15,6 +15,7 @@ use table::Table;
 pub(crate) use table::{Side, VALUES_PER_PAGE};
 
 use super::collections::Cursor;
+use super::exceptions::Exceptions;
 use crate::error::Result;
 use crate::record::{RecordId, Value};
 use crate::schema::{EndLayout, Layout, ModelSchema, Note, Schema};
@@ -25,12 +26,18 @@ use crate::transform::Presence;
 pub(crate) struct Graph {
     pub(crate) directory: Arc<Directory>,
     tables: Arc<SmallVec<[Arc<Table>; 8]>>,
+    /// Only a store has any.
+    pub(crate) exceptions: Exceptions,
 }
 
 impl Graph {
     pub(crate) fn new(schema: Schema) -> Self {
         let tables = schema.layouts().iter().map(|layout| Arc::new(Table::new(layout))).collect();
-        Self { directory: Arc::new(Directory::new(schema)), tables: Arc::new(tables) }
+        Self {
+            directory: Arc::new(Directory::new(schema)),
+            tables: Arc::new(tables),
+            exceptions: Exceptions::default(),
+        }
     }
 
     #[inline]
@@ -82,6 +89,12 @@ impl Graph {
     #[inline]
     pub(crate) fn id(&self, node: Node) -> RecordId {
         self.directory.id(node)
+    }
+
+    /// The record as the server names it, if it has an id there.
+    pub(crate) fn server_id(&self, node: Node) -> Option<RecordId> {
+        let model = self.schema().models().get(node.model())?;
+        Some(RecordId::new(&model.name, self.directory.remote(node)?.as_name()?))
     }
 
     #[inline]

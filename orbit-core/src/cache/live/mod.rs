@@ -17,13 +17,14 @@ use watchers::{Callback, Listener, Watcher};
 pub(crate) use watchers::{Wakeups, Watchers};
 
 use super::{Queryable, Records};
+use crate::error::Result;
 use crate::platform::{MaybeSend, lock};
 
 /// A query whose result follows the cache.
 ///
 /// A write costs it only the records that were touched, it wakes only when its result has changed,
-/// and once dropped it costs nothing. A member that cannot be read as a struct is left out, and
-/// [`records`](Self::records) says why.
+/// and once dropped it costs nothing. A member that cannot be read as a struct is left out: the list
+/// is then [partial](Records::is_partial), and [`try_get`](Self::try_get) fails with the reason.
 ///
 /// As a [`Stream`](futures_core::Stream) it gives the present result and then each new one, skipping
 /// those that the reader was too slow for, and it ends when the cache is dropped or the store closed.
@@ -57,6 +58,15 @@ impl<Q: Queryable<Item: Clone>> Live<Q> {
     /// The present result. It then counts as seen.
     pub fn get(&mut self) -> Q::Output {
         Q::__latest(self.records())
+    }
+
+    /// The present result, unless it lacks a record that cannot be read. It then counts as seen.
+    ///
+    /// # Errors
+    /// Why the first such record cannot be read, as for [`Store::query`](crate::Store::query).
+    pub fn try_get(&mut self) -> Result<Q::Output> {
+        let records = self.records();
+        records.0.fault().map_or_else(|| Ok(Q::__latest(records)), Err)
     }
 
     /// The present result as a list, even for a query of one record. It then counts as seen.

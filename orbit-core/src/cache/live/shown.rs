@@ -46,7 +46,7 @@ impl<M: Item + Clone> Shown<M> {
 
     /// Catches up. `None` if the changes since the last time cancel out.
     pub(super) fn update(&mut self, update: Update) -> Option<Diff<M>> {
-        let (origins, was_partial) = (self.origins(&update), self.records.is_partial());
+        let (origins, was_partial) = (self.origins(&update), self.records.0.partial);
         let Update { view, nodes, partial, .. } = update;
         let rows = || nodes.iter().map(|node| Row::<M>::new(&view.graph, *node));
         let diff = Diff::between(self.records.ids(), |index| Row::<M>::new(&view.graph, nodes[index]).id(), &origins);

@@ -41,7 +41,12 @@ pub(super) struct Touched {
 impl Tracker {
     pub(super) fn new(graph: &Graph, query: RawQuery) -> Result<Self> {
         let plan = Plan::local(graph, &query)?;
-        let matches: BTreeSet<Ranked> = plan.rank_all(graph).into_iter().collect();
+        let mut matches = BTreeSet::new();
+        match plan.has_partial_order() {
+            // Collecting would sort, which may panic.
+            true => matches.extend(plan.rank_all(graph)),
+            false => matches = plan.rank_all(graph).into_iter().collect(),
+        }
         let places = matches.iter().map(|ranked| (ranked.node, ranked.clone())).collect();
         let view = View { graph: graph.clone(), includes: plan.included.as_slice().into() };
         let (window, stale, changed, stranded) = Default::default();
@@ -90,6 +95,11 @@ impl Tracker {
         changed
     }
 
+    /// Takes in a change to the graph's exceptions, and says whether it changed the result.
+    pub(super) fn review(&mut self, graph: &Graph) -> bool {
+        self.plan.exceptions != graph.exceptions.bearing_on(graph, &self.query) && self.restart(graph)
+    }
+
     /// Moves on to a graph in which the result is the same, and asks the reader to do so too.
     pub(super) fn let_go(&mut self, graph: &Graph) {
         (self.view.graph, self.changed) = (graph.clone(), true);
@@ -108,8 +118,11 @@ impl Tracker {
         let moved: Vec<Node> = moves.iter().map(|(node, _)| *node).collect();
         let before = self.window.is_none().then(|| self.predecessors(&moved));
         for (node, new) in moves {
-            if let Some(old) = self.places.remove(&node) {
-                self.matches.remove(&old);
+            if let Some(old) = self.places.remove(&node)
+                && !self.matches.remove(&old)
+            {
+                // A search can miss it if the order is partial.
+                self.matches.retain(|ranked| ranked.node != node);
             }
             if let Some(new) = new {
                 self.matches.insert(new.clone());
@@ -120,7 +133,7 @@ impl Tracker {
             let before = before.unwrap_or_default();
             let entered = moved.iter().zip(&before).filter(|(_, was)| was.is_none());
             self.stale.extend(entered.map(|(node, _)| *node));
-            return before != self.predecessors(&moved);
+            return self.plan.has_partial_order() || before != self.predecessors(&moved);
         };
         let window = self.result();
         if *old_window == window {
@@ -143,6 +156,9 @@ impl Tracker {
     fn shows(&self, node: Node) -> bool {
         let Some(place) = self.places.get(&node) else { return false };
         self.window.as_ref().is_none_or(|window| {
+            if self.plan.has_partial_order() {
+                return window.contains(&node);
+            }
             let bound = |node: Option<&Node>| self.places.get(node?);
             bound(window.first()).zip(bound(window.last())).is_some_and(|(first, last)| (first..=last).contains(&place))
         })

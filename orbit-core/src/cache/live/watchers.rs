@@ -104,6 +104,11 @@ impl Watchers {
         self.visit(|watcher| watcher.tracker.update(graph, &touched))
     }
 
+    /// For a graph whose exceptions have changed.
+    pub(crate) fn review(&self, graph: &Graph) -> Wakeups {
+        self.visit(|watcher| watcher.tracker.review(graph))
+    }
+
     /// For a graph that did not come from the last one by edits.
     pub(crate) fn restart(&self, graph: &Graph) -> Wakeups {
         self.visit(|watcher| watcher.tracker.restart(graph))

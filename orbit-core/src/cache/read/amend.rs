@@ -46,8 +46,7 @@ impl Plan {
                 _ => {}
             }
         }
-        let mut arriving: Vec<Ranked> = arriving.into_iter().map(|node| place(view, node)).collect();
-        arriving.sort_unstable();
+        let mut arriving = self.sorted(arriving.into_iter().map(|node| place(view, node)).collect());
         arriving.dedup();
         let mut arriving = arriving.into_iter().peekable();
         let mut amended = Vec::with_capacity(listed.len());

@@ -8,6 +8,7 @@ use foldhash::HashSet;
 use super::Row;
 use super::path::{Hop, Models, Path, PerModel};
 use super::plan::Compiler;
+use crate::cache::exceptions::Bearing;
 use crate::cache::graph::{Graph, Node, Side};
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::{Comparison, LocalFilter, Overlap, Quantifier, RawFilter};
@@ -16,13 +17,30 @@ use crate::schema::{AttributeSchema, Kind, ModelSchema, Order, SortKey};
 
 pub(super) enum Condition {
     Attribute(PerModel<(usize, Test)>),
-    Inside { columns: PerModel<usize>, members: Vec<Name>, test: Test },
-    Holds { hop: Hop, op: Overlap, records: Operands },
-    Related { hop: Hop, op: Quantifier, condition: Box<Condition> },
+    Inside {
+        columns: PerModel<usize>,
+        members: Vec<Name>,
+        test: Test,
+    },
+    Holds {
+        hop: Hop,
+        op: Overlap,
+        records: Operands,
+    },
+    Related {
+        hop: Hop,
+        op: Quantifier,
+        condition: Box<Condition>,
+    },
     And(Vec<Condition>),
     Or(Vec<Condition>),
     Not(Box<Condition>),
     Local(LocalFilter),
+    /// A list's filters, and where the server has overruled them.
+    Answered {
+        filters: Box<Condition>,
+        exceptions: Bearing,
+    },
 }
 
 /// Records to compare a relationship with. Those that the graph has never seen are only counted.
@@ -109,9 +127,21 @@ impl Compiler<'_> {
     }
 
     /// A query's own filters, which must all hold, so that an `and` among them need not be nested.
-    pub(super) fn requirements(&mut self, filters: &[RawFilter], models: &[usize]) -> Result<Vec<Condition>> {
-        let parts = |condition| if let Condition::And(parts) = condition { parts } else { vec![condition] };
-        Ok(self.conditions(filters, models, &Path::default())?.into_iter().flat_map(parts).collect())
+    pub(super) fn requirements(
+        &mut self,
+        filters: &[RawFilter],
+        models: &[usize],
+        exceptions: &Bearing,
+    ) -> Result<Vec<Condition>> {
+        let compiled =
+            filters.iter().flat_map(RawFilter::requirements).map(|part| self.condition(part, models, &Path::default()));
+        let mut parts = compiled.collect::<Result<Vec<_>>>()?;
+        if !exceptions.is_empty() {
+            // The server has had no say on a closure.
+            let filters = Condition::And(parts.extract_if(.., |part| !matches!(part, Condition::Local(_))).collect());
+            parts.insert(0, Condition::Answered { filters: Box::new(filters), exceptions: exceptions.clone() });
+        }
+        Ok(parts)
     }
 
     fn operands<'a>(&mut self, ids: impl IntoIterator<Item = &'a RecordId>) -> Result<Operands> {
@@ -170,6 +200,7 @@ impl Condition {
             Self::And(parts) => decided_by(false, parts.iter().map(|part| part.test(graph, node))),
             Self::Or(parts) => decided_by(true, parts.iter().map(|part| part.test(graph, node))),
             Self::Not(part) => part.test(graph, node).map(|outcome| !outcome),
+            Self::Answered { filters, exceptions } => exceptions.overrule(graph, node, filters.test(graph, node)),
             Self::Local(_) if !graph.is_loaded(node) => None,
             Self::Local(LocalFilter(accepts)) => accepts(&Row::<Record>::new(graph, node)),
         }
@@ -177,7 +208,7 @@ impl Condition {
 }
 
 /// Three-valued "or" if `decisive` is true, and "and" if it is false.
-fn decided_by(decisive: bool, outcomes: impl Iterator<Item = Option<bool>>) -> Option<bool> {
+pub(super) fn decided_by(decisive: bool, outcomes: impl Iterator<Item = Option<bool>>) -> Option<bool> {
     let mut undecided = Some(!decisive);
     for outcome in outcomes {
         match outcome {

@@ -13,6 +13,7 @@ mod snapshot;
 pub(crate) use path::Path;
 pub(crate) use plan::Plan;
 pub(crate) use ranking::Ranked;
+pub(crate) use records::Strictness;
 pub use records::{Incomplete, Item, Listing, Origin, Queryable, Records};
 pub use row::{Related, Row};
 pub use snapshot::Snapshot;

@@ -28,6 +28,10 @@ impl<T> PerModel<T> {
         resolved.collect::<Result<_>>().map(Self)
     }
 
+    pub(super) fn items(&self) -> impl Iterator<Item = &T> {
+        self.0.iter().map(|(_, item)| item)
+    }
+
     pub(super) fn first(&self) -> Option<&(usize, T)> {
         self.0.first()
     }

@@ -6,6 +6,7 @@ use smallvec::smallvec;
 use super::condition::Condition;
 use super::path::{Hop, Models, Path, having};
 use super::ranking::Sorter;
+use crate::cache::exceptions::Bearing;
 use crate::cache::graph::{End, Graph, Node};
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::{PageRange, RawQuery, Target};
@@ -20,6 +21,7 @@ pub(crate) struct Plan {
     pub(crate) consulted: Vec<Path>,
     /// Paths to the records that come along, each with its beginnings.
     pub(crate) included: Vec<Path>,
+    pub(crate) exceptions: Bearing,
     /// What each id in the query meant when the plan was made.
     bindings: Vec<(RecordId, Option<Node>)>,
 }
@@ -45,10 +47,19 @@ pub(super) struct Compiler<'a> {
 impl Plan {
     /// Checks every name in the query, but leaves its server-only parts aside.
     pub(crate) fn new(graph: &Graph, query: &RawQuery) -> Result<Self> {
+        Self::with_exceptions(graph, query, graph.exceptions.bearing_on(graph, query))
+    }
+
+    /// A plan that goes by the filters alone, whatever a server has answered.
+    pub(crate) fn by_filters(graph: &Graph, query: &RawQuery) -> Result<Self> {
+        Self::with_exceptions(graph, query, Bearing::default())
+    }
+
+    fn with_exceptions(graph: &Graph, query: &RawQuery, exceptions: Bearing) -> Result<Self> {
         query.check()?;
         let mut compiler = Compiler { graph, consulted: Vec::new(), bindings: Vec::new() };
         let (scope, models) = compiler.scope(&query.target)?;
-        let conditions = compiler.requirements(&query.filters, &models)?;
+        let conditions = compiler.requirements(&query.filters, &models, &exceptions)?;
         let sorters = query.sorts.iter().map(|sort| compiler.sorter(sort, &models)).collect::<Result<_>>()?;
         let included = compiler.includes(&query.includes, &models)?;
         for (model, fields) in &query.fields {
@@ -57,7 +68,7 @@ impl Plan {
             values.try_for_each(|field| model.cell(field).map(drop))?;
         }
         let Compiler { consulted, bindings, .. } = compiler;
-        Ok(Self { scope, conditions, sorters, page: query.page, consulted, included, bindings })
+        Ok(Self { scope, conditions, sorters, page: query.page, consulted, included, exceptions, bindings })
     }
 
     /// A plan for a query that the cache must answer by itself.
@@ -87,6 +98,12 @@ impl Plan {
             Scope::Related(end) => Some(end.map_or(Coverage::NotLoaded, |end| graph.side(end).coverage)),
             _ => None,
         }
+    }
+
+    /// Whether the relationship that the query is about holds a record that is known only by its id.
+    pub(crate) fn has_unloaded_members(&self, graph: &Graph) -> bool {
+        let Scope::Related(Some(end)) = self.scope else { return false };
+        graph.members(end).nodes().any(|member| !graph.is_loaded(member) && !graph.is_foreign(member))
     }
 
     /// Refuses to call a relationship empty when it is only not loaded.

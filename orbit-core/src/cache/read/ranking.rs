@@ -36,6 +36,10 @@ impl Compiler<'_> {
 }
 
 impl Sorter {
+    pub(super) fn is_partial(&self) -> bool {
+        self.columns.items().any(|(_, order)| order.is_partial)
+    }
+
     #[inline]
     fn value<'a>(&'a self, graph: &'a Graph, start: Node) -> Option<(&'a Value, &'a Order)> {
         let node = self.path.0.iter().try_fold(start, |node, hop| graph.members(hop.end(node)?).first())?;

@@ -9,7 +9,7 @@ use super::{Row, Snapshot};
 use crate::cache::graph::{Graph, Node};
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::RawQuery;
-use crate::record::{Record, RecordId, Value};
+use crate::record::{Name, Record, RecordId, Value};
 
 /// What a query's records are read as: a derived model, or [`Record`]. It cannot be implemented.
 pub trait Item: Sized + 'static {
@@ -120,6 +120,8 @@ pub struct Incomplete<M: Item> {
     pub id: M::Id,
     /// Which field is in the way.
     pub error: Error,
+    /// It lacks a field that was never asked for.
+    is_expected: bool,
 }
 
 impl<M: Item> fmt::Debug for Incomplete<M> {
@@ -141,6 +143,17 @@ pub struct Listing<M: Item> {
     pub(crate) omitted: Vec<RecordId>,
     pub(crate) links: Option<Value>,
     pub(crate) meta: Option<Value>,
+    pub(crate) strictness: Strictness,
+}
+
+/// Which of the members that cannot be read make a list fail.
+#[derive(Clone, Copy)]
+pub(crate) enum Strictness {
+    None,
+    /// Those with a value of the wrong type. A cache does not know why a record lacks a field.
+    WrongTypes,
+    /// All but those that lack a field which was never asked for.
+    Unexpected,
 }
 
 impl<M: Item> Listing<M> {
@@ -156,6 +169,7 @@ impl<M: Item> Listing<M> {
             omitted: Vec::new(),
             links: None,
             meta: None,
+            strictness: Strictness::WrongTypes,
         }
     }
 
@@ -170,17 +184,63 @@ impl<M: Item> Listing<M> {
     pub(crate) fn push(&mut self, id: M::Id, item: Result<M>) {
         match item {
             Ok(item) => self.items.push(item),
-            Err(error) => self.incomplete.push(Incomplete { id: id.clone(), error }),
+            Err(error) => {
+                let is_sparse = self.cache.node(id.as_ref()).is_some_and(|node| self.cache.graph.is_sparse(node));
+                let is_expected = is_sparse && error.kind() == ErrorKind::NotLoaded;
+                self.incomplete.push(Incomplete { id: id.clone(), error, is_expected });
+            }
         }
         self.ids.push(id);
     }
 
-    /// A value of the wrong type means that the model is wrong, which should not pass for a short list.
-    pub(crate) fn into_list(self) -> Result<Records<M>> {
-        match self.incomplete.iter().find(|member| member.error.kind() != ErrorKind::NotLoaded) {
-            Some(member) => Err(member.error.clone()),
-            None => Ok(Records(Arc::new(self))),
+    /// Applies what a query says of members that cannot be read.
+    pub(crate) fn judged_by(mut self, query: &RawQuery, strictness: Strictness) -> Self {
+        for Incomplete { id, error, is_expected } in &mut self.incomplete {
+            if let Some((fields, lacking)) = query.fieldset(id.as_ref().model()).zip(error.lacking()) {
+                *is_expected =
+                    fields.iter().all(|field| field != lacking) || (*is_expected && self.origin == Origin::Cache);
+            }
         }
+        Self { strictness: if query.skips_incomplete { Strictness::None } else { strictness }, ..self }
+    }
+
+    /// Has the error of the first member that lacks a field name the nearest of the members that the server sent.
+    pub(crate) fn suggesting(mut self, unknown_members: &[(Name, Name)]) -> Self {
+        let Some(Incomplete { id, error, .. }) = self.incomplete.iter_mut().find(|member| !member.is_expected) else {
+            return self;
+        };
+        let (record, Some(lacking)) = (id.as_ref(), error.lacking()) else { return self };
+        let letters = |name: &str| name.replace(['_', '-'], "").to_lowercase();
+        let sent = unknown_members.iter().filter(|(model, _)| model == record.model()).map(|(_, name)| name);
+        if let Some(nearest) = sent.min_by_key(|name| strsim::osa_distance(&letters(name), &letters(lacking))) {
+            let message = format!(
+                "the server gave {} without `{lacking}`, and the nearest name that it sent is `{nearest}`; check the \
+                 field's `rename` and the dialect's `members`, or declare the field as an `Option` or with a `default`",
+                record.describe()
+            );
+            *error = Error::new(ErrorKind::NotLoaded, message).for_lack_of(lacking);
+        }
+        self
+    }
+
+    /// Why the list lacks records that it should have.
+    pub(crate) fn fault(&self) -> Option<Error> {
+        let mut unexpected = self.incomplete.iter().filter(|member| !member.is_expected);
+        let (first, count) = (unexpected.next()?, 1 + unexpected.count());
+        let context =
+            format!("{count} of {} records cannot be read (`skip_incomplete` leaves them out)", self.ids.len());
+        Some(first.error.clone().with_context(context))
+    }
+
+    /// A model that does not fit the data should not pass for a short list.
+    pub(crate) fn into_list(self) -> Result<Records<M>> {
+        let wrong_type = || self.incomplete.iter().find(|member| member.error.kind() != ErrorKind::NotLoaded);
+        let fault = match self.strictness {
+            Strictness::None => None,
+            Strictness::WrongTypes => wrong_type().map(|member| member.error.clone()),
+            Strictness::Unexpected => self.fault(),
+        };
+        fault.map_or_else(|| Ok(Records(Arc::new(self))), Err)
     }
 
     /// The first member.
@@ -200,8 +260,9 @@ impl<M: Item> fmt::Debug for Listing<M> {
 
 /// The records of a list, as a slice, with the snapshot that they were read from. It is cheap to clone.
 ///
-/// A member that lacks a required attribute, as after a sparse fetch, does not fail the list: it is
-/// among the [`ids`](Self::ids) and the [`incomplete`](Self::incomplete), but not in the slice.
+/// A member that lacks a required attribute is among the [`ids`](Self::ids) and the [`incomplete`](Self::incomplete),
+/// but not in the slice. A store's list fails for such a member, unless it was fetched with `only` alone or the
+/// query has [`skip_incomplete`](crate::Query::skip_incomplete).
 pub struct Records<M: Item>(pub(crate) Arc<Listing<M>>);
 
 impl<M: Item> Records<M> {
@@ -225,10 +286,10 @@ impl<M: Item> Records<M> {
         self.0.origin
     }
 
-    /// Whether there are known to be members beyond these: the server gave one page of several,
-    /// or the relationship is not loaded whole.
+    /// Whether the list has members beyond these: the server gave what may be one page of several, the
+    /// relationship is not loaded whole, or records cannot be read for a reason other than `only`.
     pub fn is_partial(&self) -> bool {
-        self.0.partial
+        self.0.partial || self.0.incomplete.iter().any(|member| !member.is_expected)
     }
 
     /// How many records the server says that the whole list has. Unsent edits do not count.
@@ -236,7 +297,7 @@ impl<M: Item> Records<M> {
         self.0.total
     }
 
-    /// The records, members or included ones, that the server says it left out because the user may not see them.
+    /// The records, members or included ones, that the server named and would not give, as when the user may not see them.
     pub fn omitted(&self) -> &[RecordId] {
         &self.0.omitted
     }

@@ -1,9 +1,11 @@
 //! Running a plan: which records match, and in what order.
 
+use std::collections::BinaryHeap;
 use std::ops::ControlFlow;
 
+use super::condition::decided_by;
 use super::plan::{Plan, Scope};
-use super::ranking::{Cutoff, Ranked};
+use super::ranking::{Cutoff, Ranked, Sorter};
 use crate::cache::graph::{Graph, Node};
 
 impl Plan {
@@ -13,6 +15,9 @@ impl Plan {
         let mut nodes = match self.sorters.is_empty() {
             _ if needed == 0 => Vec::new(),
             true => self.first_unsorted(graph, needed),
+            false if self.has_partial_order() => {
+                self.sorted(self.rank_all(graph)).iter().take(needed).map(|ranked| ranked.node).collect()
+            }
             false => self.first_sorted(graph, needed),
         };
         nodes.drain(..self.page.offset.min(nodes.len()));
@@ -55,6 +60,20 @@ impl Plan {
         !self.sorters.is_empty()
     }
 
+    /// Whether it sorts by a type that may leave some values unordered.
+    pub(crate) fn has_partial_order(&self) -> bool {
+        self.sorters.iter().any(Sorter::is_partial)
+    }
+
+    /// A slice's sort panics if it finds that an order is not total. A heap never looks.
+    pub(crate) fn sorted(&self, mut ranked: Vec<Ranked>) -> Vec<Ranked> {
+        if self.has_partial_order() {
+            return BinaryHeap::from(ranked).into_sorted_vec();
+        }
+        ranked.sort_unstable();
+        ranked
+    }
+
     fn first_unsorted(&self, graph: &Graph, needed: usize) -> Vec<Node> {
         let mut nodes = Vec::new();
         _ = self.try_for_each_candidate(graph, |node, _| {
@@ -91,6 +110,11 @@ impl Plan {
     #[inline]
     pub(crate) fn passes(&self, graph: &Graph, node: Node) -> bool {
         self.conditions.iter().all(|condition| condition.test(graph, node) == Some(true))
+    }
+
+    /// What the filters make of a record, or `None` if what would decide is not loaded.
+    pub(crate) fn outcome(&self, graph: &Graph, node: Node) -> Option<bool> {
+        decided_by(false, self.conditions.iter().map(|condition| condition.test(graph, node)))
     }
 
     fn for_each_match(&self, graph: &Graph, mut visit: impl FnMut(Node, u64)) {

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Item, Listing, Plan, Queryable, Related, Row};
+use super::{Item, Listing, Plan, Queryable, Related, Row, Strictness};
 use crate::cache::graph::{End, Graph, Node};
 use crate::error::Result;
 use crate::query::RawQuery;
@@ -112,7 +112,7 @@ impl Snapshot {
         let plan = self.plan(query)?;
         let mut listing = Listing::read(&self.graph, &plan.select(&self.graph));
         listing.partial = plan.coverage(&self.graph) == Some(Coverage::Partial);
-        Ok(listing)
+        Ok(listing.judged_by(query, Strictness::WrongTypes))
     }
 }
 

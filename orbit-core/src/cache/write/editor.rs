@@ -127,6 +127,10 @@ impl<'a> Editor<'a> {
         }
     }
 
+    pub(crate) fn set_sparse(&mut self, node: Node, is_sparse: bool) {
+        self.set_cell(self.graph.sparse_cell(node), is_sparse.then_some(&Value::NULL));
+    }
+
     #[inline]
     pub(crate) fn set_coverage(&mut self, end: End, new: Coverage) {
         if self.graph.side(end).coverage != new {

@@ -92,6 +92,14 @@ impl<'a> Intake<'a> {
         self.side(node, name, relationship)
     }
 
+    pub(crate) fn mark_sparse(&mut self, record: &RecordId) {
+        if let Ok(Some(node)) = self.editor.graph.resolve(record)
+            && self.editor.graph.is_loaded(node)
+        {
+            self.editor.set_sparse(node, true);
+        }
+    }
+
     /// Whether the step was admitted.
     #[inline]
     pub(crate) fn step(&mut self, step: Step) -> bool {

@@ -140,7 +140,8 @@ fn wrong_type(field: &str, record: &RecordId, value: &Value, error: &serde_json:
 }
 
 #[cold]
-fn not_loaded(field: &str, record: &RecordId) -> Error {
+fn not_loaded(field: &'static str, record: &RecordId) -> Error {
     let hint = "fetch it, or declare the field as an `Option` or with a `default`";
     Error::new(ErrorKind::NotLoaded, format!("`{field}` of {} is not loaded; {hint}", record.describe()))
+        .for_lack_of(field)
 }

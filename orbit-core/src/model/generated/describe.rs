@@ -134,29 +134,44 @@ impl<T: 'static> Describe<T> {
     }
 
     /// `choose` is `|witness| witness.order()`, written where the type is concrete so that method
-    /// resolution can prefer [`TypedOrder`] to [`UntypedOrder`].
-    pub fn order(self, choose: fn(&&Witness<T>) -> SetOrder<T>) -> Self {
-        choose(&&Witness(PhantomData))(self)
+    /// resolution can prefer [`TotalOrder`] to [`PartialOrder`], and that to [`UntypedOrder`].
+    pub fn order(self, choose: fn(&&&Witness<T>) -> SetOrder<T>) -> Self {
+        choose(&&&Witness(PhantomData))(self)
     }
 }
 
 pub struct Witness<T>(PhantomData<T>);
 
-pub trait TypedOrder<T> {
+pub trait TotalOrder<T> {
     fn order(&self) -> SetOrder<T>;
 }
 
-impl<T: PartialOrd + Send + Sync + 'static> TypedOrder<T> for &Witness<T> {
+impl<T: Ord + Send + Sync + 'static> TotalOrder<T> for &&Witness<T> {
     fn order(&self) -> SetOrder<T> {
-        |mut described| {
-            let decode = described.codec.decode;
-            // An adaptor may read an empty text as `None`, which has no more of a place in the order than null has.
-            let unset = decode(&Value::NULL).ok().filter(|_| described.codec.fallback.is_some());
-            described.schema.order =
-                Order::by(move |value| decode(value).ok().filter(|key| Some(key) != unset.as_ref()));
-            described
-        }
+        |described| ordered_as_its_type(described, false)
     }
+}
+
+pub trait PartialOrder<T> {
+    fn order(&self) -> SetOrder<T>;
+}
+
+impl<T: PartialOrd + Send + Sync + 'static> PartialOrder<T> for &Witness<T> {
+    fn order(&self) -> SetOrder<T> {
+        |described| ordered_as_its_type(described, true)
+    }
+}
+
+fn ordered_as_its_type<T: PartialOrd + Send + Sync + 'static>(
+    mut described: Describe<T>,
+    is_partial: bool,
+) -> Describe<T> {
+    let decode = described.codec.decode;
+    // An adaptor may read an empty text as `None`, which has no more of a place in the order than null has.
+    let unset = decode(&Value::NULL).ok().filter(|_| described.codec.fallback.is_some());
+    described.schema.order = Order::by(move |value| decode(value).ok().filter(|key| Some(key) != unset.as_ref()));
+    described.schema.order.is_partial = is_partial;
+    described
 }
 
 pub trait UntypedOrder<T> {

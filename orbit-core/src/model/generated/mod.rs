@@ -17,7 +17,7 @@ pub use std::result::Result::Ok;
 pub use bounds::*;
 pub use checks::{FieldInfo, Inverse, ModelInfo, check_flattened, check_inverse};
 pub use codec::{Codec, Custom, deserialize_loaded, serialize_loaded};
-pub use describe::{Describe, Link, Registry, TypedOrder, UntypedOrder, Witness};
+pub use describe::{Describe, Link, PartialOrder, Registry, TotalOrder, UntypedOrder, Witness};
 pub use io::{Reader, Refill, Writer};
 pub use probe::Probe;
 

@@ -48,7 +48,7 @@ impl Router {
         let mut trouble = None;
         for member in self.writers(self.serving_first(&query.target)) {
             match member.source.verify(&member.own(query.clone())).await {
-                Err(error) if error.kind().is_transient() => trouble = trouble.or(Some(error)),
+                Err(error) if error.is_transient() => trouble = trouble.or(Some(error)),
                 result => return result,
             }
         }
@@ -146,7 +146,8 @@ impl Router {
         let mut whole = answers.next().unwrap_or_default();
         for answer in answers {
             whole.total = whole.total.zip(answer.total).map(|(so_far, more)| so_far.saturating_add(more));
-            whole.partial |= answer.partial;
+            (whole.partial, whole.is_unsorted) = (whole.partial || answer.partial, true);
+            whole.note_unknown_members(answer.unknown_members);
             whole.is_from_a_copy |= answer.is_from_a_copy;
             whole.primary.extend(answer.primary);
             whole.records.extend(answer.records);
@@ -188,7 +189,7 @@ impl Router {
     /// The first answer, and who gave it. If no fallback has one, the error is the first source's.
     async fn ask<'a>(&'a self, first: &'a Member, query: RawQuery) -> Result<(&'a Member, Payload)> {
         let trouble = match first.source.read(&first.own(query.clone())).await {
-            Err(error) if error.kind().is_transient() => error,
+            Err(error) if error.is_transient() => error,
             result => return Ok((first, result?)),
         };
         for (member, what) in Vec::from_iter(self.fallbacks_of(first)) {

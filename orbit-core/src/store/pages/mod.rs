@@ -25,8 +25,7 @@ impl Store {
     /// of a page; without one, the source or the server chooses. Nothing is asked until a page is.
     ///
     /// A page shows unsent edits to its records and leaves out removed ones, but no record joins it.
-    /// A to-many that is walked from start to end, with no filter or sort, is then known whole,
-    /// unless it was seen to change on the way.
+    /// A list that is walked from start to end is then known whole, unless it was seen to change on the way.
     ///
     /// ```
     /// # use orbit_core::prelude::*;
@@ -133,7 +132,7 @@ impl<M: Item> Pages<M> {
                         return Poll::Pending;
                     };
                     let Some(members) = members? else { return Poll::Ready(Ok(None)) };
-                    let records = members.read().into_list()?;
+                    let records = members.read(&self.course.query).into_list()?;
                     self.cursor = walker.cursor().cloned();
                     if self.cursor.is_some() {
                         self.stage = Stage::Between(walker);

@@ -2,59 +2,61 @@
 
 use std::sync::Arc;
 
+use foldhash::HashSet;
+
 use crate::error::Result;
 use crate::query::RawQuery;
+use crate::record::RecordId;
+use crate::store::asking::OpenRead;
 use crate::store::shared::Shared;
-use crate::sync::{Answer, Answered, Tick, Turns};
+use crate::sync::{Answer, Response, Turns};
 
-/// The members of a walk's pages so far. It counts as a read that is out, so that what is written
-/// or read meanwhile is known to be newer than its first page.
+/// The members of a walk's pages so far.
 pub(super) struct Tally {
-    shared: Arc<Shared>,
-    began: Tick,
-    whole: Option<Answered>,
+    read: OpenRead,
+    whole: Option<Response>,
     turns: Turns,
 }
 
 impl Tally {
     pub(super) fn new(shared: &Arc<Shared>) -> Self {
-        Self {
-            shared: shared.clone(),
-            began: shared.read(|state| state.machine.begin_read()),
-            whole: None,
-            turns: Turns::None,
-        }
+        Self { read: OpenRead::new(shared), whole: None, turns: Turns::None }
     }
 
     /// The whole has the first page's links and meta, and the latest total.
-    pub(super) fn add(&mut self, page: &Answered) {
-        match &mut self.whole {
-            None => self.whole = Some(Answered { partial: false, next: None, ..page.clone() }),
-            Some(whole) => {
-                let has_shifted = self.turns == Turns::Shifted
-                    || page.total.zip(whole.total).is_some_and(|(now, before)| now != before);
-                self.turns = if has_shifted { Turns::Shifted } else { Turns::Steady };
-                whole.members.extend_from_slice(&page.members);
-                whole.omitted.extend_from_slice(&page.omitted);
-                whole.total = page.total.or(whole.total);
-            }
-        }
+    pub(super) fn add(&mut self, page: &Response) {
+        let Some(whole) = &mut self.whole else {
+            let first = &mut self.whole.insert(page.clone()).result;
+            return (first.partial, first.next) = (false, None);
+        };
+        let (totals, result) = (page.result.total.zip(whole.result.total), &mut whole.result);
+        let has_shifted = self.turns == Turns::Shifted || totals.is_some_and(|(now, before)| now != before);
+        self.turns = if has_shifted { Turns::Shifted } else { Turns::Steady };
+        // A record that goes from a page which has been read pulls another back across the page's end.
+        result.partial |= totals.is_some_and(|(now, before)| now < before);
+        result.members.extend_from_slice(&page.result.members);
+        result.omitted.extend_from_slice(&page.result.omitted);
+        result.total = page.result.total.or(result.total);
+        whole.included.extend_from_slice(&page.included);
+        whole.is_from_a_copy |= page.is_from_a_copy;
+        let is_new = |(model, _): &&(_, _)| whole.unknown_members.iter().all(|(noted, _)| noted != model);
+        whole.unknown_members.extend(Vec::from_iter(page.unknown_members.iter().filter(is_new).cloned()));
     }
 
     /// Takes the pages as one answer to `asked`.
-    pub(super) fn finish(mut self, asked: &RawQuery) -> Result<Answer> {
-        let whole = self.whole.take().unwrap_or_default();
-        let now = self.shared.runtime.now();
-        self.shared.request(|state| {
-            let answer = state.machine.finish_walk(self.began, asked, whole, self.turns)?;
-            state.recent.note(asked, self.began, now);
-            Ok(answer)
-        })
-    }
-}
-
-impl Drop for Tally {
-    fn drop(&mut self) {
-        self.shared.read(|state| state.machine.end_read(self.began));
+    pub(super) fn finish(self, asked: &RawQuery) -> Result<Answer> {
+        let Self { read, whole, mut turns } = self;
+        let mut whole = whole.unwrap_or_default();
+        let result = &mut whole.result;
+        if turns != Turns::None {
+            let distinct = HashSet::<&RecordId>::from_iter(&result.members).len();
+            // As many records as came twice may not have come at all.
+            if distinct < result.members.len() {
+                turns = Turns::Shifted;
+                result.partial |= result.total.is_some_and(|total| total > (distinct + result.omitted.len()) as u64);
+            }
+        }
+        let now = read.shared.runtime.now();
+        read.shared.request(|state| state.machine.finish_walk(read.began, asked, whole, turns, now))
     }
 }

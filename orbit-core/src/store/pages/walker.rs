@@ -6,18 +6,19 @@ use super::Course;
 use super::tally::Tally;
 use crate::cache::Origin;
 use crate::error::{Error, ErrorKind, Result};
-use crate::query::{Cursor, FetchPolicy, PageRange, Position, RawQuery, Target, Walk};
+use crate::query::{Cursor, FetchPolicy, PageRange, Position, RawQuery, Walk};
 use crate::store::Store;
+use crate::store::settling::settle;
 use crate::store::shared::{NewRead, answer};
-use crate::sync::{Members, Route, is_unnarrowed};
+use crate::sync::{Members, Route};
 
 pub(super) struct Walker {
     store: Store,
     course: Course,
     walk: Walk,
     has_server: bool,
-    /// For a to-many that this walk will have seen all of: the query for it, and its members so far.
-    relationship: Option<(RawQuery, Tally)>,
+    /// For a list that this walk will have seen all of: the query for it, and its members so far.
+    whole: Option<(RawQuery, Tally)>,
 }
 
 impl Walker {
@@ -29,13 +30,12 @@ impl Walker {
             Route::View => (course.query.clone(), false),
         };
         let mut walk = Walk::new(RawQuery { page, ..whole.clone() }, course.limits)?;
-        let sees_all = cursor.is_none() && page.offset == 0 && is_unnarrowed(&whole);
-        let completes = sees_all && course.is_cached && matches!(whole.target, Target::RelatedRecords { .. });
-        let relationship = completes.then(|| (whole, Tally::new(store.shared())));
+        let sees_all = cursor.is_none() && page.offset == 0 && !whole.has_server_terms();
+        let whole = (sees_all && course.is_cached && has_server).then(|| (whole, Tally::new(store.shared())));
         if let Some(cursor) = cursor {
             walk = walk.resume(cursor)?;
         }
-        Ok(Self { store, course, walk, has_server, relationship })
+        Ok(Self { store, course, walk, has_server, whole })
     }
 
     pub(super) fn cursor(&self) -> Option<&Cursor> {
@@ -49,11 +49,20 @@ impl Walker {
         }
         if !self.course.is_cached {
             let (reply, answered) = oneshot::channel();
-            self.store.shared().ask(NewRead::Uncached(Box::new(asked), reply))?;
-            let page = Members::apart(self.store.schema(), answer(answered).await?)?;
+            self.store.shared().ask(NewRead::Uncached(Box::new(asked.clone()), reply))?;
+            let page = Members::apart(self.store.schema(), &asked, answer(answered).await?)?;
             return self.pass(page).map(Some);
         }
-        self.follow_policy(asked).await.map(Some)
+        let page = self.follow_policy(asked).await?;
+        // A page that was only recalled is no word on what the list holds now.
+        if let Some((whole, mut tally)) = self.whole.take().filter(|_| page.origin == Origin::Server) {
+            tally.add(&page.response);
+            match page.response.result.next {
+                Some(_) => self.whole = Some((whole, tally)),
+                None => _ = settle(self.store.shared(), &whole, tally.finish(&whole)?).await?,
+            }
+        }
+        Ok(Some(page))
     }
 
     async fn follow_policy(&mut self, asked: RawQuery) -> Result<Members> {
@@ -61,7 +70,7 @@ impl Walker {
         if matches!(policy, FetchPolicy::CacheOnly | FetchPolicy::CacheFirst | FetchPolicy::CacheAndRefresh) {
             if let Some(page) = self.recall(&asked) {
                 if policy == FetchPolicy::CacheAndRefresh {
-                    self.store.shared().ask(NewRead::Query(Box::new(asked), None))?;
+                    self.store.shared().refresh(Box::new(asked))?;
                 }
                 return self.pass(page);
             }
@@ -71,16 +80,22 @@ impl Walker {
         }
         let (shared, query) =
             (self.store.shared(), RawQuery { position: asked.position.clone(), ..self.course.query.clone() });
-        match shared.result(&query, || shared.fetch(&asked)).await {
+        match shared.result(&query, &asked, || shared.fetch(&asked)).await {
             Ok(page) => self.pass_sifted(page),
-            Err(silence) if policy != FetchPolicy::ServerOnly && silence.kind().is_transient() => {
+            Err(silence) if policy != FetchPolicy::ServerOnly && silence.is_transient() => {
                 match self.recall(&asked) {
                     Some(page) => self.pass(page),
+                    // A wrong URL may give a web page too, and must not pass for an empty list.
+                    None if !silence.kind().is_transient() && !self.has_cached_records() => Err(silence),
                     None => self.turn_in_cache(&asked).map_err(|_| silence),
                 }
             }
             Err(error) => Err(error),
         }
+    }
+
+    fn has_cached_records(&self) -> bool {
+        self.store.cache().count(&self.course.query).is_ok_and(|count| count > 0)
     }
 
     /// The page as the server last gave it.
@@ -94,22 +109,14 @@ impl Walker {
     }
 
     fn pass_sifted(&mut self, page: Members) -> Result<Members> {
-        let answered = &page.answered;
-        self.walk.pass(&answered.members, answered.partial, answered.next.as_deref())?;
-        // A page that was only recalled is no word on what the relationship holds now.
-        if let Some((whole, mut tally)) = self.relationship.take().filter(|_| page.origin == Origin::Server) {
-            tally.add(answered);
-            match answered.next {
-                Some(_) => self.relationship = Some((whole, tally)),
-                None => _ = tally.finish(&whole)?,
-            }
-        }
+        let result = &page.response.result;
+        self.walk.pass(&result.members, result.partial, result.next.as_deref())?;
         Ok(page)
     }
 
     /// Pages through what the cache has. A walk can start there, but cannot cross over from the server's pages.
     fn turn_in_cache(&mut self, asked: &RawQuery) -> Result<Members> {
-        self.relationship = None;
+        self.whole = None;
         let mut query = self.course.query.clone();
         let offset = match &asked.position {
             Some(Position::Next(offset)) => offset.parse().ok().filter(|_| self.walk.is_in_cache()),
@@ -118,8 +125,8 @@ impl Walker {
         };
         let unfetched = || Error::new(ErrorKind::Offline, "only the server can give this page, and it never has");
         query.page.offset = offset.ok_or_else(unfetched)?;
-        let page = Members::from_cache(self.store.cache().graph, &query)?;
-        self.walk.pass_in_cache(page.answered.members.len(), page.answered.next.as_deref());
+        let page = Members::page_from_cache(self.store.cache().graph, &query)?;
+        self.walk.pass_in_cache(page.response.result.members.len(), page.response.result.next.as_deref());
         Ok(page)
     }
 }

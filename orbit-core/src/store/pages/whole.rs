@@ -6,9 +6,10 @@ use tracing::Instrument;
 
 use super::tally::Tally;
 use crate::cache::{Item, Listing, Queryable, Records};
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::query::{FetchPolicy, RawQuery, Target, Walk};
 use crate::store::Store;
+use crate::store::settling::settle;
 use crate::store::shared::Shared;
 use crate::sync::{Answer, Route};
 
@@ -33,7 +34,7 @@ impl Store {
         query: &RawQuery,
         size: Option<usize>,
     ) -> Result<Listing<M>> {
-        let Route::Server(asked) = self.route(query)? else { return self.cache().listing(query) };
+        let Route::Server(asked) = self.route(query)? else { return self.evaluate(query) };
         let policy = self.policy_now(query, &asked);
         let lacks_pages = self.shared().read(|state| state.machine.was_answered_in_part(&asked));
         if (policy == FetchPolicy::CacheOnly || !lacks_pages)
@@ -41,31 +42,43 @@ impl Store {
         {
             if policy == FetchPolicy::CacheAndRefresh {
                 let shared = self.shared().clone();
-                self.shared().runtime.spawn(Box::pin(async move { _ = shared.fetch_all(&asked, size).await }));
+                self.shared().runtime.spawn(Box::pin(async move {
+                    if let Ok(answer) = shared.fetch_all(&asked, size).await {
+                        _ = settle(&shared, &asked, answer).await;
+                    }
+                }));
             }
             return listing;
         }
-        let result = self.shared().result(query, || self.shared().fetch_all(&asked, size)).await;
+        let result = self.shared().result(query, &asked, || self.shared().fetch_all(&asked, size)).await;
         self.conclude(query, &asked, result)
     }
 }
 
 impl Shared {
     async fn fetch_all(self: &Arc<Self>, asked: &RawQuery, size: Option<usize>) -> Result<Answer> {
-        let mut paged = asked.clone();
+        let has_several_models = matches!(&asked.target, Target::Records { models, .. } if models.len() > 1);
+        let can_be_sorted_here =
+            has_several_models && !asked.sorts.is_empty() && asked.page.is_whole() && !asked.has_server_terms();
+        let mut paged = RawQuery { reads_to_end: can_be_sorted_here, ..asked.clone() };
         paged.page.limit = size;
-        // Several models may be several collections, which no server sorts as one. The cache does, at the end.
-        if matches!(&asked.target, Target::Records { models, .. } if models.len() > 1)
-            && asked.page.is_whole()
-            && !asked.has_server_terms()
-        {
-            paged.sorts.clear();
+        match self.walk(asked, paged.clone()).await {
+            // The source cannot sort several collections as one, so the cache does, at the end.
+            Err(error) if error.kind() == ErrorKind::Unsupported && can_be_sorted_here => {
+                let mut answer = self.walk(asked, RawQuery { sorts: Vec::new(), reads_to_end: false, ..paged }).await?;
+                answer.response.is_unsorted = true;
+                Ok(answer)
+            }
+            result => result,
         }
+    }
+
+    async fn walk(self: &Arc<Self>, asked: &RawQuery, paged: RawQuery) -> Result<Answer> {
         let mut walk = Walk::new(paged, self.reading.page_limits)?;
         let mut tally = Tally::new(self);
         while let Some(query) = walk.next_query()? {
-            let page = self.fetch(&query).await?.answered;
-            walk.pass(&page.members, page.partial, page.next.as_deref())?;
+            let page = self.fetch(&query).await?.response;
+            walk.pass(&page.result.members, page.result.partial, page.result.next.as_deref())?;
             tally.add(&page);
         }
         tally.finish(asked)

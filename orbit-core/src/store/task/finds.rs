@@ -119,7 +119,8 @@ impl Task {
                 answer.with_plain_ids()
             }
             Err(error)
-                if matches!(error.kind(), ErrorKind::Offline | ErrorKind::RateLimited | ErrorKind::Unauthorized) =>
+                if error.is_out_of_reach()
+                    || matches!(error.kind(), ErrorKind::RateLimited | ErrorKind::Unauthorized) =>
             {
                 for (asked, _) in &finds.members {
                     self.reads.arrived(*asked, Err(error.clone()));

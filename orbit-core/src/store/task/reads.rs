@@ -29,7 +29,7 @@ pub(super) struct Reads {
 
 struct Read {
     query: RawQuery,
-    /// Set for a push or a custom action, whose query nobody was asked.
+    /// Set for a push, a custom action or a check, whose query the app did not ask.
     unasked: Option<ChangeOrigin>,
     key: Option<String>,
     replies: Vec<Reply<Answer>>,
@@ -58,11 +58,16 @@ impl Task {
         while let Some(new) = state.new_reads.pop_front() {
             match new {
                 NewRead::Query(query, reply) => self.start_read(&mut state.machine, *query, reply),
+                NewRead::Check(query, reply) => {
+                    let asked = state.machine.begin_read();
+                    self.reads.out.insert(asked, Read::unasked((*query).clone(), ChangeOrigin::Server, reply));
+                    self.send_read(asked, *query);
+                }
                 NewRead::Uncached(query, reply) => self.start_uncached(&mut state.machine, *query, reply),
                 NewRead::Call(call, reply, json) => self.start_call(&mut state.machine, *call, reply, json),
                 NewRead::Push(arrived, about, payload, reply) => {
                     self.reads.out.insert(arrived, Read::unasked(*about, ChangeOrigin::Push, reply));
-                    self.reads.arrived(arrived, Ok(payload));
+                    self.reads.arrived(arrived, Ok(*payload));
                 }
             }
         }
@@ -145,20 +150,21 @@ impl Reads {
 
     /// Takes in each answer that need not wait for the outcome of a create.
     pub(super) fn finish(&mut self, state: &mut State, now: Duration) {
-        let State { machine, recent, .. } = state;
+        let machine = &mut state.machine;
         let can_enter = |(_, result): &mut (Tick, Result<Payload>)| {
             !result.as_ref().is_ok_and(|payload| machine.must_hold(payload))
         };
         for (asked, result) in Vec::from_iter(self.arrived.extract_if(.., can_enter)) {
             let Some(Read { query, unasked, replies, .. }) = self.take(asked) else { continue };
-            let answer = match unasked {
+            let mut answer = match unasked {
                 Some(origin) => machine.finish_unasked(asked, origin, &query, result),
-                None => machine.finish_read(asked, &query, result),
+                None => machine.finish_read(asked, &query, result, now),
             };
-            if answer.is_ok() && unasked.is_none() {
-                recent.note(&query, asked, now);
+            for reply in replies.into_iter().filter(|reply| !reply.is_canceled()) {
+                self.answers.push((reply, answer.clone()));
+                // One caller is enough to ask about them.
+                answer.iter_mut().for_each(|answer| answer.missing.clear());
             }
-            self.answers.extend(replies.into_iter().map(|reply| (reply, answer.clone())));
         }
     }
 

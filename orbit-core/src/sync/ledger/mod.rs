@@ -9,6 +9,7 @@ use foldhash::HashMap;
 use super::stored::Unsaved;
 use super::{Stamp, Stirred};
 use crate::cache::Intake;
+use crate::cache::exceptions::Exceptions;
 use crate::cache::graph::{Cell, Edge, End, Graph, Node};
 use crate::cache::write::{Edit, Editor, Gate, Step};
 use crate::error::Result;
@@ -107,6 +108,10 @@ impl Ledger {
         }
     }
 
+    pub(super) fn set_exceptions(&mut self, exceptions: Exceptions) {
+        (self.confirmed.exceptions, self.view.exceptions) = (exceptions.clone(), exceptions);
+    }
+
     /// Puts a step into the view if `present`, and takes it out if not.
     pub(super) fn lay(&mut self, stamp: Stamp, step: &Step, present: bool) {
         self.stirred.note(step.nodes());
@@ -201,5 +206,9 @@ fn derive(view: &mut Editor<'_>, confirmed: &Graph, overlay: &Overlay, mut stale
     }
     for node in stale.presences {
         view.set_presence(node, overlay.presence(confirmed, node));
+        view.set_sparse(
+            node,
+            !is_gone(node) && (confirmed.is_sparse(node) || overlay.is_known_by_edit(confirmed, node)),
+        );
     }
 }

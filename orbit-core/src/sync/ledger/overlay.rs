@@ -201,6 +201,13 @@ impl Overlay {
         last.map_or_else(|| confirmed.cell(cell), |(_, value)| value.as_ref())
     }
 
+    /// Whether an edit is all that makes the record known.
+    pub(super) fn is_known_by_edit(&self, confirmed: &Graph, node: Node) -> bool {
+        confirmed.presence(node) == Presence::Unknown
+            && self.loads.contains_key(&node)
+            && !self.adds.contains_key(&node)
+    }
+
     pub(super) fn coverage(&self, confirmed: &Graph, end: End) -> Coverage {
         let queued = match self.ends.get(&end) {
             _ if !confirmed.is_visible(end) => Coverage::NotLoaded,

@@ -2,14 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use super::{Answer, Answered, is_evaluable, is_unnarrowed};
+use super::{Answer, Response, is_evaluable, is_unnarrowed};
+use crate::cache::exceptions::Exception;
 use crate::cache::graph::{Graph, Node};
-use crate::cache::{Cache, Item, Listing, Origin, Plan};
+use crate::cache::{Cache, Item, Listing, Origin, Plan, Strictness};
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::{RawFilter, RawQuery, Target};
 use crate::record::{Coverage, Payload, RecordId};
 use crate::schema::Schema;
-use crate::sync::Machine;
+use crate::sync::{CachedResult, Machine};
 
 /// A result whose structs are still to be decoded, which needs no lock.
 pub(crate) struct Members {
@@ -17,39 +18,44 @@ pub(crate) struct Members {
     nodes: Vec<Node>,
     pub(crate) origin: Origin,
     /// The list as it was given.
-    pub(crate) answered: Answered,
+    pub(crate) response: Response,
 }
 
 impl Members {
     /// Those of an answer's members that the graph has.
-    fn listed(graph: Graph, answered: Answered, origin: Origin) -> Self {
-        let nodes = answered.members.iter().filter_map(|id| graph.resolve(id).ok()?);
+    fn listed(graph: Graph, response: Response, origin: Origin) -> Self {
+        let nodes = response.result.members.iter().filter_map(|id| graph.resolve(id).ok()?);
         let nodes = nodes.filter(|node| graph.is_loaded(*node)).collect();
-        Self { graph, nodes, origin, answered }
+        Self { graph, nodes, origin, response }
     }
 
     /// An answer in a cache of its own, which goes when the result does.
-    pub(crate) fn apart(schema: &Schema, mut payload: Payload) -> Result<Self> {
+    pub(crate) fn apart(schema: &Schema, query: &RawQuery, payload: Payload) -> Result<Self> {
         let mut cache = Cache::new(schema.clone());
         cache.ingest(&payload)?;
-        let answered = Answered::new(std::mem::take(&mut payload.primary), payload);
-        Ok(Self::listed(cache.snapshot().graph, answered, Origin::Server))
+        let response = Response::new(query, payload.primary.clone(), payload);
+        Ok(Self::listed(cache.snapshot().graph, response, Origin::Server))
     }
 
-    /// A page of what the cache itself has.
-    pub(crate) fn from_cache(graph: Graph, query: &RawQuery) -> Result<Self> {
-        let mut plan = Plan::local(&graph, query)?;
+    /// What the cache itself makes of a query.
+    pub(crate) fn evaluated(graph: Graph, query: &RawQuery) -> Result<Self> {
+        let plan = Plan::local(&graph, query)?;
         plan.check_loaded(&graph, &query.target)?;
-        let nodes = plan.select(&graph);
-        plan.page = Default::default();
-        let (count, end) = (plan.count(&graph), query.page.offset.saturating_add(nodes.len()));
-        let answered = Answered {
-            members: nodes.iter().map(|node| graph.id(*node)).collect(),
-            partial: nodes.len() < count || plan.coverage(&graph) == Some(Coverage::Partial),
-            next: (end < count).then(|| end.to_string()),
-            ..Answered::default()
-        };
-        Ok(Self { graph, nodes, origin: Origin::Cache, answered })
+        let mut response = Response::default();
+        response.result.partial = plan.coverage(&graph) == Some(Coverage::Partial) || plan.has_unloaded_members(&graph);
+        Ok(Self { nodes: plan.select(&graph), graph, origin: Origin::Cache, response })
+    }
+
+    /// As [`evaluated`](Self::evaluated), as a page of a walk.
+    pub(crate) fn page_from_cache(graph: Graph, query: &RawQuery) -> Result<Self> {
+        let mut page = Self::evaluated(graph, query)?;
+        let whole = Plan::local(&page.graph, &RawQuery { page: Default::default(), ..query.clone() })?;
+        let (count, end) = (whole.count(&page.graph), query.page.offset.saturating_add(page.nodes.len()));
+        let result = &mut page.response.result;
+        result.members = page.nodes.iter().map(|node| page.graph.id(*node)).collect();
+        result.partial |= page.nodes.len() < count;
+        result.next = (end < count).then(|| end.to_string());
+        Ok(page)
     }
 
     /// Applies the query's closures, which the server never saw.
@@ -63,9 +69,11 @@ impl Members {
         Ok(self)
     }
 
-    pub(crate) fn read<M: Item>(self) -> Listing<M> {
-        let Answered { partial, total, omitted, links, meta, .. } = self.answered;
+    pub(crate) fn read<M: Item>(self, query: &RawQuery) -> Listing<M> {
+        let CachedResult { partial, total, omitted, links, meta, .. } = self.response.result;
         Listing { origin: self.origin, partial, total, omitted, links, meta, ..Listing::read(&self.graph, &self.nodes) }
+            .judged_by(query, Strictness::Unexpected)
+            .suggesting(&self.response.unknown_members)
     }
 }
 
@@ -74,19 +82,19 @@ impl Machine {
     /// if some of the answer has been unloaded since, so that the result would be short.
     pub(crate) fn compose(&mut self, query: &RawQuery, answer: Answer) -> Result<Option<Members>> {
         self.ledger.refresh();
-        let Answer { answered, asked, overtaken } = answer;
+        let Answer { response, asked, has_all_pages, overtaken, .. } = answer;
         self.check_not_cleared(asked)?;
-        let partial = answered.partial;
+        let (result, partial) = (&response.result, response.result.partial);
         let (view, plan) = (&self.ledger.view, Plan::new(&self.ledger.view, query)?);
-        let tells_all_links = !partial && answered.omitted.is_empty() && is_unnarrowed(query);
+        let tells_all_links = !partial && result.omitted.is_empty() && is_unnarrowed(query);
         let lacks_links = tells_all_links && plan.coverage(view).is_some_and(|coverage| coverage != Coverage::Whole);
-        if self.has_forgotten_any(asked, &answered.members) || (lacks_links && asked < self.freshness.forgot) {
+        if self.has_forgotten_any(asked, &result.members) || (lacks_links && asked < self.freshness.forgot) {
             return Ok(None);
         }
         let resolve = |ids: &[RecordId]| Vec::from_iter(ids.iter().filter_map(|id| view.resolve(id).ok()?));
-        let mut listed = resolve(&answered.members);
+        let mut listed = resolve(&result.members);
         listed.retain(|node| view.is_loaded(*node));
-        let is_complete = !partial && query.page.is_whole() && is_evaluable(query);
+        let is_complete = has_all_pages && query.page.is_whole() && is_evaluable(query);
         let nodes = match &query.target {
             Target::Record(id) if id.key().is_some() => {
                 let holder = plan
@@ -106,27 +114,33 @@ impl Machine {
             Target::RelatedRecord { .. } => plan.check_loaded(view, &query.target).map(|()| plan.select(view))?,
             _ if !is_complete => listed,
             Target::RelatedRecords { .. }
-                if query.filters.is_empty() && query.sorts.is_empty() && answered.omitted.is_empty() =>
+                if query.filters.is_empty() && query.sorts.is_empty() && result.omitted.is_empty() =>
             {
                 plan.select(view)
             }
-            _ => self.amend(&plan, query, listed, resolve(&overtaken))?,
+            _ => {
+                if response.is_unsorted || matches!(query.target, Target::Records { ids: Some(_), .. }) {
+                    listed = self.in_order(query, listed)?;
+                }
+                self.amend(&plan, listed, resolve(&overtaken))
+            }
         };
-        Ok(Some(Members { graph: view.clone(), nodes, origin: Origin::Server, answered }))
+        Ok(Some(Members { graph: view.clone(), nodes, origin: Origin::Server, response }))
     }
 
-    fn amend(&self, plan: &Plan, query: &RawQuery, mut listed: Vec<Node>, overtaken: Vec<Node>) -> Result<Vec<Node>> {
-        let (view, overlay) = (&self.ledger.view, &self.ledger.overlay);
-        if let Target::Records { models, ids } = &query.target
-            && (ids.is_some() || models.len() > 1)
-        {
-            // The server gave these in its own order, or collection by collection.
-            let order = Plan::new(view, &RawQuery { filters: Vec::new(), ..query.clone() })?;
-            if ids.is_some() || order.is_sorted() {
-                listed.sort_by_cached_key(|node| order.rank(view, *node));
-                listed.retain(|node| order.rank(view, *node).is_some());
-            }
+    /// Sorts records that the server gave in an order of its own, or collection by collection.
+    fn in_order(&self, query: &RawQuery, listed: Vec<Node>) -> Result<Vec<Node>> {
+        let view = &self.ledger.view;
+        let order = Plan::by_filters(view, &RawQuery { filters: Vec::new(), ..query.clone() })?;
+        if order.whole_models().is_some() && !order.is_sorted() {
+            return Ok(listed);
         }
+        let ranked = order.sorted(listed.into_iter().filter_map(|node| order.rank(view, node)).collect());
+        Ok(ranked.into_iter().map(|ranked| ranked.node).collect())
+    }
+
+    fn amend(&self, plan: &Plan, listed: Vec<Node>, overtaken: Vec<Node>) -> Vec<Node> {
+        let (view, overlay) = (&self.ledger.view, &self.ledger.overlay);
         let edited: Vec<Node> = match plan.whole_models() {
             Some(models) => models.iter().flat_map(|model| overlay.mentioned(*model)).collect(),
             None => plan
@@ -136,21 +150,36 @@ impl Machine {
                 .filter(|node| overlay.mentions(*node))
                 .collect(),
         };
-        let known = edited.into_iter().map(|node| (node, Some(&self.ledger.confirmed)));
+        let is_spared =
+            |node| matches!(view.server_id(node).and_then(|id| plan.exceptions.own(&id)), Some(Exception::Spared(_)));
+        let known = edited.into_iter().map(|node| (node, (!is_spared(node)).then_some(&self.ledger.confirmed)));
         let edited: BTreeMap<_, _> = known.chain(overtaken.into_iter().map(|node| (node, None))).collect();
-        Ok(plan.amend(listed, view, edited))
+        plan.amend(listed, view, edited)
     }
 
     /// What stands in for the server's answer to a query that the cache cannot evaluate: its last one.
     /// `None` if the cache can evaluate it.
     pub(crate) fn recall(&mut self, asked: &RawQuery) -> Option<Result<Members>> {
-        if is_evaluable(asked) {
-            return None;
+        let (graph, result) = (self.snapshot().graph, self.queries.get(asked));
+        let recalled = |result: &CachedResult| {
+            Members::listed(graph.clone(), Response { result: result.clone(), ..Response::default() }, Origin::Cache)
+        };
+        if !is_evaluable(asked) {
+            let never = || {
+                Error::new(
+                    ErrorKind::Offline,
+                    "only the server can answer this query, and it never has, or its answer was unloaded",
+                )
+            };
+            return Some(result.map(recalled).ok_or_else(never));
         }
-        let graph = self.snapshot().graph;
-        Some(match self.remembered.get(asked) {
-            Some(answered) => Ok(Members::listed(graph, answered.clone(), Origin::Cache)),
-            None => Err(Error::new(ErrorKind::Offline, "only the server can answer this query, and it never has")),
-        })
+        // A first page stays as the server gave it, for as long as the cache has nothing to add.
+        let (page, plan) =
+            (recalled(result.filter(|result| !result.members.is_empty())?), Plan::new(&graph, asked).ok()?);
+        let is_intact = page.nodes.len() == page.response.result.members.len()
+            && page.nodes.iter().all(|node| plan.rank(&graph, *node).is_some() && !self.ledger.overlay.mentions(*node))
+            && (self.ledger.overlay.is_empty()
+                || plan.select(&graph).iter().all(|node| !self.ledger.overlay.mentions(*node)));
+        is_intact.then_some(Ok(page))
     }
 }

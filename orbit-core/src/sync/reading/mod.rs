@@ -1,32 +1,45 @@
-//! Taking in what a read brought.
+//! The course of a read, from when it is asked to what is concluded from its answer.
 
 mod composing;
-mod remembered;
+mod intake;
+mod response;
 mod routing;
+
+use std::time::Duration;
 
 pub(crate) use composing::Members;
 use foldhash::HashSet;
-pub(crate) use remembered::Answered;
-pub(super) use remembered::Remembered;
+pub(crate) use response::Response;
 pub(crate) use routing::Route;
 
 use super::outbox::{Resource, Stage, Verb};
+use super::queries::{Extent, ListAnswer, is_evaluable};
 use super::{ChangeOrigin, Flight, Machine, Tick};
 use crate::cache::Snapshot;
 use crate::cache::graph::Node;
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::{RawQuery, Target};
-use crate::record::{Coverage, Notes, Payload, RecordId, Relationship};
+use crate::record::{Payload, RecordId};
 use crate::source::Action;
 use crate::transform::Presence;
 
 /// A server's answer, once its records are in the cache.
 #[derive(Clone)]
 pub(crate) struct Answer {
-    pub(crate) answered: Answered,
+    pub(crate) response: Response,
+    /// Cached records that it shows to have left its list. The server is yet to be asked what became of them.
+    pub(crate) missing: Vec<RecordId>,
     asked: Tick,
+    /// Whether it has every page of its list.
+    has_all_pages: bool,
     /// Records written since it was asked, of which it may know nothing.
     overtaken: Vec<RecordId>,
+}
+
+impl Answer {
+    fn new(response: Response, asked: Tick) -> Self {
+        Self { has_all_pages: !response.result.partial, response, missing: Vec::new(), asked, overtaken: Vec::new() }
+    }
 }
 
 /// What a walk saw of its list from one page to the next.
@@ -35,13 +48,8 @@ pub(crate) enum Turns {
     /// There was only one page.
     None,
     Steady,
-    /// The total changed on the way.
+    /// The total changed on the way, or a record came twice.
     Shifted,
-}
-
-/// Whether the cache can tell which records belong in the result.
-fn is_evaluable(query: &RawQuery) -> bool {
-    query.page.offset == 0 && query.position.is_none() && !query.has_server_terms()
 }
 
 /// Whether a query asks for all of its target, in the target's own order.
@@ -57,6 +65,13 @@ impl Machine {
     /// Whether a read that is out can stand in for one asked now.
     pub(crate) fn is_current(&self, asked: Tick) -> bool {
         asked > self.freshness.last_write.max(self.freshness.cleared)
+    }
+
+    /// Whether the server answered the query so lately that it need not be asked again.
+    pub(crate) fn is_fresh(&self, asked: &RawQuery, now: Duration) -> bool {
+        // An accepted write may have changed any answer.
+        let since = self.freshness.last_write.max(self.freshness.cleared).max(self.freshness.forgot);
+        self.queries.is_fresh(asked, since, now)
     }
 
     /// The server may have changed anything, so no read that is out can stand in for a later one.
@@ -82,7 +97,7 @@ impl Machine {
         payload.records.iter().map(|record| &record.id).chain(linked).any(is_unseen)
     }
 
-    /// Takes in a push or a custom action's answer as if it answered `about`.
+    /// Takes in a push, or the answer to a custom action or to the store's own read, as if it answered `about`.
     pub(crate) fn finish_unasked(
         &mut self,
         asked: Tick,
@@ -93,15 +108,22 @@ impl Machine {
         self.begin_episode(origin);
         let answer = result.and_then(|payload| {
             let listed = self.take_in(asked, about, &payload)?;
-            Ok(Answer { answered: Answered::new(self.ids(listed), payload), asked, overtaken: Vec::new() })
+            self.queries.note_push();
+            Ok(Answer::new(Response::new(about, self.ids(&listed), payload), asked))
         });
         self.end_read(asked);
         answer
     }
 
-    pub(crate) fn finish_read(&mut self, asked: Tick, query: &RawQuery, result: Result<Payload>) -> Result<Answer> {
+    pub(crate) fn finish_read(
+        &mut self,
+        asked: Tick,
+        query: &RawQuery,
+        result: Result<Payload>,
+        now: Duration,
+    ) -> Result<Answer> {
         self.begin_episode(ChangeOrigin::Server);
-        let answer = self.answer(asked, query, result);
+        let answer = self.answer(asked, query, result, now);
         self.freshness.end_read(asked);
         self.end_loading(asked, answer.as_ref().err());
         answer
@@ -119,7 +141,7 @@ impl Machine {
         }
     }
 
-    fn answer(&mut self, asked: Tick, query: &RawQuery, result: Result<Payload>) -> Result<Answer> {
+    fn answer(&mut self, asked: Tick, query: &RawQuery, result: Result<Payload>, now: Duration) -> Result<Answer> {
         self.note_reach(asked, query, &result);
         if let (Err(error), Target::Record(id)) = (&result, &query.target)
             && error.kind() == ErrorKind::NotFound
@@ -130,31 +152,72 @@ impl Machine {
         }
         let payload = result?;
         let listed = self.take_in(asked, query, &payload)?;
-        Ok(self.remember(asked, query, Answered::new(self.ids(listed), payload)))
+        self.note_fetched_whole(query, &listed);
+        let response = Response::new(query, self.ids(&listed), payload);
+        let extent = response.extent(query);
+        Ok(self.remember(query, Answer::new(response, asked), &listed, extent, now))
     }
 
     /// Ends a walk that began at `asked` and has seen every page, as if they had been one answer to `query`.
-    /// A to-many that changed between pages may have slipped a member past the walk, so it loses none.
+    /// A list that changed between pages may have slipped a member past the walk, so it loses none.
     pub(crate) fn finish_walk(
         &mut self,
         asked: Tick,
         query: &RawQuery,
-        whole: Answered,
+        mut whole: Response,
         turns: Turns,
+        now: Duration,
     ) -> Result<Answer> {
-        let partial = match turns {
+        let is_unsteady = match turns {
             Turns::None => false,
-            Turns::Steady => self.was_written_since(asked, &query.target, &whole.members),
+            Turns::Steady => self.was_written_since(asked, &query.target, &whole.result.members),
             Turns::Shifted => true,
         };
         self.begin_episode(ChangeOrigin::Server);
-        let payload =
-            Payload { primary: whole.members.clone(), omitted: whole.omitted.clone(), partial, ..Payload::default() };
-        let listed = self.take_in(asked, query, &payload)?;
-        if self.has_forgotten_any(asked, &whole.members) {
-            return Ok(Answer { answered: whole, asked, overtaken: Vec::new() });
+        let (primary, omitted) = (whole.result.members.clone(), whole.result.omitted.clone());
+        let listed =
+            self.take_in(asked, query, &Payload { primary, omitted, partial: is_unsteady, ..Payload::default() })?;
+        if self.has_forgotten_any(asked, &whole.result.members) {
+            return Ok(Answer::new(whole, asked));
         }
-        Ok(self.remember(asked, query, Answered { members: self.ids(listed), ..whole }))
+        whole.result.members = self.ids(&listed);
+        let partial = std::mem::take(&mut whole.result.partial);
+        let extent = match whole.extent(query) {
+            Extent::Whole if is_unsteady => Extent::Unsteady,
+            extent => extent,
+        };
+        let mut answer = Answer::new(whole, asked);
+        answer.response.result.partial = partial;
+        Ok(self.remember(query, answer, &listed, extent, now))
+    }
+
+    /// Ends the reads that asked what became of an answer's missing records. The server has said that some are `gone`.
+    pub(crate) fn finish_settling(&mut self, began: Tick, answer: &mut Answer, gone: &[RecordId]) {
+        self.begin_episode(ChangeOrigin::Server);
+        for id in gone {
+            if let Ok(Some(node)) = self.ledger.confirmed.resolve(id)
+                && !self.has_unsent_edits(node)
+            {
+                self.mark_gone(node, began);
+            }
+        }
+        answer.overtaken.extend(self.ids(&self.freshness.written_since(began)));
+    }
+
+    /// Has the cache go on listing the records that an answer lacked, as that answer has proved untrustworthy.
+    pub(crate) fn distrust(&mut self, query: &RawQuery, missing: &[RecordId]) {
+        self.queries.withdraw(query, missing);
+        self.publish_exceptions();
+    }
+
+    fn has_unsent_edits(&self, node: Node) -> bool {
+        self.ledger.overlay.mentions(node) || self.outbox.involves(node)
+    }
+
+    pub(super) fn publish_exceptions(&mut self) {
+        if let Some(exceptions) = self.queries.take_exceptions() {
+            self.ledger.set_exceptions(exceptions);
+        }
     }
 
     /// Whether any of an answer's records may have been unloaded since it was asked for.
@@ -165,11 +228,11 @@ impl Machine {
         asked < self.freshness.forgot && members.iter().any(is_unknown)
     }
 
-    /// Whether a write to a to-many's record, or to one of these members, has been accepted since `asked`.
+    /// Whether a write to one of a list's members, or to the record whose to-many it is, has been accepted since `asked`.
     fn was_written_since(&self, asked: Tick, target: &Target, members: &[RecordId]) -> bool {
-        let Target::RelatedRecords { record, .. } = target else { return false };
-        let mut nodes = members.iter().chain([record]).filter_map(|id| self.ledger.confirmed.resolve(id).ok()?);
-        nodes.any(|node| self.freshness.is_written_since(node, asked))
+        let owner = if let Target::RelatedRecords { record, .. } = target { Some(record) } else { None };
+        let mut nodes = members.iter().chain(owner).filter_map(|id| self.ledger.confirmed.resolve(id).ok()?);
+        self.freshness.last_write > asked && nodes.any(|node| self.freshness.is_written_since(node, asked))
     }
 
     /// Ends a read that leaves nothing to take in.
@@ -185,41 +248,36 @@ impl Machine {
         result
     }
 
-    fn ids(&self, nodes: Vec<Node>) -> Vec<RecordId> {
-        nodes.into_iter().map(|node| self.ledger.confirmed.id(node)).collect()
+    fn ids(&self, nodes: &[Node]) -> Vec<RecordId> {
+        nodes.iter().map(|node| self.ledger.confirmed.id(*node)).collect()
     }
 
-    fn remember(&mut self, asked: Tick, query: &RawQuery, answered: Answered) -> Answer {
-        let is_plain_lookup =
-            matches!(query.target, Target::Record(_)) && query.includes.is_empty() && is_evaluable(query);
-        if !is_plain_lookup && let Some(key) = query.key() {
-            let kept = match is_evaluable(query) {
-                true => Answered { partial: answered.partial, ..Answered::default() },
-                false => Answered { is_page: query.position.is_some(), ..answered.clone() },
-            };
-            for changed in self.remembered.insert(key, kept) {
-                self.ledger.unsaved.query(changed);
-            }
+    fn remember(
+        &mut self,
+        query: &RawQuery,
+        mut answer: Answer,
+        listed: &[Node],
+        extent: Extent,
+        now: Duration,
+    ) -> Answer {
+        let Answer { response, asked, .. } = &answer;
+        let (ledger, outbox, freshness) = (&self.ledger, &self.outbox, &self.freshness);
+        let list = ListAnswer {
+            asked: *asked,
+            oldest_read: freshness.oldest_read(),
+            extent,
+            listed,
+            included: &response.included,
+            is_overtaken: &|node| freshness.is_overtaken(node, *asked),
+            has_unsent_edits: &|node| ledger.overlay.mentions(node) || outbox.involves(node),
+        };
+        let missing = self.queries.note_list(&ledger.confirmed, query, &list);
+        if !self.has_forgotten_any(*asked, &response.result.members) {
+            self.queries.note_result(query, &response.result, *asked, now);
         }
-        Answer { answered, asked, overtaken: self.ids(self.freshness.written_since(asked)) }
-    }
-
-    /// Confirms what an answer says, as of when it was asked, and gives its primary records.
-    pub(super) fn take_in(&mut self, asked: Tick, query: &RawQuery, payload: &Payload) -> Result<Vec<Node>> {
-        self.check_not_cleared(asked)?;
-        let related = self.relationship_in(query, payload);
-        let mut gate = self.freshness.as_of(asked);
-        self.ledger.ingest(gate.as_mut().map(|gate| gate as _), |intake| {
-            payload.records.iter().try_for_each(|record| intake.record(record))?;
-            related.iter().try_for_each(|(record, name, related)| intake.relationship(record, name, related))
-        })?;
-        let mut seen = HashSet::default();
-        let resolved = payload.primary.iter().filter_map(|id| self.ledger.confirmed.resolve(id).ok()?);
-        let listed: Vec<Node> = resolved.filter(|node| seen.insert(*node)).collect();
-        if let ([node], Some(version)) = (&listed[..], &payload.version) {
-            self.note_version(*node, version, asked);
-        }
-        Ok(listed)
+        (answer.overtaken, answer.missing) = (self.ids(&self.freshness.written_since(*asked)), missing);
+        self.publish_exceptions();
+        answer
     }
 
     fn check_not_cleared(&self, asked: Tick) -> Result<()> {
@@ -227,44 +285,6 @@ impl Machine {
             return Err(Error::new(ErrorKind::Discarded, "the store was cleared while this was being read"));
         }
         Ok(())
-    }
-
-    /// A version that a write has overtaken is still better than none: it costs the next edit a check,
-    /// where none would let that overwrite another client's.
-    fn note_version(&mut self, node: Node, version: &String, asked: Tick) {
-        let latest = self.ledger.versions.get(&node).and_then(|versions| versions.latest.as_ref());
-        let is_news = latest.is_none_or(|latest| latest != version && !self.freshness.is_written_since(node, asked));
-        if is_news && self.ledger.confirmed.is_loaded(node) {
-            self.ledger.versions.entry(node).or_default().latest = Some(version.clone());
-            self.ledger.unsaved.record(node);
-        }
-    }
-
-    /// What the answer to a query for related records says about the relationship itself.
-    fn relationship_in<'q>(
-        &self,
-        query: &'q RawQuery,
-        payload: &Payload,
-    ) -> Option<(&'q RecordId, &'q str, Relationship)> {
-        let mut members = payload.primary.iter().cloned();
-        let (record, name, mut related) = match &query.target {
-            Target::RelatedRecord { record, relationship } => {
-                (record, relationship, Relationship::one(members.next_back()))
-            }
-            Target::RelatedRecords { record, relationship } => (record, relationship, Relationship::many(members)),
-            _ => return None,
-        };
-        // A sorted list has all members, but not in the relationship's own order.
-        related.partial = payload.partial || !payload.omitted.is_empty() || !is_unnarrowed(query);
-        // The records say nothing about the meta that they have as members, so that stays.
-        let confirmed = &self.ledger.confirmed;
-        if let Ok(Some(node)) = confirmed.resolve(record)
-            && let Some(end) = confirmed.model(node).find_end(name)
-            && related.coverage() == Coverage::Whole
-        {
-            related.notes = Notes::new(None, None, confirmed.member_meta(node.end(end)));
-        }
-        Some((record, name, related))
     }
 
     /// The server no longer has the record. Nothing cascades, and its queued edits fail.
@@ -277,6 +297,8 @@ impl Machine {
             editor.clear(node);
             editor.set_presence(node, Presence::Removed);
         });
+        self.queries.note_seen(&self.ledger.confirmed, as_of, self.ledger.confirmed.server_id(node).into_iter());
+        self.publish_exceptions();
         let gone = Error::new(
             ErrorKind::NotFound,
             format!("{} is gone from the server", self.ledger.confirmed.id(node).describe()),
@@ -293,10 +315,6 @@ impl Machine {
                 _ => {}
             }
         }
-    }
-
-    pub(super) fn forget_queries(&mut self) {
-        self.remembered.answers.drain().for_each(|(key, _)| self.ledger.unsaved.query(key));
     }
 
     pub(crate) fn confirmed(&self) -> Snapshot {

@@ -23,7 +23,7 @@ impl Machine {
         let Some(target) = self.target_on_server(&query.target).filter(|_| self.settings.has_source) else {
             return Ok(Route::View);
         };
-        let mut asked = RawQuery { target, policy: None, ..query.clone() };
+        let mut asked = RawQuery { target, policy: None, skips_incomplete: false, ..query.clone() };
         if let Target::RelatedRecord { record, relationship } | Target::RelatedRecords { record, relationship } =
             &query.target
         {
@@ -118,17 +118,20 @@ impl Machine {
 
     /// Whether the server's last answer to a query was only a part of the list.
     pub(crate) fn was_answered_in_part(&self, asked: &RawQuery) -> bool {
-        self.remembered.get(asked).is_some_and(|answered| answered.partial)
+        self.queries.get(asked).is_some_and(|result| result.partial)
     }
 
     /// Whether the cache has all that a query asks for. Of a list, only the server can have said so.
     pub(crate) fn has_answer(&self, query: &RawQuery, asked: &RawQuery) -> bool {
         let view = &self.ledger.view;
         let Ok(plan) = Plan::new(view, query) else { return false };
-        let was_answered = self.remembered.get(asked).is_some();
+        let was_answered = self.queries.get(asked).is_some();
         let is_plain = query.includes.is_empty() && !query.has_server_terms();
         match &query.target {
-            Target::Record(_) => plan.count(view) == 1 && (is_plain || was_answered),
+            Target::Record(_) => {
+                let is_missing = |node| view.server_id(node).is_some_and(|id| view.exceptions.is_missing(&id));
+                plan.count(view) == 1 && (is_plain || was_answered) && !plan.bound().any(is_missing)
+            }
             Target::Records { ids: Some(ids), .. } if is_plain && plan.count(view) == ids.len() => true,
             Target::Records { .. } => was_answered,
             Target::RelatedRecord { record, relationship } | Target::RelatedRecords { record, relationship } => {

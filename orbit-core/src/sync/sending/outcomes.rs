@@ -277,8 +277,16 @@ impl Machine {
             .filter_map(|step| step.mapped(|node| is_there(node).then_some(node)))
             .collect();
         let now = self.freshness.accept(steps.iter().flat_map(Step::nodes));
+        let is_known_by_edit = steps.contains(&Step::Load(request.node))
+            && !steps.contains(&Step::Add(request.node))
+            && !self.ledger.confirmed.is_loaded(request.node)
+            && answer.records.is_empty();
+        let written = Vec::from_iter(steps.iter().flat_map(Step::nodes));
         let mut gate = self.freshness.as_of(now);
         self.ledger.edit(|editor| {
+            if is_known_by_edit {
+                editor.set_sparse(request.node, true);
+            }
             for step in steps {
                 let admitted = match &mut gate {
                     Some(gate) => gate.admit(editor.graph, step),
@@ -296,6 +304,8 @@ impl Machine {
         if let Err(error) = taken {
             tracing::warn!(%error, "the answer to an accepted write does not fit the schema");
         }
+        self.queries.note_write(&self.ledger.confirmed, request.node, request.verb == Verb::Create, &written);
+        self.publish_exceptions();
         if request.verb == Verb::Delete {
             self.ledger.versions.remove(&request.node);
         } else if answer.version.is_some() {

@@ -1,4 +1,4 @@
-//! The rows of format 1, as `docs/storage.md` describes them. They go by names, never by positions.
+//! The rows of format 2, as `docs/storage.md` describes them. They go by names, never by positions.
 
 use std::borrow::Cow;
 use std::collections::BTreeSet;
@@ -9,12 +9,11 @@ use crate::cache::graph::{Directory, Node};
 use crate::record::{Handle, Name, RecordId};
 use crate::sync::Seq;
 
-pub(super) const FORMAT: u32 = 1;
+pub(super) const FORMAT: u32 = 2;
 pub(super) const HEADER: &str = "header";
 pub(super) const RECORDS: &str = "record/";
 pub(super) const LINKS: &str = "link/";
 pub(super) const OUTBOX: &str = "outbox/";
-pub(super) const QUERIES: &str = "query/";
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]

@@ -4,13 +4,14 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use super::format::{FORMAT, HEADER, Header, LINKS, OUTBOX, QUERIES, RECORDS, is_local_reference, read_reference};
+use super::format::{FORMAT, HEADER, Header, LINKS, OUTBOX, RECORDS, is_local_reference, read_reference};
 use super::{Batch, Migrate, Migration};
 use crate::cache::graph::{End, Node};
 use crate::cache::write::Editor;
 use crate::error::{Error, ErrorKind, Result};
 use crate::record::RecordId;
 use crate::sync::Machine;
+use crate::sync::queries::QueryCache;
 
 fn refusal(message: String) -> Error {
     Error::new(ErrorKind::Storage, message)
@@ -47,7 +48,7 @@ impl<'a> Rows<'a> {
                 Some(_) => rows.records.push((key, value)),
                 None if key.starts_with(LINKS) => rows.links.push((key, value)),
                 None if key.starts_with(OUTBOX) => rows.outbox.push((key, value)),
-                None if key.starts_with(QUERIES) => rows.queries.push((key, value)),
+                None if QueryCache::is_its_row(key) => rows.queries.push((key, value)),
                 None if key == HEADER => rows.header = Some(value),
                 None => {}
             }
@@ -79,17 +80,34 @@ impl Machine {
         let mut outdated = self.load_records(&rows, &migration, migrates)?;
         for (key, json) in rows.queries {
             // The server can answer again, so one that cannot be read is dropped too.
-            match serde_json::from_str(json).ok().filter(|_| !migrates) {
-                Some(answered) => _ = self.remembered.answers.insert(key[QUERIES.len()..].to_owned(), answered),
-                None => outdated.delete(key),
+            if migrates || !self.queries.load(key, json) {
+                outdated.delete(key);
             }
         }
+        self.queries.track_rows();
+        self.publish_exceptions();
         self.load_outbox(&rows.outbox, &migration, now)?;
         let unsaved = &mut self.ledger.unsaved;
         (unsaved.is_tracking, unsaved.rendered) = (true, outdated);
-        unsaved.header = migrates || stored.is_none_or(|stored| stored.has_had_source != self.queues);
+        let is_format_1 = stored.as_ref().is_some_and(|stored| stored.format == 1);
+        unsaved.header = migrates || is_format_1 || stored.is_none_or(|stored| stored.has_had_source != self.queues);
+        if is_format_1 {
+            self.mark_sparse_records();
+        }
         self.ledger.shown.clear();
         Ok(())
+    }
+
+    /// Format 1 did not say which records came through `only`. Those that lack a field of a model that was so fetched did.
+    fn mark_sparse_records(&mut self) {
+        let confirmed = &self.ledger.confirmed;
+        let lacks_a_field = |node: &Node| {
+            let mut attributes = confirmed.model(*node).values.iter().enumerate();
+            attributes.any(|(column, attribute)| attribute.is_on_wire() && confirmed.cell(node.cell(column)).is_none())
+        };
+        let models = self.queries.sparse_models().into_iter().filter_map(|model| confirmed.schema().find(&model));
+        let sparse = Vec::from_iter(models.flat_map(|model| confirmed.loaded(model)).filter(lacks_a_field));
+        self.ledger.edit(|editor| sparse.into_iter().for_each(|node| editor.set_sparse(node, true)));
     }
 }
 

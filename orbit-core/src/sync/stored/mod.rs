@@ -32,7 +32,6 @@ pub(super) struct Unsaved {
     /// Links that have no to-one side, and so a row of their own.
     links: Vec<Edge>,
     requests: BTreeSet<(Seq, u32)>,
-    queries: BTreeSet<String>,
     /// Rows that are worked out already.
     rendered: Batch,
 }
@@ -64,10 +63,6 @@ impl Unsaved {
 
     pub(super) fn request(&mut self, seq: Seq, number: u32) {
         self.requests.extend(self.is_tracking.then_some((seq, number)));
-    }
-
-    pub(super) fn query(&mut self, key: String) {
-        self.queries.extend(self.is_tracking.then_some(key));
     }
 
     pub(super) fn header(&mut self) {

@@ -3,7 +3,7 @@
 use std::mem::take;
 
 use super::Batch;
-use super::format::{HEADER, Header, LINKS, QUERIES, RECORDS, reference, request_key, write_reference};
+use super::format::{HEADER, Header, LINKS, RECORDS, reference, request_key, write_reference};
 use super::record_row::{Head, Item};
 use super::request_row::{Exact, ProgressRow, RequestRow, StepRow};
 use crate::cache::graph::{Cell, Directory, Edge, Graph, Node};
@@ -30,8 +30,7 @@ impl Machine {
         let unsaved = &mut self.ledger.unsaved;
         let (mut batch, mut records, mut links) =
             (take(&mut unsaved.rendered), take(&mut unsaved.records), take(&mut unsaved.links));
-        let (header, requests, queries) =
-            (take(&mut unsaved.header), take(&mut unsaved.requests), take(&mut unsaved.queries));
+        let (header, requests) = (take(&mut unsaved.header), take(&mut unsaved.requests));
         let confirmed = &self.ledger.confirmed;
         let names = names.unwrap_or(&confirmed.directory);
         if header {
@@ -54,12 +53,7 @@ impl Machine {
                 None => batch.delete(&request_key(seq, number)),
             }
         }
-        for query in queries {
-            match self.remembered.answers.get(&query) {
-                Some(answered) => batch.put_json(&format!("{QUERIES}{query}"), answered),
-                None => batch.delete(&format!("{QUERIES}{query}")),
-            }
-        }
+        self.queries.save(&mut batch);
         self.ledger.unsaved.rendered = batch;
     }
 

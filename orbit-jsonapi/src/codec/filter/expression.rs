@@ -64,6 +64,8 @@ impl Writer<'_> {
 
     fn literal(&self, operand: &Operand) -> String {
         let quote = match (self.quoting, operand) {
+            // A server would read it as an integer, which its database cannot hold.
+            (Quoting::Json, Operand::Bare(number)) if is_huge_integer(number) => return format!("{number}.0"),
             (Quoting::Doubled, _) => "'",
             (_, Operand::Bare(_)) | (Quoting::TextOnly, Operand::Time(_)) => "",
             (Quoting::Backslash, _) => "'",
@@ -83,4 +85,9 @@ impl Writer<'_> {
             }
         }
     }
+}
+
+fn is_huge_integer(number: &str) -> bool {
+    let digits = number.trim_start_matches('-');
+    digits.bytes().all(|byte| byte.is_ascii_digit()) && digits.parse::<u64>().is_err()
 }

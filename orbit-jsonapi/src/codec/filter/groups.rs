@@ -2,8 +2,11 @@
 
 use orbit_core::schema::Kind;
 
-use super::condition::{Condition, Test};
+use super::condition::{Condition, Field, Test};
+use super::operand::Operand;
 use crate::codec::query::Parameter;
+use crate::codec::scope::Scope;
+use crate::dialect::filters::Syntax;
 use crate::dialect::{Filters, Operator};
 use crate::error::Result;
 
@@ -13,6 +16,25 @@ pub(super) fn write(filters: &Filters, conditions: &[Condition]) -> Result<Vec<P
         writer.condition(condition, None)?;
     }
     Ok(writer.parameters)
+}
+
+/// The test of whether a term has a parent, if this is one. Drupal gives a root term the parent 0, not null.
+pub(super) fn root_terms(scope: &Scope<'_>, field: &Field, operator: Operator) -> Option<Test> {
+    let operator = match operator {
+        _ if scope.codec.dialect().filters.syntax != Syntax::Conditions => return None,
+        Operator::IsEmpty | Operator::IsNull => Operator::Equal,
+        Operator::IsNotEmpty | Operator::IsNotNull => Operator::NotEqual,
+        _ => return None,
+    };
+    let model = scope.codec.names().find(&field.subject.model)?;
+    let is_parent = model.wire_type.starts_with("taxonomy_term--")
+        && model.relationship_called("parent").is_some_and(|parent| parent.name == field.subject.name);
+    is_parent.then(|| Test {
+        field: Field { path: format!("{}.meta.drupal_internal__target_id", field.path), ..field.clone() },
+        operator,
+        operands: vec![Operand::Bare("0".into())],
+        passes_null: false,
+    })
 }
 
 struct Writer<'a> {

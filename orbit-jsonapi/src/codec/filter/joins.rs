@@ -81,7 +81,7 @@ fn joined(condition: &Condition) -> Paths<'_> {
 }
 
 /// The relationships that hold something in every record that passes.
-fn demanded(condition: &Condition) -> Paths<'_> {
+pub(super) fn demanded(condition: &Condition) -> Paths<'_> {
     match condition {
         Condition::Test(test) if test.passes_null => Paths::new(),
         Condition::Test(test) => test.field.joins.iter().chain([&test.field.holder]).map(String::as_str).collect(),

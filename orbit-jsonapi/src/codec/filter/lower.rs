@@ -5,6 +5,7 @@ use orbit_core::record::{RecordId, Value};
 use orbit_core::schema::Kind;
 
 use super::condition::{Condition, Field, Test};
+use super::groups::root_terms;
 use super::inexpressible;
 use super::inside::inside;
 use super::operand::Operand;
@@ -50,14 +51,7 @@ impl<'a> Lowering<'a> {
 
     fn target(&self, target: &Target) -> Result<Condition> {
         match target {
-            Target::Records { ids: Some(records), .. } => {
-                let (field, ids) = (self.id()?, ids(records)?);
-                // A parameter that takes a list may take nothing else, however short the list is.
-                if self.filters.syntax == Syntax::Parameters && self.filters.has(Operator::In, &field.subject) {
-                    return if ids.is_empty() { Ok(Condition::NEVER) } else { self.test(&field, Operator::In, &ids) };
-                }
-                self.listed(&field, &ids, true)
-            }
+            Target::Records { ids: Some(records), .. } => self.in_list(&self.id()?, &ids(records)?),
             Target::Record(record) => match record.key() {
                 Some((key, value)) => self.compare(self.field(key)?, Comparison::Equal, value, true),
                 None => Ok(Condition::ALWAYS),
@@ -75,7 +69,9 @@ impl<'a> Lowering<'a> {
             RawFilter::Not { filter } => self.filter(filter, !holds),
             RawFilter::And { filters } => Ok(all_or_any(holds, self.each(filters, holds)?)),
             RawFilter::Or { filters } => Ok(all_or_any(!holds, self.each(filters, holds)?)),
-            RawFilter::Attribute { attribute, op, value } => self.compare(self.field(attribute)?, *op, value, holds),
+            RawFilter::Attribute { attribute, op, value } => {
+                self.compare(self.attribute(attribute)?, *op, value, holds)
+            }
             RawFilter::Inside { attribute, path, op, value } => {
                 self.compare(inside(self.filters, self.field(attribute)?, path, value, holds)?, *op, value, holds)
             }
@@ -83,7 +79,7 @@ impl<'a> Lowering<'a> {
                 let mut values = ids(records.iter().flatten())?;
                 values.extend(records.contains(&None).then_some(Value::NULL));
                 let (holder, id) = self.relationship(relationship)?;
-                self.one_of(&id, &holder, values, holds)
+                self.one_of(&id, &holder, values, self.needs_list(&id), holds)
             }
             RawFilter::RelatedRecords { relationship, op, records } => {
                 self.overlap(relationship, *op, &ids(records)?, holds)
@@ -105,8 +101,13 @@ impl<'a> Lowering<'a> {
     fn compare(&self, field: Field, comparison: Comparison, value: &Value, holds: bool) -> Result<Condition> {
         let operator = COMPARISONS.iter().find(|(known, _)| *known == comparison).map(|(_, operator)| *operator);
         match operator.ok_or_else(|| inexpressible(format_args!("the filter {comparison:?}")))? {
-            Operator::Equal => self.one_of(&field, &field, vec![value.clone()], holds),
-            Operator::In => self.one_of(&field, &field, value.decode().map_err(Error::schema)?, holds),
+            Operator::Equal => {
+                let is_list = field.subject.name == "id" && self.needs_list(&field);
+                self.one_of(&field, &field, vec![value.clone()], is_list, holds)
+            }
+            Operator::In => {
+                self.one_of(&field, &field, value.decode().map_err(Error::schema)?, self.needs_list(&field), holds)
+            }
             _ if value.is_null() => Ok(if holds { Condition::NEVER } else { Condition::ALWAYS }),
             // All text contains the empty text.
             operator if operator.is_text_match() && value.as_str() == Some("") => self.null(&field, !holds),
@@ -115,16 +116,39 @@ impl<'a> Lowering<'a> {
         }
     }
 
-    /// `holder` is what to ask about null.
-    fn one_of(&self, field: &Field, holder: &Field, mut values: Vec<Value>, holds: bool) -> Result<Condition> {
+    /// `holder` is what to ask about null. `is_list` says that a single value is still to go as a list.
+    fn one_of(
+        &self,
+        field: &Field,
+        holder: &Field,
+        mut values: Vec<Value>,
+        is_list: bool,
+        holds: bool,
+    ) -> Result<Condition> {
         let has_null = values.extract_if(.., |value| value.is_null()).count() > 0;
-        let listed = self.listed(field, &values, holds)?;
+        let listed = if holds && is_list { self.in_list(field, &values)? } else { self.listed(field, &values, holds)? };
         match (holds, has_null) {
             (true, true) => Ok(Condition::any([listed, self.test(holder, Operator::IsNull, &[])?])),
             (true, false) => Ok(listed),
             (false, true) if listed.passes_null() => Ok(Condition::all([listed, self.null(holder, false)?])),
             (false, true) => Ok(listed),
             (false, false) => self.or_null(listed, holder),
+        }
+    }
+
+    /// Whether a list goes under a name that ends in `[]`. The server then reads an array, and may take nothing else.
+    fn needs_list(&self, field: &Field) -> bool {
+        let templates = self.filters.templates(Operator::In, &field.subject);
+        self.filters.syntax == Syntax::Parameters && templates.first().is_some_and(|template| template.ends_with("[]"))
+    }
+
+    /// As [`listed`](Self::listed), but a parameter that takes a list gets one however short it is.
+    fn in_list(&self, field: &Field, values: &[Value]) -> Result<Condition> {
+        let has_parameter = self.filters.syntax == Syntax::Parameters && self.filters.has(Operator::In, &field.subject);
+        if has_parameter && !values.is_empty() {
+            self.test(field, Operator::In, values)
+        } else {
+            self.listed(field, values, true)
         }
     }
 
@@ -165,7 +189,14 @@ impl<'a> Lowering<'a> {
     fn overlap(&self, relationship: &str, overlap: Overlap, ids: &[Value], holds: bool) -> Result<Condition> {
         let (holder, flat_id) = self.relationship(relationship)?;
         let id = if self.nests(&holder) { Self::new(&self.scope.through(relationship)?).id()? } else { flat_id };
-        let member = |ids: &[Value], is_listed, exists| self.member(&holder, self.listed(&id, ids, is_listed)?, exists);
+        let member = |ids: &[Value], is_listed: bool, exists| {
+            let condition = if is_listed && self.needs_list(&id) {
+                self.in_list(&id, ids)
+            } else {
+                self.listed(&id, ids, is_listed)
+            };
+            self.member(&holder, condition?, exists)
+        };
         let each = || ids.chunks(1).map(|id| member(id, true, holds)).collect::<Result<Vec<_>>>();
         match overlap {
             Overlap::Some => member(ids, true, holds),
@@ -179,7 +210,7 @@ impl<'a> Lowering<'a> {
     /// Says whether a related record `exists` for which `filter` comes out as `holds`.
     fn related(&self, relationship: &str, filter: &RawFilter, holds: bool, exists: bool) -> Result<Condition> {
         let (holder, _) = self.relationship(relationship)?;
-        let is_many = self.scope.owner(relationship)?.field(relationship)?.role == Role::ToMany;
+        let is_many = self.is_many(relationship)?;
         let mut inner = Self::new(&self.scope.through(relationship)?);
         if !(is_many && self.nests(&holder)) {
             if !self.filters.paths {
@@ -228,6 +259,9 @@ impl<'a> Lowering<'a> {
     }
 
     fn test(&self, field: &Field, operator: Operator, values: &[Value]) -> Result<Condition> {
+        if let Some(test) = root_terms(&self.scope, field, operator) {
+            return Ok(Condition::Test(test));
+        }
         let operands = values.iter().map(|value| Operand::new(self.dialect, field, operator, value));
         let passes_null = matches!(operator, Operator::IsNull | Operator::IsEmpty)
             || (operator.is_negation() && !self.filters.negation_skips_null);
@@ -253,6 +287,13 @@ impl<'a> Lowering<'a> {
         Ok(Field { subject: self.subject(name)?, holder: path.clone(), path, joins: self.joins.clone(), may_be_null })
     }
 
+    /// An attribute as a whole.
+    fn attribute(&self, name: &str) -> Result<Field> {
+        let field = self.field(name)?;
+        let Some(property) = self.filters.property_for_null(&field.subject) else { return Ok(field) };
+        Ok(Field { path: [&field.path, property].join(&self.filters.path_separator), ..field })
+    }
+
     /// A relationship, and the id of what it holds.
     fn relationship(&self, name: &str) -> Result<(Field, Field)> {
         let holder = self.field(name)?;
@@ -264,13 +305,16 @@ impl<'a> Lowering<'a> {
             None => {
                 // An exact name may have the ending already.
                 let ending = self.filters.related_id.as_str();
-                let column = Field {
-                    path: [holder.path.strip_suffix(ending).unwrap_or(&holder.path), ending].concat(),
-                    ..holder
-                };
-                (column.clone(), column)
+                let path = [holder.path.strip_suffix(ending).unwrap_or(&holder.path), ending].concat();
+                let column = Field { path, ..holder.clone() };
+                // A to-many has no column, so it is tested under its own name.
+                (if self.is_many(name)? { holder } else { column.clone() }, column)
             }
         })
+    }
+
+    fn is_many(&self, relationship: &str) -> Result<bool> {
+        Ok(self.scope.owner(relationship)?.field(relationship)?.role == Role::ToMany)
     }
 
     fn subject(&self, name: &str) -> Result<Subject> {

@@ -15,8 +15,10 @@ mod parameters;
 mod read;
 
 use orbit_core::query::RawQuery;
+use orbit_core::record::Name;
 
 use super::Codec;
+use super::names::Place;
 use super::query::Parameter;
 use super::scope::Scope;
 use crate::dialect::filters::Syntax;
@@ -29,6 +31,12 @@ fn inexpressible(what: impl std::fmt::Display) -> Error {
 }
 
 impl Codec {
+    /// Whether every record that passes the query's filters has a record at the end of a path of to-ones.
+    pub(super) fn demands(&self, query: &RawQuery, scope: &Scope<'_>, path: &[Name]) -> Result<bool> {
+        let (condition, path) = (Lowering::new(scope).query(query)?, scope.dotted(path, Place::Filter)?);
+        Ok(joins::demanded(&condition).contains(&path.as_str()))
+    }
+
     pub(super) fn write_filters(&self, query: &RawQuery, scope: &Scope<'_>) -> Result<Vec<Parameter>> {
         let filters = &self.dialect().filters;
         let condition = Lowering::new(scope).query(query)?;

@@ -98,6 +98,7 @@ impl Codec {
         if !reader.outline.has_data && !reader.outline.has_meta {
             return Err(Error::malformed("it is not a JSON:API document: it has neither `data` nor `meta`"));
         }
+        reader.outline.payload.unknown_members = reader.cursor.unknown.into_names();
         Ok(reader.outline)
     }
 }

@@ -1,11 +1,11 @@
 //! Reading one resource object into a record.
 
-use orbit_core::record::{Name, Record, RecordId};
+use orbit_core::record::{Name, Record, RecordId, Relationship};
 
 use super::linkage;
 use crate::codec::Codec;
 use crate::codec::names::{Role, WireModel};
-use crate::json::{Scanned, Scanner, lenient};
+use crate::json::{Scanned, Scanner, UnknownMembers, lenient};
 
 /// One record's worth of memory and a note of where we are, used throughout a document.
 pub(super) struct Cursor<'a> {
@@ -15,11 +15,18 @@ pub(super) struct Cursor<'a> {
     pub(super) record: Record,
     /// The relationship being read, for an error to name.
     pub(super) relationship: Option<&'a str>,
+    pub(super) unknown: UnknownMembers,
 }
 
 impl<'a> Cursor<'a> {
     pub(super) fn new(codec: &'a Codec, is_request: bool) -> Self {
-        Self { codec, is_request, record: Record::new(RecordId::new("", "")), relationship: None }
+        Self {
+            codec,
+            is_request,
+            record: Record::new(RecordId::new("", "")),
+            relationship: None,
+            unknown: UnknownMembers::default(),
+        }
     }
 }
 
@@ -91,6 +98,7 @@ impl<'a> Cursor<'a> {
         for (part, mut json) in early {
             self.fields(&mut json, model, part)?;
         }
+        self.unknown.end_record(&model.name);
         Ok(Found::Record)
     }
 
@@ -102,6 +110,7 @@ impl<'a> Cursor<'a> {
             };
             let Some(field) = field else {
                 let is_refused = self.is_request && !key.starts_with('@');
+                self.unknown.note(&model.name, key);
                 return if is_refused { Err(json.fault(model.lacks(what, key))) } else { json.skip() };
             };
             match field.role {
@@ -109,7 +118,9 @@ impl<'a> Cursor<'a> {
                     self.relationship = Some(&field.wire);
                     let relationship =
                         linkage::relationship(json, self.codec, field.role == Role::ToMany, self.is_request)?;
-                    self.record.set_relationship(&field.name, relationship);
+                    let is_cut = field.role == Role::ToMany && !self.is_request && is_cut(self.codec, &relationship);
+                    self.record
+                        .set_relationship(&field.name, if is_cut { relationship.partial() } else { relationship });
                     self.relationship = None;
                 }
                 Role::Key => self.record.set_key(&field.name, lenient::attribute(json)?),
@@ -118,4 +129,12 @@ impl<'a> Cursor<'a> {
             Ok(())
         })
     }
+}
+
+/// Whether a to-many has fewer members than its meta counts, or just as many as the server cuts it to.
+fn is_cut(codec: &Codec, relationship: &Relationship) -> bool {
+    let members = relationship.ids().len();
+    let counted =
+        relationship.meta().and_then(|meta| lenient::count(&meta.get("count").or_else(|| meta.get("total"))?));
+    counted.map_or_else(|| codec.dialect().paging.may_have_cut(members), |count| count > members as u64)
 }

@@ -76,6 +76,12 @@ impl Filters {
         subject.setting(&self.field_times).copied()
     }
 
+    /// Drupal refuses a test of a field that has several properties unless it names one. Most have a `value`.
+    pub(crate) fn property_for_null(&self, subject: &Subject) -> Option<&'static str> {
+        let usual = (self.syntax == Syntax::Conditions && subject.kind == Kind::Object).then_some("value");
+        subject.setting(&self.null_properties).copied().unwrap_or(usual)
+    }
+
     pub(crate) fn usual_times(&self) -> Option<Times> {
         self.times
     }

@@ -59,12 +59,14 @@ pub struct Filters {
     pub(crate) joins: Joins,
     pub(crate) negation_skips_null: bool,
     pub(crate) loose_text: bool,
+    pub(crate) matches_ignore_case: bool,
     pub(crate) reserved: String,
     pub(crate) wildcards: String,
     pub(crate) booleans: Option<[String; 2]>,
     times: Option<Times>,
     field_times: Vec<(String, Times)>,
     field_names: Vec<(String, String)>,
+    null_properties: Vec<(String, Option<&'static str>)>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -116,12 +118,14 @@ impl Filters {
             joins: Joins::Outer,
             negation_skips_null: false,
             loose_text: false,
+            matches_ignore_case: false,
             reserved: String::new(),
             wildcards: String::new(),
             booleans: None,
             times: None,
             field_times: Vec::new(),
             field_names: Vec::new(),
+            null_properties: Vec::new(),
         }
     }
 
@@ -221,6 +225,12 @@ impl Filters {
         Self { loose_text, ..self }
     }
 
+    /// Says that the server's `contains`, `starts_with` or `ends_with` may ignore case. Its totals and offsets
+    /// then count records that are left out here, so such a query has no total, and its offset is counted here.
+    pub fn matches_ignore_case(self, matches_ignore_case: bool) -> Self {
+        Self { matches_ignore_case, ..self }
+    }
+
     /// Names characters that no value may hold, because the server gives them a meaning and has no escape.
     pub fn reserved(self, characters: impl Into<String>) -> Self {
         Self { reserved: characters.into(), ..self }
@@ -250,6 +260,12 @@ impl Filters {
     /// Gives one field an exact name in filters, which may be a path, such as `author.login`.
     pub fn field_name(mut self, field: impl Into<String>, name: impl Into<String>) -> Self {
         self.field_names.push((field.into(), name.into()));
+        self
+    }
+
+    /// Sets the property by which Drupal is asked whether a field is null, or that it is asked by the field alone.
+    pub(crate) fn null_property(mut self, field: String, property: Option<&'static str>) -> Self {
+        self.null_properties.push((field, property));
         self
     }
 

@@ -39,6 +39,7 @@ impl Filters {
             .words(shape, [(In, "in"), (Contains, "icontains"), (StartsWith, "startswith"), (EndsWith, "endswith")])
             .words("filter[{field}.isnull]=WORD", null_words("true", "false"))
             .paths(true)
+            .matches_ignore_case(true)
     }
 
     /// dynamic-rest's, as in `filter{mass.gt}=5`, with `filter{-name}=Mars` for a negation.
@@ -77,6 +78,9 @@ impl Filters {
     }
 
     /// Graphiti's, as in `filter[mass][gt]=5`. Text is compared by `eql`, which minds case.
+    ///
+    /// It has no test for null, as Graphiti reads `null` as text unless a filter has `allow_nil`. For a field
+    /// that has, add `with_field("note", Operator::IsNull, "filter[note][eq]=null")`.
     pub fn graphiti() -> Self {
         let shape = "filter[{field}][WORD]";
         let matches = [(Contains, "match"), (StartsWith, "prefix"), (EndsWith, "suffix")];
@@ -84,18 +88,25 @@ impl Filters {
             .words(shape, ORDER)
             .words(shape, matches)
             .words("filter[{field}][not_WORD]", opposites(matches));
-        for (operator, value) in [(Equal, ""), (In, ""), (IsNull, "=null")] {
-            for (operator, not) in [(operator, ""), (operator.opposite(), "not_")] {
-                filters = filters
-                    .with(operator, format!("filter[{{field}}][{not}eq]{value}"))
-                    .with_text(operator, format!("filter[{{field}}][{not}eql]{value}"));
-            }
+        for (operator, not) in [(Equal, ""), (In, ""), (NotEqual, "not_"), (NotIn, "not_")] {
+            filters = filters
+                .with(operator, format!("filter[{{field}}][{not}eq]"))
+                .with_text(operator, format!("filter[{{field}}][{not}eql]"));
         }
-        // Text in square brackets is read as JSON.
-        filters.lists(Lists::Braces).reserved("[").related_id("_id").by_members(false).negation_skips_null(true)
+        filters
+            .lists(Lists::Braces)
+            // Text in square brackets is read as JSON.
+            .reserved("[")
+            .related_id("_id")
+            .by_members(false)
+            .negation_skips_null(true)
+            .matches_ignore_case(true)
     }
 
     /// Laravel JSON:API's, as in `filter[name]=Mars`, `filter[id][]=1` and `filter[sun][name]=Sol`.
+    ///
+    /// Ids go as a list even if there is but one, which `WhereIdIn` needs. For an attribute whose filter is a
+    /// `WhereIn`, add `with_field("name", Operator::Equal, "filter[name][]")`.
     pub fn laravel() -> Self {
         Self::equality()
             .with(In, "filter[{field}][]")
@@ -163,8 +174,8 @@ impl Filters {
 
     /// Drupal's conditions and groups. An operator's template is its word there, such as `<>`.
     ///
-    /// Times are sent as Unix seconds, which timestamp fields need. Name each datetime field with
-    /// [`field_times`](Self::field_times) and [`TimeFormat::UtcWithoutOffset`].
+    /// Timestamp fields need Unix seconds, and datetime fields [`TimeFormat::UtcWithoutOffset`]. A source finds out
+    /// from the server which kind a field is, unless [`field_times`](Self::field_times) says.
     pub fn drupal() -> Self {
         Self { syntax: Syntax::Conditions, ..Self::none() }
             .words("WORD", [(Equal, "="), (NotEqual, "<>"), (Gt, ">"), (Gte, ">="), (Lt, "<"), (Lte, "<=")])

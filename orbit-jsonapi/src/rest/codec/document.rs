@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 use super::RestCodec;
 use super::records::{Place, RecordReader, Step};
 use crate::error::{Error, ErrorKind, Result};
-use crate::json::{Fault, Scanned, Scanner, lenient, parse};
+use crate::json::{Fault, Scanned, Scanner, UnknownMembers, lenient, parse};
 use crate::report::Report;
 
 /// What a document is the answer to.
@@ -62,6 +62,7 @@ impl RestCodec {
             records: Vec::new(),
             objects: expected.keeps_objects.then(Vec::new),
             path: Vec::new(),
+            unknown: UnknownMembers::default(),
         };
         let (sections, keys, payload) = Default::default();
         let mut reader = DocumentReader { records, expected, sections, keys, payload };
@@ -97,7 +98,7 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
         if json.peek() == Some(b'[') {
             return Err(json.mismatch("an object with root keys (for bare arrays, set the dialect's `root_keys`)"));
         }
-        let shapes = self.records.codec.shapes();
+        let (shapes, mut others) = (self.records.codec.shapes(), BTreeMap::new());
         json.object("an object with root keys", |json, key| {
             let word = key.trim_start_matches(['+', '_']);
             let is_sideload = word.len() < key.len();
@@ -108,7 +109,8 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
                 Some(shape) if key != "links" || json.peek() == Some(b'[') => std::slice::from_ref(&shape.name),
                 _ if matches!(key, "meta" | "links" | "errors") => return self.note(json, key),
                 _ if self.holds_typed_records(*json) => &[],
-                _ => return json.skip(),
+                _ if self.starts_with_a_record(*json) => return json.skip(),
+                _ => return json.raw().map(|raw| _ = others.insert(key.to_owned(), raw)),
             };
             self.records.path.push(Step::Key(key.to_owned().into()));
             let section = self.section(json, models)?;
@@ -117,7 +119,19 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
                 self.sections.push(section);
             }
             Ok(())
-        })
+        })?;
+        self.take_envelope(others);
+        Ok(())
+    }
+
+    /// Whether what comes next is a list of records, as a sideload of a model that the schema lacks is.
+    fn starts_with_a_record(&self, mut json: Scanner<'de>) -> bool {
+        let (key, mut is_record) = (&self.records.codec.dialect().primary_key, None);
+        let look = |json: &mut Scanner<'de>| {
+            is_record.get_or_insert_with(|| matches!(self.records.text_under(*json, key), Ok(Some(_))));
+            json.skip()
+        };
+        json.peek() == Some(b'[') && json.array(look).is_ok() && is_record == Some(true)
     }
 
     /// Whether what comes next under an unknown key is records that say their own types, as subclasses do.
@@ -165,13 +179,13 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
             }
             Ok(())
         })?;
-        self.take_envelope(&others);
+        self.take_envelope(others);
         Ok(())
     }
 
-    /// An envelope's other members are its meta, and `next` and `previous` its links.
-    fn take_envelope(&mut self, others: &BTreeMap<String, &RawValue>) {
-        let as_value = |members: &BTreeMap<_, _>| {
+    /// The members beside the records join the meta, and `next` and `previous` are the links.
+    fn take_envelope(&mut self, others: BTreeMap<String, &RawValue>) {
+        let as_value = |members: &BTreeMap<String, &RawValue>| {
             serde_json::to_string(members).ok().and_then(|json| Value::from_json(&json).ok())
         };
         let is_link =
@@ -182,8 +196,10 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
         if self.payload.links.is_none() && !links.is_empty() {
             self.payload.links = as_value(&links);
         }
-        if self.payload.meta.is_none() && !others.is_empty() {
-            self.payload.meta = as_value(others);
+        if !others.is_empty() {
+            let given = self.payload.meta.as_ref().map(Value::to_string).unwrap_or_default();
+            let given: BTreeMap<String, &RawValue> = serde_json::from_str(&given).unwrap_or_default();
+            self.payload.meta = as_value(&others.into_iter().chain(given).collect());
         }
     }
 
@@ -236,6 +252,7 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
         let mut payload = self.payload;
         payload.partial = payload.links.as_ref().is_some_and(lenient::has_other_pages);
         (payload.primary, payload.records) = (primary, self.records.records);
+        payload.unknown_members = self.records.unknown.into_names();
         Answer { payload, is_list, lack, objects: self.records.objects.unwrap_or_default() }
     }
 

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::RestCodec;
 use super::shapes::{Attribute, Link, Shape, Slot};
-use crate::json::{Scanned, Scanner, lenient};
+use crate::json::{Scanned, Scanner, UnknownMembers, lenient};
 
 pub(super) struct RecordReader<'c, 'de> {
     pub(super) codec: &'c RestCodec,
@@ -19,6 +19,7 @@ pub(super) struct RecordReader<'c, 'de> {
     pub(super) objects: Option<Vec<&'de str>>,
     /// The way to what is being read, for an error to name.
     pub(super) path: Vec<Step<'c>>,
+    pub(super) unknown: UnknownMembers,
 }
 
 pub(super) enum Step<'c> {
@@ -111,7 +112,10 @@ impl<'c, 'de> RecordReader<'c, 'de> {
                 Some(Slot::Embedded(position)) => said[position].embedded = Some(set_aside(json)?),
                 Some(Slot::MemberType(position)) => said[position].member_type = lenient::id(json)?,
                 Some(Slot::Links) => read_links(json, shape, &mut said, &mut record)?,
-                None => json.skip()?,
+                None => {
+                    self.unknown.note(&shape.name, key);
+                    json.skip()?;
+                }
             }
             Ok(())
         })?;
@@ -137,6 +141,7 @@ impl<'c, 'de> RecordReader<'c, 'de> {
             fill_gaps(shape, &mut record);
         }
         record.set_id(id.clone());
+        self.unknown.end_record(&shape.name);
         self.records.push(record);
         if let Some(objects) = &mut self.objects {
             objects.push(start.raw()?.get());

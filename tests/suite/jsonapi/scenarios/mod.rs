@@ -62,6 +62,10 @@ pub enum Feature {
     SparseFields,
     /// Without it a taken name or a missing related record is refused, but not on its field.
     LocatedConstraints,
+    /// Without it a create that names a missing to-one is accepted, and has none.
+    CheckedLinks,
+    /// Without it the answer to an update is empty, so another client's changes do not come along.
+    AnsweredUpdates,
     /// The rule that a gas giant is not habitable.
     RecordRule,
 }

@@ -46,7 +46,8 @@ pub async fn updates_of_changed_fields(server: &Server) -> Result<()> {
     (draft.name, draft.classification, draft.discovered_at) = ("Mercury".to_owned(), None, noon);
     ours.save(&mut draft).await?;
     assert!(!draft.is_changed());
-    for planet in [draft.into_inner(), server.planet("11").await?] {
+    let saved = if server.has(AnsweredUpdates) { draft.into_inner() } else { ours.find(&draft.id).await? };
+    for planet in [saved, server.planet("11").await?] {
         assert_eq!((planet.name.as_str(), planet.classification), ("Mercury", None));
         assert_eq!((planet.mass_kg, planet.discovered_at), (Some(7.5), noon));
     }
@@ -104,7 +105,12 @@ pub async fn broken_constraints(server: &Server) -> Result<()> {
     let store = server.store().await;
     let taken = store.create(Planet::builder().name("Planet 002").build()).await.unwrap_err();
     assert_eq!(taken.kind(), ErrorKind::Invalid, "{taken}");
-    let lost = store.create(Planet::builder().name("Lost").sun(Star::by_id("99")).build()).await.unwrap_err();
+    let lost = store.create(Planet::builder().name("Lost").sun(Star::by_id("99")).build()).await;
+    if !server.has(CheckedLinks) {
+        assert_eq!(lost?.sun.id(), None, "the cache has what the server made of it");
+        return Ok(());
+    }
+    let lost = lost.unwrap_err();
     if server.has(LocatedConstraints) {
         assert_eq!([messages(taken.fields(), "name").len(), messages(lost.fields(), "sun").len()], [1, 1]);
     }
@@ -139,7 +145,7 @@ pub async fn deletes(server: &Server) -> Result<()> {
 
     ours.delete(&planet.id).await?;
     assert!(ours.cache().query(Moon::all())?.is_empty(), "the moons depend on their planet");
-    assert_fails(server.planet("17").await, ErrorKind::NotFound, &["GET /planets/17"]);
+    assert_fails(server.planet("17").await, ErrorKind::NotFound, &["GET /", "/planets/17"]);
     Ok(())
 }
 

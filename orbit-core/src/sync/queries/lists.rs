@@ -1,0 +1,185 @@
+//! Keeping the cache's lists in agreement with the server's last answers to them.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use super::UnsavedKeys;
+use super::comparison::{Comparison, Extent, ListAnswer};
+use crate::cache::Plan;
+use crate::cache::exceptions::{Exception, Exceptions, ListExceptions, is_same_list};
+use crate::cache::graph::{Graph, Node};
+use crate::query::{RawQuery, Target};
+use crate::record::RecordId;
+use crate::storage::Batch;
+use crate::sync::Tick;
+
+/// How many lists may have exceptions.
+const CAPACITY: usize = 200;
+
+struct Entry {
+    key: String,
+    /// When the answer that it goes by was asked for.
+    asked: Tick,
+    exceptions: Arc<ListExceptions>,
+}
+
+#[derive(Default)]
+pub(super) struct Lists {
+    /// The least lately answered comes first.
+    entries: Vec<Entry>,
+    /// The whole lists that were asked for after some read that is still out, and when.
+    overtaking: Vec<(RawQuery, Tick)>,
+    has_changed: bool,
+    pub(super) unsaved: UnsavedKeys,
+}
+
+impl Lists {
+    pub(super) fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    /// Gives the records that the cache had in the list, and that the server is yet to be asked about.
+    pub(super) fn note_answer(&mut self, graph: &Graph, list: RawQuery, answer: &ListAnswer<'_>) -> Vec<RecordId> {
+        let is_newer = |(other, then): &(RawQuery, Tick)| *then > answer.asked && is_same_list(other, &list);
+        let is_outdated =
+            self.entry(&list).is_some_and(|entry| entry.asked > answer.asked) || self.overtaking.iter().any(is_newer);
+        let Some(plan) = Plan::by_filters(graph, &list).ok().filter(|_| !is_outdated) else { return Vec::new() };
+        let comparison = Comparison { graph, plan: &plan, bearing: &graph.exceptions.bearing_on(graph, &list), answer };
+        let mut records = self.exceptions_of(&list);
+        comparison.admit_listed(&mut records);
+        let missing = if answer.extent == Extent::Part { Vec::new() } else { comparison.exclude_absent(&mut records) };
+        if answer.extent == Extent::Whole {
+            self.note_whole(&list, answer.asked, answer.oldest_read);
+        }
+        self.replace(list, answer.asked, records);
+        missing
+    }
+
+    fn entry(&self, list: &RawQuery) -> Option<&Entry> {
+        self.entries.iter().find(|entry| is_same_list(&entry.exceptions.list, list))
+    }
+
+    fn exceptions_of(&self, list: &RawQuery) -> HashMap<RecordId, Exception> {
+        self.entry(list).map(|entry| entry.exceptions.records.clone()).unwrap_or_default()
+    }
+
+    /// Notes a whole list for as long as an older read is out.
+    fn note_whole(&mut self, list: &RawQuery, asked: Tick, oldest_read: Tick) {
+        self.overtaking.retain(|(other, then)| *then > oldest_read && (*then > asked || !is_same_list(other, list)));
+        self.overtaking.extend((asked > oldest_read).then(|| (list.clone(), asked)));
+    }
+
+    pub(super) fn has_overtaken(&self, asked: Tick) -> bool {
+        self.overtaking.iter().any(|(_, then)| *then > asked)
+    }
+
+    /// Keeps records that a slow read has only now brought out of the newer lists that lacked them.
+    pub(super) fn note_latecomers(&mut self, graph: &Graph, asked: Tick, latecomers: &[Node]) {
+        for (list, then) in Vec::from_iter(self.overtaking.iter().filter(|(_, then)| *then > asked).cloned()) {
+            let Ok(plan) = Plan::by_filters(graph, &list) else { continue };
+            let mut records = self.exceptions_of(&list);
+            let matches = latecomers.iter().filter(|node| plan.rank(graph, **node).is_some());
+            records.extend(matches.filter_map(|node| Some((graph.server_id(*node)?, Exception::Missing))));
+            self.replace(list, then, records);
+        }
+    }
+
+    /// Drops the exceptions of these records that no longer hold. They are missing from no list that was asked
+    /// for before they were `seen`.
+    pub(super) fn review(&mut self, graph: &Graph, records: &[RecordId], seen: Option<Tick>) {
+        self.edit(records, |list, asked| {
+            let were_seen = seen > Some(asked);
+            let plan = Plan::by_filters(graph, list).ok();
+            let is_by_key = matches!(list.target, Target::Record(_));
+            move |id: &RecordId, exception: Exception| {
+                let (plan, node) = (plan.as_ref()?, graph.resolve(id).ok()??);
+                let outcome = plan.outcome(graph, node);
+                let has_lost_key = is_by_key && plan.rank(graph, node).is_none();
+                match exception {
+                    _ if !graph.is_loaded(node) || !exception.holds_with(outcome) || has_lost_key => None,
+                    Exception::Missing | Exception::Spared(_) if were_seen => {
+                        (outcome == Some(true)).then_some(Exception::Unlisted)
+                    }
+                    exception => Some(exception),
+                }
+            }
+        });
+    }
+
+    pub(super) fn withdraw(&mut self, records: &[RecordId]) {
+        self.edit(records, |_, _| |_: &RecordId, _| None);
+    }
+
+    /// `judge_for` is called for each list that has an exception for one of the records.
+    fn edit<J>(&mut self, records: &[RecordId], judge_for: impl Fn(&RawQuery, Tick) -> J)
+    where
+        J: Fn(&RecordId, Exception) -> Option<Exception>,
+    {
+        for Entry { key, asked, exceptions } in &mut self.entries {
+            let found = Vec::from_iter(records.iter().filter_map(|id| Some((id, *exceptions.records.get(id)?))));
+            let Some(judge) = (!found.is_empty()).then(|| judge_for(&exceptions.list, *asked)) else { continue };
+            for (id, old) in found {
+                match judge(id, old) {
+                    Some(new) if new == old => continue,
+                    Some(new) => Arc::make_mut(exceptions).records.insert(id.clone(), new),
+                    None => Arc::make_mut(exceptions).records.remove(id),
+                };
+                self.unsaved.note(key);
+                self.has_changed = true;
+            }
+        }
+        self.entries.retain(|entry| !entry.exceptions.records.is_empty());
+    }
+
+    fn replace(&mut self, list: RawQuery, asked: Tick, records: HashMap<RecordId, Exception>) {
+        let position = self.entries.iter().position(|entry| is_same_list(&entry.exceptions.list, &list));
+        match position.map(|position| self.entries.remove(position)) {
+            Some(old) if old.exceptions.records == records => return self.entries.push(Entry { asked, ..old }),
+            Some(old) => self.note_change(&old.key),
+            None => {}
+        }
+        let Some(key) = list.key().filter(|_| !records.is_empty()) else { return };
+        self.note_change(&key);
+        self.entries.push(Entry { key, asked, exceptions: Arc::new(ListExceptions { list, records }) });
+        if self.entries.len() > CAPACITY {
+            // Searches as one types must not push out the word that a record has gone.
+            let hides_none = |entry: &Entry| entry.exceptions.records.values().all(|exception| exception.is_in_list());
+            let oldest = self.entries.remove(self.entries[..CAPACITY].iter().position(hides_none).unwrap_or(0));
+            self.note_change(&oldest.key);
+        }
+    }
+
+    fn note_change(&mut self, key: &str) {
+        self.unsaved.note(key);
+        self.has_changed = true;
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.overtaking.clear();
+        std::mem::take(&mut self.entries).iter().for_each(|entry| self.note_change(&entry.key));
+    }
+
+    pub(super) fn take_exceptions(&mut self) -> Option<Exceptions> {
+        let lists = self.entries.iter().map(|entry| entry.exceptions.clone());
+        std::mem::take(&mut self.has_changed).then(|| Exceptions::new(lists.collect()))
+    }
+
+    pub(super) fn load(&mut self, key: &str, json: &str) -> bool {
+        let records = serde_json::from_str::<Vec<(RecordId, Exception)>>(json).ok();
+        let Some((list, records)) = serde_json::from_str(key).ok().zip(records) else { return false };
+        let exceptions = Arc::new(ListExceptions { list, records: records.into_iter().collect() });
+        self.entries.push(Entry { key: key.to_owned(), asked: 0, exceptions });
+        self.has_changed = true;
+        true
+    }
+
+    pub(super) fn save(&mut self, prefix: &str, batch: &mut Batch) {
+        for key in self.unsaved.take() {
+            match self.entries.iter().find(|entry| entry.key == key) {
+                Some(entry) => batch.put_json(&format!("{prefix}{key}"), &Vec::from_iter(&entry.exceptions.records)),
+                None => batch.delete(&format!("{prefix}{key}")),
+            }
+        }
+    }
+}

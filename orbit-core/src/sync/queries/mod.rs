@@ -1,0 +1,180 @@
+//! The one record of what the server has answered: which queries and when, the members of those that the cache
+//! cannot evaluate, and where its lists differ from the cache's.
+
+mod comparison;
+mod lists;
+mod results;
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use foldhash::HashSet;
+
+use super::Tick;
+use crate::cache::Plan;
+use crate::cache::exceptions::{Exceptions, list_of};
+use crate::cache::graph::{Graph, Node};
+use crate::query::{RawQuery, Target};
+use crate::record::{Name, RecordId};
+use crate::storage::Batch;
+pub(super) use comparison::{Extent, ListAnswer};
+use lists::Lists;
+pub(crate) use results::CachedResult;
+use results::Results;
+
+const RESULT_ROWS: &str = "query/";
+const LIST_ROWS: &str = "list/";
+
+pub(super) struct QueryCache {
+    results: Results,
+    lists: Lists,
+}
+
+/// Whether the cache can tell which records belong in the result.
+pub(super) fn is_evaluable(query: &RawQuery) -> bool {
+    query.page.offset == 0 && query.position.is_none() && !query.has_server_terms()
+}
+
+impl QueryCache {
+    pub(super) fn new(fresh_for: Duration) -> Self {
+        Self { results: Results::new(fresh_for), lists: Lists::default() }
+    }
+
+    pub(super) fn get(&self, asked: &RawQuery) -> Option<&CachedResult> {
+        self.results.get(asked)
+    }
+
+    /// Whether the query was asked after `since`, and answered less than `fresh_for` ago.
+    pub(super) fn is_fresh(&self, asked: &RawQuery, since: Tick, now: Duration) -> bool {
+        self.results.is_fresh(asked, since, now)
+    }
+
+    pub(super) fn note_result(&mut self, query: &RawQuery, result: &CachedResult, asked: Tick, now: Duration) {
+        self.results.insert(query, result, asked, now);
+    }
+
+    /// Takes in which records a list has. Gives the cached ones that it turns out to lack.
+    pub(super) fn note_list(&mut self, confirmed: &Graph, query: &RawQuery, answer: &ListAnswer<'_>) -> Vec<RecordId> {
+        let Some(list) = list_of(confirmed, query) else { return Vec::new() };
+        if answer.extent != Extent::Part {
+            self.results.outdate_first_pages(Some(&list.target));
+        }
+        self.lists.note_answer(confirmed, list, answer)
+    }
+
+    /// The server has given these records, or said that they are gone, in answer to a read of this time.
+    pub(super) fn note_seen(&mut self, confirmed: &Graph, asked: Tick, records: impl Iterator<Item = RecordId>) {
+        if !self.lists.is_empty() {
+            self.lists.review(confirmed, &Vec::from_iter(records), Some(asked));
+        }
+    }
+
+    /// Whether a whole list that was asked for later than this has come already.
+    pub(super) fn has_newer_list(&self, asked: Tick) -> bool {
+        self.lists.has_overtaken(asked)
+    }
+
+    /// These records were not cached until a read of this time brought them, so any newer list lacked them.
+    pub(super) fn note_latecomers(&mut self, confirmed: &Graph, asked: Tick, latecomers: &[Node]) {
+        self.lists.note_latecomers(confirmed, asked, latecomers);
+    }
+
+    pub(super) fn note_push(&mut self) {
+        self.results.outdate_first_pages(None);
+    }
+
+    /// The server has accepted a write of `record`, which has changed `written`.
+    pub(super) fn note_write(&mut self, confirmed: &Graph, record: Node, is_new: bool, written: &[Node]) {
+        self.results.outdate_first_pages(None);
+        if self.lists.is_empty() {
+            return;
+        }
+        let record = Vec::from_iter(confirmed.server_id(record));
+        match is_new {
+            // It may have the id of one that was deleted.
+            true => self.lists.withdraw(&record),
+            false => self.lists.review(confirmed, &record, Some(Tick::MAX)),
+        }
+        self.lists.review(
+            confirmed,
+            &Vec::from_iter(written.iter().filter_map(|node| confirmed.server_id(*node))),
+            None,
+        );
+    }
+
+    /// Takes back what an answer said of these records, as it has proved untrustworthy.
+    pub(super) fn withdraw(&mut self, query: &RawQuery, records: &[RecordId]) {
+        self.lists.withdraw(records);
+        self.results.remove(query);
+    }
+
+    /// Drops the results that will lack something once these records have been unloaded.
+    pub(super) fn note_unload(&mut self, view: &Graph, nodes: &[Node]) {
+        let unloaded = HashSet::<Node>::from_iter(nodes.iter().copied());
+        let loaded = Vec::from_iter(nodes.iter().copied().filter(|node| view.is_loaded(*node)));
+        self.results.retain(|query, result| {
+            let Ok(plan) = Plan::new(view, query) else { return false };
+            let members = HashSet::<Node>::from_iter(result.members.iter().filter_map(|id| view.resolve(id).ok()?));
+            let is_shown =
+                |node: &Node| members.contains(node) || (is_evaluable(query) && plan.rank(view, *node).is_some());
+            let mut holders = plan.included.iter().chain(&plan.consulted).flat_map(|path| path.roots(view, &loaded));
+            let loses_owner =
+                !matches!(query.target, Target::Records { .. }) && plan.bound().any(|node| unloaded.contains(&node));
+            !(loses_owner || loaded.iter().any(is_shown) || holders.any(|holder| is_shown(&holder)))
+        });
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.results.retain(|_, _| false);
+        self.lists.clear();
+    }
+
+    /// The exceptions, if they have changed since this was last called.
+    pub(super) fn take_exceptions(&mut self) -> Option<Exceptions> {
+        self.lists.take_exceptions()
+    }
+
+    pub(super) fn is_its_row(key: &str) -> bool {
+        key.starts_with(RESULT_ROWS) || key.starts_with(LIST_ROWS)
+    }
+
+    /// Says whether the row could be read.
+    pub(super) fn load(&mut self, key: &str, json: &str) -> bool {
+        match key.strip_prefix(RESULT_ROWS) {
+            Some(query) => self.results.load(query, json),
+            None => self.lists.load(&key[LIST_ROWS.len()..], json),
+        }
+    }
+
+    /// The models that some answered query fetched with `only`.
+    pub(super) fn sparse_models(&self) -> BTreeSet<Name> {
+        self.results.queries().flat_map(|query| query.fields).map(|(model, _)| model).collect()
+    }
+
+    /// From now on it notes which rows have changed.
+    pub(super) fn track_rows(&mut self) {
+        (self.results.unsaved.is_tracking, self.lists.unsaved.is_tracking) = (true, true);
+    }
+
+    pub(super) fn save(&mut self, batch: &mut Batch) {
+        self.results.save(RESULT_ROWS, batch);
+        self.lists.save(LIST_ROWS, batch);
+    }
+}
+
+/// The keys whose rows differ from storage. Nothing is noted for a store that has none.
+#[derive(Default)]
+struct UnsavedKeys {
+    is_tracking: bool,
+    keys: BTreeSet<String>,
+}
+
+impl UnsavedKeys {
+    fn note(&mut self, key: &str) {
+        self.keys.extend(self.is_tracking.then(|| key.to_owned()));
+    }
+
+    fn take(&mut self) -> BTreeSet<String> {
+        std::mem::take(&mut self.keys)
+    }
+}

@@ -1,0 +1,199 @@
+//! The last result of each query that the server has answered lately.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
+
+use super::{UnsavedKeys, is_evaluable};
+use crate::query::{RawQuery, Target};
+use crate::record::{RecordId, Value};
+use crate::storage::Batch;
+use crate::sync::Tick;
+
+/// How many results are kept, and as many pages again, so that a long walk pushes out only pages.
+const CAPACITY: usize = 200;
+
+/// What the server answered, less the records themselves.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(crate) struct CachedResult {
+    /// Counts up with each result that is kept, so that the oldest can be dropped.
+    pub(crate) order: u64,
+    pub(crate) members: Vec<RecordId>,
+    pub(crate) partial: bool,
+    pub(crate) links: Option<Value>,
+    pub(crate) meta: Option<Value>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) total: Option<u64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) next: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) omitted: Vec<RecordId>,
+}
+
+struct Entry {
+    result: CachedResult,
+    /// When it was asked and when answered, unless that was before the store opened.
+    times: Option<(Tick, Duration)>,
+}
+
+/// The entries that compete for room.
+#[derive(Clone, Copy, PartialEq)]
+enum Class {
+    Query,
+    Page,
+    /// A plain find, whose record is its whole result. It is kept only while it is fresh, and is not stored.
+    Find,
+}
+
+pub(super) struct Results {
+    fresh_for: Duration,
+    /// By each query's key.
+    entries: HashMap<String, Entry>,
+    /// The keys of each class by their entries' order.
+    ages: [BTreeSet<(u64, String)>; 3],
+    next_order: u64,
+    /// The target of each query with a limit that the cache could evaluate, and whose members are kept all the same.
+    first_pages: BTreeMap<String, Target>,
+    pub(super) unsaved: UnsavedKeys,
+}
+
+fn query_of(key: &str) -> Option<RawQuery> {
+    serde_json::from_str(key).ok()
+}
+
+impl Results {
+    pub(super) fn new(fresh_for: Duration) -> Self {
+        let (entries, ages, next_order, first_pages, unsaved) = Default::default();
+        Self { fresh_for, entries, ages, next_order, first_pages, unsaved }
+    }
+
+    pub(super) fn get(&self, asked: &RawQuery) -> Option<&CachedResult> {
+        Some(&self.entries.get(&asked.key()?)?.result)
+    }
+
+    pub(super) fn queries(&self) -> impl Iterator<Item = RawQuery> {
+        self.entries.keys().filter_map(|key| query_of(key))
+    }
+
+    pub(super) fn is_fresh(&self, asked: &RawQuery, since: Tick, now: Duration) -> bool {
+        let entry = || self.entries.get(&asked.key()?);
+        !self.fresh_for.is_zero() && entry().is_some_and(|entry| self.is_recent(entry, now) && entry.asked() > since)
+    }
+
+    /// Nothing stays fresh over a clock that was set back.
+    fn is_recent(&self, entry: &Entry, now: Duration) -> bool {
+        entry.times.and_then(|(_, answered)| now.checked_sub(answered)).is_some_and(|age| age < self.fresh_for)
+    }
+
+    pub(super) fn insert(&mut self, query: &RawQuery, result: &CachedResult, asked: Tick, now: Duration) {
+        let class = match query.target {
+            _ if query.position.is_some() => Class::Page,
+            Target::Record(_) if query.includes.is_empty() && is_evaluable(query) => Class::Find,
+            _ => Class::Query,
+        };
+        let key = (class != Class::Find || !self.fresh_for.is_zero()).then(|| query.key()).flatten();
+        let Some(key) = key.filter(|key| self.entries.get(key).is_none_or(|newer| newer.asked() <= asked)) else {
+            return;
+        };
+        // The cache may hold records that have left a page, and nothing says which.
+        let is_first_page = is_evaluable(query) && query.page.limit.is_some() && result.partial;
+        let result = match is_first_page || !is_evaluable(query) {
+            true => result.clone(),
+            false => CachedResult { partial: result.partial, ..CachedResult::default() },
+        };
+        // A newer `order` alone is not worth a commit.
+        let result = CachedResult { order: self.next_order, ..result };
+        if self.take(&key).is_none_or(|old| CachedResult { order: result.order, ..old.result } != result)
+            && class != Class::Find
+        {
+            self.unsaved.note(&key);
+        }
+        self.first_pages.extend(is_first_page.then(|| (key.clone(), query.target.clone())));
+        self.put(key, class, Entry { result, times: Some((asked, now)) });
+        while let Some((_, oldest)) = self.ages[class as usize].first().cloned() {
+            match class {
+                Class::Find if !self.is_recent(&self.entries[&oldest], now) => _ = self.take(&oldest),
+                Class::Query | Class::Page if self.ages[class as usize].len() > CAPACITY => self.discard(&oldest),
+                _ => break,
+            }
+        }
+    }
+
+    /// Has the cache evaluate the first pages of one target, or of all, as it has learned more than they show.
+    pub(super) fn outdate_first_pages(&mut self, target: Option<&Target>) {
+        let is_meant = |own: &Target| target.is_none_or(|target| target == own);
+        for key in Vec::from_iter(self.first_pages.iter().filter(|(_, own)| is_meant(own)).map(|(key, _)| key.clone()))
+        {
+            self.first_pages.remove(&key);
+            if let Some(entry) = self.entries.get_mut(&key) {
+                entry.result = CachedResult { order: entry.result.order, partial: true, ..CachedResult::default() };
+                self.unsaved.note(&key);
+            }
+        }
+    }
+
+    pub(super) fn remove(&mut self, query: &RawQuery) {
+        if let Some(key) = query.key() {
+            self.discard(&key);
+        }
+    }
+
+    /// Finds go in any case.
+    pub(super) fn retain(&mut self, mut keeps: impl FnMut(&RawQuery, &CachedResult) -> bool) {
+        for (_, key) in std::mem::take(&mut self.ages[Class::Find as usize]) {
+            self.entries.remove(&key);
+        }
+        let unwanted =
+            self.entries.iter().filter(|(key, entry)| !query_of(key).is_some_and(|query| keeps(&query, &entry.result)));
+        Vec::from_iter(unwanted.map(|(key, _)| key.clone())).iter().for_each(|key| self.discard(key));
+    }
+
+    fn put(&mut self, key: String, class: Class, entry: Entry) {
+        self.next_order = self.next_order.max(entry.result.order.saturating_add(1));
+        self.ages[class as usize].insert((entry.result.order, key.clone()));
+        self.entries.insert(key, entry);
+    }
+
+    fn take(&mut self, key: &str) -> Option<Entry> {
+        let (key, entry) = self.entries.remove_entry(key)?;
+        self.first_pages.remove(&key);
+        let age = (entry.result.order, key);
+        self.ages.iter_mut().for_each(|ages| _ = ages.remove(&age));
+        Some(entry)
+    }
+
+    fn discard(&mut self, key: &str) {
+        self.take(key);
+        self.unsaved.note(key);
+    }
+
+    pub(super) fn load(&mut self, key: &str, json: &str) -> bool {
+        let Some((query, result)) = query_of(key).zip(serde_json::from_str::<CachedResult>(json).ok()) else {
+            return false;
+        };
+        let class = if query.position.is_some() { Class::Page } else { Class::Query };
+        if is_evaluable(&query) && !result.members.is_empty() {
+            self.first_pages.insert(key.to_owned(), query.target);
+        }
+        self.put(key.to_owned(), class, Entry { result, times: None });
+        true
+    }
+
+    pub(super) fn save(&mut self, prefix: &str, batch: &mut Batch) {
+        for key in self.unsaved.take() {
+            match self.entries.get(&key) {
+                Some(entry) => batch.put_json(&format!("{prefix}{key}"), &entry.result),
+                None => batch.delete(&format!("{prefix}{key}")),
+            }
+        }
+    }
+}
+
+impl Entry {
+    fn asked(&self) -> Tick {
+        self.times.map_or(0, |(asked, _)| asked)
+    }
+}

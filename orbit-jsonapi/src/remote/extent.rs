@@ -1,0 +1,84 @@
+//! What an answer shows of how far its list goes: links, totals and flags, in its body or its headers.
+
+use std::collections::BTreeMap;
+
+use orbit_core::record::{Payload, Value};
+
+use crate::dialect::Paging;
+use crate::http::Response;
+use crate::json::lenient::{count, has_other_pages, link_named};
+
+const PAGE_LINKS: [&str; 4] = ["first", "prev", "next", "last"];
+const TOTAL_HEADERS: [&str; 3] = ["x-total-count", "x-total", "x-wp-total"];
+/// Members of meta, in lower case and without `_` or `-`, that can only be the length of the list.
+const LENGTHS: [&str; 5] = ["totalcount", "totalentries", "totalitems", "totalrecords", "totalresults"];
+/// Beside one of these, `total` and `count` are a length too, and not some sum.
+const PAGE_TERMS: [&str; 6] = ["limit", "offset", "page", "pagesize", "perpage", "skip"];
+
+/// Gives a list its total, and the links to other pages that the `Link` header has.
+pub(super) fn read_extent(paging: &Paging, response: &Response, list: &mut Payload) {
+    list.total = paging.total_of(list).or_else(|| total_in_headers(response));
+    let headers = response.headers.get_all("link").iter().filter_map(|header| header.to_str().ok());
+    let mut links = BTreeMap::from_iter(headers.flat_map(page_links).map(|(name, url)| (name.into(), url.into())));
+    if !links.is_empty() {
+        let in_body = members(list.links.as_ref());
+        links.extend(in_body.into_iter().filter(|(_, link)| !link.is_null()));
+        list.links = Value::encode(&links).ok();
+        list.partial |= list.links.as_ref().is_some_and(has_other_pages);
+    }
+}
+
+/// Whether records follow the first `seen` of the list, if the answer says.
+pub(super) fn more_follow(paging: &Paging, answer: &Payload, seen: usize) -> Option<bool> {
+    let has_link = |name: &str| link_named(answer.links.as_ref(), name).is_some();
+    if has_link("next") || paging.cursor_after(answer).is_some() {
+        return Some(true);
+    }
+    if answer.links.as_ref().is_some_and(|links| links.get("next").is_some()) {
+        return Some(false);
+    }
+    if let Some(total) = answer.total {
+        return Some(total > seen as u64);
+    }
+    // A server that links to other pages would link to the next one too.
+    if PAGE_LINKS.into_iter().any(has_link) {
+        return Some(false);
+    }
+    meta_tells_of_more(answer.meta.as_ref(), seen).then_some(true)
+}
+
+/// The dialect does not vouch for these members, so they can show that there is more, but never that there is not.
+fn meta_tells_of_more(meta: Option<&Value>, seen: usize) -> bool {
+    let plain = |(name, value): (String, Value)| (name.replace(['_', '-'], "").to_ascii_lowercase(), value);
+    let meta = BTreeMap::from_iter(members(meta).into_iter().map(plain));
+    let is_paged = PAGE_TERMS.iter().any(|term| meta.contains_key(*term));
+    let is_length = |name: &str| LENGTHS.contains(&name) || (is_paged && matches!(name, "total" | "count"));
+    meta.iter().any(|(name, value)| match name.as_str() {
+        "hasmore" => value.as_bool() == Some(true),
+        name => is_length(name) && count(value).is_some_and(|length| length > seen as u64),
+    })
+}
+
+fn members(object: Option<&Value>) -> BTreeMap<String, Value> {
+    object.and_then(|object| object.decode().ok()).unwrap_or_default()
+}
+
+fn total_in_headers(response: &Response) -> Option<u64> {
+    // As in `items 0-24/319`.
+    let range = response.header("content-range").filter(|range| !range.starts_with("bytes"));
+    let named = TOTAL_HEADERS.into_iter().filter_map(|name| response.header(name));
+    named.chain(range.and_then(|range| Some(range.rsplit_once('/')?.1))).find_map(|total| total.trim().parse().ok())
+}
+
+/// The relation and the URL of each link to a page in a header such as `</a?page=2>; rel="next last", <…`.
+fn page_links(header: &str) -> impl Iterator<Item = (&'static str, &str)> {
+    header.split('<').filter_map(|link| link.split_once('>')).flat_map(|(url, parameters)| {
+        let pairs = parameters.split([';', ',']).filter_map(|parameter| parameter.split_once('='));
+        let relations = pairs.filter(|(name, _)| name.trim().eq_ignore_ascii_case("rel")).take(1);
+        let words = relations.flat_map(|(_, words)| words.split([' ', '"', '\'']));
+        words.filter_map(move |word| {
+            let word = if word.eq_ignore_ascii_case("previous") { "prev" } else { word };
+            Some((PAGE_LINKS.into_iter().find(|name| name.eq_ignore_ascii_case(word))?, url))
+        })
+    })
+}

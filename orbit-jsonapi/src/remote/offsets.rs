@@ -1,0 +1,66 @@
+//! Making sure that a page which does not start the list starts where it was asked to.
+
+use orbit_core::query::{PageRange, RawQuery};
+use orbit_core::record::Payload;
+use orbit_core::{Error, Result};
+
+use super::Remote;
+use super::extent::more_follow;
+use crate::dialect::Unit;
+use crate::http::Request;
+use crate::json::lenient::link_named;
+
+impl Remote<'_> {
+    /// If the answer does not show it, the first page is read to compare, once for each kind of list.
+    pub(super) async fn check_offset(&self, asked: &RawQuery, request: &Request, page: &Payload) -> Result<()> {
+        let (paging, PageRange { offset, limit, .. }) = (&self.dialect.paging, asked.page);
+        let listed = page.primary.len();
+        let says_it_is_first =
+            page.links.as_ref().and_then(|links| links.get("prev")).is_some_and(|prev| prev.is_null());
+        if limit.is_some_and(|limit| listed > limit) || (says_it_is_first && listed > 0) {
+            return Err(ignored_page(request));
+        }
+        // A number names another stretch of the list for each size of page.
+        let size = limit.filter(|_| paging.unit() == Some(Unit::Pages)).unwrap_or(0);
+        let (end, is_short) = (offset.saturating_add(listed), listed + page.omitted.len() < size);
+        if is_short && more_follow(paging, page, end) == Some(true) {
+            return Err(ignored_size(request, size, listed));
+        }
+        let is_the_tail = page.total == Some(end as u64);
+        let has_page_before = link_named(page.links.as_ref(), "prev").is_some();
+        let is_usual_url = asked.options.get_for(&self.http.name, "url").is_none();
+        let is_known_to_obey = is_usual_url && self.learned.honours_pages(&asked.target, size);
+        if listed == 0 || (is_the_tail && Some(listed) != limit) || (has_page_before && !is_short) || is_known_to_obey {
+            return Ok(());
+        }
+
+        let first = self.first_page(asked).await?;
+        if first.primary == page.primary {
+            return Err(ignored_page(request));
+        }
+        if size > 0 && first.primary.len() != size && first.omitted.is_empty() {
+            return Err(ignored_size(request, size, first.primary.len()));
+        }
+        if is_usual_url {
+            self.learned.note_honoured_page(&asked.target, size);
+        }
+        Ok(())
+    }
+
+    async fn first_page(&self, asked: &RawQuery) -> Result<Payload> {
+        let first = asked.clone().offset(0);
+        let request = self.read_request(&first)?;
+        self.read_document(&first, &request, &self.get(&request).await?)
+    }
+}
+
+fn ignored_page(request: &Request) -> Error {
+    request.unreadable("the server ignored the page; set the dialect's `paging` to what it reads")
+}
+
+fn ignored_size(request: &Request, size: usize, given: usize) -> Error {
+    request.unreadable(format_args!(
+        "the server ignored the page size of {size} and gave {given} records, so this page starts elsewhere; \
+         set the dialect's `paging` to what it reads, with its `max_size`"
+    ))
+}

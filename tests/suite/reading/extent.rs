@@ -1,0 +1,302 @@
+//! A part of a list never passes for the whole.
+
+use orbit_core::Result;
+use orbit_core::prelude::*;
+use orbit_core::record::Coverage;
+use orbit_examples::models::{Moon, Planet};
+use orbit_jsonapi::rest::RestDialect;
+use orbit_jsonapi::{Dialect, Filters, Operator, Paging};
+use orbit_tests::stub::Reply;
+use serde_json::{Value as Json, json};
+
+use super::{assert_fails, numbers, over_http, over_rest, planets, resources, scripted, serving, targets};
+
+#[derive(Model, Debug)]
+struct Project {
+    id: Id<Project>,
+    #[has_many(inverse = project)]
+    issues: HasMany<Issue>,
+}
+
+#[derive(Model, Debug)]
+struct Issue {
+    id: Id<Issue>,
+    #[has_one(inverse = issues)]
+    project: HasOne<Project>,
+}
+
+/// The numbers on a page, counting from 1.
+fn page(count: usize, offset: usize, size: usize) -> Vec<usize> {
+    (1..=count).skip(offset).take(size).collect()
+}
+
+fn issues(ids: Vec<usize>) -> Json {
+    ids.into_iter().map(|id| json!({"id": id})).collect()
+}
+
+#[tokio::test]
+async fn a_link_header_is_followed_with_no_setting() -> Result<()> {
+    for form in [
+        r#"<URL>; rel="next""#,
+        r#"</issues?page=3>; rel="last", <URL>; title="a, b; c"; REL=next"#,
+        r#"<https://example.test/wp-json/>; rel="https://api.w.org/",<URL>;rel="next last""#,
+    ] {
+        let stub = serving(move |_, given| {
+            let number = given.number("page").unwrap_or(1);
+            let link = form.replace("URL", &format!("/issues?page={}", number + 1));
+            Reply::with_headers(200, (number < 3).then_some(("link", &*link)), issues(page(7, number * 3 - 3, 3)))
+        })
+        .await;
+        let store = over_rest::<Issue>(&stub, RestDialect::bare()).open().await?;
+        let (first, all) = (store.query(Issue::all()).await?, store.query_all(Issue::all()).await?);
+        assert_eq!((first.len(), first.is_partial(), all.len(), all.is_partial()), (3, true, 7, false), "{form}");
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_total_is_read_from_the_usual_headers() -> Result<()> {
+    for header in [("x-total-count", "7"), ("x-total", "7"), ("x-wp-total", "7"), ("content-range", "issues 0-2/7")] {
+        let stub = serving(move |_, given| {
+            Reply::with_headers(200, [header], issues(page(7, given.number("skip").unwrap_or(0), 3)))
+        })
+        .await;
+        let unpaged = over_rest::<Issue>(&stub, RestDialect::bare()).open().await?;
+        let first = unpaged.query(Issue::all()).await?;
+        assert_eq!((first.len(), first.total(), first.is_partial()), (3, Some(7), true));
+        assert_fails(unpaged.query_all(Issue::all()).await, ErrorKind::Unsupported, "no way to ask for the rest");
+        let paged = over_rest::<Issue>(&stub, RestDialect::bare().paging(Paging::offset("skip", "take")));
+        assert_eq!(paged.open().await?.query_all(Issue::all()).await?.len(), 7);
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn the_members_beside_a_root_key_are_the_meta() -> Result<()> {
+    let stub = serving(|_, given| {
+        let listed = issues(page(5, given.number("offset").unwrap_or(0), 2));
+        Reply::new(200, json!({"issues": listed, "total_count": 5, "meta": {"took": 1}, "users": [{"id": 1}]}))
+    })
+    .await;
+    let paging = Paging::offset("offset", "limit");
+    let store = over_rest::<Issue>(&stub, RestDialect::ember().paging(paging.clone().total("meta.total_count")));
+    let all = store.open().await?.query_all(Issue::all()).await?;
+    assert_eq!((all.len(), all.total()), (5, Some(5)));
+    assert_eq!(all.meta().unwrap().decode::<Json>().unwrap(), json!({"total_count": 5, "took": 1}));
+
+    // A member that can only be a length shows that there is more, though it is not taken for the total.
+    let untold = over_rest::<Issue>(&stub, RestDialect::ember().paging(paging)).open().await?;
+    let first = untold.query(Issue::all()).await?;
+    assert_eq!((first.is_partial(), first.total(), untold.query_all(Issue::all()).await?.len()), (true, None, 5));
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_presets_default_page_is_a_part_and_unlinks_nothing() -> Result<()> {
+    for (dialect, types, size) in
+        [(Dialect::graphiti(), ["planets", "moons"], 20), (Dialect::elide(), ["planet", "moon"], 500)]
+    {
+        let moons = json!({"moons": {"data": resources(types[1], 1..=size + 10)}});
+        let planet =
+            json!({"data": {"type": types[0], "id": "1", "attributes": {"name": "x"}, "relationships": moons}});
+        let (_stub, store) = scripted(dialect, [planet, json!({"data": resources(types[1], 1..=size)})]).await;
+        let id = store.find(Planet::by_id("1")).await?.id;
+        assert!(store.query(id.related(Planet::MOONS)).await?.is_partial());
+        assert!(store.query(Moon::all()).await?.is_partial());
+        assert_eq!(store.cache().find(&id)?.moons.ids().len(), size + 10);
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_full_page_is_whole_if_it_meets_its_total() -> Result<()> {
+    let list = json!({"data": planets(1..=20), "meta": {"stats": {"total": {"count": 20}}}});
+    let (_stub, store) = scripted(Dialect::graphiti(), [list]).await;
+    assert!(!store.query(Planet::all()).await?.is_partial());
+    let (_stub, store) = scripted(Dialect::standard(), [json!({"data": planets(1..=3)})]).await;
+    assert!(store.query(Planet::all().limit(3)).await?.is_partial());
+    assert!(!store.query(Planet::all().limit(4)).await?.is_partial());
+    Ok(())
+}
+
+#[tokio::test]
+async fn an_included_to_many_that_may_have_been_cut_is_known_in_part() -> Result<()> {
+    let stub = serving(|path, given| {
+        let listed = resources("moons", page(25, given.number("page[number]").map_or(0, |number| number * 10 - 10), 10));
+        let planet = json!({"type": "planets", "id": "1", "attributes": {"name": "x"}, "relationships": {"moons": {"data": listed}}});
+        Reply::new(200, if path == "/planets/1" { json!({"data": planet, "included": listed}) } else { json!({"data": listed}) })
+    })
+    .await;
+    let store = over_http(stub.url(), Dialect::dotnet()).open().await?;
+    let with_moons = Planet::by_id("1").include(Planet::MOONS);
+    let moons = store.reference(store.find(&with_moons).await?.id.related(Planet::MOONS))?;
+    assert_eq!((moons.coverage(), moons.ids().len()), (Coverage::Partial, 10));
+    assert_eq!(moons.load().await?.len(), 25);
+    assert_eq!(store.find(&with_moons).await?.moons.ids().len(), 25);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_filter_or_a_count_never_changes_a_relationship() -> Result<()> {
+    let near = || Moon::all().include(Moon::PLANET);
+    for (dialect, types, query, meta) in [
+        (Dialect::elide(), ["planet", "moon"], near().filter(Moon::NAME.eq("No. 1")), json!({})),
+        (Dialect::standard(), ["planets", "moons"], near().param("filter[planet.moons]", "near"), json!({})),
+        (Dialect::standard(), ["planets", "moons"], near(), json!({"count": 3})),
+    ] {
+        let planet = |moons: usize| {
+            let moons = json!({"moons": {"data": resources(types[1], 1..=moons), "meta": meta}});
+            json!({"type": types[0], "id": "1", "attributes": {"name": "x"}, "relationships": moons})
+        };
+        let narrowed = json!({"data": resources(types[1], [1]), "included": [planet(1)]});
+        let (_stub, store) = scripted(dialect, [json!({"data": planet(3)}), narrowed]).await;
+        let id = store.find(Planet::by_id("1")).await?.id;
+        store.query(&query).await?;
+        assert_eq!(numbers(store.cache().find(&id)?.moons.ids()), [1, 2, 3], "{query:?}");
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_rest_include_reads_every_page_and_its_owner_once() -> Result<()> {
+    let stub = serving(|path, given| match path {
+        "/projects/1" => Reply::new(200, json!({"project": {"id": 1}})),
+        _ => Reply::new(
+            200,
+            json!({"issues": issues(page(65, given.number("offset").unwrap_or(0), 25)), "total_count": 65}),
+        ),
+    })
+    .await;
+    let dialect = RestDialect::ember()
+        .filters(Filters::none().with(Operator::Equal, "{field}").related_id("_id"))
+        .paging(Paging::offset("offset", "limit").total("meta.total_count"));
+    let store = over_rest::<Project>(&stub, dialect).open().await?;
+    let project = store.find(Project::by_id("1").include(Project::ISSUES)).await?;
+    let reference = store.reference(project.id.related(Project::ISSUES))?;
+    assert_eq!((reference.value()?.len(), reference.coverage()), (65, Coverage::Whole));
+    let pages = ["", "&offset=25", "&offset=50"].map(|offset| format!("/issues?project_id=1{offset}"));
+    assert_eq!(targets(&stub), [&["/projects/1".to_owned()][..], &pages].concat());
+
+    assert_eq!(store.query_all(project.id.related(Project::ISSUES)).await?.len(), 65);
+    assert_eq!(stub.requests().len(), 8);
+    Ok(())
+}
+
+#[tokio::test]
+async fn an_ignored_page_size_or_offset_is_an_error() -> Result<()> {
+    let numbered = || Paging::number("page", "size").total("meta.total");
+    for (count, has_total) in [(60, true), (60, false), (15, true), (15, false)] {
+        let stub = serving(move |_, given| {
+            let listed = planets(page(count, given.number("page").map_or(0, |number| number * 10 - 10), 10));
+            Reply::new(200, json!({"data": listed, "meta": {"total": has_total.then_some(count)}}))
+        })
+        .await;
+        let store = over_http(stub.url(), Dialect::standard().paging(numbered())).open().await?;
+        let second = Planet::all().offset(25).limit(25);
+        assert_fails(store.query(&second).await, ErrorKind::Malformed, "ignored the page size of 25");
+        assert_fails(store.query_all(&second).await, ErrorKind::Malformed, "ignored the page size of 25");
+        assert_eq!(store.query_all(Planet::all().limit(25)).await?.len(), count);
+    }
+    let stub =
+        serving(|_, given| Reply::new(200, json!({"data": planets(page(60, 0, given.number("size").unwrap()))}))).await;
+    for paging in [numbered(), Paging::offset("skip", "size")] {
+        let store = over_http(stub.url(), Dialect::standard().paging(paging)).open().await?;
+        assert_fails(store.query(Planet::all().offset(25).limit(25)).await, ErrorKind::Malformed, "ignored the page;");
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_server_that_keeps_to_offsets_is_checked_once() -> Result<()> {
+    let stub = serving(|_, given| {
+        Reply::new(200, json!({"data": planets(page(60, given.number("page[offset]").unwrap_or(0), 2))}))
+    })
+    .await;
+    let store = over_http(stub.url(), Dialect::standard()).open().await?;
+    for offset in [2, 4, 6] {
+        assert_eq!(numbers(store.query(Planet::all().offset(offset).limit(2)).await?.ids()), [offset + 1, offset + 2]);
+    }
+    assert_eq!(stub.requests().len(), 4);
+    Ok(())
+}
+
+/// A server with 5 planets that pass the parameter `q=C++`, among 9, whose links to a page are made by `link`.
+async fn walk_with_links(link: fn(usize) -> String, paging: Paging) -> Result<Vec<usize>> {
+    let stub = serving(move |_, given| {
+        let token = given.text("token").map(|token| token[1..].parse().unwrap());
+        let number = token.or(given.number("p")).unwrap_or(1);
+        let count = match given.text("q") {
+            Some("C++") if token.is_none() => 5,
+            Some(_) => 0,
+            None => token.map_or(9, |_| 5),
+        };
+        let next = (number * 2 < count).then(|| link(number + 1));
+        Reply::new(200, json!({"data": planets(page(count, number * 2 - 2, 2)), "links": {"next": next}}))
+    })
+    .await;
+    let store = over_http(stub.url(), Dialect::standard().paging(paging)).open().await?;
+    Ok(numbers(store.query_all(Planet::all().param("q", "C++")).await?.ids()))
+}
+
+#[tokio::test]
+async fn a_next_link_that_drops_or_garbles_the_query_is_not_taken_at_its_word() -> Result<()> {
+    let links: [fn(usize) -> String; 4] = [
+        |page| format!("?q=C%2B%2B&p={page}"),
+        |page| format!("?q=C++&p={page}"),
+        |page| format!("?p={page}"),
+        |page| format!("?token=t{page}"),
+    ];
+    for link in links {
+        for paging in [Paging::none(), Paging::number("p", "n")] {
+            assert_eq!(walk_with_links(link, paging).await?, [1, 2, 3, 4, 5], "{}", link(2));
+        }
+    }
+    let cut_short = |page| format!("?q=C#&p={page}");
+    assert_eq!(walk_with_links(cut_short, Paging::number("p", "n")).await?, [1, 2, 3, 4, 5]);
+    assert_fails(walk_with_links(cut_short, Paging::none()).await, ErrorKind::Malformed, "has lost the query");
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_link_may_move_on_a_parameter_that_the_app_gave() -> Result<()> {
+    let first = json!({"data": planets([1]), "links": {"next": "?after=1&q=x"}});
+    let (stub, store) = scripted(Dialect::standard(), [first, json!({"data": planets([2])})]).await;
+    assert_eq!(store.query_all(Planet::all().param("after", "0").param("q", "x")).await?.len(), 2);
+    assert_eq!(targets(&stub)[1], "/planets?after=1&q=x");
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_walk_that_a_deletion_has_shifted_is_partial_and_hides_nothing() -> Result<()> {
+    let list = |ids: &[usize], total: usize| json!({"data": planets(ids.to_vec()), "meta": {"total": total}});
+    let third = json!({"data": planets([3])[0]});
+    let answers = [third.clone(), list(&[1, 2], 5), list(&[4, 5], 4), third];
+    let (_stub, store) = scripted(Dialect::standard().paging(Paging::default().total("meta.total")), answers).await;
+    store.find(Planet::by_id("3")).await?;
+    assert!(store.query_all(Planet::all().limit(2)).await?.is_partial());
+    assert_eq!(store.cache().count(Planet::all())?, 5);
+    Ok(())
+}
+
+#[tokio::test]
+async fn missing_records_are_asked_for_together() -> Result<()> {
+    let listed = |ids, habitable| {
+        let mut listed = planets(ids);
+        listed
+            .as_array_mut()
+            .unwrap()
+            .iter_mut()
+            .for_each(|planet| planet["attributes"]["habitable"] = json!(habitable));
+        json!({"data": listed})
+    };
+    let (stub, store) =
+        scripted(Dialect::standard(), [listed(1..=40, true), listed(1..=1, true), listed(2..=40, false)]).await;
+    let habitable = Planet::all().filter(Planet::HABITABLE.eq(true));
+    store.query(&habitable).await?;
+    store.query(&habitable).await?;
+    assert_eq!(
+        (stub.requests().len(), store.cache().count(Planet::all().filter(Planet::HABITABLE.eq(false)))?),
+        (3, 39)
+    );
+    Ok(())
+}
