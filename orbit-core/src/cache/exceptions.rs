@@ -18,10 +18,9 @@ use crate::record::RecordId;
 pub(crate) enum Exception {
     /// It is in the list, though the filters had this outcome.
     Listed(Option<bool>),
-    /// It is not in the list, though it exists and passes the filters. So the server has rules of its own for
-    /// this list, and that says nothing of others.
+    /// It passes the filters and is not in the list, and the server has been asked about it.
     Unlisted,
-    /// It passes the filters, is not in the list, and has not been seen since. So it is in no narrower list either.
+    /// As `Unlisted`, but what became of it is yet to be found out.
     Missing,
     /// As `Missing`, with this outcome, but it stays in the list for the sake of its unsent edits.
     Spared(Option<bool>),
@@ -52,13 +51,6 @@ pub(crate) struct ListExceptions {
 #[derive(Clone, Default)]
 pub(crate) struct Exceptions(Option<Arc<[Arc<ListExceptions>]>>);
 
-/// Those that bear on one query.
-#[derive(Clone, Default)]
-pub(crate) struct Bearing {
-    own: Option<Arc<ListExceptions>>,
-    wider: Vec<Arc<ListExceptions>>,
-}
-
 /// The list that a query shows some of: its target and its filters, by the server's ids and without closures.
 /// `None` if it is no list, or only the server knows what it means.
 pub(crate) fn list_of(graph: &Graph, query: &RawQuery) -> Option<RawQuery> {
@@ -83,11 +75,12 @@ pub(crate) fn list_of(graph: &Graph, query: &RawQuery) -> Option<RawQuery> {
 
 /// Whether two results of [`list_of`] are one list, whatever the order of their filters.
 pub(crate) fn is_same_list(a: &RawQuery, b: &RawQuery) -> bool {
-    a.target == b.target && has_filters_of(a, b) && has_filters_of(b, a)
+    is_within(a, b) && is_within(b, a)
 }
 
-fn has_filters_of(list: &RawQuery, other: &RawQuery) -> bool {
-    other.filters.iter().all(|filter| list.filters.contains(filter))
+/// Whether one list is the other, or the other with more filters.
+pub(crate) fn is_within(list: &RawQuery, wider: &RawQuery) -> bool {
+    list.target == wider.target && wider.filters.iter().all(|filter| list.filters.contains(filter))
 }
 
 impl Exceptions {
@@ -104,58 +97,21 @@ impl Exceptions {
         self.0.iter().flat_map(|lists| lists.iter()).any(|list| list.records.get(id) == Some(&Exception::Missing))
     }
 
+    /// Those of the list that a query shows.
     #[inline]
-    pub(crate) fn bearing_on(&self, graph: &Graph, query: &RawQuery) -> Bearing {
-        let mut bearing = Bearing::default();
-        let Some((lists, list)) = self.0.as_ref().and_then(|lists| Some((lists, list_of(graph, query)?))) else {
-            return bearing;
-        };
-        for other in lists.iter() {
-            let covers_target = match (&other.list.target, &list.target) {
-                (Target::Records { models, ids: None }, Target::Records { models: own, .. }) => {
-                    own.iter().any(|model| models.contains(model))
-                }
-                (Target::Records { ids: None, .. }, Target::RelatedRecords { .. }) => true,
-                (wider, own) => wider == own,
-            };
-            if is_same_list(&other.list, &list) {
-                bearing.own = Some(other.clone());
-            } else if covers_target && has_filters_of(&list, &other.list) {
-                bearing.wider.push(other.clone());
-            }
-        }
-        bearing
+    pub(crate) fn of(&self, graph: &Graph, query: &RawQuery) -> Option<Arc<ListExceptions>> {
+        let (lists, list) = (self.0.as_ref()?, list_of(graph, query)?);
+        lists.iter().find(|other| is_same_list(&other.list, &list)).cloned()
     }
 }
 
-impl Bearing {
-    pub(crate) fn is_empty(&self) -> bool {
-        self.own.is_none() && self.wider.is_empty()
+impl ListExceptions {
+    pub(crate) fn get(&self, graph: &Graph, node: Node) -> Option<Exception> {
+        self.records.get(&graph.server_id(node)?).copied()
     }
 
     /// Whether a record is in the list, given the `outcome` of its filters.
     pub(crate) fn overrule(&self, graph: &Graph, node: Node, outcome: Option<bool>) -> Option<bool> {
-        let Some(id) = graph.server_id(node) else { return outcome };
-        match self.own(&id).filter(|exception| exception.holds_with(outcome)) {
-            Some(Exception::Spared(_)) => Some(true),
-            _ if self.is_missing_from_wider(&id) => Some(false),
-            Some(exception) => Some(exception.is_in_list()),
-            None => outcome,
-        }
-    }
-
-    pub(crate) fn own(&self, id: &RecordId) -> Option<Exception> {
-        self.own.as_ref()?.records.get(id).copied()
-    }
-
-    pub(crate) fn is_missing_from_wider(&self, id: &RecordId) -> bool {
-        self.wider.iter().any(|list| list.records.get(id) == Some(&Exception::Missing))
-    }
-}
-
-impl PartialEq for Bearing {
-    fn eq(&self, other: &Self) -> bool {
-        let addresses = |bearing: &Self| Vec::from_iter(bearing.own.iter().chain(&bearing.wider).map(Arc::as_ptr));
-        self.own.is_some() == other.own.is_some() && addresses(self) == addresses(other)
+        self.get(graph, node).filter(|exception| exception.holds_with(outcome)).map(Exception::is_in_list).or(outcome)
     }
 }

@@ -18,6 +18,7 @@ use graph::{Graph, Node};
 pub use history::{History, HistoryEntry};
 pub use live::{Diff, Live, Moved, Placed, Subscription};
 pub(crate) use live::{Wakeups, Watchers};
+pub(crate) use notes::Sparse;
 pub use read::{Incomplete, Item, Origin, Queryable, Records, Related, Row, Snapshot};
 pub(crate) use read::{Listing, Plan, Strictness};
 pub use write::{Change, Changes, Intake};

@@ -7,6 +7,15 @@ use super::write::Step;
 use crate::record::{Notes, RecordId, Value};
 use crate::schema::Note;
 
+/// Why a record that has never been asked for whole may lack fields.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Sparse {
+    /// All that is known of it comes from `only` or from an edit.
+    Unasked,
+    /// It came inside another record, as a summary may.
+    Embedded,
+}
+
 impl Graph {
     #[inline]
     pub(crate) fn note_cell(&self, node: Node, end: Option<End>, note: Note) -> Cell {
@@ -18,10 +27,9 @@ impl Graph {
         self.note_cell(node, None, Note::Sparse)
     }
 
-    /// Whether all that is known of a record comes from `only` or from an edit, so that it is bound to lack fields.
     #[inline]
-    pub(crate) fn is_sparse(&self, node: Node) -> bool {
-        self.cell(self.sparse_cell(node)).is_some()
+    pub(crate) fn sparse(&self, node: Node) -> Option<Sparse> {
+        self.cell(self.sparse_cell(node)).map(|note| if note.is_null() { Sparse::Unasked } else { Sparse::Embedded })
     }
 
     /// The notes of one relationship, or of the record itself.

@@ -136,10 +136,11 @@ impl<'a> Follower<'a> {
             }
             walk.advance(&page)?;
             whole.partial |= whole.total.zip(page.total).is_some_and(|(before, now)| before != now);
-            whole.total = page.total;
+            whole.total = page.total.or(whole.total);
             whole.primary.append(&mut page.primary);
             take_along(&mut whole, page);
         }
+        whole.partial |= whole.total.is_some_and(|total| total > (whole.primary.len() + whole.omitted.len()) as u64);
         Ok(whole)
     }
 

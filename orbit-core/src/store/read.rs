@@ -161,7 +161,7 @@ impl Store {
             return Ok(members?.sifted(query)?.read(query));
         }
         let mut listing = self.evaluate(query)?;
-        listing.partial |= self.shared().read(|state| state.machine.was_answered_in_part(asked));
+        listing.partial |= self.shared().read(|state| state.machine.may_lack_members(asked));
         Ok(listing)
     }
 

@@ -178,13 +178,26 @@ impl Machine {
         Ok(())
     }
 
-    fn forget(&mut self, nodes: &[Node], handles: Handles) {
-        if nodes.is_empty() {
-            return;
+    /// Unloads records of its own accord, so it spares those that can still be undone.
+    pub(super) fn unload_unasked(&mut self, mut nodes: Vec<Node>) {
+        let undoable = BTreeSet::from_iter(self.history.iter().flat_map(Done::nodes));
+        nodes.retain(|node| !undoable.contains(node));
+        if !nodes.is_empty() {
+            self.begin_episode(ChangeOrigin::Server);
+            self.drop_records(&nodes, Handles::Stay);
         }
-        self.begin_episode(ChangeOrigin::Local);
+    }
+
+    fn forget(&mut self, nodes: &[Node], handles: Handles) {
+        if !nodes.is_empty() {
+            self.begin_episode(ChangeOrigin::Local);
+            self.history.clear();
+            self.drop_records(nodes, handles);
+        }
+    }
+
+    fn drop_records(&mut self, nodes: &[Node], handles: Handles) {
         self.set_nature(Nature::Unload);
-        self.history.clear();
         self.has_forgotten = true;
         self.ledger.refresh();
         self.queries.note_unload(&self.ledger.view, nodes);
@@ -193,6 +206,7 @@ impl Machine {
         let (before, mut in_use) = (self.ledger.confirmed.directory.clone(), self.freshness.noted_records());
         // With no outbox, an edit whose commit fails is taken back by its inverse.
         in_use.extend(self.uncommitted.iter().filter(|_| !self.queues).flat_map(Done::nodes));
+        in_use.extend(self.history.iter().flat_map(Done::nodes));
         let pinned = |node| in_use.contains(&node) || self.outbox.involves(node);
         self.ledger.edit(|editor| editor.unload(nodes, handles, pinned));
         nodes.iter().for_each(|node| _ = self.ledger.versions.remove(node));

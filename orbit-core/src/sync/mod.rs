@@ -44,7 +44,7 @@ pub(crate) use placeholders::Files;
 use placeholders::Verdict;
 pub(crate) use queries::CachedResult;
 use queries::QueryCache;
-pub(crate) use reading::{Answer, Members, Response, Route, Turns, is_unnarrowed};
+pub(crate) use reading::{Answer, Findings, Members, Response, Route, Turns, is_unnarrowed};
 use record_state::Stirred;
 pub(crate) use record_state::names_of;
 pub use record_state::{Dirty, RecordState};

@@ -23,7 +23,7 @@ pub struct Paging {
     pub(crate) first_number: usize,
     pub(crate) max_size: Option<usize>,
     pub(crate) default_size: Option<usize>,
-    server_size: Option<usize>,
+    pub(crate) server_size: Option<usize>,
     cuts_included: bool,
     total: Option<String>,
     pub(crate) total_param: Option<(String, String)>,

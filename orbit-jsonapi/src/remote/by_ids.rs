@@ -73,7 +73,7 @@ impl Remote<'_> {
                 has_strangers |= !wanted.contains(id);
             }
             let next = next.filter(|_| !missing.is_empty());
-            let is_full = !missing.is_empty() && query.page.limit == Some(page.primary.len());
+            let is_full = !missing.is_empty() && (page.partial || query.page.limit == Some(page.primary.len()));
             if has_strangers && (next.is_some() || is_full) {
                 let message = "the server answered a request for some ids with others; it seems not to filter by id";
                 return Err(Error::new(ErrorKind::Unsupported, message));

@@ -11,15 +11,21 @@ use crate::json::lenient::{count, has_other_pages, link_named};
 const PAGE_LINKS: [&str; 4] = ["first", "prev", "next", "last"];
 const TOTAL_HEADERS: [&str; 3] = ["x-total-count", "x-total", "x-wp-total"];
 /// Members of meta, in lower case and without `_` or `-`, that can only be the length of the list.
-const LENGTHS: [&str; 5] = ["totalcount", "totalentries", "totalitems", "totalrecords", "totalresults"];
-/// Beside one of these, `total` and `count` are a length too, and not some sum.
-const PAGE_TERMS: [&str; 6] = ["limit", "offset", "page", "pagesize", "perpage", "skip"];
+const LENGTHS: [&str; 7] =
+    ["recordcount", "totalcount", "totalelements", "totalentries", "totalitems", "totalrecords", "totalresults"];
+/// Those that are set only while there is another page.
+const SEQUELS: [&str; 8] =
+    ["hasmore", "hasnext", "hasnextpage", "next", "nextcursor", "nextpage", "nextpagetoken", "nextpageurl"];
+/// Beside or under one of these, `total` and `count` are a length too, and not some sum.
+const PAGE_TERMS: [&str; 10] =
+    ["currentpage", "limit", "links", "offset", "page", "pagesize", "pagination", "paging", "perpage", "skip"];
 
 /// Gives a list its total, and the links to other pages that the `Link` header has.
 pub(super) fn read_extent(paging: &Paging, response: &Response, list: &mut Payload) {
     list.total = paging.total_of(list).or_else(|| total_in_headers(response));
-    let headers = response.headers.get_all("link").iter().filter_map(|header| header.to_str().ok());
-    let mut links = BTreeMap::from_iter(headers.flat_map(page_links).map(|(name, url)| (name.into(), url.into())));
+    let headers = response.headers.get_all("link").iter().map(|header| String::from_utf8_lossy(header.as_bytes()));
+    let header = Vec::from_iter(headers).join(",");
+    let mut links = BTreeMap::from_iter(page_links(&header).map(|(name, url)| (name.into(), url.into())));
     if !links.is_empty() {
         let in_body = members(list.links.as_ref());
         links.extend(in_body.into_iter().filter(|(_, link)| !link.is_null()));
@@ -41,21 +47,25 @@ pub(super) fn more_follow(paging: &Paging, answer: &Payload, seen: usize) -> Opt
         return Some(total > seen as u64);
     }
     // A server that links to other pages would link to the next one too.
-    if PAGE_LINKS.into_iter().any(has_link) {
+    let [first, last] = ["first", "last"].map(|name| link_named(answer.links.as_ref(), name));
+    if has_link("prev") || (first.is_some() && (last.is_none() || last == first)) {
         return Some(false);
     }
-    meta_tells_of_more(answer.meta.as_ref(), seen).then_some(true)
+    tells_of_more(answer.meta.as_ref(), seen, seen == answer.primary.len(), false).then_some(true)
 }
 
 /// The dialect does not vouch for these members, so they can show that there is more, but never that there is not.
-fn meta_tells_of_more(meta: Option<&Value>, seen: usize) -> bool {
+fn tells_of_more(meta: Option<&Value>, seen: usize, is_first_page: bool, is_nested: bool) -> bool {
     let plain = |(name, value): (String, Value)| (name.replace(['_', '-'], "").to_ascii_lowercase(), value);
     let meta = BTreeMap::from_iter(members(meta).into_iter().map(plain));
-    let is_paged = PAGE_TERMS.iter().any(|term| meta.contains_key(*term));
-    let is_length = |name: &str| LENGTHS.contains(&name) || (is_paged && matches!(name, "total" | "count"));
+    let is_paged = is_nested || PAGE_TERMS.iter().any(|term| meta.contains_key(*term));
+    let exceeds = |value: &Value, least: usize| count(value).is_some_and(|count| count > least as u64);
     meta.iter().any(|(name, value)| match name.as_str() {
-        "hasmore" => value.as_bool() == Some(true),
-        name => is_length(name) && count(value).is_some_and(|length| length > seen as u64),
+        "total" | "count" => is_paged && exceeds(value, seen),
+        "totalpages" | "pagecount" => is_first_page && exceeds(value, 1),
+        name if LENGTHS.contains(&name) => exceeds(value, seen),
+        name if SEQUELS.contains(&name) => !matches!(&*value.to_string(), "null" | "false" | "0" | "\"\"" | "{}"),
+        name => !is_nested && PAGE_TERMS.contains(&name) && tells_of_more(Some(value), seen, is_first_page, true),
     })
 }
 

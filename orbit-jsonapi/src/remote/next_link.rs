@@ -1,5 +1,6 @@
 //! Holding a link to the next page against the query, which some servers drop from it or garble.
 
+use percent_encoding::percent_decode_str;
 use url::Url;
 
 use crate::dialect::Paging;
@@ -11,7 +12,11 @@ pub(super) fn keeping_query(paging: &Paging, sent: &Url, link: Url) -> Option<Ur
     let (sent, theirs) = (Vec::from_iter(sent.query_pairs()), Vec::from_iter(link.query_pairs()));
     // The server may page by a parameter that the app gave. A value that needs no escape cannot have been garbled.
     let has_moved_on = |name: &str, value: &str| {
-        !value.contains(needs_escape) && theirs.iter().any(|pair| pair.0 == name && !sent.contains(pair))
+        !value.contains(needs_escape)
+            && theirs.iter().any(|pair| {
+                let is_escaped_twice = percent_decode_str(&pair.1).decode_utf8_lossy() == value;
+                pair.0 == name && !pair.1.is_empty() && !is_escaped_twice && !sent.contains(pair)
+            })
     };
     let ours =
         Vec::from_iter(sent.iter().filter(|(name, value)| !paging.has_parameter(name) && !has_moved_on(name, value)));
@@ -20,9 +25,14 @@ pub(super) fn keeping_query(paging: &Paging, sent: &Url, link: Url) -> Option<Ur
     }
     let is_ours = |name: &str| ours.iter().any(|(own, _)| own == name);
     let mut page = Vec::from_iter(theirs.iter().filter(|(name, value)| !is_ours(name) && !value.is_empty()));
+    let has_token = page
+        .iter()
+        .any(|(name, _)| ["token", "cursor", "page_info"].iter().any(|word| name.to_lowercase().contains(word)));
     if page.iter().any(|(name, _)| paging.starts_page(name)) {
         page.retain(|(name, _)| paging.has_parameter(name));
-    } else if theirs.iter().all(|(name, _)| !is_ours(name)) && !is_counted(page.iter().map(|(_, value)| &**value)) {
+    } else if theirs.iter().all(|(name, _)| !is_ours(name))
+        && (has_token || !page.iter().any(|(name, value)| is_a_position(name, value)))
+    {
         // A token stands for the whole query, and some servers refuse anything beside it.
         return Some(link);
     }
@@ -37,9 +47,10 @@ pub(super) fn keeping_query(paging: &Paging, sent: &Url, link: Url) -> Option<Ur
     Some(repaired)
 }
 
-fn is_counted<'a>(values: impl Iterator<Item = &'a str>) -> bool {
-    let mut values = values.peekable();
-    values.peek().is_some() && values.all(|value| value.parse::<u64>().is_ok())
+/// Whether a parameter says where a page starts, and so cannot also say what is listed.
+fn is_a_position(name: &str, value: &str) -> bool {
+    let is_a_bound = |word: &str| ["after", "before", "from", "marker", "since", "start", "until"].contains(&word);
+    value.parse::<u64>().is_ok() || name.split(|c: char| !c.is_ascii_alphabetic()).any(is_a_bound)
 }
 
 fn needs_escape(character: char) -> bool {

@@ -17,20 +17,25 @@ impl Remote<'_> {
         let listed = page.primary.len();
         let says_it_is_first =
             page.links.as_ref().and_then(|links| links.get("prev")).is_some_and(|prev| prev.is_null());
-        if limit.is_some_and(|limit| listed > limit) || (says_it_is_first && listed > 0) {
+        if limit.is_some_and(|limit| listed > limit) || (says_it_is_first && listed > 0 && Some(offset) >= limit) {
             return Err(ignored_page(request));
         }
         // A number names another stretch of the list for each size of page.
         let size = limit.filter(|_| paging.unit() == Some(Unit::Pages)).unwrap_or(0);
         let (end, is_short) = (offset.saturating_add(listed), listed + page.omitted.len() < size);
-        if is_short && more_follow(paging, page, end) == Some(true) {
+        let is_before_the_end = listed == 0 && page.total.is_some_and(|total| total > offset as u64);
+        if is_short && (is_before_the_end || more_follow(paging, page, end) == Some(true)) {
             return Err(ignored_size(request, size, listed));
+        }
+        if listed == 0 {
+            let may_be_misplaced = size > 0 && page.total.is_none() && page.links.is_some();
+            return if may_be_misplaced { self.check_past_end(asked, request).await } else { Ok(()) };
         }
         let is_the_tail = page.total == Some(end as u64);
         let has_page_before = link_named(page.links.as_ref(), "prev").is_some();
         let is_usual_url = asked.options.get_for(&self.http.name, "url").is_none();
         let is_known_to_obey = is_usual_url && self.learned.honours_pages(&asked.target, size);
-        if listed == 0 || (is_the_tail && Some(listed) != limit) || (has_page_before && !is_short) || is_known_to_obey {
+        if (is_the_tail && Some(listed) != limit) || (has_page_before && !is_short) || is_known_to_obey {
             return Ok(());
         }
 
@@ -45,6 +50,18 @@ impl Remote<'_> {
             self.learned.note_honoured_page(&asked.target, size);
         }
         Ok(())
+    }
+
+    /// A numbered page may be past the end only because the server's pages are larger than was asked for.
+    pub(super) async fn check_past_end(&self, asked: &RawQuery, request: &Request) -> Result<()> {
+        let size = asked.page.limit.unwrap_or(0);
+        if self.learned.honours_pages(&asked.target, size) {
+            return Ok(());
+        }
+        match self.first_page(asked).await?.primary.len() {
+            given if given > size => Err(ignored_size(request, size, given)),
+            _ => Ok(()),
+        }
     }
 
     async fn first_page(&self, asked: &RawQuery) -> Result<Payload> {

@@ -60,13 +60,17 @@ impl Remote<'_> {
             }
             _ => (query, 1),
         };
+        let is_first = matches!(start, Start::First);
         let (mut page, next) = match is_void(query) {
             true => (Payload::default(), None),
             false => self.read_stretch(query, Mark { start, skip }).await?,
         };
+        if parts > 1 && is_first && next.is_none() {
+            // The next collection must not cover for one that cannot be read to its end.
+            Guard::new(query)?.passed(&mut page, None)?;
+        }
         let next = match next {
             Some(Mark { start, skip }) => Some(Place { part, start, skip }),
-            None if page.partial && part == 0 && *position == Position::First && query.page.offset == 0 => None,
             None => (part < parts - 1).then(|| Place { part: part + 1, ..Place::default() }),
         };
         page.next = next.and_then(|place| place.write());
@@ -89,6 +93,9 @@ impl Remote<'_> {
         turn.ask(&mut asked)?;
         let usual = self.read_request(&asked)?;
         let Some((request, response)) = self.get_page(&usual, turn, &asked.options).await? else {
+            if turn.skips_ahead() {
+                self.check_past_end(&asked, &usual).await?;
+            }
             return Ok(Page::default());
         };
         let mut payload = self.read_document(&asked, &request, &response)?;

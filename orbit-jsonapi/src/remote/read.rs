@@ -9,7 +9,7 @@ use orbit_core::{Error, ErrorKind, Result, Schema};
 
 use super::Remote;
 use super::audit::{Audit, Finding};
-use super::extent::read_extent;
+use super::extent::{more_follow, read_extent};
 use super::related::as_asked;
 use super::stretch::Mark;
 use crate::codec::{Codec, Endpoint};
@@ -77,11 +77,13 @@ impl Remote<'_> {
         let request = self.read_request(&asked)?;
         let response = self.get(&request).await?;
         let mut payload = self.read_document(&asked, &request, &response)?;
-        payload.partial |= payload.total.is_some_and(|total| total > payload.primary.len() as u64);
+        let is_by_key = matches!(&query.target, Target::Record(record) if record.key().is_some());
+        let (paging, listed) = (&self.dialect.paging, payload.primary.len());
+        payload.partial |=
+            is_by_key && more_follow(paging, &payload, listed).unwrap_or(listed > 1 && paging.is_page_size(listed));
         payload.version = self.http.version(&response).filter(|_| matches!(query.target, Target::Record(_)));
         let is_page = payload.partial;
         self.check(query, &asked, &request, &mut payload, is_page)?;
-        let is_by_key = matches!(&query.target, Target::Record(record) if record.key().is_some());
         if !is_by_key && payload.primary.len() > 1 {
             return Err(request.unreadable(format_args!("it holds {} records, not one", payload.primary.len())));
         }
@@ -220,9 +222,9 @@ fn check_types(codec: &Codec, query: &RawQuery, request: &Request, payload: &mut
         _ => None,
     };
     if let Some(expected) = expected {
-        let stranger = payload.primary.first().cloned();
-        payload.primary.retain(|id| id.model() == expected);
-        if let Some(stranger) = stranger.filter(|_| payload.primary.is_empty()) {
+        let strangers = Vec::from_iter(payload.primary.extract_if(.., |id| id.model() != expected));
+        payload.omitted.extend_from_slice(&strangers);
+        if let Some(stranger) = strangers.first().filter(|_| payload.primary.is_empty()) {
             // Types that share a path's first step share their ids too, and Drupal then answers with the true one.
             if let Target::Record(record) = &query.target
                 && record.remote() == stranger.remote()

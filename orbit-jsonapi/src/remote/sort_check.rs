@@ -1,6 +1,7 @@
 //! Telling a list that the server did not sort from one that it sorted by rules of its own.
 
 use std::cmp::Ordering;
+use std::collections::HashSet;
 
 use orbit_core::Row;
 use orbit_core::query::{Direction, RawSort};
@@ -20,7 +21,14 @@ pub(super) fn is_unsorted(rows: &[Row<'_>], sort: &RawSort) -> bool {
     let orders = Vec::from_iter(pairs.filter(|order| order.is_ne()));
     let wrong = if sort.order == Direction::Ascending { Ordering::Greater } else { Ordering::Less };
     let misplaced = orders.iter().filter(|order| **order == wrong).count();
-    are_many(misplaced, values.len()) || (misplaced > 1 && misplaced == orders.len())
+    let is_reversed = misplaced > 1 && misplaced == orders.len();
+    is_reversed || (are_many(misplaced, values.len()) && !(attribute.kind() == Kind::Text && is_grouped(&values)))
+}
+
+/// Whether texts repeat, and equal ones stand together. A database sorts an enum so, in the order of its variants.
+fn is_grouped(values: &[&Value]) -> bool {
+    let (groups, distinct) = (values.chunk_by(PartialEq::eq).count(), HashSet::<&&Value>::from_iter(values).len());
+    groups == distinct && groups < values.len()
 }
 
 /// The order of two values, if every server agrees on it.
@@ -40,20 +48,35 @@ fn sure_order(kind: Kind, a: &Value, b: &Value) -> Option<Ordering> {
 /// texts that first differ in plain letters of one case, or in numbers that are in one order however they are read.
 fn text_order(a: &str, b: &str) -> Option<Ordering> {
     let has_article = |text: &str| ["The ", "A ", "An "].iter().any(|article| text.starts_with(article));
-    let shared = a.bytes().zip(b.bytes()).take_while(|(a, b)| a == b).count();
-    let (start, rests) = (&a.as_bytes()[..shared], [a, b].map(|text| &text.as_bytes()[shared..]));
+    let shared = a.chars().zip(b.chars()).take_while(|(a, b)| a == b).map(|(a, _)| a.len_utf8()).sum();
+    let (start, rests) = (&a[..shared], [a, b].map(|text| &text[shared..]));
     let order = rests[0].cmp(rests[1]);
-    let is_sure = match rests.map(<[u8]>::first) {
-        _ if has_article(a) || has_article(b) => false,
-        [Some(b'0'..=b'9'), Some(b'0'..=b'9')] => {
-            let [a, b] = rests.map(|rest| rest.iter().take_while(|byte| byte.is_ascii_digit()).count());
-            (a == b || a.cmp(&b) == order) && !start.ends_with(b"-")
+    let is_sure = match rests.map(|rest| rest.chars().next()) {
+        _ if [a, b].iter().any(|text| has_article(text) || has_digraph_at(text, shared)) => false,
+        [Some('0'..='9'), Some('0'..='9')] => {
+            let [a, b] = rests.map(|rest| rest.bytes().take_while(u8::is_ascii_digit).count());
+            (a == b || a.cmp(&b) == order) && !start.ends_with('-')
         }
-        [Some(a), Some(b)] if a.is_ascii_alphabetic() && b.is_ascii_alphabetic() => {
-            a.to_ascii_lowercase().cmp(&b.to_ascii_lowercase()) == order
-        }
-        [None, Some(next)] | [Some(next), None] => next.is_ascii_alphanumeric(),
-        _ => false,
+        [Some(a), Some(b)] => letter_order(a, b) == Some(order),
+        [None, Some(next)] | [Some(next), None] => next.is_alphanumeric(),
+        [None, None] => false,
     };
     is_sure.then_some(order)
+}
+
+/// Danish takes `aa` for its last letter, and Czech puts `ch` after `h`.
+fn has_digraph_at(text: &str, place: usize) -> bool {
+    let mut pairs = [place.saturating_sub(1), place].into_iter().filter_map(|start| text.get(start..start + 2));
+    pairs.any(|pair| pair.eq_ignore_ascii_case("aa") || pair.eq_ignore_ascii_case("ch"))
+}
+
+/// The order of two plain Latin or Cyrillic letters, whatever their case.
+fn letter_order(a: char, b: char) -> Option<Ordering> {
+    let (a, b) = (a.to_lowercase().next()?, b.to_lowercase().next()?);
+    match (a.min(b), a.max(b)) {
+        // Lithuanian puts `y` after `i`, and Estonian `z` after `s`.
+        ('j'..='x', 'y') | ('t'..='y', 'z') => None,
+        ('a'..='z', 'a'..='z') | ('а'..='я', 'а'..='я') => Some(a.cmp(&b)),
+        _ => None,
+    }
 }

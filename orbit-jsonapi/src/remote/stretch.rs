@@ -13,6 +13,8 @@ use super::turning::{Start, Turn};
 const LARGE_PAGE: usize = 100;
 /// After so many pages of the query's own size, it is quicker to start again with large ones.
 const MAX_SMALL_PAGES: usize = 4;
+/// After so many, a walk gives the page that it has, and its caller decides whether to go on.
+const MAX_PAGES_IN_A_TURN: usize = 50;
 
 /// Where a stretch starts: at a page of the server's, less the first `skip` records that pass the check.
 pub(super) struct Mark {
@@ -89,9 +91,12 @@ impl Remote<'_> {
             }
             // The size of a walk's pages is only a wish, so it cuts no page that it starts with.
             let limit = query.page.limit.filter(|_| !is_walk || stretch.len() > 0);
-            match (stretch.take_from(payload, limit), next) {
+            let spent = stretch.take_from(payload, limit);
+            let is_overdue = is_walk && stretch.pages >= MAX_PAGES_IN_A_TURN && stretch.skip == 0;
+            let wants_more = reads_on && !is_overdue && stretch.len() < query.page.limit.unwrap_or(1);
+            match (spent, next) {
                 (Some(spent), _) => break Some(Mark { start, skip: spent }),
-                (None, Some(next)) if reads_on && stretch.len() < query.page.limit.unwrap_or(1) => start = next,
+                (None, Some(next)) if wants_more => start = next,
                 (None, next) => break next.map(|start| Mark { start, skip: 0 }),
             }
         };

@@ -58,7 +58,8 @@ pub(crate) struct Turn<'a> {
     /// Where the walk began, and the size that it asks for.
     stretch: PageRange,
     start: Start,
-    /// Whether the endpoint pages as the dialect says. If not, it is asked for no size, and pages by links or not at all.
+    /// Whether the endpoint is known to page as the dialect says. If not, it is asked for no size, and for a
+    /// further page only if its answer shows that it pages.
     takes_parameters: bool,
     /// Whether the size is the query's limit, and not a wish.
     is_exact: bool,
@@ -88,14 +89,9 @@ impl<'a> Turn<'a> {
         if let Start::Link(link) = &self.start { Some(link) } else { None }
     }
 
-    /// `None` if the server cannot be asked for a page here.
-    fn unit(&self) -> Option<Unit> {
-        self.paging.unit().filter(|_| self.takes_parameters)
-    }
-
     /// Has a query ask for this page.
     pub(crate) fn ask(&self, query: &mut RawQuery) -> Result<()> {
-        let start = match (&self.start, self.unit()) {
+        let start = match (&self.start, self.paging.unit()) {
             (Start::First | Start::Link(_), _) => {
                 query.page = self.stretch;
                 return Ok(());
@@ -114,7 +110,7 @@ impl<'a> Turn<'a> {
 
     /// Whether a 404 means no more than that this page is past the last, as it does to some servers.
     pub(crate) fn may_be_past_end(&self) -> bool {
-        self.unit() == Some(Unit::Pages) && !self.is_head()
+        self.paging.unit() == Some(Unit::Pages) && !self.is_head()
     }
 
     fn is_head(&self) -> bool {
@@ -142,14 +138,14 @@ impl<'a> Turn<'a> {
         });
         let said = more_follow(self.paging, answer, after.map_or(usize::MAX, |after| after.records));
         let may_go_on = said.unwrap_or_else(|| before.is_some_and(|before| self.may_be_full(listed, before)));
-        let next = match self.unit() {
+        let next = match self.paging.unit() {
             _ if link.is_some() => link.map(Start::Link),
             Some(Unit::Cursor) => self.paging.cursor_after(answer).map(Start::Cursor),
             Some(Unit::Records | Unit::Pages) => after.filter(|_| may_go_on && listed > 0).map(Start::Counted),
             None => None,
         };
         // A server that pages by cursor says so when there is more, so a walk takes its silence for the end.
-        let is_in_doubt = may_go_on && (said.is_some() || self.is_exact || self.unit() != Some(Unit::Cursor));
+        let is_in_doubt = may_go_on && (said.is_some() || self.is_exact || self.paging.unit() != Some(Unit::Cursor));
         answer.partial = next.is_some() || is_in_doubt || !self.is_head() || (self.is_exact && answer.partial);
         next
     }
@@ -168,12 +164,12 @@ impl<'a> Turn<'a> {
 
     /// Whether an answer that says nothing of other pages may be one.
     fn may_be_full(&self, listed: usize, before: Count) -> bool {
-        if !self.takes_parameters || listed == 0 || listed < before.longest {
+        if listed == 0 || listed < before.longest {
             return false;
         }
         match self.stretch.limit {
-            Some(limit) if listed > limit => !self.is_exact && self.guesses,
-            Some(limit) if listed == limit => true,
+            _ if !self.takes_parameters => self.paging.server_size == Some(listed),
+            Some(limit) if listed == limit || (listed > limit && self.guesses) => true,
             // A server whose cap is not known may have given less than we asked for.
             Some(_) if self.guesses && self.paging.max_size.is_none() => true,
             _ => self.paging.is_page_size(listed),

@@ -49,7 +49,9 @@ pub async fn read_and_compare(store: Store, network: Network, query: RawQuery) {
         named.all(|other| view.row(other).is_none_or(|row| row.id() != *id))
     };
     lost.retain(is_untouched);
-    let Ok(result) = store.query(&query).await else { return };
+    let is_a_walk = !query.filters.is_empty() && lost.len() % 2 == 1;
+    let result = if is_a_walk { store.query_all(&query).await } else { store.query(&query).await };
+    let Ok(result) = result else { return };
     if result.origin() != Origin::Server || result.is_partial() || !matches!(query.target, Target::Records { .. }) {
         return;
     }

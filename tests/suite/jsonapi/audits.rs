@@ -89,14 +89,21 @@ async fn a_text_sort_may_follow_any_collation_but_not_be_ignored_or_reversed() {
         json!(["Moon 2", "Moon 10", "Moon 11"]),
         json!(["Moon 10", "Moon 11", "Moon 2"]),
         json!(["dean", "de Gaulle", "del-Rio", "_zeta"]),
+        json!(["Viborg", "Aalborg"]),
+        json!(["Hodonin", "Cheb"]),
+        json!(["low", "low", "medium", "high"]),
         json!(["Abba", "The Beatles", "Cream"]),
     ] {
         assert!(by_name(sorted.clone()).await.is_ok(), "{sorted}");
     }
     let ties = Vec::from_iter(["c", "b", "a"].into_iter().flat_map(|name| [name; 20]));
-    for unsorted in
-        [json!(["mop", "dust", "sweep"]), json!(["clean", "Bake", "air"]), json!(["No. 3", "No. 2"]), json!(ties)]
-    {
+    for unsorted in [
+        json!(["mop", "dust", "sweep"]),
+        json!(["clean", "Bake", "air"]),
+        json!(["No. 3", "No. 2"]),
+        json!(["Омск", "Москва"]),
+        json!(ties),
+    ] {
         assert_fails(
             by_name(unsorted).await,
             ErrorKind::Unsupported,

@@ -101,8 +101,7 @@ fn scenario_33_a_record_leaves_though_the_server_cannot_be_asked_why() {
     rig.server.next_read(Script::offline());
     rig.fetch(light());
     assert_everywhere(&mut rig, &light(), &["Earth"]);
-    assert_eq!(planets_in(&rig.view()), ["Earth", "Mars"], "a wider list keeps it");
-    assert!(rig.view().query(light().filter(Planet::NAME.eq("Mars"))).unwrap().is_empty(), "a narrower one does not");
+    assert_eq!(planets_in(&rig.view()), ["Earth", "Mars"], "other lists keep it");
 
     // It joins again once it is seen to have left and come back.
     assert_eq!(rig.fetch(mars().policy(FetchPolicy::CacheFirst)).unwrap().mass, Some(50));
@@ -201,7 +200,74 @@ fn scenario_33_what_is_asked_about_missing_records_is_bounded() {
     rig.fetch(by_name());
     assert_eq!(rig.reads(), 11);
     assert_everywhere(&mut rig, &by_name(), &["Earth", "Mars"]);
-    assert!(rig.view().query(Planet::all().filter(Planet::NAME.eq("Asteroid"))).unwrap().is_empty());
+    assert_eq!(rig.view().len(), 4, "those that were not asked for are unloaded");
+}
+
+#[test]
+fn scenario_33_many_records_that_a_list_hides_stay_in_theirs_and_are_asked_about_in_turn() {
+    let many = (0..25).map(|number| planet_record(&number.to_string(), "Asteroid").with_attribute("mass", 99));
+    let mut rig = Rig::with(|server| server.ingest(Vec::from_iter(many)).unwrap());
+    let heavy = by_name().filter(Planet::MASS.gt(50));
+    rig.fetch(&heavy);
+    let mut asked_about = 0;
+    for _ in 0..5 {
+        rig.reads();
+        rig.server.next_read(listing([planet_record("earth", "Earth"), planet_record("mars", "Mars")]));
+        rig.run(rig.store.query_all(by_name())).unwrap();
+        asked_about += rig.reads() - 1;
+        assert_everywhere(&mut rig, &heavy, &["Asteroid"; 25]);
+    }
+    assert_eq!(asked_about, 25);
+    assert_everywhere(&mut rig, &by_name(), &["Earth", "Mars"]);
+}
+
+#[test]
+fn scenario_33_a_walk_counts_as_one_answer_however_long_it_is() {
+    let page = |numbers: std::ops::Range<u32>, is_last: bool| {
+        let mut page = Payload::new(numbers.clone().map(|number| planet_record(&number.to_string(), "Asteroid")));
+        (page.partial, page.next) = (true, (!is_last).then(|| numbers.end.to_string()));
+        Script::answer(Outcome::Accepted(page))
+    };
+    let rig = Rig::unfetched(|_| {});
+    for end in [3_000, 2_999] {
+        [page(0..2_500, false), page(2_500..end, true)].into_iter().for_each(|page| rig.server.next_read(page));
+        rig.run(rig.store.query_all(light())).unwrap();
+        assert_eq!(rig.view().count(light()).unwrap(), end as usize);
+    }
+    rig.server.next_read(page(0..25, true));
+    rig.fetch(light().limit(25));
+    assert_eq!(rig.view().count(light()).unwrap(), 2_999);
+}
+
+#[test]
+fn scenario_33_a_sorted_to_many_unlinks_a_member_that_may_then_come_back() {
+    let (rig, moons) = (Rig::new(), earth().related(Planet::MOONS).sort(Moon::NAME.asc()));
+    rig.server.apply(Transform::new().link(luna(), Moon::PLANET, mars())).unwrap();
+    assert!(rig.fetch(&moons).is_empty() && rig.planet(earth()).moons.ids().is_empty());
+    rig.update(Transform::new().link(luna(), Moon::PLANET, earth()));
+    assert_eq!(rig.view().count(&moons).unwrap(), 1);
+}
+
+#[test]
+fn scenario_33_a_remembered_page_loses_the_records_that_have_left_its_list() {
+    let (rig, second) = (Rig::new(), light().offset(1).policy(FetchPolicy::CacheFirst));
+    assert_eq!(names(&rig.fetch(&second)), ["Mars"]);
+    rig.server.apply(weigh(mars(), 50)).unwrap();
+    rig.fetch(light());
+    assert!(rig.fetch(&second).is_empty());
+}
+
+#[test]
+fn scenario_38_a_list_from_the_cache_is_partial_unless_the_server_has_given_all_of_it() {
+    let rig = Rig::unfetched(|_| {});
+    let is_partial =
+        |query: Query<Planet>| rig.run(rig.store.query_all(query.policy(FetchPolicy::CacheOnly))).unwrap().is_partial();
+    rig.fetch(by_name().limit(1));
+    assert!(is_partial(by_name()));
+    rig.fetch(light());
+    assert!(is_partial(by_name()) && !is_partial(light().filter(Planet::NAME.eq("Mars"))));
+    rig.store.unload(mars()).unwrap();
+    assert!(is_partial(light()));
 }
 
 #[test]
@@ -213,6 +279,8 @@ fn scenario_33_a_404_from_a_server_with_no_urls_for_records_deletes_nothing() {
         _ => Script::serve(),
     });
     assert_eq!(names(&rig.fetch(light())), ["Earth"]);
+    rig.server.apply(weigh(earth(), 50)).unwrap();
+    assert!(rig.fetch(light()).is_empty());
     assert_eq!(planets_in(&rig.view()), ["Earth", "Mars"]);
 }
 
@@ -223,6 +291,11 @@ fn scenario_33_a_list_that_is_empty_for_want_of_a_login_hides_nothing() {
     rig.server.on_read(|_| Script::reject(http_error(401, ErrorKind::Unauthorized)));
     assert_eq!(kind(rig.run(rig.store.query(by_name()))), ErrorKind::Unauthorized);
     assert_eq!(planets_in(&rig.view()), ["Earth", "Mars"]);
+
+    // One record that has turned private is no such sign.
+    rig.server.next_read(only_earth());
+    rig.fetch(by_name());
+    assert_eq!(planets_in(&rig.view()), ["Earth"]);
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 use orbit_core::Result;
 use orbit_core::prelude::*;
+use orbit_core::query::{RawQuery, Target};
 use orbit_core::record::Coverage;
 use orbit_examples::models::{Moon, Planet};
 use orbit_jsonapi::rest::RestDialect;
@@ -38,7 +39,7 @@ fn issues(ids: Vec<usize>) -> Json {
 async fn a_link_header_is_followed_with_no_setting() -> Result<()> {
     for form in [
         r#"<URL>; rel="next""#,
-        r#"</issues?page=3>; rel="last", <URL>; title="a, b; c"; REL=next"#,
+        r#"</issues?page=3>; rel="last", <URL>; title="a, b; é"; REL=next"#,
         r#"<https://example.test/wp-json/>; rel="https://api.w.org/",<URL>;rel="next last""#,
     ] {
         let stub = serving(move |_, given| {
@@ -207,6 +208,86 @@ async fn an_ignored_page_size_or_offset_is_an_error() -> Result<()> {
 }
 
 #[tokio::test]
+async fn a_page_past_the_end_of_larger_pages_is_an_error() -> Result<()> {
+    let empty = |rest: Json| Reply::new(200, json!({"data": [], "links": {"next": null}, "meta": rest}));
+    for past_the_end in [Reply::new(404, ""), empty(json!({})), empty(json!({"total": 60}))] {
+        let whole = Reply::new(200, json!({"data": planets(1..=60)}));
+        let stub =
+            serving(move |_, given| if given.text("page").is_some() { past_the_end.clone() } else { whole.clone() })
+                .await;
+        let dialect = Dialect::standard().paging(Paging::number("page", "size").total("meta.total"));
+        let store = over_http(stub.url(), dialect).open().await?;
+        assert_fails(
+            store.query(Planet::all().offset(25).limit(25)).await,
+            ErrorKind::Malformed,
+            "ignored the page size",
+        );
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_walk_that_ends_short_of_its_total_is_partial_and_unlinks_nothing() -> Result<()> {
+    let moons = json!({"moons": {"data": resources("moons", 1..=5)}});
+    let planet = json!({"data": {"type": "planets", "id": "1", "attributes": {"name": "x"}, "relationships": moons}});
+    let first =
+        json!({"data": resources("moons", 1..=2), "links": {"next": "?page=2"}, "meta": {"page": {"total": 5}}});
+    let (_stub, store) = scripted(Dialect::laravel(), [planet, first, json!({"data": []})]).await;
+    let id = store.find(Planet::by_id("1")).await?.id;
+    assert!(store.query_all(id.related(Planet::MOONS)).await?.is_partial());
+    assert_eq!(store.cache().find(&id)?.moons.ids().len(), 5);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_related_url_that_gives_the_servers_page_is_read_on() -> Result<()> {
+    let stub = serving(|_, given| Reply::new(200, issues(page(65, given.number("offset").unwrap_or(0), 25)))).await;
+    let dialect = RestDialect::bare().nested_paths(true).paging(Paging::offset("offset", "limit").server_size(25));
+    let store = over_rest::<Project>(&stub, dialect).open().await?;
+    let all = Project::by_id("1").related(Project::ISSUES);
+    assert!(store.query(&all).await?.is_partial());
+    assert_eq!(store.reference(all)?.load().await?.len(), 65);
+    Ok(())
+}
+
+#[tokio::test]
+async fn the_usual_members_of_meta_show_that_there_is_more() -> Result<()> {
+    for (beside, is_partial) in [
+        (json!({"has_more": true}), true),
+        (json!({"nextPageToken": "abc"}), true),
+        (json!({"total_pages": 3}), true),
+        (json!({"total": 9, "skip": 0}), true),
+        (json!({"meta": {"pagination": {"total": 9}}}), true),
+        (json!({"_links": {"next": {"href": "?page=2"}}}), true),
+        (json!({"has_more": false, "next_page": null, "total_pages": 1, "total_count": 2}), false),
+        (json!({"total": 1999, "currency": "EUR"}), false),
+    ] {
+        let mut document = beside.clone();
+        document["issues"] = issues(vec![1, 2]);
+        let stub = serving(move |_, _| Reply::new(200, &document)).await;
+        let store = over_rest::<Issue>(&stub, RestDialect::ember()).open().await?;
+        assert_eq!(store.query(Issue::all()).await?.is_partial(), is_partial, "{beside}");
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn one_collection_does_not_cover_for_the_lost_rest_of_another() {
+    let cut = json!({"data": planets(1..=3), "meta": {"total": 7}});
+    let dialect = Dialect::standard().paging(Paging::none().total("meta.total"));
+    let (_stub, store) = scripted(dialect, [json!({"data": resources("moons", [1])}), cut]).await;
+    let both = RawQuery::new(Target::Records { models: vec!["moon".into(), "planet".into()], ids: None });
+    assert_fails(store.query_all(both).await, ErrorKind::Unsupported, "no way to ask for the rest");
+}
+
+#[tokio::test]
+async fn a_full_page_does_not_show_that_an_id_is_absent() {
+    let dialect = Dialect::standard().paging(Paging::default().server_size(20));
+    let (_stub, store) = scripted(dialect, [json!({"data": planets(1..=20)})]).await;
+    assert_fails(store.query(Planet::by_ids(["3", "25"])).await, ErrorKind::Unsupported, "not to filter by id");
+}
+
+#[tokio::test]
 async fn a_server_that_keeps_to_offsets_is_checked_once() -> Result<()> {
     let stub = serving(|_, given| {
         Reply::new(200, json!({"data": planets(page(60, given.number("page[offset]").unwrap_or(0), 2))}))
@@ -240,7 +321,10 @@ async fn walk_with_links(link: fn(usize) -> String, paging: Paging) -> Result<Ve
 
 #[tokio::test]
 async fn a_next_link_that_drops_or_garbles_the_query_is_not_taken_at_its_word() -> Result<()> {
-    let links: [fn(usize) -> String; 4] = [
+    let links: [fn(usize) -> String; 7] = [
+        |page| format!("?q=C%252B%252B&p={page}"),
+        |page| format!("?q=&p={page}"),
+        |page| format!("?p={page}&format=json"),
         |page| format!("?q=C%2B%2B&p={page}"),
         |page| format!("?q=C++&p={page}"),
         |page| format!("?p={page}"),

@@ -85,8 +85,26 @@ async fn a_record_that_is_known_only_through_only_or_an_edit_fails_no_list() -> 
     server.set_offline(true);
     let store = on(&server).storage(disk).open().await?;
     let all = store.query(Planet::all()).await?;
-    assert_eq!((all.len(), all.incomplete().len(), all.is_partial()), (1, 3, false));
-    assert_eq!(store.live(Planet::all())?.try_get()?.len(), 1);
+    assert_eq!((all.len(), all.incomplete().len()), (1, 3));
+    assert!(!store.live(Planet::all())?.try_get()?.is_partial());
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_summary_inside_another_record_makes_a_cached_list_partial_and_does_not_fail_it() -> Result<()> {
+    #[derive(Model, Debug)]
+    struct Comment {
+        id: Id<Comment>,
+        #[has_one]
+        task: HasOne<Task>,
+    }
+
+    let stub = Stub::start([Reply::new(200, json!([{"id": 1, "task": {"id": 5, "title": "Mop"}}]))]).await.unwrap();
+    let store = over_rest::<Comment>(&stub, RestDialect::bare()).open().await?;
+    store.query(Comment::all()).await?;
+    let tasks = store.live(Task::all())?.try_get()?;
+    assert_eq!((tasks.incomplete().len(), tasks.is_partial()), (1, true));
+    assert!(store.query(Task::all().policy(FetchPolicy::CacheOnly)).await?.is_partial());
     Ok(())
 }
 
@@ -158,6 +176,8 @@ async fn an_id_that_the_server_will_not_give_is_reported() -> Result<()> {
     {
         assert_eq!((numbers(found.ids()), found.omitted()), (vec![7], &lost[..]));
     }
+
+    assert_eq!(store.query(Label::by_ids(["7", "8"])).await?.omitted(), lost);
 
     let (_stub, store) = with_labels(json!(["https://example.test/labels/7/"])).await;
     assert_fails(store.query(&labels).await, ErrorKind::Malformed, "whose id is a URL");

@@ -1,6 +1,7 @@
 //! The writer's half of a live query: which records match, kept current edit by edit.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
@@ -97,7 +98,8 @@ impl Tracker {
 
     /// Takes in a change to the graph's exceptions, and says whether it changed the result.
     pub(super) fn review(&mut self, graph: &Graph) -> bool {
-        self.plan.exceptions != graph.exceptions.bearing_on(graph, &self.query) && self.restart(graph)
+        let now = graph.exceptions.of(graph, &self.query);
+        self.plan.exceptions.as_ref().map(Arc::as_ptr) != now.as_ref().map(Arc::as_ptr) && self.restart(graph)
     }
 
     /// Moves on to a graph in which the result is the same, and asks the reader to do so too.

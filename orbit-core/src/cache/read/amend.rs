@@ -13,7 +13,7 @@ impl Plan {
     }
 
     /// Whether a record belongs in the result, or `None` if what would decide is not loaded.
-    fn verdict(&self, graph: &Graph, node: Node) -> Option<bool> {
+    pub(crate) fn verdict(&self, graph: &Graph, node: Node) -> Option<bool> {
         let in_scope = match &self.scope {
             Scope::Related(end) => end.is_some_and(|end| graph.members(end).rank_of(node).is_some()),
             _ => true,

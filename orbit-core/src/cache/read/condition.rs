@@ -2,13 +2,14 @@
 //! is not loaded.
 
 use std::cmp::Ordering;
+use std::sync::Arc;
 
 use foldhash::HashSet;
 
 use super::Row;
 use super::path::{Hop, Models, Path, PerModel};
 use super::plan::Compiler;
-use crate::cache::exceptions::Bearing;
+use crate::cache::exceptions::ListExceptions;
 use crate::cache::graph::{Graph, Node, Side};
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::{Comparison, LocalFilter, Overlap, Quantifier, RawFilter};
@@ -39,7 +40,7 @@ pub(super) enum Condition {
     /// A list's filters, and where the server has overruled them.
     Answered {
         filters: Box<Condition>,
-        exceptions: Bearing,
+        exceptions: Arc<ListExceptions>,
     },
 }
 
@@ -131,12 +132,12 @@ impl Compiler<'_> {
         &mut self,
         filters: &[RawFilter],
         models: &[usize],
-        exceptions: &Bearing,
+        exceptions: Option<&Arc<ListExceptions>>,
     ) -> Result<Vec<Condition>> {
         let compiled =
             filters.iter().flat_map(RawFilter::requirements).map(|part| self.condition(part, models, &Path::default()));
         let mut parts = compiled.collect::<Result<Vec<_>>>()?;
-        if !exceptions.is_empty() {
+        if let Some(exceptions) = exceptions {
             // The server has had no say on a closure.
             let filters = Condition::And(parts.extract_if(.., |part| !matches!(part, Condition::Local(_))).collect());
             parts.insert(0, Condition::Answered { filters: Box::new(filters), exceptions: exceptions.clone() });

@@ -1,12 +1,14 @@
 //! A query with its names resolved against one graph.
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 use smallvec::smallvec;
 
 use super::condition::Condition;
 use super::path::{Hop, Models, Path, having};
 use super::ranking::Sorter;
-use crate::cache::exceptions::Bearing;
+use crate::cache::exceptions::ListExceptions;
 use crate::cache::graph::{End, Graph, Node};
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::{PageRange, RawQuery, Target};
@@ -21,7 +23,7 @@ pub(crate) struct Plan {
     pub(crate) consulted: Vec<Path>,
     /// Paths to the records that come along, each with its beginnings.
     pub(crate) included: Vec<Path>,
-    pub(crate) exceptions: Bearing,
+    pub(crate) exceptions: Option<Arc<ListExceptions>>,
     /// What each id in the query meant when the plan was made.
     bindings: Vec<(RecordId, Option<Node>)>,
 }
@@ -47,19 +49,19 @@ pub(super) struct Compiler<'a> {
 impl Plan {
     /// Checks every name in the query, but leaves its server-only parts aside.
     pub(crate) fn new(graph: &Graph, query: &RawQuery) -> Result<Self> {
-        Self::with_exceptions(graph, query, graph.exceptions.bearing_on(graph, query))
+        Self::with_exceptions(graph, query, graph.exceptions.of(graph, query))
     }
 
     /// A plan that goes by the filters alone, whatever a server has answered.
     pub(crate) fn by_filters(graph: &Graph, query: &RawQuery) -> Result<Self> {
-        Self::with_exceptions(graph, query, Bearing::default())
+        Self::with_exceptions(graph, query, None)
     }
 
-    fn with_exceptions(graph: &Graph, query: &RawQuery, exceptions: Bearing) -> Result<Self> {
+    fn with_exceptions(graph: &Graph, query: &RawQuery, exceptions: Option<Arc<ListExceptions>>) -> Result<Self> {
         query.check()?;
         let mut compiler = Compiler { graph, consulted: Vec::new(), bindings: Vec::new() };
         let (scope, models) = compiler.scope(&query.target)?;
-        let conditions = compiler.requirements(&query.filters, &models, &exceptions)?;
+        let conditions = compiler.requirements(&query.filters, &models, exceptions.as_ref())?;
         let sorters = query.sorts.iter().map(|sort| compiler.sorter(sort, &models)).collect::<Result<_>>()?;
         let included = compiler.includes(&query.includes, &models)?;
         for (model, fields) in &query.fields {

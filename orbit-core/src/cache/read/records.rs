@@ -6,6 +6,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use super::{Row, Snapshot};
+use crate::cache::Sparse;
 use crate::cache::graph::{Graph, Node};
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::RawQuery;
@@ -120,8 +121,8 @@ pub struct Incomplete<M: Item> {
     pub id: M::Id,
     /// Which field is in the way.
     pub error: Error,
-    /// It lacks a field that was never asked for.
-    is_expected: bool,
+    /// Why it is no fault that it lacks a field, if it is none.
+    excuse: Option<Sparse>,
 }
 
 impl<M: Item> fmt::Debug for Incomplete<M> {
@@ -185,9 +186,9 @@ impl<M: Item> Listing<M> {
         match item {
             Ok(item) => self.items.push(item),
             Err(error) => {
-                let is_sparse = self.cache.node(id.as_ref()).is_some_and(|node| self.cache.graph.is_sparse(node));
-                let is_expected = is_sparse && error.kind() == ErrorKind::NotLoaded;
-                self.incomplete.push(Incomplete { id: id.clone(), error, is_expected });
+                let sparse = self.cache.node(id.as_ref()).and_then(|node| self.cache.graph.sparse(node));
+                let excuse = sparse.filter(|_| error.kind() == ErrorKind::NotLoaded);
+                self.incomplete.push(Incomplete { id: id.clone(), error, excuse });
             }
         }
         self.ids.push(id);
@@ -195,10 +196,13 @@ impl<M: Item> Listing<M> {
 
     /// Applies what a query says of members that cannot be read.
     pub(crate) fn judged_by(mut self, query: &RawQuery, strictness: Strictness) -> Self {
-        for Incomplete { id, error, is_expected } in &mut self.incomplete {
-            if let Some((fields, lacking)) = query.fieldset(id.as_ref().model()).zip(error.lacking()) {
-                *is_expected =
-                    fields.iter().all(|field| field != lacking) || (*is_expected && self.origin == Origin::Cache);
+        for Incomplete { id, error, excuse } in &mut self.incomplete {
+            let Some(lacking) = error.lacking() else { continue };
+            match query.fieldset(id.as_ref().model()) {
+                Some(fields) if fields.iter().all(|field| field != lacking) => *excuse = Some(Sparse::Unasked),
+                // The server has just been asked for that field.
+                Some(_) if self.origin == Origin::Server => *excuse = None,
+                _ => {}
             }
         }
         Self { strictness: if query.skips_incomplete { Strictness::None } else { strictness }, ..self }
@@ -206,7 +210,8 @@ impl<M: Item> Listing<M> {
 
     /// Has the error of the first member that lacks a field name the nearest of the members that the server sent.
     pub(crate) fn suggesting(mut self, unknown_members: &[(Name, Name)]) -> Self {
-        let Some(Incomplete { id, error, .. }) = self.incomplete.iter_mut().find(|member| !member.is_expected) else {
+        let Some(Incomplete { id, error, .. }) = self.incomplete.iter_mut().find(|member| member.excuse.is_none())
+        else {
             return self;
         };
         let (record, Some(lacking)) = (id.as_ref(), error.lacking()) else { return self };
@@ -225,7 +230,7 @@ impl<M: Item> Listing<M> {
 
     /// Why the list lacks records that it should have.
     pub(crate) fn fault(&self) -> Option<Error> {
-        let mut unexpected = self.incomplete.iter().filter(|member| !member.is_expected);
+        let mut unexpected = self.incomplete.iter().filter(|member| member.excuse.is_none());
         let (first, count) = (unexpected.next()?, 1 + unexpected.count());
         let context =
             format!("{count} of {} records cannot be read (`skip_incomplete` leaves them out)", self.ids.len());
@@ -289,7 +294,7 @@ impl<M: Item> Records<M> {
     /// Whether the list has members beyond these: the server gave what may be one page of several, the
     /// relationship is not loaded whole, or records cannot be read for a reason other than `only`.
     pub fn is_partial(&self) -> bool {
-        self.0.partial || self.0.incomplete.iter().any(|member| !member.is_expected)
+        self.0.partial || self.0.incomplete.iter().any(|member| member.excuse != Some(Sparse::Unasked))
     }
 
     /// How many records the server says that the whole list has. Unsent edits do not count.

@@ -1,5 +1,6 @@
 //! The smallest writes, each of which keeps both ends of every link in step and can be undone.
 
+use crate::cache::Sparse;
 use crate::cache::graph::{Cell, Edge, End, Graph, Node};
 use crate::record::{Coverage, Name, RecordId, Value};
 use crate::transform::Presence;
@@ -127,8 +128,9 @@ impl<'a> Editor<'a> {
         }
     }
 
-    pub(crate) fn set_sparse(&mut self, node: Node, is_sparse: bool) {
-        self.set_cell(self.graph.sparse_cell(node), is_sparse.then_some(&Value::NULL));
+    pub(crate) fn set_sparse(&mut self, node: Node, sparse: Option<Sparse>) {
+        let note = sparse.map(|sparse| if sparse == Sparse::Unasked { Value::NULL } else { "embedded".into() });
+        self.set_cell(self.graph.sparse_cell(node), note.as_ref());
     }
 
     #[inline]

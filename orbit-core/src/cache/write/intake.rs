@@ -5,6 +5,7 @@ use std::fmt;
 use smallvec::SmallVec;
 
 use super::{Edit, Editor, Nodes, Step};
+use crate::cache::Sparse;
 use crate::cache::graph::{Cell, End, Graph, Node};
 use crate::error::{Error, ErrorKind, Result};
 use crate::record::{Coverage, Linkage, Notes, Record, RecordId, Relationship, Value};
@@ -92,11 +93,13 @@ impl<'a> Intake<'a> {
         self.side(node, name, relationship)
     }
 
-    pub(crate) fn mark_sparse(&mut self, record: &RecordId) {
-        if let Ok(Some(node)) = self.editor.graph.resolve(record)
-            && self.editor.graph.is_loaded(node)
-        {
-            self.editor.set_sparse(node, true);
+    /// Notes why a record lacks attributes, if it does.
+    pub(crate) fn mark_sparse(&mut self, record: &RecordId, sparse: Sparse) {
+        let graph = &*self.editor.graph;
+        let Some(node) = graph.resolve(record).ok().flatten().filter(|node| graph.is_loaded(*node)) else { return };
+        let mut attributes = graph.model(node).values.iter().enumerate();
+        if attributes.any(|(column, attribute)| attribute.is_on_wire() && graph.cell(node.cell(column)).is_none()) {
+            self.editor.set_sparse(node, Some(sparse));
         }
     }
 

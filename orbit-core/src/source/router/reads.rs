@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Fallback, Member, Router};
 use crate::error::{Error, ErrorKind, Result};
-use crate::query::{Overlap, Position, RawFilter, RawQuery, Target};
+use crate::query::{Overlap, PageLimits, Position, RawFilter, RawQuery, Target, Walk};
 use crate::record::{Name, Payload, RecordId};
 use crate::schema::{RelationshipSchema, Schema};
 use crate::source::{Follower, Source};
@@ -167,7 +167,13 @@ impl Router {
         let count = parts.len();
         let (first, query) = parts.into_iter().nth(part).ok_or_else(foreign)?;
         let (member, mut page) = match within {
-            None => self.ask(first, RawQuery { position: Some(Position::First), ..query }).await?,
+            None => {
+                let query = RawQuery { position: Some(Position::First), ..query };
+                let (member, page) = self.ask(first, query.clone()).await?;
+                // The next part must not cover for one that cannot be read to its end.
+                Walk::new(query, PageLimits::new())?.advance(&page)?;
+                (member, page)
+            }
             Some((name, next)) => {
                 let member = self.named(&name).ok_or_else(foreign)?;
                 let query = RawQuery { position: Some(Position::Next(next)), ..query };

@@ -16,11 +16,13 @@ pub(super) struct Tally {
     read: OpenRead,
     whole: Option<Response>,
     turns: Turns,
+    /// The last page had none, as when a source has found that it counts records which are not in the list.
+    is_total_withdrawn: bool,
 }
 
 impl Tally {
     pub(super) fn new(shared: &Arc<Shared>) -> Self {
-        Self { read: OpenRead::new(shared), whole: None, turns: Turns::None }
+        Self { read: OpenRead::new(shared), whole: None, turns: Turns::None, is_total_withdrawn: false }
     }
 
     /// The whole has the first page's links and meta, and the latest total.
@@ -37,6 +39,7 @@ impl Tally {
         result.members.extend_from_slice(&page.result.members);
         result.omitted.extend_from_slice(&page.result.omitted);
         result.total = page.result.total.or(result.total);
+        self.is_total_withdrawn = page.result.total.is_none() && !page.result.members.is_empty();
         whole.included.extend_from_slice(&page.included);
         whole.is_from_a_copy |= page.is_from_a_copy;
         let is_new = |(model, _): &&(_, _)| whole.unknown_members.iter().all(|(noted, _)| noted != model);
@@ -45,16 +48,16 @@ impl Tally {
 
     /// Takes the pages as one answer to `asked`.
     pub(super) fn finish(self, asked: &RawQuery) -> Result<Answer> {
-        let Self { read, whole, mut turns } = self;
+        let Self { read, whole, mut turns, is_total_withdrawn } = self;
         let mut whole = whole.unwrap_or_default();
         let result = &mut whole.result;
-        if turns != Turns::None {
-            let distinct = HashSet::<&RecordId>::from_iter(&result.members).len();
-            // As many records as came twice may not have come at all.
-            if distinct < result.members.len() {
-                turns = Turns::Shifted;
-                result.partial |= result.total.is_some_and(|total| total > (distinct + result.omitted.len()) as u64);
-            }
+        let distinct = HashSet::<&RecordId>::from_iter(&result.members).len();
+        let seen = asked.page.offset.saturating_add(distinct + result.omitted.len()) as u64;
+        result.total.take_if(|total| is_total_withdrawn && *total != seen);
+        result.partial |= result.total.is_some_and(|total| total > seen);
+        // As many records as came twice may not have come at all.
+        if result.partial || (turns != Turns::None && distinct < result.members.len()) {
+            turns = Turns::Shifted;
         }
         let now = read.shared.runtime.now();
         read.shared.request(|state| state.machine.finish_walk(read.began, asked, whole, turns, now))

@@ -8,10 +8,10 @@ use foldhash::HashMap;
 
 use super::stored::Unsaved;
 use super::{Stamp, Stirred};
-use crate::cache::Intake;
 use crate::cache::exceptions::Exceptions;
 use crate::cache::graph::{Cell, Edge, End, Graph, Node};
 use crate::cache::write::{Edit, Editor, Gate, Step};
+use crate::cache::{Intake, Sparse};
 use crate::error::Result;
 use crate::record::Coverage;
 use crate::schema::Schema;
@@ -206,9 +206,7 @@ fn derive(view: &mut Editor<'_>, confirmed: &Graph, overlay: &Overlay, mut stale
     }
     for node in stale.presences {
         view.set_presence(node, overlay.presence(confirmed, node));
-        view.set_sparse(
-            node,
-            !is_gone(node) && (confirmed.is_sparse(node) || overlay.is_known_by_edit(confirmed, node)),
-        );
+        let by_edit = overlay.is_known_by_edit(confirmed, node).then_some(Sparse::Unasked);
+        view.set_sparse(node, confirmed.sparse(node).or(by_edit).filter(|_| !is_gone(node)));
     }
 }

@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use crate::cache::Plan;
-use crate::cache::exceptions::{Bearing, Exception};
+use crate::cache::exceptions::Exception;
 use crate::cache::graph::{Graph, Node};
 use crate::record::RecordId;
 use crate::sync::Tick;
@@ -29,73 +29,72 @@ pub(crate) struct ListAnswer<'a> {
     pub(crate) listed: &'a [Node],
     /// Records that it brought along without listing them.
     pub(crate) included: &'a [RecordId],
+    /// Whether a listed record's values may be newer than those for which the server listed it.
+    pub(crate) may_have_changed: &'a dyn Fn(Node) -> bool,
     /// Whether the store has newer word of a record than this answer.
     pub(crate) is_overtaken: &'a dyn Fn(Node) -> bool,
     pub(crate) has_unsent_edits: &'a dyn Fn(Node) -> bool,
 }
 
+/// A record's new exception, or that it has none any more.
+pub(super) type Change = (RecordId, Option<Exception>);
+
 pub(super) struct Comparison<'a> {
     pub(super) graph: &'a Graph,
     /// The list by its filters alone.
     pub(super) plan: &'a Plan,
-    /// The exceptions that bore on the list before this answer.
-    pub(super) bearing: &'a Bearing,
+    /// The list's exceptions before this answer.
+    pub(super) earlier: &'a HashMap<RecordId, Exception>,
     pub(super) answer: &'a ListAnswer<'a>,
 }
 
 impl Comparison<'_> {
-    /// Has the list's exceptions let in each record that the answer has.
-    pub(super) fn admit_listed(&self, exceptions: &mut HashMap<RecordId, Exception>) {
-        let Self { graph, plan, answer, .. } = *self;
-        for &node in answer.listed.iter().filter(|node| graph.is_loaded(**node)) {
+    /// What lets each record that the answer has into the list.
+    pub(super) fn admit_listed(&self) -> Vec<Change> {
+        let Self { graph, plan, earlier, answer } = *self;
+        let has_room = answer.extent != Extent::Part || earlier.len() < MAX_FROM_PAGES;
+        let change = |&node: &Node| {
             let outcome = plan.outcome(graph, node);
-            if outcome == Some(true) && exceptions.is_empty() {
-                continue;
-            }
-            let Some(id) = graph.server_id(node) else { continue };
-            exceptions.remove(&id);
-            // The server may have listed it for a value that it no longer has.
-            let has_changed_since = outcome == Some(false) && (answer.is_overtaken)(node);
-            let has_room = answer.extent != Extent::Part || exceptions.len() < MAX_FROM_PAGES;
-            if outcome != Some(true) && !has_changed_since && has_room {
-                exceptions.insert(id, Exception::Listed(outcome));
-            }
-        }
+            let needs_none = outcome == Some(true) || (outcome == Some(false) && (answer.may_have_changed)(node));
+            let id = graph.server_id(node).filter(|_| !needs_none || !earlier.is_empty())?;
+            (has_room || earlier.contains_key(&id)).then(|| (id, (!needs_none).then_some(Exception::Listed(outcome))))
+        };
+        answer.listed.iter().filter(|node| graph.is_loaded(**node)).filter_map(change).collect()
     }
 
-    /// Has them keep out each record that the answer lacks. Gives those that the server is yet to be asked about.
-    pub(super) fn exclude_absent(&self, exceptions: &mut HashMap<RecordId, Exception>) -> Vec<RecordId> {
-        let Self { graph, plan, answer, .. } = *self;
+    /// Adds what keeps out each record that the answer lacks. Gives those that the server is yet to be asked about.
+    pub(super) fn exclude_absent(&self, changes: &mut Vec<Change>) -> Vec<RecordId> {
+        let Self { graph, plan, earlier, answer } = *self;
         let (included, mut missing) = (HashSet::<&RecordId>::from_iter(answer.included), Vec::new());
-        for (node, id) in self.absent(exceptions) {
+        for (node, id) in self.absent() {
             let (outcome, exists) = (plan.outcome(graph, node), included.contains(&id));
             if !exists && (answer.is_overtaken)(node) {
                 continue;
             }
             missing.extend((!exists).then(|| id.clone()));
-            match outcome {
-                _ if answer.extent == Extent::Unsteady => None,
-                _ if !exists && (answer.has_unsent_edits)(node) => exceptions.insert(id, Exception::Spared(outcome)),
-                Some(true) => exceptions.insert(id, if exists { Exception::Unlisted } else { Exception::Missing }),
-                _ => exceptions.remove(&id),
+            let has_left = earlier.get(&id) == Some(&Exception::Missing);
+            let exception = match outcome {
+                _ if answer.extent == Extent::Unsteady => continue,
+                _ if !exists && !has_left && (answer.has_unsent_edits)(node) => Some(Exception::Spared(outcome)),
+                Some(true) => Some(if exists { Exception::Unlisted } else { Exception::Missing }),
+                _ => None,
             };
+            changes.push((id, exception));
         }
-        exceptions.retain(|id, _| self.loaded(id).is_some());
+        changes.extend(earlier.keys().filter(|id| self.loaded(id).is_none()).map(|id| (id.clone(), None)));
         missing
     }
 
-    /// The records that the cache has in the list and the answer has not.
-    fn absent(&self, exceptions: &HashMap<RecordId, Exception>) -> Vec<(Node, RecordId)> {
+    /// The cached records that may belong in the list and that the answer lacks, but for those that are accounted for.
+    fn absent(&self) -> Vec<(Node, RecordId)> {
         let listed = HashSet::<Node>::from_iter(self.answer.listed.iter().copied());
         let mut nodes = self.plan.select(self.graph);
-        nodes.extend(exceptions.keys().filter_map(|id| self.loaded(id)));
+        nodes.extend(self.earlier.keys().filter_map(|id| self.loaded(id)));
         nodes.retain(|node| !listed.contains(node));
         nodes.sort_unstable();
         nodes.dedup();
-        let is_in_list = |(_, id): &(Node, RecordId)| {
-            exceptions.get(id).is_none_or(|exception| exception.is_in_list()) && !self.bearing.is_missing_from_wider(id)
-        };
-        nodes.into_iter().filter_map(|node| Some((node, self.graph.server_id(node)?))).filter(is_in_list).collect()
+        let named = nodes.into_iter().filter_map(|node| Some((node, self.graph.server_id(node)?)));
+        named.filter(|(_, id)| self.earlier.get(id) != Some(&Exception::Unlisted)).collect()
     }
 
     fn loaded(&self, id: &RecordId) -> Option<Node> {

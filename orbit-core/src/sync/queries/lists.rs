@@ -5,11 +5,11 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::UnsavedKeys;
-use super::comparison::{Comparison, Extent, ListAnswer};
+use super::comparison::{Change, Comparison, Extent, ListAnswer};
 use crate::cache::Plan;
 use crate::cache::exceptions::{Exception, Exceptions, ListExceptions, is_same_list};
 use crate::cache::graph::{Graph, Node};
-use crate::query::{RawQuery, Target};
+use crate::query::RawQuery;
 use crate::record::RecordId;
 use crate::storage::Batch;
 use crate::sync::Tick;
@@ -19,7 +19,7 @@ const CAPACITY: usize = 200;
 
 struct Entry {
     key: String,
-    /// When the answer that it goes by was asked for.
+    /// When the whole answer that it goes by was asked for.
     asked: Tick,
     exceptions: Arc<ListExceptions>,
 }
@@ -45,23 +45,25 @@ impl Lists {
         let is_outdated =
             self.entry(&list).is_some_and(|entry| entry.asked > answer.asked) || self.overtaking.iter().any(is_newer);
         let Some(plan) = Plan::by_filters(graph, &list).ok().filter(|_| !is_outdated) else { return Vec::new() };
-        let comparison = Comparison { graph, plan: &plan, bearing: &graph.exceptions.bearing_on(graph, &list), answer };
-        let mut records = self.exceptions_of(&list);
-        comparison.admit_listed(&mut records);
-        let missing = if answer.extent == Extent::Part { Vec::new() } else { comparison.exclude_absent(&mut records) };
+        let none = HashMap::default();
+        let earlier = self.entry(&list).map_or(&none, |entry| &entry.exceptions.records);
+        let comparison = Comparison { graph, plan: &plan, earlier, answer };
+        let mut changes = comparison.admit_listed();
+        if answer.extent == Extent::Part {
+            // A walk's pages are asked for after the walk as a whole is, and must not outdate it.
+            self.apply(list, 0, changes);
+            return Vec::new();
+        }
+        let missing = comparison.exclude_absent(&mut changes);
         if answer.extent == Extent::Whole {
             self.note_whole(&list, answer.asked, answer.oldest_read);
         }
-        self.replace(list, answer.asked, records);
+        self.apply(list, answer.asked, changes);
         missing
     }
 
     fn entry(&self, list: &RawQuery) -> Option<&Entry> {
         self.entries.iter().find(|entry| is_same_list(&entry.exceptions.list, list))
-    }
-
-    fn exceptions_of(&self, list: &RawQuery) -> HashMap<RecordId, Exception> {
-        self.entry(list).map(|entry| entry.exceptions.records.clone()).unwrap_or_default()
     }
 
     /// Notes a whole list for as long as an older read is out.
@@ -78,10 +80,9 @@ impl Lists {
     pub(super) fn note_latecomers(&mut self, graph: &Graph, asked: Tick, latecomers: &[Node]) {
         for (list, then) in Vec::from_iter(self.overtaking.iter().filter(|(_, then)| *then > asked).cloned()) {
             let Ok(plan) = Plan::by_filters(graph, &list) else { continue };
-            let mut records = self.exceptions_of(&list);
             let matches = latecomers.iter().filter(|node| plan.rank(graph, **node).is_some());
-            records.extend(matches.filter_map(|node| Some((graph.server_id(*node)?, Exception::Missing))));
-            self.replace(list, then, records);
+            let changes = matches.filter_map(|node| Some((graph.server_id(*node)?, Some(Exception::Missing))));
+            self.apply(list, then, changes.collect());
         }
     }
 
@@ -91,13 +92,13 @@ impl Lists {
         self.edit(records, |list, asked| {
             let were_seen = seen > Some(asked);
             let plan = Plan::by_filters(graph, list).ok();
-            let is_by_key = matches!(list.target, Target::Record(_));
             move |id: &RecordId, exception: Exception| {
                 let (plan, node) = (plan.as_ref()?, graph.resolve(id).ok()??);
                 let outcome = plan.outcome(graph, node);
-                let has_lost_key = is_by_key && plan.rank(graph, node).is_none();
+                // Once the cache knows why it left, it can also tell when it comes back.
+                let is_needless = !exception.is_in_list() && plan.rank(graph, node).is_none();
                 match exception {
-                    _ if !graph.is_loaded(node) || !exception.holds_with(outcome) || has_lost_key => None,
+                    _ if !graph.is_loaded(node) || !exception.holds_with(outcome) || is_needless => None,
                     Exception::Missing | Exception::Spared(_) if were_seen => {
                         (outcome == Some(true)).then_some(Exception::Unlisted)
                     }
@@ -132,16 +133,27 @@ impl Lists {
         self.entries.retain(|entry| !entry.exceptions.records.is_empty());
     }
 
-    fn replace(&mut self, list: RawQuery, asked: Tick, records: HashMap<RecordId, Exception>) {
+    fn apply(&mut self, list: RawQuery, asked: Tick, mut changes: Vec<Change>) {
         let position = self.entries.iter().position(|entry| is_same_list(&entry.exceptions.list, &list));
-        match position.map(|position| self.entries.remove(position)) {
-            Some(old) if old.exceptions.records == records => return self.entries.push(Entry { asked, ..old }),
-            Some(old) => self.note_change(&old.key),
-            None => {}
+        let entry = position.map(|position| self.entries.remove(position));
+        changes.retain(|(id, new)| entry.as_ref().and_then(|entry| entry.exceptions.records.get(id)) != new.as_ref());
+        let new_entry = || {
+            let key = (!changes.is_empty()).then(|| list.key())??;
+            Some(Entry { key, asked, exceptions: Arc::new(ListExceptions { list, records: HashMap::default() }) })
+        };
+        let Some(mut entry) = entry.or_else(new_entry) else { return };
+        entry.asked = entry.asked.max(asked);
+        if !changes.is_empty() {
+            self.note_change(&entry.key);
+            let records = &mut Arc::make_mut(&mut entry.exceptions).records;
+            for (id, exception) in changes {
+                match exception {
+                    Some(exception) => records.insert(id, exception),
+                    None => records.remove(&id),
+                };
+            }
         }
-        let Some(key) = list.key().filter(|_| !records.is_empty()) else { return };
-        self.note_change(&key);
-        self.entries.push(Entry { key, asked, exceptions: Arc::new(ListExceptions { list, records }) });
+        self.entries.extend((!entry.exceptions.records.is_empty()).then_some(entry));
         if self.entries.len() > CAPACITY {
             // Searches as one types must not push out the word that a record has gone.
             let hides_none = |entry: &Entry| entry.exceptions.records.values().all(|exception| exception.is_in_list());

@@ -12,7 +12,7 @@ use foldhash::HashSet;
 
 use super::Tick;
 use crate::cache::Plan;
-use crate::cache::exceptions::{Exceptions, list_of};
+use crate::cache::exceptions::{Exceptions, is_within, list_of};
 use crate::cache::graph::{Graph, Node};
 use crate::query::{RawQuery, Target};
 use crate::record::{Name, RecordId};
@@ -57,7 +57,7 @@ impl QueryCache {
     pub(super) fn note_list(&mut self, confirmed: &Graph, query: &RawQuery, answer: &ListAnswer<'_>) -> Vec<RecordId> {
         let Some(list) = list_of(confirmed, query) else { return Vec::new() };
         if answer.extent != Extent::Part {
-            self.results.outdate_first_pages(Some(&list.target));
+            self.results.outdate_first_pages(|target| *target == list.target);
         }
         self.lists.note_answer(confirmed, list, answer)
     }
@@ -79,13 +79,26 @@ impl QueryCache {
         self.lists.note_latecomers(confirmed, asked, latecomers);
     }
 
-    pub(super) fn note_push(&mut self) {
-        self.results.outdate_first_pages(None);
+    /// Records of these models have changed in some other way than by an answer to a query.
+    pub(super) fn note_change(&mut self, is_changed: impl Fn(&str) -> bool) {
+        self.results.outdate_first_pages(|target| match target {
+            Target::Records { models, .. } => models.iter().any(|model| is_changed(model)),
+            _ => true,
+        });
+    }
+
+    /// Whether the server has given the whole of this list, or of one with fewer filters, and all of that is cached.
+    pub(super) fn has_whole_list(&self, view: &Graph, query: &RawQuery) -> bool {
+        list_of(view, query).is_some_and(|list| {
+            self.results.whole_lists().filter_map(|wider| list_of(view, wider)).any(|wider| is_within(&list, &wider))
+        })
     }
 
     /// The server has accepted a write of `record`, which has changed `written`.
     pub(super) fn note_write(&mut self, confirmed: &Graph, record: Node, is_new: bool, written: &[Node]) {
-        self.results.outdate_first_pages(None);
+        self.note_change(|model| {
+            written.iter().any(|node| !confirmed.is_foreign(*node) && confirmed.model(*node).name == model)
+        });
         if self.lists.is_empty() {
             return;
         }
@@ -146,9 +159,10 @@ impl QueryCache {
         }
     }
 
-    /// The models that some answered query fetched with `only`.
-    pub(super) fn sparse_models(&self) -> BTreeSet<Name> {
-        self.results.queries().flat_map(|query| query.fields).map(|(model, _)| model).collect()
+    /// The models that the query of a stored row fetched with `only`.
+    pub(super) fn sparse_models(key: &str) -> Vec<Name> {
+        let query = key.strip_prefix(RESULT_ROWS).and_then(|query| serde_json::from_str::<RawQuery>(query).ok());
+        query.into_iter().flat_map(|query| query.fields).map(|(model, _)| model).collect()
     }
 
     /// From now on it notes which rows have changed.

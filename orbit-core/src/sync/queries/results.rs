@@ -1,6 +1,6 @@
 //! The last result of each query that the server has answered lately.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use foldhash::HashMap;
@@ -34,6 +34,7 @@ pub(crate) struct CachedResult {
 }
 
 struct Entry {
+    query: RawQuery,
     result: CachedResult,
     /// When it was asked and when answered, unless that was before the store opened.
     times: Option<(Tick, Duration)>,
@@ -55,13 +56,9 @@ pub(super) struct Results {
     /// The keys of each class by their entries' order.
     ages: [BTreeSet<(u64, String)>; 3],
     next_order: u64,
-    /// The target of each query with a limit that the cache could evaluate, and whose members are kept all the same.
-    first_pages: BTreeMap<String, Target>,
+    /// The keys of the queries with a limit that the cache could evaluate, and whose members are kept all the same.
+    first_pages: BTreeSet<String>,
     pub(super) unsaved: UnsavedKeys,
-}
-
-fn query_of(key: &str) -> Option<RawQuery> {
-    serde_json::from_str(key).ok()
 }
 
 impl Results {
@@ -74,8 +71,10 @@ impl Results {
         Some(&self.entries.get(&asked.key()?)?.result)
     }
 
-    pub(super) fn queries(&self) -> impl Iterator<Item = RawQuery> {
-        self.entries.keys().filter_map(|key| query_of(key))
+    /// The queries that the cache can evaluate, and whose last answer was all of their list.
+    pub(super) fn whole_lists(&self) -> impl Iterator<Item = &RawQuery> {
+        let entries = self.ages[Class::Query as usize].iter().map(|(_, key)| &self.entries[key]);
+        entries.filter(|entry| !entry.result.partial && is_evaluable(&entry.query)).map(|entry| &entry.query)
     }
 
     pub(super) fn is_fresh(&self, asked: &RawQuery, since: Tick, now: Duration) -> bool {
@@ -111,8 +110,8 @@ impl Results {
         {
             self.unsaved.note(&key);
         }
-        self.first_pages.extend(is_first_page.then(|| (key.clone(), query.target.clone())));
-        self.put(key, class, Entry { result, times: Some((asked, now)) });
+        self.first_pages.extend(is_first_page.then(|| key.clone()));
+        self.put(key, class, Entry { query: query.clone(), result, times: Some((asked, now)) });
         while let Some((_, oldest)) = self.ages[class as usize].first().cloned() {
             match class {
                 Class::Find if !self.is_recent(&self.entries[&oldest], now) => _ = self.take(&oldest),
@@ -122,10 +121,10 @@ impl Results {
         }
     }
 
-    /// Has the cache evaluate the first pages of one target, or of all, as it has learned more than they show.
-    pub(super) fn outdate_first_pages(&mut self, target: Option<&Target>) {
-        let is_meant = |own: &Target| target.is_none_or(|target| target == own);
-        for key in Vec::from_iter(self.first_pages.iter().filter(|(_, own)| is_meant(own)).map(|(key, _)| key.clone()))
+    /// Has the cache evaluate the first pages of some targets, as it has learned more than they show.
+    pub(super) fn outdate_first_pages(&mut self, is_meant: impl Fn(&Target) -> bool) {
+        for key in
+            Vec::from_iter(self.first_pages.iter().filter(|key| is_meant(&self.entries[*key].query.target)).cloned())
         {
             self.first_pages.remove(&key);
             if let Some(entry) = self.entries.get_mut(&key) {
@@ -146,8 +145,7 @@ impl Results {
         for (_, key) in std::mem::take(&mut self.ages[Class::Find as usize]) {
             self.entries.remove(&key);
         }
-        let unwanted =
-            self.entries.iter().filter(|(key, entry)| !query_of(key).is_some_and(|query| keeps(&query, &entry.result)));
+        let unwanted = self.entries.iter().filter(|(_, entry)| !keeps(&entry.query, &entry.result));
         Vec::from_iter(unwanted.map(|(key, _)| key.clone())).iter().for_each(|key| self.discard(key));
     }
 
@@ -171,14 +169,16 @@ impl Results {
     }
 
     pub(super) fn load(&mut self, key: &str, json: &str) -> bool {
-        let Some((query, result)) = query_of(key).zip(serde_json::from_str::<CachedResult>(json).ok()) else {
+        let Some((query, result)) =
+            serde_json::from_str::<RawQuery>(key).ok().zip(serde_json::from_str::<CachedResult>(json).ok())
+        else {
             return false;
         };
         let class = if query.position.is_some() { Class::Page } else { Class::Query };
         if is_evaluable(&query) && !result.members.is_empty() {
-            self.first_pages.insert(key.to_owned(), query.target);
+            self.first_pages.insert(key.to_owned());
         }
-        self.put(key.to_owned(), class, Entry { result, times: None });
+        self.put(key.to_owned(), class, Entry { query, result, times: None });
         true
     }
 

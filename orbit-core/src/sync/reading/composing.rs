@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use foldhash::HashSet;
+
 use super::{Answer, Response, is_evaluable, is_unnarrowed};
 use crate::cache::exceptions::Exception;
 use crate::cache::graph::{Graph, Node};
@@ -82,7 +84,7 @@ impl Machine {
     /// if some of the answer has been unloaded since, so that the result would be short.
     pub(crate) fn compose(&mut self, query: &RawQuery, answer: Answer) -> Result<Option<Members>> {
         self.ledger.refresh();
-        let Answer { response, asked, has_all_pages, overtaken, .. } = answer;
+        let Answer { mut response, asked, is_a_walk, overtaken, .. } = answer;
         self.check_not_cleared(asked)?;
         let (result, partial) = (&response.result, response.result.partial);
         let (view, plan) = (&self.ledger.view, Plan::new(&self.ledger.view, query)?);
@@ -94,7 +96,7 @@ impl Machine {
         let resolve = |ids: &[RecordId]| Vec::from_iter(ids.iter().filter_map(|id| view.resolve(id).ok()?));
         let mut listed = resolve(&result.members);
         listed.retain(|node| view.is_loaded(*node));
-        let is_complete = has_all_pages && query.page.is_whole() && is_evaluable(query);
+        let is_complete = (is_a_walk || !partial) && query.page.is_whole() && is_evaluable(query);
         let nodes = match &query.target {
             Target::Record(id) if id.key().is_some() => {
                 let holder = plan
@@ -125,6 +127,18 @@ impl Machine {
                 self.amend(&plan, listed, resolve(&overtaken))
             }
         };
+        if let Target::Records { ids: Some(ids), .. } = &query.target
+            && is_complete
+            && query.filters.is_empty()
+        {
+            let given = HashSet::<Node>::from_iter(resolve(&result.members));
+            let is_accounted_for = |node| given.contains(&node) || self.ledger.overlay.mentions(node);
+            let noted = HashSet::<RecordId>::from_iter(result.omitted.iter().cloned());
+            let lacking = ids.iter().filter(|id| {
+                !noted.contains(id) && !view.resolve(id).is_ok_and(|node| node.is_some_and(is_accounted_for))
+            });
+            response.result.omitted.extend(lacking.cloned());
+        }
         Ok(Some(Members { graph: view.clone(), nodes, origin: Origin::Server, response }))
     }
 
@@ -150,8 +164,8 @@ impl Machine {
                 .filter(|node| overlay.mentions(*node))
                 .collect(),
         };
-        let is_spared =
-            |node| matches!(view.server_id(node).and_then(|id| plan.exceptions.own(&id)), Some(Exception::Spared(_)));
+        let exception = |node| plan.exceptions.as_ref()?.get(view, node);
+        let is_spared = |node| matches!(exception(node), Some(Exception::Spared(_)));
         let known = edited.into_iter().map(|node| (node, (!is_spared(node)).then_some(&self.ledger.confirmed)));
         let edited: BTreeMap<_, _> = known.chain(overtaken.into_iter().map(|node| (node, None))).collect();
         plan.amend(listed, view, edited)
@@ -171,7 +185,7 @@ impl Machine {
                     "only the server can answer this query, and it never has, or its answer was unloaded",
                 )
             };
-            return Some(result.map(recalled).ok_or_else(never));
+            return Some(result.map(|result| self.less_leavers(asked, recalled(result))).ok_or_else(never));
         }
         // A first page stays as the server gave it, for as long as the cache has nothing to add.
         let (page, plan) =
@@ -181,5 +195,14 @@ impl Machine {
             && (self.ledger.overlay.is_empty()
                 || plan.select(&graph).iter().all(|node| !self.ledger.overlay.mentions(*node)));
         is_intact.then_some(Ok(page))
+    }
+
+    /// Takes the records out of a remembered page that the server has since shown to have left its list.
+    fn less_leavers(&self, asked: &RawQuery, mut page: Members) -> Members {
+        let confirmed = &self.ledger.confirmed;
+        if let Some(plan) = Plan::new(confirmed, asked).ok().filter(|_| !asked.has_server_terms()) {
+            page.nodes.retain(|node| plan.verdict(confirmed, *node) != Some(false));
+        }
+        page
     }
 }

@@ -2,8 +2,10 @@
 
 use foldhash::HashSet;
 
-use super::response::tells_all_links;
-use crate::cache::graph::Node;
+use super::response::{tells_all_links, tells_all_members};
+use crate::cache::Sparse;
+use crate::cache::graph::{Edge, End, Node};
+use crate::cache::write::Step;
 use crate::error::Result;
 use crate::query::{RawQuery, Target};
 use crate::record::{Coverage, Notes, Payload, RecordId, Relationship};
@@ -26,11 +28,12 @@ impl Machine {
     /// If these records still lack a field, that is no longer the doing of `only`.
     pub(super) fn note_fetched_whole(&mut self, query: &RawQuery, listed: &[Node]) {
         let confirmed = &self.ledger.confirmed;
-        let is_whole_now =
-            |node: &&Node| confirmed.is_sparse(**node) && query.fieldset(&confirmed.model(**node).name).is_none();
+        let is_whole_now = |node: &&Node| {
+            confirmed.sparse(**node).is_some() && query.fieldset(&confirmed.model(**node).name).is_none()
+        };
         let whole = Vec::from_iter(listed.iter().filter(is_whole_now));
         if !whole.is_empty() {
-            self.ledger.edit(|editor| whole.into_iter().for_each(|node| editor.set_sparse(*node, false)));
+            self.ledger.edit(|editor| whole.into_iter().for_each(|node| editor.set_sparse(*node, None)));
         }
     }
 
@@ -38,11 +41,20 @@ impl Machine {
     pub(in crate::sync) fn take_in(&mut self, asked: Tick, query: &RawQuery, payload: &Payload) -> Result<Vec<Node>> {
         self.check_not_cleared(asked)?;
         let (related, is_late) = (self.relationship_in(query, payload), self.is_behind_a_list(asked));
-        let newcomers = if is_late || !query.fields.is_empty() { self.newcomers(payload) } else { Vec::new() };
+        let has_extras = query.includes.is_empty() && payload.records.len() > payload.primary.len();
+        let may_be_sparse = has_extras || !query.fields.is_empty();
+        let newcomers = if is_late || may_be_sparse { self.newcomers(payload) } else { Vec::new() };
+        let primary = HashSet::<&RecordId>::from_iter(payload.primary.iter().filter(|_| has_extras));
+        let sparse = |id: &RecordId| match query.fieldset(id.model()) {
+            Some(_) => Some(Sparse::Unasked),
+            None => (has_extras && !primary.contains(id)).then_some(Sparse::Embedded),
+        };
+        let unlinks = self.links_ended_by(query, payload);
         let mut gate = self.freshness.as_of(asked);
         self.ledger.ingest(gate.as_mut().map(|gate| gate as _), |intake| {
             payload.records.iter().try_for_each(|record| intake.record(record))?;
-            newcomers.iter().filter(|id| query.fieldset(id.model()).is_some()).for_each(|id| intake.mark_sparse(id));
+            newcomers.iter().for_each(|id| _ = sparse(id).map(|sparse| intake.mark_sparse(id, sparse)));
+            unlinks.into_iter().for_each(|edge| _ = intake.step(Step::Unlink(edge)));
             related.iter().try_for_each(|(record, name, related)| intake.relationship(record, name, related))
         })?;
         let confirmed = &self.ledger.confirmed;
@@ -73,6 +85,24 @@ impl Machine {
             self.ledger.versions.entry(node).or_default().latest = Some(version.clone());
             self.ledger.unsaved.record(node);
         }
+    }
+
+    /// The to-many that a query lists, if its record is known.
+    fn to_many_of(&self, query: &RawQuery) -> Option<End> {
+        let Target::RelatedRecords { record, relationship } = &query.target else { return None };
+        let node = self.ledger.confirmed.resolve(record).ok()??;
+        Some(node.end(self.ledger.confirmed.model(node).find_end(relationship)?))
+    }
+
+    /// The links of a to-many that the answer lacks, if it has all of the members in whatever order.
+    fn links_ended_by(&self, query: &RawQuery, payload: &Payload) -> Vec<Edge> {
+        let confirmed = &self.ledger.confirmed;
+        let Some(end) = self.to_many_of(query).filter(|_| tells_all_members(query, payload)) else { return Vec::new() };
+        let listed = HashSet::<Node>::from_iter(payload.primary.iter().filter_map(|id| confirmed.resolve(id).ok()?));
+        confirmed
+            .edges(end)
+            .filter(|edge| !listed.contains(&edge.to.node()) && !confirmed.is_foreign(edge.to.node()))
+            .collect()
     }
 
     /// What the answer to a query for related records says about the relationship itself.

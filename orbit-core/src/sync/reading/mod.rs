@@ -30,16 +30,26 @@ pub(crate) struct Answer {
     /// Cached records that it shows to have left its list. The server is yet to be asked what became of them.
     pub(crate) missing: Vec<RecordId>,
     asked: Tick,
-    /// Whether it has every page of its list.
-    has_all_pages: bool,
+    /// Whether it is all pages of its list as one.
+    is_a_walk: bool,
     /// Records written since it was asked, of which it may know nothing.
     overtaken: Vec<RecordId>,
 }
 
 impl Answer {
     fn new(response: Response, asked: Tick) -> Self {
-        Self { has_all_pages: !response.result.partial, response, missing: Vec::new(), asked, overtaken: Vec::new() }
+        Self { response, missing: Vec::new(), asked, is_a_walk: false, overtaken: Vec::new() }
     }
+}
+
+/// What the server would not give of an answer's missing records.
+#[derive(Default)]
+pub(crate) struct Findings {
+    pub(crate) gone: Vec<RecordId>,
+    /// Refused in a way that does not show them to be gone.
+    pub(crate) withheld: Vec<RecordId>,
+    /// Too many to ask for one by one, where all that were asked for are gone.
+    pub(crate) doubtful: Vec<RecordId>,
 }
 
 /// What a walk saw of its list from one page to the next.
@@ -48,7 +58,7 @@ pub(crate) enum Turns {
     /// There was only one page.
     None,
     Steady,
-    /// The total changed on the way, or a record came twice.
+    /// The total changed on the way or was not met, or a record came twice.
     Shifted,
 }
 
@@ -108,7 +118,7 @@ impl Machine {
         self.begin_episode(origin);
         let answer = result.and_then(|payload| {
             let listed = self.take_in(asked, about, &payload)?;
-            self.queries.note_push();
+            self.queries.note_change(|model| payload.records.iter().any(|record| record.id.model() == model));
             Ok(Answer::new(Response::new(about, self.ids(&listed), payload), asked))
         });
         self.end_read(asked);
@@ -175,8 +185,8 @@ impl Machine {
         };
         self.begin_episode(ChangeOrigin::Server);
         let (primary, omitted) = (whole.result.members.clone(), whole.result.omitted.clone());
-        let listed =
-            self.take_in(asked, query, &Payload { primary, omitted, partial: is_unsteady, ..Payload::default() })?;
+        let payload = Payload { primary, omitted, partial: is_unsteady, ..Payload::default() };
+        let listed = self.take_in(asked, query, &payload)?;
         if self.has_forgotten_any(asked, &whole.result.members) {
             return Ok(Answer::new(whole, asked));
         }
@@ -187,20 +197,23 @@ impl Machine {
             extent => extent,
         };
         let mut answer = Answer::new(whole, asked);
-        answer.response.result.partial = partial;
+        (answer.response.result.partial, answer.is_a_walk) = (partial, true);
         Ok(self.remember(query, answer, &listed, extent, now))
     }
 
-    /// Ends the reads that asked what became of an answer's missing records. The server has said that some are `gone`.
-    pub(crate) fn finish_settling(&mut self, began: Tick, answer: &mut Answer, gone: &[RecordId]) {
+    /// Ends the reads, begun at `began`, that asked what became of an answer's missing records.
+    pub(crate) fn finish_settling(&mut self, began: Tick, answer: &mut Answer, findings: &Findings) {
         self.begin_episode(ChangeOrigin::Server);
-        for id in gone {
-            if let Ok(Some(node)) = self.ledger.confirmed.resolve(id)
-                && !self.has_unsent_edits(node)
-            {
-                self.mark_gone(node, began);
-            }
-        }
+        let confirmed = &self.ledger.confirmed;
+        let is_untouched = |node: &Node| !self.has_unsent_edits(*node) && !self.freshness.is_overtaken(*node, began);
+        let nodes = |ids: &[RecordId]| {
+            Vec::from_iter(ids.iter().filter_map(|id| confirmed.resolve(id).ok()?).filter(is_untouched))
+        };
+        let [gone, withheld, doubtful] = [&findings.gone, &findings.withheld, &findings.doubtful].map(|ids| nodes(ids));
+        self.queries.note_seen(confirmed, began, withheld.into_iter().filter_map(|node| confirmed.server_id(node)));
+        self.publish_exceptions();
+        gone.into_iter().for_each(|node| self.mark_gone(node, began));
+        self.unload_unasked(doubtful);
         answer.overtaken.extend(self.ids(&self.freshness.written_since(began)));
     }
 
@@ -260,7 +273,7 @@ impl Machine {
         extent: Extent,
         now: Duration,
     ) -> Answer {
-        let Answer { response, asked, .. } = &answer;
+        let Answer { response, asked, is_a_walk, .. } = &answer;
         let (ledger, outbox, freshness) = (&self.ledger, &self.outbox, &self.freshness);
         let list = ListAnswer {
             asked: *asked,
@@ -268,6 +281,10 @@ impl Machine {
             extent,
             listed,
             included: &response.included,
+            // A walk's own pages are later reads.
+            may_have_changed: &|node| {
+                if *is_a_walk { freshness.is_written_since(node, *asked) } else { freshness.is_overtaken(node, *asked) }
+            },
             is_overtaken: &|node| freshness.is_overtaken(node, *asked),
             has_unsent_edits: &|node| ledger.overlay.mentions(node) || outbox.involves(node),
         };
@@ -275,7 +292,8 @@ impl Machine {
         if !self.has_forgotten_any(*asked, &response.result.members) {
             self.queries.note_result(query, &response.result, *asked, now);
         }
-        (answer.overtaken, answer.missing) = (self.ids(&self.freshness.written_since(*asked)), missing);
+        answer.overtaken = self.ids(&self.freshness.written_since(*asked));
+        answer.missing = missing;
         self.publish_exceptions();
         answer
     }

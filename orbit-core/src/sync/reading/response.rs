@@ -1,6 +1,6 @@
 //! What a server said to a query, and how much of its list that proves.
 
-use super::is_unnarrowed;
+use super::{is_evaluable, is_unnarrowed};
 use crate::query::{RawQuery, Target};
 use crate::record::{Name, Payload, RecordId};
 use crate::sync::CachedResult;
@@ -56,7 +56,14 @@ fn is_partial(query: &RawQuery, payload: &Payload) -> bool {
         || (query.position.is_none() && !query.is_single() && payload.total.is_some_and(|total| total > given))
 }
 
-/// Whether the answer to a query for related records has all that the relationship holds, in its own order.
+/// Whether the answer to a query for related records has all that the relationship holds.
+pub(super) fn tells_all_members(query: &RawQuery, payload: &Payload) -> bool {
+    let fills_limit = query.page.limit.is_some_and(|limit| payload.primary.len() >= limit);
+    let is_whole = !is_partial(query, payload) && !fills_limit && payload.omitted.is_empty() && !payload.is_from_a_copy;
+    is_whole && is_evaluable(query) && query.filters.is_empty()
+}
+
+/// Whether it also has them in the relationship's own order.
 pub(super) fn tells_all_links(query: &RawQuery, payload: &Payload) -> bool {
     !is_partial(query, payload) && payload.omitted.is_empty() && is_unnarrowed(query)
 }

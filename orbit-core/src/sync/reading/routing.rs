@@ -121,6 +121,17 @@ impl Machine {
         self.queries.get(asked).is_some_and(|result| result.partial)
     }
 
+    /// Whether the cache may lack some of a model's records that belong in a query's result.
+    pub(crate) fn may_lack_members(&self, asked: &RawQuery) -> bool {
+        match self.queries.get(asked) {
+            Some(result) => result.partial,
+            None if matches!(asked.target, Target::Records { ids: None, .. }) => {
+                !self.queries.has_whole_list(&self.ledger.view, asked)
+            }
+            None => false,
+        }
+    }
+
     /// Whether the cache has all that a query asks for. Of a list, only the server can have said so.
     pub(crate) fn has_answer(&self, query: &RawQuery, asked: &RawQuery) -> bool {
         let view = &self.ledger.view;

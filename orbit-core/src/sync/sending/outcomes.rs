@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::Flight;
+use crate::cache::Sparse;
 use crate::cache::write::{Gate, Step};
 use crate::error::{Error, ErrorKind, FieldErrors, Result};
 use crate::record::{Name, Payload};
@@ -285,7 +286,7 @@ impl Machine {
         let mut gate = self.freshness.as_of(now);
         self.ledger.edit(|editor| {
             if is_known_by_edit {
-                editor.set_sparse(request.node, true);
+                editor.set_sparse(request.node, Some(Sparse::Unasked));
             }
             for step in steps {
                 let admitted = match &mut gate {

@@ -6,10 +6,11 @@ use serde::Deserialize;
 
 use super::format::{FORMAT, HEADER, Header, LINKS, OUTBOX, RECORDS, is_local_reference, read_reference};
 use super::{Batch, Migrate, Migration};
+use crate::cache::Sparse;
 use crate::cache::graph::{End, Node};
 use crate::cache::write::Editor;
 use crate::error::{Error, ErrorKind, Result};
-use crate::record::RecordId;
+use crate::record::{Name, RecordId};
 use crate::sync::Machine;
 use crate::sync::queries::QueryCache;
 
@@ -78,7 +79,7 @@ impl Machine {
         // After a migration every row is written anew, under its present names.
         self.ledger.unsaved.is_tracking = migrates;
         let mut outdated = self.load_records(&rows, &migration, migrates)?;
-        for (key, json) in rows.queries {
+        for &(key, json) in &rows.queries {
             // The server can answer again, so one that cannot be read is dropped too.
             if migrates || !self.queries.load(key, json) {
                 outdated.delete(key);
@@ -92,22 +93,28 @@ impl Machine {
         let is_format_1 = stored.as_ref().is_some_and(|stored| stored.format == 1);
         unsaved.header = migrates || is_format_1 || stored.is_none_or(|stored| stored.has_had_source != self.queues);
         if is_format_1 {
-            self.mark_sparse_records();
+            let models = rows.queries.iter().flat_map(|(key, _)| QueryCache::sparse_models(key));
+            self.mark_sparse_records(&Vec::from_iter(models.map(|model| migration.model(&model).into())));
         }
         self.ledger.shown.clear();
         Ok(())
     }
 
-    /// Format 1 did not say which records came through `only`. Those that lack a field of a model that was so fetched did.
-    fn mark_sparse_records(&mut self) {
-        let confirmed = &self.ledger.confirmed;
-        let lacks_a_field = |node: &Node| {
-            let mut attributes = confirmed.model(*node).values.iter().enumerate();
-            attributes.any(|(column, attribute)| attribute.is_on_wire() && confirmed.cell(node.cell(column)).is_none())
-        };
-        let models = self.queries.sparse_models().into_iter().filter_map(|model| confirmed.schema().find(&model));
-        let sparse = Vec::from_iter(models.flat_map(|model| confirmed.loaded(model)).filter(lacks_a_field));
-        self.ledger.edit(|editor| sparse.into_iter().for_each(|node| editor.set_sparse(node, true)));
+    /// Format 1 did not say which records came through `only`. Those are taken to have that lack a field which others
+    /// of their model have, or any field of one of the models that stored queries fetched so.
+    fn mark_sparse_records(&mut self, fetched_sparsely: &[Name]) {
+        let (confirmed, mut sparse) = (&self.ledger.confirmed, Vec::new());
+        for (index, model) in confirmed.schema().models().iter().enumerate() {
+            let has = |node: Node, column: usize| confirmed.cell(node.cell(column)).is_some();
+            let is_expected = |column: &usize| {
+                model.values[*column].is_on_wire()
+                    && (fetched_sparsely.contains(&model.name)
+                        || confirmed.loaded(index).any(|node| has(node, *column)))
+            };
+            let columns = Vec::from_iter((0..model.values.len()).filter(is_expected));
+            sparse.extend(confirmed.loaded(index).filter(|node| columns.iter().any(|column| !has(*node, *column))));
+        }
+        self.ledger.edit(|editor| sparse.into_iter().for_each(|node| editor.set_sparse(node, Some(Sparse::Unasked))));
     }
 }
 
