@@ -174,7 +174,10 @@ impl Walk {
 
     pub(crate) fn pass(&mut self, members: &[RecordId], partial: bool, next: Option<&str>) -> Result<()> {
         if partial && next.is_none() && self.cursor.is_none() && self.query.page.offset == 0 {
-            let message = format!("the source gave a part of {}, and knows no way to ask for the rest", self.subject());
+            let message = format!(
+                "the source gave a part of {}, and knows no way to ask for the rest; check its paging",
+                self.subject()
+            );
             return Err(Error::new(ErrorKind::Unsupported, message));
         }
         let names = members.iter().flat_map(|id| [id.model(), id.remote().or(id.lid()).unwrap_or_default()]);

@@ -225,6 +225,7 @@ impl Shared {
         if disk.is_none() {
             machine.committed(machine.mark());
         }
+        machine.review_spared_records();
         let view = machine.snapshot();
         // First, since whoever learns of the change may look at the view at once.
         let old_view = std::mem::replace(&mut *lock(&self.view), view.clone());

@@ -29,6 +29,7 @@ pub struct Paging {
     pub(crate) total_param: Option<(String, String)>,
     next_cursor: Option<String>,
     pub(crate) rebases_links: bool,
+    pub(crate) heeds_meta: bool,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -60,6 +61,7 @@ impl Paging {
             total_param: None,
             next_cursor: None,
             rebases_links: false,
+            heeds_meta: true,
         }
     }
 
@@ -121,6 +123,12 @@ impl Paging {
     /// need no setting.
     pub fn total(self, path: impl Into<String>) -> Self {
         Self { total: Some(path.into()), ..self }
+    }
+
+    /// Sets whether the usual members of an answer's meta, such as `total`, `total_pages` and `has_more`, can show
+    /// that a list goes on, as they can by default. Turn it off for a server whose `total` is a sum of something else.
+    pub fn heeds_meta(self, heeds_meta: bool) -> Self {
+        Self { heeds_meta, ..self }
     }
 
     /// Adds a parameter to every read of a list, for a server that gives a total only if it is asked.

@@ -10,15 +10,23 @@ use crate::json::lenient::{count, has_other_pages, link_named};
 
 const PAGE_LINKS: [&str; 4] = ["first", "prev", "next", "last"];
 const TOTAL_HEADERS: [&str; 3] = ["x-total-count", "x-total", "x-wp-total"];
-/// Members of meta, in lower case and without `_` or `-`, that can only be the length of the list.
-const LENGTHS: [&str; 7] =
-    ["recordcount", "totalcount", "totalelements", "totalentries", "totalitems", "totalrecords", "totalresults"];
+/// The usual members of meta, in lower case and without `_` or `-`, that hold the length of the list.
+const LENGTHS: [&str; 9] = [
+    "count",
+    "total",
+    "recordcount",
+    "totalcount",
+    "totalelements",
+    "totalentries",
+    "totalitems",
+    "totalrecords",
+    "totalresults",
+];
 /// Those that are set only while there is another page.
 const SEQUELS: [&str; 8] =
     ["hasmore", "hasnext", "hasnextpage", "next", "nextcursor", "nextpage", "nextpagetoken", "nextpageurl"];
-/// Beside or under one of these, `total` and `count` are a length too, and not some sum.
-const PAGE_TERMS: [&str; 10] =
-    ["currentpage", "limit", "links", "offset", "page", "pagesize", "pagination", "paging", "perpage", "skip"];
+/// Those that may hold the others.
+const SECTIONS: [&str; 4] = ["links", "page", "pagination", "paging"];
 
 /// Gives a list its total, and the links to other pages that the `Link` header has.
 pub(super) fn read_extent(paging: &Paging, response: &Response, list: &mut Payload) {
@@ -51,21 +59,20 @@ pub(super) fn more_follow(paging: &Paging, answer: &Payload, seen: usize) -> Opt
     if has_link("prev") || (first.is_some() && (last.is_none() || last == first)) {
         return Some(false);
     }
-    tells_of_more(answer.meta.as_ref(), seen, seen == answer.primary.len(), false).then_some(true)
+    let meta = answer.meta.as_ref().filter(|_| paging.heeds_meta);
+    tells_of_more(meta, seen, seen == answer.primary.len(), false).then_some(true)
 }
 
 /// The dialect does not vouch for these members, so they can show that there is more, but never that there is not.
 fn tells_of_more(meta: Option<&Value>, seen: usize, is_first_page: bool, is_nested: bool) -> bool {
     let plain = |(name, value): (String, Value)| (name.replace(['_', '-'], "").to_ascii_lowercase(), value);
     let meta = BTreeMap::from_iter(members(meta).into_iter().map(plain));
-    let is_paged = is_nested || PAGE_TERMS.iter().any(|term| meta.contains_key(*term));
     let exceeds = |value: &Value, least: usize| count(value).is_some_and(|count| count > least as u64);
     meta.iter().any(|(name, value)| match name.as_str() {
-        "total" | "count" => is_paged && exceeds(value, seen),
         "totalpages" | "pagecount" => is_first_page && exceeds(value, 1),
         name if LENGTHS.contains(&name) => exceeds(value, seen),
         name if SEQUELS.contains(&name) => !matches!(&*value.to_string(), "null" | "false" | "0" | "\"\"" | "{}"),
-        name => !is_nested && PAGE_TERMS.contains(&name) && tells_of_more(Some(value), seen, is_first_page, true),
+        name => !is_nested && SECTIONS.contains(&name) && tells_of_more(Some(value), seen, is_first_page, true),
     })
 }
 

@@ -60,7 +60,7 @@ pub async fn read_and_compare(store: Store, network: Network, query: RawQuery) {
     let log = &mut *network.log();
     let is_member = |id: &&RecordId| result.ids().first().is_some_and(|member| member.model() == id.model());
     log.reached.extend(lost.iter().find(is_member).map(|_| "record lost from a list"));
-    if let Some(id) = lost.iter().find(|id| shown.ids().contains(id)) {
+    if let Some(id) = lost.iter().find(|id| shown.ids().contains(id) && !result.ids().contains(id)) {
         log.violation = Some(format!("I13: {id:?} stays in a list that the server has answered without it"));
     }
 }

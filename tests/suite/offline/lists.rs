@@ -134,8 +134,11 @@ fn scenario_33_a_record_with_unsent_edits_never_disappears() {
     assert_eq!(names(&rig.fetch(by_name())), ["Ares", "Earth"]);
     assert_eq!((planets_in(&rig.view()).len(), rig.store.status().failed), (2, 0));
 
+    rig.restart();
+    rig.outbox().pause();
+    assert_eq!(planets_in(&rig.view()), ["Ares", "Earth"]);
     rig.outbox().discard(entry).unwrap();
-    rig.fetch(by_name());
+    rig.idle();
     assert_everywhere(&mut rig, &by_name(), &["Earth"]);
 }
 

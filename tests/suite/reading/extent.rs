@@ -256,17 +256,19 @@ async fn the_usual_members_of_meta_show_that_there_is_more() -> Result<()> {
         (json!({"has_more": true}), true),
         (json!({"nextPageToken": "abc"}), true),
         (json!({"total_pages": 3}), true),
-        (json!({"total": 9, "skip": 0}), true),
+        (json!({"total": 9}), true),
         (json!({"meta": {"pagination": {"total": 9}}}), true),
         (json!({"_links": {"next": {"href": "?page=2"}}}), true),
         (json!({"has_more": false, "next_page": null, "total_pages": 1, "total_count": 2}), false),
-        (json!({"total": 1999, "currency": "EUR"}), false),
+        (json!({"total": 19.99, "currency": "EUR"}), false),
     ] {
         let mut document = beside.clone();
         document["issues"] = issues(vec![1, 2]);
         let stub = serving(move |_, _| Reply::new(200, &document)).await;
         let store = over_rest::<Issue>(&stub, RestDialect::ember()).open().await?;
         assert_eq!(store.query(Issue::all()).await?.is_partial(), is_partial, "{beside}");
+        let deaf = over_rest::<Issue>(&stub, RestDialect::ember().paging(Paging::none().heeds_meta(false)));
+        assert_eq!(deaf.open().await?.query_all(Issue::all()).await?.len(), 2);
     }
     Ok(())
 }

@@ -69,7 +69,7 @@ fn source(arguments: &Arguments) -> Result<SourceBuilder<Dialect>> {
         (PagingStyle::Offset, _) => Paging::offset("page[offset]", "page[limit]"),
     };
     let mut source = JsonApi::builder(url.origin().ascii_serialization())
-        .dialect(Dialect::standard().paging(paging.rebases_links(arguments.rebase_links)))
+        .dialect(Dialect::standard().paging(paging.heeds_meta(false).rebases_links(arguments.rebase_links)))
         .timeout(Duration::from_secs(arguments.timeout.into()))
         .conditional_reads(0);
     if let Some(token) = &arguments.token {

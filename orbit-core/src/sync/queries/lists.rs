@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::UnsavedKeys;
 use super::comparison::{Change, Comparison, Extent, ListAnswer};
@@ -30,6 +30,8 @@ pub(super) struct Lists {
     entries: Vec<Entry>,
     /// The whole lists that were asked for after some read that is still out, and when.
     overtaking: Vec<(RawQuery, Tick)>,
+    /// Every record that is spared in some list, and perhaps some that no longer are.
+    spared: HashSet<RecordId>,
     has_changed: bool,
     pub(super) unsaved: UnsavedKeys,
 }
@@ -108,6 +110,21 @@ impl Lists {
         });
     }
 
+    /// Has the spared records go missing once they have no unsent edits.
+    pub(super) fn stop_sparing(&mut self, has_unsent_edits: impl Fn(&RecordId) -> bool) {
+        let released = Vec::from_iter(self.spared.extract_if(|id| !has_unsent_edits(id)));
+        self.edit(&released, |_, _| {
+            |_: &RecordId, exception| match exception {
+                Exception::Spared(outcome) => (outcome == Some(true)).then_some(Exception::Missing),
+                exception => Some(exception),
+            }
+        });
+    }
+
+    pub(super) fn spares_any(&self) -> bool {
+        !self.spared.is_empty()
+    }
+
     pub(super) fn withdraw(&mut self, records: &[RecordId]) {
         self.edit(records, |_, _| |_: &RecordId, _| None);
     }
@@ -145,6 +162,8 @@ impl Lists {
         entry.asked = entry.asked.max(asked);
         if !changes.is_empty() {
             self.note_change(&entry.key);
+            let spared = changes.iter().filter(|(_, exception)| matches!(exception, Some(Exception::Spared(_))));
+            self.spared.extend(spared.map(|(id, _)| id.clone()));
             let records = &mut Arc::make_mut(&mut entry.exceptions).records;
             for (id, exception) in changes {
                 match exception {
@@ -180,6 +199,8 @@ impl Lists {
     pub(super) fn load(&mut self, key: &str, json: &str) -> bool {
         let records = serde_json::from_str::<Vec<(RecordId, Exception)>>(json).ok();
         let Some((list, records)) = serde_json::from_str(key).ok().zip(records) else { return false };
+        let spared = records.iter().filter(|(_, exception)| matches!(exception, Exception::Spared(_)));
+        self.spared.extend(spared.map(|(id, _)| id.clone()));
         let exceptions = Arc::new(ListExceptions { list, records: records.into_iter().collect() });
         self.entries.push(Entry { key: key.to_owned(), asked: 0, exceptions });
         self.has_changed = true;

@@ -115,6 +115,13 @@ impl QueryCache {
         );
     }
 
+    /// Lets the records that were kept in a list for their unsent edits go, once they have none.
+    pub(super) fn stop_sparing(&mut self, confirmed: &Graph, has_unsent_edits: impl Fn(Node) -> bool) {
+        if self.lists.spares_any() {
+            self.lists.stop_sparing(|id| confirmed.resolve(id).is_ok_and(|node| node.is_some_and(&has_unsent_edits)));
+        }
+    }
+
     /// Takes back what an answer said of these records, as it has proved untrustworthy.
     pub(super) fn withdraw(&mut self, query: &RawQuery, records: &[RecordId]) {
         self.lists.withdraw(records);

@@ -12,7 +12,8 @@ use foldhash::HashSet;
 pub(crate) use response::Response;
 pub(crate) use routing::Route;
 
-use super::outbox::{Resource, Stage, Verb};
+use super::ledger::Ledger;
+use super::outbox::{Outbox, Resource, Stage, Verb};
 use super::queries::{Extent, ListAnswer, is_evaluable};
 use super::{ChangeOrigin, Flight, Machine, Tick};
 use crate::cache::Snapshot;
@@ -65,6 +66,11 @@ pub(crate) enum Turns {
 /// Whether a query asks for all of its target, in the target's own order.
 pub(crate) fn is_unnarrowed(query: &RawQuery) -> bool {
     is_evaluable(query) && query.page.is_whole() && query.filters.is_empty() && query.sorts.is_empty()
+}
+
+/// A write whose caller waits for it is in the outbox, but not in the view.
+fn has_unsent_edits(ledger: &Ledger, outbox: &Outbox, node: Node) -> bool {
+    ledger.overlay.mentions(node) || outbox.claims.holders(Resource::Record(node)).next().is_some()
 }
 
 impl Machine {
@@ -209,10 +215,12 @@ impl Machine {
         let nodes = |ids: &[RecordId]| {
             Vec::from_iter(ids.iter().filter_map(|id| confirmed.resolve(id).ok()?).filter(is_untouched))
         };
-        let [gone, withheld, doubtful] = [&findings.gone, &findings.withheld, &findings.doubtful].map(|ids| nodes(ids));
+        let [gone, withheld, mut doubtful] =
+            [&findings.gone, &findings.withheld, &findings.doubtful].map(|ids| nodes(ids));
         self.queries.note_seen(confirmed, began, withheld.into_iter().filter_map(|node| confirmed.server_id(node)));
         self.publish_exceptions();
         gone.into_iter().for_each(|node| self.mark_gone(node, began));
+        doubtful.retain(|node| !self.outbox.involves(*node));
         self.unload_unasked(doubtful);
         answer.overtaken.extend(self.ids(&self.freshness.written_since(began)));
     }
@@ -223,8 +231,15 @@ impl Machine {
         self.publish_exceptions();
     }
 
+    /// Call it after the outbox has changed.
+    pub(crate) fn review_spared_records(&mut self) {
+        let (ledger, outbox) = (&self.ledger, &self.outbox);
+        self.queries.stop_sparing(&ledger.confirmed, |node| has_unsent_edits(ledger, outbox, node));
+        self.publish_exceptions();
+    }
+
     fn has_unsent_edits(&self, node: Node) -> bool {
-        self.ledger.overlay.mentions(node) || self.outbox.involves(node)
+        has_unsent_edits(&self.ledger, &self.outbox, node)
     }
 
     pub(super) fn publish_exceptions(&mut self) {
@@ -286,7 +301,7 @@ impl Machine {
                 if *is_a_walk { freshness.is_written_since(node, *asked) } else { freshness.is_overtaken(node, *asked) }
             },
             is_overtaken: &|node| freshness.is_overtaken(node, *asked),
-            has_unsent_edits: &|node| ledger.overlay.mentions(node) || outbox.involves(node),
+            has_unsent_edits: &|node| has_unsent_edits(ledger, outbox, node),
         };
         let missing = self.queries.note_list(&ledger.confirmed, query, &list);
         if !self.has_forgotten_any(*asked, &response.result.members) {
