@@ -70,7 +70,8 @@ pub(crate) fn is_unnarrowed(query: &RawQuery) -> bool {
 
 /// A write whose caller waits for it is in the outbox, but not in the view.
 fn has_unsent_edits(ledger: &Ledger, outbox: &Outbox, node: Node) -> bool {
-    ledger.overlay.mentions(node) || outbox.claims.holders(Resource::Record(node)).next().is_some()
+    ledger.overlay.mentions(node)
+        || outbox.claims.holders(Resource::Record(node)).any(|seq| outbox.immediate.contains(&seq))
 }
 
 impl Machine {
