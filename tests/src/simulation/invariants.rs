@@ -46,7 +46,7 @@ pub async fn read_and_compare(store: Store, network: Network, query: RawQuery) {
     let is_untouched = |id: &RecordId| {
         let (view, entries) = (store.cache(), store.outbox().entries());
         let mut named = entries.iter().flat_map(|entry| &entry.operations).flat_map(records_in);
-        named.all(|other| view.row(other).is_none_or(|row| row.id() != *id))
+        !store.state(id).is_saving() && named.all(|other| view.row(other).is_none_or(|row| row.id() != *id))
     };
     lost.retain(is_untouched);
     let is_a_walk = !query.filters.is_empty() && lost.len() % 2 == 1;
