@@ -138,7 +138,7 @@ impl fmt::Debug for LocalFilter {
 
 impl RawFilter {
     /// The filters that must each hold for this one to.
-    pub(crate) fn requirements(&self) -> Vec<&Self> {
+    pub fn requirements(&self) -> Vec<&Self> {
         match self {
             Self::And { filters } => filters.iter().flat_map(Self::requirements).collect(),
             single => vec![single],

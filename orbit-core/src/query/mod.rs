@@ -301,7 +301,7 @@ impl RawQuery {
     }
 
     /// The only fields of a model that it fetches, unless it fetches all.
-    pub(crate) fn fieldset(&self, model: &str) -> Option<&[Name]> {
+    pub fn fieldset(&self, model: &str) -> Option<&[Name]> {
         self.fields.iter().find(|(restricted, _)| restricted == model).map(|(_, fields)| &fields[..])
     }
 

@@ -19,6 +19,7 @@ pub(crate) use intent::{Fate, FileInfo, Intent, Naming, Staged, Wanted};
 pub(crate) use json::{one_or_many, present};
 pub use name::Name;
 pub use payload::Payload;
+pub(crate) use payload::merge_unknown_members;
 pub(crate) use relationship::Notes;
 pub use relationship::{Coverage, Linkage, Relationship};
 

@@ -50,11 +50,27 @@ impl Payload {
         self
     }
 
-    /// Adds the [`unknown_members`](Self::unknown_members) of another answer that this one takes in.
-    pub fn note_unknown_members(&mut self, mut members: Vec<(Name, Name)>) {
-        members.retain(|(model, _)| self.unknown_members.iter().all(|(noted, _)| noted != model));
-        self.unknown_members.append(&mut members);
+    /// Adds the answer for another part of the same list. The totals add up, and the links and meta stay these.
+    pub fn append(&mut self, mut part: Self) {
+        self.total = self.total.zip(part.total).map(|(earlier, more)| earlier.saturating_add(more));
+        self.primary.append(&mut part.primary);
+        self.records.append(&mut part.records);
+        self.omitted.append(&mut part.omitted);
+        self.partial |= part.partial;
+        self.is_from_a_copy |= part.is_from_a_copy;
+        self.note_unknown_members(part.unknown_members);
     }
+
+    /// Adds the [`unknown_members`](Self::unknown_members) of another answer that this one takes in.
+    pub fn note_unknown_members(&mut self, members: Vec<(Name, Name)>) {
+        merge_unknown_members(&mut self.unknown_members, members);
+    }
+}
+
+/// One answer's sample of a model is enough.
+pub(crate) fn merge_unknown_members(noted: &mut Vec<(Name, Name)>, mut more: Vec<(Name, Name)>) {
+    more.retain(|(model, _)| noted.iter().all(|(sampled, _)| sampled != model));
+    noted.append(&mut more);
 }
 
 impl Payload {

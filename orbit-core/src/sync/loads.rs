@@ -77,7 +77,7 @@ impl Machine {
                 _ => _ = self.loads.out.remove(&record),
             }
             let confirmed = &self.ledger.confirmed;
-            let is_cached = confirmed.resolve(&record).is_ok_and(|node| node.is_some_and(|n| confirmed.is_loaded(n)));
+            let is_cached = confirmed.find_loaded(&record).is_some();
             if let Some(error) = error.filter(|error| !is_cached && error.kind() != ErrorKind::Discarded) {
                 self.loads.remember_failure(record.clone(), error);
             }

@@ -45,12 +45,13 @@ impl Audit<'_> {
     pub(super) fn run(&self, answer: &mut Payload) -> Result<Finding> {
         let Self { schema, query, is_page, .. } = *self;
         let listed = Vec::from_iter(answer.primary.iter().filter(|id| schema.model(id.model()).is_ok()).cloned());
-        if listed.is_empty() || (query.filters.is_empty() && query.sorts.is_empty()) {
+        let sort = query.sorts.first().filter(|sort| sort.path.is_empty());
+        if listed.is_empty() || (query.filters.is_empty() && sort.is_none()) {
             return Ok(Finding::Nothing);
         }
         let cache = scratch(schema, query, answer)?;
         let (count, listed) = (listed.len(), RawQuery::by_ids(listed));
-        if let Some(sort) = query.sorts.first()
+        if let Some(sort) = sort
             && is_unsorted(&cache.rows(listed.clone())?, sort)
         {
             return Err(refusal(format_args!("the server ignored the sort by `{}`", sort.attribute)));
@@ -58,7 +59,7 @@ impl Audit<'_> {
 
         let least = if self.loose_text { Miss::Plain } else { Miss::Spelling };
         let mut strays = HashMap::<RecordId, Miss>::new();
-        for filter in query.filters.iter().flat_map(requirements) {
+        for filter in query.filters.iter().flat_map(RawFilter::requirements) {
             let failing = cache.rows(listed.clone().filter(RawFilter::Not { filter: Box::new(filter.clone()) }))?;
             let misses = Vec::from_iter(failing.iter().map(|row| (row, miss(filter, row))));
             let plain = Vec::from_iter(misses.iter().filter(|(_, miss)| *miss == Miss::Plain).map(|(row, _)| row));
@@ -105,13 +106,6 @@ fn scratch(schema: &Schema, query: &RawQuery, answer: &Payload) -> Result<Cache>
 /// A few faults may come from a search index that lags behind the records.
 pub(super) fn are_many(faults: usize, count: usize) -> bool {
     faults * 10 > count
-}
-
-fn requirements(filter: &RawFilter) -> Vec<&RawFilter> {
-    match filter {
-        RawFilter::And { filters } => filters.iter().flat_map(requirements).collect(),
-        single => vec![single],
-    }
 }
 
 fn miss(filter: &RawFilter, row: &Row<'_>) -> Miss {

@@ -9,7 +9,6 @@ use orbit_core::{Error, ErrorKind, Result};
 
 use super::Remote;
 use super::pages::{Guard, Page};
-use super::read::append;
 use super::turning::{Start, Turn};
 use crate::dialect::Unit;
 
@@ -27,7 +26,7 @@ impl Remote<'_> {
         let mut answers = try_join_all(reads).await?.into_iter();
         let mut whole = answers.next().unwrap_or_default();
         for answer in answers {
-            append(&mut whole, answer);
+            whole.append(answer);
         }
         Ok(whole)
     }
@@ -82,7 +81,7 @@ impl Remote<'_> {
             guard.passed(&mut page, next.as_ref())?;
             page.partial = false;
             match &mut whole {
-                Some(whole) => append(whole, page),
+                Some(whole) => whole.append(page),
                 None => whole = Some(page),
             }
             start = next.unwrap_or_default();

@@ -146,16 +146,6 @@ impl Remote<'_> {
     }
 }
 
-/// Adds the answer to one of the requests that a query took.
-pub(super) fn append(whole: &mut Payload, mut part: Payload) {
-    whole.total = whole.total.zip(part.total).map(|(earlier, more)| earlier.saturating_add(more));
-    whole.primary.append(&mut part.primary);
-    whole.records.append(&mut part.records);
-    whole.omitted.append(&mut part.omitted);
-    whole.partial |= part.partial;
-    whole.note_unknown_members(part.unknown_members);
-}
-
 /// The answers for several collections as one, which has the links and meta of none.
 fn joined(mut parts: Vec<Payload>) -> Payload {
     if parts.len() == 1 {
@@ -164,7 +154,7 @@ fn joined(mut parts: Vec<Payload>) -> Payload {
     let mut whole = Payload::default();
     whole.total = Some(0);
     for part in parts {
-        append(&mut whole, part);
+        whole.append(part);
     }
     whole
 }

@@ -9,7 +9,6 @@ use orbit_core::{Error, ErrorKind, Options, Result};
 
 use super::Remote;
 use super::pages::{Guard, Page};
-use super::read::append;
 use super::turning::{Start, Turn};
 use crate::codec::Codec;
 use crate::dialect::RelatedReads;
@@ -93,7 +92,7 @@ impl Remote<'_> {
             guard.passed(&mut page, next.as_ref())?;
             let falls_short = page.total.is_some_and(|total| total > (whole.primary.len() + page.primary.len()) as u64);
             page.partial = next.is_none() && falls_short;
-            append(&mut whole, page);
+            whole.append(page);
             start = next.unwrap_or_default();
         }
         Ok(whole)

@@ -11,10 +11,9 @@ use orbit_core::schema::Kind;
 use super::audit::are_many;
 use crate::dialect::time::instant;
 
-/// Whether many neighbours are the wrong way round, or all that differ are.
+/// Whether many neighbours are the wrong way round, or all that differ are. The sort is by the rows' own attribute.
 pub(super) fn is_unsorted(rows: &[Row<'_>], sort: &RawSort) -> bool {
-    let attribute = rows.first().and_then(|row| row.model().attribute(&sort.attribute));
-    let Some(attribute) = attribute.filter(|_| sort.path.is_empty()) else { return false };
+    let Some(attribute) = rows.first().and_then(|row| row.model().attribute(&sort.attribute)) else { return false };
     let values =
         Vec::from_iter(rows.iter().filter_map(|row| row.value(&sort.attribute)).filter(|value| !value.is_null()));
     let pairs = values.windows(2).filter_map(|pair| sure_order(attribute.kind(), pair[0], pair[1]));

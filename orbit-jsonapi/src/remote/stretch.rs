@@ -6,7 +6,6 @@ use orbit_core::record::Payload;
 
 use super::Remote;
 use super::pages::{Guard, Page};
-use super::read::append;
 use super::turning::{Start, Turn};
 
 /// The least size of the pages from which a stretch is picked when many records may have to be passed over.
@@ -50,7 +49,7 @@ impl Stretch {
         let spent = skipped + page.primary.len();
         (self.skip, self.pages, self.passed) = (self.skip - skipped, self.pages + 1, self.passed + given);
         match &mut self.payload {
-            Some(payload) => append(payload, page),
+            Some(payload) => payload.append(page),
             None => self.payload = Some(page),
         }
         (spent < given).then_some(spent)

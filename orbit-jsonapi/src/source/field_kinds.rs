@@ -79,17 +79,12 @@ fn is_time_of_unknown_kind(filters: &Filters, field: &Subject) -> bool {
 /// The wrong form of a time passes all records or none. So a whole list that is not empty, and none of whose records
 /// fails one of some plain tests, is right either way.
 fn is_plainly_right(schema: &Schema, query: &RawQuery, field: &Subject, answer: &Payload) -> bool {
-    fn is_plain(filter: &RawFilter) -> bool {
-        match filter {
-            RawFilter::And { filters } => filters.iter().all(is_plain),
-            filter => matches!(filter, RawFilter::Attribute { .. }),
-        }
-    }
-    let is_left_out = query.fields.iter().any(|(model, fields)| *model == field.model && !fields.contains(&field.name));
+    let mut tests = query.filters.iter().flat_map(RawFilter::requirements);
+    let is_left_out = query.fieldset(&field.model).is_some_and(|fields| !fields.contains(&field.name));
     let fails = RawFilter::Not { filter: Box::new(RawFilter::And { filters: query.filters.clone() }) };
     let mut cache = Cache::new(schema.clone());
     !(answer.partial || answer.primary.is_empty() || is_left_out)
-        && query.filters.iter().all(is_plain)
+        && tests.all(|test| matches!(test, RawFilter::Attribute { .. }))
         && cache.ingest(answer).is_ok()
         && cache.count(RawQuery::by_ids(answer.primary.clone()).filter(fails)) == Ok(0)
 }

@@ -107,6 +107,11 @@ impl Graph {
         self.presence(node) == Presence::Loaded
     }
 
+    /// The record that an id names, if it is loaded.
+    pub(crate) fn find_loaded(&self, id: &RecordId) -> Option<Node> {
+        self.resolve(id).ok().flatten().filter(|node| self.is_loaded(*node))
+    }
+
     #[inline]
     pub(crate) fn is_removed(&self, node: Node) -> bool {
         self.tables[node.model()].removed > 0 && self.presence(node) == Presence::Removed

@@ -96,7 +96,7 @@ impl<'a> Intake<'a> {
     /// Notes why a record lacks attributes, if it does.
     pub(crate) fn mark_sparse(&mut self, record: &RecordId, sparse: Sparse) {
         let graph = &*self.editor.graph;
-        let Some(node) = graph.resolve(record).ok().flatten().filter(|node| graph.is_loaded(*node)) else { return };
+        let Some(node) = graph.find_loaded(record) else { return };
         let mut attributes = graph.model(node).values.iter().enumerate();
         if attributes.any(|(column, attribute)| attribute.is_on_wire() && graph.cell(node.cell(column)).is_none()) {
             self.editor.set_sparse(node, Some(sparse));

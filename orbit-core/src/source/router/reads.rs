@@ -145,13 +145,8 @@ impl Router {
         let mut answers = try_join_all(reads).await?.into_iter().map(|(_, answer)| answer);
         let mut whole = answers.next().unwrap_or_default();
         for answer in answers {
-            whole.total = whole.total.zip(answer.total).map(|(so_far, more)| so_far.saturating_add(more));
-            (whole.partial, whole.is_unsorted) = (whole.partial || answer.partial, true);
-            whole.note_unknown_members(answer.unknown_members);
-            whole.is_from_a_copy |= answer.is_from_a_copy;
-            whole.primary.extend(answer.primary);
-            whole.records.extend(answer.records);
-            whole.omitted.extend(answer.omitted);
+            whole.append(answer);
+            whole.is_unsorted = true;
         }
         Ok(whole)
     }

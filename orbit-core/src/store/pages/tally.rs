@@ -6,7 +6,7 @@ use foldhash::HashSet;
 
 use crate::error::Result;
 use crate::query::RawQuery;
-use crate::record::RecordId;
+use crate::record::{RecordId, merge_unknown_members};
 use crate::store::asking::OpenRead;
 use crate::store::shared::Shared;
 use crate::sync::{Answer, Response, Turns};
@@ -29,7 +29,8 @@ impl Tally {
     pub(super) fn add(&mut self, page: &Response) {
         let Some(whole) = &mut self.whole else {
             let first = &mut self.whole.insert(page.clone()).result;
-            return (first.partial, first.next) = (false, None);
+            (first.partial, first.next) = (false, None);
+            return;
         };
         let (totals, result) = (page.result.total.zip(whole.result.total), &mut whole.result);
         let has_shifted = self.turns == Turns::Shifted || totals.is_some_and(|(now, before)| now != before);
@@ -42,8 +43,7 @@ impl Tally {
         self.is_total_withdrawn = page.result.total.is_none() && !page.result.members.is_empty();
         whole.included.extend_from_slice(&page.included);
         whole.is_from_a_copy |= page.is_from_a_copy;
-        let is_new = |(model, _): &&(_, _)| whole.unknown_members.iter().all(|(noted, _)| noted != model);
-        whole.unknown_members.extend(Vec::from_iter(page.unknown_members.iter().filter(is_new).cloned()));
+        merge_unknown_members(&mut whole.unknown_members, page.unknown_members.clone());
     }
 
     /// Takes the pages as one answer to `asked`.

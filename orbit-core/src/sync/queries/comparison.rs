@@ -81,7 +81,7 @@ impl Comparison<'_> {
             };
             changes.push((id, exception));
         }
-        changes.extend(earlier.keys().filter(|id| self.loaded(id).is_none()).map(|id| (id.clone(), None)));
+        changes.extend(earlier.keys().filter(|id| graph.find_loaded(id).is_none()).map(|id| (id.clone(), None)));
         missing
     }
 
@@ -89,15 +89,11 @@ impl Comparison<'_> {
     fn absent(&self) -> Vec<(Node, RecordId)> {
         let listed = HashSet::<Node>::from_iter(self.answer.listed.iter().copied());
         let mut nodes = self.plan.select(self.graph);
-        nodes.extend(self.earlier.keys().filter_map(|id| self.loaded(id)));
+        nodes.extend(self.earlier.keys().filter_map(|id| self.graph.find_loaded(id)));
         nodes.retain(|node| !listed.contains(node));
         nodes.sort_unstable();
         nodes.dedup();
         let named = nodes.into_iter().filter_map(|node| Some((node, self.graph.server_id(node)?)));
         named.filter(|(_, id)| self.earlier.get(id) != Some(&Exception::Unlisted)).collect()
-    }
-
-    fn loaded(&self, id: &RecordId) -> Option<Node> {
-        self.graph.resolve(id).ok().flatten().filter(|node| self.graph.is_loaded(*node))
     }
 }

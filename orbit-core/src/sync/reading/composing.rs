@@ -26,8 +26,7 @@ pub(crate) struct Members {
 impl Members {
     /// Those of an answer's members that the graph has.
     fn listed(graph: Graph, response: Response, origin: Origin) -> Self {
-        let nodes = response.result.members.iter().filter_map(|id| graph.resolve(id).ok()?);
-        let nodes = nodes.filter(|node| graph.is_loaded(*node)).collect();
+        let nodes = response.result.members.iter().filter_map(|id| graph.find_loaded(id)).collect();
         Self { graph, nodes, origin, response }
     }
 

@@ -20,9 +20,7 @@ impl Machine {
     /// The records of a payload that are not cached yet.
     fn newcomers<'p>(&self, payload: &'p Payload) -> Vec<&'p RecordId> {
         let confirmed = &self.ledger.confirmed;
-        let is_cached =
-            |id: &RecordId| confirmed.resolve(id).is_ok_and(|node| node.is_some_and(|node| confirmed.is_loaded(node)));
-        payload.records.iter().map(|record| &record.id).filter(|id| !is_cached(id)).collect()
+        payload.records.iter().map(|record| &record.id).filter(|id| confirmed.find_loaded(id).is_none()).collect()
     }
 
     /// If these records still lack a field, that is no longer the doing of `only`.
