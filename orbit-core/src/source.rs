@@ -13,6 +13,7 @@ pub use follower::Follower;
 pub use router::{Fallback, Router};
 
 use crate::attachment::Upload;
+use crate::cache::Snapshot;
 use crate::call::Call;
 pub use crate::call::CallAnswer;
 use crate::error::{Error, ErrorKind, Result};
@@ -22,6 +23,9 @@ use crate::query::RawQuery;
 use crate::record::{Name, Payload, Record, RecordId, Value};
 use crate::runtime::Runtime;
 use crate::schema::Schema;
+
+/// The longest that a store stays away because a server asks it to. It then tries once, and may be asked again.
+pub const MAX_RETRY_AFTER: Duration = Duration::from_secs(60 * 60);
 
 /// Turns reads and writes into requests, and says what came of them.
 ///
@@ -92,11 +96,38 @@ pub trait Source: MaybeSend + MaybeSync + 'static {
         true
     }
 
+    /// Whether the server takes this relationship at all. If not, a link is never moved to this side of it. It is
+    /// asked once, when the store opens.
+    fn writes_link(&self, _model: &str, _relationship: &str) -> bool {
+        true
+    }
+
     /// Any name for the server that has this model, for a source with several. While one server is
     /// out of reach, the store goes on writing to the others. It is asked once, when the store opens.
     fn server_of(&self, _model: &str) -> String {
         String::new()
     }
+
+    /// Where this model's server is. Storage remembers it, and refuses to open with another.
+    fn base_url(&self, _model: &str) -> Option<String> {
+        None
+    }
+
+    /// Whether requests are made as some user. A store with storage must then say [whose it is](crate::StoreBuilder::owner).
+    fn has_credentials(&self) -> bool {
+        false
+    }
+
+    /// The stored records that this source knows by another id, each with that id. It is asked once, when the store opens.
+    fn new_ids(&self, _stored: &Snapshot) -> Vec<(RecordId, Name)> {
+        Vec::new()
+    }
+
+    /// The app has [resumed](crate::store::Outbox::resume) the outbox, so no request should wait for a rate limit.
+    fn resume(&self) {}
+
+    /// The app has [cleared](crate::Store::clear) the store, so nothing that is kept of its user may be used again.
+    fn clear(&self) {}
 
     /// Sends a custom action, once.
     fn call<'a>(&'a self, _call: &'a Call) -> BoxFuture<'a, Outcome<CallAnswer>> {

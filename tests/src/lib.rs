@@ -8,6 +8,16 @@ pub mod oracle;
 pub mod simulation;
 pub mod stub;
 
+/// The most bytes of memory that this process has had, as Linux tells it.
+///
+/// # Errors
+/// On any other system.
+pub fn peak_memory() -> Result<u64, Box<dyn std::error::Error>> {
+    let status = std::fs::read_to_string("/proc/self/status")?;
+    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).ok_or("the peak is not known")?;
+    Ok(peak.trim_end_matches("kB").trim().parse::<u64>()? * 1024)
+}
+
 /// The examples in the docs run as doctests.
 #[cfg(doctest)]
 mod docs {

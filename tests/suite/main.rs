@@ -13,6 +13,7 @@ mod oracle;
 mod proxy;
 mod reading;
 mod rest;
+mod safety;
 mod simulation;
 mod sources;
 mod stress;

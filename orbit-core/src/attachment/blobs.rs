@@ -1,4 +1,6 @@
-//! The way to a store's blobs, whose I/O its task does.
+//! The way to a store's blobs, and to the other work at its storage that is no commit. Its task does the I/O.
+
+use std::path::PathBuf;
 
 use futures_channel::mpsc::{UnboundedReceiver, UnboundedSender, unbounded};
 use futures_channel::oneshot;
@@ -10,6 +12,8 @@ pub(crate) enum Job {
     Write { blob: Name, number: u32, bytes: Vec<u8>, reply: oneshot::Sender<Result<()>> },
     Read { blob: Name, number: u32, reply: oneshot::Sender<Result<Option<Vec<u8>>>> },
     Delete(Name),
+    Erase(oneshot::Sender<Result<()>>),
+    Backup(PathBuf, oneshot::Sender<Result<()>>),
 }
 
 /// News for the store's state, from places that must not take its lock.
@@ -40,9 +44,22 @@ impl Blobs {
     }
 
     pub(crate) async fn write(&self, blob: &Name, number: u32, bytes: Vec<u8>) -> Result<()> {
-        let (reply, written) = oneshot::channel();
-        _ = self.jobs.unbounded_send(Job::Write { blob: blob.clone(), number, bytes, reply });
-        written.await.map_err(closed)?
+        self.run(|reply| Job::Write { blob: blob.clone(), number, bytes, reply }).await
+    }
+
+    /// Jobs are done in turn, so this comes after the deletions that were asked for before it.
+    pub(crate) async fn erase(&self) -> Result<()> {
+        self.run(Job::Erase).await
+    }
+
+    pub(crate) async fn backup(&self, path: PathBuf) -> Result<()> {
+        self.run(|reply| Job::Backup(path, reply)).await
+    }
+
+    async fn run(&self, job: impl FnOnce(oneshot::Sender<Result<()>>) -> Job) -> Result<()> {
+        let (reply, done) = oneshot::channel();
+        _ = self.jobs.unbounded_send(job(reply));
+        done.await.map_err(closed)?
     }
 
     pub(super) fn read(&self, blob: &Name, number: u32) -> oneshot::Receiver<Result<Option<Vec<u8>>>> {

@@ -142,6 +142,11 @@ impl Error {
         self.kind().is_transient() || self.0.is_intercepted
     }
 
+    /// Whether the API itself says that it has no such record.
+    pub(crate) fn says_gone(&self) -> bool {
+        self.kind() == ErrorKind::NotFound && !self.0.is_intercepted
+    }
+
     /// Whether the request never got through to the API.
     pub(crate) fn is_out_of_reach(&self) -> bool {
         self.kind() == ErrorKind::Offline || self.0.is_intercepted

@@ -158,6 +158,8 @@ pub struct RawQuery {
     pub policy: Option<FetchPolicy>,
     /// Whether a list leaves out the records that cannot be read, and does not fail. It is not serialized.
     pub skips_incomplete: bool,
+    /// The limits of any walk that a source makes in order to answer it. A store sets them to its own.
+    pub page_limits: PageLimits,
     /// An operand that could not be encoded. It is reported on asking, so that building can chain.
     pub(crate) fault: Option<Error>,
 }
@@ -184,6 +186,7 @@ impl RawQuery {
             page: PageRange::default(),
             position: None,
             reads_to_end: false,
+            page_limits: PageLimits::new(),
             link: None,
             owner: None,
             includes: Vec::new(),

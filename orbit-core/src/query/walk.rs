@@ -30,12 +30,13 @@ pub enum Position {
 pub struct PageLimits {
     pages: u64,
     empty_pages: u64,
+    bytes: usize,
 }
 
 impl PageLimits {
-    /// 100,000 pages, and 200 empty ones in a row.
+    /// 100,000 pages, 200 empty ones in a row, and 256 MiB of records.
     pub fn new() -> Self {
-        Self { pages: 100_000, empty_pages: 200 }
+        Self { pages: 100_000, empty_pages: 200, bytes: 256 << 20 }
     }
 
     /// Sets the most pages that one walk reads. A resumed walk counts anew.
@@ -46,6 +47,12 @@ impl PageLimits {
     /// Sets the most empty pages in a row that a walk goes on from.
     pub fn empty_pages(self, empty_pages: u64) -> Self {
         Self { empty_pages, ..self }
+    }
+
+    /// Sets how much a walk may gather into one result, as [`Store::query_all`](crate::Store::query_all) does, by the
+    /// [size](Payload::size) of its pages. One that hands each page to the app has no such limit.
+    pub fn bytes(self, bytes: usize) -> Self {
+        Self { bytes, ..self }
     }
 }
 
@@ -85,6 +92,7 @@ pub struct Walk {
     positions: Repeats,
     contents: Repeats,
     has_looped: bool,
+    held: usize,
 }
 
 impl Walk {
@@ -113,6 +121,7 @@ impl Walk {
             positions,
             contents,
             has_looped: false,
+            held: 0,
         })
     }
 
@@ -150,11 +159,16 @@ impl Walk {
             None if self.pages == 0 => Position::First,
             None => return Ok(None),
         };
-        let PageLimits { pages, empty_pages } = self.limits;
+        let PageLimits { pages, empty_pages, bytes } = self.limits;
         if self.has_looped {
             Err(self.refusal("the server names as the next page one that has been read, so the pages form a loop"))
         } else if self.pages >= pages {
             Err(self.refusal(&format!("there are more pages than the {pages} that `PageLimits::pages` allows")))
+        } else if self.held > bytes {
+            let advice = "narrow the query, or take it a page at a time with `pages`";
+            Err(self.refusal(&format!(
+                "its records take more than the {bytes} bytes that `PageLimits::bytes` allows; {advice}"
+            )))
         } else if self.empty_pages > empty_pages {
             let limit = "that `PageLimits::empty_pages` allows";
             Err(self.refusal(&format!("there are more empty pages in a row than the {empty_pages} {limit}")))
@@ -170,6 +184,11 @@ impl Walk {
     /// [`Unsupported`](ErrorKind::Unsupported) if it is the first part of a list with no way to the rest.
     pub fn advance(&mut self, page: &Payload) -> Result<()> {
         self.pass(&page.primary, page.partial, page.next.as_deref())
+    }
+
+    /// Counts the [size](Payload::size) of a page that the caller keeps against [`PageLimits::bytes`].
+    pub fn hold(&mut self, bytes: usize) {
+        self.held = self.held.saturating_add(bytes);
     }
 
     pub(crate) fn pass(&mut self, members: &[RecordId], partial: bool, next: Option<&str>) -> Result<()> {

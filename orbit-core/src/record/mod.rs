@@ -8,6 +8,7 @@ mod json;
 mod name;
 mod payload;
 mod relationship;
+mod size;
 pub(crate) mod value;
 
 pub(crate) use edits::missing_from;

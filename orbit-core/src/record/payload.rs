@@ -31,6 +31,9 @@ pub struct Payload {
     /// Whether `primary` joins several lists and leaves their sorting to the store. Only a whole list, or a
     /// walk that [reads to the end](crate::query::RawQuery::reads_to_end), may.
     pub is_unsorted: bool,
+    /// Whether nothing in this answer to a write shows that it is the API's, as with an empty page that a proxy may
+    /// have sent. The store then reads the record before it counts the write as accepted.
+    pub is_unverified: bool,
     /// A fallback gave it, so it does not show that the server is within reach.
     pub(crate) is_from_a_copy: bool,
 }
@@ -74,6 +77,17 @@ pub(crate) fn merge_unknown_members(noted: &mut Vec<(Name, Name)>, mut more: Vec
 }
 
 impl Payload {
+    /// About how many bytes of memory its records and their ids take.
+    pub fn size(&self) -> usize {
+        self.records.iter().map(Record::size).chain(self.primary.iter().map(RecordId::size)).sum()
+    }
+
+    /// The ids of its records, and of those that they link to.
+    pub(crate) fn ids(&self) -> impl Iterator<Item = &RecordId> {
+        let related = self.records.iter().flat_map(|record| &record.relationships);
+        self.records.iter().map(|record| &record.id).chain(related.flat_map(|(_, related)| related.ids()))
+    }
+
     /// A server means by an id whichever record has it now, even if a source has copied the id from a handle.
     pub(crate) fn with_plain_ids(mut self) -> Self {
         let records = self.records.iter_mut().flat_map(|Record { id, relationships, .. }| {

@@ -71,6 +71,10 @@ impl Runtime for Browser {
         Duration::from_millis(js_sys::Date::now().max(self.origin + milliseconds_running()) as u64)
     }
 
+    fn monotonic(&self) -> Duration {
+        Duration::from_millis(milliseconds_running() as u64)
+    }
+
     fn is_online(&self) -> bool {
         NAVIGATOR.with(|navigator| navigator.as_ref().and_then(Navigator::on_line)) != Some(false)
     }

@@ -2,6 +2,7 @@
 
 #[cfg(target_arch = "wasm32")]
 mod browser;
+mod time;
 #[cfg(all(feature = "tokio", not(target_arch = "wasm32")))]
 mod tokio;
 
@@ -9,6 +10,7 @@ use std::time::Duration;
 
 #[cfg(target_arch = "wasm32")]
 pub use browser::Browser;
+pub(crate) use time::{Steady, Time};
 #[cfg(all(feature = "tokio", not(target_arch = "wasm32")))]
 pub use tokio::Tokio;
 
@@ -24,6 +26,13 @@ pub trait Runtime: MaybeSend + MaybeSync + 'static {
 
     /// The time since 1970. It is stored, to tell after a restart how old a request is.
     fn now(&self) -> Duration;
+
+    /// The time since any fixed moment, on a clock that nobody sets. Waits go by it.
+    ///
+    /// Without one a store uses [`now`](Self::now) and ignores its steps back, so a step forward ends waits early.
+    fn monotonic(&self) -> Duration {
+        self.now()
+    }
 
     /// Seeds the jitter of retries.
     fn seed(&self) -> u64 {

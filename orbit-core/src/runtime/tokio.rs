@@ -44,7 +44,11 @@ impl Runtime for Tokio {
 
     /// The wall clock can be set back, and tokio's stands still while the machine sleeps.
     fn now(&self) -> Duration {
+        wall_clock().max(self.started.0 + self.monotonic())
+    }
+
+    fn monotonic(&self) -> Duration {
         let _context = self.handle.enter();
-        wall_clock().max(self.started.0 + self.started.1.elapsed())
+        self.started.1.elapsed()
     }
 }

@@ -8,7 +8,7 @@ use futures_util::future::try_join_all;
 
 use super::Source;
 use crate::error::Result;
-use crate::query::{PageLimits, RawQuery, Target, Walk};
+use crate::query::{RawQuery, Target, Walk};
 use crate::record::{Coverage, Linkage, Name, Payload, Record, RecordId, Relationship, Value};
 use crate::schema::Schema;
 
@@ -128,13 +128,14 @@ impl<'a> Follower<'a> {
         if query.is_single() {
             return self.source.read(&query).await;
         }
-        let (mut walk, mut whole) = (Walk::new(query, PageLimits::new())?, Payload::default());
+        let (mut walk, mut whole) = (Walk::new(query.clone(), query.page_limits)?, Payload::default());
         while let Some(next) = walk.next_query()? {
             let mut page = self.source.read(&next).await?;
             if page.partial && page.next.is_none() && walk.cursor().is_none() {
                 return Ok(page);
             }
             walk.advance(&page)?;
+            walk.hold(page.size());
             whole.partial |= whole.total.zip(page.total).is_some_and(|(before, now)| before != now);
             whole.total = page.total.or(whole.total);
             whole.primary.append(&mut page.primary);
@@ -166,7 +167,7 @@ fn take_along(answer: &mut Payload, further: Payload) {
 
 /// A further read travels as the first did, but is about something else.
 fn further(first: &RawQuery, read: RawQuery) -> RawQuery {
-    RawQuery { options: first.options.without("url"), ..read }
+    RawQuery { options: first.options.without("url"), page_limits: first.page_limits, ..read }
 }
 
 impl Index {

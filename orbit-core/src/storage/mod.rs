@@ -8,6 +8,7 @@ mod memory;
 mod sqlite;
 
 use std::future::ready;
+use std::path::Path;
 
 pub use batch::Batch;
 #[cfg(target_arch = "wasm32")]
@@ -63,6 +64,16 @@ pub trait Storage: MaybeSend + 'static {
     /// The name of each blob that has a chunk, once, in any order.
     fn blobs(&mut self) -> BoxFuture<'_, Result<Vec<String>>> {
         Box::pin(ready(Ok(Vec::new())))
+    }
+
+    /// Leaves no trace of the rows and blobs that have been deleted, for a storage in which they would linger.
+    fn erase(&mut self) -> BoxFuture<'_, Result<()>> {
+        Box::pin(ready(Ok(())))
+    }
+
+    /// Writes all rows and blobs to a new file, which this kind of storage can open.
+    fn backup<'a>(&'a mut self, _path: &'a Path) -> BoxFuture<'a, Result<()>> {
+        Box::pin(ready(Err(Error::new(ErrorKind::Unsupported, "only storage in a file can be backed up"))))
     }
 
     /// Lets go of the lock. Dropping the storage must do so too, though it may take a moment.

@@ -12,11 +12,11 @@ use crate::attachment::blobs::Blobs;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Model;
 use crate::query::{FetchPolicy, PageLimits};
-use crate::runtime::Runtime;
+use crate::runtime::{Runtime, Steady, Time};
 use crate::schema::{Schema, SchemaBuilder};
 use crate::source::{Setup, Source};
 use crate::storage::{Batch, Storage};
-use crate::sync::{Header, Machine, Migrate, Migration, Servers, Settings};
+use crate::sync::{Header, Machine, Migrate, Migration, Opening, Servers, Settings};
 
 /// A function, so that the reader of a schema's JSON is linked only where it is asked for.
 type ReadSchema = fn(&Batch) -> Option<Schema>;
@@ -33,6 +33,8 @@ pub struct StoreBuilder {
     reading: ReadSettings,
     probe_before_creates: Option<bool>,
     owner: Option<String>,
+    is_for_one_user: bool,
+    moves: Vec<[String; 2]>,
     schema_version: u32,
     migrate: Option<Migrate>,
 }
@@ -102,10 +104,26 @@ impl StoreBuilder {
         Self { probe_before_creates: Some(probe), ..self }
     }
 
-    /// Says whose data this is. Storage then refuses to open for anyone else, so that one user's
-    /// unsent edits are never sent as another's. It is stored as it is, so do not pass a secret.
+    /// Says whose data this is. Storage then refuses to open for anyone else until it is [cleared](Store::clear), so
+    /// that one user's unsent edits are never sent as another's. It is stored as it is, so do not pass a secret.
+    ///
+    /// A store with storage and credentials needs this or [`single_user`](Self::single_user).
     pub fn owner(self, owner: impl Into<String>) -> Self {
         Self { owner: Some(owner.into()), ..self }
+    }
+
+    /// Says that this storage only ever serves one account, so that it needs no [`owner`](Self::owner).
+    pub fn single_user(self) -> Self {
+        Self { is_for_one_user: true, ..self }
+    }
+
+    /// Says that the server at one base URL has moved to another, with all of its records and their ids.
+    ///
+    /// Storage remembers its servers and refuses others, on which a queued edit would reach the wrong record.
+    /// The call can stay in an app for good, and several moves follow one another in the order given.
+    pub fn server_moved(mut self, from: impl Into<String>, to: impl Into<String>) -> Self {
+        self.moves.push([from.into(), to.into()]);
+        self
     }
 
     /// Sets the version of the app's schema, which starts at 0. If the stored data has a lower one,
@@ -129,10 +147,16 @@ impl StoreBuilder {
     /// # Errors
     /// [`Schema`](ErrorKind::Schema) or [`Config`](ErrorKind::Config) if the models or the settings
     /// do not fit; [`Locked`](ErrorKind::Locked) if another store has the storage;
-    /// [`Forbidden`](ErrorKind::Forbidden) if that has another owner; and
+    /// [`Forbidden`](ErrorKind::Forbidden) if that has another owner or server; and
     /// [`Storage`](ErrorKind::Storage) if it is corrupt, foreign or newer. It is left as it was.
     pub async fn open(mut self) -> Result<Store> {
-        let runtime = self.runtime.take().map_or_else(default_runtime, Ok)?;
+        let runtime = Arc::new(Steady::new(self.runtime.take().map_or_else(default_runtime, Ok)?));
+        let has_credentials = self.source.as_ref().is_some_and(|source| source.has_credentials());
+        if has_credentials && self.storage.is_some() && self.owner.is_none() && !self.is_for_one_user {
+            let message = "the store has storage and credentials, so it must say whose data it keeps; \
+                           add `.owner(user_id)`, or `.single_user()` if only one account ever uses this storage";
+            return Err(Error::new(ErrorKind::Config, message));
+        }
         let (mut storage, mut rows) = (self.storage.take(), None);
         let opened = self.open_with(runtime, &mut storage, &mut rows).await;
         if let (Err(_), Some(storage), Some(_)) = (&opened, &mut storage, rows) {
@@ -158,6 +182,7 @@ impl StoreBuilder {
             owner,
             schema_version,
             migrate,
+            moves,
             ..
         } = self;
         let mut fresh = None;
@@ -190,13 +215,20 @@ impl StoreBuilder {
             seed: runtime.seed(),
             nonce: uuid::Uuid::new_v4().to_string(),
         };
-        let mut machine = Machine::new(schema, settings);
+        let (mut machine, mut damaged) = (Machine::new(schema.clone(), settings), Vec::new());
         if let Some(storage) = storage {
             let rows = match rows {
                 Some(rows) => rows,
                 None => rows.insert(storage.open().await?),
             };
-            machine.load(rows, Header::new(schema_version, owner), migrate, runtime.now())?;
+            let models = schema.models().iter().map(|model| model.name());
+            let servers = models.filter_map(|model| Some((model.clone(), source.as_ref()?.base_url(model)?)));
+            let opening = Opening { header: Header::new(schema_version, owner, servers.collect()), migrate, moves };
+            damaged = machine.load(rows, opening, Time::on(&*runtime))?;
+            damaged.iter().for_each(|row| tracing::warn!(error = %row.error, "a stored row cannot be read"));
+            if let Some(source) = &source {
+                machine.change_ids(source.new_ids(&machine.confirmed()));
+            }
             if let Some(schema) = &fresh {
                 machine.keep_published_schema(schema);
             }
@@ -204,13 +236,18 @@ impl StoreBuilder {
             if !batch.is_empty() {
                 storage.commit(&batch).await?;
             }
-            sweep(&mut **storage, &machine.outbox.files).await?;
+            // There is no telling which files a damaged edit holds.
+            if !damaged.iter().any(|row| row.is_edit) {
+                sweep(&mut **storage, &machine.outbox.files).await?;
+            }
         }
         machine.connection.set_network(runtime.is_online());
         let (blobs, inbox) = Blobs::new();
-        let disk = storage.as_ref().map(|_| Disk::default());
-        let shared = Arc::new(Shared::new(machine, disk, reading, runtime, setup.confirmed(), blobs));
-        let mut task = Task::new(shared.clone(), source.map(Arc::from), storage.take(), inbox);
+        let disk = storage.as_ref().map(|_| Disk { damaged, ..Disk::default() });
+        let source = source.map(Arc::<dyn Source>::from);
+        let weak_source = source.as_ref().map(Arc::downgrade);
+        let shared = Arc::new(Shared::new(machine, disk, reading, runtime, setup.confirmed(), weak_source, blobs));
+        let mut task = Task::new(shared.clone(), source, storage.take(), inbox);
         if matches!(published, Some((FetchPolicy::CacheAndRefresh, _))) && fresh.is_none() {
             task.refresh_schema();
         }

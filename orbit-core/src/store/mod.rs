@@ -23,6 +23,7 @@ mod task;
 mod write;
 
 use std::fmt;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use futures_channel::oneshot;
@@ -45,7 +46,7 @@ use crate::cache::{Fork, Snapshot};
 use crate::error::Result;
 use crate::record::RecordId;
 use crate::schema::Schema;
-pub use crate::sync::{ChangeOrigin, Conflict, Dirty, Migration, RecordState, Resolution, StoreId};
+pub use crate::sync::{ChangeOrigin, Conflict, DamagedRow, Dirty, Migration, RecordState, Resolution, StoreId};
 
 /// Reads and writes a server, online or offline. It is cheap to clone, and its clones are one store.
 ///
@@ -203,8 +204,8 @@ impl Store {
         })
     }
 
-    /// Forgets every record, here and in storage, as on logging out. Reads that are still out end as
-    /// [`Discarded`](crate::ErrorKind::Discarded).
+    /// Forgets every record, as on logging out. When it returns they are erased from storage, which any owner and
+    /// any server may then open. Reads that are still out end as [`Discarded`](crate::ErrorKind::Discarded).
     ///
     /// # Errors
     /// [`Blocked`](crate::ErrorKind::Blocked) if there are unsent edits, and
@@ -223,7 +224,33 @@ impl Store {
 
     async fn clear_with(&self, force: bool) -> Result<()> {
         let commit = self.shared().request(|state| state.machine.clear(force).map(|()| state.watch_commit()))?;
-        write::stored(commit).await
+        if let Some(source) = self.shared().source() {
+            source.clear();
+        }
+        write::stored(commit).await?;
+        self.shared().blobs.erase().await
+    }
+
+    /// Writes a whole copy of the storage, unsent edits and their files included, to a new file that a store can open.
+    ///
+    /// Copying the file itself is no backup, as the latest commits are in a log beside it.
+    ///
+    /// # Errors
+    /// [`Storage`](crate::ErrorKind::Storage) if there is a file at `path` already or it cannot be written, and
+    /// [`Unsupported`](crate::ErrorKind::Unsupported) unless the storage is a file.
+    pub async fn backup(&self, path: impl Into<PathBuf>) -> Result<()> {
+        let path = path.into();
+        let commit = self.shared().request(|state| Ok(state.watch_commit()))?;
+        // Storage that takes no more is the most in need of a copy.
+        _ = write::stored(commit).await;
+        self.shared().blobs.backup(path).await
+    }
+
+    /// The rows that could not be read when the store opened.
+    ///
+    /// Those of records are set aside, and the records count as not fetched. An edit is never dropped.
+    pub fn damaged_rows(&self) -> Vec<DamagedRow> {
+        self.shared().read(|state| state.disk.as_ref().map(|disk| disk.damaged.clone()).unwrap_or_default())
     }
 
     /// Stores what is left, ends everything that waits on the store, and lets go of the storage.

@@ -84,7 +84,7 @@ pub struct Entry {
     pub error: Option<Error>,
     /// Set if another client has changed the record since, with the fields that clash. See [`Outbox::resolve`].
     pub conflicts: Option<Vec<Conflict>>,
-    /// If it no longer fits the schema, what is stored of it, for a bug report or a rescue by hand. The
+    /// If it is damaged or no longer fits the schema, what is stored of it, for a bug report or a rescue by hand. The
     /// text's form is not promised. It has no `operations` then.
     pub unreadable: Option<String>,
 }
@@ -122,7 +122,7 @@ impl Entry {
             attempts: progress.attempts,
             error: entry.error(),
             conflicts: progress.conflicts.clone(),
-            unreadable: entry.unfit.iter().map(|(_, row)| row.to_string()).reduce(|rows, row| rows + "\n" + &row),
+            unreadable: entry.unfit.iter().map(|(_, row)| row.clone()).reduce(|rows, row| rows + "\n" + &row),
         }
     }
 }
@@ -151,12 +151,13 @@ impl Outbox {
         self.0.shared().read(|state| state.machine.confirmed())
     }
 
-    /// Sends an entry again. If it is a create in doubt, the server may then have the record twice.
+    /// Sends an entry again. If it is a create in doubt, the server may then have the record twice. If it
+    /// has failed over fields that the schema has lost, it goes without them.
     ///
     /// # Errors
     /// See the [type](Self). [`Schema`](crate::ErrorKind::Schema) if it no longer fits the schema.
     pub fn retry(&self, entry: EntryId) -> Result<Receipt> {
-        let now = self.0.shared().runtime.now();
+        let now = self.0.shared().now();
         self.settle(entry, |machine| machine.retry(entry.0, now))
     }
 
@@ -176,7 +177,7 @@ impl Outbox {
     /// # Errors
     /// See the [type](Self). [`Blocked`](crate::ErrorKind::Blocked) if it has no conflict.
     pub fn resolve(&self, entry: EntryId, resolution: Resolution) -> Result<Receipt> {
-        let now = self.0.shared().runtime.now();
+        let now = self.0.shared().now();
         self.settle(entry, |machine| machine.resolve(entry.0, resolution, now))
     }
 
@@ -202,8 +203,11 @@ impl Outbox {
         self.0.shared().change(|state| state.machine.connection.paused = true);
     }
 
-    /// Goes on sending after a pause, or once there are new credentials.
+    /// Goes on sending after a pause, or once there are new credentials. It also ends a wait that the server has asked for.
     pub fn resume(&self) {
+        if let Some(source) = self.0.shared().source() {
+            source.resume();
+        }
         self.0.shared().change(|state| state.machine.connection.resume());
         self.network_is_back();
     }

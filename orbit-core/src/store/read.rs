@@ -107,7 +107,7 @@ impl Store {
 
     /// The query's policy, or `CacheFirst` while its last answer is fresh.
     pub(super) fn policy_now(&self, query: &RawQuery, asked: &RawQuery) -> FetchPolicy {
-        let (policy, now) = (self.policy_for(query), self.shared().runtime.now());
+        let (policy, now) = (self.policy_for(query), self.shared().now());
         let is_fresh = matches!(policy, FetchPolicy::ServerThenCache | FetchPolicy::CacheAndRefresh)
             && self.shared().read(|state| state.machine.is_fresh(asked, now));
         if is_fresh { FetchPolicy::CacheFirst } else { policy }

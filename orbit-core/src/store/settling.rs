@@ -63,7 +63,7 @@ impl Inquiry<'_> {
         let results = join_all(sample.iter().map(|id| self.check(RawQuery::record((*id).clone())))).await;
         for (&id, error) in sample.iter().zip(&results).filter_map(|(id, result)| Some((id, result.as_ref().err()?))) {
             match error.kind() {
-                ErrorKind::NotFound => findings.gone.push(id.clone()),
+                _ if error.says_gone() => findings.gone.push(id.clone()),
                 ErrorKind::Unauthorized if self.member.is_none() => {
                     return Err(error
                         .clone()
@@ -119,7 +119,7 @@ impl Inquiry<'_> {
         // An empty collection has none of the missing records either.
         let Some(witness) = witness.into_iter().next() else { return Some(true) };
         match self.check(RawQuery::record(witness)).await {
-            Err(error) => (error.kind() == ErrorKind::NotFound).then_some(false),
+            Err(error) => error.says_gone().then_some(false),
             Ok(_) => Some(true),
         }
     }

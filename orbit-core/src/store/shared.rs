@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 use std::task::Waker;
 use std::time::Duration;
 
@@ -22,10 +22,10 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::platform::lock;
 use crate::query::{FetchPolicy, PageLimits, RawQuery, Target};
 use crate::record::{Name, Payload, RecordId, Value};
-use crate::runtime::Runtime;
+use crate::runtime::{Runtime, Time};
 use crate::schema::Schema;
-use crate::source::Confirmed;
-use crate::sync::{Answer, Machine, Seq, StoreId, Tick, is_unnarrowed};
+use crate::source::{Confirmed, Source};
+use crate::sync::{Answer, DamagedRow, Machine, Seq, StoreId, Tick, is_unnarrowed};
 
 pub(super) type Reply<T = ()> = oneshot::Sender<Result<T>>;
 
@@ -53,6 +53,8 @@ pub(super) struct Shared {
     view: Mutex<Snapshot>,
     /// For the source, which must not wait for the state either.
     pub(super) confirmed: Confirmed,
+    /// The task has the source, which goes when that ends.
+    pub(super) source: Option<Weak<dyn Source>>,
     pub(super) id: StoreId,
     pub(super) schema: Schema,
     pub(super) reading: ReadSettings,
@@ -108,6 +110,7 @@ pub(super) struct Disk {
     /// Outcomes that are told only once storage holds them.
     pub(super) outcomes: Vec<(Reply, Result<()>)>,
     pub(super) error: Option<Error>,
+    pub(super) damaged: Vec<DamagedRow>,
 }
 
 pub(super) enum Life {
@@ -135,6 +138,7 @@ impl Shared {
         reading: ReadSettings,
         runtime: Arc<dyn Runtime>,
         confirmed: Confirmed,
+        source: Option<Weak<dyn Source>>,
         blobs: Blobs,
     ) -> Self {
         let (view, status) = (machine.snapshot(), Status::of(&machine, disk.as_ref()));
@@ -160,6 +164,7 @@ impl Shared {
             state: Mutex::new(state),
             view: Mutex::new(view),
             confirmed,
+            source,
             id: StoreId::generate(),
             schema,
             reading,
@@ -170,6 +175,14 @@ impl Shared {
             has_work,
             has_lost_callers: AtomicBool::new(false),
         }
+    }
+
+    pub(super) fn source(&self) -> Option<Arc<dyn Source>> {
+        self.source.as_ref()?.upgrade()
+    }
+
+    pub(super) fn now(&self) -> Time {
+        Time::on(&*self.runtime)
     }
 
     pub(super) fn view(&self) -> Snapshot {

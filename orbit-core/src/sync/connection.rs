@@ -5,6 +5,8 @@ use std::time::Duration;
 use super::Tick;
 use crate::error::{Error, ErrorKind};
 use crate::record::Name;
+use crate::runtime::Time;
+use crate::source::MAX_RETRY_AFTER;
 
 const FIRST_WAIT: Duration = Duration::from_millis(500);
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
@@ -30,12 +32,12 @@ pub(super) struct Way {
     pub(super) trouble: Option<Error>,
     failures: u32,
     not_before: Duration,
-    /// The end of the server's own `Retry-After`, which nothing cuts short.
+    /// The end of the server's own `Retry-After`, which only `resume` cuts short.
     asked_to_wait_until: Duration,
     /// The model of a write that got lost, and when. No write goes until a later read is answered.
     pub(super) lost: Option<(Name, Tick)>,
     /// When the server last answered a write or a probe, if nothing has gone wrong since.
-    answered_at: Option<Duration>,
+    answered_at: Option<Time>,
 }
 
 impl Connection {
@@ -62,17 +64,17 @@ impl Connection {
     }
 
     /// Until when to hold back. A caller who is waiting gets a try unless the server has said not to.
-    pub(super) fn wait_until(&self, now: Duration, caller_waits: bool) -> Option<Duration> {
+    pub(super) fn wait_until(&self, now: Time, caller_waits: bool) -> Option<Duration> {
         let way = &self.ways[self.turn];
         let own = if caller_waits { Duration::ZERO } else { way.not_before };
-        Some(own.max(way.asked_to_wait_until)).filter(|until| *until > now)
+        Some(own.max(way.asked_to_wait_until)).filter(|until| *until > now.monotonic)
     }
 
-    pub(super) fn back_off(&mut self, error: &Error, now: Duration) {
+    pub(super) fn back_off(&mut self, error: &Error, now: Time) {
         let (share, way) = (0.5 + self.jitter.f64() / 2.0, self.way());
         let ceiling = FIRST_WAIT.saturating_mul(1 << way.failures.min(16)).min(LONGEST_WAIT);
-        way.not_before = now + ceiling.mul_f64(share);
-        way.asked_to_wait_until = now.saturating_add(error.retry_after().unwrap_or_default());
+        way.not_before = now.monotonic + ceiling.mul_f64(share);
+        way.asked_to_wait_until = now.monotonic + error.retry_after().unwrap_or_default().min(MAX_RETRY_AFTER);
         way.failures += 1;
         way.answered_at = None;
         way.is_offline = error.is_out_of_reach();
@@ -81,7 +83,7 @@ impl Connection {
     }
 
     /// The server has accepted or refused a write.
-    pub(super) fn write_answered(&mut self, now: Duration) {
+    pub(super) fn write_answered(&mut self, now: Time) {
         let way = self.way();
         way.answered_at = Some(now);
         (way.is_offline, way.needs_login, way.trouble, way.failures) = (false, false, None, 0);
@@ -91,6 +93,7 @@ impl Connection {
     /// Notes what came of a read that was asked at `asked`, and says whether the server properly answered it.
     pub(super) fn read_ended(&mut self, server: usize, asked: Tick, error: Option<&Error>) -> bool {
         let answered = error.is_none_or(|error| match error.kind() {
+            _ if error.is_out_of_reach() => false,
             ErrorKind::NotFound | ErrorKind::Forbidden | ErrorKind::Invalid | ErrorKind::Conflict => true,
             ErrorKind::Refused => error.status().is_none_or(|status| status >= 400),
             _ => false,
@@ -107,13 +110,13 @@ impl Connection {
         answered
     }
 
-    pub(super) fn probe_answered(&mut self, now: Duration) {
+    pub(super) fn probe_answered(&mut self, now: Time) {
         let way = self.way();
         (way.lost, way.is_offline, way.answered_at) = (None, false, Some(now));
     }
 
-    pub(super) fn has_just_answered(&self, now: Duration) -> bool {
-        self.ways[self.turn].answered_at.is_some_and(|then| now.saturating_sub(then) < PROOF_LASTS)
+    pub(super) fn has_just_answered(&self, now: Time) -> bool {
+        self.ways[self.turn].answered_at.is_some_and(|then| now.since(then) < PROOF_LASTS)
     }
 
     /// Takes the device's word on whether it has a network. One that is back is worth a try at once.
@@ -142,7 +145,7 @@ impl Connection {
     pub(crate) fn resume(&mut self) {
         self.paused = false;
         for way in &mut self.ways {
-            way.needs_login = false;
+            (way.needs_login, way.asked_to_wait_until) = (false, Duration::ZERO);
         }
     }
 }

@@ -1,7 +1,6 @@
 //! What the app can do about an entry, and about what is cached.
 
 use std::collections::BTreeSet;
-use std::time::Duration;
 
 use super::outbox::{Entry, Stage, Verb};
 use super::sending::field_name;
@@ -11,6 +10,7 @@ use crate::cache::graph::Node;
 use crate::cache::write::Handles;
 use crate::error::{Error, ErrorKind, Result};
 use crate::record::{Payload, RecordId};
+use crate::runtime::Time;
 
 /// How to settle a conflict with another client's edit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -37,8 +37,13 @@ impl Machine {
         Ok(entry)
     }
 
-    pub(crate) fn retry(&mut self, seq: Seq, now: Duration) -> Result<()> {
+    pub(crate) fn retry(&mut self, seq: Seq, now: Time) -> Result<()> {
         let entry = self.at_rest(seq)?;
+        if let Some(damage) =
+            entry.error().filter(|error| entry.requests.is_empty() && error.kind() == ErrorKind::Storage)
+        {
+            return Err(damage);
+        }
         if entry.requests.is_empty() {
             return Err(Error::schema(format!(
                 "{} no longer fits the schema, and is kept until a store is opened with one that it fits",
@@ -47,6 +52,9 @@ impl Machine {
         }
         // For a create in doubt, the app takes it upon itself that there may then be two.
         let as_new = entry.progress.stage == Stage::InDoubt && !self.is_safe_to_repeat(seq, now);
+        if entry.progress.stage == Stage::Failed && entry.lost_fields().is_some() {
+            self.rewrite(seq, |_, entry| entry.requests.iter_mut().for_each(|request| request.lost_fields.clear()));
+        }
         self.update(seq, |progress, request| {
             if progress.stage != Stage::Queued {
                 (progress.stage, progress.check, progress.conflicts, request.unknowns) = (Stage::Queued, None, None, 0);
@@ -55,6 +63,7 @@ impl Machine {
                 (request.unsure_since, request.key) = (None, None);
             }
         });
+        self.outbox.entries.entry(seq).and_modify(|entry| entry.renewals = 0);
         self.connection.try_now();
         Ok(())
     }
@@ -76,7 +85,7 @@ impl Machine {
         Ok(())
     }
 
-    pub(crate) fn resolve(&mut self, seq: Seq, resolution: Resolution, now: Duration) -> Result<()> {
+    pub(crate) fn resolve(&mut self, seq: Seq, resolution: Resolution, now: Time) -> Result<()> {
         let entry = self.at_rest(seq)?;
         let conflicts = entry.progress.conflicts.clone();
         let conflicts = conflicts.ok_or_else(|| blocked(format!("{} has no conflict to resolve", entry.describe())))?;
@@ -175,6 +184,7 @@ impl Machine {
         self.publish_exceptions();
         self.loads.forget_failures();
         self.forget_all_but(Vec::new(), Handles::Go);
+        self.release_storage();
         Ok(())
     }
 

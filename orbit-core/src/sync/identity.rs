@@ -3,16 +3,20 @@
 use std::collections::BTreeSet;
 
 use super::outbox::{Request, Stage, Verb};
-use super::{Machine, Seq, Stamp};
+use super::{Machine, Seq, Stamp, Tick};
 use crate::cache::graph::{Graph, Node};
 use crate::cache::write::{Editor, Step};
 use crate::error::{Error, ErrorKind, Result};
-use crate::record::{Name, RecordId};
-use crate::transform::{Operation, Presence, Transform};
+use crate::record::{Name, Payload, RecordId};
+use crate::transform::{Operation, Transform};
 
 impl Machine {
-    /// Gives a created record its id. If another handle has that id, this one forwards to it.
+    /// Gives a record the id that the server has for it. If it had another, or another handle has that one, its
+    /// handle forwards.
     pub(super) fn assign_id(&mut self, node: Node, id: Name) {
+        if let Some(former) = self.ledger.confirmed.directory.former_holder(node.model(), &id) {
+            self.ledger.edit(|editor| editor.retire(former));
+        }
         let confirmed = &self.ledger.confirmed;
         let mut holder = confirmed.directory.with_remote(node.model(), &id);
         if holder == Some(node) {
@@ -33,11 +37,54 @@ impl Machine {
             self.rewrite(seq, |_, entry| entry.requests.iter_mut().for_each(|request| rename(request, node, other)));
         }
         self.outbox.line_up_anew(other);
+        if self.ledger.confirmed.is_loaded(node) {
+            self.history.iter_mut().for_each(|done| done.redirect(node, other));
+        }
+        if let Some(versions) = self.ledger.versions.remove(&node) {
+            self.ledger.versions.insert(other, versions);
+        }
         self.ledger.edit(|editor| {
-            editor.clear(node);
-            editor.set_presence(node, Presence::Unknown);
+            editor.move_record(node, other);
             editor.forward(node, other);
         });
+    }
+
+    /// Gives stored records the ids by which their source now knows them.
+    pub(crate) fn change_ids(&mut self, new_ids: Vec<(RecordId, Name)>) {
+        for (record, id) in new_ids {
+            if let Ok(Some(node)) = self.ledger.confirmed.resolve(&record) {
+                self.assign_id(node, id);
+            }
+        }
+        self.ledger.refresh();
+        self.ledger.shown.clear();
+    }
+
+    /// Follows a server that answers an update with another id, as it does when the id is made from a name.
+    pub(super) fn follow_changed_id(&mut self, node: Node, answer: &Payload) {
+        let (model, id) = self.ledger.confirmed.directory.identifier(node);
+        if let [given] = &answer.primary[..]
+            && let Some(new) = given.remote().filter(|new| given.model() == model && *new != id && !new.is_empty())
+        {
+            self.assign_id(node, new.into());
+        }
+    }
+
+    /// An old id goes on meaning its record until an answer that is newer than the change uses it for another.
+    pub(super) fn release_old_ids(&mut self, answer: &Payload, asked: Tick) {
+        let confirmed = &self.ledger.confirmed;
+        if !confirmed.directory.has_forwards() {
+            return;
+        }
+        let former =
+            |id: &RecordId| confirmed.directory.former_holder(confirmed.schema().find(id.model())?, id.remote()?);
+        let is_older = |former: &Node| {
+            confirmed.directory.forwarded(*former).is_none_or(|now| !self.freshness.is_written_since(now, asked))
+        };
+        let reused = BTreeSet::from_iter(answer.ids().filter_map(former).filter(is_older));
+        if !reused.is_empty() {
+            self.ledger.edit(|editor| reused.into_iter().for_each(|former| editor.retire(former)));
+        }
     }
 
     /// A record that the server has deleted can only come back as a new one, to which its handle
@@ -166,6 +213,10 @@ pub(super) fn map_steps(request: &mut Request, map: impl Fn(Node) -> Option<Node
         request.borrowed.iter().filter_map(|(seq, stamp, step)| Some((*seq, *stamp, step.mapped(map)?))).collect();
     request.base = request.base.iter().filter_map(|step| step.mapped(map)).collect();
     request.affected = request.affected.iter().copied().filter_map(map).collect();
+    request.recipes.retain_mut(|recipe| {
+        recipe.values = recipe.values.iter().filter_map(|step| step.mapped(map)).collect();
+        map(recipe.node).map(|node| recipe.node = node).is_some()
+    });
     request.node = map(request.node).unwrap_or(request.node);
 }
 

@@ -51,8 +51,9 @@ pub use record_state::{Dirty, RecordState};
 use sending::Flight;
 pub(crate) use sending::{Next, Outgoing};
 pub(crate) use servers::Servers;
-pub use stored::Migration;
-pub(crate) use stored::{Header, Migrate};
+use stored::Tenancy;
+pub use stored::{DamagedRow, Migration};
+pub(crate) use stored::{Header, Migrate, Opening};
 use undo::Done;
 
 use crate::error::Result;
@@ -103,7 +104,7 @@ pub(crate) struct Machine {
     history: VecDeque<Done>,
     /// Edits that storage has not confirmed, the oldest first.
     uncommitted: VecDeque<Done>,
-    header: Header,
+    tenancy: Tenancy,
     next_seq: Seq,
     next_stamp: Stamp,
     next_key: u64,
@@ -129,7 +130,7 @@ impl Machine {
             distrusted: BTreeSet::new(),
             history: VecDeque::new(),
             uncommitted: VecDeque::new(),
-            header: Header::default(),
+            tenancy: Tenancy::default(),
             next_seq: 0,
             next_stamp: 0,
             next_key: 0,

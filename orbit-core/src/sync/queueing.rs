@@ -6,7 +6,7 @@ use foldhash::HashSet;
 
 use super::outbox::{Entry, Progress, Request, Resource, Stage, Verb, plan};
 use super::placeholders::Uses;
-use super::undo::Done;
+use super::undo::{Done, skip_in_history};
 use super::{Machine, Nature, Seq};
 use crate::cache::graph::Node;
 use crate::cache::write::{Edit, Step, apply, doomed_with};
@@ -34,9 +34,13 @@ impl Machine {
         } else if immediate && !self.settings.has_source {
             return Err(Error::new(ErrorKind::Offline, "the store was opened without its source"));
         } else {
+            let matched = self.names_matched_by(&mut transform);
             let steps = self.try_out(&mut transform)?;
-            uses = self.uses_in(&mut transform, &steps)?;
-            self.enqueue(seq, Entry::new(transform.id, transform.options, immediate), steps, &uses);
+            uses = self.uses_in(&mut transform, &steps, matched)?;
+            let first =
+                transform.operations.first().filter(|_| transform.options.iter().any(|(_, name, _)| name == "url"));
+            let addressee = first.and_then(|first| self.ledger.confirmed.resolve(first.record()).ok()?);
+            self.enqueue(seq, Entry::new(transform.id, transform.options, immediate), steps, &uses, addressee);
         }
         self.next_seq += 1;
         if !(immediate && self.queues) {
@@ -86,14 +90,21 @@ impl Machine {
         Ok(steps)
     }
 
-    fn enqueue(&mut self, seq: Seq, mut entry: Entry, steps: Vec<Step>, uses: &Uses) {
+    /// `addressee` is the record that the entry's `url` is for.
+    fn enqueue(&mut self, seq: Seq, mut entry: Entry, steps: Vec<Step>, uses: &Uses, addressee: Option<Node>) {
         if self.outbox.entries.is_empty() {
             self.next_stamp = 0;
         }
+        let is_for_creates = addressee.is_some_and(|node| steps.contains(&Step::Add(node)));
         let requests = plan(&self.ledger.view, &self.settings.servers, steps, |node| uses.makes(node));
         for (planned, number) in requests.into_iter().zip(0..) {
             let mut request = self.request(number, planned.verb, planned.node, planned.steps);
             uses.mark(&mut request, &self.ledger.confirmed);
+            // The URL of a create is a collection's, which takes the other new records of that model too.
+            request.is_aside = addressee.is_some_and(|own| match request.verb {
+                Verb::Create if is_for_creates => request.node.model() != own.model() || request.placeholder.is_some(),
+                _ => is_for_creates || request.node != own,
+            });
             if request.verb == Verb::Update {
                 request.base = request
                     .sent_fields(&self.ledger.view)
@@ -208,6 +219,10 @@ impl Machine {
         self.outbox.release(seq);
         if let Err(error) = &result {
             self.note_abandoned(&entry, error);
+            if !entry.may_be_applied() {
+                let steps = entry.requests.iter().flat_map(|request| &request.steps);
+                skip_in_history(&mut self.history, seq, steps.map(|(_, step)| step));
+            }
             self.history.retain(|done| done.seq != seq);
         }
         self.finished

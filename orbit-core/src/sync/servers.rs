@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use foldhash::HashSet;
 
+use crate::cache::graph::End;
 use crate::cache::write::Step;
 use crate::schema::Schema;
 use crate::source::Source;
@@ -15,6 +16,8 @@ pub(crate) struct Servers {
     idempotency_windows: Vec<Option<Duration>>,
     /// By model and place, the relationships that a create cannot carry.
     not_in_creates: HashSet<(usize, usize)>,
+    /// Likewise, those that the server does not take at all.
+    unwritten: HashSet<(usize, usize)>,
 }
 
 impl Servers {
@@ -36,6 +39,9 @@ impl Servers {
                 if !source.creates_with(model.name(), relationship.name()) {
                     servers.not_in_creates.insert((number, place));
                 }
+                if !source.writes_link(model.name(), relationship.name()) {
+                    servers.unwritten.insert((number, place));
+                }
             }
         }
         servers
@@ -52,6 +58,11 @@ impl Servers {
 
     pub(super) fn idempotency_window(&self, server: usize) -> Option<Duration> {
         *self.idempotency_windows.get(server)?
+    }
+
+    pub(super) fn takes_in_creates(&self, end: End) -> bool {
+        let place = (end.node().model(), end.column());
+        !self.not_in_creates.contains(&place) && !self.unwritten.contains(&place)
     }
 
     /// Any create can say that a relationship is empty.

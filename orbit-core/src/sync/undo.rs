@@ -1,13 +1,15 @@
 //! Taking back the app's own edits, when the server may have them already.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
+
+use foldhash::HashSet;
 
 use super::outbox::name_of;
 use super::{Machine, Seq};
 use crate::cache::History;
 use crate::cache::graph::{Cell, Edge, End, Graph, Node};
-use crate::cache::write::{Edit, Journal};
+use crate::cache::write::{Edit, Journal, Step};
 use crate::error::{Error, ErrorKind, Result};
 use crate::record::{Coverage, Name, Record, Relationship, Value};
 use crate::schema::Access;
@@ -41,16 +43,24 @@ impl Done {
         }
     }
 
-    /// Makes it as if the edit had linked or unlinked `to` in place of `from`.
-    pub(super) fn redirect_links(&mut self, from: Node, to: Node) {
+    /// Makes it as if the edit had named `to` in place of `from`.
+    pub(super) fn redirect(&mut self, from: Node, to: Node) {
         if !self.edits.iter().any(|edit| edit.nodes().contains(&from)) {
             return;
         }
+        let redirect = |cell: &mut Cell| *cell = if cell.node() == from { to.cell(cell.column()) } else { *cell };
+        Arc::make_mut(&mut self.written).iter_mut().for_each(|(cell, _)| redirect(cell));
         for edit in Arc::make_mut(&mut self.edits) {
-            let (Edit::Linked(edge) | Edit::Unlinked { edge, .. }) = edit else { continue };
-            for end in [&mut edge.from, &mut edge.to].into_iter().filter(|end| end.node() == from) {
-                *end = to.end(end.column());
-            }
+            let ends = match edit {
+                Edit::Linked(edge) | Edit::Unlinked { edge, .. } => vec![&mut edge.from, &mut edge.to],
+                Edit::Coverage { end, .. } => vec![end],
+                Edit::Cell { cell, .. } => {
+                    redirect(cell);
+                    continue;
+                }
+                _ => continue,
+            };
+            ends.into_iter().filter(|end| end.node() == from).for_each(|end| *end = to.end(end.column()));
         }
     }
 
@@ -58,6 +68,54 @@ impl Done {
     pub(super) fn inverse(&self, view: &Graph) -> Transform {
         Journal { id: "".into(), label: self.label.clone(), edits: self.edits.iter().cloned().collect() }
             .inverse(&view.directory)
+    }
+}
+
+/// An attribute or a relationship of one record.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Field {
+    Cell(Cell),
+    End(End),
+}
+
+impl Field {
+    fn set_by(step: &Step) -> Option<Self> {
+        match step {
+            Step::Set(cell, _) => Some(Self::Cell(*cell)),
+            Step::Replace(end, _) => Some(Self::End(*end)),
+            _ => None,
+        }
+    }
+
+    fn changed_by(edit: &Edit) -> impl Iterator<Item = Self> {
+        let fields = match edit {
+            Edit::Cell { cell, .. } => [Some(Self::Cell(*cell)), None],
+            Edit::Coverage { end, .. } => [Some(Self::End(*end)), None],
+            Edit::Linked(edge) | Edit::Unlinked { edge, .. } => [edge.from, edge.to].map(|end| Some(Self::End(end))),
+            _ => [None; 2],
+        };
+        fields.into_iter().flatten()
+    }
+}
+
+/// The server never held what these steps of the edit `seq` set. So the next edit of each field takes over what lay
+/// under it, and undoing that one goes back there.
+pub(super) fn skip_in_history<'a>(history: &mut VecDeque<Done>, seq: Seq, steps: impl Iterator<Item = &'a Step>) {
+    let Some(position) = history.iter().position(|done| done.seq == seq) else { return };
+    let (mut fields, mut skipped) = (HashSet::from_iter(steps.filter_map(Field::set_by)), history[position].clone());
+    for later in history.range_mut(position + 1..) {
+        let taken_over = later.edits.iter().flat_map(Field::changed_by).filter(|field| fields.remove(field));
+        let taken_over = HashSet::from_iter(taken_over);
+        if !taken_over.is_empty() {
+            let is_taken_over = |edit: &Edit| Field::changed_by(edit).any(|field| taken_over.contains(&field));
+            let (moved, kept): (Vec<Edit>, Vec<Edit>) = skipped.edits.iter().cloned().partition(is_taken_over);
+            (later.edits, skipped.edits) =
+                (moved.into_iter().chain(later.edits.iter().cloned()).collect(), kept.into());
+        }
+    }
+    match skipped.edits.iter().all(|edit| matches!(edit, Edit::Placed(_) | Edit::Coverage { .. })) {
+        true => _ = history.remove(position),
+        false => history[position] = skipped,
     }
 }
 

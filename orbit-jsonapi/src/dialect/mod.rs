@@ -49,6 +49,8 @@ pub struct Dialect {
     pub(crate) placeholder_ids: Vec<String>,
     pub(crate) errors: ErrorShape,
     pub(crate) max_depth: usize,
+    pub(crate) max_memory: usize,
+    pub(crate) signed_in_link: Option<String>,
     pub(crate) omissions: Option<String>,
     pub(crate) read_only_meta: Vec<String>,
     pub(crate) published: Option<PublishedSchema>,
@@ -83,6 +85,8 @@ impl Dialect {
             placeholder_ids: Vec::new(),
             errors: ErrorShape::standard(),
             max_depth: 64,
+            max_memory: 256 << 20,
+            signed_in_link: None,
             omissions: None,
             read_only_meta: Vec::new(),
             published: None,
@@ -132,6 +136,20 @@ impl Dialect {
     /// The default is 64, and the most is 100.
     pub fn max_depth(self, levels: usize) -> Self {
         Self { max_depth: levels, ..self }
+    }
+
+    /// Sets the [memory](orbit_core::record::Payload::size) that the records of one answer may take, at first 256 MiB.
+    /// An answer that needs more than this, and more than one and a half times its own size, is refused.
+    pub fn max_memory(self, bytes: usize) -> Self {
+        Self { max_memory: bytes, ..self }
+    }
+
+    /// For a server that takes wrong credentials for a visitor's: the link, such as `me`, that the answer at its
+    /// base URL has in `meta.links` only for someone who is signed in. With `None` there is no such check.
+    ///
+    /// It is looked for after a 403 or an empty list, if the request had an `Authorization` header.
+    pub fn signed_in_link(self, name: Option<&str>) -> Self {
+        Self { signed_in_link: name.map(str::to_owned), ..self }
     }
 
     /// Sets where an answer has links to the records that it [leaves out](orbit_core::Records::omitted),

@@ -104,6 +104,9 @@ pub enum RelationshipWrites {
     /// Inside a resource alone. A member is added or removed through its inverse to-one, or else by
     /// reading the to-many and replacing it.
     Resource,
+    /// As `Resource`, for a server that only ever adds the records which a relationship names, as Graphiti does.
+    /// Those that are to leave are named too, with `"method": "disassociate"`.
+    Sideposts,
     /// At `/planets/1/relationships/…` alone, after the request for the attributes. A create still has them inside.
     Endpoints,
 }

@@ -68,7 +68,7 @@ impl Dialect {
             )
             .fieldsets(Fieldsets::AttributesOnly)
             .related_reads(RelatedReads::InverseFilter)
-            .relationship_writes(RelationshipWrites::Resource)
+            .relationship_writes(RelationshipWrites::Sideposts)
     }
 
     /// Laravel JSON:API as its guide sets it up: members in camel case, dashed types and paths.
@@ -117,6 +117,7 @@ impl Dialect {
             .type_separator("--")
             .reserved_in_ids("/")
             .placeholder_ids(["virtual", "missing"])
+            .signed_in_link(Some("me"))
             .omissions("meta.omitted.links")
             .read_only_meta(["arity", "drupal_internal__target_id"])
             .published_schema(PublishedSchema::drupal())

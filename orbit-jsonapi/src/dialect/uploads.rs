@@ -34,15 +34,19 @@ pub struct Uploads {
 #[derive(Debug, Clone)]
 pub(crate) enum Form {
     Octets,
+    /// As `Octets`, for a server that takes the name up to the last quote, and unescapes nothing.
+    Drupal,
     Typed,
-    Multipart { field: String },
+    Multipart {
+        field: String,
+    },
 }
 
 impl Uploads {
     /// Drupal's way: the bytes go to the owner's collection and field, such as
     /// `asset/animal/image`, as `application/octet-stream` with `Content-Disposition: file; filename="…"`.
     pub fn drupal() -> Self {
-        Self::at("{collection}/{field}")
+        Self { form: Form::Drupal, ..Self::at("{collection}/{field}") }
     }
 
     /// As [`drupal`](Self::drupal), but to this path under the base URL. It may have:

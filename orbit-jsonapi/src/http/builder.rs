@@ -16,6 +16,7 @@ use super::message::{DEFAULT_MAX_BODY_SIZE, DEFAULT_TIMEOUT, header};
 use super::origins::Origins;
 use super::verdict::Classify;
 use super::{Client, Credentials, Handler, Provider, Response, Transport, Verdict};
+use crate::dialect::Dialect;
 use crate::error::{Error, ErrorKind, Result};
 
 /// Sets up a source whose dialect is a `D`. See [`JsonApi::builder`](crate::JsonApi::builder).
@@ -42,6 +43,7 @@ pub struct SourceBuilder<D> {
     max_rate_limit_wait: Duration,
     conditional_reads: usize,
     idempotency_window: Option<Duration>,
+    quotes_keys: bool,
     etags: bool,
 }
 
@@ -70,6 +72,7 @@ impl<D> SourceBuilder<D> {
             // A browser does this itself, and the headers would cost a CORS preflight.
             conditional_reads: if cfg!(target_arch = "wasm32") { 0 } else { 4 << 20 },
             idempotency_window: None,
+            quotes_keys: false,
             etags: false,
         }
     }
@@ -207,16 +210,21 @@ impl<D> SourceBuilder<D> {
         Self { idempotency_window: Some(remembered_for), ..self }
     }
 
-    /// Sends the `ETag` on which an edit was made as `If-Match`, so that the server can refuse a stale one.
+    /// Puts each [key](Self::idempotency_keys) in double quotes, as the IETF's draft has it. Most servers take it bare.
+    pub fn quote_idempotency_keys(self, quotes: bool) -> Self {
+        Self { quotes_keys: quotes, ..self }
+    }
+
+    /// Sends the strong `ETag` on which an edit was made as `If-Match`, so that the server can refuse a stale one.
     pub fn etags(self, etags: bool) -> Self {
         Self { etags, ..self }
     }
 
-    pub(crate) fn into_parts(self, media_type: &'static str) -> Result<(Client, D)> {
-        self.assemble(media_type).map_err(|problem| Error::new(ErrorKind::Config, problem))
+    pub(crate) fn into_parts(self, media_type: &'static str, common: fn(&D) -> &Dialect) -> Result<(Client, D)> {
+        self.assemble(media_type, common).map_err(|problem| Error::new(ErrorKind::Config, problem))
     }
 
-    fn assemble(mut self, media_type: &'static str) -> Result<(Client, D), String> {
+    fn assemble(mut self, media_type: &'static str, common: fn(&D) -> &Dialect) -> Result<(Client, D), String> {
         let base = base_url(&self.url, &self.namespace)?;
         let allowed = self.allowed_origins.iter().map(|origin| Ok(web_url("an allowed origin", origin)?.origin()));
         let origins = Origins { allowed: allowed.collect::<Result<_, String>>()?, base };
@@ -226,6 +234,9 @@ impl<D> SourceBuilder<D> {
         if self.max_concurrent_reads == 0 {
             return Err("`max_concurrent_reads` must be at least 1".to_owned());
         }
+        let has_own_transport = self.transport.is_some();
+        #[cfg(all(feature = "reqwest", not(target_arch = "wasm32")))]
+        let has_own_transport = has_own_transport || self.reqwest.client.is_some();
         let transport = match self.transport.take() {
             Some(transport) => transport,
             None => self.usual_transport(&origins)?,
@@ -237,15 +248,19 @@ impl<D> SourceBuilder<D> {
             classify: self.classify,
             keyring: Keyring::new(self.credentials, self.provider),
             formats,
-            recent: Recent::new(self.conditional_reads),
+            signed_in_link: common(&self.dialect).signed_in_link.clone(),
+            recent: Recent::new(self.conditional_reads, has_own_transport || cfg!(target_arch = "wasm32")),
             read_turns: Semaphore::new(self.max_concurrent_reads),
             closed_until: Mutex::default(),
             max_rate_limit_wait: self.max_rate_limit_wait,
             timeout: self.timeout,
             max_body_size: self.max_body_size,
         };
-        let Self { name, idempotency_window, etags, dialect, .. } = self;
-        Ok((Client { name, idempotency_window, etags, media_type, route: Arc::new(route), runtime: None }, dialect))
+        let Self { name, idempotency_window, quotes_keys, etags, dialect, .. } = self;
+        Ok((
+            Client { name, idempotency_window, quotes_keys, etags, media_type, route: Arc::new(route), runtime: None },
+            dialect,
+        ))
     }
 
     #[cfg(all(feature = "reqwest", not(target_arch = "wasm32")))]

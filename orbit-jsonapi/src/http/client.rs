@@ -4,13 +4,13 @@ use std::fmt;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use ::http::header::{ACCEPT, CONTENT_TYPE, ETAG, LOCATION};
+use ::http::header::{ACCEPT, CONTENT_TYPE, LOCATION};
 use ::http::{HeaderMap, HeaderValue, Method};
 use async_lock::Semaphore;
 use orbit_core::Call;
+use orbit_core::record::{Name, Payload, Value};
 use orbit_core::runtime::Runtime;
 use orbit_core::{Error, ErrorKind, Options, Result};
-use serde::de::IgnoredAny;
 use url::Url;
 
 use super::conditional::Recent;
@@ -18,14 +18,16 @@ use super::exchange::Exchange;
 use super::keyring::Keyring;
 use super::options::texts;
 use super::origins::Origins;
+use super::tags::is_strong;
 use super::verdict::Classify;
-use super::{Body, Failure, Handler, Next, Request, RequestOptions, Response, Transport};
+use super::{Body, Failure, Handler, Next, Request, RequestOptions, Response, Transport, lock};
 use crate::percent::escape;
 
 #[derive(Clone)]
 pub(crate) struct Client {
     pub(crate) name: String,
     pub(crate) idempotency_window: Option<Duration>,
+    pub(super) quotes_keys: bool,
     pub(crate) etags: bool,
     /// What the source's documents are sent as and asked for as, unless the app has said otherwise.
     pub(super) media_type: &'static str,
@@ -43,6 +45,7 @@ pub(super) struct Route {
     pub(super) keyring: Keyring,
     /// The app's `Accept` and `Content-Type`, which are no credentials.
     pub(super) formats: HeaderMap,
+    pub(super) signed_in_link: Option<String>,
     pub(super) recent: Recent,
     pub(super) read_turns: Semaphore,
     /// The end of the wait that the server's rate limit asks for.
@@ -128,14 +131,12 @@ impl Client {
     }
 
     /// Whether an answer that is no document came from something in the API's place, such as a network's login
-    /// page: it is a web page that claims success, or a redirect to another site.
+    /// page: it is a web page or an empty one that claims success, or a redirect to another site.
     pub(crate) fn is_intercepted(&self, request: &Request, response: &Response) -> bool {
-        let media_type = response.header(CONTENT_TYPE).unwrap_or_default().to_ascii_lowercase();
-        let is_web_page = media_type.contains("html") || response.body.trim_ascii_start().starts_with(b"<");
         let location =
             response.header(LOCATION).and_then(|location| self.resolve(response.url(request), location).ok());
         match response.status {
-            200..300 => is_web_page && response.json::<IgnoredAny>().is_err(),
+            200..300 => response.is_web_page() || response.is_blank(),
             300..400 => location.is_some_and(|url| !self.allows(&url)),
             _ => false,
         }
@@ -167,20 +168,63 @@ impl Client {
 
     /// Adds `Idempotency-Key`, if it is turned on.
     pub(crate) fn set_key(&self, request: &mut Request, key: &str) -> Result<()> {
-        if self.idempotency_window.is_some() { request.set_header("idempotency-key", key) } else { Ok(()) }
-    }
-
-    /// Adds `If-Match`, if it is turned on and the version is known.
-    pub(crate) fn set_version(&self, request: &mut Request, version: Option<&str>) -> Result<()> {
-        match version {
-            Some(version) if self.etags => request.set_header("if-match", version),
-            _ => Ok(()),
+        match self.idempotency_window {
+            Some(_) if self.quotes_keys => request.set_header("idempotency-key", &format!("\"{key}\"")),
+            Some(_) => request.set_header("idempotency-key", key),
+            None => Ok(()),
         }
     }
 
     /// The version that later edits of the answer's record are to be checked against.
-    pub(crate) fn version(&self, response: &Response) -> Option<String> {
-        response.header(ETAG).filter(|_| self.etags).map(str::to_owned)
+    pub(crate) fn version(&self, request: &Request, response: &Response) -> Option<String> {
+        self.etags.then(|| response.tag(request).usable()).flatten()
+    }
+
+    /// An edit's version, if it is to go in `If-Match`.
+    pub(crate) fn condition<'v>(&self, version: Option<&'v str>) -> Option<&'v str> {
+        version.filter(|tag| self.etags && is_strong(tag))
+    }
+
+    pub(crate) fn has_credentials(&self) -> bool {
+        !self.route.keyring.is_empty()
+    }
+
+    pub(crate) fn end_rate_limit_wait(&self) {
+        *lock(&self.route.closed_until) = Duration::ZERO;
+    }
+
+    pub(crate) fn forget_user(&self) {
+        self.route.recent.clear();
+        self.route.keyring.forget();
+    }
+
+    /// For a failure that came with the status of a success.
+    pub(crate) fn redact(&self, failure: &mut Response) {
+        self.route.keyring.latest().redact(failure);
+    }
+
+    /// Takes the credentials out of an answer's links and its own meta. Its records' data stays as it is.
+    pub(crate) fn with_links_redacted(&self, mut answer: Payload) -> Payload {
+        let credentials = self.route.keyring.latest();
+        if !credentials.has_parameters() {
+            return answer;
+        }
+        let redacted = |links: Option<&Value>| {
+            let mut json = links?.to_string().into_bytes();
+            credentials.redact_parameters(&mut json);
+            Value::from_json(str::from_utf8(&json).ok()?).ok()
+        };
+        (answer.links, answer.meta) = (redacted(answer.links.as_ref()), redacted(answer.meta.as_ref()));
+        for record in &mut answer.records {
+            let related = record.relationships().filter_map(|(name, related)| {
+                Some((Name::from(name), related.clone().with_links(redacted(related.links())?)))
+            });
+            Vec::from_iter(related).into_iter().for_each(|(name, related)| record.set_relationship(name, related));
+            if let Some(links) = redacted(record.links()) {
+                record.set_links(links);
+            }
+        }
+        answer
     }
 
     pub(crate) async fn send(&self, request: &Request) -> Result<Response, Failure> {

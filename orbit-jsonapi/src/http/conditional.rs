@@ -3,69 +3,112 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex};
 
-use ::http::header::{CACHE_CONTROL, DATE, ETAG, IF_MODIFIED_SINCE, IF_NONE_MATCH, LAST_MODIFIED};
+use ::http::header::{CACHE_CONTROL, DATE, ETAG, IF_MODIFIED_SINCE, IF_NONE_MATCH, LAST_MODIFIED, VARY};
 use ::http::{HeaderMap, HeaderName, HeaderValue, Method};
 use url::Url;
 
-use super::{Request, Response, lock};
+use super::{Credentials, Request, Response, lock};
 
 const MAX_ANSWERS: usize = 256;
 
+type Condition = (HeaderName, HeaderValue);
+
 pub(super) struct Recent {
     max_size: usize,
-    /// The one that was used last is at the back.
-    answers: Mutex<VecDeque<Arc<Kept>>>,
+    /// The app's own transport may add headers, such as a cookie, that no key here can show.
+    may_add_headers: bool,
+    state: Mutex<State>,
 }
 
-pub(super) struct Kept {
+#[derive(Default)]
+struct State {
+    /// The one that was used last is at the back.
+    answers: VecDeque<Arc<Kept>>,
+    /// How often it has been cleared.
+    generation: u64,
+}
+
+/// All of a request on which its answer may depend, credentials included.
+#[derive(PartialEq)]
+struct Key {
     url: Url,
-    /// The request's, on any of which the answer may depend.
     headers: HeaderMap,
-    pub(super) condition: (HeaderName, HeaderValue),
+}
+
+struct Kept {
+    key: Key,
+    condition: Condition,
     response: Response,
 }
 
-impl Kept {
-    fn answers(&self, request: &Request) -> bool {
-        self.url == request.url && self.headers == request.headers
-    }
+/// A read that is out.
+pub(super) struct Asked {
+    /// `None` if its answer is not to be kept.
+    key: Option<Key>,
+    kept: Option<Arc<Kept>>,
+    generation: u64,
+}
 
-    /// The answer that a 304 stands for.
-    pub(super) fn confirmed_by(&self, not_modified: Response) -> Response {
-        let mut response = Response { received_at: not_modified.received_at, ..self.response.clone() };
-        response.headers.extend(not_modified.headers);
-        response
+impl Asked {
+    pub(super) fn condition(&self) -> Option<Condition> {
+        Some(self.kept.as_ref()?.condition.clone())
     }
 }
 
 impl Recent {
-    pub(super) fn new(max_size: usize) -> Self {
-        Self { max_size, answers: Mutex::default() }
+    pub(super) fn new(max_size: usize, may_add_headers: bool) -> Self {
+        Self { max_size, may_add_headers, state: Mutex::default() }
     }
 
-    pub(super) fn find(&self, request: &Request) -> Option<Arc<Kept>> {
-        lock(&self.answers).iter().find(|kept| is_plain_read(request) && kept.answers(request)).cloned()
+    pub(super) fn ask(&self, request: &Request, credentials: &Credentials) -> Asked {
+        let key = (self.max_size > 0 && is_plain_read(request)).then(|| {
+            let mut signed = request.clone();
+            credentials.add_to(&mut signed);
+            Key { url: signed.url, headers: signed.headers }
+        });
+        let state = lock(&self.state);
+        let kept = state.answers.iter().find(|kept| Some(&kept.key) == key.as_ref()).cloned();
+        Asked { key, kept, generation: state.generation }
     }
 
-    pub(super) fn note(&self, request: &Request, response: &Response) {
-        if !is_plain_read(request) {
-            return;
+    /// Gives the answer that a 304 stands for, or else the response itself.
+    pub(super) fn answered(&self, Asked { key, kept, generation }: Asked, mut response: Response) -> Response {
+        if let Some(kept) = kept.filter(|_| response.status == 304) {
+            let headers = std::mem::take(&mut response.headers);
+            response = Response { received_at: response.received_at, ..kept.response.clone() };
+            response.headers.extend(headers);
         }
-        let mut answers = lock(&self.answers);
-        answers.retain(|kept| !kept.answers(request));
-        let fits = self.max_size > 0 && response.body.len() <= self.max_size;
-        let Some(condition) = condition(response).filter(|_| fits) else { return };
-        let (url, headers) = (request.url.clone(), request.headers.clone());
-        answers.push_back(Arc::new(Kept { url, headers, condition, response: response.clone() }));
-        let size = |answers: &VecDeque<Arc<Kept>>| answers.iter().map(|kept| kept.response.body.len()).sum::<usize>();
-        while answers.len() > MAX_ANSWERS || size(&answers) > self.max_size {
-            answers.pop_front();
+        let State { answers, generation: present } = &mut *lock(&self.state);
+        let Some(key) = key.filter(|_| generation == *present) else { return response };
+        answers.retain(|kept| kept.key != key);
+        let can_keep = response.body.len() <= self.max_size && self.knows_what_varies(&key, &response);
+        if let Some(condition) = condition(&response).filter(|_| can_keep) {
+            answers.push_back(Arc::new(Kept { key, condition, response: response.clone() }));
+            let size =
+                |answers: &VecDeque<Arc<Kept>>| answers.iter().map(|kept| kept.response.body.len()).sum::<usize>();
+            while answers.len() > MAX_ANSWERS || size(answers) > self.max_size {
+                answers.pop_front();
+            }
         }
+        response
+    }
+
+    fn knows_what_varies(&self, key: &Key, response: &Response) -> bool {
+        let lines = response.headers.get_all(VARY).into_iter().map(|line| line.to_str().unwrap_or("*"));
+        lines.flat_map(|line| line.split(',')).map(str::trim).all(|name| {
+            let is_known = key.headers.contains_key(name) || name.eq_ignore_ascii_case("accept-encoding");
+            name != "*" && (is_known || !self.may_add_headers)
+        })
     }
 
     /// A time in whole seconds cannot show a write of ours that came within the same one.
     pub(super) fn forget_dated(&self) {
-        lock(&self.answers).retain(|kept| kept.condition.0 != IF_MODIFIED_SINCE);
+        lock(&self.state).answers.retain(|kept| kept.condition.0 != IF_MODIFIED_SINCE);
+    }
+
+    pub(super) fn clear(&self) {
+        let state = &mut *lock(&self.state);
+        (state.answers, state.generation) = (VecDeque::new(), state.generation + 1);
     }
 }
 
@@ -74,7 +117,7 @@ fn is_plain_read(request: &Request) -> bool {
     request.is_read && request.method == Method::GET && !has_condition
 }
 
-fn condition(response: &Response) -> Option<(HeaderName, HeaderValue)> {
+fn condition(response: &Response) -> Option<Condition> {
     if response.status != 200 || response.header(CACHE_CONTROL).is_some_and(|rules| rules.contains("no-store")) {
         return None;
     }

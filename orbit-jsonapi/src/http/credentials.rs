@@ -95,21 +95,35 @@ impl Credentials {
         }
     }
 
-    /// Servers repeat a request's parameters in links, which get stored, and quote a token that they refuse.
-    pub(super) fn redact(&self, response: &mut Response) {
+    pub(super) fn is_empty(&self) -> bool {
+        self.headers.is_empty() && self.parameters.is_empty()
+    }
+
+    pub(super) fn has_parameters(&self) -> bool {
+        !self.parameters.is_empty()
+    }
+
+    pub(super) fn has_header(&self, wanted: &str) -> bool {
+        self.headers.iter().any(|(name, _)| name.eq_ignore_ascii_case(wanted))
+    }
+
+    /// Servers repeat a request's parameters in their links, which get stored.
+    pub(super) fn redact_parameters(&self, text: &mut Vec<u8>) {
         for (name, value) in &self.parameters {
             let as_a_form = url::form_urlencoded::byte_serialize(value.as_bytes()).collect();
             for spelling in [escape(value), as_a_form, value.clone()] {
-                replace(&mut response.body, &format!("{name}={spelling}"), &format!("{name}={REDACTED}"));
+                replace(text, &format!("{name}={spelling}"), &format!("{name}={REDACTED}"));
             }
         }
-        if response.is_success() {
-            return;
-        }
+    }
+
+    /// Servers quote a token that they refuse. It is for a failure's body alone, as data must stay as it is.
+    pub(super) fn redact(&self, failure: &mut Response) {
+        self.redact_parameters(&mut failure.body);
         for (_, value) in self.headers.iter().chain(&self.parameters) {
             let without_scheme = value.rsplit(' ').next().unwrap_or(value);
             if without_scheme.len() >= SHORTEST_SECRET {
-                replace(&mut response.body, without_scheme, REDACTED);
+                replace(&mut failure.body, without_scheme, REDACTED);
             }
         }
     }

@@ -15,11 +15,21 @@ impl Request {
         format!("{} {}{}", self.method, self.url.path(), query.unwrap_or_default())
     }
 
+    pub(crate) fn describe_answer(&self, Response { status, .. }: &Response) -> String {
+        let phrase =
+            StatusCode::from_u16(*status).ok().and_then(|status| status.canonical_reason()).unwrap_or_default();
+        format!("{} was answered with {status} {phrase}", self.describe()).trim_end().to_owned()
+    }
+
     pub(crate) fn unanswered(&self, failure: Failure) -> Error {
         let request = self.describe();
         if let Some(cause) = failure.cause.downcast_ref::<Error>() {
             let what = if failure.may_have_arrived { "failed" } else { "was not sent" };
-            return cause.clone().with_context(format!("{request} {what}"));
+            return if failure.is_told {
+                cause.clone()
+            } else {
+                cause.clone().with_context(format!("{request} {what}"))
+            };
         }
         let what = if failure.may_have_arrived { "got no whole answer from" } else { "could not reach" };
         let origin = self.url.origin().ascii_serialization();
@@ -37,8 +47,7 @@ impl Request {
             Verdict::Rejected(kind) | Verdict::NotApplied(kind) | Verdict::Unknown(kind) => kind,
             Verdict::Accepted => ErrorKind::Refused,
         };
-        let phrase = StatusCode::from_u16(status).ok().and_then(|status| status.canonical_reason()).unwrap_or_default();
-        let mut message = format!("{} was answered with {status} {phrase}", self.describe()).trim_end().to_owned();
+        let mut message = self.describe_answer(response);
         if let Some(location) = response.header(LOCATION).filter(|_| (300..400).contains(&status)) {
             let place = location.split(['?', '#']).next().unwrap_or_default();
             let advice = "check the base URL, the dialect's trailing slash and `allow_origin`";

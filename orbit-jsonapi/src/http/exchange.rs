@@ -5,13 +5,17 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use ::http::header::{ACCEPT, LOCATION};
+use ::http::header::{ACCEPT, AUTHORIZATION, LOCATION};
+use ::http::{HeaderValue, Method};
 use futures_util::future::{Either, select};
 use orbit_core::runtime::Runtime;
-use orbit_core::{Error, ErrorKind};
+use orbit_core::source::MAX_RETRY_AFTER;
+use orbit_core::{Error, ErrorKind, FieldErrors};
 
 use super::client::Route;
+use super::visitor::{entry_point, links_to_user, may_be_for_a_visitor};
 use super::{Credentials, Failure, Request, Response, Verdict, lock};
+use crate::MEDIA_TYPE;
 
 const MAX_REDIRECTS: usize = 5;
 /// A timer may not take every duration that an app can name.
@@ -47,7 +51,7 @@ impl Exchange {
         self.route.origins.check(&request.url).map_err(Failure::not_sent)?;
         let _turn = if request.is_read { Some(self.route.read_turns.acquire().await) } else { None };
         self.wait_out_rate_limit().await?;
-        let result = self.send_conditionally(request).await;
+        let result = self.send_with_credentials(&request).await;
         let had_no_effect = match &result {
             Ok(response) => matches!(response.verdict(), Verdict::Rejected(_) | Verdict::NotApplied(_)),
             Err(failure) => !failure.may_have_arrived,
@@ -57,47 +61,71 @@ impl Exchange {
     }
 
     async fn wait_out_rate_limit(&self) -> Result<(), Failure> {
-        let wait = lock(&self.route.closed_until).saturating_sub(self.now());
+        let wait = lock(&self.route.closed_until).saturating_sub(self.runtime.monotonic());
         if wait > self.route.max_rate_limit_wait {
             let message = format!("the server takes no more requests for {} s", wait.as_secs_f64().ceil());
             return Err(Failure::not_sent(Error::new(ErrorKind::RateLimited, message).with_retry_after(wait)));
         }
         if !wait.is_zero() {
-            self.runtime.sleep(wait.min(LONGEST_SLEEP)).await;
+            self.runtime.sleep(wait).await;
         }
         Ok(())
     }
 
-    async fn send_conditionally(&self, request: Request) -> Result<Response, Failure> {
-        let recent = &self.route.recent;
-        let kept = recent.find(&request);
-        let mut conditional = request.clone();
-        conditional.headers.extend(kept.as_ref().map(|kept| kept.condition.clone()));
-        let result = self.send_with_credentials(&conditional).await;
-        if !request.is_read {
-            recent.forget_dated();
-        }
-        let response = match (result?, kept) {
-            (response, Some(kept)) if response.status == 304 => kept.confirmed_by(response),
-            (response, _) => response,
-        };
-        recent.note(&request, &response);
-        Ok(response)
-    }
-
     async fn send_with_credentials(&self, request: &Request) -> Result<Response, Failure> {
         let credentials = self.credentials(request).await?;
-        let response = self.follow_redirects(request, &credentials).await?;
+        let response = self.send_conditionally(request, &credentials).await?;
         let (keyring, verdict) = (&self.route.keyring, response.verdict());
         let can_repeat = request.is_read || matches!(verdict, Verdict::Rejected(_));
-        let is_suspect = verdict == UNAUTHORIZED || (can_repeat && keyring.doubts(&response));
+        let is_visitor = self.is_taken_for_a_visitor(request, &response, &credentials).await?;
+        let is_suspect = verdict == UNAUTHORIZED || is_visitor || (can_repeat && keyring.doubts(&response));
         if is_suspect && self.route.origins.is_ours(response.url(request)) && keyring.give_up(&credentials) {
             let renewed = self.credentials(request).await?;
             if verdict == UNAUTHORIZED || !renewed.are_same_as(&credentials) {
-                return self.follow_redirects(request, &renewed).await;
+                let response = self.send_conditionally(request, &renewed).await?;
+                let is_visitor = self.is_taken_for_a_visitor(request, &response, &renewed).await?;
+                return if is_visitor { Err(not_signed_in(request, &response)) } else { Ok(response) };
             }
         }
-        Ok(response)
+        if is_visitor { Err(not_signed_in(request, &response)) } else { Ok(response) }
+    }
+
+    /// A site that has no entry point cannot say.
+    async fn is_taken_for_a_visitor(
+        &self,
+        request: &Request,
+        response: &Response,
+        credentials: &Credentials,
+    ) -> Result<bool, Failure> {
+        let Some(link) = &self.route.signed_in_link else { return Ok(false) };
+        let had_no_effect = request.is_read || matches!(response.verdict(), Verdict::Rejected(_));
+        if !had_no_effect || !credentials.has_header(AUTHORIZATION.as_str()) || !may_be_for_a_visitor(response) {
+            return Ok(false);
+        }
+        let mut check = self.route.request(Method::GET, entry_point(&self.route.origins.base));
+        check.headers.insert(ACCEPT, HeaderValue::from_static(MEDIA_TYPE));
+        let answer = self.follow_redirects(&check, credentials).await;
+        let answer = answer.map_err(|failure| Failure::set_aside(check.unanswered(failure)))?;
+        match answer.verdict() {
+            Verdict::Accepted => Ok(links_to_user(&answer, link).is_ok_and(|is_signed_in| !is_signed_in)),
+            Verdict::NotApplied(kind) | Verdict::Unknown(kind) if kind.is_transient() => {
+                Err(Failure::set_aside(check.refused(&answer, FieldErrors::default())))
+            }
+            _ => Ok(matches!(answer.status, 401 | 403) && !answer.is_web_page()),
+        }
+    }
+
+    async fn send_conditionally(&self, request: &Request, credentials: &Credentials) -> Result<Response, Failure> {
+        let recent = &self.route.recent;
+        if !request.is_read {
+            let result = self.follow_redirects(request, credentials).await;
+            recent.forget_dated();
+            return result;
+        }
+        let asked = recent.ask(request, credentials);
+        let mut conditional = request.clone();
+        conditional.headers.extend(asked.condition());
+        Ok(recent.answered(asked, self.follow_redirects(&conditional, credentials).await?))
     }
 
     async fn credentials(&self, request: &Request) -> Result<Arc<Credentials>, Failure> {
@@ -155,13 +183,15 @@ impl Exchange {
         }
         response.received_at = self.now();
         self.route.classify(&mut response);
-        credentials.redact(&mut response);
+        if !response.is_success() {
+            credentials.redact(&mut response);
+        }
         let is_limited = response.verdict() == Verdict::NotApplied(ErrorKind::RateLimited);
         if is_ours
             && (is_limited || response.is_out_of_requests())
             && let Some(wait) = response.retry_after()
         {
-            *lock(&self.route.closed_until) = response.received_at.saturating_add(wait);
+            *lock(&self.route.closed_until) = self.runtime.monotonic() + wait.min(MAX_RETRY_AFTER);
         }
         Ok(response)
     }
@@ -170,14 +200,14 @@ impl Exchange {
     async fn send_in_time(&self, mut request: Request) -> Result<Response, Failure> {
         #[cfg(target_arch = "wasm32")]
         super::fetch::allow_for_upload(&mut request);
-        let (timeout, last_sent) = (request.timeout, Arc::new(Mutex::new(self.now())));
+        let (timeout, last_sent) = (request.timeout, Arc::new(Mutex::new(self.runtime.monotonic())));
         let (runtime, noted) = (self.runtime.clone(), last_sent.clone());
-        request.body = request.body.map(|body| body.watched(move || *lock(&noted) = runtime.now()));
+        request.body = request.body.map(|body| body.watched(move || *lock(&noted) = runtime.monotonic()));
         let time_up = async {
             let mut left = timeout;
             while !left.is_zero() {
                 self.runtime.sleep(left.min(LONGEST_SLEEP)).await;
-                left = timeout.saturating_sub(self.now().saturating_sub(*lock(&last_sent)));
+                left = timeout.saturating_sub(self.runtime.monotonic().saturating_sub(*lock(&last_sent)));
             }
         };
         match select(self.route.transport.send(request), pin!(time_up)).await {
@@ -185,4 +215,10 @@ impl Exchange {
             Either::Right(_) => Err(Failure::lost(format!("it timed out after {timeout:?}"))),
         }
     }
+}
+
+fn not_signed_in(request: &Request, response: &Response) -> Failure {
+    let answer = request.describe_answer(response);
+    let message = format!("{answer}, but as for an anonymous visitor: the server does not accept these credentials");
+    Failure::set_aside(Error::new(ErrorKind::Unauthorized, message))
 }

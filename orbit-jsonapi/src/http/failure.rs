@@ -13,23 +13,30 @@ use orbit_core::{Error, ErrorKind};
 pub struct Failure {
     pub(super) cause: Box<dyn StdError + Send + Sync>,
     pub(super) may_have_arrived: bool,
+    /// The cause is an error that says all there is to say.
+    pub(super) is_told: bool,
 }
 
 impl Failure {
     /// The server cannot have seen the request, so a write is safe to send again.
     pub fn not_sent(cause: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
-        Self { cause: cause.into(), may_have_arrived: false }
+        Self { cause: cause.into(), may_have_arrived: false, is_told: false }
     }
 
     /// The server may have seen the request.
     pub fn lost(cause: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
-        Self { cause: cause.into(), may_have_arrived: true }
+        Self { cause: cause.into(), may_have_arrived: true, is_told: false }
     }
 
     /// The answer is longer than [`Request::max_body_size`](super::Request::max_body_size).
     pub fn too_large(limit: usize) -> Self {
         let message = format!("its answer is over the limit of {limit} bytes, which `max_body_size` sets");
         Self::lost(Error::new(ErrorKind::Malformed, message))
+    }
+
+    /// The request had no effect, and its answer is not to be taken at its word, for this reason.
+    pub(crate) fn set_aside(reason: Error) -> Self {
+        Self { is_told: true, ..Self::not_sent(reason) }
     }
 
     /// Whether the server may have seen the request.

@@ -36,6 +36,15 @@ impl Keyring {
         lock(&self.state).current.as_ref().map_or(&self.fixed, |(credentials, _)| credentials).clone()
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.fixed.is_empty() && self.provider.is_none()
+    }
+
+    /// Has the provider asked afresh, as the next request may be another user's.
+    pub(super) fn forget(&self) {
+        lock(&self.state).current = None;
+    }
+
     pub(super) fn doubts(&self, response: &Response) -> bool {
         self.provider.as_ref().is_some_and(|provider| provider.doubts(response))
     }
@@ -102,8 +111,8 @@ async fn refresh(provider: Arc<dyn Provider>, login: Login) {
 
 /// Unless a later try may do better, the user must step in. No edit is at fault, so none may fail.
 fn login_failed(error: Error) -> Error {
-    match error.kind() {
-        kind if kind.is_transient() => error.with_context("the login failed"),
-        _ => Error::new(ErrorKind::Unauthorized, format!("the login failed: {error}")).with_cause(error),
+    match error.is_transient() {
+        true => error.with_context("the login failed"),
+        false => Error::new(ErrorKind::Unauthorized, format!("the login failed: {error}")).with_cause(error),
     }
 }

@@ -89,6 +89,9 @@ impl Login {
         shown.url.set_query(None);
         match self.exchange.follow_redirects(&request, &self.exchange.route.keyring.fixed).await {
             Ok(response) if response.is_success() => Ok(response),
+            Ok(response) if response.status == 404 && response.is_web_page() => {
+                Err(shown.refused(&response, FieldErrors::default()).intercepted())
+            }
             Ok(response) => Err(shown.refused(&response, reason(&response))),
             Err(failure) => Err(shown.unanswered(failure)),
         }
@@ -100,7 +103,7 @@ impl Login {
     /// As for [`send`](Self::send).
     pub async fn post_json(&self, url: &str, body: &(impl Serialize + ?Sized)) -> Result<Response> {
         let unwritable = |error| Error::new(ErrorKind::Config, format!("the login cannot be written as JSON: {error}"));
-        self.post(url, JSON, serde_json::to_vec(body).map_err(unwritable)?).await
+        self.send(self.post(url, JSON, serde_json::to_vec(body).map_err(unwritable)?)?).await
     }
 
     /// Posts the fields of a form.
@@ -108,15 +111,19 @@ impl Login {
     /// # Errors
     /// As for [`send`](Self::send).
     pub async fn post_form(&self, url: &str, fields: &[(&str, &str)]) -> Result<Response> {
-        let form = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish();
-        self.post(url, "application/x-www-form-urlencoded", form.into_bytes()).await
+        self.send(self.form(url, fields)?).await
     }
 
-    async fn post(&self, url: &str, media_type: &'static str, body: Vec<u8>) -> Result<Response> {
+    pub(super) fn form(&self, url: &str, fields: &[(&str, &str)]) -> Result<Request> {
+        let form = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish();
+        self.post(url, "application/x-www-form-urlencoded", form.into_bytes())
+    }
+
+    fn post(&self, url: &str, media_type: &'static str, body: Vec<u8>) -> Result<Request> {
         let mut request = self.request(Method::POST, url)?;
         request.headers.insert(ACCEPT, HeaderValue::from_static(JSON));
         request.set_body(media_type, body);
-        self.send(request).await
+        Ok(request)
     }
 }
 

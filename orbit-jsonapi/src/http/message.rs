@@ -164,6 +164,11 @@ impl Response {
         })
     }
 
+    /// In lower case, with any parameters.
+    pub(crate) fn media_type(&self) -> String {
+        self.header(CONTENT_TYPE).unwrap_or_default().to_ascii_lowercase()
+    }
+
     /// The URL that gave this answer to `request`, against which its relative links count.
     pub(crate) fn url<'a>(&'a self, request: &'a Request) -> &'a Url {
         self.redirected_to.as_ref().unwrap_or(&request.url)

@@ -4,8 +4,8 @@
 //!
 //! 1. the app's [handlers](Handler), in the order in which they were added;
 //! 2. the cap on concurrent reads, and the server's [rate limit](RateLimit);
-//! 3. conditional reads;
-//! 4. [credentials](Credentials), with one refresh and one repeat if they are refused;
+//! 3. [credentials](Credentials), with one refresh and one repeat if they are refused;
+//! 4. conditional reads;
 //! 5. redirects;
 //! 6. the [transport](Transport), under the time limit.
 
@@ -31,7 +31,9 @@ mod options;
 mod origins;
 mod rate_limit;
 mod session;
+mod tags;
 mod verdict;
+mod visitor;
 
 pub use ::http::{HeaderMap, HeaderName, HeaderValue, Method};
 #[cfg(all(feature = "reqwest", not(target_arch = "wasm32")))]
@@ -54,6 +56,7 @@ pub use oauth::{OAuth, Tokens};
 pub use options::RequestOptions;
 pub use rate_limit::RateLimit;
 pub use session::DrupalSession;
+pub(crate) use tags::{Tag, Tries};
 pub use verdict::Verdict;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};

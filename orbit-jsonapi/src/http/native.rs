@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use ::http::Method;
 use ::http::header::CONTENT_LENGTH;
 use orbit_core::platform::BoxFuture;
 use reqwest::{Certificate, ClientBuilder, redirect};
@@ -62,12 +63,16 @@ impl Transport for Reqwest {
     fn send(&self, request: Request) -> BoxFuture<'_, Result<Response, Failure>> {
         Box::pin(async move {
             let limit = request.max_body_size();
+            // Some gateways answer 411 if such a request does not say that it has no body.
+            let has_length = matches!(request.method, Method::POST | Method::PUT | Method::PATCH);
             let mut builder = self.0.request(request.method, request.url).headers(request.headers);
             if let Some(body) = request.body {
                 builder = match body.shared_bytes() {
                     Some(bytes) => builder.body(bytes),
                     None => builder.header(CONTENT_LENGTH, body.size()).body(reqwest::Body::wrap_stream(body.chunks())),
                 };
+            } else if has_length {
+                builder = builder.header(CONTENT_LENGTH, 0);
             }
             read(builder.send().await.map_err(failure)?, limit).await
         })
@@ -98,6 +103,15 @@ fn failure(error: reqwest::Error) -> Failure {
         }
         true if error.is_timeout() => Failure::not_sent("connecting timed out"),
         true => Failure::not_sent(error),
+        false if was_turned_away(&error) => Failure::not_sent(error),
         false => Failure::lost(error),
     }
+}
+
+/// HTTP/2 promises that a stream was not processed if the server refuses it, or leaves it out of a graceful `GOAWAY`.
+fn was_turned_away(error: &reqwest::Error) -> bool {
+    root_cause(error).downcast_ref::<h2::Error>().is_some_and(|error| {
+        let promise = if error.is_go_away() { h2::Reason::NO_ERROR } else { h2::Reason::REFUSED_STREAM };
+        error.is_remote() && error.reason() == Some(promise)
+    })
 }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use orbit_core::platform::{BoxFuture, MaybeSend, MaybeSync};
@@ -9,7 +10,8 @@ use orbit_core::{Error, ErrorKind, Result};
 use serde::Deserialize;
 use serde_json::Value as Json;
 
-use super::{Credentials, Login, Provider, lock};
+use super::{Credentials, Login, Provider, Response, lock};
+use crate::percent::escape;
 
 trait Keep: Fn(&Tokens) + MaybeSend + MaybeSync {}
 impl<F: Fn(&Tokens) + MaybeSend + MaybeSync> Keep for F {}
@@ -29,8 +31,11 @@ impl<F: Fn(&Tokens) + MaybeSend + MaybeSync> Keep for F {}
 #[must_use]
 pub struct OAuth {
     url: String,
-    /// The fields of every request.
-    client: Vec<(&'static str, String)>,
+    client_id: String,
+    client_secret: Option<String>,
+    /// Whether the server has turned down the secret in a header, and taken it in the form.
+    wants_secret_in_form: AtomicBool,
+    scope: Option<String>,
     /// The fields that get tokens without a refresh token.
     grant: Vec<(&'static str, String)>,
     refresh_token: Mutex<Option<String>>,
@@ -75,20 +80,19 @@ impl Tokens {
 impl OAuth {
     /// The client `client_id` of the endpoint at `token_url`, which may count from the base URL.
     pub fn new(token_url: impl Into<String>, client_id: impl Into<String>) -> Self {
-        let client = vec![("client_id", client_id.into())];
-        Self { url: token_url.into(), client, grant: Vec::new(), refresh_token: Mutex::default(), keep: None }
+        let (client_secret, wants_secret_in_form, scope, grant, refresh_token, keep) = Default::default();
+        let (url, client_id) = (token_url.into(), client_id.into());
+        Self { url, client_id, client_secret, wants_secret_in_form, scope, grant, refresh_token, keep }
     }
 
-    /// Sends the client's secret.
-    pub fn client_secret(mut self, secret: impl Into<String>) -> Self {
-        self.client.push(("client_secret", secret.into()));
-        self
+    /// Sends the client's secret by Basic, which every server must take. One that turns it down gets it in the form.
+    pub fn client_secret(self, secret: impl Into<String>) -> Self {
+        Self { client_secret: Some(secret.into()), ..self }
     }
 
-    /// Asks for these scopes, with spaces between them.
-    pub fn scope(mut self, scope: impl Into<String>) -> Self {
-        self.client.push(("scope", scope.into()));
-        self
+    /// Asks for these scopes, with spaces between them. A refresh keeps those that were granted.
+    pub fn scope(self, scope: impl Into<String>) -> Self {
+        Self { scope: Some(scope.into()), ..self }
     }
 
     /// Starts from a refresh token, as from an authorization in the browser or from an earlier run.
@@ -115,7 +119,7 @@ impl OAuth {
     async fn tokens(&self, login: &Login) -> Result<Tokens> {
         let refresh_token = lock(&self.refresh_token).clone();
         if let Some(token) = refresh_token {
-            match self.ask(login, &[("grant_type", "refresh_token".into()), ("refresh_token", token)]).await {
+            match self.ask(login, vec![("grant_type", "refresh_token"), ("refresh_token", &token)]).await {
                 Err(error) if matches!(error.status(), Some(400 | 401)) && !self.grant.is_empty() => {
                     *lock(&self.refresh_token) = None;
                 }
@@ -126,16 +130,40 @@ impl OAuth {
             let message = "OAuth needs a `refresh_token`, a `password` or `client_credentials`";
             return Err(Error::new(ErrorKind::Config, message));
         }
-        self.ask(login, &self.grant).await
+        let grant = self.grant.iter().map(|(name, value)| (*name, value.as_str()));
+        self.ask(login, grant.chain(self.scope.as_deref().map(|scope| ("scope", scope))).collect()).await
     }
 
-    async fn ask(&self, login: &Login, grant: &[(&'static str, String)]) -> Result<Tokens> {
-        let fields = Vec::from_iter(grant.iter().chain(&self.client).map(|(name, value)| (*name, value.as_str())));
-        let Issued { access_token, refresh_token, expires_in } = login.post_form(&self.url, &fields).await?.json()?;
+    async fn post(&self, login: &Login, mut fields: Vec<(&str, &str)>) -> Result<Response> {
+        let secret = self.client_secret.as_deref();
+        if let Some(secret) = secret.filter(|_| !self.wants_secret_in_form.load(Ordering::Relaxed)) {
+            let mut request = login.form(&self.url, &fields)?;
+            // RFC 6749, section 2.3.1, has both encoded before they are joined.
+            Credentials::basic(escape(&self.client_id), escape(secret)).add_to(&mut request);
+            match login.send(request).await {
+                Err(error) if may_be_about_the_client(&error) => {}
+                result => return result,
+            }
+        }
+        fields.push(("client_id", &self.client_id));
+        fields.extend(secret.map(|secret| ("client_secret", secret)));
+        let response = login.post_form(&self.url, &fields).await?;
+        self.wants_secret_in_form.store(true, Ordering::Relaxed);
+        Ok(response)
+    }
+
+    async fn ask(&self, login: &Login, grant: Vec<(&str, &str)>) -> Result<Tokens> {
+        let Issued { access_token, refresh_token, expires_in } = self.post(login, grant).await?.json()?;
         let seconds = expires_in.as_f64().or_else(|| expires_in.as_str()?.parse().ok());
         let lifetime = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
         Ok(Tokens { access_token, refresh_token, expires_in: lifetime.filter(|lifetime| !lifetime.is_zero()) })
     }
+}
+
+/// A wrong password is not sent twice, as that would hasten a lockout.
+fn may_be_about_the_client(refusal: &Error) -> bool {
+    matches!(refusal.status(), Some(400 | 401))
+        && refusal.fields().iter().all(|reason| reason.code() != "invalid_grant")
 }
 
 impl Provider for OAuth {

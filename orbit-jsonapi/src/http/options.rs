@@ -53,7 +53,7 @@ impl RequestOptions {
     }
 
     /// Sets the URL, which may count from the base URL. A query's filters and so on are added to it.
-    /// For a transform, every request goes there, so it should be about one record.
+    /// For a transform, it is the URL of the record that its first operation writes, and other records keep theirs.
     pub fn url(self, url: impl Into<String>) -> Self {
         Self { url: Some(url.into()), ..self }
     }

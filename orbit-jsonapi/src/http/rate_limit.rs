@@ -1,5 +1,6 @@
 //! What a server says about how often it may be asked, in the many spellings that there are.
 
+use std::cmp::Reverse;
 use std::time::{Duration, UNIX_EPOCH};
 
 use ::http::header::{DATE, RETRY_AFTER};
@@ -26,7 +27,6 @@ impl Response {
     /// The server's rate limit, from `RateLimit`, `RateLimit-*`, `X-RateLimit-*`, `X-Rate-Limit-*`,
     /// and App Store Connect's and Planning Center's own headers.
     pub fn rate_limit(&self) -> Option<RateLimit> {
-        let count = |text: &str| text.split([',', ';']).next()?.trim().parse::<u64>().ok();
         let planning_center = |name| count(self.header(format!("x-pco-api-request-rate-{name}"))?);
         let limit = self.rate_field("limit", &["limit", "user-hour-lim"]).and_then(count);
         let limit = limit.or_else(|| planning_center("limit"));
@@ -39,7 +39,11 @@ impl Response {
     /// How long the server asks us to stay away: its `Retry-After`, or until a spent rate limit resets.
     pub fn retry_after(&self) -> Option<Duration> {
         let until_reset = || self.rate_limit().filter(|limit| self.status == 429 || limit.remaining == Some(0))?.reset;
-        self.header(RETRY_AFTER).and_then(|text| self.wait_for(text)).or_else(until_reset)
+        self.asked_wait().or_else(until_reset)
+    }
+
+    pub(super) fn asked_wait(&self) -> Option<Duration> {
+        self.wait_for(self.header(RETRY_AFTER)?)
     }
 
     pub(super) fn is_out_of_requests(&self) -> bool {
@@ -49,11 +53,17 @@ impl Response {
     /// A header of its own, or one of `keys` in a header that lists them all.
     fn rate_field(&self, suffix: &str, keys: &[&str]) -> Option<&str> {
         let families = ["ratelimit", "x-ratelimit", "x-rate-limit"];
-        families.iter().find_map(|family| self.header(format!("{family}-{suffix}"))).or_else(|| {
-            let items = families.iter().filter_map(|family| self.header(*family)).flat_map(|all| all.split([',', ';']));
-            let mut pairs = items.filter_map(|item| item.trim().split_once(['=', ':']));
-            Some(pairs.find(|(key, _)| keys.contains(key))?.1)
-        })
+        let listed = || families.iter().filter_map(|family| self.header(*family)).find_map(|all| value_in(all, keys));
+        let own = || families.iter().find_map(|family| self.header(format!("{family}-{suffix}")));
+        self.tightest_policy().and_then(|policy| value_in(policy, keys)).or_else(own).or_else(listed)
+    }
+
+    /// Of the items of `RateLimit`, the one with the fewest requests left, and of those the last to reset.
+    fn tightest_policy(&self) -> Option<&str> {
+        let lines = self.headers.get_all("ratelimit").into_iter().filter_map(|line| line.to_str().ok());
+        let number = |item, key| count(value_in(item, &[key])?);
+        let ranked = |item| Some(((number(item, "r")?, Reverse(number(item, "t"))), item));
+        Some(lines.flat_map(|line| line.split(',')).filter_map(ranked).min()?.1)
     }
 
     /// Reads seconds to wait, or a point in time. That counts from the server's own clock, if it shows it.
@@ -66,6 +76,16 @@ impl Response {
         };
         Some(end.saturating_sub(self.header(DATE).and_then(since_1970).unwrap_or(self.received_at)))
     }
+}
+
+fn count(text: &str) -> Option<u64> {
+    text.split([',', ';']).next()?.trim().parse().ok()
+}
+
+/// The value of one of `keys` in a list of pairs.
+fn value_in<'a>(list: &'a str, keys: &[&str]) -> Option<&'a str> {
+    let mut pairs = list.split([',', ';']).filter_map(|item| item.trim().split_once(['=', ':']));
+    Some(pairs.find(|(key, _)| keys.contains(key))?.1)
 }
 
 fn since_1970(date: &str) -> Option<Duration> {

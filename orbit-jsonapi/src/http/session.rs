@@ -7,10 +7,9 @@ use ::http::Method;
 use ::http::header::SET_COOKIE;
 use orbit_core::platform::{BoxFuture, MaybeSend, MaybeSync};
 use orbit_core::{Error, ErrorKind, Result};
-use serde::Deserialize;
-use serde::de::IgnoredAny;
 use serde_json::{Value as Json, json};
 
+use super::visitor::{entry_point, links_to_user, may_be_for_a_visitor};
 use super::{Credentials, Login, Provider, Response, lock};
 use crate::MEDIA_TYPE;
 
@@ -101,8 +100,8 @@ impl DrupalSession {
     /// The API's entry point links to the user, if there is one. A site that has none cannot say.
     async fn is_signed_in(&self, login: &Login) -> Result<bool> {
         let base = login.request(Method::GET, "")?.url;
-        match self.get(login, base.as_str().trim_end_matches('/'), MEDIA_TYPE).await {
-            Ok(response) => Ok(response.json::<Json>()?.pointer("/meta/links/me").is_some()),
+        match self.get(login, entry_point(&base).as_str(), MEDIA_TYPE).await {
+            Ok(response) => links_to_user(&response, "me"),
             Err(error) if matches!(error.status(), Some(401 | 403)) => Ok(false),
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(true),
             Err(error) => Err(error),
@@ -165,12 +164,7 @@ impl Provider for DrupalSession {
     }
 
     fn doubts(&self, response: &Response) -> bool {
-        #[derive(Deserialize)]
-        struct List {
-            data: Vec<IgnoredAny>,
-        }
-
-        response.status == 403 || response.json::<List>().is_ok_and(|list| list.data.is_empty())
+        may_be_for_a_visitor(response)
     }
 }
 

@@ -1,7 +1,9 @@
 //! What an answer means for the request that it answers.
 
+use ::http::header::LOCATION;
 use orbit_core::ErrorKind;
 use orbit_core::platform::{MaybeSend, MaybeSync};
+use serde::de::IgnoredAny;
 
 use super::Response;
 use crate::report::Report;
@@ -35,6 +37,22 @@ impl Response {
         self.verdict() == Verdict::Accepted
     }
 
+    /// Whether the app has said what it means.
+    pub(crate) fn is_classified(&self) -> bool {
+        self.verdict.is_some()
+    }
+
+    /// Whether it is a success with no sign of who sent it. Rails' `head :ok` is one, and so is a proxy's default page.
+    pub(crate) fn is_blank(&self) -> bool {
+        let has_a_sign = self.media_type().contains("json") || self.headers.contains_key(LOCATION);
+        self.status == 200 && self.body.trim_ascii().is_empty() && !has_a_sign && !self.is_classified()
+    }
+
+    pub(crate) fn is_web_page(&self) -> bool {
+        let looks_like_one = self.media_type().contains("html") || self.body.trim_ascii_start().starts_with(b"<");
+        looks_like_one && self.json::<IgnoredAny>().is_err()
+    }
+
     /// The verdict once the body has been read as a failure's, which that of a 2xx with `errors` is too.
     pub(super) fn verdict_with(&self, report: &Report) -> Verdict {
         let is_success = self.is_success();
@@ -64,11 +82,14 @@ impl Response {
             403 if self.is_out_of_requests() => Verdict::NotApplied(ErrorKind::RateLimited),
             403 => Verdict::Rejected(ErrorKind::Forbidden),
             404 | 410 => Verdict::Rejected(ErrorKind::NotFound),
-            408 => Verdict::NotApplied(ErrorKind::Offline),
+            // Each says that the request never got as far as the API.
+            407 | 408 | 421 | 511 => Verdict::NotApplied(ErrorKind::Offline),
+            425 => Verdict::NotApplied(ErrorKind::Server),
             409 | 412 => Verdict::Rejected(ErrorKind::Conflict),
             429 => Verdict::NotApplied(ErrorKind::RateLimited),
             400..500 => Verdict::Rejected(ErrorKind::Refused),
-            503 if self.retry_after().is_some() => Verdict::NotApplied(ErrorKind::Server),
+            // A quota header is on every answer, and says nothing of what became of this request.
+            503 if self.asked_wait().is_some() => Verdict::NotApplied(ErrorKind::Server),
             500.. => Verdict::Unknown(ErrorKind::Server),
             _ => Verdict::Unknown(ErrorKind::Refused),
         }

@@ -1,5 +1,6 @@
 //! Reading a body as JSON, within a limit on its nesting. Nothing here knows JSON:API.
 
+mod gathered;
 pub(crate) mod lenient;
 mod mending;
 mod scanner;
@@ -9,6 +10,7 @@ use std::fmt;
 
 use serde::de::IgnoredAny;
 
+pub(crate) use gathered::{Gathered, MAX_MEMBERS, too_many_members};
 pub(crate) use mending::{kept_value, repaired_text};
 pub(crate) use scanner::Scanner;
 pub(crate) use unknown::UnknownMembers;

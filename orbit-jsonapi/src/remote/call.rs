@@ -5,7 +5,7 @@ use orbit_core::Result;
 use orbit_core::record::{Name, Value};
 use orbit_core::source::{CallAnswer, Outcome};
 
-use super::Remote;
+use super::{Inquiry, Remote, Subject};
 use crate::codec::Endpoint;
 use crate::http::{Request, Response};
 
@@ -15,9 +15,13 @@ pub(crate) async fn send_call(remote: Result<Remote<'_>>, call: &Call) -> Outcom
         Err(error) => return Outcome::Rejected(error),
     };
     let response = match remote.http.send(&request).await {
-        Ok(response) => response,
+        Ok(response) => remote.with_errors_redacted(response),
         Err(failure) => return request.unanswered_write(failure),
     };
+    let subject = Subject::model(call.model().map_or("", Name::as_str), call.options());
+    if response.is_blank() && !(Inquiry { remote, request: &request, subject }).finds_the_api().await.unwrap_or(false) {
+        return Outcome::Unknown(request.unreadable("it is an empty page, and no read shows that the API is there"));
+    }
     match remote.format.failure(&response, call.model().map(Name::as_str)) {
         Some(report) => request.refused_write(&response, report),
         None => remote.answer_in(call, &request, &response).map_or_else(Outcome::Unknown, Outcome::Accepted),
@@ -39,12 +43,12 @@ impl Remote<'_> {
     fn answer_in(&self, call: &Call, request: &Request, response: &Response) -> Result<CallAnswer> {
         let text = str::from_utf8(&response.body).unwrap_or_default();
         let json = Value::from_json(text.trim_start_matches('\u{feff}')).ok();
-        let media_type = response.header("content-type").unwrap_or_default().to_ascii_lowercase();
+        let media_type = response.media_type();
         if json.is_none() && media_type.starts_with("text/html") && !response.body.is_empty() {
             return Err(request.unreadable("it is a web page, perhaps one for logging in"));
         }
         let records =
             self.format.records_from(call, response, json.as_ref()).map_err(|error| request.unreadable(error))?;
-        Ok(CallAnswer::new(records, json))
+        Ok(CallAnswer::new(self.http.with_links_redacted(records), json))
     }
 }

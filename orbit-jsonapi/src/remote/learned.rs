@@ -5,6 +5,7 @@ use std::sync::Mutex;
 
 use orbit_core::query::Target;
 
+use super::vouching::Routes;
 use crate::http::lock;
 
 /// It lasts as long as the source does.
@@ -14,6 +15,7 @@ pub(crate) struct Learned {
     page_sizes: Mutex<HashMap<String, usize>>,
     /// The kinds of list whose text filters pass records that differ by case or accents.
     loose_text: Mutex<HashSet<String>>,
+    pub(super) routes: Routes,
 }
 
 impl Learned {

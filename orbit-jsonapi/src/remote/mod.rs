@@ -18,7 +18,9 @@ mod related;
 mod sort_check;
 mod stretch;
 mod turning;
+mod vouching;
 
+use memchr::memmem;
 use orbit_core::platform::MaybeSync;
 use orbit_core::query::RawQuery;
 use orbit_core::record::{Payload, Record, Value};
@@ -28,10 +30,12 @@ pub(crate) use call::send_call;
 pub(crate) use learned::Learned;
 pub(crate) use picking::{pick_among, unnarrowed};
 pub(crate) use related::by_inverse;
+use vouching::Inquiry;
+pub(crate) use vouching::Subject;
 
 use crate::codec::{Codec, Endpoint};
 use crate::dialect::Dialect;
-use crate::http::{Client, Method, Request, Response};
+use crate::http::{Client, Failure, Method, Request, Response};
 use crate::percent::remove_parameters;
 use crate::report::Report;
 
@@ -67,6 +71,19 @@ impl<'a> Remote<'a> {
 
     pub(crate) fn request(&self, method: Method, endpoint: &Endpoint, options: &Options) -> Result<Request> {
         self.http.request(method, &self.codec.write_path(endpoint)?, options)
+    }
+
+    /// Gives the API's own answer. A refusal that is a gateway's, or that is for a missing route, is a failure.
+    pub(crate) async fn send(&self, request: &Request, subject: Subject<'_>) -> Result<Response, Failure> {
+        Ok(self.with_errors_redacted(Inquiry { remote: *self, request, subject }.run().await?))
+    }
+
+    fn with_errors_redacted(&self, mut response: Response) -> Response {
+        let may_have_errors = || memmem::find(&response.body, b"\"errors\"").is_some();
+        if response.is_success() && may_have_errors() && self.format.failure(&response, None).is_some() {
+            self.http.redact(&mut response);
+        }
+        response
     }
 
     /// The request for a write, which may be this update, with no body yet.

@@ -67,7 +67,7 @@ impl Remote<'_> {
     async fn first_page(&self, asked: &RawQuery) -> Result<Payload> {
         let first = asked.clone().offset(0);
         let request = self.read_request(&first)?;
-        self.read_document(&first, &request, &self.get(&request).await?)
+        self.read_document(&first, &request, &self.get(&request, &first).await?)
     }
 }
 

@@ -2,9 +2,9 @@
 
 use std::borrow::Cow;
 
-use orbit_core::query::{PageLimits, Position, RawQuery, Target, Walk};
+use orbit_core::query::{Position, RawQuery, Target, Walk};
 use orbit_core::record::{Payload, RecordId};
-use orbit_core::{Error, ErrorKind, Options, Result};
+use orbit_core::{Error, ErrorKind, Result};
 
 use super::Remote;
 use super::next_link::keeping_query;
@@ -29,7 +29,7 @@ pub(super) struct Guard(Walk);
 
 impl Guard {
     pub(super) fn new(query: &RawQuery) -> Result<Self> {
-        Walk::new(query.clone(), PageLimits::new()).map(Self)
+        Walk::new(query.clone(), query.page_limits).map(Self)
     }
 
     pub(super) fn goes_on(&self) -> Result<bool> {
@@ -39,6 +39,7 @@ impl Guard {
     pub(super) fn passed(&mut self, page: &mut Payload, next: Option<&Start>) -> Result<()> {
         page.next = next.map(|next| format!("{next:?}"));
         let passed = self.0.advance(page);
+        self.0.hold(page.size());
         page.next = None;
         passed
     }
@@ -92,7 +93,7 @@ impl Remote<'_> {
         let mut asked = asked.clone();
         turn.ask(&mut asked)?;
         let usual = self.read_request(&asked)?;
-        let Some((request, response)) = self.get_page(&usual, turn, &asked.options).await? else {
+        let Some((request, response)) = self.get_page(&usual, turn, &asked).await? else {
             if turn.skips_ahead() {
                 self.check_past_end(&asked, &usual).await?;
             }
@@ -123,16 +124,16 @@ impl Remote<'_> {
         &self,
         request: &Request,
         turn: &Turn<'_>,
-        options: &Options,
+        asked: &RawQuery,
     ) -> Result<Option<(Request, Response)>> {
         let usual = request.url.path().trim_end_matches('/').to_owned();
         let request = match turn.link() {
-            Some(link) => self.http.link_request(&request.url, link, options)?,
+            Some(link) => self.http.link_request(&request.url, link, &asked.options)?,
             None => request.clone(),
         };
         // At another path, a 404 may well mean that the link is wrong, as behind a proxy.
         let may_be_past_end = turn.may_be_past_end() && request.url.path().trim_end_matches('/') == usual;
-        match self.get(&request).await {
+        match self.get(&request, asked).await {
             Err(error) if error.kind() == ErrorKind::Refused && error.status().is_none() && turn.link().is_some() => {
                 let advice = "if that is this server behind a proxy, set `Paging::rebases_links`";
                 Err(Error::new(ErrorKind::Refused, format!("{error}; {advice}")))

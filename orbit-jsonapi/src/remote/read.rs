@@ -7,14 +7,14 @@ use orbit_core::query::{Overlap, RawFilter, RawQuery, Target};
 use orbit_core::record::{Name, Payload, RecordId};
 use orbit_core::{Error, ErrorKind, Result, Schema};
 
-use super::Remote;
 use super::audit::{Audit, Finding};
 use super::extent::{more_follow, read_extent};
 use super::related::as_asked;
 use super::stretch::Mark;
+use super::{Remote, Subject};
 use crate::codec::{Codec, Endpoint};
 use crate::dialect::RelatedReads;
-use crate::http::{Method, Request, Response};
+use crate::http::{Method, Request, Response, Tag};
 use crate::percent::append_parameter;
 
 impl Remote<'_> {
@@ -73,21 +73,25 @@ impl Remote<'_> {
         if !query.is_single() {
             return Ok(self.read_stretch(query, Mark::FIRST).await?.0);
         }
+        Ok(self.fetch_one(query).await?.0)
+    }
+
+    pub(super) async fn fetch_one(&self, query: &RawQuery) -> Result<(Payload, Tag)> {
         let asked = as_asked(self.codec, query).unwrap_or(Cow::Borrowed(query));
         let request = self.read_request(&asked)?;
-        let response = self.get(&request).await?;
+        let response = self.get(&request, &asked).await?;
         let mut payload = self.read_document(&asked, &request, &response)?;
         let is_by_key = matches!(&query.target, Target::Record(record) if record.key().is_some());
         let (paging, listed) = (&self.dialect.paging, payload.primary.len());
         payload.partial |=
             is_by_key && more_follow(paging, &payload, listed).unwrap_or(listed > 1 && paging.is_page_size(listed));
-        payload.version = self.http.version(&response).filter(|_| matches!(query.target, Target::Record(_)));
+        payload.version = self.http.version(&request, &response).filter(|_| matches!(query.target, Target::Record(_)));
         let is_page = payload.partial;
         self.check(query, &asked, &request, &mut payload, is_page)?;
         if !is_by_key && payload.primary.len() > 1 {
             return Err(request.unreadable(format_args!("it holds {} records, not one", payload.primary.len())));
         }
-        Ok(payload)
+        Ok((payload, response.tag(&request)))
     }
 
     /// Holds an answer against its query, which went to the server as `asked`.
@@ -129,8 +133,8 @@ impl Remote<'_> {
         self.at_link(asked, request)
     }
 
-    pub(super) async fn get(&self, request: &Request) -> Result<Response> {
-        self.http.send(request).await.map_err(|failure| request.unanswered(failure))
+    pub(crate) async fn get(&self, request: &Request, asked: &RawQuery) -> Result<Response> {
+        self.send(request, Subject::of(asked)).await.map_err(|failure| request.unanswered(failure))
     }
 
     pub(super) fn read_document(&self, asked: &RawQuery, request: &Request, response: &Response) -> Result<Payload> {

@@ -12,6 +12,7 @@ use super::pages::{Guard, Page};
 use super::turning::{Start, Turn};
 use crate::codec::Codec;
 use crate::dialect::RelatedReads;
+use crate::http::Tag;
 
 /// The query in a form that the server answers as it stands. `None` if the relationship has to be fetched whole.
 pub(super) fn as_asked<'q>(codec: &Codec, query: &'q RawQuery) -> Option<Cow<'q, RawQuery>> {
@@ -79,8 +80,28 @@ impl Remote<'_> {
 
     /// What a relationship holds now.
     pub(crate) async fn linkage(&self, record: &RecordId, name: &str, options: &Options) -> Result<Relationship> {
-        let query = RawQuery::record(record.clone()).with_options(options.clone());
+        let query = RawQuery::record(record.clone()).with_options(options.without("url"));
         Ok(self.by_including(&query, record, name).await?.0)
+    }
+
+    /// As [`linkage`](Self::linkage), with a tag of the record that is no newer, for a write that builds on it.
+    pub(crate) async fn tagged_linkage(
+        &self,
+        record: &RecordId,
+        name: &str,
+        options: &Options,
+    ) -> Result<(Relationship, Option<String>)> {
+        let query = RawQuery::record(record.clone()).with_options(options.without("url"));
+        let (linkage, _, tag) = self.by_including(&query, record, name).await?;
+        if !matches!(tag, Tag::OfCompound) {
+            return Ok((linkage, tag.usable()));
+        }
+        let (plain, tag) = self.fetch_one(&query).await?;
+        let linkage = match linkage_in(&plain, name).filter(|given| given.coverage() == Coverage::Whole) {
+            Some(given) => given.clone(),
+            None => self.linkage(record, name, options).await?,
+        };
+        Ok((linkage, tag.usable()))
     }
 
     async fn all_pages(&self, query: &RawQuery) -> Result<Payload> {
@@ -109,7 +130,12 @@ impl Remote<'_> {
     }
 
     /// Reads the record that holds the relationship, with the members included where the dialect can.
-    async fn by_including(&self, query: &RawQuery, record: &RecordId, name: &str) -> Result<(Relationship, Payload)> {
+    async fn by_including(
+        &self,
+        query: &RawQuery,
+        record: &RecordId,
+        name: &str,
+    ) -> Result<(Relationship, Payload, Tag)> {
         let mut holder = query.clone();
         (holder.target, holder.includes) = (Target::Record(record.clone()), Vec::new());
         let brings_all = query.includes.iter().all(|path| path.len() < self.dialect.include_depth);
@@ -119,10 +145,8 @@ impl Remote<'_> {
         for path in query.includes.iter().filter(|_| brings_all) {
             holder = holder.include([name].into_iter().chain(path.iter().map(|step| step.as_str())));
         }
-        let answer = self.fetch(&holder).await?;
-        let copies = answer.records.iter().filter(|copy| answer.primary.contains(copy.id()));
-        let Some(linkage) = copies.filter_map(|copy| copy.relationship(name)).find(|given| given.linkage().is_some())
-        else {
+        let (answer, tag) = self.fetch_one(&holder).await?;
+        let Some(linkage) = linkage_in(&answer, name) else {
             let message = format!(
                 "the server gave {} without what `{name}` holds; check the dialect's `related_reads`",
                 record.describe()
@@ -136,6 +160,12 @@ impl Remote<'_> {
         if brings_all {
             (members.records, members.unknown_members) = (answer.records, answer.unknown_members);
         }
-        Ok((linkage, members))
+        Ok((linkage, members, tag))
     }
+}
+
+/// What an answer says that a relationship of its primary record holds.
+fn linkage_in<'p>(answer: &'p Payload, name: &str) -> Option<&'p Relationship> {
+    let copies = answer.records.iter().filter(|copy| answer.primary.contains(copy.id()));
+    copies.filter_map(|copy| copy.relationship(name)).find(|given| given.linkage().is_some())
 }

@@ -35,6 +35,8 @@ struct Context {
     field: Option<Name>,
     /// A key that is no field of the model. The message would say nothing without it.
     label: Option<String>,
+    /// The position of the operation whose document it is in.
+    operation: Option<usize>,
 }
 
 impl Context {
@@ -56,6 +58,9 @@ impl<'a> Reader<'a> {
     }
 
     pub(super) fn body(&mut self, root: Part<'_>) {
+        if root.is_array() && root.at("/0/errors").is_some_and(Part::is_array) {
+            return self.documents(root);
+        }
         if !root.is_object() {
             return self.errors(root);
         }
@@ -77,6 +82,20 @@ impl<'a> Reader<'a> {
             let is_about_the_record = WHOLE_RECORD.contains(&key) || self.is_field(key);
             if is_about_the_record || (messages.is_array() && messages.at("/0").is_some_and(Part::is_text)) {
                 self.entry(key, messages, &Context::default());
+            }
+        });
+    }
+
+    /// Elide's answer to a batch: a document for each operation. Only the one at fault has a status, and the
+    /// others say that they came before or after it.
+    fn documents(&mut self, documents: Part<'_>) {
+        let has_status = |document: Part<'_>| document.at("/errors/0/status").is_some();
+        let (mut tells_which, mut positions) = (false, 0..);
+        documents.each_item(|document| tells_which |= has_status(document));
+        documents.each_item(|document| {
+            let context = Context { operation: positions.next(), ..Context::default() };
+            if let Some(errors) = document.at("/errors").filter(|_| has_status(document) || !tells_which) {
+                self.any(errors, &context);
             }
         });
     }
@@ -139,7 +158,7 @@ impl<'a> Reader<'a> {
             return;
         }
         let path = self.shape.fields.iter().find_map(|place| Path::of(object.at(place)?));
-        let operation = path.as_ref().and_then(Path::operation);
+        let operation = path.as_ref().and_then(Path::operation).or(context.operation);
         let labelled = || self.labelled(&object.text_at(&self.shape.messages).filter(|_| path.is_none())?, operation);
         let field = context.field.clone().or_else(|| self.field_of(object, path.as_ref())).or_else(labelled);
 

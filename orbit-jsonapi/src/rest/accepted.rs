@@ -28,6 +28,11 @@ impl Rest {
             if let Some(given) = answer.primary.first().cloned().or(located) {
                 ids.insert(plan.root.clone(), given);
             }
+        } else if let [renamed] = &answer.primary[..]
+            && renamed.model() == plan.root.model()
+            && response.status != 202
+        {
+            ids.insert(plan.root.clone(), renamed.clone());
         }
         ids.learn(plan, &body.nests, fetched, &answer.records);
         let lacks_ids = actions.iter().any(|action| ids.of(action.record()).is_none());
@@ -38,10 +43,13 @@ impl Rest {
             }
             ids.learn(plan, &body.nests, fetched, &answer.records);
         }
+        // New records that a read has found show that the server has the write.
+        let is_shown = lacks_ids && actions.iter().all(|action| ids.of(action.record()).is_some());
         let mut answers = vec![Payload::default(); actions.len()];
         for (action, own) in actions.iter().zip(&mut answers) {
             own.primary.extend(ids.of(action.record()).cloned());
-            own.version = self.http.version(response).filter(|_| *action.record() == plan.root);
+            own.is_unverified = response.is_blank() && !is_shown;
+            own.version = self.http.version(request, response).filter(|_| *action.record() == plan.root);
         }
         // The server's word on the records comes after all that was sent.
         if let Some(last) = actions.iter().rposition(|action| !matches!(action, Action::Delete(_))) {

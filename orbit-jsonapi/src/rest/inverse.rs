@@ -99,6 +99,7 @@ impl Rest {
                 }
                 failure => return partly(failure, done, steps.len()),
             };
+            whole.is_unverified |= answer.is_unverified;
             // What it says of other records may be out of date by the last request.
             let copies = answer.records.into_iter().filter(|given| given.id() == action.record());
             if relationship.is_some() {

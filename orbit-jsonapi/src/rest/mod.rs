@@ -12,6 +12,7 @@ mod inverse;
 mod nest;
 mod read;
 mod related;
+mod scope;
 mod write;
 
 use std::time::Duration;
@@ -19,9 +20,9 @@ use std::time::Duration;
 use orbit_core::Call;
 use orbit_core::platform::BoxFuture;
 use orbit_core::query::RawQuery;
-use orbit_core::record::{Payload, RecordId};
+use orbit_core::record::{Name, Payload, RecordId};
 use orbit_core::source::{Action, CallAnswer, Confirmed, Follower, Outcome, Setup, Source, Write, WriteBatch};
-use orbit_core::{Options, Result};
+use orbit_core::{Options, Result, Snapshot};
 
 pub use codec::RestCodec;
 pub use dialect::{RestDialect, Saved, Updates, ValueTransform};
@@ -61,7 +62,7 @@ impl SourceBuilder<RestDialect> {
     /// one, a header is not valid, `max_concurrent_reads` is 0, there is no transport, TLS cannot be set up,
     /// or, in a browser, `Cors::SameOrigin` rules out the base URL.
     pub fn build(self) -> crate::Result<Rest> {
-        let (http, dialect) = self.into_parts("application/json")?;
+        let (http, dialect) = self.into_parts("application/json", |dialect| &dialect.common)?;
         Ok(Rest { http, dialect, codec: None, confirmed: Confirmed::default(), learned: Learned::default() })
     }
 }
@@ -111,7 +112,7 @@ impl Source for Rest {
     fn read<'a>(&'a self, query: &'a RawQuery) -> BoxFuture<'a, Result<Payload>> {
         Box::pin(async {
             query.check()?;
-            self.answer(query).await
+            Ok(self.http.with_links_redacted(self.answer(query).await?))
         })
     }
 
@@ -123,7 +124,7 @@ impl Source for Rest {
     }
 
     fn write<'a>(&'a self, write: &'a Write) -> BoxFuture<'a, Outcome> {
-        Box::pin(self.send(write))
+        Box::pin(async { self.send(write).await.map(|answer| self.http.with_links_redacted(answer)) })
     }
 
     /// A record and those that it embeds go in one request.
@@ -137,7 +138,9 @@ impl Source for Rest {
 
     fn write_batch<'a>(&'a self, batch: &'a WriteBatch) -> BoxFuture<'a, Outcome<Vec<Payload>>> {
         let terms = Terms { options: &batch.options, key: Some(&batch.key), version: None };
-        Box::pin(self.send_as_one(&batch.actions, terms))
+        let redacted =
+            |answers: Vec<Payload>| answers.into_iter().map(|answer| self.http.with_links_redacted(answer)).collect();
+        Box::pin(async move { self.send_as_one(&batch.actions, terms).await.map(redacted) })
     }
 
     fn call<'a>(&'a self, call: &'a Call) -> BoxFuture<'a, Outcome<CallAnswer>> {
@@ -147,6 +150,32 @@ impl Source for Rest {
     fn creates_with(&self, model: &str, relationship: &str) -> bool {
         let link = self.codec.as_ref().and_then(|codec| codec.shapes().find(model)?.link(relationship).ok());
         link.is_none_or(|link| link.saved != Saved::ByInverse || !link.is_sent)
+    }
+
+    fn writes_link(&self, model: &str, relationship: &str) -> bool {
+        let link = self.codec.as_ref().and_then(|codec| codec.shapes().find(model)?.link(relationship).ok());
+        link.is_none_or(|link| link.is_sent)
+    }
+
+    fn new_ids(&self, stored: &Snapshot) -> Vec<(RecordId, Name)> {
+        let holders = self.codec.as_ref().map(|codec| Holders { shapes: codec.shapes(), confirmed: Some(stored) });
+        holders.map(|holders| holders.new_ids()).unwrap_or_default()
+    }
+
+    fn base_url(&self, _model: &str) -> Option<String> {
+        Some(self.http.base().to_string())
+    }
+
+    fn has_credentials(&self) -> bool {
+        self.http.has_credentials()
+    }
+
+    fn resume(&self) {
+        self.http.end_rate_limit_wait();
+    }
+
+    fn clear(&self) {
+        self.http.forget_user();
     }
 
     fn probe(&self, model: &str) -> RawQuery {

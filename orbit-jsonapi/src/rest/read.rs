@@ -28,7 +28,9 @@ impl Rest {
                 self.read_related(query, record, relationship).await?
             }
             Target::Record(record) => match self.remote()?.answer(query).await {
-                Err(error) if error.kind() == ErrorKind::NotFound => return check_is_no_url(record).and(Err(error)),
+                Err(error) if error.kind() == ErrorKind::NotFound || error.status() == Some(404) => {
+                    return check_is_no_url(record).and(Err(error));
+                }
                 result => result?,
             },
             _ => self.remote()?.answer(query).await?,
@@ -69,14 +71,14 @@ impl Rest {
 
     async fn read_if_there(&self, query: &RawQuery, record: &RecordId) -> Result<Payload> {
         let mut one = plain_read(record, &query.options.without("url"));
-        (one.includes, one.fields) = (query.includes.clone(), query.fields.clone());
+        (one.includes, one.fields, one.page_limits) = (query.includes.clone(), query.fields.clone(), query.page_limits);
         match self.read(&one).await {
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(Payload::default()),
             result => result,
         }
     }
 
-    /// Adds a record to `fetched` as the server has it now, and gives its version.
+    /// Adds a record to `fetched` as the server has it now, and gives its tag.
     pub(super) async fn fetch_whole(
         &self,
         record: &RecordId,
@@ -85,14 +87,16 @@ impl Rest {
     ) -> Result<Option<String>> {
         let query = plain_read(record, options);
         let request = self.remote()?.read_request(&query)?;
-        let response = self.http.send(&request).await.map_err(|failure| request.unanswered(failure))?;
-        let answer = self.codec()?.answer_to(&query, &request, &response, true)?;
+        let response = self.remote()?.get(&request, &query).await?;
+        let intercepted =
+            |error: Error| if self.http.is_intercepted(&request, &response) { error.intercepted() } else { error };
+        let answer = self.codec()?.answer_to(&query, &request, &response, true).map_err(intercepted)?;
         if !answer.payload.primary.contains(record) {
             let kind = if answer.payload.primary.is_empty() { ErrorKind::NotFound } else { ErrorKind::Malformed };
             return Err(Error::new(kind, format!("the answer to {} lacks {}", request.describe(), record.describe())));
         }
         fetched.add(answer);
-        Ok(self.http.version(&response))
+        Ok(response.tag(&request).usable())
     }
 }
 

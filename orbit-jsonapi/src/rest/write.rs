@@ -12,8 +12,8 @@ use super::codec::{Answer, Body, Expected, Fetched, Gap};
 use super::nest::Plan;
 use super::{Rest, RestCodec, Updates};
 use crate::codec::Endpoint;
-use crate::http::{Method, Request, Response, unsent};
-use crate::remote::by_inverse;
+use crate::http::{Failure, Method, Request, Response, Tries, unsent};
+use crate::remote::{Subject, by_inverse};
 
 /// How a write travels.
 #[derive(Clone, Copy)]
@@ -51,11 +51,12 @@ impl Rest {
 
     async fn delete(&self, record: &RecordId, terms: Terms<'_>) -> Outcome {
         let endpoint = Endpoint::Resource { record: record.clone() };
+        let terms = Terms { version: self.http.condition(terms.version), ..terms };
         let request = match self.write_request(Method::DELETE, &endpoint, terms) {
             Ok(request) => request,
             Err(error) => return Outcome::Rejected(error),
         };
-        let response = match self.http.send(&request).await {
+        let response = match self.exchange(&request, record, terms.options).await {
             Ok(response) => response,
             Err(failure) => return request.unanswered_write(failure),
         };
@@ -67,12 +68,26 @@ impl Rest {
 
     /// Sends actions as one request, and gives an answer for each.
     pub(super) async fn send_as_one(&self, actions: &[Action], terms: Terms<'_>) -> Outcome<Vec<Payload>> {
-        let prepared = match self.prepare_write(actions, terms).await {
+        let mut tries = Tries::default();
+        loop {
+            let outcome = self.try_as_one(actions, terms, &mut tries).await;
+            if let Some(outcome) = tries.conclude(outcome) {
+                return outcome;
+            }
+        }
+    }
+
+    async fn exchange(&self, request: &Request, record: &RecordId, options: &Options) -> Result<Response, Failure> {
+        self.remote().map_err(Failure::not_sent)?.send(request, Subject::record(record, options)).await
+    }
+
+    async fn try_as_one(&self, actions: &[Action], terms: Terms<'_>, tries: &mut Tries) -> Outcome<Vec<Payload>> {
+        let prepared = match self.prepare_write(actions, terms, tries).await {
             Ok(prepared) => prepared,
             Err(error) => return unsent(error),
         };
         let Prepared { plan, request, .. } = &prepared;
-        let response = match self.http.send(request).await {
+        let response = match self.exchange(request, &plan.root, terms.options).await {
             Ok(response) => response,
             Err(failure) => return request.unanswered_write(failure),
         };
@@ -98,10 +113,10 @@ impl Rest {
     }
 
     /// Fetches whatever the body needs beyond the app's edits, so that it overwrites nothing else.
-    async fn prepare_write(&self, actions: &[Action], terms: Terms<'_>) -> Result<Prepared> {
+    async fn prepare_write(&self, actions: &[Action], terms: Terms<'_>, tries: &mut Tries) -> Result<Prepared> {
         let (codec, plan) = (self.codec()?, self.plan(actions)?);
         let (root, updates) = (&plan.root, codec.dialect().updates);
-        let mut version = terms.version.filter(|_| actions[0].record() == root).map(str::to_owned);
+        let (edited, mut tag) = (self.http.condition(terms.version).filter(|_| actions[0].record() == root), None);
         let (mut fetched, mut asked) = (Fetched::default(), HashSet::new());
         let body = loop {
             let mut body = codec.write_body(root, updates == Updates::Put, &plan.edits, &fetched)?;
@@ -114,7 +129,7 @@ impl Rest {
             }
             for found in try_join_all(gaps.iter().map(|gap| self.fetch_gap(gap, root, &fetched, terms.options))).await?
             {
-                version = version.or(found.version);
+                tag = tag.or(found.tag);
                 fetched.extend(found.fetched);
             }
             asked.extend(gaps);
@@ -128,8 +143,9 @@ impl Rest {
             Updates::Patch => (Method::PATCH, Endpoint::Resource { record: root.clone() }),
             Updates::Put | Updates::PartialPut => (Method::PUT, Endpoint::Resource { record: root.clone() }),
         };
-        let version = version.as_deref().filter(|_| !plan.creates_root());
-        let mut request = self.write_request(method, &endpoint, Terms { version, ..terms })?;
+        let key = terms.key.map(|key| tries.key(key));
+        let version = edited.or_else(|| tries.condition(tag)).filter(|_| !plan.creates_root());
+        let mut request = self.write_request(method, &endpoint, Terms { version, key: key.as_deref(), ..terms })?;
         self.http.set_document(&mut request, body.json.clone().into_bytes());
         Ok(Prepared { plan, body, fetched, request })
     }
@@ -142,14 +158,14 @@ impl Rest {
             Gap::Record(record) => {
                 let usual = options.without("url");
                 let first = if record == root { options } else { &usual };
-                let version = match self.fetch_whole(record, first, &mut found.fetched).await {
+                let tag = match self.fetch_whole(record, first, &mut found.fetched).await {
                     // The write's own URL may take writes alone.
                     Err(error) if matches!(error.status(), Some(404 | 405)) && *first != usual => {
                         self.fetch_whole(record, &usual, &mut found.fetched).await?
                     }
-                    version => version?,
+                    tag => tag?,
                 };
-                found.version = version.filter(|_| record == root);
+                found.tag = tag.filter(|_| record == root);
             }
             Gap::Members(record, relationship) => {
                 let members = match self.is_empty_by_null(fetched, record, relationship)? {
@@ -175,7 +191,9 @@ impl Rest {
         if let Some(key) = terms.key {
             self.http.set_key(&mut request, key)?;
         }
-        self.http.set_version(&mut request, terms.version)?;
+        if let Some(tag) = terms.version {
+            request.set_header("if-match", tag)?;
+        }
         Ok(request)
     }
 
@@ -194,7 +212,10 @@ impl Rest {
         if response.is_success() {
             let body = response.body.trim_ascii();
             match if matches!(body, b"" | b"null" | b"true") { Ok(Payload::default()) } else { read(codec, body) } {
-                Ok(answer) => return Outcome::Accepted(answer),
+                Ok(mut answer) => {
+                    answer.is_unverified = response.is_blank();
+                    return Outcome::Accepted(answer);
+                }
                 Err(error) if error.kind() == crate::ErrorKind::Reported => {}
                 // A job's description is in the server's own terms, and says nothing about the record.
                 Err(_) if response.status == 202 => return Outcome::Accepted(Payload::default()),
@@ -208,7 +229,7 @@ impl Rest {
 #[derive(Default)]
 struct Found {
     fetched: Fetched,
-    version: Option<String>,
+    tag: Option<String>,
 }
 
 /// A batch's reasons are those of the record that was sent, which embeds the others.

@@ -9,11 +9,14 @@ use super::JsonApi;
 use crate::codec::Codec;
 use crate::dialect::Atomic;
 use crate::http::{Method, Request};
+use crate::remote::Subject;
 
 pub(crate) type SendBatch = for<'a> fn(&'a JsonApi, &'a WriteBatch) -> BoxFuture<'a, Outcome<Vec<Payload>>>;
 
 pub(crate) fn send_batch<'a>(source: &'a JsonApi, batch: &'a WriteBatch) -> BoxFuture<'a, Outcome<Vec<Payload>>> {
-    Box::pin(source.send_batch(batch))
+    let redacted =
+        |answers: Vec<Payload>| answers.into_iter().map(|answer| source.http.with_links_redacted(answer)).collect();
+    Box::pin(async move { source.send_batch(batch).await.map(redacted) })
 }
 
 impl JsonApi {
@@ -28,14 +31,16 @@ impl JsonApi {
             Err(error) => return Outcome::Rejected(error),
         };
         let deadline = self.deadline_of(&request);
-        let response = match self.http.send(&request).await {
+        let model = batch.actions.first().map_or("", |action| action.record().model());
+        let response = match self.remote_with(codec).send(&request, Subject::model(model, &batch.options)).await {
             Ok(response) => response,
             Err(failure) => return request.unanswered_write(failure),
         };
         if codec.is_failure(&response) {
             return request.refused_write(&response, codec.report_on_batch(&response.body, &batch.actions));
         }
-        let results = codec.read_results(&response.body, &batch.actions);
+        let mut results = codec.read_results(&response.body, &batch.actions);
+        results.iter_mut().flatten().for_each(|answer| answer.is_unverified = response.is_blank());
         if response.status != 202 {
             return results.map_or_else(|error| Outcome::Unknown(request.unreadable(error)), Outcome::Accepted);
         }

@@ -30,7 +30,7 @@ impl Format for Codec {
     }
 
     fn records_from(&self, _: &Call, response: &Response, json: Option<&Value>) -> crate::Result<Payload> {
-        let media_type = response.header("content-type").unwrap_or_default().to_ascii_lowercase();
+        let media_type = response.media_type();
         let claims_to_be_one =
             media_type.starts_with(MEDIA_TYPE) && json.is_some_and(|json| json.get("data").is_some());
         self.read(&response.body).or_else(|error| if claims_to_be_one { Err(error) } else { Ok(Payload::default()) })

@@ -17,7 +17,7 @@ const LONGEST_WAIT: Duration = Duration::from_secs(4);
 impl JsonApi {
     /// When the time limit ends for a request that is sent now.
     pub(super) fn deadline_of(&self, request: &Request) -> Duration {
-        self.http.runtime().map_or(Duration::ZERO, |runtime| runtime.now().saturating_add(request.timeout))
+        self.http.runtime().map_or(Duration::ZERO, |runtime| runtime.monotonic().saturating_add(request.timeout))
     }
 
     /// The record that a create's job has made by `deadline`, or at least its id.
@@ -33,7 +33,7 @@ impl JsonApi {
         let outline = codec.read_outline(&result.body, false).ok().filter(|_| result.is_success());
         match outline.filter(|outline| !outline.is_list).map(|outline| outline.payload) {
             Some(mut payload) if payload.primary.first().is_some_and(|id| id.model() == model) => {
-                payload.version = self.http.version(&result);
+                payload.version = self.http.version(&poll, &result);
                 Some(payload)
             }
             // The record may be one that we can make and not read.
@@ -58,12 +58,12 @@ impl JsonApi {
         let (mut asked_wait, mut own_wait) = (taken.retry_after(), FIRST_WAIT);
         loop {
             let wait = asked_wait.map_or(own_wait, |asked| asked.max(FIRST_WAIT));
-            if runtime.now().saturating_add(wait) >= deadline {
+            if runtime.monotonic().saturating_add(wait) >= deadline {
                 tracing::info!(job = poll.describe(), "not done within the time limit");
                 return None;
             }
             runtime.sleep(wait).await;
-            poll.timeout = deadline.saturating_sub(runtime.now());
+            poll.timeout = deadline.saturating_sub(runtime.monotonic());
             own_wait = (own_wait * 2).min(LONGEST_WAIT);
             asked_wait = match self.http.send(&poll).await {
                 Ok(answer) if has_left(&poll, &answer) => return Some((poll, answer)),

@@ -5,6 +5,7 @@ mod field_kinds;
 mod format;
 mod job;
 mod links;
+mod members;
 mod refusals;
 mod schema;
 mod upload;
@@ -62,7 +63,7 @@ impl SourceBuilder<Dialect> {
     /// one, a header is not valid, `max_concurrent_reads` is 0, there is no transport, TLS cannot be set up,
     /// or, in a browser, `Cors::SameOrigin` rules out the base URL.
     pub fn build(self) -> crate::Result<JsonApi> {
-        let (http, dialect) = self.into_parts(MEDIA_TYPE)?;
+        let (http, dialect) = self.into_parts(MEDIA_TYPE, |dialect| dialect)?;
         Ok(JsonApi { http, dialect, codec: None, learned: Learned::default(), field_kinds: FieldKinds::default() })
     }
 }
@@ -105,7 +106,7 @@ impl Source for JsonApi {
     fn read<'a>(&'a self, query: &'a RawQuery) -> BoxFuture<'a, Result<Payload>> {
         Box::pin(async {
             query.check()?;
-            self.field_kinds.answer(self, query).await
+            Ok(self.http.with_links_redacted(self.field_kinds.answer(self, query).await?))
         })
     }
 
@@ -116,11 +117,14 @@ impl Source for JsonApi {
 
     fn write<'a>(&'a self, write: &'a Write) -> BoxFuture<'a, Outcome> {
         let unset = "the dialect does not say how the server takes uploads; set `Dialect::uploads`";
-        match (&write.action, &self.dialect.uploads) {
-            (Action::Upload(upload), Some(uploads)) => (uploads.send)(self, uploads, write, upload),
-            (Action::Upload(_), None) => Box::pin(ready(Outcome::Rejected(Error::new(ErrorKind::Unsupported, unset)))),
-            _ => Box::pin(self.send(write)),
-        }
+        Box::pin(async move {
+            let outcome = match (&write.action, &self.dialect.uploads) {
+                (Action::Upload(upload), Some(uploads)) => (uploads.send)(self, uploads, write, upload).await,
+                (Action::Upload(_), None) => Outcome::Rejected(Error::new(ErrorKind::Unsupported, unset)),
+                _ => self.send(write).await,
+            };
+            outcome.map(|answer| self.http.with_links_redacted(answer))
+        })
     }
 
     fn takes_batches(&self) -> bool {
@@ -140,6 +144,22 @@ impl Source for JsonApi {
 
     fn call<'a>(&'a self, call: &'a Call) -> BoxFuture<'a, Outcome<CallAnswer>> {
         Box::pin(send_call(self.remote(), call))
+    }
+
+    fn base_url(&self, _model: &str) -> Option<String> {
+        Some(self.http.base().to_string())
+    }
+
+    fn has_credentials(&self) -> bool {
+        self.http.has_credentials()
+    }
+
+    fn resume(&self) {
+        self.http.end_rate_limit_wait();
+    }
+
+    fn clear(&self) {
+        self.http.forget_user();
     }
 
     fn probe(&self, model: &str) -> RawQuery {

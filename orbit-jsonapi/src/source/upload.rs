@@ -12,6 +12,7 @@ use crate::codec::{Codec, Endpoint};
 use crate::dialect::filters::template::fill;
 use crate::dialect::uploads::{COLLECTION, FIELD, FILES, Form, RESOURCE, Uploads};
 use crate::http::{Body, Method, Request, Response};
+use crate::remote::Subject;
 
 const OCTETS: &str = "application/octet-stream";
 
@@ -33,7 +34,8 @@ impl JsonApi {
             Ok(prepared) => prepared,
             Err(error) => return Outcome::Rejected(error),
         };
-        match self.http.send(&request).await {
+        let subject = Subject::model(upload.owner().model(), &write.options);
+        match self.remote_with(codec).send(&request, subject).await {
             Err(failure) => request.unanswered_write(failure),
             Ok(response) if !codec.is_failure(&response) => {
                 uploaded(codec, upload, &request, &response).map_or_else(Outcome::Unknown, Outcome::Accepted)
@@ -49,8 +51,9 @@ impl JsonApi {
         }
         let media_type = upload.media_type().unwrap_or(OCTETS);
         match &settings.form {
-            Form::Octets => set_bytes(&mut request, upload, OCTETS, "file")?,
-            Form::Typed => set_bytes(&mut request, upload, media_type, "attachment")?,
+            Form::Drupal => set_bytes(&mut request, upload, OCTETS, "file", upload.file_name())?,
+            Form::Octets => set_bytes(&mut request, upload, OCTETS, "file", &escape(upload.file_name()))?,
+            Form::Typed => set_bytes(&mut request, upload, media_type, "attachment", &escape(upload.file_name()))?,
             Form::Multipart { field } => set_form(&mut request, upload, media_type, field, &write.key)?,
         }
         self.http.set_key(&mut request, &write.key)?;
@@ -78,11 +81,15 @@ fn path(codec: &Codec, template: &str, upload: &Upload) -> Result<String> {
     Ok(path)
 }
 
+/// For a quoted string. Servers undo this escape, and most keep a browser's `%22` as it is.
+fn escape(text: &str) -> String {
+    text.replace('\\', "\\\\").replace('"', "\\\"").replace('\r', "%0D").replace('\n', "%0A")
+}
+
 /// The name goes as UTF-8 in a quoted string, since Drupal refuses `filename*`.
-fn set_bytes(request: &mut Request, upload: &Upload, media_type: &str, disposition: &str) -> Result<()> {
-    let quoted = upload.file_name().replace('"', "\\\"");
+fn set_bytes(request: &mut Request, upload: &Upload, media_type: &str, disposition: &str, name: &str) -> Result<()> {
     request.set_header("content-type", media_type)?;
-    request.set_header("content-disposition", &format!("{disposition}; filename=\"{quoted}\""))?;
+    request.set_header("content-disposition", &format!("{disposition}; filename=\"{name}\""))?;
     let upload = upload.clone();
     request.body = Some(Body::streamed(upload.size(), move || upload.contents()));
     Ok(())
@@ -91,7 +98,6 @@ fn set_bytes(request: &mut Request, upload: &Upload, media_type: &str, dispositi
 /// A write's key has a random UUID, so the file will not hold the boundary, and a repeat has the same body.
 fn set_form(request: &mut Request, upload: &Upload, media_type: &str, field: &str, key: &str) -> Result<()> {
     let boundary = format!("orbit-{key}");
-    let escape = |text: &str| text.replace('"', "%22").replace('\r', "%0D").replace('\n', "%0A");
     let disposition = format!("form-data; name=\"{}\"; filename=\"{}\"", escape(field), escape(upload.file_name()));
     let head = format!("--{boundary}\r\nContent-Disposition: {disposition}\r\nContent-Type: {media_type}\r\n\r\n");
     let tail = format!("\r\n--{boundary}--\r\n");
@@ -108,6 +114,7 @@ fn uploaded(codec: &Codec, upload: &Upload, request: &Request, response: &Respon
     let model = upload.record().model();
     if response.body.trim_ascii().is_empty() {
         let mut payload = Payload::default();
+        payload.is_unverified = response.is_blank();
         payload.primary.extend(request.located_id(response).map(|id| RecordId::new(model, id)));
         return Ok(payload);
     }

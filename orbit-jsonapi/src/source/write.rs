@@ -1,41 +1,49 @@
 //! A write as a request, and what its answer says about its fate.
 
-use orbit_core::record::{Payload, RecordId};
+use orbit_core::record::{Name, Payload, RecordId};
 use orbit_core::source::{Action, Outcome, Write};
 use orbit_core::{Error, ErrorKind, Result};
 
 use super::JsonApi;
 use super::job::is_left_to_a_job;
-use super::links::Change;
+use super::members::{Change, change_members};
 use crate::codec::{Codec, Endpoint, members_of};
 use crate::dialect::RelationshipWrites;
 use crate::http::{Method, Request, Response};
+use crate::remote::Subject;
+
+/// What a request for a resource has beyond its write.
+#[derive(Default)]
+pub(super) struct Extras<'a> {
+    /// The tag of a read that the write builds on.
+    pub(super) tag: Option<&'a str>,
+    /// The records that it names in a relationship in order to take them out.
+    pub(super) leaving: &'a [(Name, RecordId)],
+}
 
 impl JsonApi {
     pub(super) async fn send(&self, write: &Write) -> Outcome {
-        match (&write.action, self.dialect.relationship_writes) {
-            (
-                Action::AddMembers { record, relationship, members, .. }
-                | Action::RemoveMembers { record, relationship, members, .. },
-                RelationshipWrites::Resource,
-            ) => {
-                let adds = matches!(write.action, Action::AddMembers { .. });
-                self.change_by_updates(write, Change { record, relationship, members, adds }).await
+        match (&write.action, Change::of(&write.action), self.dialect.relationship_writes) {
+            (_, Some(change), RelationshipWrites::Resource | RelationshipWrites::Sideposts) => {
+                self.change_by_updates(write, change).await
             }
-            (Action::Update(update), RelationshipWrites::Endpoints) if update.relationships().len() > 0 => {
+            (_, Some(change), _) => change_members(self, write, change).await,
+            (Action::Update(update), _, RelationshipWrites::Endpoints) if update.relationships().len() > 0 => {
                 self.update_apart(write, update).await
             }
-            _ => self.send_as_one(write).await,
+            (Action::Update(update), _, RelationshipWrites::Sideposts) => self.sidepost(write, update).await,
+            _ => self.send_as_one(write, Extras::default()).await,
         }
     }
 
-    pub(super) async fn send_as_one(&self, write: &Write) -> Outcome {
-        let (codec, request) = match self.codec().and_then(|codec| Ok((codec, self.write_request(codec, write)?))) {
-            Ok(prepared) => prepared,
-            Err(error) => return Outcome::Rejected(error),
-        };
+    pub(super) async fn send_as_one(&self, write: &Write, extras: Extras<'_>) -> Outcome {
+        let (codec, request) =
+            match self.codec().and_then(|codec| Ok((codec, self.write_request(codec, write, extras)?))) {
+                Ok(prepared) => prepared,
+                Err(error) => return Outcome::Rejected(error),
+            };
         let deadline = self.deadline_of(&request);
-        match self.http.send(&request).await {
+        match self.remote_with(codec).send(&request, Subject::record(write.action.record(), &write.options)).await {
             Err(failure) => request.unanswered_write(failure),
             Ok(response) if !codec.is_failure(&response) => match accepted(codec, &write.action, &request, &response) {
                 Ok(payload) if is_left_to_a_job(&write.action, &response, &payload) => {
@@ -44,7 +52,8 @@ impl JsonApi {
                 }
                 Ok(mut payload) => {
                     let is_about_the_record = matches!(write.action, Action::Create(_) | Action::Update(_));
-                    payload.version = self.http.version(&response).filter(|_| is_about_the_record);
+                    payload.version = self.http.version(&request, &response).filter(|_| is_about_the_record);
+                    payload.is_unverified = response.is_blank();
                     Outcome::Accepted(payload)
                 }
                 Err(error) => Outcome::Unknown(error),
@@ -53,14 +62,14 @@ impl JsonApi {
         }
     }
 
-    fn write_request(&self, codec: &Codec, write: &Write) -> Result<Request> {
+    fn write_request(&self, codec: &Codec, write: &Write, extras: Extras<'_>) -> Result<Request> {
         let record = write.action.record().clone();
         let (method, endpoint, body) = match &write.action {
             Action::Create(new) => {
                 (Method::POST, Endpoint::Collection { model: record.model().into() }, Some(codec.write_resource(new)?))
             }
             Action::Update(fields) => {
-                (Method::PATCH, Endpoint::Resource { record }, Some(codec.write_resource(fields)?))
+                (Method::PATCH, Endpoint::Resource { record }, Some(codec.write_sidepost(fields, extras.leaving)?))
             }
             Action::Delete(_) => (Method::DELETE, Endpoint::Resource { record }, None),
             Action::AddMembers { relationship, .. } | Action::RemoveMembers { relationship, .. } => (
@@ -76,8 +85,9 @@ impl JsonApi {
             self.http.set_document(&mut request, body);
         }
         self.http.set_key(&mut request, &write.key)?;
-        if matches!(endpoint, Endpoint::Resource { .. }) {
-            self.http.set_version(&mut request, write.version.as_deref())?;
+        let condition = self.http.condition(write.version.as_deref()).or(extras.tag);
+        if let Some(tag) = condition.filter(|_| matches!(endpoint, Endpoint::Resource { .. })) {
+            request.set_header("if-match", tag)?;
         }
         Ok(request)
     }

@@ -38,8 +38,6 @@ async fn main() -> Result<(), Box<dyn Error>> {
     store.flush().await?;
     store.close().await?;
 
-    let status = std::fs::read_to_string("/proc/self/status")?;
-    let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).ok_or("the peak is not known")?;
-    println!("{}", peak.trim_end_matches("kB").trim().parse::<u64>()? * 1024);
+    println!("{}", orbit_tests::peak_memory()?);
     Ok(())
 }

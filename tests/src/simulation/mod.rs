@@ -50,6 +50,7 @@ pub fn unreached(reached: &BTreeSet<&str>) -> Vec<&'static str> {
     let others = [
         "crash",
         "full disk",
+        "clock set back",
         "dropped future",
         "queued",
         "waiting",

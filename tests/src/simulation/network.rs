@@ -16,8 +16,18 @@ use orbit_core::{Error, ErrorKind, FieldError, Options, Result};
 
 use super::workload::REFUSED;
 
-pub const FAULTS: [&str; 7] =
-    ["offline", "rate limit", "login", "lost request", "lost answer", "bad gateway", "no content"];
+pub const FAULTS: [&str; 10] = [
+    "offline",
+    "rate limit",
+    "login",
+    "lost request",
+    "lost answer",
+    "bad gateway",
+    "no content",
+    "empty page",
+    "gateway refuses",
+    "gateway accepts",
+];
 
 /// All that the harness has seen, and the state of its faults.
 pub struct Log {
@@ -34,6 +44,10 @@ pub struct Log {
     /// The ids that each file has got, by its name.
     pub uploaded: BTreeMap<String, BTreeSet<RecordId>>,
     pub is_committing: bool,
+    /// How a gateway answers everything in the API's place, and until when.
+    pub gateway: Option<(&'static str, Duration)>,
+    /// How far the device's wall clock is ahead of the virtual one.
+    pub wall_offset: Duration,
 }
 
 #[derive(Clone)]
@@ -59,7 +73,13 @@ impl Network {
 
     fn fault(&self) -> Option<&'static str> {
         let log = &mut *self.log();
+        if let Some((fault, _)) = log.gateway.filter(|(_, until)| *until > self.clock.now()) {
+            return Some(fault);
+        }
         let fault = log.random.choice(FAULTS).filter(|_| log.random.u8(..100) < log.fault_rate)?;
+        if fault.starts_with("gateway") {
+            log.gateway = Some((fault, self.clock.now() + Duration::from_millis(log.random.u64(..4_000))));
+        }
         log.reached.insert(fault);
         Some(fault)
     }
@@ -110,17 +130,28 @@ impl Network {
     }
 
     /// Plays one request that holds these actions, with its delays and perhaps a fault.
-    async fn carry<T: Default>(&self, actions: &[Action], serve: impl Future<Output = Outcome<T>>) -> Outcome<T> {
+    async fn carry<T: Default>(
+        &self,
+        actions: &[Action],
+        serve: impl Future<Output = Outcome<T>>,
+        for_each_action: impl Fn(Payload) -> T,
+    ) -> Outcome<T> {
+        let mut empty_page = Payload::default();
+        empty_page.is_unverified = true;
         for (position, action) in actions.iter().enumerate() {
             self.check_ids(action, &actions[..position]);
         }
         let fault = self.fault();
         self.delay(150).await;
         let outcome = match fault {
-            Some(fault @ ("offline" | "rate limit" | "login")) => Outcome::NotApplied(error_of(fault)),
+            Some(fault @ ("offline" | "rate limit" | "login" | "gateway refuses")) => {
+                Outcome::NotApplied(error_of(fault))
+            }
+            Some("gateway accepts") => Outcome::Accepted(for_each_action(empty_page)),
             Some(fault @ "lost request") => Outcome::Unknown(error_of(fault)),
             _ => match (fault, serve.await) {
                 (Some("no content"), Outcome::Accepted(_)) => Outcome::Accepted(T::default()),
+                (Some("empty page"), Outcome::Accepted(_)) => Outcome::Accepted(for_each_action(empty_page)),
                 (Some(fault @ ("lost answer" | "bad gateway")), _) => Outcome::Unknown(error_of(fault)),
                 (_, outcome) => outcome,
             },
@@ -195,6 +226,8 @@ fn error_of(fault: &str) -> Error {
         }
         "login" => Error::new(ErrorKind::Unauthorized, fault).with_status(401),
         "bad gateway" => Error::new(ErrorKind::Server, fault).with_status(502),
+        "gateway refuses" => Error::new(ErrorKind::NotFound, fault).with_status(404).intercepted(),
+        "gateway accepts" => Error::new(ErrorKind::Malformed, fault).intercepted(),
         _ => Error::new(ErrorKind::Offline, fault),
     }
 }
@@ -203,7 +236,7 @@ impl Source for Network {
     /// A read is served at once and answered late, so that the one asked later is the newer.
     fn read<'a>(&'a self, query: &'a RawQuery) -> BoxFuture<'a, Result<Payload>> {
         Box::pin(async move {
-            let fault = self.fault().filter(|fault| *fault != "no content");
+            let fault = self.fault().filter(|fault| !matches!(*fault, "no content" | "empty page"));
             let answer = self.server.read(query).await;
             self.delay(600).await;
             fault.map_or(answer, |fault| Err(error_of(fault)))
@@ -211,7 +244,7 @@ impl Source for Network {
     }
 
     fn write<'a>(&'a self, write: &'a Write) -> BoxFuture<'a, Outcome> {
-        Box::pin(self.carry(std::slice::from_ref(&write.action), self.serve(write)))
+        Box::pin(self.carry(std::slice::from_ref(&write.action), self.serve(write), |answer| answer))
     }
 
     fn takes_batches(&self) -> bool {
@@ -227,11 +260,30 @@ impl Source for Network {
     }
 
     fn write_batch<'a>(&'a self, batch: &'a WriteBatch) -> BoxFuture<'a, Outcome<Vec<Payload>>> {
-        Box::pin(self.carry(&batch.actions, self.serve_batch(batch)))
+        Box::pin(self.carry(&batch.actions, self.serve_batch(batch), |answer| vec![answer; batch.actions.len()]))
     }
 
     fn idempotency_window(&self, model: &str) -> Option<Duration> {
         self.server.idempotency_window(model)
+    }
+}
+
+/// The virtual clock, with a wall clock that someone keeps setting.
+impl Runtime for Network {
+    fn spawn(&self, task: BoxFuture<'static, ()>) {
+        self.clock.spawn(task);
+    }
+
+    fn sleep(&self, duration: Duration) -> BoxFuture<'static, ()> {
+        self.clock.sleep(duration)
+    }
+
+    fn now(&self) -> Duration {
+        self.clock.now() + self.log().wall_offset
+    }
+
+    fn seed(&self) -> u64 {
+        self.clock.seed()
     }
 }
 

@@ -56,7 +56,7 @@ pub fn watched() -> Query<Planet> {
 fn open(network: &Network, memory: &Memory) -> Result<Store> {
     let disk = Disk { memory: memory.clone(), network: network.clone() };
     network.clock.block_on(
-        Store::builder().model::<Planet>().source(network.clone()).storage(disk).runtime(network.clock.clone()).open(),
+        Store::builder().model::<Planet>().source(network.clone()).storage(disk).runtime(network.clone()).open(),
     )
 }
 
@@ -82,6 +82,8 @@ impl World {
             created,
             uploaded,
             is_committing: false,
+            gateway: None,
+            wall_offset: Duration::ZERO,
         };
         let (network, disk) =
             (Network { clock: VirtualClock::new(), server, log: Arc::new(Mutex::new(log)) }, Memory::new());
@@ -124,6 +126,7 @@ impl World {
             75..77 => self.unload(),
             77..80 => self.store.outbox().resume(),
             80..83 => return self.race_two_reads(),
+            83..85 => self.set_the_clock(),
             _ => {
                 self.disk.set_full(false);
                 self.network.clock.advance(Duration::from_millis(self.workload.random.u64(..2_500)));
@@ -309,6 +312,15 @@ impl World {
             self.attachments.forgive(&self.store.cache());
             self.revisions.clear();
         }
+    }
+
+    /// A wait that went by the wall clock would outlast the time that the store is given to come to rest.
+    fn set_the_clock(&mut self) {
+        let ahead = Duration::from_secs(*self.workload.random.choice(&[0, 0, 60, 3_600, 86_400]).unwrap_or(&0));
+        self.network.note(format_args!("the wall clock is set {ahead:?} ahead"));
+        let log = &mut *self.network.log();
+        log.reached.extend((ahead < log.wall_offset).then_some("clock set back"));
+        log.wall_offset = ahead;
     }
 
     fn fill_the_disk(&mut self) {

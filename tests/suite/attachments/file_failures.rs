@@ -1,6 +1,7 @@
 //! Uploads that are refused, cut short, or left without an answer.
 
 use orbit_core::prelude::*;
+use orbit_core::query::Target;
 use orbit_core::storage::Storage;
 use orbit_core::store::EntryState::{Failed, InDoubt, Queued, Sending};
 use orbit_core::testing::{Latch, Script};
@@ -52,10 +53,53 @@ fn an_accepted_file_is_not_sent_again_when_its_link_fails() {
     rig.server.next_write(Script::serve());
     rig.server.next_write(Script::reject(refusal(403, ErrorKind::Forbidden, "not your animal")));
     rig.update(add_photo(fred(), &rig.stage("a")));
-    assert_eq!((rig.states(), rig.pictures_stored()), (vec![Failed], 0));
+    assert_eq!((rig.states(), rig.pictures_stored()), (vec![Failed], 1));
     rig.crash();
     rig.run(rig.store.outbox().retry(rig.entries()[0].id).unwrap().confirmed()).unwrap();
     assert_eq!(rig.sent(), [UPLOAD, "add animal/fred photos=1", "add animal/fred photos=1"]);
+    rig.settle();
+    assert_eq!(rig.pictures_stored(), 0);
+}
+
+#[test]
+fn a_file_that_the_server_has_purged_is_uploaded_again() {
+    for batches in [false, true] {
+        let mut rig = Rig::with(|server| server.set_batches(batches));
+        rig.server.next_write(Script::serve());
+        rig.server.on_write(|_| Script::offline());
+        (0..batches.into()).for_each(|_: u8| rig.server.next_batch(Script::offline()));
+        let described = Attachment::from_bytes("a", picture()).member_meta(serde_json::json!({"alt": "Fred"}));
+        let photo: Ref<File> = rig.run(rig.store.stage(described)).unwrap();
+        rig.update(add_photo(fred(), &photo).set(dolly(), Animal::NAME, "Molly"));
+        rig.server.apply(Transform::new().remove(File::by_id("1"))).unwrap();
+        rig.server.on_write(|_| Script::serve());
+
+        rig.crash();
+        rig.settle();
+        assert_eq!((rig.states(), rig.pictures_stored()), (vec![], 0));
+        let on_server = rig.server.cache().query(fred().into_untyped()).unwrap().unwrap();
+        let photos = on_server.relationship("photos").unwrap();
+        assert_eq!(rig.server.file(&photos.ids()[0]), Some(("a".to_owned(), picture())));
+        assert_eq!(photos.member_meta(&photos.ids()[0]).unwrap().to_string(), r#"{"alt":"Fred"}"#);
+        assert_eq!(rig.store.cache().remote_id(&photo).as_deref(), Some("2"));
+    }
+}
+
+#[test]
+fn a_server_that_loses_every_file_is_not_sent_it_for_ever() {
+    let rig = Rig::new();
+    rig.server.on_write(|write| match write.action {
+        orbit_core::source::Action::Upload(_) => Script::serve(),
+        _ => Script::reject(refusal(404, ErrorKind::NotFound, "no such file")),
+    });
+    rig.server.on_read(|query| match matches!(&query.target, Target::Record(record) if record.model() == "file") {
+        true => Script::reject(refusal(404, ErrorKind::NotFound, "no such file")),
+        false => Script::serve(),
+    });
+    rig.update(add_photo(fred(), &rig.stage("a")));
+    rig.settle();
+    assert_eq!(rig.sent().iter().filter(|line| *line == UPLOAD).count(), 3);
+    assert_eq!((rig.states(), rig.pictures_stored()), (vec![Failed], 1));
 }
 
 #[test]

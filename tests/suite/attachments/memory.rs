@@ -12,7 +12,7 @@ fn drain(listener: &TcpListener) -> [u64; 2] {
         let head = Vec::from_iter((&mut stream).lines().map(Result::unwrap).take_while(|line| !line.is_empty()));
         let length = head.iter().find_map(|line| line.strip_prefix("content-length: ")).unwrap().parse().unwrap();
         let received = std::io::copy(&mut (&mut stream).take(length), &mut std::io::sink()).unwrap();
-        let head = format!("HTTP/1.1 200 OK\r\nconnection: close\r\ncontent-length: {}", answer.len());
+        let head = format!("HTTP/1.1 201 Created\r\nconnection: close\r\ncontent-length: {}", answer.len());
         write!(stream.get_mut(), "{head}\r\n\r\n{answer}").unwrap();
         received
     })

@@ -123,3 +123,19 @@ fn a_refused_record_is_mended_by_a_link_to_a_new_name() {
     assert_eq!(terms_in(&rig.server.cache()), ["Penguin", "Sheep"]);
     assert_eq!(rig.states(), []);
 }
+
+#[test]
+fn a_name_is_looked_up_again_when_its_cached_match_proves_deleted() {
+    for (successor, expected) in [(None, "1"), (Some("new"), "new")] {
+        let rig = Rig::new();
+        rig.server.ingest(named("term", "old", "Alpaca")).unwrap();
+        rig.run(rig.store.find(Term::by_id("old"))).unwrap();
+        rig.server.apply(Transform::new().remove(Term::by_id("old"))).unwrap();
+        successor.into_iter().for_each(|id| rig.server.ingest(named("term", id, "Alpaca")).unwrap());
+
+        rig.run(rig.update(classify(fred(), "Alpaca")).confirmed()).unwrap();
+        let on_server = rig.server.cache().find(fred()).unwrap();
+        assert_eq!(on_server.kind.id().unwrap().remote(), Some(expected));
+        assert_eq!(kind_in(&rig.store.cache(), fred()).as_deref(), Some("Alpaca"));
+    }
+}

@@ -34,7 +34,8 @@ async fn the_bytes_go_to_the_owners_field_and_the_link_follows_with_its_meta() {
     let described = png("fred.png").member_meta(json!({ "alt": "Fred" }));
     let (result, requests) = attach(Uploads::drupal(), described, created()).await;
     result.unwrap();
-    let [upload, link] = &requests[..] else { panic!("{requests:?}") };
+    let [upload, link, check] = &requests[..] else { panic!("{requests:?}") };
+    assert_eq!(check.line, "GET /animals/fred?include=photos");
     assert_eq!((upload.line.as_str(), upload.body.as_str()), ("POST /animals/photos", "pixels"));
     let headers = ["content-type", "content-disposition", "content-length"].map(|name| upload.header(name).unwrap());
     assert_eq!(headers, ["application/octet-stream", "file; filename=\"fred.png\"", "6"]);
@@ -69,7 +70,7 @@ async fn other_servers_take_a_typed_body_or_a_form() {
     result.unwrap();
     let boundary = requests[0].header("content-type").unwrap().strip_prefix("multipart/form-data; boundary=").unwrap();
     let expected = format!(
-        "--{boundary}\r\nContent-Disposition: form-data; name=\"file\"; filename=\"a%22; b=%22.png\"\r\n\
+        "--{boundary}\r\nContent-Disposition: form-data; name=\"file\"; filename=\"a\\\"; b=\\\".png\"\r\n\
          Content-Type: image/png\r\n\r\npixels\r\n--{boundary}--\r\n"
     );
     assert_eq!((requests[0].line.as_str(), &requests[0].body), ("POST /files", &expected));
@@ -82,9 +83,13 @@ async fn a_file_name_stays_text_in_its_header() {
         ("a\"; filename=\"b.php", r#"a\"; filename=\"b.php"#),
         ("50% of a; b=c.png", "50% of a; b=c.png"),
     ] {
-        let (result, requests) = attach(Uploads::drupal(), png(name), created()).await;
+        let (result, requests) = attach(Uploads::at("{files}"), png(name), created()).await;
         result.unwrap();
         assert_eq!(requests[0].header("content-disposition").unwrap(), format!("file; filename=\"{quoted}\""));
+
+        // Drupal takes all from the first quote to the last, and undoes no escape.
+        let (_, requests) = attach(Uploads::drupal(), png(name), created()).await;
+        assert_eq!(requests[0].header("content-disposition").unwrap(), format!("file; filename=\"{name}\""));
     }
 }
 

@@ -67,6 +67,9 @@ fn attachment(upload: &str, file_name: &str) -> Attachment {
 #[tokio::test]
 async fn a_file_is_uploaded_and_then_linked_with_its_meta() {
     let farm = Farm::replaying(&["files/two-step-upload", "files/two-step-attach"]).await;
+    let mut linked = exchange("files/change-meta").response.body.clone().unwrap();
+    linked["data"]["relationships"]["image"]["data"][0]["meta"]["alt"] = "Fred".into();
+    farm.tape.otherwise(move |request| request.is_read().then(|| Response::new(200, linked.to_string())));
     let described = attachment("files/two-step-upload", "fred.png").member_meta(json!({"alt": "Fred"}));
     let file = farm.stage::<File>(described).await.unwrap();
     farm.write(Transform::new().link(animal(41), Animal::IMAGE, file)).await.unwrap();

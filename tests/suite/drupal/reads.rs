@@ -125,6 +125,8 @@ async fn a_to_many_is_narrowed_here_since_drupal_ignores_that() {
 async fn a_type_without_a_collection_is_not_found() {
     let without_bundle = |source: SourceBuilder<Dialect>| source.dialect(dialect().model_path("land", "node"));
     let farm = Farm::with_source(&["read/entity-type-without-bundle"], without_bundle).await;
+    let unknown_path = || recording::exchange("read/entity-type-without-bundle").response.to_response();
+    farm.tape.otherwise(move |request| (request.url.path() == "/api/node").then(unknown_path));
     let error = farm.query(Land::all()).await.unwrap_err();
     assert_eq!(
         (error.kind(), error.to_string().as_str()),

@@ -137,7 +137,10 @@ impl Transport for Player {
                 PLAYED.with_borrow_mut(|played| played.insert(name.clone()));
                 return Ok(exchange(&name).response.to_response());
             }
-            Ok(state.invent.as_mut().and_then(|invent| invent(&request)).unwrap_or_else(|| {
+            // The read that vouches for a 404 was not recorded.
+            let vouches =
+                || (request.url.query() == Some("page%5Blimit%5D=1")).then(|| Response::new(200, r#"{"data":[]}"#));
+            Ok(state.invent.as_mut().and_then(|invent| invent(&request)).or_else(vouches).unwrap_or_else(|| {
                 state.strays += 1;
                 println!("ours: {ours:?}");
                 for name in &state.expected {

@@ -37,7 +37,11 @@ async fn members_are_replaced_added_and_removed() {
 #[tokio::test]
 async fn a_refused_link_is_its_fields_error() {
     let unknown = Transform::new().link(animal(41), Animal::PARENT, animal(999));
-    let error = refusal(&["relationships/add-unknown-target"], unknown).await;
+    let farm = Farm::replaying(&["relationships/add-unknown-target"]).await;
+    farm.tape.otherwise(|request| {
+        request.is_read().then(|| recording::exchange("revision-links/read").response.to_response())
+    });
+    let error = farm.write(unknown).await.unwrap_err();
     assert_eq!(
         reasons(&error),
         [format!("parent: The targeted `node--animal` resource with ID `{}` does not exist.", uuid(999))]

@@ -106,8 +106,9 @@ async fn the_links_are_followed_to_each_type() {
     let dolly = store.find(RecordId::new("node--animal", uuid(1))).await.unwrap();
     assert_eq!(dolly.relationship("uid").unwrap().ids(), [RecordId::new("user--user", uuid(901))]);
     let since = RawFilter::attribute("created", Comparison::Equal, "2023-11-14T23:13:21+01:00");
-    store.query(RawQuery::records("node--animal").filter(since)).await.unwrap_err();
-    assert_eq!(site.tape.take_requests().pop().unwrap().url.query(), Some("filter%5Bcreated%5D=1700000001"));
+    site.tape.take_requests();
+    store.query(RawQuery::records("node--animal").filter(since).policy(FetchPolicy::ServerOnly)).await.unwrap_err();
+    assert_eq!(site.tape.take_requests()[0].url.query(), Some("filter%5Bcreated%5D=1700000001"));
 }
 
 #[tokio::test]

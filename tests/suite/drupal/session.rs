@@ -162,12 +162,12 @@ async fn farmos_tokens_are_refreshed_one_pair_after_another() {
             return Some(exchange(if is_valid { "filter/none" } else { "errors/anonymous-filtered" }).response.to_response());
         };
         let grant = match pairs {
-            0 => "grant_type=password&username=worker&password=right".into(),
+            0 => "grant_type=password&username=worker&password=right&scope=farm_manager".into(),
             _ => format!("grant_type=refresh_token&refresh_token=refresh-{pairs}"),
         };
         pairs += 1;
         let tokens = json!({"access_token": format!("access-{pairs}"), "refresh_token": format!("refresh-{pairs}"), "expires_in": "300"});
-        (form == format!("{grant}&client_id=farm&scope=farm_manager")).then(|| Response::new(200, tokens.to_string()))
+        (form == format!("{grant}&client_id=farm")).then(|| Response::new(200, tokens.to_string()))
     });
     for _ in 0..3 {
         assert_eq!(farm.query(Animal::all()).await.unwrap().len(), 5);

@@ -18,7 +18,7 @@ use orbit_jsonapi::http::{Failure, HeaderName, Request, Response, SourceBuilder,
 use orbit_jsonapi::{Dialect, JsonApi};
 use serde_json::json;
 
-const BASE: &str = "https://api.test";
+pub const BASE: &str = "https://api.test";
 /// How long a [`Wire`] takes over each answer.
 const LATENCY: Duration = Duration::from_millis(100);
 
@@ -26,13 +26,13 @@ type Answer = dyn FnMut(&Request) -> Result<Response, Failure> + Send;
 
 /// A transport that opens no socket, so that a test can use any host name and a paused clock.
 #[derive(Clone)]
-struct Wire {
+pub struct Wire {
     answer: Arc<Mutex<Answer>>,
     log: Arc<Mutex<Vec<Request>>>,
 }
 
 impl Wire {
-    fn new(mut answer: impl FnMut(&Request) -> Response + Send + 'static) -> Self {
+    pub fn new(mut answer: impl FnMut(&Request) -> Response + Send + 'static) -> Self {
         Self::failing(move |request| Ok(answer(request)))
     }
 
@@ -41,26 +41,26 @@ impl Wire {
     }
 
     /// Gives these answers in turn, and then the planet that is asked for.
-    fn scripted(answers: impl IntoIterator<Item = Response>) -> Self {
+    pub fn scripted(answers: impl IntoIterator<Item = Response>) -> Self {
         let mut answers = Vec::from_iter(answers).into_iter();
         Self::new(move |request| answers.next().unwrap_or_else(|| planet_at(request)))
     }
 
-    fn source(&self) -> SourceBuilder<Dialect> {
+    pub fn source(&self) -> SourceBuilder<Dialect> {
         JsonApi::builder(BASE).transport(self.clone())
     }
 
-    fn requests(&self) -> Vec<Request> {
+    pub fn requests(&self) -> Vec<Request> {
         self.log.lock().unwrap().clone()
     }
 
-    fn lines(&self) -> Vec<String> {
+    pub fn lines(&self) -> Vec<String> {
         let line = |request: &Request| format!("{} {}", request.method, request.url.as_str().trim_start_matches(BASE));
         self.requests().iter().map(line).collect()
     }
 
     /// Each request's value of a header, or an empty text.
-    fn headers(&self, name: &str) -> Vec<String> {
+    pub fn headers(&self, name: &str) -> Vec<String> {
         self.requests().iter().map(|request| request.header(name).unwrap_or_default().to_owned()).collect()
     }
 }
@@ -75,7 +75,7 @@ impl Transport for Wire {
     }
 }
 
-fn reply(status: u16, headers: &[(&str, &str)], body: impl ToString) -> Response {
+pub fn reply(status: u16, headers: &[(&str, &str)], body: impl ToString) -> Response {
     let mut response = Response::new(status, body.to_string());
     response
         .headers

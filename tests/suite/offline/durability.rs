@@ -122,15 +122,8 @@ fn scenario_52_storage_is_locked_until_its_store_closes_or_dies() {
 }
 
 #[test]
-fn scenario_54_damaged_or_newer_rows_are_refused_and_left_alone() {
-    let damages = [
-        ("header", Some(r#"{"format":3}"#), "update the app"),
-        ("header", None, "`header` is corrupt"),
-        ("record/planet/id:mars", Some("{"), "`record/planet/id:mars` is corrupt"),
-        ("record/planet/id:mars", Some("{\"values\":[\"name\"]}\n[]"), "its two lines do not match"),
-        ("record/moon/id:luna", Some("{\"ones\":[\"planet\"]}\n[\"planet/id:earth\",-1]"), "is corrupt"),
-        ("outbox/000000000099/000000", Some("[]"), "is corrupt"),
-    ];
+fn scenario_54_a_damaged_or_newer_header_is_refused_and_left_alone() {
+    let damages = [("header", Some(r#"{"format":3}"#), "update the app"), ("header", None, "`header` is corrupt")];
     for (key, value, complaint) in damages {
         let mut rig = Rig::new();
         rig.update_refused(rename(earth(), "Terra"));
@@ -142,6 +135,67 @@ fn scenario_54_damaged_or_newer_rows_are_refused_and_left_alone() {
         assert_eq!(error.kind(), ErrorKind::Storage);
         assert_says(&error, complaint);
         assert_eq!(rig.disk.memory.rows(), damaged);
+    }
+}
+
+fn damage(rig: &mut Rig, key: &str, value: &str) {
+    rig.close();
+    rig.clock.block_on(rig.disk.commit(&Batch::from_iter([(key, Some(value))]))).unwrap();
+    rig.reopen();
+}
+
+#[test]
+fn scenario_54_a_damaged_row_of_the_servers_data_is_set_aside() {
+    let damages = [
+        ("record/moon/id:luna", "{", "`record/moon/id:luna` is corrupt"),
+        ("record/moon/id:luna", "{\"values\":[\"name\"]}\n[]", "its two lines do not match"),
+        (
+            "record/moon/id:luna",
+            "{\"values\":[\"name\"],\"ones\":[\"planet\"]}\n[\"Luna\",\"planet/id:earth\",-1]",
+            "is corrupt",
+        ),
+        ("link/[\"probe", "[0,0]", "is corrupt"),
+    ];
+    for (key, value, complaint) in damages {
+        let mut rig = Rig::new();
+        rig.fetch(Moon::all());
+        rig.update_refused(rename(earth(), "Terra"));
+        damage(&mut rig, key, value);
+
+        let [damaged] = &rig.store.damaged_rows()[..] else { panic!("{key} is not reported") };
+        assert_eq!((damaged.key.as_str(), damaged.is_edit), (key, false));
+        assert_says(&damaged.error, complaint);
+        assert!(rig.disk.memory.rows().iter().any(|row| row == (&format!("damaged/{key}"), Some(value))));
+        assert_eq!((rig.states(), rig.planet(earth()).name.as_str()), (vec![Failed], "Terra"));
+        assert_eq!(rig.view().contains(luna()), !key.contains("luna"));
+        assert_eq!(rig.planet(earth()).moons.coverage(), orbit_core::record::Coverage::Partial);
+        assert!(rig.fetch(Moon::all().policy(FetchPolicy::CacheOnly)).is_partial());
+
+        rig.fetch(Moon::all());
+        rig.restart();
+        assert_eq!((moons_in(&rig.view()), rig.store.damaged_rows()), (vec!["Luna".into(), "Phobos".into()], vec![]));
+    }
+}
+
+#[test]
+fn scenario_54_a_damaged_row_of_the_outbox_is_never_dropped() {
+    for key in ["outbox/000000000099/000000", "outbox/0000000?0099/000000"] {
+        let mut rig = Rig::new();
+        rig.outbox().pause();
+        rig.update(rename(earth(), "Terra"));
+        damage(&mut rig, key, "{\"Vulca");
+        for _ in 0..2 {
+            rig.settle();
+            let [entry] = &rig.entries()[..] else { panic!("{:?}", rig.entries()) };
+            assert!(entry.state == Failed && entry.unreadable.as_ref().unwrap().contains("Vulca"));
+            assert_eq!(kind(rig.outbox().retry(entry.id)), ErrorKind::Storage);
+            assert!(rig.store.damaged_rows()[0].is_edit && rig.disk.holds("Vulca"));
+            rig.restart();
+        }
+        assert_eq!(rig.sent(), ["update planet/earth name=Terra"]);
+        rig.outbox().discard(rig.entries()[0].id).unwrap();
+        rig.restart();
+        assert!(rig.entries().is_empty() && !rig.disk.holds("Vulca"));
     }
 }
 

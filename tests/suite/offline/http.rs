@@ -12,7 +12,7 @@ use orbit_core::storage::Sqlite;
 use orbit_core::store::EntryState::{InDoubt, Queued};
 use orbit_jsonapi::http::SourceBuilder;
 use orbit_jsonapi::{Dialect, JsonApi};
-use orbit_tests::stub::{Reply, Stub};
+use orbit_tests::stub::{Reply, Request, Stub};
 use serde_json::{Value as Json, json};
 
 use super::models::*;
@@ -214,11 +214,17 @@ async fn scenario_20_a_422_or_a_400_puts_its_errors_on_their_fields() {
 
 #[tokio::test]
 async fn scenario_30_a_delete_that_gets_404_or_410_is_accepted() {
-    let stub = serve([404, 410].map(empty)).await;
+    let answer = |request: &Request| match request.line.as_str() {
+        "DELETE /planets/earth" | "GET /planets/earth" => empty(404),
+        "DELETE /planets/mars" | "GET /planets/mars" => empty(410),
+        _ => Reply::new(200, json!({"data": []})),
+    };
+    let stub = Stub::answering(answer).await.unwrap();
     let store = open(JsonApi::builder(stub.url())).await;
     store.apply(remove(earth()).remove(mars())).unwrap().confirmed().await.unwrap();
 
-    assert_eq!(lines(&stub), ["DELETE /planets/earth", "DELETE /planets/mars"]);
+    let deletes = Vec::from_iter(lines(&stub).into_iter().filter(|line| !line.starts_with("GET")));
+    assert_eq!(deletes, ["DELETE /planets/earth", "DELETE /planets/mars"]);
 }
 
 #[tokio::test]
@@ -268,7 +274,7 @@ async fn credentials_are_never_in_the_file() {
     let (stub, scratch) = (serve([no_planets(), empty(403), redirect]).await, Scratch::new());
     let source = JsonApi::builder(stub.url()).bearer("s3cret").header("x-api-key", "s3cret").build().unwrap();
     let builder = Store::builder().schema(&schema()).source(source).storage(Sqlite::new(scratch.database()));
-    let store = builder.open().await.unwrap();
+    let store = builder.single_user().open().await.unwrap();
     store.query(Planet::all()).await.unwrap();
     for edit in [rename(mars(), "Ares"), add_venus()] {
         store.update(edit).await.unwrap().confirmed().await.unwrap_err();

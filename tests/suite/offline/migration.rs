@@ -94,9 +94,7 @@ fn scenario_53_added_and_reordered_fields_work_and_an_unfit_entry_is_kept() {
 
     let [unfit] = &rig.entries()[..] else { panic!("the edit of the mass is left") };
     assert_eq!((unfit.state, unfit.label()), (Failed, Some("Weigh Earth")));
-    assert_says(unfit.error.as_ref().unwrap(), "`mass`");
-    assert!(unfit.unreadable.as_ref().unwrap().contains(r#""mass""#));
-    assert_eq!(kind(rig.outbox().retry(unfit.id)), ErrorKind::Schema);
+    assert_says(unfit.error.as_ref().unwrap(), "`mass`: is set to 7");
 
     rig.close();
     upgrade(&mut rig, models::schema(), |builder| builder);
@@ -212,4 +210,59 @@ fn a_migration_that_spells_a_name_in_another_case_is_refused_before_it_uses_up_t
     upgrade(&mut rig, schema, |builder| migrating(["world", "world", "title"], builder));
     rig.settle();
     assert!(rig.sent().contains(&"update world/mars title=Ares".to_owned()));
+}
+
+/// A closed store with a queued create that sets the mass, and a queued edit of a note.
+fn with_a_heavy_venus() -> Rig {
+    let rig = Rig::new();
+    rig.outbox().pause();
+    rig.update(add(&models::Planet::builder().name("Venus").mass(5).build()));
+    rig.update(add(&models::new_note("Bring a coat")).then(weigh(mars(), 2)));
+    rig.close();
+    rig
+}
+
+#[test]
+fn an_edit_of_a_dropped_field_stays_in_view_and_a_retry_sends_the_rest() {
+    use reordered::Planet;
+    for version in [0, 1] {
+        let mut rig = with_a_heavy_venus();
+        let schema = Schema::builder().model::<Planet>().model::<models::Note>().build().unwrap();
+        for _ in 0..2 {
+            upgrade(&mut rig, schema.clone(), |builder| builder.schema_version(version, |_, _| {}));
+            rig.settle();
+            assert_eq!((rig.states(), rig.sent()), (vec![Failed, Failed], vec![]));
+            assert_says(rig.entries()[0].error.as_ref().unwrap(), "`mass`: is set to 5");
+            assert_eq!(rig.view().count(Planet::all().filter(Planet::NAME.eq("Venus"))).unwrap(), 1);
+            rig.close();
+        }
+        upgrade(&mut rig, schema, |builder| builder.schema_version(version, |_, _| {}));
+        rig.entries().into_iter().for_each(|entry| rig.run(rig.outbox().retry(entry.id).unwrap().confirmed()).unwrap());
+        let sent = rig.sent();
+        assert!(
+            sent.len() == 2 && sent[0] == "create planet name=Venus" && sent[1].ends_with("Bring a coat"),
+            "{sent:?}"
+        );
+    }
+}
+
+#[test]
+fn what_a_migration_removes_leaves_the_edits_and_the_disk() {
+    let mut rig = with_a_heavy_venus();
+    upgrade(&mut rig, Schema::of::<reordered::Planet>().unwrap(), |builder| {
+        builder.schema_version(1, |_, migration| _ = migration.remove_field("planet", "mass").remove_model("note"))
+    });
+    rig.settle();
+    assert_eq!((rig.sent(), rig.states()), (vec!["create planet name=Venus".to_owned()], vec![]));
+    assert!(!rig.disk.holds("mass") && !rig.disk.holds("coat"));
+}
+
+#[test]
+fn a_field_that_is_removed_and_added_again_starts_empty() {
+    let mut rig = with_a_heavy_venus();
+    upgrade(&mut rig, models::schema(), |builder| {
+        builder.schema_version(1, |_, migration| _ = migration.remove_field("planet", "mass").remove_model("moon"))
+    });
+    assert!(rig.view().query(models::Planet::all()).unwrap().iter().all(|planet| planet.mass.is_none()));
+    assert_eq!(rig.view().count(models::Moon::all()).unwrap(), 0);
 }

@@ -145,3 +145,29 @@ fn undo_of_an_unsent_entry_brings_back_a_new_record_that_it_removed() {
     rig.resume();
     assert_eq!(rig.sent(), ["create planet name=Venus"]);
 }
+
+#[test]
+fn undo_goes_to_the_last_value_that_the_server_held() {
+    let to = |planet| Transform::new().link(luna(), Moon::PLANET, planet);
+    let cases = [
+        (rename(mars(), "Taken"), rename(mars(), "Seven"), "update planet/mars name=Mars"),
+        (to(Planet::by_id("vulcan")), to(mars()), "update moon/luna planet=earth"),
+    ];
+    for ((refused, accepted, restored), discards) in
+        cases.into_iter().flat_map(|case| [(case.clone(), false), (case, true)])
+    {
+        let rig = Rig::new();
+        let receipt = rig.update_refused(refused);
+        rig.outbox().pause();
+        rig.update(accepted);
+        if discards {
+            rig.outbox().discard(receipt.entry()).unwrap();
+        }
+        rig.resume();
+        assert_eq!((rig.states(), rig.sent().len()), (vec![], 2));
+
+        rig.run(rig.run(rig.store.undo()).unwrap().unwrap().confirmed()).unwrap();
+        assert_eq!(rig.sent(), [restored]);
+        assert!(rig.run(rig.store.undo()).unwrap().is_none(), "the refused edit did nothing that could be undone");
+    }
+}

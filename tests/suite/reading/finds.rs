@@ -66,7 +66,7 @@ async fn one_that_the_list_lacks_is_asked_alone_and_fails_alone() -> Result<()> 
     let stub = PagedServer::plain(5, Style::Offset).start().await;
     let store = over_http(stub.url(), Dialect::standard()).open().await?;
     assert_eq!(find_together(&store, [1, 9]).await, [Ok("No. 1".into()), Err(ErrorKind::NotFound)]);
-    assert_eq!(targets(&stub), ["/planets?filter[id]=1,9", "/planets/9"]);
+    assert_eq!(targets(&stub), ["/planets?filter[id]=1,9", "/planets/9", "/planets?page[limit]=1", "/planets/9"]);
     assert!(store.state(Planet::by_id("1")).is_loaded() && !store.state(Planet::by_id("9")).is_loading());
     Ok(())
 }

@@ -42,7 +42,9 @@ async fn every_kind_of_server_gives_each_record_once_though_each_page_is_resumed
         }
         assert_eq!(seen, Vec::from_iter(1..=count), "pages of {size} from {server:?} with {paging:?}");
         // Only a server that tells nothing costs a request that brings nothing.
-        let spare = usize::from(!(server.has_links || server.has_total || style == Style::Cursor));
+        let mut spare = usize::from(!(server.has_links || server.has_total || style == Style::Cursor));
+        // If that is answered with 404, a probe and a repeat show it to be the API's.
+        spare += 2 * spare * usize::from(server.is_404_past_end);
         assert!(stub.requests().len() <= count.div_ceil(size.min(cap)).max(1) + spare, "{:?}", targets(&stub));
     }
     Ok(())
@@ -147,7 +149,9 @@ async fn a_total_is_read_only_where_the_dialect_says() -> Result<()> {
 async fn a_404_ends_only_numbered_pages_and_never_on_the_first() -> Result<()> {
     let first = Reply::new(200, json!({"data": planets([1]), "links": {"next": "?page=2"}}));
     let open = async |dialect| {
-        let stub = Stub::start([first.clone(), Reply::new(404, "")]).await.unwrap();
+        let stub = Stub::start([first.clone(), Reply::new(404, json!({"errors": [{"detail": "Invalid page."}]}))])
+            .await
+            .unwrap();
         (over_http(stub.url(), dialect).open().await.unwrap(), stub)
     };
     let (store, _stub) = open(Dialect::django()).await;

@@ -8,6 +8,10 @@ use serde_json::json;
 use super::*;
 
 fn nested() -> RestDialect {
+    scoped().unique_ids("moon").unique_ids("crater")
+}
+
+fn scoped() -> RestDialect {
     RestDialect::bare()
         .numeric_ids(true)
         .updates(Updates::Patch)
@@ -128,4 +132,70 @@ async fn a_new_record_with_no_holder_says_what_it_needs() {
     let rig = Rig::new(nested()).await;
     let error = rig.store.create(Moon::builder().name("Stray").build()).await.unwrap_err();
     assert!(error.to_string().contains("no record is known to embed it"), "{error}");
+}
+
+/// Mars and Saturn each have a moon 8, each of which has a crater 1.
+async fn with_two_moons_of_one_id(storage: &Memory) -> Result<Rig> {
+    let rig = Rig::stored(scoped(), storage).await;
+    let titan = json!({"id": 8, "name": "Titan", "craters": [{"id": 1, "name": "Menrva", "moon": 8}]});
+    rig.on("GET /planets/4", mars(json!([phobos(json!([{"id": 1, "name": "Stickney"}])), deimos()])));
+    rig.on("GET /planets/6", json!({"id": 6, "name": "Saturn", "moons": [titan]})).answer("PATCH /planets/4", 204, "");
+    for id in ["4", "6"] {
+        rig.store.find(planet(id)).await?;
+    }
+    rig.sent();
+    Ok(rig)
+}
+
+#[tokio::test]
+async fn the_ids_of_embedded_records_count_within_their_holder() -> Result<()> {
+    let rig = with_two_moons_of_one_id(&Memory::new()).await?;
+    let craters = || rig.store.cache().query(Crater::all().sort(Crater::NAME.desc()));
+    let [stickney, menrva] = &craters()?[..] else { panic!("two craters") };
+    assert_eq!(
+        (stickney.id.remote(), menrva.moon.id().unwrap().remote()),
+        (Some("moon:planet:4/8/1"), Some("planet:6/8"))
+    );
+
+    rig.confirm(Transform::new().set(&stickney.id, Crater::NAME, "Todd")).await?;
+    assert_eq!(rig.sent(), patch(json!([phobos(json!([{"id": 1, "name": "Todd"}])), deimos()])));
+    assert_eq!(Vec::from_iter(craters()?.into_iter().map(|crater| crater.name)), ["Todd", "Menrva"]);
+    assert_eq!(rig.store.find(&menrva.id).await?.name, "Menrva");
+
+    let error =
+        rig.confirm(Transform::new().link(&stickney.id, Crater::MOON, Moon::by_id("planet:4/9"))).await.unwrap_err();
+    assert!(error.to_string().contains("cannot move") && error.to_string().contains("`unique_ids`"), "{error}");
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_new_embedded_record_learns_its_id_within_its_holder() -> Result<()> {
+    let rig = with_two_moons_of_one_id(&Memory::new()).await?;
+    rig.on("PATCH /planets/4", mars(json!([phobos(json!([])), deimos(), {"id": 10, "name": "Nix"}])));
+    let nix: Moon = rig.store.create(Moon::builder().name("Nix").planet(planet("4")).build()).await?;
+    assert_eq!(nix.id.remote(), Some("planet:4/10"));
+    Ok(())
+}
+
+/// Format 1 stored every embedded record under its bare id, as `unique_ids` does.
+#[tokio::test]
+async fn records_and_edits_that_were_stored_under_bare_ids_get_their_holders() -> Result<()> {
+    let (storage, document) = (Memory::new(), mars(json!([phobos(json!([{"id": 1, "name": "Stickney"}])), deimos()])));
+    let old = Rig::stored(nested(), &storage).await;
+    old.on("GET /planets/4", &document).store.find(planet("4")).await?;
+    old.store.outbox().pause();
+    old.store.update(Transform::new().set(Crater::by_id("1"), Crater::NAME, "Limtoc")).await?;
+    old.store.close().await?;
+
+    for is_first in [true, false] {
+        let rig = old.reopened(scoped(), &storage).await;
+        rig.answer("PATCH /planets/4", 204, "").store.flush().await?;
+        let sent = patch(json!([phobos(json!([{"id": 1, "name": "Limtoc"}])), deimos()]));
+        assert_eq!(rig.sent(), sent[..if is_first { 2 } else { 0 }]);
+        let crater = rig.store.cache().find(Crater::by_id("1"))?;
+        assert_eq!((crater.id.remote(), crater.name.as_str()), (Some("moon:planet:4/8/1"), "Limtoc"));
+        assert_eq!(rig.store.cache().len(), 4);
+        rig.store.close().await?;
+    }
+    Ok(())
 }

@@ -9,8 +9,10 @@ mod routed;
 mod writing;
 
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use orbit_core::prelude::*;
+use orbit_core::storage::Memory;
 use orbit_core::{Error, Result};
 use orbit_jsonapi::rest::{Rest, RestDialect};
 use orbit_tests::stub::{Reply, Stub};
@@ -91,9 +93,9 @@ type Routes = Arc<Mutex<Vec<(String, Reply)>>>;
 /// A store whose server answers the requests that it has been told of, and any other with 404.
 struct Rig {
     store: Store,
-    server: Stub,
+    server: Arc<Stub>,
     routes: Routes,
-    seen: Mutex<usize>,
+    seen: Arc<Mutex<usize>>,
 }
 
 fn readable(line: &str) -> String {
@@ -103,6 +105,10 @@ fn readable(line: &str) -> String {
 
 impl Rig {
     async fn new(dialect: RestDialect) -> Self {
+        Self::stored(dialect, &Memory::new()).await
+    }
+
+    async fn stored(dialect: RestDialect, storage: &Memory) -> Self {
         let routes = Routes::default();
         let known = routes.clone();
         let answering = Stub::answering(move |request| {
@@ -110,10 +116,21 @@ impl Rig {
             let route = known.iter().rfind(|(line, _)| *line == readable(&request.line));
             route.map_or_else(|| Reply::new(404, "{}"), |(_, reply)| reply.clone())
         });
-        let server = answering.await.unwrap();
+        let server = Arc::new(answering.await.unwrap());
+        Self { store: Self::open(&server, dialect, storage).await, server, routes, seen: Arc::default() }
+    }
+
+    /// Another store on the same server.
+    async fn reopened(&self, dialect: RestDialect, storage: &Memory) -> Self {
+        let (server, routes, seen) = (self.server.clone(), self.routes.clone(), self.seen.clone());
+        self.sent();
+        Self { store: Self::open(&server, dialect, storage).await, server, routes, seen }
+    }
+
+    async fn open(server: &Stub, dialect: RestDialect, storage: &Memory) -> Store {
         let source = Rest::builder(server.url()).dialect(dialect).max_body_size(1 << 20).build().unwrap();
-        let builder = Store::builder().model::<SpaceProbe>().source(source).policy(FetchPolicy::ServerOnly);
-        Self { store: builder.open().await.unwrap(), server, routes, seen: Mutex::new(0) }
+        let builder = Store::builder().model::<SpaceProbe>().source(source).storage(storage.clone());
+        builder.policy(FetchPolicy::ServerOnly).open().await.unwrap()
     }
 
     fn on(&self, line: &str, body: impl ToString) -> &Self {
@@ -140,7 +157,8 @@ impl Rig {
     }
 
     async fn confirm(&self, transform: Transform) -> Result<()> {
-        self.store.update(transform).await?.confirmed().await
+        let receipt = self.store.update(transform).await?;
+        tokio::time::timeout(Duration::from_secs(10), receipt.confirmed()).await.expect("it comes to an end")
     }
 }
 

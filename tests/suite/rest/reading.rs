@@ -44,10 +44,12 @@ async fn a_list_of_ids_that_fails_for_a_missing_one_is_asked_one_by_one() -> Res
         let rig = Rig::new(RestDialect::ember()).await;
         rig.on("GET /planets/4", json!({"planet": {"id": 4, "name": "Mars", "moons": [7, 8]}}));
         rig.answer("GET /moons?ids[]=7&ids[]=8", status, "")
+            .on("GET /moons", json!({"moons": []}))
             .on("GET /moons/8", json!({"moon": phobos_and_deimos()[0]}));
         rig.store.find(planet("4").include(Planet::MOONS)).await?;
         assert_eq!(moon_names(&rig.store.cache().query(Moon::all())?), ["Phobos"]);
-        assert_eq!(rig.sent().len(), 4);
+        // The first 404 takes two more reads to be believed.
+        assert_eq!(rig.sent().len(), 6);
     }
     Ok(())
 }

@@ -50,14 +50,14 @@ async fn a_save_by_the_inverse_takes_the_records_own_answer_but_for_its_members(
 async fn a_member_joins_a_to_many_that_the_server_gives_as_null() -> Result<()> {
     let rig = Rig::new(RestDialect::ember()).await;
     let tag = || Transform::new().link(planet("4"), Planet::TAGS, Tag::by_id("1"));
-    rig.on("GET /planets/4", json!({"planet": {"id": 4, "tags": null}})).on("PUT /planets/4", "");
+    rig.on("GET /planets/4", json!({"planet": {"id": 4, "tags": null}})).answer("PUT /planets/4", 204, "");
     rig.confirm(tag()).await?;
     assert_eq!(writes(&rig), [with_body("PUT /planets/4", json!({"planet": {"id": 4, "tags": ["1"]}}))]);
 
     // Beside a link, null says nothing.
     let rig = Rig::new(RestDialect::ember()).await;
     rig.on("GET /planets/4", json!({"planet": {"id": 4, "tags": null, "links": {"tags": "tags"}}}));
-    rig.on("GET /planets/4/tags", json!({"tags": [{"id": 2, "name": "red"}]})).on("PUT /planets/4", "");
+    rig.on("GET /planets/4/tags", json!({"tags": [{"id": 2, "name": "red"}]})).answer("PUT /planets/4", 204, "");
     rig.confirm(tag()).await?;
     assert_eq!(writes(&rig), [with_body("PUT /planets/4", json!({"planet": {"id": 4, "tags": ["2", "1"]}}))]);
 

@@ -61,7 +61,11 @@ async fn a_partial_update_has_the_changed_fields_alone() -> Result<()> {
 #[tokio::test]
 async fn a_to_many_of_ids_keeps_the_members_that_others_have_added() -> Result<()> {
     let rig = Rig::new(RestDialect::active_model().numeric_ids(true).saved("planet", "moons", Saved::Ids)).await;
-    rig.on("GET /planets/4", json!({"planet": {"id": 4, "name": "Mars", "moon_ids": [8, 9]}})).on("PUT /planets/4", "");
+    rig.on("GET /planets/4", json!({"planet": {"id": 4, "name": "Mars", "moon_ids": [8, 9]}})).answer(
+        "PUT /planets/4",
+        204,
+        "",
+    );
     rig.confirm(Transform::new().link(planet("4"), Planet::MOONS, Moon::by_id("1"))).await?;
     assert_eq!(rig.sent()[1..], [with_body("PUT /planets/4", json!({"planet": {"moon_ids": [8, 9, 1]}}))]);
     Ok(())
@@ -153,9 +157,13 @@ async fn an_actions_answer_enters_the_cache_only_if_it_is_surely_a_record() -> R
 async fn a_whole_put_to_a_url_that_takes_only_writes_reads_the_record_at_its_own() -> Result<()> {
     let rig = Rig::new(RestDialect::ember()).await;
     rig.on("GET /planets/4", json!({"planet": {"id": 4, "name": "Mars"}})).answer("PUT /planets/4/publish", 204, "");
+    rig.on("GET /planets", json!({"planets": []}));
     let at = |url| rename_mars().with_options(RequestOptions::new().url(url));
     rig.confirm(at("planets/4/publish")).await?;
-    assert_eq!(rig.sent()[2], with_body("PUT /planets/4/publish", json!({"planet": {"id": 4, "name": "Ares"}})));
+    assert_eq!(
+        rig.sent().pop().unwrap(),
+        with_body("PUT /planets/4/publish", json!({"planet": {"id": 4, "name": "Ares"}}))
+    );
 
     assert!(rig.confirm(at("planets/4/misspelt")).await.is_err());
     assert!(!rig.store.state(planet("4")).is_deleted());

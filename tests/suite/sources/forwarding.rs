@@ -8,7 +8,7 @@ use orbit_core::Call;
 use orbit_core::platform::BoxFuture;
 use orbit_core::prelude::*;
 use orbit_core::query::RawQuery;
-use orbit_core::record::Payload;
+use orbit_core::record::{Payload, RecordId};
 use orbit_core::runtime::Runtime;
 use orbit_core::source::{Action, CallAnswer, Outcome, Router, Setup, Source, Write, WriteBatch};
 use orbit_core::testing::{Fixture, Script, VirtualClock};
@@ -76,6 +76,30 @@ impl Source for Spy {
         self.called("server_of").server_of(model)
     }
 
+    fn writes_link(&self, model: &str, relationship: &str) -> bool {
+        self.called("writes_link").writes_link(model, relationship)
+    }
+
+    fn base_url(&self, model: &str) -> Option<String> {
+        self.called("base_url").base_url(model)
+    }
+
+    fn has_credentials(&self) -> bool {
+        self.called("has_credentials").has_credentials()
+    }
+
+    fn new_ids(&self, stored: &orbit_core::Snapshot) -> Vec<(RecordId, orbit_core::record::Name)> {
+        self.called("new_ids").new_ids(stored)
+    }
+
+    fn resume(&self) {
+        self.called("resume").resume();
+    }
+
+    fn clear(&self) {
+        self.called("clear").clear();
+    }
+
     fn probe(&self, model: &str) -> RawQuery {
         self.called("probe").probe(model)
     }
@@ -97,7 +121,14 @@ fn every_method_reaches_the_routed_source() -> Result<()> {
     let (clock, spy) = (VirtualClock::new(), Spy(fixture(), Arc::default()));
     spy.0.set_batches(true);
     let router = Router::new("api", fixture()).source("media", spy.clone()).route::<Photo>("media");
-    let store = clock.block_on(Store::builder().model::<Planet>().source(router).runtime(clock.clone()).open())?;
+    let store = clock.block_on(
+        Store::builder()
+            .model::<Planet>()
+            .source(router)
+            .storage(orbit_core::storage::Memory::new())
+            .runtime(clock.clone())
+            .open(),
+    )?;
 
     let [dawn, dusk] = ["Dawn", "Dusk"].map(|name| Photo::builder().name(name).build());
     clock.block_on(store.apply(Transform::new().add(&dawn).add(&dusk))?.confirmed())?;
@@ -106,6 +137,9 @@ fn every_method_reaches_the_routed_source() -> Result<()> {
     clock.block_on(store.query(Photo::all()))?;
     assert_eq!(clock.block_on(store.call(Call::on(&dawn.id, "crop"))).unwrap_err().kind(), ErrorKind::Unsupported);
     clock.block_on(Router::new("api", spy.clone()).published_schema(Arc::new(clock.clone()))).unwrap_err();
+
+    store.outbox().resume();
+    clock.block_on(store.clear())?;
 
     assert_eq!(*spy.1.lock().unwrap(), methods_of_source());
     Ok(())

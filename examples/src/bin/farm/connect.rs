@@ -21,16 +21,22 @@ pub async fn open(settings: &Settings, renews_schema: bool) -> Result<(Store, Op
     let name = api.as_deref().map_or_else(|| "stand-in".to_owned(), file_name_for);
     let storage = Sqlite::new(folder.join(format!("{name}.db")));
 
+    let last_address = folder.join("stand-in.url");
+
     // Farms differ in their kinds of asset, so the models are the server's own, kept for offline starts.
     let policy = if renews_schema { FetchPolicy::ServerThenCache } else { FetchPolicy::CacheFirst };
-    let (builder, mut stand_in) = (Store::builder().published_schema(policy).storage(storage), None);
+    // The folder is one person's, and opens offline with no login.
+    let (builder, mut stand_in) = (Store::builder().published_schema(policy).storage(storage).single_user(), None);
     let builder = match api {
         _ if settings.is_offline => builder,
         Some(api) => builder.source(source(&api, &settings.login)?),
         None => {
             let server = stand_in.insert(StandIn::start(folder.join("stand-in.json")).await?);
             let login = Login::Session(Account { user: USER.to_owned(), password: PASSWORD.to_owned() });
-            builder.source(source(&api_of(server.url()), &login)?)
+            // It has another port in each run.
+            let api = api_of(server.url());
+            let earlier = std::fs::read_to_string(&last_address).unwrap_or_default();
+            builder.source(source(&api, &login)?).server_moved(earlier, api)
         }
     };
     let store = builder.open().await.map_err(|error| match error.kind() {
@@ -40,6 +46,9 @@ pub async fn open(settings: &Settings, renews_schema: bool) -> Result<(Store, Op
         _ => error.to_string(),
     })?;
     store.outbox().pause();
+    if let Some(server) = &stand_in {
+        std::fs::write(last_address, api_of(server.url()))?;
+    }
     Ok((store, stand_in))
 }
 

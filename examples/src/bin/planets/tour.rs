@@ -1,13 +1,12 @@
 //! The tour: read, write, fork, go offline, restart and catch up.
 
-use std::net::Ipv4Addr;
 use std::path::PathBuf;
 
 use orbit_core::prelude::*;
 use orbit_core::storage::Sqlite;
 use orbit_examples::models::{Moon, Planet, Tag};
-use orbit_jsonapi::JsonApi;
-use tokio::net::TcpSocket;
+use orbit_jsonapi::http::{Failure, Next, Request, SourceBuilder};
+use orbit_jsonapi::{Dialect, JsonApi};
 
 use crate::arguments::Server;
 use crate::narrator::{self, say, step};
@@ -20,7 +19,7 @@ pub async fn run(server: &Server) -> Result {
     let mark = format!("{:08x}", fastrand::u32(..));
     let tour = Tour { server, file: folder.path().join("planets.db"), mark };
 
-    let store = tour.open(&server.url).await?;
+    let store = tour.open(tour.source()).await?;
     tour.read(&store).await?;
     let walked = tour.write(store).await;
     let cleaned = tour.clean_up().await;
@@ -39,12 +38,12 @@ impl Tour<'_> {
         format!("{name}-{}", self.mark)
     }
 
-    fn source(&self, url: &str) -> Result<JsonApi> {
-        Ok(JsonApi::builder(url).dialect(self.server.dialect.clone()).build()?)
+    fn source(&self) -> SourceBuilder<Dialect> {
+        JsonApi::builder(&self.server.url).dialect(self.server.dialect.clone())
     }
 
-    async fn open(&self, url: &str) -> Result<Store> {
-        let builder = Store::builder().model::<Planet>().source(self.source(url)?).storage(Sqlite::new(&self.file));
+    async fn open(&self, source: SourceBuilder<Dialect>) -> Result<Store> {
+        let builder = Store::builder().model::<Planet>().source(source.build()?).storage(Sqlite::new(&self.file));
         Ok(builder.open().await?)
     }
 
@@ -134,10 +133,8 @@ impl Tour<'_> {
 
     async fn work_offline(&self, earth: &Id<Planet>) -> Result {
         step("Go offline: restart from the file, with the server out of reach");
-        // A port that is held but not listened on refuses every connection.
-        let dead_end = TcpSocket::new_v4()?;
-        dead_end.bind((Ipv4Addr::LOCALHOST, 0).into())?;
-        let store = self.open(&format!("http://{}", dead_end.local_addr()?)).await?;
+        let unplugged = |_: Request, _: Next| async { Err(Failure::not_sent("the cable is unplugged")) };
+        let store = self.open(self.source().handler(unplugged)).await?;
         say(format_args!("the cache answers: {}", store.find(earth).await?.name));
 
         let luna = Moon::builder().name(self.name("Luna")).planet(earth).build();
@@ -153,7 +150,7 @@ impl Tour<'_> {
 
     async fn catch_up(&self, earth: &Id<Planet>) -> Result {
         step("Restart with the server in reach, and catch up");
-        let store = self.open(&self.server.url).await?;
+        let store = self.open(self.source()).await?;
         store.flush().await?;
         say(format_args!("edits in the outbox: {}", store.status().pending));
         let earth = store.find(earth.lookup().policy(FetchPolicy::ServerOnly)).await?;
@@ -164,7 +161,7 @@ impl Tour<'_> {
     /// Asks the server what this run has left there, so it also works after a step has failed.
     async fn clean_up(&self) -> Result {
         step("Clean up");
-        let builder = Store::builder().model::<Planet>().source(self.source(&self.server.url)?);
+        let builder = Store::builder().model::<Planet>().source(self.source().build()?);
         let store = builder.policy(FetchPolicy::ServerOnly).open().await?;
         // One name at a time, as equality is the only filter that all servers read alike.
         let mut deleted = delete_all(&store, Tag::NAME.eq(self.name("home"))).await?;

@@ -141,6 +141,17 @@ impl Directory {
         Some(Node::new(model, identities.follow(identities.with_remote(id, false)?)))
     }
 
+    /// The record that had this server id, and forwards to one that has another.
+    pub(crate) fn former_holder(&self, model: usize, id: &str) -> Option<Node> {
+        let identities = Some(&self.models[model]).filter(|identities| !identities.forwards.is_empty())?;
+        let slot = identities.with_remote(id, false)?;
+        (!identities.has_remote(identities.follow(slot), id)).then(|| Node::new(model, slot))
+    }
+
+    pub(crate) fn has_forwards(&self) -> bool {
+        self.models.iter().any(|identities| !identities.forwards.is_empty())
+    }
+
     /// Gives a place to a record that has none.
     #[inline]
     pub(crate) fn insert(&mut self, model: usize, id: &RecordId) -> Node {

@@ -117,6 +117,34 @@ impl Editor<'_> {
         }
         self.graph.cells(node).for_each(|cell| self.set_cell(cell, None));
     }
+
+    /// Leaves nothing known of `from`, which has proved to be `to`. What is known of that already stands.
+    pub(crate) fn move_record(&mut self, from: Node, to: Node) {
+        let was_loaded = self.graph.is_loaded(from);
+        let values = Vec::from_iter(self.graph.cells(from).map(|cell| (cell, self.graph.cell(cell).cloned())));
+        let links_of =
+            |end| Vec::from_iter(self.graph.edges(end).filter_map(|edge| Some((edge, self.graph.ranks(edge)?))));
+        let ends = Vec::from_iter(self.graph.ends(from).map(|end| (end, self.graph.side(end).coverage, links_of(end))));
+        self.clear(from);
+        self.set_presence(from, Presence::Unknown);
+        if was_loaded && !self.graph.is_loaded(to) {
+            self.set_presence(to, Presence::Loaded);
+            values.into_iter().for_each(|(cell, value)| self.set_cell(to.cell(cell.column()), value.as_ref()));
+        }
+        for (end, coverage, links) in ends {
+            let end = to.end(end.column());
+            let is_empty = self.graph.members(end).is_empty();
+            let has_room =
+                self.graph.side(end).coverage != Coverage::Whole && (is_empty || self.graph.end_layout(end).many);
+            for (old, [near, far]) in links.into_iter().filter(|_| has_room) {
+                let edge = self.graph.edge(end, if old.to.node() == from { to } else { old.to.node() });
+                if !self.graph.has_edge(edge) {
+                    self.attach(edge, [is_empty.then_some(near), Some(far)]);
+                }
+            }
+            self.raise_coverage(end, coverage);
+        }
+    }
 }
 
 /// A record and its dependents to any depth, without recursion. `members` says what an end holds.

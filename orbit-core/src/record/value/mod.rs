@@ -15,6 +15,7 @@ pub use encode::Encoder;
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::record::Name;
+use crate::record::size::ALLOCATION;
 
 /// A JSON value as the cache keeps it: three words, cheap to clone, with arrays and objects left
 /// as text until something reads them.
@@ -49,6 +50,15 @@ enum Repr {
 }
 
 impl Value {
+    /// About how many bytes it has on the heap.
+    pub(crate) fn heap_size(&self) -> usize {
+        match &self.0 {
+            Repr::Text(text) if text.is_heap_allocated() => text.len() + ALLOCATION,
+            Repr::Json(json) => json.get().len() + ALLOCATION,
+            _ => 0,
+        }
+    }
+
     /// JSON's `null`.
     pub const NULL: Self = Self(Repr::Null);
 

@@ -9,11 +9,12 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use super::{Action, Call, CallAnswer, Outcome, Setup, Source, Write, WriteBatch};
+use crate::cache::Snapshot;
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::Options;
 use crate::platform::BoxFuture;
 use crate::query::RawQuery;
-use crate::record::{Name, Payload};
+use crate::record::{Name, Payload, RecordId};
 use crate::runtime::Runtime;
 use crate::schema::Schema;
 
@@ -196,6 +197,36 @@ impl Source for Router {
 
     fn creates_with(&self, model: &str, relationship: &str) -> bool {
         self.writers(self.serving(model)).all(|member| member.source.creates_with(model, relationship))
+    }
+
+    fn writes_link(&self, model: &str, relationship: &str) -> bool {
+        self.writers(self.serving(model)).all(|member| member.source.writes_link(model, relationship))
+    }
+
+    fn base_url(&self, model: &str) -> Option<String> {
+        self.serving(model).source.base_url(model)
+    }
+
+    fn has_credentials(&self) -> bool {
+        self.members.iter().any(|member| member.source.has_credentials())
+    }
+
+    fn new_ids(&self, stored: &Snapshot) -> Vec<(RecordId, Name)> {
+        let mut all = Vec::new();
+        for Member { name, source } in &self.members {
+            all.extend(
+                source.new_ids(stored).into_iter().filter(|(record, _)| self.serving(record.model()).name == *name),
+            );
+        }
+        all
+    }
+
+    fn resume(&self) {
+        self.members.iter().for_each(|member| member.source.resume());
+    }
+
+    fn clear(&self) {
+        self.members.iter().for_each(|member| member.source.clear());
     }
 
     fn server_of(&self, model: &str) -> String {

@@ -46,7 +46,7 @@ impl Router {
         let mut outcome = attempt(member).await;
         for next in writers[1..].iter().filter(|_| !is_repeat) {
             let Outcome::NotApplied(error) = &outcome else { break };
-            if !error.kind().is_transient() {
+            if !error.is_transient() {
                 break;
             }
             tracing::info!(%error, source = %next.name, "the write goes to a fallback");

@@ -32,7 +32,7 @@ pub(super) fn delete(connection: &Connection, blob: &str) -> Result<()> {
     let mut vacuum = connection.prepare("PRAGMA incremental_vacuum")?;
     let mut steps = vacuum.query([])?;
     while steps.next()?.is_some() {}
-    connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(()))
+    super::empty_log(connection)
 }
 
 pub(super) fn names(connection: &Connection) -> Result<Vec<String>> {

@@ -1,19 +1,22 @@
 //! Storage in a SQLite file, worked on by a thread of its own so that no executor waits for the disk.
 
 mod blobs;
+mod files;
 mod rows;
 
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::time::Duration;
+use std::{fs, io};
 
 use futures_channel::oneshot;
-use rusqlite::{Connection, ErrorCode};
+use rusqlite::{Connection, ErrorCode, MAIN_DB};
 
 use super::{Batch, Storage};
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::BoxFuture;
 use blobs::CREATE_CHUNKS;
+use files::Lock;
 use rows::{CREATE_ROWS, Rows};
 
 /// "Orbt", which marks the file as ours.
@@ -21,15 +24,22 @@ const APPLICATION_ID: i32 = 0x4F72_6274;
 /// The version of the tables. That of the rows is in the row `header`.
 const LAYOUT: i32 = 1;
 
+const LOCKED: &str = "another store has it locked";
+const READ_ONLY: &str = "it or its folder is read-only for this user";
+
 type Job = Box<dyn FnOnce(&mut Option<File>) + Send>;
 
 /// An open file.
 struct File {
     connection: Connection,
     rows: Rows,
+    /// Last, so that it outlasts the connection.
+    lock: Lock,
 }
 
 /// Storage in one SQLite file, in WAL mode. A commit is on the disk when it returns.
+///
+/// Beside the file are its log, `NAME-wal`, and an empty `NAME-lock`. New files are for their user alone.
 #[derive(Debug)]
 pub struct Sqlite {
     path: PathBuf,
@@ -70,14 +80,21 @@ impl Sqlite {
         job: impl FnOnce(&mut File) -> rusqlite::Result<T> + Send + 'static,
     ) -> Result<T> {
         self.run(move |path, file| {
-            let file = file.as_mut().ok_or_else(|| Error::new(ErrorKind::Closed, "the storage is not open"))?;
+            let file = opened(file)?;
+            if !file.lock.are_files_in_place() {
+                return Err(cannot(doing, path, ErrorKind::Storage, "it or its log has been deleted or replaced"));
+            }
             job(file).map_err(|error| failure(doing, path, error))
         })
         .await
     }
 }
 
-fn spawn_worker() -> std::io::Result<mpsc::Sender<Job>> {
+fn opened(file: &mut Option<File>) -> Result<&mut File> {
+    file.as_mut().ok_or_else(|| Error::new(ErrorKind::Closed, "the storage is not open"))
+}
+
+fn spawn_worker() -> io::Result<mpsc::Sender<Job>> {
     let (sender, jobs) = mpsc::channel::<Job>();
     std::thread::Builder::new().name("orbit-sqlite".to_owned()).spawn(move || {
         let mut file = None;
@@ -120,6 +137,18 @@ impl Storage for Sqlite {
         Box::pin(self.run_open("read", |file| blobs::names(&file.connection)))
     }
 
+    /// Deleted rows stay in free pages and in the log. Rebuilding the file drops the first, and a checkpoint the second.
+    fn erase(&mut self) -> BoxFuture<'_, Result<()>> {
+        Box::pin(self.run_open("erase", |file| {
+            file.connection.execute_batch("VACUUM").and_then(|()| empty_log(&file.connection))
+        }))
+    }
+
+    fn backup<'a>(&'a mut self, path: &'a Path) -> BoxFuture<'a, Result<()>> {
+        let copy = path.to_owned();
+        Box::pin(self.run(move |_, file| backup(&opened(file)?.connection, &copy)))
+    }
+
     fn close(&mut self) -> BoxFuture<'_, Result<()>> {
         Box::pin(self.run(|path, file| {
             let Some(file) = file.take() else { return Ok(()) };
@@ -130,9 +159,12 @@ impl Storage for Sqlite {
 
 fn open(path: &Path, max_size: Option<u64>) -> Result<(File, Batch)> {
     let unopenable = |error| failure("open", path, error);
-    let refusal =
-        |problem: &str| Error::new(ErrorKind::Storage, format!("cannot open `{}`: {problem}", path.display()));
+    let refusal = |problem: &str| cannot("open", path, ErrorKind::Storage, problem);
+    let mut lock = Lock::take(path).map_err(|error| io_failure("open", path, error))?;
     let connection = Connection::open(path).map_err(unopenable)?;
+    if connection.is_readonly(MAIN_DB).map_err(unopenable)? {
+        return Err(refusal(READ_ONLY));
+    }
     // Nothing is written until the file is known to be ours and whole.
     let (application, layout, tables) = identify(&connection).map_err(unopenable)?;
     let mut rows = Rows::default();
@@ -143,7 +175,22 @@ fn open(path: &Path, max_size: Option<u64>) -> Result<(File, Batch)> {
         _ => return Err(refusal("it is another program's database")),
     };
     prepare(&connection, tables == 0, max_size).map_err(unopenable)?;
-    Ok((File { connection, rows }, stored))
+    lock.watch().map_err(|error| io_failure("open", path, error))?;
+    Ok((File { connection, rows, lock }, stored))
+}
+
+fn backup(connection: &Connection, copy: &Path) -> Result<()> {
+    let doing = "write a backup to";
+    let file = files::create(copy).map_err(|error| io_failure(doing, copy, error))?;
+    let written = connection.execute("VACUUM INTO CAST(?1 AS TEXT)", [copy.as_os_str().as_encoded_bytes()]);
+    written
+        .map_err(|error| failure(doing, copy, error))
+        .and_then(|_| file.sync_all().map_err(|error| io_failure(doing, copy, error)))
+        .inspect_err(|_| _ = fs::remove_file(copy))
+}
+
+fn empty_log(connection: &Connection) -> rusqlite::Result<()> {
+    connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(()))
 }
 
 fn identify(connection: &Connection) -> rusqlite::Result<(i32, i32, i64)> {
@@ -161,6 +208,8 @@ fn prepare(connection: &Connection, is_new: bool, max_size: Option<u64>) -> rusq
         blobs::allow_shrinking(connection)?;
     }
     connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -12000")?;
+    // On Apple's systems a plain sync leaves the data in the drive's own cache.
+    connection.execute_batch("PRAGMA fullfsync = ON")?;
     if is_new {
         connection.execute_batch(&format!(
             "BEGIN;
@@ -171,6 +220,8 @@ fn prepare(connection: &Connection, is_new: bool, max_size: Option<u64>) -> rusq
              COMMIT"
         ))?;
     }
+    // The first read in WAL mode makes the log, if there is none yet.
+    connection.query_row("SELECT count(*) FROM sqlite_schema", [], |_| Ok(()))?;
     if let Some(bytes) = max_size {
         let page_size: u32 = connection.pragma_query_value(None, "page_size", |row| row.get(0))?;
         connection.execute_batch(&format!("PRAGMA max_page_count = {}", (bytes / u64::from(page_size)).max(1)))?;
@@ -180,13 +231,28 @@ fn prepare(connection: &Connection, is_new: bool, max_size: Option<u64>) -> rusq
 
 fn failure(doing: &str, path: &Path, error: rusqlite::Error) -> Error {
     let (kind, problem) = match error.sqlite_error_code() {
-        Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked) => {
-            (ErrorKind::Locked, "another store has it locked".to_owned())
-        }
+        Some(ErrorCode::DatabaseBusy | ErrorCode::DatabaseLocked) => (ErrorKind::Locked, LOCKED.to_owned()),
+        Some(ErrorCode::ReadOnly) => (ErrorKind::Storage, READ_ONLY.to_owned()),
         Some(ErrorCode::DiskFull) => (ErrorKind::Storage, "the disk is full".to_owned()),
         Some(ErrorCode::NotADatabase) => (ErrorKind::Storage, "it is corrupt, or no database".to_owned()),
         Some(ErrorCode::DatabaseCorrupt) => (ErrorKind::Storage, "it is corrupt".to_owned()),
         _ => (ErrorKind::Storage, error.to_string()),
     };
-    Error::new(kind, format!("cannot {doing} `{}`: {problem}", path.display())).with_cause(error)
+    cannot(doing, path, kind, &problem).with_cause(error)
+}
+
+fn io_failure(doing: &str, path: &Path, error: io::Error) -> Error {
+    let (kind, problem) = match error.kind() {
+        io::ErrorKind::WouldBlock => (ErrorKind::Locked, LOCKED.to_owned()),
+        io::ErrorKind::ReadOnlyFilesystem | io::ErrorKind::PermissionDenied => {
+            (ErrorKind::Storage, READ_ONLY.to_owned())
+        }
+        io::ErrorKind::AlreadyExists => (ErrorKind::Storage, "there is a file of that name already".to_owned()),
+        _ => (ErrorKind::Storage, error.to_string()),
+    };
+    cannot(doing, path, kind, &problem).with_cause(error)
+}
+
+fn cannot(doing: &str, path: &Path, kind: ErrorKind, problem: &str) -> Error {
+    Error::new(kind, format!("cannot {doing} `{}`: {problem}", path.display()))
 }

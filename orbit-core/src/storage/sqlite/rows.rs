@@ -3,6 +3,7 @@
 //! The table has no index, which would be a third of the cost of a first sync. Every row is read on
 //! opening anyway, so where each key lies is noted then, and kept in memory.
 
+use std::borrow::Cow;
 use std::hash::BuildHasher;
 
 use foldhash::fast::RandomState;
@@ -45,9 +46,13 @@ impl Rows {
         let mut statement = connection.prepare("SELECT id, key, value FROM rows")?;
         let mut rows = statement.query([])?;
         while let Some(row) = rows.next()? {
-            let key = row.get_ref(1)?.as_str()?;
-            places.push(Place { hash: self.hasher.hash_one(key), id: row.get(0)? });
-            batch.put(key, row.get_ref(2)?.as_str()?);
+            let (key, value) = (String::from_utf8_lossy(row.get_ref(1)?.as_bytes()?), row.get_ref(2)?.as_bytes()?);
+            places.push(Place { hash: self.hasher.hash_one(&*key), id: row.get(0)? });
+            match (&key, String::from_utf8_lossy(value)) {
+                (Cow::Borrowed(_), Cow::Borrowed(value)) => batch.put(&key, value),
+                // What is left of it must not pass for JSON.
+                (_, value) => batch.put(&key, &format!("{}{value}", char::REPLACEMENT_CHARACTER)),
+            }
         }
         self.places.reserve(places.len(), |place| place.hash);
         places.into_iter().for_each(|place| self.note(place));

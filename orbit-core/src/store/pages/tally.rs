@@ -59,7 +59,7 @@ impl Tally {
         if result.partial || (turns != Turns::None && distinct < result.members.len()) {
             turns = Turns::Shifted;
         }
-        let now = read.shared.runtime.now();
+        let now = read.shared.now();
         read.shared.request(|state| state.machine.finish_walk(read.began, asked, whole, turns, now))
     }
 }

@@ -79,6 +79,7 @@ impl Shared {
         while let Some(query) = walk.next_query()? {
             let page = self.fetch(&query).await?.response;
             walk.pass(&page.result.members, page.result.partial, page.result.next.as_deref())?;
+            walk.hold(page.size);
             tally.add(&page);
         }
         tally.finish(asked)

@@ -26,7 +26,7 @@ impl Task {
         self.finish_commit().await;
         shared.change_in_task(|state| {
             self.commits.retry_at = Duration::ZERO;
-            self.commit(state, shared.runtime.now());
+            self.commit(state, shared.now());
         });
         self.finish_commit().await;
         self.finish_blob_jobs().await;
@@ -47,11 +47,11 @@ impl Task {
     /// A write that is unsafe to repeat would be in doubt in the next run, so its answer is worth a short wait.
     async fn await_last_answer(&mut self) {
         let (shared, mut limit) = (self.shared.clone(), None);
-        let is_at_risk = |state: &mut State| state.disk.is_some() && state.machine.risks_doubt(shared.runtime.now());
+        let is_at_risk = |state: &mut State| state.disk.is_some() && state.machine.risks_doubt(shared.now());
         while shared.read(is_at_risk) {
             let limit = limit.get_or_insert_with(|| shared.runtime.sleep(WAIT_FOR_LAST_ANSWER));
             let Either::Left((event @ Some(_), _)) = select(self.pending.next(), limit).await else { return };
-            shared.change_in_task(|state| self.step(state, event, shared.runtime.now()));
+            shared.change_in_task(|state| self.step(state, event, shared.now()));
         }
     }
 
@@ -60,7 +60,7 @@ impl Task {
         let shared = self.shared.clone();
         while self.commits.is_running {
             if let Some(Event::Committed(commit, result)) = self.pending.next().await {
-                shared.change_in_task(|state| self.committed(state, *commit, result, shared.runtime.now()));
+                shared.change_in_task(|state| self.committed(state, *commit, result, shared.now()));
             }
         }
     }

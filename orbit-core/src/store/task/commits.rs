@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::{Event, Task};
 use crate::error::Result;
 use crate::record::Name;
+use crate::runtime::Time;
 use crate::storage::{Batch, Storage};
 use crate::store::shared::{Life, Reply, State};
 use crate::sync::{Outgoing, Seq};
@@ -47,7 +48,7 @@ impl Commits {
 }
 
 impl Task {
-    pub(super) fn commit(&mut self, state: &mut State, now: Duration) {
+    pub(super) fn commit(&mut self, state: &mut State, now: Time) {
         let Some(disk) = &mut state.disk else {
             for blob in state.machine.outbox.files.take_freed() {
                 self.shared.blobs.delete(blob);
@@ -57,7 +58,7 @@ impl Task {
             }
             return;
         };
-        if now < self.commits.retry_at && disk.updates.is_empty() {
+        if now.monotonic < self.commits.retry_at && disk.updates.is_empty() {
             return self.wake_at(self.commits.retry_at, now);
         }
         let Some(storage) = self.commits.storage.take() else { return };
@@ -87,7 +88,7 @@ impl Task {
         }));
     }
 
-    pub(super) fn committed(&mut self, state: &mut State, commit: Commit, result: Result<()>, now: Duration) {
+    pub(super) fn committed(&mut self, state: &mut State, commit: Commit, result: Result<()>, now: Time) {
         let (
             State { machine, disk: Some(disk), life, .. },
             Commit { storage, batch, mark, mut updates, outcomes, write },
@@ -112,7 +113,7 @@ impl Task {
             }
             Err(error) => {
                 tracing::warn!(%error, "cannot commit");
-                self.commits.retry_at = now + RETRY_AFTER_FAILURE;
+                self.commits.retry_at = now.monotonic + RETRY_AFTER_FAILURE;
                 if write.or(self.commits.unsent.take()).is_some() {
                     machine.unsend();
                 }

@@ -51,6 +51,8 @@ pub(super) fn share(
                 }
                 Job::Read { blob, number, reply } => _ = reply.send(storage.read_chunk(&blob, number).await),
                 Job::Delete(blob) => delete(&mut **storage, &blob).await,
+                Job::Erase(reply) => _ = reply.send(storage.erase().await),
+                Job::Backup(path, reply) => _ = reply.send(storage.backup(&path).await),
             }
         }
         Event::BlobsClosed

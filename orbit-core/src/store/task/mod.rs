@@ -25,6 +25,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::platform::BoxFuture;
 use crate::query::RawQuery;
 use crate::record::{Name, Payload};
+use crate::runtime::Time;
 use crate::schema::Schema;
 use crate::source::{Action, Outcome, Source, Write};
 use crate::storage::Storage;
@@ -33,9 +34,6 @@ use commits::{Commit, Commits};
 pub(super) use files::sweep;
 use finds::{Coalescer, Finds};
 use reads::Reads;
-
-/// A server may ask for any wait at all, and a timer may not take it.
-const LONGEST_SLEEP: Duration = Duration::from_secs(24 * 60 * 60);
 
 enum Event {
     Read(Tick, Result<Payload>),
@@ -107,7 +105,7 @@ impl Task {
         let (shared, mut pace) = (self.shared.clone(), Pace::default());
         loop {
             let event = pace.next(|context| self.poll_event(context)).await;
-            let now = shared.runtime.now();
+            let now = shared.now();
             if !shared.change_in_task(|state| self.step(state, event, now)) {
                 return self.close().await;
             }
@@ -140,7 +138,7 @@ impl Task {
     }
 
     /// Says whether the store is still open.
-    fn step(&mut self, state: &mut State, event: Option<Event>, now: Duration) -> bool {
+    fn step(&mut self, state: &mut State, event: Option<Event>, now: Time) -> bool {
         let is_open = matches!(state.life, Life::Open);
         if !matches!(event, Some(Event::Committed(..))) {
             state.machine.begin_episode(ChangeOrigin::Server);
@@ -181,7 +179,7 @@ impl Task {
         is_open
     }
 
-    fn send_next(&mut self, state: &mut State, now: Duration) {
+    fn send_next(&mut self, state: &mut State, now: Time) {
         if let Some(error) = state.disk.as_ref().and_then(|disk| disk.error.clone()) {
             state.machine.fail_immediates(&error);
             return self.replies.extend(state.flushes.drain(..).map(|reply| (reply, Err(error.clone()))));
@@ -225,9 +223,9 @@ impl Task {
         });
     }
 
-    fn wake_at(&mut self, time: Duration, now: Duration) {
+    fn wake_at(&mut self, time: Duration, now: Time) {
         if self.timer.as_ref().is_none_or(|(due, _)| time < *due) {
-            let wait = time.saturating_sub(now).min(LONGEST_SLEEP);
+            let wait = time.saturating_sub(now.monotonic);
             let sleep = self.shared.runtime.sleep(wait).instrument(tracing::debug_span!("retry", ?wait));
             self.timer = Some((time, Box::pin(sleep)));
         }

@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
-use std::time::Duration;
 
 use futures_channel::oneshot::Sender;
 use futures_util::future::{AbortHandle, Either, abortable, select};
@@ -14,6 +13,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::platform::MaybeSend;
 use crate::query::RawQuery;
 use crate::record::{Payload, Value};
+use crate::runtime::Time;
 use crate::source::Outcome;
 use crate::store::shared::{NewRead, Reply, State};
 use crate::sync::{Answer, ChangeOrigin, Machine, Tick};
@@ -76,6 +76,7 @@ impl Task {
 
     fn start_uncached(&mut self, machine: &mut Machine, query: RawQuery, mut reply: Reply<Payload>) {
         let Some(source) = self.source.clone() else { return };
+        let query = RawQuery { page_limits: self.shared.reading.page_limits, ..query };
         let (asked, span) = (machine.begin_read(), tracing::info_span!("read", target = ?query.target));
         let read = async move {
             let result = match select(reply.cancellation(), source.read(&query)).await {
@@ -126,6 +127,7 @@ impl Task {
 
     pub(super) fn send_read(&mut self, asked: Tick, query: RawQuery) {
         let Some(source) = self.source.clone() else { return };
+        let query = RawQuery { page_limits: self.shared.reading.page_limits, ..query };
         let span = tracing::info_span!("read", target = ?query.target);
         self.send_for(&[asked], async move { Event::Read(asked, source.read(&query).await) }.instrument(span));
     }
@@ -149,7 +151,7 @@ impl Reads {
     }
 
     /// Takes in each answer that need not wait for the outcome of a create.
-    pub(super) fn finish(&mut self, state: &mut State, now: Duration) {
+    pub(super) fn finish(&mut self, state: &mut State, now: Time) {
         let machine = &mut state.machine;
         let can_enter = |(_, result): &mut (Tick, Result<Payload>)| {
             !result.as_ref().is_ok_and(|payload| machine.must_hold(payload))

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Batched, Claim, Request, Resource};
 use crate::cache::graph::Node;
-use crate::error::Error;
+use crate::error::{Error, FieldError, FieldErrors};
 use crate::options::Options;
 use crate::record::{Name, Value};
 use crate::source::Action;
@@ -35,6 +35,10 @@ pub(crate) enum Check {
     Missing,
     /// A write was made on an old version: do the changes clash?
     Version,
+    /// A write that links by a name or to a file was refused: is that record gone?
+    Linked,
+    /// A write got a success that anything might have sent: does the server show it?
+    Applied,
 }
 
 /// A field that both the app and someone else have changed. A relationship's values are lists of ids.
@@ -68,7 +72,19 @@ pub(crate) struct Progress {
     pub(crate) refused: Vec<Vec<Action>>,
     /// It lets the entries before this one go first.
     pub(crate) place: Option<Seq>,
+    /// The records that [`Check::Linked`] is yet to ask for.
+    pub(crate) suspects: Vec<Node>,
+    /// Whether it is being sent again because [`Check::Applied`] did not show it.
+    pub(crate) was_not_shown: bool,
     pub(crate) batch: Option<Box<Batched>>,
+}
+
+impl Progress {
+    /// Fails it until the app says to go on, and leaves open whether the server has it.
+    pub(crate) fn stop_for(&mut self, error: Error) {
+        (self.stage, self.error, self.check) = (Stage::Failed, Some(error), None);
+        (self.mendable, self.has_news) = (false, false);
+    }
 }
 
 #[derive(Debug)]
@@ -83,16 +99,29 @@ pub(crate) struct Entry {
     pub(crate) begun: bool,
     /// It has been found not to need a batch, or not to fit in one.
     pub(crate) goes_one_by_one: bool,
+    /// How often a record that it links to has been looked up or uploaded anew.
+    pub(crate) renewals: u8,
     pub(crate) progress: Progress,
-    /// The stored rows of an entry that no longer fits the schema. It then has no requests.
-    pub(crate) unfit: Vec<(u32, Value)>,
+    /// The stored rows of an entry that is damaged or no longer fits the schema. It then has no requests.
+    pub(crate) unfit: Vec<(u32, String)>,
     pub(crate) claims: Vec<Claim>,
 }
 
 impl Entry {
     pub(crate) fn new(id: TransformId, options: Options, immediate: bool) -> Self {
         let (requests, progress, unfit, claims) = Default::default();
-        Self { id, options, requests, immediate, begun: false, goes_one_by_one: false, progress, unfit, claims }
+        Self {
+            id,
+            options,
+            requests,
+            immediate,
+            begun: false,
+            goes_one_by_one: false,
+            renewals: 0,
+            progress,
+            unfit,
+            claims,
+        }
     }
 
     /// Whether there is something to do for it, once it waits for nothing.
@@ -124,6 +153,23 @@ impl Entry {
     pub(crate) fn error(&self) -> Option<Error> {
         let error = self.progress.error.clone()?;
         Some(if self.progress.stage == Stage::InDoubt { error.possibly_applied() } else { error })
+    }
+
+    /// The error that names what it wrote to fields which the schema has lost, if there is any.
+    pub(crate) fn lost_fields(&self) -> Option<Error> {
+        let lost = self.requests.iter().flat_map(|request| &request.lost_fields);
+        let reasons: FieldErrors = lost.map(|(field, value)| FieldError::new("removed", value).on(field)).collect();
+        let advice = "`retry` sends the rest, as `Migration::remove_field` would have";
+        let message = || format!("{} writes to a field that the schema no longer has ({advice})", self.describe());
+        (!reasons.is_empty()).then(|| Error::schema(message()).with_fields(reasons))
+    }
+
+    /// The options with which its first request goes.
+    pub(crate) fn request_options(&self) -> Options {
+        match self.requests.front().is_some_and(|request| request.is_aside) {
+            true => self.options.without("url"),
+            false => self.options.clone(),
+        }
     }
 
     /// Words for a message.

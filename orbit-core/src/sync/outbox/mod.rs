@@ -6,6 +6,7 @@ mod entry;
 mod kept_meta;
 mod planner;
 mod request;
+mod sides;
 
 use std::collections::{BTreeMap, BTreeSet};
 

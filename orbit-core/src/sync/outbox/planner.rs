@@ -3,6 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::Verb;
+use super::sides::{self, Sides};
 use crate::cache::graph::{End, Graph, Node};
 use crate::cache::write::Step;
 use crate::sync::Servers;
@@ -25,7 +26,7 @@ pub(crate) fn plan(
 ) -> Vec<Planned> {
     let added = steps.iter().filter(|step| matches!(step, Step::Add(_))).map(Step::subject);
     let placeholders = Vec::from_iter(added.filter(|node| is_placeholder(*node)));
-    let mut planner = Planner::new(graph, servers, steps);
+    let mut planner = Planner::new(graph, servers, sides::choose(graph, servers, steps, is_placeholder));
     for node in placeholders {
         planner.create(node);
     }
@@ -49,12 +50,13 @@ struct Planner<'a> {
 }
 
 impl<'a> Planner<'a> {
-    fn new(graph: &Graph, servers: &'a Servers, steps: Vec<Step>) -> Self {
+    fn new(graph: &Graph, servers: &'a Servers, Sides { mut steps, carried, deferred }: Sides) -> Self {
         let mut uncreated: HashMap<Node, Vec<usize>> = HashMap::default();
         // A link may move up past earlier steps only if none of them bears on it.
         let (mut touched, mut narrowed) = (HashSet::<End>::default(), HashSet::<End>::default());
         let mut adding = None;
-        for (position, step) in steps.iter().enumerate() {
+        for (position, step) in steps.iter().enumerate().filter_map(|(position, step)| Some((position, step.as_ref()?)))
+        {
             let edges = step.edges(graph);
             let is_free = step.cleared_ends(graph).iter().all(|end| !touched.contains(end))
                 && edges.iter().all(|edge| !narrowed.contains(&edge.to));
@@ -63,14 +65,20 @@ impl<'a> Planner<'a> {
                 Step::Set(..) | Step::Load(_) | Step::Replace(..) => adding.filter(|node| *node == step.subject()),
                 _ => None,
             };
-            if let Some(node) = adding.filter(|_| is_free && servers.creates_with(step)) {
+            if let Some(node) =
+                adding.filter(|_| is_free && servers.creates_with(step) && !deferred.contains(&position))
+            {
                 uncreated.entry(node).or_default().push(position);
             }
             touched.extend(step.end().into_iter().chain(edges.iter().map(|edge| edge.to)));
             narrowed.extend(step.end().filter(|_| !matches!(step, Step::Link(_))));
             narrowed.extend(edges.iter().map(|edge| edge.to).filter(|_| matches!(step, Step::Unlink(_))));
         }
-        Self { servers, steps: steps.into_iter().map(Some).collect(), uncreated, requests: Vec::new() }
+        for link in carried {
+            uncreated.entry(link.subject()).or_default().push(steps.len());
+            steps.push(Some(link));
+        }
+        Self { servers, steps, uncreated, requests: Vec::new() }
     }
 
     /// Plans the create of `root`, if it is still to come, after those of the records that it links to.

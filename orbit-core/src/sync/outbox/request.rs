@@ -1,7 +1,5 @@
 //! One request's worth of steps, and what a source is told of it.
 
-use std::time::Duration;
-
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
@@ -10,9 +8,10 @@ use crate::cache::graph::{End, Graph, Node};
 use crate::cache::write::Step;
 use crate::error::{Error, ErrorKind, Result};
 use crate::record::{Linkage, Name, Naming, Record, RecordId, Relationship, Value};
+use crate::runtime::Time;
 use crate::schema::IdPolicy;
 use crate::source::Action;
-use crate::sync::placeholders::Placeholder;
+use crate::sync::placeholders::{Placeholder, Recipe};
 use crate::sync::{Seq, Stamp};
 use crate::transform::Operation;
 
@@ -44,12 +43,18 @@ pub(crate) struct Request {
     /// The version to send in place of the record's, once a conflict has been looked into.
     pub(crate) version: Option<String>,
     /// When it was first sent, as long as the server may have applied it. It cannot change then.
-    pub(crate) unsure_since: Option<Duration>,
+    pub(crate) unsure_since: Option<Time>,
     pub(crate) unknowns: u32,
     /// Set for a create that stands for a lookup by name or an upload.
     pub(crate) placeholder: Option<Box<Placeholder>>,
     /// How it asked for each placeholder, by local id, that an earlier entry had made, in case it inherits that.
     pub(crate) shared_names: Vec<(Name, Naming)>,
+    /// The records that it links to by a name or as a file.
+    pub(crate) recipes: Vec<Recipe>,
+    /// Fields that it wrote and the schema has lost, each with words for what it wrote.
+    pub(crate) lost_fields: Vec<(Name, String)>,
+    /// It writes another record than the one that its transform's `url` is for.
+    pub(crate) is_aside: bool,
 }
 
 impl Request {
@@ -69,6 +74,9 @@ impl Request {
             unknowns: 0,
             placeholder: None,
             shared_names: Vec::new(),
+            recipes: Vec::new(),
+            lost_fields: Vec::new(),
+            is_aside: false,
         }
     }
 

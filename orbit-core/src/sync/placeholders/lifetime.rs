@@ -2,11 +2,13 @@
 
 use std::collections::BTreeSet;
 use std::ops::ControlFlow::{self, Break, Continue};
-use std::time::Duration;
 
 use super::Placeholder;
 use crate::cache::graph::Node;
-use crate::cache::write::Edit;
+use crate::cache::write::{Edit, Step};
+use crate::record::RecordId;
+use crate::runtime::Time;
+use crate::sync::identity::map_steps;
 use crate::sync::outbox::{Entry, Progress, Request, Resource, Stage, Verb};
 use crate::sync::{Flight, Machine, Next, Seq, Stamp};
 
@@ -34,7 +36,7 @@ impl Machine {
             let lid = self.ledger.confirmed.directory.lid(create.node);
             let mut shared = self.outbox.entries[&heir].requests.iter().flat_map(|request| &request.shared_names);
             let mut inherited = Request::new(0, Verb::Create, create.node, create.steps.clone());
-            inherited.placeholder.clone_from(&create.placeholder);
+            (inherited.placeholder, inherited.is_aside) = (create.placeholder.clone(), true);
             if let Some(Placeholder::Name(naming)) = inherited.placeholder.as_deref_mut()
                 && let Some((_, own)) = shared.find(|(name_lid, _)| Some(name_lid) == lid)
             {
@@ -45,9 +47,41 @@ impl Machine {
     }
 
     /// What comes before an entry's first request is looked at. It continues if that is nothing.
-    pub(in crate::sync) fn see_to_placeholders(&mut self, seq: Seq, now: Duration) -> ControlFlow<Option<Next>> {
+    pub(in crate::sync) fn see_to_placeholders(&mut self, seq: Seq, now: Time) -> ControlFlow<Option<Next>> {
+        self.renew_lost_link(seq)?;
         self.skip_if_superseded(seq, now)?;
         self.bring_name_forward(seq)
+    }
+
+    /// Makes a new placeholder for a name or a file whose record the server has lost. The old handle forwards to it.
+    fn renew_lost_link(&mut self, seq: Seq) -> ControlFlow<Option<Next>> {
+        let (entry, confirmed) = (&self.outbox.entries[&seq], &self.ledger.confirmed);
+        let mut recipes = entry.requests.iter().flat_map(|request| &request.recipes);
+        let is_unsure = entry.requests.front().is_some_and(|first| first.unsure_since.is_some());
+        let Some(lost) = recipes.find(|recipe| !is_unsure && confirmed.is_removed(recipe.node)).cloned() else {
+            return Continue(());
+        };
+        let (old, handle) = (lost.node, RecordId::generate(&confirmed.model(lost.node).name));
+        self.freshness.free_id(confirmed, old);
+        let new = self.ledger.edit(|editor| {
+            let new = editor.place(old.model(), &handle);
+            editor.forward(old, new);
+            editor.retire(old);
+            new
+        });
+        let renewed = |node| Some(if node == old { new } else { node });
+        for later in self.outbox.naming(old).into_iter().filter(|later| *later >= seq) {
+            self.rewrite(later, |_, entry| {
+                entry.renewals = entry.renewals.saturating_add(1);
+                let links = entry.requests.iter_mut().filter(|request| request.node != old);
+                links.for_each(|request| map_steps(request, renewed));
+            });
+        }
+        let values = lost.values.iter().filter_map(|step| step.mapped(renewed));
+        let mut create = self.request(0, Verb::Create, new, [Step::Add(new)].into_iter().chain(values).collect());
+        (create.placeholder, create.is_aside) = (Some(Box::new(lost.placeholder)), true);
+        self.put_first(seq, create);
+        Break(None)
     }
 
     /// If a later edit mends a refused record with a link by name, settles that name first. It would
@@ -108,7 +142,7 @@ impl Machine {
 
     /// Drops the placeholder that heads an entry if later edits have taken every link to it away, so
     /// that a corrected typo makes no record and a replaced file is not sent.
-    fn skip_if_superseded(&mut self, seq: Seq, now: Duration) -> ControlFlow<Option<Next>> {
+    fn skip_if_superseded(&mut self, seq: Seq, now: Time) -> ControlFlow<Option<Next>> {
         let entry = &self.outbox.entries[&seq];
         let Some(create) = entry.requests.front().filter(|request| request.placeholder.is_some()) else {
             return Continue(());

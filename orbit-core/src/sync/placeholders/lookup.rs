@@ -1,13 +1,13 @@
 //! Looking a name up before its placeholder is created.
 
 use std::ops::ControlFlow::{self, Break, Continue};
-use std::time::Duration;
 
 use crate::cache::graph::{Cell, Node};
 use crate::cache::write::Step;
 use crate::error::{Error, ErrorKind, FieldError, Result};
 use crate::query::{Comparison, PageLimits, RawFilter, RawQuery, Walk};
 use crate::record::{Name, Naming, Payload};
+use crate::runtime::Time;
 use crate::schema::Access;
 use crate::source::Action;
 use crate::sync::outbox::Check;
@@ -33,7 +33,7 @@ pub(in crate::sync) struct Lookup {
 /// What a page of a lookup came to, if not a match. It counts only at the moment of its arrival.
 pub(in crate::sync) struct Verdict {
     sought: Sought,
-    arrived: Duration,
+    arrived: Time,
     finding: Finding,
 }
 
@@ -60,7 +60,7 @@ impl Machine {
         &mut self,
         seq: Seq,
         action: &Action,
-        now: Duration,
+        now: Time,
     ) -> ControlFlow<Option<Next>> {
         let Some(sought) = self.sought(seq) else { return Continue(()) };
         let is_read_only =
@@ -79,7 +79,7 @@ impl Machine {
     }
 
     /// Looks for the record of a create in doubt, if that is a name's.
-    pub(in crate::sync) fn look_into_doubt(&mut self, seq: Seq, now: Duration) -> ControlFlow<Option<Next>> {
+    pub(in crate::sync) fn look_into_doubt(&mut self, seq: Seq, now: Time) -> ControlFlow<Option<Next>> {
         let is_in_doubt = self.outbox.entries[&seq].progress.check == Some(Check::Key);
         let Some(sought) = self.sought(seq).filter(|_| is_in_doubt) else { return Continue(()) };
         _ = self.look_up(seq, &sought, now)?;
@@ -89,7 +89,7 @@ impl Machine {
     }
 
     /// Breaks if the record is found, or there is a read to make. `Ok` says that the server has none.
-    fn look_up(&mut self, seq: Seq, sought: &Sought, now: Duration) -> ControlFlow<Option<Next>, Result<()>> {
+    fn look_up(&mut self, seq: Seq, sought: &Sought, now: Time) -> ControlFlow<Option<Next>, Result<()>> {
         let verdict = self.verdict.take().filter(|verdict| verdict.sought == *sought && verdict.arrived == now);
         let (view, confirmed, model) = (&self.ledger.view, &self.ledger.confirmed, sought.cell.node().model());
         // The names are compared here, so a server that ignores the filter cannot pass another record off.
@@ -108,7 +108,7 @@ impl Machine {
             None => {
                 let filter = RawFilter::attribute(&sought.naming.attribute, Comparison::Equal, sought.name.clone());
                 let mut query = RawQuery::records(&confirmed.schema().models()[model].name).filter(filter);
-                query.options = self.outbox.entries[&seq].options.clone();
+                query.options = self.outbox.entries[&seq].options.without("url");
                 Walk::new(query, PageLimits::new()).map(Box::new)
             }
         };
@@ -123,7 +123,7 @@ impl Machine {
         }
     }
 
-    pub(in crate::sync) fn looked_up(&mut self, asked: Tick, lookup: Lookup, result: Result<Payload>, now: Duration) {
+    pub(in crate::sync) fn looked_up(&mut self, asked: Tick, lookup: Lookup, result: Result<Payload>, now: Time) {
         let answered = self.connection.read_ended(self.connection.turn, asked, result.as_ref().err());
         match result {
             Err(error) if !answered && !is_hopeless(&error) => self.trouble(&error, now),
@@ -173,7 +173,7 @@ impl Machine {
         let id = self.ledger.confirmed.directory.identifier(found).1.into();
         self.assign_id(placeholder, id);
         for done in &mut self.history {
-            done.redirect_links(placeholder, found);
+            done.redirect(placeholder, found);
         }
     }
 

@@ -16,6 +16,7 @@ use crate::cache::exceptions::{Exceptions, is_within, list_of};
 use crate::cache::graph::{Graph, Node};
 use crate::query::{RawQuery, Target};
 use crate::record::{Name, RecordId};
+use crate::runtime::Time;
 use crate::storage::Batch;
 pub(super) use comparison::{Extent, ListAnswer};
 use lists::Lists;
@@ -45,11 +46,11 @@ impl QueryCache {
     }
 
     /// Whether the query was asked after `since`, and answered less than `fresh_for` ago.
-    pub(super) fn is_fresh(&self, asked: &RawQuery, since: Tick, now: Duration) -> bool {
+    pub(super) fn is_fresh(&self, asked: &RawQuery, since: Tick, now: Time) -> bool {
         self.results.is_fresh(asked, since, now)
     }
 
-    pub(super) fn note_result(&mut self, query: &RawQuery, result: &CachedResult, asked: Tick, now: Duration) {
+    pub(super) fn note_result(&mut self, query: &RawQuery, result: &CachedResult, asked: Tick, now: Time) {
         self.results.insert(query, result, asked, now);
     }
 

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::{UnsavedKeys, is_evaluable};
 use crate::query::{RawQuery, Target};
 use crate::record::{RecordId, Value};
+use crate::runtime::Time;
 use crate::storage::Batch;
 use crate::sync::Tick;
 
@@ -37,7 +38,7 @@ struct Entry {
     query: RawQuery,
     result: CachedResult,
     /// When it was asked and when answered, unless that was before the store opened.
-    times: Option<(Tick, Duration)>,
+    times: Option<(Tick, Time)>,
 }
 
 /// The entries that compete for room.
@@ -77,17 +78,17 @@ impl Results {
         entries.filter(|entry| !entry.result.partial && is_evaluable(&entry.query)).map(|entry| &entry.query)
     }
 
-    pub(super) fn is_fresh(&self, asked: &RawQuery, since: Tick, now: Duration) -> bool {
+    pub(super) fn is_fresh(&self, asked: &RawQuery, since: Tick, now: Time) -> bool {
         let entry = || self.entries.get(&asked.key()?);
         !self.fresh_for.is_zero() && entry().is_some_and(|entry| self.is_recent(entry, now) && entry.asked() > since)
     }
 
     /// Nothing stays fresh over a clock that was set back.
-    fn is_recent(&self, entry: &Entry, now: Duration) -> bool {
-        entry.times.and_then(|(_, answered)| now.checked_sub(answered)).is_some_and(|age| age < self.fresh_for)
+    fn is_recent(&self, entry: &Entry, now: Time) -> bool {
+        entry.times.is_some_and(|(_, answered)| now.wall >= answered.wall && now.since(answered) < self.fresh_for)
     }
 
-    pub(super) fn insert(&mut self, query: &RawQuery, result: &CachedResult, asked: Tick, now: Duration) {
+    pub(super) fn insert(&mut self, query: &RawQuery, result: &CachedResult, asked: Tick, now: Time) {
         let class = match query.target {
             _ if query.position.is_some() => Class::Page,
             Target::Record(_) if query.includes.is_empty() && is_evaluable(query) => Class::Find,

@@ -38,6 +38,7 @@ impl Machine {
     /// Confirms what an answer says, as of when it was asked, and gives its primary records.
     pub(in crate::sync) fn take_in(&mut self, asked: Tick, query: &RawQuery, payload: &Payload) -> Result<Vec<Node>> {
         self.check_not_cleared(asked)?;
+        self.release_old_ids(payload, asked);
         let (related, is_late) = (self.relationship_in(query, payload), self.is_behind_a_list(asked));
         let has_extras = query.includes.is_empty() && payload.records.len() > payload.primary.len();
         let may_be_sparse = has_extras || !query.fields.is_empty();

@@ -5,8 +5,6 @@ mod intake;
 mod response;
 mod routing;
 
-use std::time::Duration;
-
 pub(crate) use composing::Members;
 use foldhash::HashSet;
 pub(crate) use response::Response;
@@ -21,6 +19,7 @@ use crate::cache::graph::Node;
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::{RawQuery, Target};
 use crate::record::{Payload, RecordId};
+use crate::runtime::Time;
 use crate::source::Action;
 use crate::transform::Presence;
 
@@ -85,7 +84,7 @@ impl Machine {
     }
 
     /// Whether the server answered the query so lately that it need not be asked again.
-    pub(crate) fn is_fresh(&self, asked: &RawQuery, now: Duration) -> bool {
+    pub(crate) fn is_fresh(&self, asked: &RawQuery, now: Time) -> bool {
         // An accepted write may have changed any answer.
         let since = self.freshness.last_write.max(self.freshness.cleared).max(self.freshness.forgot);
         self.queries.is_fresh(asked, since, now)
@@ -109,9 +108,7 @@ impl Machine {
             models.contains(id.model())
                 && confirmed.resolve(id).is_ok_and(|node| node.is_none_or(|node| confirmed.is_removed(node)))
         };
-        let linked =
-            payload.records.iter().flat_map(|record| &record.relationships).flat_map(|(_, related)| related.ids());
-        payload.records.iter().map(|record| &record.id).chain(linked).any(is_unseen)
+        payload.ids().any(is_unseen)
     }
 
     /// Takes in a push, or the answer to a custom action or to the store's own read, as if it answered `about`.
@@ -137,7 +134,7 @@ impl Machine {
         asked: Tick,
         query: &RawQuery,
         result: Result<Payload>,
-        now: Duration,
+        now: Time,
     ) -> Result<Answer> {
         self.begin_episode(ChangeOrigin::Server);
         let answer = self.answer(asked, query, result, now);
@@ -158,10 +155,10 @@ impl Machine {
         }
     }
 
-    fn answer(&mut self, asked: Tick, query: &RawQuery, result: Result<Payload>, now: Duration) -> Result<Answer> {
+    fn answer(&mut self, asked: Tick, query: &RawQuery, result: Result<Payload>, now: Time) -> Result<Answer> {
         self.note_reach(asked, query, &result);
         if let (Err(error), Target::Record(id)) = (&result, &query.target)
-            && error.kind() == ErrorKind::NotFound
+            && error.says_gone()
             && query.options.subject().is_empty()
             && let Some(node) = self.ledger.confirmed.resolve(id)?.filter(|_| id.key().is_none())
         {
@@ -183,7 +180,7 @@ impl Machine {
         query: &RawQuery,
         mut whole: Response,
         turns: Turns,
-        now: Duration,
+        now: Time,
     ) -> Result<Answer> {
         let is_unsteady = match turns {
             Turns::None => false,
@@ -281,14 +278,7 @@ impl Machine {
         nodes.iter().map(|node| self.ledger.confirmed.id(*node)).collect()
     }
 
-    fn remember(
-        &mut self,
-        query: &RawQuery,
-        mut answer: Answer,
-        listed: &[Node],
-        extent: Extent,
-        now: Duration,
-    ) -> Answer {
+    fn remember(&mut self, query: &RawQuery, mut answer: Answer, listed: &[Node], extent: Extent, now: Time) -> Answer {
         let Answer { response, asked, is_a_walk, .. } = &answer;
         let (ledger, outbox, freshness) = (&self.ledger, &self.outbox, &self.freshness);
         let list = ListAnswer {

@@ -15,6 +15,8 @@ pub(crate) struct Response {
     pub(crate) unknown_members: Vec<(Name, Name)>,
     pub(crate) is_unsorted: bool,
     pub(crate) is_from_a_copy: bool,
+    /// The [size](Payload::size) of one page of a walk.
+    pub(crate) size: usize,
 }
 
 impl Response {
@@ -26,9 +28,10 @@ impl Response {
             let ids = payload.records.iter().map(|record| &record.id);
             included.extend(ids.filter(|id| models.contains(&id.model)).cloned());
         }
+        let size = if query.position.is_some() { payload.size() } else { 0 };
         let Payload { links, meta, total, next, omitted, unknown_members, is_unsorted, is_from_a_copy, .. } = payload;
         let result = CachedResult { order: 0, members, partial, links, meta, total, next, omitted };
-        Self { result, included, unknown_members, is_unsorted, is_from_a_copy }
+        Self { result, included, unknown_members, is_unsorted, is_from_a_copy, size }
     }
 
     /// Only a whole answer from the server itself, with none of its members omitted, shows what is not in a list.

@@ -1,8 +1,8 @@
 //! Reads that settle what a write's own answer left open.
 
 use std::ops::ControlFlow;
-use std::time::Duration;
 
+use super::evidence::{self, Evidence};
 use super::{Flight, Next};
 use crate::cache::Row;
 use crate::cache::graph::{Graph, Node};
@@ -10,6 +10,7 @@ use crate::cache::write::Step;
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::{RawQuery, Target};
 use crate::record::{Coverage, Name, Payload, Record, RecordId, Value};
+use crate::runtime::Time;
 use crate::sync::outbox::{Check, Conflict, Request, Stage, Verb, name_of};
 use crate::sync::{Machine, Seq};
 
@@ -30,30 +31,34 @@ impl Machine {
             .filter(|_| request.verb == Verb::Create && request.file().is_none())
     }
 
-    pub(super) fn begin_check(&mut self, seq: Seq, now: Duration) -> Option<Next> {
+    pub(super) fn begin_check(&mut self, seq: Seq, now: Time) -> Option<Next> {
         if let ControlFlow::Break(next) = self.look_into_doubt(seq, now) {
             return next;
         }
-        let (request, confirmed) = (self.front(seq)?, &self.ledger.confirmed);
-        let by_id = || Some(RecordId::new(&confirmed.model(request.node).name, request.chosen_id(confirmed)?));
-        let by_key = self.outbox.entries[&seq].progress.check == Some(Check::Key);
-        let record = match self.outbox.entries[&seq].progress.batch {
-            Some(_) => self.batch_lookup(seq),
-            None if by_key => self.key_lookup(request),
-            None => by_id(),
-        };
-        let Some(record) = record else {
-            self.conclude(seq, None, false);
+        let Some(query) = self.query_for_check(seq) else {
+            self.conclude(seq, None, false, now);
             return None;
         };
         // A 404 at the write's own URL would not show that the record is gone.
-        let query = RawQuery { options: self.outbox.entries[&seq].options.without("url"), ..RawQuery::record(record) };
+        let query = RawQuery { options: self.outbox.entries[&seq].options.without("url"), ..query };
         self.flight = Some(Flight::Check { seq, asked: self.freshness.begin_read(), query: Box::new(query.clone()) });
         Some(Next::Check(query))
     }
 
+    fn query_for_check(&self, seq: Seq) -> Option<RawQuery> {
+        let (entry, request, confirmed) = (&self.outbox.entries[&seq], self.front(seq)?, &self.ledger.confirmed);
+        let record = match entry.progress.check? {
+            Check::Applied => return evidence::query_for(evidence::telling_request(entry, confirmed)?, confirmed),
+            _ if entry.progress.batch.is_some() => self.batch_lookup(seq),
+            Check::Key => self.key_lookup(request),
+            Check::Linked => confirmed.server_id(*entry.progress.suspects.last()?),
+            _ => Some(RecordId::new(&confirmed.model(request.node).name, request.chosen_id(confirmed)?)),
+        };
+        record.map(RawQuery::record)
+    }
+
     /// The answer to a [`Next::Check`] or a [`Next::Probe`].
-    pub(crate) fn checked(&mut self, result: Result<Payload>, now: Duration) {
+    pub(crate) fn checked(&mut self, result: Result<Payload>, now: Time) {
         let (asked, check) = match self.flight.take() {
             Some(Flight::Check { seq, asked, query }) => (asked, Some((seq, query))),
             Some(Flight::Probe { asked }) => (asked, None),
@@ -64,10 +69,15 @@ impl Machine {
         match (result.map(Payload::with_plain_ids), check) {
             (Err(error), _) if !answered && !is_hopeless(&error) => self.trouble(&error, now),
             (_, None) => self.connection.probe_answered(now),
-            (Err(error), Some((seq, _))) => self.conclude(seq, None, error.kind() == ErrorKind::NotFound),
+            (Err(error), Some((seq, _))) => self.conclude(seq, None, error.kind() == ErrorKind::NotFound, now),
             (Ok(payload), Some((seq, query))) => {
                 let found = self.take_in(asked, &query, &payload).ok().and_then(|listed| self.found(&query, &listed));
-                self.conclude(seq, found.map(|node| (node, payload.version.clone())), payload.primary.is_empty());
+                match self.evidence_in(seq, &payload) {
+                    Some(evidence) => self.conclude_applied(seq, evidence, payload.version, now),
+                    None => {
+                        self.conclude(seq, found.map(|node| (node, payload.version)), payload.primary.is_empty(), now)
+                    }
+                }
             }
         }
         self.freshness.end_read(asked);
@@ -84,7 +94,12 @@ impl Machine {
 
     /// `found` is the record, now in `confirmed`, with its version. With neither that nor `is_gone`,
     /// the server would not say.
-    fn conclude(&mut self, seq: Seq, found: Option<(Node, Option<String>)>, is_gone: bool) {
+    fn conclude(&mut self, seq: Seq, found: Option<(Node, Option<String>)>, is_gone: bool, now: Time) {
+        match self.outbox.entries.get(&seq).and_then(|entry| entry.progress.check) {
+            Some(Check::Applied) => return self.conclude_unread(seq, is_gone, now),
+            Some(Check::Linked) => return self.conclude_linked(seq, is_gone),
+            _ => {}
+        }
         if self.outbox.entries.get(&seq).is_some_and(|entry| entry.progress.batch.is_some()) {
             return self.conclude_batch(seq, found.map(|(node, _)| node), is_gone);
         }
@@ -119,6 +134,71 @@ impl Machine {
                 self.mark_gone(request.node, now);
             }
             _ => self.fail(seq, error, false),
+        }
+    }
+
+    /// `None` unless the entry's check is whether it was applied.
+    fn evidence_in(&self, seq: Seq, answer: &Payload) -> Option<Evidence> {
+        let entry = self.outbox.entries.get(&seq).filter(|entry| entry.progress.check == Some(Check::Applied))?;
+        let request = evidence::telling_request(entry, &self.ledger.confirmed)?;
+        Some(evidence::weigh(request, answer, &self.ledger.confirmed))
+    }
+
+    /// The API has refused the read that was to show a write, or has no such record.
+    fn conclude_unread(&mut self, seq: Seq, is_gone: bool, now: Time) {
+        let verb = evidence::telling_request(&self.outbox.entries[&seq], &self.ledger.confirmed).map(|last| last.verb);
+        let evidence = match verb {
+            _ if !is_gone => Evidence::Unclear,
+            Some(Verb::Delete) => Evidence::Applied,
+            _ => Evidence::NotApplied,
+        };
+        self.conclude_applied(seq, evidence, None, now);
+    }
+
+    /// What is unclear is sent once more. If the API is there both before and after that, the empty page is its own.
+    fn conclude_applied(&mut self, seq: Seq, evidence: Evidence, version: Option<String>, now: Time) {
+        let Some((was_not_shown, error)) = self.update(seq, |progress, _| {
+            progress.check = None;
+            (std::mem::replace(&mut progress.was_not_shown, true), progress.error.clone())
+        }) else {
+            return;
+        };
+        if evidence == Evidence::Applied || (evidence == Evidence::Unclear && was_not_shown) {
+            self.connection.write_answered(now);
+            let (entry, confirmed) = (&self.outbox.entries[&seq], &self.ledger.confirmed);
+            let Some(last) = evidence::telling_request(entry, confirmed) else { return };
+            // The record as fetched is laid over the values sent, since it is the newer.
+            let has_fields = matches!(last.verb, Verb::Create | Verb::Update) && confirmed.is_loaded(last.node);
+            let fetched = has_fields.then(|| Row::<Record>::new(confirmed, last.node).to_record());
+            let answer = Payload { version, ..Payload::new(fetched) };
+            match entry.progress.batch {
+                Some(_) => self.accept_batch(seq, [(last.number, answer)].into_iter().collect()),
+                None => self.accept(seq, &answer),
+            }
+        } else if let Some(error) = error.filter(|_| was_not_shown) {
+            self.unknown(seq, error, now);
+        }
+    }
+
+    fn conclude_linked(&mut self, seq: Seq, is_gone: bool) {
+        let Some((suspect, error, verb)) =
+            self.update(seq, |progress, request| (progress.suspects.pop(), progress.error.clone(), request.verb))
+        else {
+            return;
+        };
+        match suspect.zip(error) {
+            Some((node, _)) if is_gone => {
+                let now = self.freshness.tick();
+                self.mark_gone(node, now);
+                self.send_anew(seq);
+            }
+            Some(_) if !self.outbox.entries[&seq].progress.suspects.is_empty() => {}
+            Some((_, error)) if error.kind() == ErrorKind::NotFound && verb != Verb::Create => {
+                self.update(seq, |progress, _| progress.check = Some(Check::Missing));
+            }
+            Some((_, error)) => self.fail(seq, error, true),
+            // Suspects are not stored, so after a restart the server is asked again.
+            None => self.send_anew(seq),
         }
     }
 

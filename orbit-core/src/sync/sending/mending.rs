@@ -7,6 +7,7 @@ use foldhash::HashMap;
 use crate::cache::graph::Node;
 use crate::cache::write::Step;
 use crate::sync::outbox::{Claim, Entry, Request, Resource, Verb, claims_of, link_claims};
+use crate::sync::undo::skip_in_history;
 use crate::sync::{Machine, Seq, Stamp};
 
 impl Machine {
@@ -99,6 +100,23 @@ impl Machine {
             passed.extend(is_whole.then_some(later));
         }
         borrowed
+    }
+
+    /// Keeps undo from going back to a value that the accepted request of `seq` replaced before it was sent.
+    pub(super) fn skip_replaced_values(&mut self, seq: Seq, accepted: &Request) {
+        if accepted.borrowed.is_empty() {
+            return;
+        }
+        let sent = accepted.sent_fields(&self.ledger.confirmed);
+        let lent = || accepted.borrowed.iter().map(|(lender, _, step)| (*lender, step));
+        let last_words = Vec::from_iter(lent().filter(|(_, step)| sent.iter().any(|last| std::ptr::eq(*last, *step))));
+        let mut replaced: BTreeMap<Seq, Vec<&Step>> = BTreeMap::new();
+        for (owner, step) in accepted.steps.iter().map(|(_, step)| (seq, step)).chain(lent()) {
+            if last_words.iter().any(|(lender, last)| *lender != owner && last.writes_the_field_of(step)) {
+                replaced.entry(owner).or_default().push(step);
+            }
+        }
+        replaced.into_iter().for_each(|(owner, steps)| skip_in_history(&mut self.history, owner, steps.into_iter()));
     }
 
     /// Takes the steps that went along with an accepted request out of their own entries.

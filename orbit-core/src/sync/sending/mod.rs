@@ -2,6 +2,7 @@
 
 mod batch;
 mod checks;
+mod evidence;
 mod mending;
 mod outcomes;
 mod replay;
@@ -19,6 +20,7 @@ use super::{Machine, Seq, Tick};
 use crate::error::{Error, ErrorKind};
 use crate::query::RawQuery;
 use crate::record::{Name, Payload};
+use crate::runtime::Time;
 use crate::source::{Action, Source, Write, WriteBatch};
 
 /// What the store's task is to do for the outbox.
@@ -60,7 +62,7 @@ impl Flight {
 
 impl Machine {
     /// The source is only asked which batches it can take.
-    pub(crate) fn next(&mut self, source: Option<&dyn Source>, now: Duration) -> Next {
+    pub(crate) fn next(&mut self, source: Option<&dyn Source>, now: Time) -> Next {
         // The servers to which nothing may go now, and when the first of them may be tried again.
         let (mut held, mut soonest) = (Vec::new(), None::<Duration>);
         while self.flight.is_none() {
@@ -84,9 +86,14 @@ impl Machine {
     }
 
     /// `None` if the entry could be dealt with here, without the server.
-    fn advance(&mut self, seq: Seq, source: &dyn Source, now: Duration) -> Option<Next> {
+    fn advance(&mut self, seq: Seq, source: &dyn Source, now: Time) -> Option<Next> {
         if self.outbox.entries[&seq].progress.check.is_some() {
             return self.hold_back(now).or_else(|| self.begin_check(seq, now));
+        }
+        if let Some(error) = self.outbox.entries[&seq].lost_fields() {
+            self.update(seq, |progress, _| progress.stop_for(error.clone()));
+            self.finished.push((seq, Err(error)));
+            return None;
         }
         if let ControlFlow::Break(next) = self.see_to_placeholders(seq, now) {
             return next;
@@ -151,7 +158,7 @@ impl Machine {
     }
 
     /// What to do in place of a request, if none may go now.
-    pub(super) fn hold_back(&mut self, now: Duration) -> Option<Next> {
+    pub(super) fn hold_back(&mut self, now: Time) -> Option<Next> {
         let caller_waits = !self.waiting_callers().is_empty();
         if self.connection.paused {
             self.fail_immediates(&Error::new(ErrorKind::Blocked, "the outbox is paused; resume it first"));
@@ -174,13 +181,13 @@ impl Machine {
     }
 
     /// Whether a create that is unsafe to repeat must wait until the server has shown itself.
-    fn wants_proof(&self, seq: Seq, now: Duration) -> bool {
+    fn wants_proof(&self, seq: Seq, now: Time) -> bool {
         self.settings.probe_before_creates
             && self.idempotency_window(seq).is_none()
             && !self.connection.has_just_answered(now)
     }
 
-    fn begin_probe(&mut self, seq: Seq, now: Duration) -> Option<Next> {
+    fn begin_probe(&mut self, seq: Seq, now: Time) -> Option<Next> {
         let model = match self.connection.way().lost.clone() {
             Some((model, _)) => model,
             None if self.wants_proof(seq, now) => {
@@ -192,14 +199,14 @@ impl Machine {
         Some(Next::Probe(model))
     }
 
-    fn begin_write(&mut self, seq: Seq, action: Action, now: Duration) -> Option<Next> {
+    fn begin_write(&mut self, seq: Seq, action: Action, now: Time) -> Option<Next> {
         let request = self.front(seq)?;
         let edited = self.ledger.versions.get(&request.node).and_then(|versions| versions.edited.clone());
         let version = request.version.clone().or(edited);
         let (key, is_repeat) = self.begin_attempt(seq, now)?;
         let write = Write {
             action: action.clone(),
-            options: self.outbox.entries[&seq].options.clone(),
+            options: self.outbox.entries[&seq].request_options(),
             key,
             version,
             is_repeat,
@@ -209,7 +216,7 @@ impl Machine {
     }
 
     /// Notes that the entry is being sent, and gives its key and whether this is a repeat.
-    fn begin_attempt(&mut self, seq: Seq, now: Duration) -> Option<(String, bool)> {
+    fn begin_attempt(&mut self, seq: Seq, now: Time) -> Option<(String, bool)> {
         self.next_key += 1;
         let fresh_key = format!("{}-{}", self.settings.nonce, self.next_key);
         self.update(seq, |progress, request| {
@@ -235,7 +242,7 @@ impl Machine {
     }
 
     /// Whether a write is out that could not be repeated if its answer never came.
-    pub(crate) fn risks_doubt(&self, now: Duration) -> bool {
+    pub(crate) fn risks_doubt(&self, now: Time) -> bool {
         match self.flight {
             Some(Flight::Write { seq, .. } | Flight::Batch { seq, .. }) => !self.is_safe_to_repeat(seq, now),
             _ => false,

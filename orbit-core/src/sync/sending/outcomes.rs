@@ -8,6 +8,7 @@ use crate::cache::Sparse;
 use crate::cache::write::{Gate, Step};
 use crate::error::{Error, ErrorKind, FieldErrors, Result};
 use crate::record::{Name, Payload};
+use crate::runtime::Time;
 use crate::source::{Action, Outcome};
 use crate::sync::outbox::{Check, Progress, Request, Stage, Verb};
 use crate::sync::{Machine, Seq};
@@ -21,8 +22,11 @@ const REFUSALS_IN_TURN: usize = 3;
 const MAX_REFUSED: usize = 8;
 
 impl Machine {
-    pub(crate) fn wrote(&mut self, outcome: Outcome, now: Duration) {
+    pub(crate) fn wrote(&mut self, outcome: Outcome, now: Time) {
         let Some(Flight::Write { seq, action, is_repeat }) = self.flight.take() else { return };
+        if matches!(&outcome, Outcome::Accepted(answer) if answer.is_unverified) {
+            return self.verify(seq, now);
+        }
         match self.verdict(seq, outcome, is_repeat, now) {
             Some(Ok(payload)) if self.may_be_replayed(seq, is_repeat) => self.accept_replay(seq, payload),
             Some(Ok(payload)) => self.accept(seq, &payload.with_plain_ids()),
@@ -37,7 +41,7 @@ impl Machine {
         seq: Seq,
         outcome: Outcome<T>,
         is_repeat: bool,
-        now: Duration,
+        now: Time,
     ) -> Option<Result<T>> {
         let is_keyed = self.idempotency_window(seq).is_some();
         match outcome {
@@ -65,12 +69,12 @@ impl Machine {
         None
     }
 
-    pub(in crate::sync) fn trouble(&mut self, error: &Error, now: Duration) {
+    pub(in crate::sync) fn trouble(&mut self, error: &Error, now: Time) {
         self.connection.back_off(error, now);
         self.fail_waiting_callers(error);
     }
 
-    pub(in crate::sync) fn unknown(&mut self, seq: Seq, error: Error, now: Duration) {
+    pub(in crate::sync) fn unknown(&mut self, seq: Seq, error: Error, now: Time) {
         let Some((node, unknowns)) = self.update(seq, |progress, request| {
             (progress.stage, progress.error) = (Stage::Queued, Some(error.clone()));
             request.unknowns = request.unknowns.saturating_add(1);
@@ -80,11 +84,7 @@ impl Machine {
         };
         self.connection.turn = self.outbox.server_of(seq);
         self.connection.way().lost = Some((self.ledger.confirmed.model(node).name.clone(), self.freshness.tick()));
-        // A fetch may bring a record before a repeat does, and must find it to be this one.
-        let creates = self.outbox.entries[&seq].outgoing_creates();
-        for (node, id) in Vec::from_iter(creates.filter_map(|create| Some((create.node, self.trusted_id(create)?)))) {
-            self.assign_id(node, id);
-        }
+        self.assign_chosen_ids(seq);
         for lender in self.immediate_lenders(seq) {
             self.retire(lender, Err(error.clone().possibly_applied()));
         }
@@ -94,6 +94,29 @@ impl Machine {
             self.fail(seq, error, true);
         } else if unknowns >= MAX_UNKNOWNS || !self.is_safe_to_repeat(seq, now) {
             self.doubt(seq);
+        }
+    }
+
+    /// A fetch may bring a record before a repeat does, and must find it to be this one.
+    fn assign_chosen_ids(&mut self, seq: Seq) {
+        let creates = self.outbox.entries[&seq].outgoing_creates();
+        for (node, id) in Vec::from_iter(creates.filter_map(|create| Some((create.node, self.trusted_id(create)?)))) {
+            self.assign_id(node, id);
+        }
+    }
+
+    /// Has a read decide about a write whose success may not be the API's.
+    pub(super) fn verify(&mut self, seq: Seq, now: Time) {
+        let message = "the write was answered with an empty page, which a proxy may have sent, and no read shows it";
+        let error = Error::new(ErrorKind::Malformed, message);
+        if self.create_without_id(seq).is_some() {
+            return self.unknown(seq, error, now);
+        }
+        let check = |progress: &mut Progress, _: &mut Request| {
+            (progress.stage, progress.check, progress.error) = (Stage::Queued, Some(Check::Applied), Some(error));
+        };
+        if self.update(seq, check).is_some() {
+            self.assign_chosen_ids(seq);
         }
     }
 
@@ -107,9 +130,9 @@ impl Machine {
         self.settings.servers.idempotency_window(self.outbox.server_of(seq))
     }
 
-    pub(in crate::sync) fn is_safe_to_repeat(&self, seq: Seq, now: Duration) -> bool {
+    pub(in crate::sync) fn is_safe_to_repeat(&self, seq: Seq, now: Time) -> bool {
         let Some(request) = self.front(seq) else { return false };
-        let age = request.unsure_since.map(|sent| now.saturating_sub(sent)).unwrap_or_default();
+        let age = request.unsure_since.map(|sent| now.since(sent)).unwrap_or_default();
         let is_keyed = request.key.is_some() && self.idempotency_window(seq).is_some_and(|window| age < window);
         // The store may have been reopened with a source that cannot repeat a batch.
         let can_be_sent = self.settings.takes_batches || self.outbox.entries[&seq].progress.batch.is_none();
@@ -148,8 +171,12 @@ impl Machine {
             (_, ErrorKind::Conflict) if error.status() == Some(412) => Some(Check::Version),
             _ => None,
         };
+        let entry = self.outbox.entries.get(&seq).filter(|_| matches!(check, None | Some(Check::Missing)));
+        let suspects = entry.map(|entry| entry.suspect_links(&error, &self.ledger.confirmed)).unwrap_or_default();
+        let check = if suspects.is_empty() { check } else { Some(Check::Linked) };
         self.update(seq, |progress, _| {
             (progress.stage, progress.check, progress.error) = (Stage::Queued, check, Some(error.clone()));
+            progress.suspects = suspects;
         });
         self.note_refusal(seq, vec![action]);
         if check.is_none() {
@@ -215,8 +242,10 @@ impl Machine {
 
     /// Confirms an entry's first request, and takes in the answer.
     pub(in crate::sync) fn accept(&mut self, seq: Seq, answer: &Payload) {
-        if self.front(seq).is_some_and(|request| request.verb == Verb::Create) && !self.identify(seq, answer) {
-            return;
+        match self.front(seq).map(|request| (request.verb, request.node)) {
+            Some((Verb::Create, _)) if !self.identify(seq, answer) => return,
+            Some((Verb::Update, node)) => self.follow_changed_id(node, answer),
+            _ => {}
         }
         let Some(entry) = self.outbox.entries.get_mut(&seq) else { return };
         let Some(request) = entry.requests.pop_front() else { return };
@@ -230,6 +259,7 @@ impl Machine {
             next.into_iter().chain([request.number]).for_each(|number| self.ledger.unsaved.request(seq, number));
         }
         self.confirm(&request, answer);
+        self.skip_replaced_values(seq, &request);
         match next {
             Some(_) => self.outbox.revise(seq),
             None => self.retire(seq, Ok(())),

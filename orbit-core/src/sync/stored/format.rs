@@ -1,9 +1,6 @@
 //! The rows of format 2, as `docs/storage.md` describes them. They go by names, never by positions.
 
 use std::borrow::Cow;
-use std::collections::BTreeSet;
-
-use serde::{Deserialize, Serialize};
 
 use crate::cache::graph::{Directory, Node};
 use crate::record::{Handle, Name, RecordId};
@@ -11,25 +8,11 @@ use crate::sync::Seq;
 
 pub(super) const FORMAT: u32 = 2;
 pub(super) const HEADER: &str = "header";
+pub(super) const SCHEMA: &str = "schema";
+pub(super) const DAMAGED: &str = "damaged/";
 pub(super) const RECORDS: &str = "record/";
 pub(super) const LINKS: &str = "link/";
 pub(super) const OUTBOX: &str = "outbox/";
-
-#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub(crate) struct Header {
-    pub(super) format: u32,
-    pub(crate) schema_version: u32,
-    pub(crate) owner: Option<String>,
-    pub(super) has_had_source: bool,
-    pub(super) ignores_client_ids: BTreeSet<Name>,
-}
-
-impl Header {
-    pub(crate) fn new(schema_version: u32, owner: Option<String>) -> Self {
-        Self { format: FORMAT, schema_version, owner, ..Self::default() }
-    }
-}
 
 /// A record as `planet/id:4` or `planet/lid:…`.
 pub(super) fn write_reference(directory: &Directory, node: Node, out: &mut String) {
@@ -70,4 +53,9 @@ pub(super) fn read_reference(text: &str) -> Option<RecordId> {
 
 pub(super) fn request_key(seq: Seq, number: u32) -> String {
     format!("{OUTBOX}{seq:012}/{number:06}")
+}
+
+pub(super) fn read_request_key(key: &str) -> Option<(Seq, u32)> {
+    let (seq, number) = key.strip_prefix(OUTBOX)?.split_once('/')?;
+    seq.parse().ok().zip(number.parse().ok())
 }

@@ -1,37 +1,36 @@
-//! Reading the stored outbox back. An entry that no longer fits the schema is kept as it is, and failed.
+//! Reading the stored outbox back. An entry that is damaged or no longer fits the schema is kept as it is, and failed.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
 use super::Migration;
-use super::format::{OUTBOX, read_reference};
-use super::load::{Loader, Row, corrupt, parse};
-use super::request_row::{Exact, RequestRow, StepRow};
+use super::format::{read_reference, read_request_key, request_key};
+use super::load::{DamagedRow, Leftovers, Loader, Row, corrupt, parse};
+use super::request_row::{Exact, RecipeRow, RequestRow, StepRow};
 use crate::cache::graph::{End, Node};
 use crate::cache::write::{Editor, Step};
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::Options;
-use crate::record::{Name, Value};
+use crate::record::{Name, RecordId, Value};
+use crate::runtime::Time;
 use crate::sync::outbox::{Conflict, Entry, Progress, Request, Stage, Verb, record_claims};
-use crate::sync::placeholders::Placeholder;
+use crate::sync::placeholders::{Placeholder, Recipe};
 use crate::sync::{Machine, Seq};
 
 impl Machine {
-    pub(super) fn load_outbox(&mut self, rows: &[Row<'_>], migration: &Migration, now: Duration) -> Result<()> {
-        let mut by_entry: BTreeMap<Seq, BTreeMap<u32, Row<'_>>> = BTreeMap::new();
-        for &(key, json) in rows {
-            let numbers =
-                key[OUTBOX.len()..].split_once('/').and_then(|(seq, number)| seq.parse().ok().zip(number.parse().ok()));
-            let (seq, number) = numbers.ok_or_else(|| corrupt(key, "it names no request"))?;
-            by_entry.entry(seq).or_default().insert(number, (key, json));
-        }
+    pub(super) fn load_outbox(&mut self, rows: &[Row<'_>], migration: &Migration, now: Time, left: &mut Leftovers) {
         let mut loader = Loader { editor: Editor::journalling_if(false, &mut self.ledger.confirmed), migration };
-        let entries: Vec<(Seq, Entry)> =
-            by_entry.iter().map(|(seq, rows)| Ok((*seq, loader.entry(rows)?))).collect::<Result<_>>()?;
+        let entries =
+            by_entry(rows, left).into_iter().filter_map(|(seq, rows)| Some((seq, loader.entry(&rows, left)?)));
+        let entries = Vec::from_iter(entries);
         self.ledger.absorb(Vec::new());
 
         let mut interrupted = Vec::new();
-        for (seq, entry) in entries {
+        for (seq, mut entry) in entries {
+            // The clock has been set back since, so there is no telling whether the server still knows the key.
+            if let Some(first) = entry.requests.front_mut() {
+                first.key.take_if(|_| first.unsure_since.is_some_and(|sent| sent.wall > now.wall));
+            }
             let steps = entry.requests.iter().flat_map(|request| &request.steps);
             self.next_stamp =
                 steps.map(|(stamp, step)| stamp.saturating_add(step.width())).fold(self.next_stamp, Ord::max);
@@ -46,58 +45,127 @@ impl Machine {
             self.unknown(seq, Error::new(ErrorKind::Offline, "the app stopped while this was being sent"), now);
         }
         self.connection.start_afresh();
-        Ok(())
     }
 }
 
+/// A row whose key is damaged becomes an entry of its own, at the end.
+fn by_entry<'a>(rows: &[Row<'a>], left: &mut Leftovers) -> BTreeMap<Seq, BTreeMap<u32, Row<'a>>> {
+    let (mut entries, mut strays) = (BTreeMap::<Seq, BTreeMap<u32, Row<'_>>>::new(), Vec::new());
+    for &(key, json) in rows {
+        match read_request_key(key) {
+            Some((seq, number)) => _ = entries.entry(seq).or_default().insert(number, (key, json)),
+            None => strays.push((key, json)),
+        }
+    }
+    for (key, json) in strays {
+        let seq = entries.keys().next_back().map_or(0, |last| last.saturating_add(1));
+        left.batch.delete(key);
+        left.batch.put(&request_key(seq, 0), &format!("{key} {json}"));
+        entries.insert(seq, BTreeMap::from([(0, (key, json))]));
+    }
+    entries
+}
+
+fn read_row(key: &str, json: &str) -> Result<(RecordId, RequestRow)> {
+    read_request_key(key).ok_or_else(|| corrupt(key, "it names no request"))?;
+    let row: RequestRow = parse(key, json)?;
+    Ok((read_reference(&row.record).ok_or_else(|| corrupt(key, "it names no record"))?, row))
+}
+
+enum Lack {
+    /// A migration says that it is no longer wanted.
+    Removed,
+    /// The schema lacks this field, and no migration says why.
+    Unexplained(Name),
+}
+
 impl Loader<'_> {
-    fn entry(&mut self, rows: &BTreeMap<u32, Row<'_>>) -> Result<Entry> {
-        let (mut entry, mut misfit, mut claims) = (Entry::new("".into(), Options::default(), false), None, Vec::new());
+    /// `None` if a migration has removed all of it.
+    fn entry(&mut self, rows: &BTreeMap<u32, Row<'_>>, left: &mut Leftovers) -> Option<Entry> {
+        let (mut entry, mut claims) = (Entry::new("".into(), Options::default(), false), Vec::new());
+        let (mut failure, mut removed) = (None, Vec::new());
         for (&number, (key, json)) in rows {
-            let mut row: RequestRow = parse(key, json)?;
+            let (stored, mut row) = match read_row(key, json) {
+                Ok(read) => read,
+                Err(error) => {
+                    left.damaged.push(DamagedRow { key: (*key).to_owned(), error: error.clone(), is_edit: true });
+                    failure = Some(error);
+                    continue;
+                }
+            };
             entry.id = row.transform.clone();
             row.options.drain(..).for_each(|(source, name, Exact(value))| entry.options.set_for(source, name, value));
-            let stored = read_reference(&row.record).ok_or_else(|| corrupt(key, "it names no record"))?;
             let node = self.record(&stored);
             claims.extend(node.into_iter().flat_map(|node| record_claims(row.verb, node)));
-            let node = node.ok_or_else(|| format!("the schema has no model `{}`", stored.model()));
-            match node.and_then(|node| self.request(&mut entry, number, node, stored.model(), row)) {
-                Ok(request) => entry.requests.push_back(request),
-                Err(problem) => _ = misfit.get_or_insert(problem),
+            let request = match node {
+                Some(node) => self.request(&mut entry, number, node, stored.model(), row),
+                None if self.migration.model(stored.model()).is_none() => Ok(None),
+                None => Err(format!("the schema has no model `{}`", stored.model())),
+            };
+            match request {
+                Ok(Some(request)) => entry.requests.push_back(request),
+                Ok(None) => removed.push(key),
+                Err(problem) => {
+                    failure.get_or_insert(Error::schema(format!(
+                        "{} no longer fits the schema: {problem}",
+                        entry.describe()
+                    )));
+                }
             }
         }
-        if let Some(problem) = misfit {
-            let error = Error::schema(format!("{} no longer fits the schema: {problem}", entry.describe()));
+        if failure.is_some() {
             entry.requests.clear();
-            entry.progress = Progress { stage: Stage::Failed, error: Some(error), ..Progress::default() };
-            entry.unfit =
-                rows.iter().map(|(number, (_, json))| Ok((*number, Value::from_json(json)?))).collect::<Result<_>>()?;
+            entry.progress = Progress { stage: Stage::Failed, error: failure, ..Progress::default() };
+            entry.unfit = rows.iter().map(|(number, (_, json))| (*number, (*json).to_owned())).collect();
             // A later version may be able to read it, so what edits or needs its records must not pass it.
             entry.claims = claims;
+            return Some(entry);
         }
-        Ok(entry)
+        removed.into_iter().for_each(|key| left.batch.delete(key));
+        if let Some(error) =
+            entry.lost_fields().filter(|_| matches!(entry.progress.stage, Stage::Queued | Stage::Failed))
+        {
+            entry.progress.stop_for(error);
+        }
+        (!entry.requests.is_empty()).then_some(entry)
     }
 
+    /// `None` if a migration has removed all that it wrote.
     fn request(
         &mut self,
         entry: &mut Entry,
         number: u32,
         node: Node,
         model: &str,
-        mut row: RequestRow,
-    ) -> Result<Request, String> {
-        if row.verb == Verb::Create {
-            row.steps.retain(|(_, step)| !self.leaves_a_dropped_field_empty(node, model, step));
-        }
-        let steps = row.steps.into_iter().map(|(stamp, step)| Ok((stamp, self.step(node, model, step)?)));
-        let mut request = Request::new(number, row.verb, node, steps.collect::<Result<_, String>>()?);
-        if request.steps.is_empty() {
+        row: RequestRow,
+    ) -> Result<Option<Request>, String> {
+        if row.steps.is_empty() {
             return Err("it is empty".to_owned());
         }
-        (request.placeholder, request.shared_names) = (row.placeholder, row.shared_names);
-        if let Some(Placeholder::Name(naming)) = request.placeholder.as_deref_mut() {
-            naming.attribute = self.migration.field(model, &naming.attribute, None).into();
+        let mut request = Request::new(number, row.verb, node, Vec::new());
+        (request.lost_fields, request.is_aside) = (row.lost_fields, row.is_aside);
+        let first_stamp = row.steps[0].0;
+        for (stamp, step) in row.steps {
+            match self.lacks(node, model, &step) {
+                Some(Lack::Unexplained(field)) if row.verb != Verb::Create || !step.is_empty() => {
+                    request.lost_fields.extend(step.describe_value().map(|value| (field, value)));
+                }
+                Some(_) => {}
+                None => request.steps.push((stamp, self.step(node, model, step)?)),
+            }
         }
+        if request.steps.is_empty() {
+            if request.lost_fields.is_empty() {
+                return Ok(None);
+            }
+            // It has nothing left to send, and stays to tell of what it has lost.
+            (request.verb, request.steps) = (Verb::Update, vec![(first_stamp, Step::Load(node))]);
+        }
+        (request.placeholder, request.shared_names) = (row.placeholder, row.shared_names);
+        if let Some(placeholder) = &mut request.placeholder {
+            self.migrate_placeholder(model, placeholder);
+        }
+        request.recipes = row.recipes.into_iter().filter_map(|recipe| self.recipe(recipe)).collect();
         request.base = row.base.into_iter().filter_map(|step| self.step(node, model, step).ok()).collect();
         let has_progress = row.progress.is_some();
         let progress = row.progress.unwrap_or_default();
@@ -122,23 +190,54 @@ impl Loader<'_> {
         }
         entry.begun |= progress.begun;
         (request.key, request.version, request.unknowns) = (progress.key, progress.version, progress.unknowns);
-        request.unsure_since = progress.unsure_since_ms.map(Duration::from_millis);
-        let borrowed =
-            row.borrowed.into_iter().map(|(seq, stamp, step)| Ok((seq, stamp, self.step(node, model, step)?)));
-        request.borrowed = borrowed.collect::<Result<_, String>>()?;
-        Ok(request)
+        request.unsure_since =
+            progress.unsure_since_ms.map(|sent| Time { wall: Duration::from_millis(sent), ..Time::default() });
+        for (lender, stamp, step) in row.borrowed {
+            if self.lacks(node, model, &step).is_none() {
+                request.borrowed.push((lender, stamp, self.step(node, model, step)?));
+            }
+        }
+        Ok(Some(request))
     }
 
-    /// A new record loses nothing with such a step, so its create still fits.
-    fn leaves_a_dropped_field_empty(&self, node: Node, model: &str, row: &StepRow) -> bool {
-        let (field, is_empty) = match row {
-            StepRow::Set { attribute, value } => (attribute, value.as_ref().is_none_or(|Exact(value)| value.is_null())),
-            StepRow::SetOne { relationship, record } => (relationship, record.is_none()),
-            StepRow::SetMany { relationship, records } => (relationship, records.is_empty()),
-            _ => return false,
-        };
-        let (schema, name) = (self.editor.graph.model(node), self.migration.field(model, field, None));
-        is_empty && schema.find_cell(name).is_none() && schema.find_end(name).is_none()
+    fn migrate_placeholder(&self, model: &str, placeholder: &mut Placeholder) {
+        if let Placeholder::Name(naming) = placeholder
+            && let Some(attribute) = self.migration.field(model, &naming.attribute, None)
+        {
+            naming.attribute = attribute.into();
+        }
+    }
+
+    fn recipe(&mut self, RecipeRow { record, mut placeholder, values }: RecipeRow) -> Option<Recipe> {
+        let stored = read_reference(&record)?;
+        let node = self.record(&stored)?;
+        self.migrate_placeholder(stored.model(), &mut placeholder);
+        let values = values.into_iter().filter_map(|value| self.step(node, stored.model(), value).ok()).collect();
+        Some(Recipe { node, placeholder, values })
+    }
+
+    /// Why a step has nothing to write to, if so.
+    fn lacks(&self, node: Node, model: &str, step: &StepRow) -> Option<Lack> {
+        let Some(field) = self.migration.field(model, step.field()?, None) else { return Some(Lack::Removed) };
+        let schema = self.editor.graph.model(node);
+        if schema.find_cell(field).is_none() && schema.find_end(field).is_none() {
+            return Some(Lack::Unexplained(field.into()));
+        }
+        match step {
+            StepRow::Link { record, .. } | StepRow::Unlink { record, .. } => {
+                self.is_removed(record).then_some(Lack::Removed)
+            }
+            _ => None,
+        }
+    }
+
+    fn is_removed(&self, reference: &str) -> bool {
+        read_reference(reference).is_some_and(|record| self.migration.model(record.model()).is_none())
+    }
+
+    /// Its present name. The caller has seen to it that no migration has removed it.
+    fn field<'s>(&'s self, model: &'s str, stored: &'s str, value: Option<&mut Value>) -> &'s str {
+        self.migration.field(model, stored, value).unwrap_or_default()
     }
 
     fn step(&mut self, node: Node, model: &str, row: StepRow) -> Result<Step, String> {
@@ -148,8 +247,7 @@ impl Loader<'_> {
             StepRow::Remove => Step::Remove(node),
             StepRow::Set { attribute, value } => {
                 let mut value = value.map(|Exact(value)| value);
-                let (schema, name) =
-                    (self.editor.graph.model(node), self.migration.field(model, &attribute, value.as_mut()));
+                let (schema, name) = (self.editor.graph.model(node), self.field(model, &attribute, value.as_mut()));
                 let (column, mut wrong_type) = (schema.cell(name).map_err(|error| error.to_string())?, None);
                 value.iter().for_each(|value| {
                     schema.values[column]
@@ -185,11 +283,12 @@ impl Loader<'_> {
         records: &[String],
     ) -> Result<Step, String> {
         let end = self.relationship(node, model, name, Some(many))?;
-        Ok(Step::Replace(end, records.iter().map(|record| self.target(end, record)).collect::<Result<_, _>>()?))
+        let records = Vec::from_iter(records.iter().filter(|record| !self.is_removed(record)));
+        Ok(Step::Replace(end, records.into_iter().map(|record| self.target(end, record)).collect::<Result<_, _>>()?))
     }
 
     fn relationship(&self, node: Node, model: &str, stored: &str, many: Option<bool>) -> Result<End, String> {
-        let (schema, name) = (self.editor.graph.model(node), self.migration.field(model, stored, None));
+        let (schema, name) = (self.editor.graph.model(node), self.field(model, stored, None));
         let column = many.map_or_else(|| schema.end(name), |many| schema.end_of_kind(name, many));
         column.map(|column| node.end(column)).map_err(|error| error.to_string())
     }

@@ -4,16 +4,17 @@ use std::borrow::Cow;
 
 use serde_json::value::RawValue;
 
+use super::Migration;
 use super::format::{LINKS, RECORDS, read_reference};
-use super::load::{Loader, Rows, corrupt, parse};
+use super::load::{Leftovers, Loader, Rows, corrupt, parse};
 use super::record_row::Head;
-use super::{Batch, Migration};
 use crate::cache::graph::{Edge, Node};
 use crate::cache::write::Editor;
 use crate::error::Result;
-use crate::record::{Name, Value};
+use crate::record::{Name, RecordId, Value};
 use crate::sync::Machine;
 use crate::sync::ledger::Versions;
+use crate::transform::Presence;
 
 /// How many links are made together.
 const LINKS_AT_ONCE: usize = 64;
@@ -22,23 +23,38 @@ const LINKS_AT_ONCE: usize = 64;
 type Link = (Edge, [Option<u32>; 2]);
 
 impl Machine {
-    /// Gives the deletions of the rows that were read, if they are to be `rewritten`.
-    pub(super) fn load_records(&mut self, rows: &Rows<'_>, migration: &Migration, rewritten: bool) -> Result<Batch> {
-        let (mut outdated, mut forwards, mut links) = (Batch::default(), Vec::new(), Vec::new());
+    /// The rows that are read are deleted if they are to be `rewritten`.
+    pub(super) fn load_records(
+        &mut self,
+        rows: &Rows<'_>,
+        migration: &Migration,
+        rewritten: bool,
+        left: &mut Leftovers,
+    ) {
+        let (mut forwards, mut links, mut head) = (Vec::new(), Vec::new(), LastHead::default());
         let mut loader = Loader { editor: Editor::journalling_if(rewritten, &mut self.ledger.confirmed), migration };
-        let (mut first_line, mut head) = (None, Head::default());
         for &(key, text) in &rows.records {
-            let stored = read_reference(&key[RECORDS.len()..]).ok_or_else(|| corrupt(key, "it names no record"))?;
-            let Some(node) = loader.record(&stored) else { continue };
-            let second_line = match first_line.and_then(|line| text.strip_prefix(line)) {
-                Some(rest) => rest,
-                None => {
-                    let end = text.find('\n').ok_or_else(|| corrupt(key, "it has no second line"))?;
-                    (first_line, head) = (Some(&text[..=end]), parse(key, &text[..end])?);
-                    &text[end..]
+            let Some(stored) = read_reference(&key[RECORDS.len()..]) else {
+                left.set_aside((key, text), corrupt(key, "it names no record"));
+                continue;
+            };
+            let Some(node) = loader.record(&stored) else {
+                left.pass_over(key, migration.model(stored.model()).is_none());
+                continue;
+            };
+            let links_before = links.len();
+            let filled = head.read(key, text).and_then(|(head, second_line)| {
+                loader.fill(key, node, stored.model(), head, second_line, &mut links).map(|()| head)
+            });
+            let head = match filled {
+                Ok(head) => head,
+                Err(error) => {
+                    links.truncate(links_before);
+                    loader.unfill(node);
+                    left.set_aside((key, text), error);
+                    continue;
                 }
             };
-            loader.fill(key, node, stored.model(), &head, second_line, &mut links)?;
             let forwarded = head.forwards_to.as_deref().and_then(read_reference);
             forwards.extend(forwarded.and_then(|to| Some((node, loader.record(&to)?))));
             if let Some([latest, edited]) = head.versions.clone() {
@@ -48,17 +64,22 @@ impl Machine {
                 loader.link(&mut links);
             }
             if rewritten {
-                outdated.delete(key);
+                left.batch.delete(key);
             }
         }
         for &(key, json) in &rows.links {
-            let (from, relationship, to): (String, Name, String) = parse(key, &key[LINKS.len()..])?;
-            let from = read_reference(&from).ok_or_else(|| corrupt(key, "it names no record"))?;
-            let ranks: [u32; 2] = parse(key, json)?;
-            let edge = loader.record(&from).and_then(|node| loader.edge(node, from.model(), &relationship, &to));
-            links.extend(edge.map(|edge| (edge, ranks.map(Some))));
-            if edge.is_some() && rewritten {
-                outdated.delete(key);
+            match read_link(key, json) {
+                Ok((from, relationship, to, ranks)) => {
+                    let edge =
+                        loader.record(&from).and_then(|node| loader.edge(node, from.model(), &relationship, &to));
+                    links.extend(edge.map(|edge| (edge, ranks.map(Some))));
+                    if edge.is_none() {
+                        left.pass_over(key, migration.field(from.model(), &relationship, None).is_none());
+                    } else if rewritten {
+                        left.batch.delete(key);
+                    }
+                }
+                Err(error) => left.set_aside((key, json), error),
             }
         }
         loader.link(&mut links);
@@ -71,8 +92,33 @@ impl Machine {
         }
         let edits = loader.editor.take_journal();
         self.ledger.absorb(edits);
-        Ok(outdated)
     }
+}
+
+/// The first line of the last row, which its neighbours mostly share.
+#[derive(Default)]
+struct LastHead<'a> {
+    line: Option<&'a str>,
+    head: Head,
+}
+
+impl<'a> LastHead<'a> {
+    /// A row's head, and its second line.
+    fn read(&mut self, key: &str, text: &'a str) -> Result<(&Head, &'a str)> {
+        if let Some(rest) = self.line.and_then(|line| text.strip_prefix(line)) {
+            return Ok((&self.head, rest));
+        }
+        let end = text.find('\n').ok_or_else(|| corrupt(key, "it has no second line"))?;
+        (self.line, self.head) = (Some(&text[..=end]), parse(key, &text[..end])?);
+        Ok((&self.head, &text[end..]))
+    }
+}
+
+/// The record and the relationship that hold a link, the reference of its member, and its ranks.
+fn read_link(key: &str, json: &str) -> Result<(RecordId, Name, String, [u32; 2])> {
+    let (from, relationship, to): (String, Name, String) = parse(key, &key[LINKS.len()..])?;
+    let from = read_reference(&from).ok_or_else(|| corrupt(key, "it names no record"))?;
+    Ok((from, relationship, to, parse(key, json)?))
 }
 
 impl Loader<'_> {
@@ -104,7 +150,7 @@ impl Loader<'_> {
         for (name, raw) in head.values.iter().zip(values) {
             let mut value = value_of(raw)?;
             let name = self.migration.field(stored_model, name, Some(&mut value));
-            if let Some(column) = self.editor.graph.model(node).find_cell(name) {
+            if let Some(column) = name.and_then(|name| self.editor.graph.model(node).find_cell(name)) {
                 self.editor.set_cell(node.cell(column), Some(&value));
             }
         }
@@ -125,6 +171,12 @@ impl Loader<'_> {
             }
         }
         Ok(())
+    }
+
+    /// Takes back what a row had given its record before it proved to be damaged, but for its id.
+    fn unfill(&mut self, node: Node) {
+        self.editor.graph.cells(node).for_each(|cell| self.editor.set_cell(cell, None));
+        self.editor.set_presence(node, Presence::Unknown);
     }
 
     fn edge(&mut self, node: Node, stored_model: &str, relationship: &str, reference: &str) -> Option<Edge> {

@@ -18,21 +18,45 @@ pub struct Migration {
 }
 
 enum Change {
-    Model { old: Name, new: Name },
-    Field { model: Name, old: Name, new: Name },
-    Values { model: Name, attribute: Name, convert: Box<dyn Fn(Value) -> Value + Send> },
+    /// With no new name, it is removed.
+    Model {
+        old: Name,
+        new: Option<Name>,
+    },
+    Field {
+        model: Name,
+        old: Name,
+        new: Option<Name>,
+    },
+    Values {
+        model: Name,
+        attribute: Name,
+        convert: Box<dyn Fn(Value) -> Value + Send>,
+    },
 }
 
 impl Migration {
     /// Reads what was stored for the model `old` as the model `new`.
     pub fn rename_model(&mut self, old: impl Into<Name>, new: impl Into<Name>) -> &mut Self {
-        self.changes.push(Change::Model { old: old.into(), new: new.into() });
+        self.changes.push(Change::Model { old: old.into(), new: Some(new.into()) });
         self
     }
 
     /// Reads what was stored for the field `old` as the field `new`.
     pub fn rename_field(&mut self, model: impl Into<Name>, old: impl Into<Name>, new: impl Into<Name>) -> &mut Self {
-        self.changes.push(Change::Field { model: model.into(), old: old.into(), new: new.into() });
+        self.changes.push(Change::Field { model: model.into(), old: old.into(), new: Some(new.into()) });
+        self
+    }
+
+    /// Deletes what was stored for a model: its records, the links to them, and their part in queued edits.
+    pub fn remove_model(&mut self, model: impl Into<Name>) -> &mut Self {
+        self.changes.push(Change::Model { old: model.into(), new: None });
+        self
+    }
+
+    /// Deletes what was stored for a field. A queued edit that set it goes without it.
+    pub fn remove_field(&mut self, model: impl Into<Name>, field: impl Into<Name>) -> &mut Self {
+        self.changes.push(Change::Field { model: model.into(), old: field.into(), new: None });
         self
     }
 
@@ -55,13 +79,14 @@ impl Migration {
         self.changes.is_empty()
     }
 
-    pub(super) fn model<'a>(&'a self, stored: &'a str) -> &'a str {
-        follow(&self.changes, stored, "", None).0
+    /// A stored model's present name, unless it has been removed.
+    pub(super) fn model<'a>(&'a self, stored: &'a str) -> Option<&'a str> {
+        follow(&self.changes, stored, "", None).map(|(model, _)| model)
     }
 
-    /// A stored field's present name. Its value, if given, is converted.
-    pub(super) fn field<'a>(&'a self, stored_model: &'a str, stored: &'a str, value: Option<&mut Value>) -> &'a str {
-        follow(&self.changes, stored_model, stored, value).1
+    /// As [`model`](Self::model), for a field. Its value, if given, is converted.
+    pub(super) fn field<'a>(&'a self, model: &'a str, stored: &'a str, value: Option<&mut Value>) -> Option<&'a str> {
+        follow(&self.changes, model, stored, value).map(|(_, field)| field)
     }
 
     /// A migration runs once, so a name in the wrong case must stop it. Any other that the schema
@@ -69,12 +94,14 @@ impl Migration {
     pub(super) fn check(&self, schema: &Schema) -> Result<()> {
         for (position, change) in self.changes.iter().enumerate() {
             let (model, field) = match change {
-                Change::Model { new, .. } => (new, ""),
-                Change::Field { model, new: field, .. } | Change::Values { model, attribute: field, .. } => {
+                Change::Model { new: Some(new), .. } => (new, ""),
+                Change::Field { model, new: Some(field), .. } | Change::Values { model, attribute: field, .. } => {
                     (model, &**field)
                 }
+                Change::Field { model, new: None, .. } => (model, ""),
+                Change::Model { new: None, .. } => continue,
             };
-            let (model, field) = follow(&self.changes[position + 1..], model, field, None);
+            let Some((model, field)) = follow(&self.changes[position + 1..], model, field, None) else { continue };
             let model = pick(model, schema.models().iter().map(|known| (known.name(), known)))?;
             if let Some(model) = model.filter(|_| !field.is_empty()) {
                 let fields = model.values.iter().map(|known| &known.name);
@@ -102,18 +129,18 @@ fn follow<'a>(
     mut owner: &'a str,
     mut field: &'a str,
     mut value: Option<&mut Value>,
-) -> (&'a str, &'a str) {
+) -> Option<(&'a str, &'a str)> {
     for change in changes {
         match (change, &mut value) {
-            (Change::Model { old, new }, _) if old == owner => owner = new,
-            (Change::Field { model, old, new }, _) if model == owner && old == field => field = new,
+            (Change::Model { old, new }, _) if old == owner => owner = new.as_ref()?,
+            (Change::Field { model, old, new }, _) if model == owner && old == field => field = new.as_ref()?,
             (Change::Values { model, attribute, convert }, Some(value)) if model == owner && attribute == field => {
                 **value = convert(std::mem::take(value));
             }
             _ => {}
         }
     }
-    (owner, field)
+    Some((owner, field))
 }
 
 impl fmt::Debug for Migration {

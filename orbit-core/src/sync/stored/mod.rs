@@ -1,6 +1,7 @@
 //! The machine's state as rows of text, of which only those that changed are written.
 
 mod format;
+mod header;
 mod load;
 mod load_outbox;
 mod load_records;
@@ -8,12 +9,15 @@ mod migration;
 mod record_row;
 mod request_row;
 mod save;
-mod schema;
+mod tenancy;
 
 use std::collections::BTreeSet;
 
-pub(crate) use format::Header;
+pub(crate) use header::Header;
+pub use load::DamagedRow;
+pub(crate) use load::Opening;
 pub use migration::Migration;
+pub(super) use tenancy::Tenancy;
 
 use super::Seq;
 use crate::cache::graph::{Edge, End, Graph, Node};

@@ -3,14 +3,15 @@
 use std::mem::take;
 
 use super::Batch;
-use super::format::{HEADER, Header, LINKS, RECORDS, reference, request_key, write_reference};
+use super::format::{LINKS, RECORDS, reference, request_key, write_reference};
 use super::record_row::{Head, Item};
-use super::request_row::{Exact, ProgressRow, RequestRow, StepRow};
+use super::request_row::{Exact, ProgressRow, RecipeRow, RequestRow, StepRow};
 use crate::cache::graph::{Cell, Directory, Edge, Graph, Node};
 use crate::cache::write::Step;
 use crate::record::{Coverage, Name, Value};
-use crate::schema::Note;
+use crate::schema::{Note, Schema};
 use crate::sync::outbox::{Conflict, Entry, Request, Stage, name_of};
+use crate::sync::placeholders::Recipe;
 use crate::sync::{Machine, Seq};
 
 impl Machine {
@@ -25,6 +26,21 @@ impl Machine {
         self.ledger.unsaved.rendered = failed.then(&self.take_batch());
     }
 
+    /// Stores the schema for the next start.
+    pub(crate) fn keep_published_schema(&mut self, schema: &Schema) {
+        if self.ledger.unsaved.is_tracking {
+            self.tenancy.keep_schema(schema, &mut self.ledger.unsaved.rendered);
+        }
+    }
+
+    /// Leaves storage that has been cleared to whoever opens it next.
+    pub(in crate::sync) fn release_storage(&mut self) {
+        if self.ledger.unsaved.is_tracking {
+            self.render_unsaved(None);
+            self.tenancy.release(&mut self.ledger.unsaved.rendered);
+        }
+    }
+
     /// `names` is the directory by which rows are keyed, if not the present one.
     pub(in crate::sync) fn render_unsaved(&mut self, names: Option<&Directory>) {
         let unsaved = &mut self.ledger.unsaved;
@@ -33,14 +49,7 @@ impl Machine {
         let (header, requests) = (take(&mut unsaved.header), take(&mut unsaved.requests));
         let confirmed = &self.ledger.confirmed;
         let names = names.unwrap_or(&confirmed.directory);
-        if header {
-            let header = Header {
-                has_had_source: self.queues,
-                ignores_client_ids: self.distrusted.clone(),
-                ..self.header.clone()
-            };
-            batch.put_json(HEADER, &header);
-        }
+        let rows_before = batch.len();
         records.sort_unstable();
         records.dedup();
         self.save_records(&records, names, &mut batch);
@@ -54,6 +63,11 @@ impl Machine {
             }
         }
         self.queries.save(&mut batch);
+        if header {
+            self.tenancy.header.ignores_client_ids.clone_from(&self.distrusted);
+        }
+        let has_data = self.tenancy.is_released() && batch.iter().skip(rows_before).any(|(_, value)| value.is_some());
+        self.tenancy.save(&mut batch, header, has_data);
         self.ledger.unsaved.rendered = batch;
     }
 
@@ -135,6 +149,9 @@ impl Machine {
                 .collect(),
             placeholder: request.placeholder.clone(),
             shared_names: request.shared_names.clone(),
+            recipes: request.recipes.iter().map(|recipe| recipe_row(confirmed, recipe)).collect(),
+            lost_fields: request.lost_fields.clone(),
+            is_aside: request.is_aside,
             progress: (position == 0 && has_fared).then(|| progress_row(entry, request)),
         })
     }
@@ -187,6 +204,11 @@ fn step_row(graph: &Graph, step: &Step) -> StepRow {
     }
 }
 
+fn recipe_row(graph: &Graph, Recipe { node, placeholder, values }: &Recipe) -> RecipeRow {
+    let values = values.iter().map(|step| step_row(graph, step)).collect();
+    RecipeRow { record: reference(&graph.directory, *node), placeholder: placeholder.clone(), values }
+}
+
 fn progress_row(entry: &Entry, request: &Request) -> ProgressRow {
     let progress = &entry.progress;
     let conflict = |Conflict { field, base, ours, theirs }: &Conflict| {
@@ -197,7 +219,7 @@ fn progress_row(entry: &Entry, request: &Request) -> ProgressRow {
         begun: entry.begun,
         attempts: progress.attempts,
         unknowns: request.unknowns,
-        unsure_since_ms: request.unsure_since.map(|time| u64::try_from(time.as_millis()).unwrap_or(u64::MAX)),
+        unsure_since_ms: request.unsure_since.map(|time| u64::try_from(time.wall.as_millis()).unwrap_or(u64::MAX)),
         key: request.key.clone(),
         version: request.version.clone(),
         mendable: progress.mendable,

@@ -94,7 +94,7 @@ impl Codec {
 
     fn operation_data(&self, json: &mut Json, record: &Record) -> Result<()> {
         self.open_reference(json.next("\"data\":"), record.id())?;
-        self.finish_resource(json, record, |json, member| self.open_reference(json, member))
+        self.finish_resource(json, record, |json, _, member| self.open_reference(json, member))
     }
 
     /// Starts an identifier, with `lid` in place of an id that the server is yet to make.

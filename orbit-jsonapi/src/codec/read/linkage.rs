@@ -3,7 +3,7 @@
 use orbit_core::record::{Linkage, Name, RecordId, Relationship, Value};
 
 use crate::codec::Codec;
-use crate::json::{Scanned, Scanner, lenient};
+use crate::json::{MAX_MEMBERS, Scanned, Scanner, lenient, too_many_members};
 
 #[inline]
 pub(super) fn relationship(
@@ -78,6 +78,7 @@ impl LinkageReader<'_> {
                 _ if !self.many => return Err(json.fault("it is a to-one, but its `data` is an array")),
                 Identifier::Empty => return Err(json.fault("an identifier is empty")),
                 Identifier::Placeholder => {}
+                Identifier::Of(_) if members.len() == MAX_MEMBERS => return Err(too_many_members()),
                 Identifier::Of(id) => members.push(id),
             }
             Ok(())

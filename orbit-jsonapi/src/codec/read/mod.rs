@@ -8,7 +8,7 @@ use orbit_core::record::{Payload, Record, RecordId, Relationship};
 
 use super::Codec;
 use crate::error::{Error, ErrorKind, Result};
-use crate::json::{Fault, Scanned, Scanner, lenient, parse};
+use crate::json::{Fault, Gathered, Scanned, Scanner, lenient, parse};
 use crate::report::Report;
 use resource::{Cursor, Found};
 
@@ -42,7 +42,7 @@ impl Codec {
     /// # Errors
     /// As for [`read`](Self::read), or [`Schema`](ErrorKind::Schema) if the cache has another schema.
     pub fn ingest(&self, body: &[u8], cache: &mut Cache) -> Result<Payload> {
-        cache.ingest_with(|intake| Ok(self.stream(body, false, &mut |records| intake.records(records))?.payload))
+        cache.ingest_with(|intake| Ok(self.stream(body, false, Some(&mut |records| intake.records(records)))?.payload))
     }
 
     /// Reads the body of a create, or of an update of the record `id`. One with no id gets a local one.
@@ -81,31 +81,28 @@ impl Codec {
     }
 
     pub(crate) fn read_outline(&self, body: &[u8], is_request: bool) -> Result<Outline> {
-        let mut records = Vec::new();
-        let mut outline = self.stream(body, is_request, &mut |batch| {
-            records.extend_from_slice(batch);
-            Ok(())
-        })?;
-        outline.payload.records = records;
-        Ok(outline)
+        self.stream(body, is_request, None)
     }
 
-    fn stream(&self, body: &[u8], is_request: bool, sink: &mut Sink<'_>) -> Result<Outline> {
-        let cursor = Cursor::new(self, is_request);
-        let mut reader =
-            DocumentReader { cursor, sink, batch: Vec::new(), waiting: 0, outline: Outline::default(), place: None };
+    /// With no sink, the records are in the payload.
+    fn stream(&self, body: &[u8], is_request: bool, sink: Option<&mut Sink<'_>>) -> Result<Outline> {
+        let (cursor, gathered) = (Cursor::new(self, is_request), Gathered::new(body, self.dialect()));
+        let (batch, outline) = Default::default();
+        let mut reader = DocumentReader { cursor, sink, gathered, batch, waiting: 0, outline, place: None };
         parse(body, self.dialect().max_depth, |json| reader.document(json)).map_err(|error| reader.locate(error))?;
         if !reader.outline.has_data && !reader.outline.has_meta {
             return Err(Error::malformed("it is not a JSON:API document: it has neither `data` nor `meta`"));
         }
         reader.outline.payload.unknown_members = reader.cursor.unknown.into_names();
+        reader.outline.payload.records = reader.gathered.records;
         Ok(reader.outline)
     }
 }
 
-struct DocumentReader<'a, 's> {
+struct DocumentReader<'a, 'b, 's> {
     cursor: Cursor<'a>,
-    sink: &'a mut Sink<'s>,
+    sink: Option<&'b mut Sink<'s>>,
+    gathered: Gathered,
     /// Records whose memory is used again and again, of which the first `waiting` are for the sink.
     batch: Vec<Record>,
     waiting: usize,
@@ -114,7 +111,7 @@ struct DocumentReader<'a, 's> {
     place: Option<(&'static str, Option<usize>)>,
 }
 
-impl DocumentReader<'_, '_> {
+impl DocumentReader<'_, '_, '_> {
     fn locate(&self, error: Error) -> Error {
         let Some((member, index)) = self.place else { return error };
         let index = index.map(|index| format!("/{index}")).unwrap_or_default();
@@ -182,6 +179,9 @@ impl DocumentReader<'_, '_> {
             return Ok(());
         }
         if is_primary {
+            if self.sink.is_none() {
+                self.gathered.spend(record.id().size())?;
+            }
             self.outline.payload.primary.push(record.id().clone());
         }
         if found == Found::Record {
@@ -191,12 +191,15 @@ impl DocumentReader<'_, '_> {
             }
             self.waiting += 1;
         }
-        if self.waiting == BATCH { self.flush() } else { Ok(()) }
+        if self.waiting == BATCH || self.sink.is_none() { self.flush() } else { Ok(()) }
     }
 
     fn flush(&mut self) -> Scanned<()> {
         let waiting = &mut self.batch[..std::mem::take(&mut self.waiting)];
         self.cursor.codec.read_times(waiting);
-        (self.sink)(waiting).map_err(|error| self.refuse(Error::schema(error)))
+        match &mut self.sink {
+            Some(sink) => sink(waiting).map_err(|error| self.refuse(Error::schema(error))),
+            None => waiting.iter().try_for_each(|record| self.gathered.push(record.clone()).map(drop)),
+        }
     }
 }

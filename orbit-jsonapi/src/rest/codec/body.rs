@@ -10,6 +10,7 @@ use super::shapes::{Link, Shape, Slot};
 use crate::codec::no_id;
 use crate::error::{Error, Result};
 use crate::json::{parse, quoted};
+use crate::rest::scope::{is_within, wire_id};
 
 /// A body, or what it takes to write it.
 #[derive(Default)]
@@ -78,8 +79,8 @@ impl<'a> Writer<'a> {
         match self.fetched.object(id) {
             Some(object) if whole => members = self.as_fetched(shape, object)?,
             _ if edit.is_complete => {
-                if let Some(remote) = id.remote() {
-                    members.set(&shape.primary_key, self.id(remote));
+                if id.remote().is_some() {
+                    members.set(&shape.primary_key, self.id(id)?);
                 }
             }
             None if whole || shape.links.iter().any(builds_on_members) => {
@@ -153,7 +154,7 @@ impl<'a> Writer<'a> {
             items.push(match link.embeds() {
                 true => self.embedded(member, link, were_there.contains(member))?,
                 false if link.is_many && self.needs_type(member, link) => self.typed(self.identifier(member)?, member),
-                false => self.id(member.remote().ok_or_else(|| no_id(member))?),
+                false => self.id(member)?,
             });
         }
         let json = match link.is_many {
@@ -173,6 +174,14 @@ impl<'a> Writer<'a> {
             return Err(Error::unsupported(format!("records are embedded more than {limit} levels deep")));
         }
         let shape = self.codec.shapes().find(member.model());
+        let is_from_elsewhere = |id| self.path.last().is_some_and(|holder| !is_within(id, holder));
+        if shape.is_some_and(|shape| shape.is_scoped) && member.remote().is_some_and(is_from_elsewhere) {
+            let advice =
+                "remove it and add a new one or, if no two of them share an id, set the dialect's `unique_ids`";
+            let message =
+                format!("{} cannot move, as its id counts within the record that holds it", member.describe());
+            return Err(Error::unsupported(format!("{message}; {advice}")));
+        }
         let is_unseen = self.fetched.object(member).is_none() && !self.edits.contains_key(member);
         // The server gave no more than an id, and there is nowhere to ask for the rest.
         let is_only_an_id = was_there && is_unseen && shape.is_some_and(|shape| !shape.has_url);
@@ -190,7 +199,7 @@ impl<'a> Writer<'a> {
     fn identifier(&self, member: &RecordId) -> Result<Members> {
         let shape = self.codec.shapes().find(member.model());
         let key = shape.map_or(&self.codec.dialect().primary_key, |shape| &shape.primary_key);
-        Ok(Members(vec![(key.clone(), self.id(member.remote().ok_or_else(|| no_id(member))?))]))
+        Ok(Members(vec![(key.clone(), self.id(member)?)]))
     }
 
     fn typed(&self, mut object: Members, member: &RecordId) -> String {
@@ -210,11 +219,13 @@ impl<'a> Writer<'a> {
     }
 
     /// Only an id that reads back as the same text is written as a number: not `007`, and not a UUID.
-    fn id(&self, id: &str) -> String {
+    fn id(&self, record: &RecordId) -> Result<String> {
+        let id = record.remote().ok_or_else(|| no_id(record))?;
+        let id = &*if self.codec.shapes().is_scoped(record.model()) { wire_id(id) } else { id.into() };
         let digits = id.strip_prefix('-').unwrap_or(id);
         let is_whole_number =
             matches!(digits.as_bytes(), [b'1'..=b'9', rest @ ..] if rest.iter().all(u8::is_ascii_digit));
-        if self.codec.dialect().numeric_ids && (is_whole_number || id == "0") { id.to_owned() } else { quoted(id) }
+        Ok(if self.codec.dialect().numeric_ids && (is_whole_number || id == "0") { id.to_owned() } else { quoted(id) })
     }
 }
 

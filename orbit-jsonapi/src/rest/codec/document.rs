@@ -8,7 +8,7 @@ use serde_json::value::RawValue;
 use super::RestCodec;
 use super::records::{Place, RecordReader, Step};
 use crate::error::{Error, ErrorKind, Result};
-use crate::json::{Fault, Scanned, Scanner, UnknownMembers, lenient, parse};
+use crate::json::{Fault, Gathered, Scanned, Scanner, UnknownMembers, lenient, parse};
 use crate::report::Report;
 
 /// What a document is the answer to.
@@ -59,7 +59,8 @@ impl RestCodec {
         let records = RecordReader {
             codec: self,
             fills_gaps: self.dialect().omits_empty_values && !expected.is_sparse,
-            records: Vec::new(),
+            gathered: Gathered::new(body, &self.dialect().common),
+            enclosing: Vec::new(),
             objects: expected.keeps_objects.then(Vec::new),
             path: Vec::new(),
             unknown: UnknownMembers::default(),
@@ -220,7 +221,9 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
             Some(b'{') => ids.push(self.records.object(json, place, None)?),
             Some(b'[') => json.array(|json| {
                 self.records.path.push(Step::Index(ids.len()));
-                ids.push(self.records.object(json, place, None)?);
+                let id = self.records.object(json, place, None)?;
+                self.records.gathered.spend(id.size())?;
+                ids.push(id);
                 self.records.path.pop();
                 Ok(())
             })?,
@@ -251,7 +254,7 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
         }
         let mut payload = self.payload;
         payload.partial = payload.links.as_ref().is_some_and(lenient::has_other_pages);
-        (payload.primary, payload.records) = (primary, self.records.records);
+        (payload.primary, payload.records) = (primary, self.records.gathered.records);
         payload.unknown_members = self.records.unknown.into_names();
         Answer { payload, is_list, lack, objects: self.records.objects.unwrap_or_default() }
     }

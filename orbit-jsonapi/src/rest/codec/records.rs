@@ -7,15 +7,18 @@ use serde_json::json;
 
 use super::RestCodec;
 use super::shapes::{Attribute, Link, Shape, Slot};
-use crate::json::{Scanned, Scanner, UnknownMembers, lenient};
+use crate::json::{Gathered, MAX_MEMBERS, Scanned, Scanner, UnknownMembers, lenient, too_many_members};
+use crate::rest::scope::{scoped_id, wire_id};
 
 pub(super) struct RecordReader<'c, 'de> {
     pub(super) codec: &'c RestCodec,
     /// Whether a key that is left out stands for an empty value.
     pub(super) fills_gaps: bool,
     /// Each record comes after those that it embeds.
-    pub(super) records: Vec<Record>,
-    /// The JSON of each of `records`, if that is wanted.
+    pub(super) gathered: Gathered,
+    /// The records whose relationships are being read, the outermost first.
+    pub(super) enclosing: Vec<RecordId>,
+    /// The JSON of each gathered record, if that is wanted.
     pub(super) objects: Option<Vec<&'de str>>,
     /// The way to what is being read, for an error to name.
     pub(super) path: Vec<Step<'c>>,
@@ -126,10 +129,11 @@ impl<'c, 'de> RecordReader<'c, 'de> {
             };
             return Err(json.fault(format_args!("the {} has no `{}` ({advice})", shape.name, shape.primary_key)));
         };
-        let id = RecordId::new(&shape.name, &*id);
+        let id = self.identify(json, shape.name.clone(), &id, within)?;
         if !has_content {
             return Ok(id);
         }
+        self.enclosing.push(id.clone());
         for (link, said) in shape.links.iter().zip(said) {
             // An embedded record's place says whose it is.
             let leads_back = within.is_some_and(|outer| outer.inverse.as_ref() == Some(&link.name));
@@ -137,16 +141,38 @@ impl<'c, 'de> RecordReader<'c, 'de> {
                 record.set_relationship(&link.name, relationship);
             }
         }
+        self.enclosing.pop();
         if self.fills_gaps {
             fill_gaps(shape, &mut record);
         }
         record.set_id(id.clone());
         self.unknown.end_record(&shape.name);
-        self.records.push(record);
-        if let Some(objects) = &mut self.objects {
+        if self.gathered.push(record)?
+            && let Some(objects) = &mut self.objects
+        {
             objects.push(start.raw()?.get());
         }
         Ok(id)
+    }
+
+    /// The record that an id names in `link` of the innermost enclosing record.
+    fn identify(&self, json: &Scanner<'de>, model: Name, id: &str, link: Option<&Link>) -> Scanned<RecordId> {
+        let shapes = self.codec.shapes();
+        if !shapes.is_scoped(&model) {
+            return Ok(RecordId::new(model, id));
+        }
+        let outwards = || self.enclosing.iter().rev();
+        let is_it = |outer: &&RecordId| model == outer.model() && outer.remote().is_some_and(|own| wire_id(own) == id);
+        if let Some(outer) = outwards().skip(1).find(is_it).filter(|_| !link.is_some_and(Link::embeds)) {
+            return Ok(outer.clone());
+        }
+        match outwards().find(|outer| shapes.embeds(outer.model(), &model)) {
+            Some(holder) => Ok(RecordId::new(model, scoped_id(holder, id))),
+            None => Err(json.fault(format_args!(
+                "the {model} `{id}` is outside any record that embeds it, where its id means nothing; \
+                 if no two of them share an id, set the dialect's `unique_ids`"
+            ))),
+        }
     }
 
     fn relationship(&mut self, link: &'c Link, said: Said<'de>, fills_gap: bool) -> Scanned<Option<Relationship>> {
@@ -189,6 +215,9 @@ impl<'c, 'de> RecordReader<'c, 'de> {
                     if !link.is_many {
                         return Err(json.fault("it is a to-one, but holds an array"));
                     }
+                    if members.len() == MAX_MEMBERS {
+                        return Err(too_many_members());
+                    }
                     self.path.push(Step::Index(index));
                     members.extend(self.member(json, link, None)?);
                     self.path.pop();
@@ -213,7 +242,7 @@ impl<'c, 'de> RecordReader<'c, 'de> {
         }
         // Rails' forms send an empty text for no record, and some servers keep it.
         let Some(id) = lenient::id(json)?.filter(|id| !id.is_empty()) else { return Ok(None) };
-        Ok(Some(RecordId::new(self.model_of(json, &link.targets, model_name)?, &*id)))
+        self.identify(json, self.model_of(json, &link.targets, model_name)?, &id, Some(link)).map(Some)
     }
 }
 

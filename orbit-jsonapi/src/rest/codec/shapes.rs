@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use orbit_core::Schema;
 use orbit_core::record::{Name, Record, Value};
-use orbit_core::schema::{AttributeSchema, Kind, ModelSchema, RelationshipSchema};
+use orbit_core::schema::{AttributeSchema, IdPolicy, Kind, ModelSchema, RelationshipSchema};
 
 use crate::dialect::plural::{plural_of, singular_of};
 use crate::dialect::time::instant;
@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::rest::dialect::{FieldSettings, RestDialect, Saved, ValueTransform};
 
 pub(crate) struct Shapes {
-    pub(super) all: Vec<Shape>,
+    pub(crate) all: Vec<Shape>,
     /// Every word by which a root key or a type may name a model, in snake case.
     words: HashMap<String, usize>,
 }
@@ -25,6 +25,8 @@ pub(crate) struct Shape {
     pub(super) type_name: String,
     pub(super) primary_key: String,
     pub(crate) has_url: bool,
+    /// Whether its ids count within the record that holds it.
+    pub(crate) is_scoped: bool,
     /// Those that travel.
     pub(super) attributes: Vec<Attribute>,
     pub(crate) links: Vec<Link>,
@@ -98,6 +100,16 @@ impl Shapes {
         self.find(model).ok_or_else(|| Error::schema(format_args!("the codec's schema has no model `{model}`")))
     }
 
+    pub(crate) fn is_scoped(&self, model: &str) -> bool {
+        self.find(model).is_some_and(|shape| shape.is_scoped)
+    }
+
+    /// Whether a record of the model `holder` can embed one of `model`.
+    pub(super) fn embeds(&self, holder: &str, model: &Name) -> bool {
+        self.find(holder)
+            .is_some_and(|shape| shape.links.iter().any(|link| link.embeds() && link.targets.contains(model)))
+    }
+
     /// The model that a root key or a type names, in whatever case and number.
     pub(super) fn called(&self, word: &str) -> Option<&Shape> {
         let position = self.words.get(word).or_else(|| self.words.get(&Case::Snake.apply(word)))?;
@@ -122,6 +134,7 @@ impl Shape {
             type_name: type_name.unwrap_or_else(|| naming.inflect(model, dialect.types.unwrap_or(case), false)),
             primary_key: settings.primary_key.unwrap_or_else(|| dialect.primary_key.clone()),
             has_url: !settings.is_embedded_only,
+            is_scoped: settings.is_embedded_only && !settings.has_unique_ids && model.id_policy() != IdPolicy::Client,
             attributes: attributes.map(|attribute| Attribute::new(model, attribute, dialect)).collect(),
             links: model.relationships().iter().map(|link| Link::new(schema, model, link, dialect)).collect(),
             slots: Vec::new(),

@@ -70,4 +70,6 @@ as_in_dialect! {
     errors(errors: ErrorShape);
     /// Sets how deeply a body may be nested.
     max_depth(levels: usize);
+    /// Sets the memory that the records of one answer may take.
+    max_memory(bytes: usize);
 }

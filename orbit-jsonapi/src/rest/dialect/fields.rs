@@ -27,6 +27,7 @@ pub(crate) struct ModelSettings {
     pub(crate) primary_key: Option<String>,
     pub(crate) type_name: Option<String>,
     pub(crate) is_embedded_only: bool,
+    pub(crate) has_unique_ids: bool,
 }
 
 #[derive(Debug, Clone, Default)]
@@ -66,8 +67,18 @@ impl RestDialect {
 
     /// Says that a model has no URL. Its records are read and written through the record that
     /// [embeds](Saved::Embedded) them, which must be cached.
+    ///
+    /// Their ids count within that record, unless the app chooses them or they are [unique](Self::unique_ids). So
+    /// the line 1 of the bill 7 has the id `bill:7/1`, and cannot move to another bill.
     pub fn embedded_only(mut self, model: impl Into<String>) -> Self {
         self.model(model).is_embedded_only = true;
+        self
+    }
+
+    /// Says that no two records of an [embedded](Self::embedded_only) model share an id, whichever records hold them.
+    /// They then go by the server's ids, and can move, be sideloaded, and be linked to from anywhere.
+    pub fn unique_ids(mut self, model: impl Into<String>) -> Self {
+        self.model(model).has_unique_ids = true;
         self
     }
 

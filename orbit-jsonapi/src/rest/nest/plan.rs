@@ -3,6 +3,7 @@
 use std::collections::{BinaryHeap, HashMap, HashSet};
 
 use orbit_core::Snapshot;
+use orbit_core::query::RawQuery;
 use orbit_core::record::{Name, Record, RecordId, Relationship};
 use orbit_core::source::Action;
 
@@ -10,6 +11,10 @@ use crate::codec::narrowed;
 use crate::error::{Error, Result};
 use crate::rest::codec::{Edit, Edits, Link, Shapes};
 use crate::rest::dialect::Saved;
+use crate::rest::scope::{is_within, scoped_id, wire_id};
+
+/// No document is deeper, so holders that go on further form a loop.
+const MAX_NESTING: usize = 100;
 
 /// One request's worth of edits: those of a record, and of records that it embeds at any depth.
 pub(crate) struct Plan {
@@ -46,6 +51,30 @@ impl Holders<'_> {
             (current, _) = holder.ok_or_else(|| homeless(&current))?;
         }
         Ok(current)
+    }
+
+    /// The embedded records that were stored under other ids than the dialect now gives them.
+    pub(crate) fn new_ids(&self) -> Vec<(RecordId, Name)> {
+        let embedded = self.shapes.all.iter().filter(|shape| !shape.has_url);
+        let rows = embedded.filter_map(|shape| self.confirmed?.rows(RawQuery::records(&shape.name)).ok()).flatten();
+        let stored = rows.filter_map(|row| Some(RecordId::new(row.model().name(), row.remote_id()?)));
+        let changed = |stored: RecordId| {
+            let present = self.present_name(&stored, 0);
+            (present != stored).then(|| (stored, present.remote().unwrap_or_default().into()))
+        };
+        stored.filter_map(changed).collect()
+    }
+
+    /// One that several records hold cannot be told apart, and stays as it is.
+    fn present_name(&self, stored: &RecordId, depth: usize) -> RecordId {
+        let places = if self.has_url(stored) || depth > MAX_NESTING { Vec::new() } else { self.of(stored) };
+        let (Some(id), Some((holder, _))) = (stored.remote(), places.first()) else { return stored.clone() };
+        let own = if is_within(id, holder) { wire_id(id) } else { id.into() };
+        match self.shapes.is_scoped(stored.model()) {
+            _ if places.iter().any(|(other, _)| other != holder) => stored.clone(),
+            true => RecordId::new(stored.model(), scoped_id(&self.present_name(holder, depth + 1), &own)),
+            false => RecordId::new(stored.model(), &*own),
+        }
     }
 
     fn has_url(&self, record: &RecordId) -> bool {

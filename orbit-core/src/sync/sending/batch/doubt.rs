@@ -107,8 +107,8 @@ impl Machine {
         }
     }
 
-    /// Queues a batch as if it had never been sent.
-    pub(super) fn send_anew(&mut self, seq: Seq) {
+    /// Queues an entry as if it had never been sent.
+    pub(in crate::sync::sending) fn send_anew(&mut self, seq: Seq) {
         self.update(seq, |progress, first| {
             (progress.stage, progress.check) = (Stage::Queued, None);
             progress.refused.clear();

@@ -5,13 +5,13 @@ mod refusal;
 
 use std::collections::BTreeSet;
 use std::ops::ControlFlow::{self, Break, Continue};
-use std::time::Duration;
 
 use foldhash::HashMap;
 
 use super::{Flight, Next, Outgoing};
 use crate::error::{Error, ErrorKind, Result};
 use crate::record::{Payload, RecordId};
+use crate::runtime::Time;
 use crate::source::{Action, Outcome, Source, WriteBatch};
 use crate::sync::identity::map_steps;
 use crate::sync::outbox::{Batched, Entry, Request, Verb};
@@ -27,7 +27,7 @@ pub(in crate::sync) struct Parts {
 
 impl Machine {
     /// Does for a batch what `advance` does for one request, or has `advance` continue if they go one by one.
-    pub(super) fn advance_batch(&mut self, seq: Seq, source: &dyn Source, now: Duration) -> ControlFlow<Option<Next>> {
+    pub(super) fn advance_batch(&mut self, seq: Seq, source: &dyn Source, now: Time) -> ControlFlow<Option<Next>> {
         let entry = &self.outbox.entries[&seq];
         if entry.has_unsure_batch() {
             return Break(self.repeat_batch(seq, now));
@@ -159,7 +159,7 @@ impl Machine {
         source.check_batch(&parts.actions, &entry.options)
     }
 
-    fn repeat_batch(&mut self, seq: Seq, now: Duration) -> Option<Next> {
+    fn repeat_batch(&mut self, seq: Seq, now: Time) -> Option<Next> {
         if !self.is_safe_to_repeat(seq, now) {
             self.doubt(seq);
             return None;
@@ -175,7 +175,7 @@ impl Machine {
         None
     }
 
-    fn begin_batch(&mut self, seq: Seq, parts: Parts, now: Duration) -> Option<Next> {
+    fn begin_batch(&mut self, seq: Seq, parts: Parts, now: Time) -> Option<Next> {
         self.update(seq, |progress, first| {
             let Batched { sent, .. } = &mut **progress.batch.get_or_insert_default();
             if *sent != parts.numbers {
@@ -193,8 +193,11 @@ impl Machine {
         Some(Next::Write(Outgoing::Batch(batch)))
     }
 
-    pub(crate) fn wrote_batch(&mut self, outcome: Outcome<Vec<Payload>>, now: Duration) {
+    pub(crate) fn wrote_batch(&mut self, outcome: Outcome<Vec<Payload>>, now: Time) {
         let Some(Flight::Batch { seq, parts, is_repeat }) = self.flight.take() else { return };
+        if matches!(&outcome, Outcome::Accepted(answers) if answers.iter().any(|answer| answer.is_unverified)) {
+            return self.verify(seq, now);
+        }
         match self.verdict(seq, outcome, is_repeat, now) {
             // Answers go by position, so with too few or too many there is no telling whose each is.
             Some(Ok(answers)) if answers.len() != parts.numbers.len() => self.accept_batch(seq, HashMap::default()),
@@ -212,7 +215,7 @@ impl Machine {
     }
 
     /// Confirms every request of a batch, each with the answer under its number.
-    fn accept_batch(&mut self, seq: Seq, mut answers: HashMap<u32, Payload>) {
+    pub(super) fn accept_batch(&mut self, seq: Seq, mut answers: HashMap<u32, Payload>) {
         let Some(entry) = self.outbox.entries.get(&seq) else { return };
         let last = entry.outgoing().last().map_or(0, |request| request.number);
         let creates: Vec<Request> = entry.outgoing_creates().cloned().collect();

@@ -28,7 +28,8 @@ impl Machine {
         let error = error.with_fields(reasons);
         let may_clash_with_itself =
             is_repeat && entry.outgoing_creates().any(|create| self.trusted_id(create).is_some());
-        let suspects = suspects(entry, &error, &blamed, is_repeat);
+        let mut suspects = suspects(entry, &error, &blamed, is_repeat);
+        suspects.extend(entry.suspect_links(&error, &self.ledger.confirmed));
         let check = match may_clash_with_itself {
             true => Some(Check::Created),
             false => (!suspects.is_empty()).then_some(Check::Missing),

@@ -1,0 +1,318 @@
+//! Finding out whether a refusal is the API's own word.
+//!
+//! A gateway may answer in the API's place, and a 404 may be for the route and not for the record. So a refusal that
+//! could be either is believed only once the model's collection has been read, and the request has met with it again.
+
+use std::collections::{BTreeMap, HashMap};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Mutex;
+use std::time::Duration;
+
+use orbit_core::query::{RawQuery, Target};
+use orbit_core::record::{Name, RecordId};
+use orbit_core::{Error, ErrorKind, FieldErrors, Options};
+use serde::de::IgnoredAny;
+
+use super::Remote;
+use crate::MEDIA_TYPE;
+use crate::http::{Failure, Method, Request, Response, Verdict, lock};
+
+/// For how long a finding stands for other refusals that look the same.
+const FINDING_LASTS: Duration = Duration::from_secs(10);
+/// How many other models are asked, to tell a missing route from a missing API.
+const MAX_WITNESSES: usize = 3;
+
+/// What a request is about.
+#[derive(Clone, Copy)]
+pub(crate) struct Subject<'a> {
+    model: &'a str,
+    record: Option<&'a RecordId>,
+    options: &'a Options,
+}
+
+impl<'a> Subject<'a> {
+    pub(crate) fn model(model: &'a str, options: &'a Options) -> Self {
+        Self { model, record: None, options }
+    }
+
+    pub(crate) fn record(record: &'a RecordId, options: &'a Options) -> Self {
+        Self { model: record.model(), record: record.remote().is_some().then_some(record), options }
+    }
+
+    pub(crate) fn of(query: &'a RawQuery) -> Self {
+        match &query.target {
+            Target::Record(record) | Target::RelatedRecord { record, .. } | Target::RelatedRecords { record, .. } => {
+                Self::record(record, &query.options)
+            }
+            Target::Records { models, .. } => Self::model(models.first().map_or("", Name::as_str), &query.options),
+            _ => Self::model("", &query.options),
+        }
+    }
+}
+
+/// What is known of which routes the API has.
+#[derive(Debug, Default)]
+pub(crate) struct Routes {
+    served: Mutex<HashMap<Name, Served>>,
+    /// By the look of a refusal, whether its route is there, and until when that stands. One inquiry runs at a time.
+    findings: async_lock::Mutex<HashMap<u64, (bool, Duration)>>,
+}
+
+/// What the API has given of one model.
+#[derive(Debug, Clone, Default)]
+struct Served {
+    collection: bool,
+    /// The last two, of which one is not the record in question. They stand in where there is no collection.
+    records: [Option<RecordId>; 2],
+}
+
+impl Routes {
+    fn note_served(&self, model: &str, record: Option<&RecordId>) {
+        let mut all = lock(&self.served);
+        let served = all.entry(model.into()).or_default();
+        match record {
+            None => served.collection = true,
+            Some(_) if served.records[0].as_ref() == record => {}
+            Some(_) => served.records = [record.cloned(), served.records[0].take()],
+        }
+    }
+
+    fn served(&self, model: &str) -> Option<Served> {
+        lock(&self.served).get(model).cloned()
+    }
+}
+
+/// How much a body says of who wrote it.
+#[derive(Clone, Copy, PartialEq)]
+enum Voice {
+    /// A document with `errors`, which is no gateway's way.
+    Api,
+    Json,
+    Other,
+}
+
+/// A body's voice, and what tells it from other kinds of body.
+fn look_of(response: &Response) -> (Voice, impl Hash) {
+    match response.json::<BTreeMap<String, IgnoredAny>>() {
+        Ok(members) if members.contains_key("errors") || response.media_type().starts_with(MEDIA_TYPE) => {
+            (Voice::Api, (Vec::new(), &[][..]))
+        }
+        Ok(members) => (Voice::Json, (Vec::from_iter(members.into_keys()), &[][..])),
+        Err(_) => (Voice::Other, (Vec::new(), &response.body[..])),
+    }
+}
+
+fn is_not_found(response: &Response) -> bool {
+    response.verdict() == Verdict::Rejected(ErrorKind::NotFound)
+}
+
+/// Whether it is a refusal such as a gateway gives to everything. A 413 is about one request, whoever sends it.
+fn could_be_a_gateways(response: &Response) -> bool {
+    let is_plain_text = || !response.body.is_empty() && response.json::<IgnoredAny>().is_err();
+    matches!(response.verdict(), Verdict::Rejected(_))
+        && !response.is_classified()
+        && response.status != 413
+        && (is_not_found(response) || response.is_web_page() || (response.status == 403 && is_plain_text()))
+}
+
+fn is_a_document(response: &Response) -> bool {
+    response.is_success() && !response.is_web_page() && !response.is_blank()
+}
+
+/// One request, and the reads that it takes to know what its answer is worth.
+pub(super) struct Inquiry<'a> {
+    pub(super) remote: Remote<'a>,
+    pub(super) request: &'a Request,
+    pub(super) subject: Subject<'a>,
+}
+
+impl Inquiry<'_> {
+    fn routes(&self) -> &Routes {
+        &self.remote.learned.routes
+    }
+
+    fn is_a_list(&self) -> bool {
+        self.request.is_read() && self.subject.record.is_none()
+    }
+
+    /// Sends the request, and gives its answer unless that proves not to be the API's word on it.
+    pub(super) async fn run(&self) -> Result<Response, Failure> {
+        let Subject { model, record, options } = self.subject;
+        let response = self.remote.http.send(self.request).await?;
+        if could_be_a_gateways(&response) {
+            return Box::pin(self.look_into(response)).await;
+        }
+        let is_usual_read = self.request.is_read() && options.get_for(&self.remote.http.name, "url").is_none();
+        if is_usual_read && is_a_document(&response) {
+            self.routes().note_served(model, record);
+        }
+        Ok(response)
+    }
+
+    async fn look_into(&self, refusal: Response) -> Result<Response, Failure> {
+        let (model, mut look) = (self.subject.model, DefaultHasher::new());
+        let (voice, body) = look_of(&refusal);
+        (model, &self.request.method, refusal.status, body).hash(&mut look);
+        if voice == Voice::Api && (self.subject.record.is_none() || self.routes().served(model).is_some()) {
+            return Ok(refusal);
+        }
+        let (runtime, mut findings) = (self.remote.http.runtime()?, self.routes().findings.lock().await);
+        findings.retain(|_, (_, until)| *until > runtime.monotonic());
+        let has_route = match findings.get(&look.finish()) {
+            Some((has_route, _)) => *has_route,
+            None => {
+                let mut has_route = self.has_route(&refusal, voice).await?;
+                if has_route && voice != Voice::Api {
+                    match self.ask_again(&refusal).await? {
+                        Again::Differs(response) => return Ok(response),
+                        Again::Stands => {}
+                        Again::RecordIsThere => has_route = false,
+                    }
+                }
+                findings.insert(look.finish(), (has_route, runtime.monotonic() + FINDING_LASTS));
+                has_route
+            }
+        };
+        // A 404 for a list says of no record that it is gone.
+        if has_route || self.is_a_list() { Ok(refusal) } else { Err(self.no_route(&refusal)) }
+    }
+
+    /// # Errors
+    /// If it is not the API that answers.
+    async fn has_route(&self, refusal: &Response, voice: Voice) -> Result<bool, Failure> {
+        let model = self.subject.model;
+        match (self.witness(model).await?, voice) {
+            (Witness::Api, _) => return Ok(true),
+            (Witness::NotFound(Voice::Api), Voice::Api) => return Ok(false),
+            // A gateway or a router has one answer for all, so this one came from the record's own route.
+            (_, Voice::Api) | (Witness::NotFound(Voice::Other), Voice::Json) => return Ok(true),
+            _ => {}
+        }
+        if !self.serves_another_model().await? {
+            return Err(self.intercepted(refusal));
+        }
+        // The API may have come back just now.
+        if !is_not_found(refusal) || self.serves(model).await? {
+            return Ok(true);
+        }
+        match self.routes().served(model) {
+            Some(Served { collection: true, .. }) => Err(self.intercepted(refusal)),
+            // It has URLs for single records alone.
+            Some(_) => Ok(voice == Voice::Json),
+            None => Ok(false),
+        }
+    }
+
+    /// The first answer may have come just before the API did. A refused request had no effect, so it can be repeated.
+    async fn ask_again(&self, refusal: &Response) -> Result<Again, Failure> {
+        let deletes = self.request.method == Method::DELETE && self.request.body.is_none() && is_not_found(refusal);
+        let deleted = self.subject.record.filter(|_| deletes);
+        if let Some(record) = deleted
+            && !self.gives(record.clone()).await?
+        {
+            return Ok(Again::Stands);
+        }
+        let again = self.remote.http.send(self.request).await?;
+        match again.status == refusal.status {
+            true if deleted.is_some() => Ok(Again::RecordIsThere),
+            true if look_of(&again).0 == look_of(refusal).0 => Ok(Again::Stands),
+            _ if could_be_a_gateways(&again) && look_of(&again).0 != Voice::Api => Err(self.intercepted(&again)),
+            _ => Ok(Again::Differs(again)),
+        }
+    }
+
+    /// Whether the API answers for the subject's collection or, failing that, for another.
+    pub(super) async fn finds_the_api(&self) -> Result<bool, Failure> {
+        Ok(self.serves(self.subject.model).await? || self.serves_another_model().await?)
+    }
+
+    async fn serves_another_model(&self) -> Result<bool, Failure> {
+        let models = self.remote.codec.schema().models().iter().map(|model| model.name());
+        let others = models.filter(|model| *model != self.subject.model);
+        let (served, untried): (Vec<&Name>, _) = others.partition(|model| self.routes().served(model).is_some());
+        for model in served.into_iter().chain(untried).take(MAX_WITNESSES) {
+            if self.serves(model).await? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    async fn serves(&self, model: &str) -> Result<bool, Failure> {
+        Ok(matches!(self.witness(model).await?, Witness::Api))
+    }
+
+    /// Asks for a model's collection or, if it may have none, for another of its records.
+    async fn witness(&self, model: &str) -> Result<Witness, Failure> {
+        let witness = match self.read(self.remote.dialect.probe(model)).await? {
+            Some(answer) if is_a_document(&answer) => {
+                self.routes().note_served(model, None);
+                return Ok(Witness::Api);
+            }
+            Some(answer) if is_not_found(&answer) => Witness::NotFound(look_of(&answer).0),
+            Some(answer) if look_of(&answer).0 != Voice::Other => return Ok(Witness::Api),
+            _ => Witness::Silent,
+        };
+        let known = self.routes().served(model).filter(|served| !served.collection).unwrap_or_default();
+        match known.records.into_iter().flatten().find(|other| Some(other) != self.subject.record) {
+            Some(other) if self.gives(other.clone()).await? => Ok(Witness::Api),
+            _ => Ok(witness),
+        }
+    }
+
+    async fn gives(&self, record: RecordId) -> Result<bool, Failure> {
+        Ok(self.read(RawQuery::record(record)).await?.is_some_and(|answer| is_a_document(&answer)))
+    }
+
+    /// `None` if there is no such request to make.
+    async fn read(&self, query: RawQuery) -> Result<Option<Response>, Failure> {
+        let query = query.with_options(self.subject.options.without("url"));
+        let Ok(request) = self.remote.read_request(&query) else { return Ok(None) };
+        let unchecked = |error: Error| {
+            Failure::set_aside(
+                error.with_context(format!("the answer to {} cannot be checked", self.request.describe())),
+            )
+        };
+        let answer = self.remote.http.send(&request).await.map_err(|failure| unchecked(request.unanswered(failure)))?;
+        match answer.verdict() {
+            Verdict::NotApplied(_) | Verdict::Unknown(ErrorKind::Server) => {
+                Err(unchecked(request.refused(&answer, FieldErrors::default())))
+            }
+            _ => Ok(Some(answer)),
+        }
+    }
+
+    fn intercepted(&self, refusal: &Response) -> Failure {
+        let message = format!(
+            "{}, and the API does not answer for that collection either, so a proxy stands in its place or the URL is wrong",
+            self.request.describe_answer(refusal)
+        );
+        let kind = if self.is_a_list() && is_not_found(refusal) { ErrorKind::NotFound } else { ErrorKind::Refused };
+        Failure::set_aside(Error::new(kind, message).with_status(refusal.status).intercepted())
+    }
+
+    fn no_route(&self, refusal: &Response) -> Failure {
+        let message = format!(
+            "{}, which seems to be for the route and not for the record; check the base URL and the dialect's path for `{}`",
+            self.request.describe_answer(refusal),
+            self.subject.model
+        );
+        Failure::set_aside(Error::new(ErrorKind::Config, message).with_status(refusal.status))
+    }
+}
+
+/// Who answers for a model.
+enum Witness {
+    /// If only to refuse.
+    Api,
+    NotFound(Voice),
+    Silent,
+}
+
+/// What comes of asking again.
+enum Again {
+    Stands,
+    Differs(Response),
+    /// The server gives the record, and has no route to delete it.
+    RecordIsThere,
+}

@@ -1,0 +1,108 @@
+//! The SQLite file among other programs and other copies of itself.
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use orbit_core::storage::{Memory, Sqlite};
+use orbit_core::testing::Fixture;
+
+use super::*;
+
+/// A store whose server is out of reach.
+async fn open(file: &Path) -> Result<Store> {
+    let server = Fixture::new(Schema::of::<Planet>()?);
+    server.set_offline(true);
+    Store::builder().model::<Planet>().source(server).storage(Sqlite::new(file)).open().await
+}
+
+#[tokio::test]
+async fn the_lock_survives_a_copy_of_the_file() -> Result<()> {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("app.db");
+    let store = open(&file).await?;
+    std::fs::copy(&file, folder.path().join("copy.db")).unwrap();
+    assert_eq!(open(&file).await.unwrap_err().kind(), ErrorKind::Locked);
+
+    // With nobody to read its output, a writer that did get in would end too.
+    let mut writer = Command::new(env!("CARGO_BIN_EXE_endless-writer"));
+    let mut second = writer.arg(&file).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    drop(second.stdout.take());
+    let complaint = String::from_utf8(second.wait_with_output().unwrap().stderr).unwrap();
+    assert!(complaint.contains("another store has it locked"), "{complaint}");
+    store.close().await?;
+    open(&file).await?.close().await
+}
+
+#[tokio::test]
+async fn a_backup_has_every_edit_and_its_files() -> Result<()> {
+    let folder = tempfile::tempdir().unwrap();
+    let (file, copy) = (folder.path().join("app.db"), folder.path().join("it's a copy.db"));
+    let store = open(&file).await?;
+    let photo: Ref<Moon> = store.stage(Attachment::from_bytes("a.png", "pixels")).await?;
+    store.update(Transform::new().link(planet("1"), Planet::MOONS, &photo)).await?;
+    for number in 0..300 {
+        store.apply(rename(&number.to_string(), "Renamed"))?;
+    }
+    store.backup(&copy).await?;
+    for taken in [&copy, &file] {
+        assert_says(&store.backup(taken).await.unwrap_err(), "a file of that name already");
+    }
+
+    let restored = open(&copy).await?;
+    assert_eq!(restored.status().pending, 301);
+    assert_eq!(restored.contents(&photo).unwrap().into_bytes().await?, b"pixels");
+    let in_memory = Store::builder().model::<Planet>().storage(Memory::new()).open().await?;
+    assert_eq!(in_memory.backup(&copy).await.unwrap_err().kind(), ErrorKind::Unsupported);
+    Ok(())
+}
+
+#[cfg(unix)]
+#[tokio::test]
+async fn an_update_after_the_file_was_deleted_is_an_error() -> Result<()> {
+    for (name, is_replaced) in [("app.db", false), ("app.db", true), ("app.db-wal", false)] {
+        let folder = tempfile::tempdir().unwrap();
+        let store = open(&folder.path().join("app.db")).await?;
+        store.update(rename("1", "One")).await?;
+        std::fs::remove_file(folder.path().join(name)).unwrap();
+        if is_replaced {
+            std::fs::write(folder.path().join(name), "").unwrap();
+        }
+        assert_says(&store.update(rename("2", "Two")).await.unwrap_err(), "deleted or replaced");
+
+        store.backup(folder.path().join("rescued.db")).await?;
+        assert_eq!(open(&folder.path().join("rescued.db")).await?.status().pending, 1);
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_read_only_file_says_so() -> Result<()> {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("app.db");
+    open(&file).await?.close().await?;
+    let mut permissions = file.metadata().unwrap().permissions();
+    permissions.set_readonly(true);
+    std::fs::set_permissions(&file, permissions).unwrap();
+    let error = open(&file).await.unwrap_err();
+    assert!(error.kind() == ErrorKind::Storage && error.message().contains("read-only"), "{error}");
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_row_that_is_no_longer_text_is_set_aside() -> Result<()> {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("app.db");
+    let store = open(&file).await?;
+    store.push(orbit_core::record::Record::new(planet("4").into_untyped()).with_attribute("name", "Barsoom")).await?;
+    store.update(rename("1", "One")).await?;
+    store.close().await?;
+    let mut bytes = std::fs::read(&file).unwrap();
+    let place = bytes.windows(7).position(|text| text == b"Barsoom").unwrap();
+    bytes[place] = 0xFF;
+    std::fs::write(&file, bytes).unwrap();
+
+    let store = open(&file).await?;
+    assert_eq!((store.damaged_rows()[0].key.as_str(), store.status().pending), ("record/planet/id:4", 1));
+    assert!(!store.cache().contains(planet("4")));
+    Ok(())
+}
