@@ -17,7 +17,7 @@ impl Store {
     /// Copies a file into storage a chunk at a time, and names the record of the model `M` that it
     /// is to become. Link to that as to any other record, and the file is uploaded ahead of the link.
     ///
-    /// The bytes belong to the first edit that links to it, and are freed once the server has them
+    /// The bytes belong to the first edit that links to it, and are freed once the server has the link
     /// or the edit is withdrawn. Until there is such an edit, they last as long as the name does.
     ///
     /// ```
@@ -88,7 +88,7 @@ impl Store {
     }
 
     /// The bytes of a file that is staged or waits in the outbox, as for a preview. `None` for any
-    /// other record, and once the server has the file.
+    /// other record, and once the server has the link to it.
     pub fn contents(&self, file: impl AsRef<RecordId>) -> Option<Contents> {
         let blob = file.as_ref().lid()?;
         let file = self.shared().read(|state| state.machine.outbox.files.get(blob).cloned())?;

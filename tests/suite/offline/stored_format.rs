@@ -150,6 +150,17 @@ async fn a_file_of_format_1_still_opens() {
     assert_holds_the_sample(&scratch.database(), server).await;
 }
 
+/// The browser's tests put these into IndexedDB.
+#[tokio::test]
+async fn the_rows_of_format_1_are_also_kept_as_json() {
+    let scratch = Scratch::new();
+    std::fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/format-1.db"), scratch.database()).unwrap();
+    let rows = Sqlite::new(scratch.database()).open().await.unwrap();
+    let rows = std::collections::BTreeMap::from_iter(rows.iter());
+    let kept: serde_json::Value = serde_json::from_str(include_str!("../../fixtures/format-1.json")).unwrap();
+    assert_eq!(kept["rows"], json!(rows));
+}
+
 #[test]
 fn records_that_format_1_cached_through_only_fail_no_list() {
     let mut rig = Rig::unfetched(|_| {});

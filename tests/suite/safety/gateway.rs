@@ -163,6 +163,19 @@ async fn a_gateway_that_swallows_only_writes_gets_none_confirmed() -> Result<()>
 }
 
 #[tokio::test]
+async fn a_batch_is_not_confirmed_for_a_part_that_the_server_held_already() -> Result<()> {
+    let site = Site::with(dialect().atomic(orbit_jsonapi::Atomic::standard()), |_, answer| answer).await;
+    let same_name = site.store.cache().get(planet("3"), Planet::NAME)?;
+    site.answer(|request| (!request.is_read()).then(|| page(200)));
+    site.store.update(rename("2", "Two").then(rename("3", &same_name))).await?;
+    site.store.flush().await.unwrap_err();
+    site.answer(|_| None);
+    site.store.flush().await?;
+    assert_eq!(site.name_on_server("2").await.as_deref(), Some("Two"));
+    Ok(())
+}
+
+#[tokio::test]
 async fn of_many_creates_that_get_an_empty_page_only_the_first_is_in_doubt() -> Result<()> {
     let site = Site::new().await;
     site.answer(|_| Some(page(200)));

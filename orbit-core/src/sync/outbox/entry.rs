@@ -11,6 +11,7 @@ use crate::options::Options;
 use crate::record::{Name, Value};
 use crate::source::Action;
 use crate::sync::Seq;
+use crate::sync::sending::Verification;
 use crate::transform::TransformId;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -74,8 +75,7 @@ pub(crate) struct Progress {
     pub(crate) place: Option<Seq>,
     /// The records that [`Check::Linked`] is yet to ask for.
     pub(crate) suspects: Vec<Node>,
-    /// Whether it is being sent again because [`Check::Applied`] did not show it.
-    pub(crate) was_not_shown: bool,
+    pub(crate) verification: Verification,
     pub(crate) batch: Option<Box<Batched>>,
 }
 

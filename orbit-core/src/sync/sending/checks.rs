@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use super::evidence::{self, Evidence};
+use super::evidence::{self, Conclusion, Evidence};
 use super::{Flight, Next};
 use crate::cache::Row;
 use crate::cache::graph::{Graph, Node};
@@ -48,7 +48,7 @@ impl Machine {
     fn query_for_check(&self, seq: Seq) -> Option<RawQuery> {
         let (entry, request, confirmed) = (&self.outbox.entries[&seq], self.front(seq)?, &self.ledger.confirmed);
         let record = match entry.progress.check? {
-            Check::Applied => return evidence::query_for(evidence::telling_request(entry, confirmed)?, confirmed),
+            Check::Applied => return evidence::query_for(self.to_verify(seq)?, confirmed),
             _ if entry.progress.batch.is_some() => self.batch_lookup(seq),
             Check::Key => self.key_lookup(request),
             Check::Linked => confirmed.server_id(*entry.progress.suspects.last()?),
@@ -67,12 +67,17 @@ impl Machine {
         };
         let answered = self.connection.read_ended(self.connection.turn, asked, result.as_ref().err());
         match (result.map(Payload::with_plain_ids), check) {
-            (Err(error), _) if !answered && !is_hopeless(&error) => self.trouble(&error, now),
+            (Err(error), check) if !answered && !is_hopeless(&error) => {
+                if let Some(entry) = check.and_then(|(seq, _)| self.outbox.entries.get_mut(&seq)) {
+                    entry.progress.verification.was_interrupted = true;
+                }
+                self.trouble(&error, now);
+            }
             (_, None) => self.connection.probe_answered(now),
             (Err(error), Some((seq, _))) => self.conclude(seq, None, error.kind() == ErrorKind::NotFound, now),
             (Ok(payload), Some((seq, query))) => {
                 let found = self.take_in(asked, &query, &payload).ok().and_then(|listed| self.found(&query, &listed));
-                match self.evidence_in(seq, &payload) {
+                match self.to_verify(seq).map(|request| evidence::weigh(request, &payload, &self.ledger.confirmed)) {
                     Some(evidence) => self.conclude_applied(seq, evidence, payload.version, now),
                     None => {
                         self.conclude(seq, found.map(|node| (node, payload.version)), payload.primary.is_empty(), now)
@@ -137,17 +142,15 @@ impl Machine {
         }
     }
 
-    /// `None` unless the entry's check is whether it was applied.
-    fn evidence_in(&self, seq: Seq, answer: &Payload) -> Option<Evidence> {
+    /// The request that the entry's check is to look for, if that check is whether it was applied.
+    fn to_verify(&self, seq: Seq) -> Option<&Request> {
         let entry = self.outbox.entries.get(&seq).filter(|entry| entry.progress.check == Some(Check::Applied))?;
-        let request = evidence::telling_request(entry, &self.ledger.confirmed)?;
-        Some(evidence::weigh(request, answer, &self.ledger.confirmed))
+        entry.progress.verification.pending(entry, &self.ledger.confirmed).next()
     }
 
     /// The API has refused the read that was to show a write, or has no such record.
     fn conclude_unread(&mut self, seq: Seq, is_gone: bool, now: Time) {
-        let verb = evidence::telling_request(&self.outbox.entries[&seq], &self.ledger.confirmed).map(|last| last.verb);
-        let evidence = match verb {
+        let evidence = match self.to_verify(seq).map(|request| request.verb) {
             _ if !is_gone => Evidence::Unclear,
             Some(Verb::Delete) => Evidence::Applied,
             _ => Evidence::NotApplied,
@@ -155,28 +158,32 @@ impl Machine {
         self.conclude_applied(seq, evidence, None, now);
     }
 
-    /// What is unclear is sent once more. If the API is there both before and after that, the empty page is its own.
     fn conclude_applied(&mut self, seq: Seq, evidence: Evidence, version: Option<String>, now: Time) {
-        let Some((was_not_shown, error)) = self.update(seq, |progress, _| {
-            progress.check = None;
-            (std::mem::replace(&mut progress.was_not_shown, true), progress.error.clone())
-        }) else {
-            return;
+        let (entry, confirmed) = (&self.outbox.entries[&seq], &self.ledger.confirmed);
+        let (mut verification, is_batch) = (entry.progress.verification.clone(), entry.progress.batch.is_some());
+        let conclusion = verification.conclude(entry, evidence, confirmed);
+        // The record as fetched is laid over the values sent, since it is the newer.
+        let has_fields = |request: &&Request| {
+            matches!(request.verb, Verb::Create | Verb::Update) && confirmed.is_loaded(request.node)
         };
-        if evidence == Evidence::Applied || (evidence == Evidence::Unclear && was_not_shown) {
-            self.connection.write_answered(now);
-            let (entry, confirmed) = (&self.outbox.entries[&seq], &self.ledger.confirmed);
-            let Some(last) = evidence::telling_request(entry, confirmed) else { return };
-            // The record as fetched is laid over the values sent, since it is the newer.
-            let has_fields = matches!(last.verb, Verb::Create | Verb::Update) && confirmed.is_loaded(last.node);
-            let fetched = has_fields.then(|| Row::<Record>::new(confirmed, last.node).to_record());
-            let answer = Payload { version, ..Payload::new(fetched) };
-            match entry.progress.batch {
-                Some(_) => self.accept_batch(seq, [(last.number, answer)].into_iter().collect()),
-                None => self.accept(seq, &answer),
+        let fetched = self.to_verify(seq).filter(has_fields).map(|request| {
+            (request.number, Payload { version, ..Row::<Record>::new(confirmed, request.node).to_record().into() })
+        });
+        let error = self.update(seq, |progress, _| {
+            progress.verification = verification;
+            progress.check.take_if(|_| !matches!(conclusion, Conclusion::ReadOn));
+            progress.error.clone()
+        });
+        match (conclusion, error.flatten()) {
+            (Conclusion::Accept, _) => {
+                self.connection.write_answered(now);
+                match is_batch {
+                    true => self.accept_batch(seq, fetched.into_iter().collect()),
+                    false => self.accept(seq, &fetched.unwrap_or_default().1),
+                }
             }
-        } else if let Some(error) = error.filter(|_| was_not_shown) {
-            self.unknown(seq, error, now);
+            (Conclusion::Unknown, Some(error)) => self.unknown(seq, error, now),
+            _ => {}
         }
     }
 

@@ -8,17 +8,67 @@ use crate::query::RawQuery;
 use crate::record::{Payload, RecordId};
 use crate::sync::outbox::{Entry, Request, Verb, name_of};
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Evidence {
-    Applied,
+/// From the worst to the best.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Evidence {
     NotApplied,
     /// The server does not show what was written, or shows a value that it may have made of it.
     Unclear,
+    #[default]
+    Applied,
 }
 
-/// The request that tells of all that went out. A batch is applied whole, and nothing in it overwrites its last part.
-pub(super) fn telling_request<'a>(entry: &'a Entry, confirmed: &Graph) -> Option<&'a Request> {
-    entry.outgoing().filter(|request| request.all_steps().any(|step| step.is_sent(confirmed))).last()
+/// How far the reads for one write or batch have got. Each request of a batch is looked for, since the server may have
+/// held any one of them before.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Verification {
+    /// The number of the first request that is yet to be looked for.
+    next: u32,
+    so_far: Evidence,
+    /// Whether the last try, too, got an empty page from a server that answered reads, and these did not show it.
+    was_not_shown: bool,
+    /// A read for this try went unanswered, so the empty page was most likely not the API's.
+    pub(super) was_interrupted: bool,
+}
+
+/// What follows from the reads so far.
+pub(super) enum Conclusion {
+    ReadOn,
+    Accept,
+    SendOnceMore,
+    Unknown,
+}
+
+impl Verification {
+    /// The requests that are yet to be looked for.
+    pub(super) fn pending<'a>(&self, entry: &'a Entry, confirmed: &Graph) -> impl Iterator<Item = &'a Request> {
+        let is_sent = |request: &&Request| request.all_steps().any(|step| step.is_sent(confirmed));
+        entry.outgoing().skip_while(|request| request.number < self.next).filter(is_sent)
+    }
+
+    /// Takes the evidence for the first pending request. What is unclear is sent once more: if the API answers reads
+    /// both before and after that, the empty page is its own.
+    pub(super) fn conclude(&mut self, entry: &Entry, evidence: Evidence, confirmed: &Graph) -> Conclusion {
+        let pending = Vec::from_iter(self.pending(entry, confirmed));
+        if let Some((request, later)) = pending.split_first() {
+            let named = HashSet::<Node>::from_iter(request.all_steps().flat_map(Step::nodes));
+            let overwrites = |other: &&Request| {
+                other.verb == Verb::Delete || other.all_steps().flat_map(Step::nodes).any(|node| named.contains(&node))
+            };
+            let least = if later.iter().any(overwrites) { Evidence::Unclear } else { Evidence::NotApplied };
+            (self.next, self.so_far) = (request.number + 1, self.so_far.min(evidence.max(least)));
+            if !later.is_empty() && self.so_far != Evidence::NotApplied {
+                return Conclusion::ReadOn;
+            }
+        }
+        let Self { so_far, was_not_shown, was_interrupted, .. } = std::mem::take(self);
+        self.was_not_shown = !was_interrupted;
+        match (so_far, was_not_shown && !was_interrupted) {
+            (Evidence::Applied, _) | (Evidence::Unclear, true) => Conclusion::Accept,
+            (_, false) => Conclusion::SendOnceMore,
+            (Evidence::NotApplied, true) => Conclusion::Unknown,
+        }
+    }
 }
 
 /// The read that would show a request.

@@ -13,6 +13,7 @@ use std::time::Duration;
 
 use batch::Parts;
 pub(super) use checks::{field_name, is_hopeless};
+pub(crate) use evidence::Verification;
 
 use super::outbox::{Stage, Verb};
 use super::placeholders::Lookup;

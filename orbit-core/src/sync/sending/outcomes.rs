@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use super::Flight;
+use super::{Flight, Verification};
 use crate::cache::Sparse;
 use crate::cache::write::{Gate, Step};
 use crate::error::{Error, ErrorKind, FieldErrors, Result};
@@ -44,6 +44,7 @@ impl Machine {
         now: Time,
     ) -> Option<Result<T>> {
         let is_keyed = self.idempotency_window(seq).is_some();
+        self.outbox.entries.entry(seq).and_modify(|entry| entry.progress.verification = Verification::default());
         match outcome {
             Outcome::Accepted(answer) => {
                 self.connection.write_answered(now);

@@ -3,6 +3,7 @@
 use futures_util::FutureExt;
 use futures_util::future::join;
 use orbit_core::prelude::*;
+use orbit_core::record::RecordId;
 use orbit_core::storage::{Batch, IndexedDb, Storage};
 use orbit_core::testing::check_storage;
 use serde_json::json;
@@ -35,6 +36,29 @@ async fn upgrade(version: u32, statements: &str) {
 #[wasm_bindgen]
 pub async fn indexed_db_passes_the_conformance_suite() {
     check_storage(database).await.unwrap();
+}
+
+#[wasm_bindgen]
+pub async fn rows_of_format_1_open_with_their_queued_edits() {
+    let kept: serde_json::Value = serde_json::from_str(include_str!("../../../fixtures/format-1.json")).unwrap();
+    let mut storage = database();
+    storage.open().await.unwrap();
+    let rows = kept["rows"].as_object().unwrap().iter().map(|(key, value)| (key.as_str(), value.as_str()));
+    storage.commit(&rows.collect()).await.unwrap();
+    storage.close().await.unwrap();
+
+    let schema = Schema::from_json(&kept["schema"].to_string()).unwrap();
+    // The second time it has the present format.
+    for _ in 0..2 {
+        let builder = Store::builder().schema(&schema).storage(database()).owner("ada").schema_version(3, |_, _| {});
+        let store = builder.open().await.unwrap();
+        let entries = store.outbox().entries();
+        let labels = Vec::from_iter(entries.iter().filter(|entry| !entry.operations.is_empty()).map(|entry| entry.label().unwrap()));
+        assert_eq!(labels, ["Rename Mars", "Add Pluto", "Weigh Pluto", "Tidy up", "Log a sample"]);
+        let mars = |cache: orbit_core::Snapshot| cache.find(RecordId::new("planet", "mars")).unwrap().attribute("name").cloned();
+        assert_eq!([mars(store.outbox().confirmed()), mars(store.cache())], [Some("Mars".into()), Some("Ares".into())]);
+        store.close().await.unwrap();
+    }
 }
 
 #[wasm_bindgen]
