@@ -44,12 +44,17 @@ impl Audit<'_> {
     /// a page from an unfiltered or unsorted list is the wrong page, and so an error.
     pub(super) fn run(&self, answer: &mut Payload) -> Result<Finding> {
         let Self { schema, query, is_page, .. } = *self;
-        let listed = Vec::from_iter(answer.primary.iter().filter(|id| schema.model(id.model()).is_ok()).cloned());
         let sort = query.sorts.first().filter(|sort| sort.path.is_empty());
-        if listed.is_empty() || (query.filters.is_empty() && sort.is_none()) {
+        if query.filters.is_empty() && sort.is_none() {
             return Ok(Finding::Nothing);
         }
-        let cache = scratch(schema, query, answer)?;
+        let mut seen = HashSet::new();
+        let listed = answer.primary.iter().filter(|id| schema.model(id.model()).is_ok() && seen.insert(*id));
+        let listed = Vec::from_iter(listed.cloned());
+        if listed.is_empty() {
+            return Ok(Finding::Nothing);
+        }
+        let cache = scratch(schema, query, &listed, answer)?;
         let (count, listed) = (listed.len(), RawQuery::by_ids(listed));
         if let Some(sort) = sort
             && is_unsorted(&cache.rows(listed.clone())?, sort)
@@ -94,10 +99,10 @@ fn refusal(problem: fmt::Arguments<'_>) -> Error {
 }
 
 /// A cache of what the checks read: the listed records, and the others only if a filter follows a relationship.
-fn scratch(schema: &Schema, query: &RawQuery, answer: &Payload) -> Result<Cache> {
+fn scratch(schema: &Schema, query: &RawQuery, listed: &[RecordId], answer: &Payload) -> Result<Cache> {
     let (mut cache, mut paths) = (Cache::new(schema.clone()), Vec::new());
     query.filters.iter().for_each(|filter| gather_paths(filter, &[], &mut paths));
-    let listed = HashSet::<&RecordId>::from_iter(&answer.primary);
+    let listed = HashSet::<&RecordId>::from_iter(listed);
     let mut runs = answer.records.split(|record| paths.is_empty() && !listed.contains(record.id()));
     cache.ingest_with(|intake| runs.try_for_each(|run| intake.records(run)))?;
     Ok(cache)
