@@ -34,6 +34,8 @@ pub struct Payload {
     /// Whether nothing in this answer to a write shows that it is the API's, as with an empty page that a proxy may
     /// have sent. The store then reads the record before it counts the write as accepted.
     pub is_unverified: bool,
+    /// The records to which a write has given other ids along with its own record, each with its new one.
+    pub new_ids: Vec<(RecordId, Name)>,
     /// A fallback gave it, so it does not show that the server is within reach.
     pub(crate) is_from_a_copy: bool,
 }

@@ -227,7 +227,7 @@ impl StoreBuilder {
             damaged = machine.load(rows, opening, Time::on(&*runtime))?;
             damaged.iter().for_each(|row| tracing::warn!(error = %row.error, "a stored row cannot be read"));
             if let Some(source) = &source {
-                machine.change_ids(source.new_ids(&machine.confirmed()));
+                machine.change_ids(&source.new_ids(&machine.confirmed()));
             }
             if let Some(schema) = &fresh {
                 machine.keep_published_schema(schema);

@@ -50,14 +50,18 @@ impl Machine {
     }
 
     /// Gives stored records the ids by which their source now knows them.
-    pub(crate) fn change_ids(&mut self, new_ids: Vec<(RecordId, Name)>) {
-        for (record, id) in new_ids {
-            if let Ok(Some(node)) = self.ledger.confirmed.resolve(&record) {
-                self.assign_id(node, id);
-            }
-        }
+    pub(crate) fn change_ids(&mut self, new_ids: &[(RecordId, Name)]) {
+        self.assign_ids(new_ids);
         self.ledger.refresh();
         self.ledger.shown.clear();
+    }
+
+    pub(super) fn assign_ids(&mut self, new_ids: &[(RecordId, Name)]) {
+        for (record, id) in new_ids {
+            if let Ok(Some(node)) = self.ledger.confirmed.resolve(record) {
+                self.assign_id(node, id.clone());
+            }
+        }
     }
 
     /// Follows a server that answers an update with another id, as it does when the id is made from a name.

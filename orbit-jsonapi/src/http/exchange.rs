@@ -219,6 +219,9 @@ impl Exchange {
 
 fn not_signed_in(request: &Request, response: &Response) -> Failure {
     let answer = request.describe_answer(response);
-    let message = format!("{answer}, but as for an anonymous visitor: the server does not accept these credentials");
+    let message = format!(
+        "{answer}, but as for an anonymous visitor: the server does not accept these credentials; \
+         if they are only a proxy's, set the dialect's `signed_in_link` to `None`"
+    );
     Failure::set_aside(Error::new(ErrorKind::Unauthorized, message))
 }

@@ -24,6 +24,8 @@ struct State {
     current: Option<(Arc<Credentials>, Duration)>,
     /// The requests that wait for the provider. `Some` while it is at work.
     waiting: Option<Vec<oneshot::Sender<Result<Arc<Credentials>>>>>,
+    /// How often the user has been forgotten. A refresh from before that must not bring them back.
+    generation: u64,
 }
 
 impl Keyring {
@@ -42,7 +44,9 @@ impl Keyring {
 
     /// Has the provider asked afresh, as the next request may be another user's.
     pub(super) fn forget(&self) {
-        lock(&self.state).current = None;
+        self.provider.iter().for_each(|provider| provider.forget());
+        let state = &mut *lock(&self.state);
+        (state.current, state.generation) = (None, state.generation + 1);
     }
 
     pub(super) fn doubts(&self, response: &Response) -> bool {
@@ -98,12 +102,16 @@ async fn refresh(provider: Arc<dyn Provider>, login: Login) {
 
     let exchange = login.exchange.clone();
     let (keyring, asked_at) = (&exchange.route.keyring, exchange.now());
-    let mut turn = Turn(keyring, None);
+    let (mut turn, generation) = (Turn(keyring, None), lock(&keyring.state).generation);
     let result = provider.credentials(login).await.and_then(|provided| {
         provided.check().map_err(|problem| Error::new(ErrorKind::Unauthorized, problem))?;
         let useful_life = provided.lifetime.map_or(Duration::MAX, |life| life - EXPIRY_MARGIN.min(life / 4));
         let credentials = Arc::new(Credentials::clone(&keyring.fixed).and(provided));
-        lock(&keyring.state).current = Some((credentials.clone(), asked_at.saturating_add(useful_life)));
+        let mut state = lock(&keyring.state);
+        if state.generation != generation {
+            return Err(Error::new(ErrorKind::Offline, "the store was cleared meanwhile"));
+        }
+        state.current = Some((credentials.clone(), asked_at.saturating_add(useful_life)));
         Ok(credentials)
     });
     turn.1 = Some(result.map_err(login_failed));

@@ -42,6 +42,9 @@ pub trait Provider: MaybeSend + MaybeSync + 'static {
     fn doubts(&self, _response: &Response) -> bool {
         false
     }
+
+    /// Drops the tokens that it holds, since the user has logged out with `Store::clear`.
+    fn forget(&self) {}
 }
 
 impl<F, Provided> Provider for F

@@ -167,6 +167,10 @@ fn may_be_about_the_client(refusal: &Error) -> bool {
 }
 
 impl Provider for OAuth {
+    fn forget(&self) {
+        *lock(&self.refresh_token) = None;
+    }
+
     fn credentials(&self, login: Login) -> BoxFuture<'_, Result<Credentials>> {
         Box::pin(async move {
             let mut tokens = self.tokens(&login).await?;

@@ -1,7 +1,6 @@
 //! Which `ETag`s may go in `If-Match`, and how a read-then-replace starts over.
 
 use ::http::header::ETAG;
-use orbit_core::Error;
 use orbit_core::source::Outcome;
 
 use super::{Request, Response};
@@ -44,13 +43,17 @@ impl Response {
 pub(crate) struct Tries {
     count: usize,
     sent: Option<String>,
+    /// Whether this try has read the very tag that the last one was refused for.
+    is_stuck: bool,
 }
 
 impl Tries {
-    /// What goes in `If-Match`, given the tag that this try has read. One that is refused and then read again can
-    /// never match, as when a proxy alters tags as it compresses.
+    /// What goes in `If-Match`, given the tag that this try has read. It is left out only if it can never match,
+    /// since a proxy has marked it as it compressed the answer.
     pub(crate) fn condition(&mut self, read: Option<String>) -> Option<&str> {
-        self.sent = read.filter(|tag| self.sent.as_ref() != Some(tag));
+        let is_marked = |tag: &String| ["-gzip\"", "-br\"", "-zstd\""].iter().any(|mark| tag.ends_with(mark));
+        self.is_stuck = read.is_some() && read == self.sent;
+        self.sent = read.filter(|tag| !(self.is_stuck && is_marked(tag)));
         self.sent.as_deref()
     }
 
@@ -63,11 +66,11 @@ impl Tries {
     pub(crate) fn conclude<T>(&mut self, outcome: Outcome<T>) -> Option<Outcome<T>> {
         self.count += 1;
         match outcome {
-            Outcome::Rejected(error) if error.status() == Some(412) && self.sent.is_some() => {
-                let busy =
-                    |error: Error| error.with_context(format!("others changed it {MAX_TRIES} times as it was written"));
-                (self.count == MAX_TRIES).then(|| Outcome::NotApplied(busy(error)))
-            }
+            Outcome::Rejected(error) if error.status() == Some(412) && self.sent.is_some() => (self.count == MAX_TRIES)
+                .then(|| match self.is_stuck {
+                    true => Outcome::Rejected(error.with_context("the server refuses the `ETag` that its reads give")),
+                    false => Outcome::NotApplied(error.with_context("others kept changing it as it was written")),
+                }),
             outcome => Some(outcome),
         }
     }

@@ -15,7 +15,7 @@ pub(crate) async fn send_call(remote: Result<Remote<'_>>, call: &Call) -> Outcom
         Err(error) => return Outcome::Rejected(error),
     };
     let response = match remote.http.send(&request).await {
-        Ok(response) => remote.with_errors_redacted(response),
+        Ok(response) => remote.with_errors_redacted(response, None),
         Err(failure) => return request.unanswered_write(failure),
     };
     let subject = Subject::model(call.model().map_or("", Name::as_str), call.options());

@@ -15,7 +15,7 @@ pub(crate) struct Learned {
     page_sizes: Mutex<HashMap<String, usize>>,
     /// The kinds of list whose text filters pass records that differ by case or accents.
     loose_text: Mutex<HashSet<String>>,
-    pub(super) routes: Routes,
+    pub(crate) routes: Routes,
 }
 
 impl Learned {

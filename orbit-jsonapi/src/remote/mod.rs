@@ -49,6 +49,11 @@ pub(crate) trait Format: MaybeSync {
     /// The reasons, if the answer is no success, or is one but has `errors`.
     fn failure(&self, response: &Response, model: Option<&str>) -> Option<Report>;
 
+    /// Whether the body is a record and no document, so that `errors` in it is one of the record's own fields.
+    fn is_a_bare_record(&self, _response: &Response, _model: &str) -> bool {
+        false
+    }
+
     /// An action may answer with anything, so only what claims to be a document has to be one.
     fn records_from(&self, call: &Call, response: &Response, json: Option<&Value>) -> crate::Result<Payload>;
 }
@@ -75,12 +80,17 @@ impl<'a> Remote<'a> {
 
     /// Gives the API's own answer. A refusal that is a gateway's, or that is for a missing route, is a failure.
     pub(crate) async fn send(&self, request: &Request, subject: Subject<'_>) -> Result<Response, Failure> {
-        Ok(self.with_errors_redacted(Inquiry { remote: *self, request, subject }.run().await?))
+        let response = Inquiry { remote: *self, request, subject }.run().await?;
+        Ok(self.with_errors_redacted(response, (request.method != Method::DELETE).then_some(subject.model)))
     }
 
-    fn with_errors_redacted(&self, mut response: Response) -> Response {
-        let may_have_errors = || memmem::find(&response.body, b"\"errors\"").is_some();
-        if response.is_success() && may_have_errors() && self.format.failure(&response, None).is_some() {
+    /// A body that is read as a record of `model` is data, and stays as it is.
+    fn with_errors_redacted(&self, mut response: Response, model: Option<&str>) -> Response {
+        if response.is_success()
+            && memmem::find(&response.body, b"\"errors\"").is_some()
+            && self.format.failure(&response, None).is_some()
+            && !model.is_some_and(|model| self.format.is_a_bare_record(&response, model))
+        {
             self.http.redact(&mut response);
         }
         response

@@ -146,6 +146,7 @@ impl Remote<'_> {
             read_extent(&self.dialect.paging, response, &mut payload);
         }
         self.note_omissions(request, &mut payload);
+        self.learned.routes.note_listed(&payload.primary);
         Ok(payload)
     }
 }

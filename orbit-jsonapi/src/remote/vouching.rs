@@ -3,15 +3,16 @@
 //! A gateway may answer in the API's place, and a 404 may be for the route and not for the record. So a refusal that
 //! could be either is believed only once the model's collection has been read, and the request has met with it again.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{HashMap, VecDeque};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use orbit_core::query::{RawQuery, Target};
 use orbit_core::record::{Name, RecordId};
 use orbit_core::{Error, ErrorKind, FieldErrors, Options};
-use serde::de::IgnoredAny;
+use serde_json::Value as Json;
 
 use super::Remote;
 use crate::MEDIA_TYPE;
@@ -19,13 +20,15 @@ use crate::http::{Failure, Method, Request, Response, Verdict, lock};
 
 /// For how long a finding stands for other refusals that look the same.
 const FINDING_LASTS: Duration = Duration::from_secs(10);
-/// How many other models are asked, to tell a missing route from a missing API.
+/// How many other models, or other records of one, are asked for to tell a missing route from a missing API.
 const MAX_WITNESSES: usize = 3;
+/// An API may answer a whole collection so for good, as when it is for admins or too large. Waiting would not help.
+const COLLECTION_REFUSALS: [u16; 3] = [401, 500, 501];
 
 /// What a request is about.
 #[derive(Clone, Copy)]
 pub(crate) struct Subject<'a> {
-    model: &'a str,
+    pub(super) model: &'a str,
     record: Option<&'a RecordId>,
     options: &'a Options,
 }
@@ -54,51 +57,69 @@ impl<'a> Subject<'a> {
 #[derive(Debug, Default)]
 pub(crate) struct Routes {
     served: Mutex<HashMap<Name, Served>>,
-    /// By the look of a refusal, whether its route is there, and until when that stands. One inquiry runs at a time.
-    findings: async_lock::Mutex<HashMap<u64, (bool, Duration)>>,
+    /// The last records of each model that an answer has listed. They stand in where there is no collection.
+    samples: Mutex<HashMap<Name, VecDeque<RecordId>>>,
+    /// By the look of a refusal. One inquiry runs at a time.
+    findings: async_lock::Mutex<HashMap<u64, Finding>>,
+    inquiries_begun: AtomicU64,
 }
 
-/// What the API has given of one model.
-#[derive(Debug, Clone, Default)]
-struct Served {
-    collection: bool,
-    /// The last two, of which one is not the record in question. They stand in where there is no collection.
-    records: [Option<RecordId>; 2],
+#[derive(Debug)]
+struct Finding {
+    has_route: bool,
+    until: Duration,
+    /// How many inquiries had begun before its own.
+    inquiry: u64,
+}
+
+/// What the API has given at a model's own URLs.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Served {
+    Record,
+    Collection,
 }
 
 impl Routes {
-    fn note_served(&self, model: &str, record: Option<&RecordId>) {
-        let mut all = lock(&self.served);
-        let served = all.entry(model.into()).or_default();
-        match record {
-            None => served.collection = true,
-            Some(_) if served.records[0].as_ref() == record => {}
-            Some(_) => served.records = [record.cloned(), served.records[0].take()],
-        }
+    fn note_served(&self, model: &str, served: Served) {
+        lock(&self.served).entry(model.into()).and_modify(|known| *known = served.max(*known)).or_insert(served);
     }
 
     fn served(&self, model: &str) -> Option<Served> {
-        lock(&self.served).get(model).cloned()
+        lock(&self.served).get(model).copied()
+    }
+
+    pub(super) fn note_listed(&self, records: &[RecordId]) {
+        let mut all = lock(&self.samples);
+        for record in records.iter().take(MAX_WITNESSES) {
+            let samples = all.entry(record.model().into()).or_default();
+            samples.retain(|sample| sample != record);
+            samples.push_front(record.clone());
+            samples.truncate(MAX_WITNESSES);
+        }
+    }
+
+    /// The records may not be the next user's to see.
+    pub(crate) fn forget_records(&self) {
+        lock(&self.samples).clear();
     }
 }
 
 /// How much a body says of who wrote it.
 #[derive(Clone, Copy, PartialEq)]
 enum Voice {
-    /// A document with `errors`, which is no gateway's way.
+    /// A JSON:API error document, which is no gateway's way.
     Api,
     Json,
     Other,
 }
 
-/// A body's voice, and what tells it from other kinds of body.
-fn look_of(response: &Response) -> (Voice, impl Hash) {
-    match response.json::<BTreeMap<String, IgnoredAny>>() {
-        Ok(members) if members.contains_key("errors") || response.media_type().starts_with(MEDIA_TYPE) => {
-            (Voice::Api, (Vec::new(), &[][..]))
-        }
-        Ok(members) => (Voice::Json, (Vec::from_iter(members.into_keys()), &[][..])),
-        Err(_) => (Voice::Other, (Vec::new(), &response.body[..])),
+fn voice_of(response: &Response) -> Voice {
+    let has_error_object =
+        |json: &Json| ["status", "title", "detail"].iter().any(|key| !json["errors"][0][key].is_null());
+    match response.json::<Json>() {
+        Ok(json) if has_error_object(&json) || response.media_type().starts_with(MEDIA_TYPE) => Voice::Api,
+        Ok(Json::Object(_)) => Voice::Json,
+        _ => Voice::Other,
     }
 }
 
@@ -108,7 +129,7 @@ fn is_not_found(response: &Response) -> bool {
 
 /// Whether it is a refusal such as a gateway gives to everything. A 413 is about one request, whoever sends it.
 fn could_be_a_gateways(response: &Response) -> bool {
-    let is_plain_text = || !response.body.is_empty() && response.json::<IgnoredAny>().is_err();
+    let is_plain_text = || !response.body.is_empty() && response.json::<Json>().is_err();
     matches!(response.verdict(), Verdict::Rejected(_))
         && !response.is_classified()
         && response.status != 413
@@ -144,32 +165,53 @@ impl Inquiry<'_> {
         }
         let is_usual_read = self.request.is_read() && options.get_for(&self.remote.http.name, "url").is_none();
         if is_usual_read && is_a_document(&response) {
-            self.routes().note_served(model, record);
+            self.routes().note_served(model, if record.is_some() { Served::Record } else { Served::Collection });
         }
         Ok(response)
     }
 
+    /// What tells a refusal from those of other authors, whichever record and moment it is about.
+    fn look_of(&self, refusal: &Response) -> u64 {
+        let id = self.subject.record.and_then(RecordId::remote).unwrap_or_default();
+        let words = match voice_of(refusal) {
+            Voice::Api => String::new(),
+            _ => String::from_utf8_lossy(&refusal.body).replace(id, "").replace(char::is_numeric, ""),
+        };
+        let mut look = DefaultHasher::new();
+        (self.subject.model, &self.request.method, refusal.status, words).hash(&mut look);
+        look.finish()
+    }
+
+    /// The record whose delete this refusal would confirm.
+    fn deleted_by(&self, refusal: &Response) -> Option<&RecordId> {
+        let deletes = self.request.method == Method::DELETE && self.request.body.is_none();
+        self.subject.record.filter(|_| deletes && is_not_found(refusal))
+    }
+
     async fn look_into(&self, refusal: Response) -> Result<Response, Failure> {
-        let (model, mut look) = (self.subject.model, DefaultHasher::new());
-        let (voice, body) = look_of(&refusal);
-        (model, &self.request.method, refusal.status, body).hash(&mut look);
-        if voice == Voice::Api && (self.subject.record.is_none() || self.routes().served(model).is_some()) {
+        let (voice, look) = (voice_of(&refusal), self.look_of(&refusal));
+        let is_served = self.subject.record.is_none() || self.routes().served(self.subject.model).is_some();
+        let needs_repeat = voice != Voice::Api || self.deleted_by(&refusal).is_some();
+        if is_served && !needs_repeat {
             return Ok(refusal);
         }
+        let begun = self.routes().inquiries_begun.load(Ordering::Relaxed);
         let (runtime, mut findings) = (self.remote.http.runtime()?, self.routes().findings.lock().await);
-        findings.retain(|_, (_, until)| *until > runtime.monotonic());
-        let has_route = match findings.get(&look.finish()) {
-            Some((has_route, _)) => *has_route,
+        findings.retain(|_, finding| finding.until > runtime.monotonic());
+        // An empty refusal could be anyone's, so only an inquiry that began after it can vouch for it.
+        let has_route = match findings.get(&look).filter(|found| !refusal.body.is_empty() || found.inquiry >= begun) {
+            Some(finding) => finding.has_route,
             None => {
-                let mut has_route = self.has_route(&refusal, voice).await?;
-                if has_route && voice != Voice::Api {
+                let inquiry = self.routes().inquiries_begun.fetch_add(1, Ordering::Relaxed);
+                let mut has_route = (is_served && voice == Voice::Api) || self.has_route(&refusal, voice).await?;
+                if has_route && needs_repeat {
                     match self.ask_again(&refusal).await? {
                         Again::Differs(response) => return Ok(response),
                         Again::Stands => {}
                         Again::RecordIsThere => has_route = false,
                     }
                 }
-                findings.insert(look.finish(), (has_route, runtime.monotonic() + FINDING_LASTS));
+                findings.insert(look, Finding { has_route, until: runtime.monotonic() + FINDING_LASTS, inquiry });
                 has_route
             }
         };
@@ -196,27 +238,30 @@ impl Inquiry<'_> {
             return Ok(true);
         }
         match self.routes().served(model) {
-            Some(Served { collection: true, .. }) => Err(self.intercepted(refusal)),
+            Some(Served::Collection) => Err(self.intercepted(refusal)),
             // It has URLs for single records alone.
-            Some(_) => Ok(voice == Voice::Json),
+            Some(Served::Record) => Ok(voice == Voice::Json),
             None => Ok(false),
         }
     }
 
-    /// The first answer may have come just before the API did. A refused request had no effect, so it can be repeated.
+    /// The first answer may have come just before the API did, so a request that had no effect is repeated.
     async fn ask_again(&self, refusal: &Response) -> Result<Again, Failure> {
-        let deletes = self.request.method == Method::DELETE && self.request.body.is_none() && is_not_found(refusal);
-        let deleted = self.subject.record.filter(|_| deletes);
+        let deleted = self.deleted_by(refusal);
         if let Some(record) = deleted
             && !self.gives(record.clone()).await?
         {
             return Ok(Again::Stands);
         }
+        // Rails answers 406 when it has saved a record and then has no view for it.
+        if self.request.method == Method::POST && !matches!(refusal.status, 400 | 403..=405 | 410) {
+            return Ok(Again::Stands);
+        }
         let again = self.remote.http.send(self.request).await?;
         match again.status == refusal.status {
             true if deleted.is_some() => Ok(Again::RecordIsThere),
-            true if look_of(&again).0 == look_of(refusal).0 => Ok(Again::Stands),
-            _ if could_be_a_gateways(&again) && look_of(&again).0 != Voice::Api => Err(self.intercepted(&again)),
+            true if voice_of(&again) == voice_of(refusal) => Ok(Again::Stands),
+            _ if could_be_a_gateways(&again) && voice_of(&again) != Voice::Api => Err(self.intercepted(&again)),
             _ => Ok(Again::Differs(again)),
         }
     }
@@ -244,28 +289,33 @@ impl Inquiry<'_> {
 
     /// Asks for a model's collection or, if it may have none, for another of its records.
     async fn witness(&self, model: &str) -> Result<Witness, Failure> {
-        let witness = match self.read(self.remote.dialect.probe(model)).await? {
+        let witness = match self.read(self.remote.dialect.probe(model), &COLLECTION_REFUSALS).await? {
             Some(answer) if is_a_document(&answer) => {
-                self.routes().note_served(model, None);
+                self.routes().note_served(model, Served::Collection);
                 return Ok(Witness::Api);
             }
-            Some(answer) if is_not_found(&answer) => Witness::NotFound(look_of(&answer).0),
-            Some(answer) if look_of(&answer).0 != Voice::Other => return Ok(Witness::Api),
+            Some(answer) if is_not_found(&answer) => Witness::NotFound(voice_of(&answer)),
+            Some(answer) if voice_of(&answer) != Voice::Other => return Ok(Witness::Api),
             _ => Witness::Silent,
         };
-        let known = self.routes().served(model).filter(|served| !served.collection).unwrap_or_default();
-        match known.records.into_iter().flatten().find(|other| Some(other) != self.subject.record) {
-            Some(other) if self.gives(other.clone()).await? => Ok(Witness::Api),
-            _ => Ok(witness),
+        if self.routes().served(model) == Some(Served::Collection) {
+            return Ok(witness);
         }
+        let samples = lock(&self.routes().samples).get(model).cloned().unwrap_or_default();
+        for other in samples.into_iter().filter(|other| Some(other) != self.subject.record) {
+            if self.gives(other).await? {
+                return Ok(Witness::Api);
+            }
+        }
+        Ok(witness)
     }
 
     async fn gives(&self, record: RecordId) -> Result<bool, Failure> {
-        Ok(self.read(RawQuery::record(record)).await?.is_some_and(|answer| is_a_document(&answer)))
+        Ok(self.read(RawQuery::record(record), &[]).await?.is_some_and(|answer| is_a_document(&answer)))
     }
 
-    /// `None` if there is no such request to make.
-    async fn read(&self, query: RawQuery) -> Result<Option<Response>, Failure> {
+    /// `None` if there is no such request to make. Trouble is an error, unless its status is one of those `expected`.
+    async fn read(&self, query: RawQuery, expected: &[u16]) -> Result<Option<Response>, Failure> {
         let query = query.with_options(self.subject.options.without("url"));
         let Ok(request) = self.remote.read_request(&query) else { return Ok(None) };
         let unchecked = |error: Error| {
@@ -275,7 +325,7 @@ impl Inquiry<'_> {
         };
         let answer = self.remote.http.send(&request).await.map_err(|failure| unchecked(request.unanswered(failure)))?;
         match answer.verdict() {
-            Verdict::NotApplied(_) | Verdict::Unknown(ErrorKind::Server) => {
+            Verdict::NotApplied(_) | Verdict::Unknown(ErrorKind::Server) if !expected.contains(&answer.status) => {
                 Err(unchecked(request.refused(&answer, FieldErrors::default())))
             }
             _ => Ok(Some(answer)),

@@ -2,7 +2,7 @@
 
 use orbit_core::record::{Payload, RecordId};
 use orbit_core::source::Action;
-use orbit_core::{Options, Result};
+use orbit_core::{ErrorKind, Options, Result};
 
 use super::Rest;
 use super::codec::Nest;
@@ -21,18 +21,24 @@ impl Rest {
         mut answer: Payload,
         terms: Terms<'_>,
     ) -> Vec<Payload> {
-        let mut ids = NewIds::default();
+        let (mut ids, mut new_ids) = (NewIds::default(), Vec::new());
         if plan.creates_root() {
             let located = request.located_id(response).filter(|_| response.status != 202);
             let located = located.map(|id| RecordId::new(plan.root.model(), id));
             if let Some(given) = answer.primary.first().cloned().or(located) {
                 ids.insert(plan.root.clone(), given);
             }
-        } else if let [renamed] = &answer.primary[..]
-            && renamed.model() == plan.root.model()
-            && response.status != 202
+        } else if let [given] = &answer.primary[..]
+            && given.model() == plan.root.model()
+            && *given != plan.root
         {
-            ids.insert(plan.root.clone(), renamed.clone());
+            if response.status != 202 && self.is_renamed(actions, &plan.root, &answer, terms.options).await {
+                ids.insert(plan.root.clone(), given.clone());
+                new_ids =
+                    self.with_holders(|holders| Ok(holders.ids_after_rename(&plan.root, given))).unwrap_or_default();
+            } else {
+                answer = Payload::default();
+            }
         }
         ids.learn(plan, &body.nests, fetched, &answer.records);
         let lacks_ids = actions.iter().any(|action| ids.of(action.record()).is_none());
@@ -54,8 +60,27 @@ impl Rest {
         // The server's word on the records comes after all that was sent.
         if let Some(last) = actions.iter().rposition(|action| !matches!(action, Action::Delete(_))) {
             (answers[last].records, answers[last].meta) = (answer.records, answer.meta);
+            answers[last].new_ids = new_ids;
         }
         answers
+    }
+
+    /// Whether an answer with another id is the record that was updated. Without a root key it may as well be a job or
+    /// a receipt, so unless it repeats a value that was sent, the old id must have ceased to mean that record.
+    async fn is_renamed(&self, actions: &[Action], old: &RecordId, answer: &Payload, options: &Options) -> bool {
+        let copy = answer.records.iter().find(|copy| answer.primary.contains(copy.id()));
+        let is_repeated = |(name, value)| copy.is_some_and(|copy| copy.attribute(name) == Some(value));
+        let repeats_a_value =
+            actions.iter().any(|action| matches!(action, Action::Update(sent) if sent.attributes().any(is_repeated)));
+        let is_usual = options.get_for(&self.http.name, "url").is_none();
+        if is_usual && (self.dialect.root_keys || repeats_a_value) {
+            return true;
+        }
+        let (query, Ok(remote)) = (plain_read(old, &options.without("url")), self.remote()) else { return false };
+        match remote.answer(&query).await {
+            Ok(now) => now.primary == answer.primary,
+            Err(error) => error.kind() == ErrorKind::NotFound,
+        }
     }
 
     /// A record as it is now, with all that it embeds along the paths that were written.

@@ -31,6 +31,11 @@ impl Format for RestCodec {
         (!response.is_success() || has_errors()).then(|| self.read_report(&response.body, model))
     }
 
+    fn is_a_bare_record(&self, response: &Response, model: &str) -> bool {
+        let expected = Expected { models: &[model.into()], ..Expected::default() };
+        !self.read_answer(&response.body, expected).is_err_and(|error| error.kind() == ErrorKind::Reported)
+    }
+
     /// Without a root key, an object with an id may as well be a job or a receipt, unless it is the action's own record.
     fn records_from(&self, call: &Call, response: &Response, _: Option<&Value>) -> Result<Payload> {
         let expected = Expected {
@@ -60,6 +65,10 @@ impl RestCodec {
             // A lookup by key is a filtered request for the collection.
             is_single: query.is_single() && record.is_none_or(|record| record.key().is_none()),
             record,
+            owner: match &query.target {
+                Target::RelatedRecord { record, .. } | Target::RelatedRecords { record, .. } => Some(record),
+                _ => None,
+            },
             is_sparse: !query.fields.is_empty(),
             keeps_objects,
         };

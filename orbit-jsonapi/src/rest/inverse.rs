@@ -90,6 +90,10 @@ impl Rest {
             }
         }
         for (done, (action, relationship)) in steps.iter().enumerate() {
+            let action = &match whole.primary.first().filter(|id| *id != record) {
+                Some(new_id) => naming_instead(action, record, new_id),
+                None => action.clone(),
+            };
             let terms =
                 if relationship.is_none() { terms } else { Terms { options: &options, key: None, version: None } };
             let answer = match self.send_one(action, terms).await {
@@ -101,12 +105,14 @@ impl Rest {
             };
             whole.is_unverified |= answer.is_unverified;
             // What it says of other records may be out of date by the last request.
-            let copies = answer.records.into_iter().filter(|given| given.id() == action.record());
+            let written = answer.primary.first().unwrap_or(action.record()).clone();
+            let copies = answer.records.into_iter().filter(|given| *given.id() == written);
             if relationship.is_some() {
                 whole.records.extend(copies);
             } else {
                 whole.records.extend(copies.map(|copy| without_relinked(copy, relinks)));
                 (whole.primary, whole.meta, whole.version) = (answer.primary, answer.meta, answer.version);
+                whole.new_ids = answer.new_ids;
             }
         }
         Outcome::Accepted(whole)
@@ -172,6 +178,22 @@ impl Rest {
         let said = copies.find_map(|given| given.relationship(to_one)?.linkage());
         Ok(said.is_none_or(|linkage| linkage.ids().contains(record)))
     }
+}
+
+/// A member's write, for a holder whose own write has given it another id.
+fn naming_instead(action: &Action, old: &RecordId, new: &RecordId) -> Action {
+    let mut action = action.clone();
+    match &mut action {
+        Action::AddMembers { members, .. } | Action::RemoveMembers { members, .. } => *members = vec![new.clone()],
+        Action::Update(member) => {
+            let to_old = member.relationships().find(|(_, related)| related.ids().contains(old));
+            if let Some(name) = to_old.map(|(name, _)| Name::from(name)) {
+                member.set_relationship(name, Relationship::one(new.clone()));
+            }
+        }
+        _ => {}
+    }
+    action
 }
 
 /// A record's own answer is from before its members moved.

@@ -176,6 +176,7 @@ impl Source for Rest {
 
     fn clear(&self) {
         self.http.forget_user();
+        self.learned.routes.forget_records();
     }
 
     fn probe(&self, model: &str) -> RawQuery {

@@ -17,6 +17,11 @@ pub(super) fn scoped_id(holder: &RecordId, wire_id: &str) -> String {
     prefix(holder) + &escape(wire_id)
 }
 
+/// The id once its outermost holder has gone from `old` to `new`.
+pub(super) fn rescoped(scoped: &str, old: &RecordId, new: &RecordId) -> String {
+    scoped.replacen(&prefix(old), &prefix(new), 1)
+}
+
 pub(super) fn wire_id(scoped: &str) -> Cow<'_, str> {
     scoped.rsplit_once('/').map_or(scoped.into(), |(_, own)| percent_decode_str(own).decode_utf8_lossy())
 }

@@ -208,9 +208,13 @@ impl JsonApi {
         }
         // The answer is from before the relationships changed.
         answer.version = None;
-        answer.records.retain(|record| record.id() == update.id());
+        // The values may have given the record another id.
+        let id = answer.primary.first().unwrap_or(update.id()).clone();
+        answer.records.retain(|record| *record.id() == id);
+        let mut write = write.clone();
+        write.action = Action::Update(Record::new(id));
         for (place, &(name, linkage)) in linked.iter().enumerate() {
-            match self.replace_at_its_url(write, place, name, linkage).await {
+            match self.replace_at_its_url(&write, place, name, linkage).await {
                 Outcome::Accepted(accepted) => answer.is_unverified |= accepted.is_unverified,
                 failure => return partly(failure, first + place, first + linked.len()),
             }

@@ -66,14 +66,12 @@ impl<'a> Change<'a> {
         Ok(wanted)
     }
 
-    /// Whether a member that has meta in `held` lacks some of what it is given.
+    /// Whether a member that is in `held` lacks some of the meta that it is given.
     pub(super) fn changes_meta_in(&self, held: &Relationship) -> bool {
-        self.member_meta.iter().any(|(member, given)| {
-            let lacks = |kept: &Value| {
-                members_in(given)
-                    .is_some_and(|given| given.iter().any(|(name, value)| kept.get(name).unwrap_or_default() != *value))
-            };
-            held.member_meta(member).is_some_and(lacks)
+        let present = HashSet::<&RecordId>::from_iter(held.ids());
+        self.member_meta.iter().filter(|(member, _)| present.contains(member)).any(|(member, given)| {
+            let kept = |name: &str| held.member_meta(member).and_then(|kept| kept.get(name)).unwrap_or_default();
+            members_in(given).is_some_and(|given| given.iter().any(|(name, value)| kept(name) != *value))
         })
     }
 
@@ -145,10 +143,16 @@ async fn send_the_rest(source: &JsonApi, write: &Write, change: Change<'_>, held
 
 /// Adding a member that is there leaves its meta as it was. Only a replacement changes that.
 async fn see_to_meta(source: &JsonApi, write: &Write, change: Change<'_>) -> Outcome {
-    match read(source, write, change).await {
-        Ok(Some(held)) if change.changes_meta_in(&held) => partly(source.replace_members(write, change).await, 1, 2),
-        Ok(Some(held)) => Outcome::Accepted(change.answer(held)),
-        Ok(None) => Outcome::Accepted(Payload::default()),
+    let mut held = read(source, write, change).await;
+    if matches!(&held, Ok(Some(held)) if change.changes_meta_in(held)) {
+        match source.replace_members(write, change).await {
+            // Not every server keeps meta.
+            Outcome::Accepted(_) => held = read(source, write, change).await,
+            failure => return partly(failure, 1, 2),
+        }
+    }
+    match held {
+        Ok(held) => Outcome::Accepted(held.map(|held| change.answer(held)).unwrap_or_default()),
         Err(error) => Outcome::Unknown(error),
     }
 }

@@ -160,6 +160,7 @@ impl Source for JsonApi {
 
     fn clear(&self) {
         self.http.forget_user();
+        self.learned.routes.forget_records();
     }
 
     fn probe(&self, model: &str) -> RawQuery {

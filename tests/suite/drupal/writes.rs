@@ -172,7 +172,10 @@ async fn what_drupal_makes_of_a_value_replaces_ours() {
 #[tokio::test]
 async fn a_delete_may_be_repeated() {
     for exchange in ["write/delete-again", "write/delete"] {
-        Farm::replaying(&[exchange]).await.write(Transform::new().remove(animal(42))).await.unwrap();
+        let farm = Farm::replaying(&[exchange]).await;
+        let missing = || recording::exchange("write/delete-again").response.to_response();
+        farm.tape.otherwise(move |request| request.url.path().ends_with("42").then(missing));
+        farm.write(Transform::new().remove(animal(42))).await.unwrap();
     }
     let farm = Farm::replaying(&["write/delete", "write/create-after-delete"]).await;
     farm.write(Transform::new().remove(animal(42))).await.unwrap();

@@ -48,8 +48,8 @@ async fn a_list_of_ids_that_fails_for_a_missing_one_is_asked_one_by_one() -> Res
             .on("GET /moons/8", json!({"moon": phobos_and_deimos()[0]}));
         rig.store.find(planet("4").include(Planet::MOONS)).await?;
         assert_eq!(moon_names(&rig.store.cache().query(Moon::all())?), ["Phobos"]);
-        // The first 404 takes two more reads to be believed.
-        assert_eq!(rig.sent().len(), 6);
+        // An empty 404 takes two more reads to be believed.
+        assert_eq!(rig.sent().len(), if status == 404 { 8 } else { 6 });
     }
     Ok(())
 }

@@ -2,7 +2,6 @@
 
 use orbit_examples::server::{DemoServer, dialect};
 use orbit_jsonapi::http::Next;
-use orbit_jsonapi::rest::{Rest, RestDialect, Updates};
 
 use super::*;
 
@@ -75,6 +74,7 @@ impl Site {
 async fn behind_a_gateway_nothing_is_confirmed_failed_or_dropped() -> Result<()> {
     let json = |status| reply(status, &[("content-type", "application/json")], r#"{"message":"no Route matched"}"#);
     let mut answers = vec![reply(404, &[], ""), reply(404, &[], "404 page not found"), json(404), page(200)];
+    answers.push(reply(404, &[], json!({"errors": [{"code": 7003, "message": "Could not route"}]})));
     answers.extend([reply(200, &[], ""), reply(403, &[], "RBAC: access denied")]);
     answers.extend([400, 403, 404, 405, 407, 410, 421, 425, 511].map(page));
     for answer in answers {
@@ -211,8 +211,7 @@ async fn a_value_that_such_a_server_tidies_is_taken_after_one_repeat() -> Result
         Some(given) => (name = given.trim().to_owned(), page(200)).1,
         None => reply(200, &[], json!({"id": 4, "name": name})),
     });
-    let source = Rest::builder(BASE).dialect(RestDialect::bare().updates(Updates::Patch)).transport(wire.clone());
-    let store = Store::builder().model::<Planet>().source(source.build()?).open().await?;
+    let store = open_rest(&wire, |dialect| dialect).await;
     store.find(planet("4")).await?;
     confirm(&store, rename("4", " Ares ")).await?;
     assert_eq!((store.cache().get(planet("4"), Planet::NAME)?.as_str(), writes(&wire).len()), ("Ares", 2));
@@ -238,22 +237,23 @@ async fn a_mistyped_path_is_an_error_that_names_it() -> Result<()> {
 
 #[tokio::test]
 async fn a_server_that_has_no_route_to_delete_has_not_deleted() {
-    let site = Site::new().await;
-    site.answer(|request| (request.method == "DELETE").then(|| reply(404, &[], r#"{"error":"Not Found"}"#)));
-    assert_says(&site.store.delete(planet("1")).await.unwrap_err(), "for the route");
+    for refusal in [reply(404, &[], r#"{"error":"Not Found"}"#), not_found()] {
+        let site = Site::new().await;
+        site.answer(move |request| (request.method == "DELETE").then(|| refusal.clone()));
+        assert_says(&site.store.delete(planet("1")).await.unwrap_err(), "for the route");
+    }
 }
 
 #[tokio::test]
 async fn one_read_of_the_collection_vouches_for_many_404s() -> Result<()> {
     let as_pages: Rewrite = |_, answer| if answer.status == 404 { page(404) } else { answer };
-    for (rewrite, reads) in
-        [((|_, answer| answer) as Rewrite, &["GET /moons"][..]), (as_pages, &["GET /moons", "GET /moons/900"])]
-    {
+    for rewrite in [(|_, answer| answer) as Rewrite, as_pages] {
         let site = Site::with(dialect(), rewrite).await;
         for id in 900..920 {
             site.store.delete(Moon::by_id(id.to_string())).await?;
         }
-        assert_eq!(Vec::from_iter(site.passed().into_iter().filter(|line| line.starts_with("GET"))), reads);
+        let reads = Vec::from_iter(site.passed().into_iter().filter(|line| line.starts_with("GET")));
+        assert_eq!(reads, ["GET /moons", "GET /moons/900"]);
     }
     Ok(())
 }
@@ -299,4 +299,67 @@ async fn a_503_says_that_nothing_was_done_only_with_retry_after() -> Result<()> 
         assert_eq!(states(&store), [state]);
     }
     Ok(())
+}
+
+#[tokio::test]
+async fn what_vouched_for_the_apis_404_does_not_vouch_for_a_gateways() -> Result<()> {
+    let as_message: Rewrite =
+        |_, answer| if answer.status == 404 { reply(404, &[], json!({"message": "No such planet"})) } else { answer };
+    let as_empty: Rewrite = |_, answer| if answer.status == 404 { reply(404, &[], "") } else { answer };
+    for (rewrite, gateways) in [(as_message, r#"{"message":"no Route matched"}"#), (as_empty, "")] {
+        let site = Site::with(dialect(), rewrite).await;
+        site.store.delete(planet("900")).await?;
+        site.answer(move |_| Some(reply(404, &[], gateways)));
+        site.store.update(Transform::new().remove(planet("1"))).await?;
+        site.store.flush().await.unwrap_err();
+        assert_eq!(states(&site.store), [EntryState::Queued]);
+    }
+    Ok(())
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_collection_that_cannot_be_read_holds_nothing_up() -> Result<()> {
+    for status in [500, 401] {
+        let wire = Wire::new(move |request| match request.url.path() {
+            "/moons" => reply(status, &[], json!({"detail": "Not for you."})),
+            _ => reply(404, &[], json!({"detail": "Not found."})),
+        });
+        let store = open_rest(&wire, |dialect| dialect).await;
+        store.update(Transform::new().remove(Moon::by_id("1"))).await?;
+        store.flush().await?;
+        assert_eq!((store.query(Moon::by_id("7")).await?, store.status().needs_login), (None, false));
+    }
+    Ok(())
+}
+
+#[tokio::test(start_paused = true)]
+async fn with_shallow_routes_a_record_that_its_parent_listed_vouches() -> Result<()> {
+    let wire = Wire::new(|request| match request.url.path() {
+        "/planets/4/moons" => reply(200, &[], json!([{"id": 1, "name": "Phobos"}, {"id": 2, "name": "Deimos"}])),
+        "/moons/2" => reply(200, &[], json!({"id": 2, "name": "Deimos"})),
+        _ => reply(404, &[], json!({"error": "Not Found"})),
+    });
+    let store = open_rest(&wire, |dialect| dialect.nested_paths(true)).await;
+    store.query(planet("4").related(Planet::MOONS)).await?;
+    assert_eq!(store.query(Moon::by_id("1").policy(FetchPolicy::ServerOnly)).await?, None);
+    Ok(())
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_value_that_is_not_ours_does_not_confirm_a_swallowed_write() {
+    let wire = Wire::new(|request| match request.is_read() {
+        true => reply(200, &[], json!({"id": 4, "name": "Someone else's"})),
+        false => page(200),
+    });
+    let store = open_rest(&wire, |dialect| dialect).await;
+    confirm(&store, rename("4", "Ares")).await.unwrap_err();
+    assert_eq!(states(&store), [EntryState::InDoubt]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_create_that_may_have_failed_only_to_render_is_not_posted_twice() {
+    let wire = Wire::new(|request| if request.is_read() { reply(200, &[], "[]") } else { page(406) });
+    let store = open_rest(&wire, |dialect| dialect).await;
+    store.create(Planet::builder().name("Vulcan").build()).await.unwrap_err();
+    assert_eq!(writes(&wire), ["POST /planets"]);
 }

@@ -3,7 +3,7 @@
 use orbit_core::storage::Memory;
 use orbit_examples::server::{DemoServer, dialect};
 use orbit_jsonapi::http::Credentials;
-use orbit_jsonapi::rest::{Rest, RestDialect, Updates};
+use orbit_jsonapi::rest::Saved;
 
 use super::*;
 
@@ -75,9 +75,87 @@ async fn a_change_of_id_can_be_undone() -> Result<()> {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_receipt_with_an_id_of_its_own_is_not_the_record() -> Result<()> {
+    let wire = Wire::new(|request| match request.url.path() {
+        _ if request.method == "PATCH" => reply(200, &[], json!({"id": 1, "name": "rename job"})),
+        "/planets" => reply(200, &[], json!([{"id": 1, "name": "Mercury"}, {"id": 4, "name": "Mars"}])),
+        _ => reply(200, &[], json!({"id": 4, "name": "Ares"})),
+    });
+    let store = open_rest(&wire, |dialect| dialect).await;
+    store.query(Planet::all()).await?;
+    confirm(&store, rename("4", "Ares")).await?;
+    store.delete(planet("4")).await?;
+    assert_eq!(writes(&wire), ["PATCH /planets/4", "DELETE /planets/4"]);
+    assert_eq!(store.cache().get(planet("1"), Planet::NAME)?, "Mercury");
+    Ok(())
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_rename_whose_answer_repeats_nothing_is_known_by_its_old_url() -> Result<()> {
+    let wire = Wire::new(|request| match (request.is_read(), request.url.path()) {
+        (true, "/planets") => reply(200, &[], "[]"),
+        (true, _) => not_found(),
+        (false, _) => reply(200, &[], json!({"id": "polish"})),
+    });
+    let store = open_rest(&wire, |dialect| dialect).await;
+    confirm(&store, rename("dust", "Polish")).await?;
+    confirm(&store, Transform::new().set(planet("dust"), Planet::HABITABLE, true)).await?;
+    assert_eq!(writes(&wire), ["PATCH /planets/dust", "PATCH /planets/polish"]);
+    Ok(())
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_later_requests_of_a_write_use_the_new_id() -> Result<()> {
+    let edit = || rename("dust", "Polish").replace(planet("dust"), Planet::MOONS, [Moon::by_id("1")]);
+    let wire = Wire::scripted([
+        document(json!({"type": "planets", "id": "polish", "attributes": {"name": "Polish"}})),
+        reply(204, &[], ""),
+    ]);
+    let dialect = Dialect::standard().relationship_writes(orbit_jsonapi::RelationshipWrites::Endpoints);
+    confirm(&open(wire.source().dialect(dialect)).await, edit()).await?;
+    assert_eq!(wire.lines(), ["PATCH /planets/dust", "PATCH /planets/polish/relationships/moons"]);
+
+    let renamed = reply(200, &[], json!({"id": "polish", "name": "Polish"}));
+    let wire = Wire::scripted([reply(200, &[], "[]"), renamed, reply(204, &[], "")]);
+    let store = open_rest(&wire, |rest| rest.nested_paths(true).saved("planet", "moons", Saved::ByInverse)).await;
+    confirm(&store, edit()).await?;
+    assert_eq!(body_of(&wire.requests()[2]), json!({"planet": "polish"}));
+    Ok(())
+}
+
+fn embedding_moons(dialect: RestDialect) -> RestDialect {
+    dialect.saved("planet", "moons", Saved::Embedded).embedded_only("moon")
+}
+
+#[tokio::test(start_paused = true)]
+async fn embedded_records_follow_their_holder_to_its_new_id() -> Result<()> {
+    let mut name = "Dust".to_owned();
+    let wire = Wire::new(move |request| {
+        name = body_of(request)["name"].as_str().unwrap_or(&name).to_owned();
+        reply(200, &[], json!({"id": name.to_lowercase(), "name": name, "moons": [{"id": 1, "name": "Mote"}]}))
+    });
+    let store = open_rest(&wire, embedding_moons).await;
+    let moon = store.find(planet("dust")).await?.moons.ids()[0].clone();
+    store.update(rename("dust", "Polish")).await?;
+    confirm(&store, Transform::new().set(&moon, Moon::NAME, "Speck")).await?;
+    assert_eq!(writes(&wire), ["PATCH /planets/dust", "PATCH /planets/polish"]);
+    assert_eq!(store.cache().count(Moon::all())?, 1);
+    Ok(())
+}
+
+#[tokio::test(start_paused = true)]
+async fn embedded_records_at_a_nested_path_count_within_its_owner() -> Result<()> {
+    let wire = Wire::new(|_| reply(200, &[], json!([{"id": 1, "name": "Phobos"}])));
+    let store = open_rest(&wire, |dialect| embedding_moons(dialect).nested_paths(true)).await;
+    assert_eq!(store.query(planet("4").related(Planet::MOONS)).await?[0].id.remote(), Some("planet:4/1"));
+    Ok(())
+}
+
+#[tokio::test(start_paused = true)]
 async fn data_that_holds_a_credential_is_never_altered() -> Result<()> {
     let url = "https://api.test/feed?key=s3cret-key";
-    let wire = Wire::new(move |_| reply(200, &[], json!({"id": 4, "name": url, "feed": url, "links": {"moons": url}})));
+    let mars = json!({"id": 4, "name": url, "feed": url, "errors": ["row 3"], "links": {"moons": url}});
+    let wire = Wire::new(move |_| reply(200, &[], &mars));
     let source = Rest::builder(BASE).dialect(RestDialect::bare()).credentials(Credentials::param("key", "s3cret-key"));
     let (builder, storage) =
         (Store::builder().model::<Planet>().source(source.transport(wire.clone()).build()?), Memory::new());
@@ -85,7 +163,8 @@ async fn data_that_holds_a_credential_is_never_altered() -> Result<()> {
     assert_eq!(store.find(planet("4")).await?.name, url);
     confirm(&store, Transform::new().set(planet("4"), Planet::HABITABLE, true)).await?;
 
-    assert_eq!(body_of(&wire.requests().pop().unwrap()), json!({"id": 4, "name": url, "feed": url, "habitable": true}));
+    let sent = json!({"id": 4, "name": url, "feed": url, "errors": ["row 3"], "habitable": true});
+    assert_eq!(body_of(&wire.requests().pop().unwrap()), sent);
     assert_eq!(format!("{:?}", storage.rows()).matches("s3cret-key").count(), 1, "the links are stored without it");
     Ok(())
 }
@@ -128,8 +207,11 @@ async fn a_plan_does_not_depend_on_which_side_was_linked() -> Result<()> {
         assert_eq!(std::mem::take(&mut *sent.lock().unwrap()), expected, "form {form}");
         assert_eq!(store.cache().find(id)?.moons.ids(), [io.id, europa.id]);
     }
-    let nix = Moon::builder().name("Nix").build();
-    confirm(&store, Transform::new().add(&nix).link(planet("4"), Planet::MOONS, &nix.id)).await?;
-    assert_eq!(*sent.lock().unwrap(), ["POST /moons true"]);
+    let (unlink, removal) = (Transform::new().unlink(planet("4"), Planet::MOONS, Moon::by_id("2")), Tag::by_id("1"));
+    for (number, beside) in [Transform::new(), unlink, Transform::new().remove(removal)].into_iter().enumerate() {
+        let nix = Moon::builder().name(format!("Nix {number}")).build();
+        confirm(&store, Transform::new().add(&nix).link(planet("4"), Planet::MOONS, &nix.id).then(beside)).await?;
+        assert_eq!(std::mem::take(&mut *sent.lock().unwrap())[0], "POST /moons true");
+    }
     Ok(())
 }

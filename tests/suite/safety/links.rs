@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use orbit_jsonapi::RelationshipWrites;
 use orbit_jsonapi::http::{Credentials, RequestOptions};
 
 use super::*;
@@ -266,8 +267,8 @@ async fn a_read_then_replace_starts_over_if_the_record_has_changed() -> Result<(
     for ((spell, races, conditions), is_rest) in cases.into_iter().flat_map(|case| [(case, false), (case, true)]) {
         let mars = Mars::new();
         let (wire, builder) = (tagged(&mars, spell, races), Store::builder().model::<Planet>());
-        let rest = orbit_jsonapi::rest::Rest::builder(BASE).dialect(orbit_jsonapi::rest::RestDialect::bare());
-        let dialect = Dialect::standard().relationship_writes(orbit_jsonapi::RelationshipWrites::Resource);
+        let rest = Rest::builder(BASE).dialect(RestDialect::bare());
+        let dialect = Dialect::standard().relationship_writes(RelationshipWrites::Resource);
         let store = match is_rest {
             true => builder.source(rest.transport(wire.clone()).build()?).open().await?,
             false => open(wire.source().dialect(dialect)).await,
@@ -292,6 +293,36 @@ async fn no_edit_is_made_on_a_weak_tag_or_that_of_a_compound_document() -> Resul
         store.find(query).await?;
         confirm(&store, rename("4", "Ares")).await?;
         assert_eq!(wire.headers("if-match"), ["", ""]);
+    }
+    Ok(())
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_stale_read_never_leads_to_an_unconditional_replace() {
+    let wire = Wire::new(|request| match request.is_read() {
+        true => reply(200, &[("etag", "\"stale\"")], json!({"id": 4, "name": "Mars"})),
+        false => reply(412, &[], ""),
+    });
+    let store = open_rest(&wire, |dialect| dialect.updates(Updates::Put)).await;
+    assert_eq!(confirm(&store, rename("4", "Ares")).await.unwrap_err().kind(), ErrorKind::Conflict);
+    assert!(wire.requests().iter().all(|request| request.is_read() || request.header("if-match").is_some()));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_member_that_had_no_meta_gets_it() -> Result<()> {
+    for writes in [Dialect::standard(), Dialect::standard().relationship_writes(RelationshipWrites::Resource)] {
+        let tags = Arc::new(Mutex::new(json!([{"type": "tags", "id": "a"}])));
+        let held = tags.clone();
+        let wire = Wire::new(move |request| {
+            let (mut tags, data) = (held.lock().unwrap(), body_of(request)["data"].take());
+            if request.method == "PATCH" {
+                *tags = data.pointer("/relationships/tags/data").unwrap_or(&data).clone();
+            }
+            document(json!({"type": "planets", "id": "4", "relationships": {"tags": {"data": *tags}}}))
+        });
+        let link = Transform::new().link_with_meta(planet("4"), Planet::TAGS, tag("a"), json!({"alt": "New"}));
+        confirm(&open(wire.source().dialect(writes)).await, link).await?;
+        assert_eq!(tags.lock().unwrap()[0]["meta"], json!({"alt": "New"}));
     }
     Ok(())
 }

@@ -16,6 +16,7 @@ use orbit_core::store::EntryState;
 use orbit_core::{Error, Result};
 use orbit_examples::models::{Moon, Planet, Tag};
 use orbit_jsonapi::http::{Request, Response, SourceBuilder};
+use orbit_jsonapi::rest::{Rest, RestDialect, Updates};
 use orbit_jsonapi::{Dialect, JsonApi};
 use serde_json::{Value as Json, json};
 
@@ -23,6 +24,12 @@ use crate::http::{BASE, Wire, reply};
 
 async fn open(source: SourceBuilder<Dialect>) -> Store {
     Store::builder().model::<Planet>().source(source.build().unwrap()).open().await.unwrap()
+}
+
+/// A store on a REST server whose bodies are bare, and which takes `PATCH`.
+async fn open_rest(wire: &Wire, adjust: impl FnOnce(RestDialect) -> RestDialect) -> Store {
+    let source = Rest::builder(BASE).dialect(adjust(RestDialect::bare().updates(Updates::Patch)));
+    Store::builder().model::<Planet>().source(source.transport(wire.clone()).build().unwrap()).open().await.unwrap()
 }
 
 async fn confirm(store: &Store, transform: Transform) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use orbit_core::StoreBuilder;
 use orbit_core::storage::{Batch, Memory, Sqlite, Storage};
-use orbit_jsonapi::http::{Credentials, Login};
+use orbit_jsonapi::http::{Credentials, Login, OAuth};
 
 use super::*;
 
@@ -130,9 +130,9 @@ async fn a_kept_answer_is_not_replayed_to_the_next_user() -> Result<()> {
         }
         *user.lock().unwrap() = "bob";
         if clears {
-            store.clear().await?
+            store.clear().await?;
         } else {
-            tokio::time::sleep(minute).await
+            tokio::time::sleep(minute).await;
         }
         assert_eq!(store.find(planet("4")).await?.name, "Bearer bob");
         assert_eq!(wire.headers("if-none-match"), ["", "\"v1\"", ""]);
@@ -152,5 +152,18 @@ async fn no_answer_is_kept_past_clear_or_if_it_varies_by_what_is_not_known() -> 
         store.find(planet("4")).await?;
         assert_eq!(wire.headers("if-none-match"), ["", ""], "{vary}");
     }
+    Ok(())
+}
+
+#[tokio::test(start_paused = true)]
+async fn clear_drops_the_refresh_token() -> Result<()> {
+    let wire = Wire::new(|request| match request.url.path() {
+        "/token" => reply(200, &[], json!({"access_token": "alice", "refresh_token": "alice-2"})),
+        _ => document(json!([])),
+    });
+    let store = open(wire.source().login(OAuth::new("/token", "app").refresh_token("alice-1"))).await;
+    store.query(Planet::all()).await?;
+    store.clear().await?;
+    assert_eq!(store.query(Planet::all()).await.unwrap_err().kind(), ErrorKind::Unauthorized);
     Ok(())
 }

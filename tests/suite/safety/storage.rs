@@ -106,3 +106,27 @@ async fn a_row_that_is_no_longer_text_is_set_aside() -> Result<()> {
     assert!(!store.cache().contains(planet("4")));
     Ok(())
 }
+
+#[tokio::test]
+async fn an_edit_whose_key_is_damaged_is_reported_and_can_be_erased() -> Result<()> {
+    for (damaged, entries) in [(b"outbox/\xff", 1), (b"outbnx/0", 0)] {
+        let folder = tempfile::tempdir().unwrap();
+        let file = folder.path().join("app.db");
+        let store = open(&file).await?;
+        store.update(rename("1", "a secret")).await?;
+        store.close().await?;
+        let mut bytes = std::fs::read(&file).unwrap();
+        let key = bytes.windows(8).rposition(|window| window == b"outbox/0").unwrap();
+        bytes[key..key + 8].copy_from_slice(damaged);
+        std::fs::write(&file, bytes).unwrap();
+
+        let store = open(&file).await?;
+        assert_eq!(store.damaged_rows().len(), 1);
+        store.close().await?;
+        let store = open(&file).await?;
+        assert_eq!(store.outbox().entries().len(), entries);
+        store.clear_by_force().await?;
+        assert!(!std::fs::read(&file).unwrap().windows(8).any(|window| window == b"a secret"));
+    }
+    Ok(())
+}

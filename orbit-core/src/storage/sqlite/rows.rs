@@ -42,17 +42,23 @@ impl Rows {
                     FROM pragma_page_count, pragma_freelist_count, pragma_page_size";
         let size: i64 = connection.query_row(size, [], |row| row.get(0))?;
         let mut batch = Batch::with_capacity(size.try_into().unwrap_or_default());
-        let mut places = Vec::new();
+        let (mut places, mut damaged) = (Vec::new(), Vec::<(i64, String, String)>::new());
         let mut statement = connection.prepare("SELECT id, key, value FROM rows")?;
         let mut rows = statement.query([])?;
         while let Some(row) = rows.next()? {
             let (key, value) = (String::from_utf8_lossy(row.get_ref(1)?.as_bytes()?), row.get_ref(2)?.as_bytes()?);
-            places.push(Place { hash: self.hasher.hash_one(&*key), id: row.get(0)? });
+            let id = row.get(0)?;
+            places.push(Place { hash: self.hasher.hash_one(&*key), id });
             match (&key, String::from_utf8_lossy(value)) {
                 (Cow::Borrowed(_), Cow::Borrowed(value)) => batch.put(&key, value),
                 // What is left of it must not pass for JSON.
-                (_, value) => batch.put(&key, &format!("{}{value}", char::REPLACEMENT_CHARACTER)),
+                (_, value) => damaged.push((id, key.to_string(), format!("{}{value}", char::REPLACEMENT_CHARACTER))),
             }
+        }
+        // A statement could never match a key that is no text, so the row could never be deleted.
+        for (id, key, value) in damaged {
+            connection.execute("UPDATE rows SET key = ?2, value = ?3 WHERE id = ?1", (id, &key, &value))?;
+            batch.put(&key, &value);
         }
         self.places.reserve(places.len(), |place| place.hash);
         places.into_iter().for_each(|place| self.note(place));

@@ -75,6 +75,14 @@ pub(super) fn choose(
     sides
 }
 
+/// Whether moving a link could change what a removal takes along, or name a record that is gone.
+fn has_removal_in_the_way(graph: &Graph, steps: &[Step]) -> bool {
+    let is_link = |step: &Step| matches!(step, Step::Add(_) | Step::Link(_) | Step::Replace(..));
+    let linked = HashSet::<Node>::from_iter(steps.iter().filter(|step| is_link(step)).flat_map(Step::nodes));
+    let cascades = |node: Node| graph.visible_ends(node).any(|end| graph.end_layout(end).dependent);
+    steps.iter().any(|step| matches!(step, Step::Remove(node) if linked.contains(node) || cascades(*node)))
+}
+
 fn is_writable_to_one(graph: &Graph, end: End) -> bool {
     graph.is_visible(end)
         && !graph.end_layout(end).many
@@ -87,7 +95,8 @@ enum Write {
     /// It says that a new record's relationship is empty.
     StartsEmpty,
     Replaces,
-    /// It unlinks, or gives members meta.
+    Unlinks,
+    /// It gives members meta.
     Other,
 }
 
@@ -98,6 +107,8 @@ struct Survey {
     added: HashMap<Node, usize>,
     /// The positions of the steps on new records that do not directly follow their adding.
     late: HashSet<usize>,
+    /// The positions of the steps that replace a to-many.
+    replacements: HashSet<usize>,
     writes: HashMap<End, Vec<(usize, Write)>>,
     /// For each end, the positions of those writes that can take a member out.
     narrowing: HashMap<End, Vec<(usize, Write)>>,
@@ -107,8 +118,7 @@ impl Survey {
     fn of(graph: &Graph, steps: &[Step]) -> Self {
         let adds = steps.iter().enumerate().filter(|(_, step)| matches!(step, Step::Add(_)));
         let mut survey = Self { added: adds.map(|(at, step)| (step.subject(), at)).collect(), ..Self::default() };
-        // What a removal takes along depends on the links at that moment.
-        if survey.added.is_empty() || steps.iter().any(|step| matches!(step, Step::Remove(_))) {
+        if survey.added.is_empty() || has_removal_in_the_way(graph, steps) {
             return Self::default();
         }
         let mut adding = None;
@@ -116,12 +126,16 @@ impl Survey {
             let subject = step.subject();
             adding = if matches!(step, Step::Add(_)) { Some(subject) } else { adding.filter(|node| *node == subject) };
             survey.late.extend((adding.is_none() && survey.added.contains_key(&subject)).then_some(at));
+            survey
+                .replacements
+                .extend(matches!(step, Step::Replace(end, _) if graph.end_layout(*end).many).then_some(at));
             let (own, far) = match step {
                 Step::Link(_) => (Write::Links, Write::Links),
                 Step::Replace(end, members) if members.is_empty() && survey.added.contains_key(&end.node()) => {
                     (Write::StartsEmpty, Write::Links)
                 }
                 Step::Replace(..) => (Write::Replaces, Write::Links),
+                Step::Unlink(_) => (Write::Unlinks, Write::Unlinks),
                 _ => (Write::Other, Write::Other),
             };
             let own = step.end().or(graph.member_meta_end(step)).map(|end| (end, own));
@@ -137,12 +151,15 @@ impl Survey {
 
     /// Whether an end is a to-many out of which no other step can take what the one at `position` puts in.
     fn is_plain(&self, graph: &Graph, end: End, position: usize) -> bool {
-        let is_harmless = |&(at, write): &(usize, Write)| {
-            (write == Write::Replaces && at == position) || (write == Write::StartsEmpty && at < position)
+        let narrowing = self.narrowing.get(&end).map_or(&[][..], Vec::as_slice);
+        let is_harmless = |&(at, write): &(usize, Write)| match write {
+            Write::Replaces => at == position,
+            Write::StartsEmpty => at < position,
+            // It is of another member. But a replacement that is put off would bring that one back.
+            Write::Unlinks => at < position || !self.replacements.contains(&position),
+            Write::Links | Write::Other => false,
         };
-        !self.added.is_empty()
-            && graph.end_layout(end).many
-            && self.narrowing.get(&end).into_iter().flatten().all(is_harmless)
+        !self.added.is_empty() && graph.end_layout(end).many && narrowing.iter().all(is_harmless)
     }
 
     /// The to-one of a new record that a step sets once, some time after the record was added.

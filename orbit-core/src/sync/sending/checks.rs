@@ -80,7 +80,7 @@ impl Machine {
                 match self.to_verify(seq).map(|request| evidence::weigh(request, &payload, &self.ledger.confirmed)) {
                     Some(evidence) => self.conclude_applied(seq, evidence, payload.version, now),
                     None => {
-                        self.conclude(seq, found.map(|node| (node, payload.version)), payload.primary.is_empty(), now)
+                        self.conclude(seq, found.map(|node| (node, payload.version)), payload.primary.is_empty(), now);
                     }
                 }
             }

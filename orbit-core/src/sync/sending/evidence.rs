@@ -114,10 +114,23 @@ fn weigh_fields(update: &Request, answer: &Payload, confirmed: &Graph) -> Eviden
     let holds = |step: &Step| step.as_in(confirmed).is_some_and(|now| step.agrees_with(&now, confirmed));
     let is_as_before = |ours: &&Step| update.base.iter().any(|base| base.writes_the_field_of(ours) && holds(base));
     let (shown, hidden): (Vec<&Step>, Vec<&Step>) = update.sent_fields(confirmed).into_iter().partition(is_shown);
-    match (shown.iter().all(|ours| holds(ours)), shown.iter().all(is_as_before)) {
-        (true, true) if !hidden.is_empty() => Evidence::Unclear,
-        (true, _) => Evidence::Applied,
-        (false, true) => Evidence::NotApplied,
-        (false, false) => Evidence::Unclear,
+    let is_tidied = |ours: &Step| match (ours, ours.as_in(confirmed)) {
+        (Step::Set(_, Some(ours)), Some(Step::Set(_, Some(now)))) => {
+            ours.as_str().zip(now.as_str()).is_some_and(|(ours, now)| gist(ours).eq(gist(now)))
+        }
+        _ => false,
+    };
+    // Any other value may be someone else's, over a write that never arrived.
+    let has_left_a_trace = |ours: &&Step| !is_as_before(ours) && (holds(ours) || is_tidied(ours));
+    match shown.iter().all(|ours| holds(ours)) {
+        true if !hidden.is_empty() && shown.iter().all(is_as_before) => Evidence::Unclear,
+        true => Evidence::Applied,
+        false if shown.iter().any(has_left_a_trace) => Evidence::Unclear,
+        false => Evidence::NotApplied,
     }
+}
+
+/// Text without what servers tidy: case, spacing and punctuation.
+fn gist(text: &str) -> impl Iterator<Item = char> {
+    text.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase)
 }

@@ -248,6 +248,7 @@ impl Machine {
             Some((Verb::Update, node)) => self.follow_changed_id(node, answer),
             _ => {}
         }
+        self.assign_ids(&answer.new_ids);
         let Some(entry) = self.outbox.entries.get_mut(&seq) else { return };
         let Some(request) = entry.requests.pop_front() else { return };
         (entry.begun, entry.progress) = (true, Progress::default());

@@ -75,7 +75,7 @@ pub(super) struct Rows<'a> {
     count: usize,
     header: Option<&'a str>,
     schema: Option<&'a str>,
-    others: Vec<String>,
+    others: Vec<Row<'a>>,
     pub(super) records: Vec<Row<'a>>,
     pub(super) links: Vec<Row<'a>>,
     outbox: Vec<Row<'a>>,
@@ -94,7 +94,7 @@ impl<'a> Rows<'a> {
                 None if QueryCache::is_its_row(key) => rows.queries.push((key, value)),
                 None if key == HEADER => rows.header = Some(value),
                 None if key == SCHEMA => rows.schema = Some(value),
-                None => rows.others.push(key.to_owned()),
+                None => rows.others.push((key, value)),
             }
         }
         // A record that goes by a server id must have its place before a local one claims that id.
@@ -106,7 +106,7 @@ impl<'a> Rows<'a> {
 impl Machine {
     /// Starts from what storage holds, and from then on notes what it lacks.
     pub(crate) fn load(&mut self, rows: &Batch, opening: Opening, now: Time) -> Result<Vec<DamagedRow>> {
-        let (mut rows, Opening { mut header, migrate, moves }) = (Rows::sorted_out(rows), opening);
+        let (rows, Opening { mut header, migrate, moves }) = (Rows::sorted_out(rows), opening);
         let stored = match rows.header {
             Some(json) => Some(Header::read(json, header.schema_version)?),
             None if rows.count == 0 => None,
@@ -126,7 +126,14 @@ impl Machine {
 
         // After a migration every row is written anew, under its present names.
         self.ledger.unsaved.is_tracking = migrates;
-        let mut leftovers = Leftovers { passed_over: std::mem::take(&mut rows.others), ..Leftovers::default() };
+        let mut leftovers = Leftovers::default();
+        for &(key, text) in &rows.others {
+            match key.starts_with(DAMAGED) {
+                true => leftovers.pass_over(key, false),
+                false => leftovers
+                    .set_aside((key, text), corrupt(key, "its key is of no known kind, and it may have been an edit")),
+            }
+        }
         self.load_records(&rows, &migration, migrates, &mut leftovers);
         let are_lists_outdated = migrates || !leftovers.damaged.is_empty();
         for &(key, json) in &rows.queries {

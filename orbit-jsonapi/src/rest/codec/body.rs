@@ -78,11 +78,8 @@ impl<'a> Writer<'a> {
         let mut members = Members::default();
         match self.fetched.object(id) {
             Some(object) if whole => members = self.as_fetched(shape, object)?,
-            _ if edit.is_complete => {
-                if id.remote().is_some() {
-                    members.set(&shape.primary_key, self.id(id)?);
-                }
-            }
+            _ if edit.is_complete && id.remote().is_some() => members.set(&shape.primary_key, self.id(id)?),
+            _ if edit.is_complete => {}
             None if whole || shape.links.iter().any(builds_on_members) => {
                 self.body.gaps.push(Gap::Record(id.clone()));
                 return Ok(members);

@@ -19,6 +19,8 @@ pub(crate) struct Expected<'a> {
     pub(crate) is_single: bool,
     /// The record that was asked for, which may come in a list with others of its model.
     pub(crate) record: Option<&'a RecordId>,
+    /// The record whose related records were asked for. The ids of those that it embeds count within it.
+    pub(crate) owner: Option<&'a RecordId>,
     /// Only some fields were asked for, so a missing key says nothing.
     pub(crate) is_sparse: bool,
     pub(crate) keeps_objects: bool,
@@ -60,7 +62,7 @@ impl RestCodec {
             codec: self,
             fills_gaps: self.dialect().omits_empty_values && !expected.is_sparse,
             gathered: Gathered::new(body, &self.dialect().common),
-            enclosing: Vec::new(),
+            enclosing: Vec::from_iter(expected.owner.cloned()),
             objects: expected.keeps_objects.then(Vec::new),
             path: Vec::new(),
             unknown: UnknownMembers::default(),

@@ -11,7 +11,7 @@ use crate::codec::narrowed;
 use crate::error::{Error, Result};
 use crate::rest::codec::{Edit, Edits, Link, Shapes};
 use crate::rest::dialect::Saved;
-use crate::rest::scope::{is_within, scoped_id, wire_id};
+use crate::rest::scope::{is_within, rescoped, scoped_id, wire_id};
 
 /// No document is deeper, so holders that go on further form a loop.
 const MAX_NESTING: usize = 100;
@@ -53,16 +53,29 @@ impl Holders<'_> {
         Ok(current)
     }
 
+    fn embedded(&self) -> impl Iterator<Item = RecordId> {
+        let shapes = self.shapes.all.iter().filter(|shape| !shape.has_url);
+        let rows = shapes.filter_map(|shape| self.confirmed?.rows(RawQuery::records(&shape.name)).ok()).flatten();
+        rows.filter_map(|row| Some(RecordId::new(row.model().name(), row.remote_id()?)))
+    }
+
     /// The embedded records that were stored under other ids than the dialect now gives them.
     pub(crate) fn new_ids(&self) -> Vec<(RecordId, Name)> {
-        let embedded = self.shapes.all.iter().filter(|shape| !shape.has_url);
-        let rows = embedded.filter_map(|shape| self.confirmed?.rows(RawQuery::records(&shape.name)).ok()).flatten();
-        let stored = rows.filter_map(|row| Some(RecordId::new(row.model().name(), row.remote_id()?)));
         let changed = |stored: RecordId| {
             let present = self.present_name(&stored, 0);
             (present != stored).then(|| (stored, present.remote().unwrap_or_default().into()))
         };
-        stored.filter_map(changed).collect()
+        self.embedded().filter_map(changed).collect()
+    }
+
+    /// The records whose ids count within one that has got another id, each with its own new one.
+    pub(crate) fn ids_after_rename(&self, old: &RecordId, new: &RecordId) -> Vec<(RecordId, Name)> {
+        let is_held = |record: &RecordId| self.with_url(record).is_ok_and(|holder| holder == *old);
+        let moved = |record: RecordId| Some((record.clone(), rescoped(record.remote()?, old, new).into()));
+        self.embedded()
+            .filter(|record| self.shapes.is_scoped(record.model()) && is_held(record))
+            .filter_map(moved)
+            .collect()
     }
 
     /// One that several records hold cannot be told apart, and stays as it is.
