@@ -19,7 +19,7 @@ async fn django() -> Result<()> {
     server.fails_whole_on_a_record_that_is_gone().await?;
 
     let refused = server.send(server.change_of_members().atomic()).await;
-    assert_fails(refused, ErrorKind::Unsupported, &["cannot add to `moons` of planet `6`"]);
+    assert_fails(refused, ErrorKind::Unsupported, &["cannot remove from `moons` of planet `6`"]);
     server.send(server.change_of_members()).await?;
     server.has_changed_members().await
 }

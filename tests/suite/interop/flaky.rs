@@ -42,15 +42,16 @@ async fn settle(store: &Store, entry: &Entry) -> Result<()> {
 async fn a_graph_built_offline_arrives_once() -> Result<()> {
     let (django, folder) = (RealServer::start("django-jsonapi", &[]), tempfile::tempdir().unwrap());
     let source = |url: &str| JsonApi::builder(url).dialect(Dialect::django());
+    // A port that is ours and on which nothing listens.
+    let socket = TcpSocket::new_v4().unwrap();
+    socket.bind((Ipv4Addr::LOCALHOST, 0).into()).unwrap();
+    let nowhere = format!("http://{}", socket.local_addr().unwrap());
     let store_at = async |url: &str| {
-        let storage = Sqlite::new(folder.path().join("sky.db"));
-        Store::builder().model::<Planet>().source(source(url).build()?).storage(storage).open().await
+        let builder = Store::builder().model::<Planet>().source(source(url).build()?).server_moved(&nowhere, url);
+        builder.storage(Sqlite::new(folder.path().join("sky.db"))).open().await
     };
 
-    // A port that is ours and on which nothing listens.
-    let nowhere = TcpSocket::new_v4().unwrap();
-    nowhere.bind((Ipv4Addr::LOCALHOST, 0).into()).unwrap();
-    let store = store_at(&format!("http://{}", nowhere.local_addr().unwrap())).await?;
+    let store = store_at(&nowhere).await?;
     let (star, tag) = (Star::builder().name("Far").build(), Tag::builder().name("Far").build());
     store.update(Transform::new().add(&star).add(&tag)).await?;
     for number in 0..PLANETS {

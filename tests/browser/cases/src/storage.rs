@@ -53,9 +53,13 @@ pub async fn rows_of_format_1_open_with_their_queued_edits() {
         let builder = Store::builder().schema(&schema).storage(database()).owner("ada").schema_version(3, |_, _| {});
         let store = builder.open().await.unwrap();
         let entries = store.outbox().entries();
-        let labels = Vec::from_iter(entries.iter().filter(|entry| !entry.operations.is_empty()).map(|entry| entry.label().unwrap()));
+        let labels = Vec::from_iter(
+            entries.iter().filter(|entry| !entry.operations.is_empty()).map(|entry| entry.label().unwrap()),
+        );
         assert_eq!(labels, ["Rename Mars", "Add Pluto", "Weigh Pluto", "Tidy up", "Log a sample"]);
-        let mars = |cache: orbit_core::Snapshot| cache.find(RecordId::new("planet", "mars")).unwrap().attribute("name").cloned();
+        let mars = |cache: orbit_core::Snapshot| {
+            cache.find(RecordId::new("planet", "mars")).unwrap().attribute("name").cloned()
+        };
         assert_eq!([mars(store.outbox().confirmed()), mars(store.cache())], [Some("Mars".into()), Some("Ares".into())]);
         store.close().await.unwrap();
     }
