@@ -136,7 +136,8 @@ impl Request {
                 }
                 Some(remote) => Ok(RecordId::new(id.model(), remote)),
                 None => {
-                    Err(Error::new(ErrorKind::NotFound, format!("{} was never created on the server", id.describe())))
+                    let cause = "it was never created there, or its stored row is damaged";
+                    Err(Error::new(ErrorKind::NotFound, format!("{} has no id on the server: {cause}", id.describe())))
                 }
             }
         };
