@@ -109,6 +109,9 @@ async fn refresh(provider: Arc<dyn Provider>, login: Login) {
         let credentials = Arc::new(Credentials::clone(&keyring.fixed).and(provided));
         let mut state = lock(&keyring.state);
         if state.generation != generation {
+            drop(state);
+            // It has just stored the tokens of the user who has left.
+            provider.forget();
             return Err(Error::new(ErrorKind::Offline, "the store was cleared meanwhile"));
         }
         state.current = Some((credentials.clone(), asked_at.saturating_add(useful_life)));

@@ -12,11 +12,12 @@ use std::time::Duration;
 use orbit_core::query::{RawQuery, Target};
 use orbit_core::record::{Name, RecordId};
 use orbit_core::{Error, ErrorKind, FieldErrors, Options};
-use serde_json::Value as Json;
+use serde::de::IgnoredAny;
 
 use super::Remote;
 use crate::MEDIA_TYPE;
 use crate::http::{Failure, Method, Request, Response, Verdict, lock};
+use crate::report::Report;
 
 /// For how long a finding stands for other refusals that look the same.
 const FINDING_LASTS: Duration = Duration::from_secs(10);
@@ -113,23 +114,13 @@ enum Voice {
     Other,
 }
 
-fn voice_of(response: &Response) -> Voice {
-    let has_error_object =
-        |json: &Json| ["status", "title", "detail"].iter().any(|key| !json["errors"][0][key].is_null());
-    match response.json::<Json>() {
-        Ok(json) if has_error_object(&json) || response.media_type().starts_with(MEDIA_TYPE) => Voice::Api,
-        Ok(Json::Object(_)) => Voice::Json,
-        _ => Voice::Other,
-    }
-}
-
 fn is_not_found(response: &Response) -> bool {
     response.verdict() == Verdict::Rejected(ErrorKind::NotFound)
 }
 
 /// Whether it is a refusal such as a gateway gives to everything. A 413 is about one request, whoever sends it.
 fn could_be_a_gateways(response: &Response) -> bool {
-    let is_plain_text = || !response.body.is_empty() && response.json::<Json>().is_err();
+    let is_plain_text = || !response.body.is_empty() && response.json::<IgnoredAny>().is_err();
     matches!(response.verdict(), Verdict::Rejected(_))
         && !response.is_classified()
         && response.status != 413
@@ -170,10 +161,19 @@ impl Inquiry<'_> {
         Ok(response)
     }
 
+    fn voice_of(&self, response: &Response) -> Voice {
+        let is_document = || Report::has_error_object(&response.body, self.remote.dialect);
+        match response.json::<IgnoredAny>() {
+            Ok(_) if response.media_type().starts_with(MEDIA_TYPE) || is_document() => Voice::Api,
+            Ok(_) if response.body.trim_ascii_start().starts_with(b"{") => Voice::Json,
+            _ => Voice::Other,
+        }
+    }
+
     /// What tells a refusal from those of other authors, whichever record and moment it is about.
-    fn look_of(&self, refusal: &Response) -> u64 {
+    fn look_of(&self, refusal: &Response, voice: Voice) -> u64 {
         let id = self.subject.record.and_then(RecordId::remote).unwrap_or_default();
-        let words = match voice_of(refusal) {
+        let words = match voice {
             Voice::Api => String::new(),
             _ => String::from_utf8_lossy(&refusal.body).replace(id, "").replace(char::is_numeric, ""),
         };
@@ -189,12 +189,13 @@ impl Inquiry<'_> {
     }
 
     async fn look_into(&self, refusal: Response) -> Result<Response, Failure> {
-        let (voice, look) = (voice_of(&refusal), self.look_of(&refusal));
+        let voice = self.voice_of(&refusal);
         let is_served = self.subject.record.is_none() || self.routes().served(self.subject.model).is_some();
         let needs_repeat = voice != Voice::Api || self.deleted_by(&refusal).is_some();
         if is_served && !needs_repeat {
             return Ok(refusal);
         }
+        let look = self.look_of(&refusal, voice);
         let begun = self.routes().inquiries_begun.load(Ordering::Relaxed);
         let (runtime, mut findings) = (self.remote.http.runtime()?, self.routes().findings.lock().await);
         findings.retain(|_, finding| finding.until > runtime.monotonic());
@@ -260,8 +261,8 @@ impl Inquiry<'_> {
         let again = self.remote.http.send(self.request).await?;
         match again.status == refusal.status {
             true if deleted.is_some() => Ok(Again::RecordIsThere),
-            true if voice_of(&again) == voice_of(refusal) => Ok(Again::Stands),
-            _ if could_be_a_gateways(&again) && voice_of(&again) != Voice::Api => Err(self.intercepted(&again)),
+            true if self.voice_of(&again) == self.voice_of(refusal) => Ok(Again::Stands),
+            _ if could_be_a_gateways(&again) && self.voice_of(&again) != Voice::Api => Err(self.intercepted(&again)),
             _ => Ok(Again::Differs(again)),
         }
     }
@@ -294,8 +295,8 @@ impl Inquiry<'_> {
                 self.routes().note_served(model, Served::Collection);
                 return Ok(Witness::Api);
             }
-            Some(answer) if is_not_found(&answer) => Witness::NotFound(voice_of(&answer)),
-            Some(answer) if voice_of(&answer) != Voice::Other => return Ok(Witness::Api),
+            Some(answer) if is_not_found(&answer) => Witness::NotFound(self.voice_of(&answer)),
+            Some(answer) if self.voice_of(&answer) != Voice::Other => return Ok(Witness::Api),
             _ => Witness::Silent,
         };
         if self.routes().served(model) == Some(Served::Collection) {

@@ -93,6 +93,13 @@ impl Report {
         has_errors
     }
 
+    /// Whether a body's `errors` start with an error object of JSON:API's.
+    pub(crate) fn has_error_object(body: &[u8], dialect: &Dialect) -> bool {
+        let first = parse(body, dialect.max_depth, |json| json.raw()).ok().and_then(|root| Part(root).at("/errors/0"));
+        let mut members = ["/status", "/title", "/detail"].into_iter().filter_map(|member| first?.at(member));
+        members.any(|member| member.0.get() != "null")
+    }
+
     /// What a document's `errors` member says, unless it is empty.
     pub(crate) fn of_errors_member(errors: &RawValue, dialect: &Dialect) -> Option<Self> {
         if Part(errors).is_nothing() {

@@ -23,11 +23,11 @@ async fn walk(server: &Stub, kind: &str, cap: usize) -> (String, usize) {
     (ending.to_owned(), peak.parse().unwrap())
 }
 
-async fn serving_gzipped(body: &str) -> Stub {
+async fn serving_gzipped(status: u16, body: &str) -> Stub {
     let mut packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     packer.write_all(body.as_bytes()).unwrap();
     let packed = packer.finish().unwrap();
-    let head = format!("HTTP/1.1 200 \r\ncontent-encoding: gzip\r\ncontent-length: {}\r\n\r\n", packed.len());
+    let head = format!("HTTP/1.1 {status} \r\ncontent-encoding: gzip\r\ncontent-length: {}\r\n\r\n", packed.len());
     Stub::start([Reply::Bytes([head.as_bytes(), &packed].concat())]).await.unwrap()
 }
 
@@ -50,10 +50,19 @@ async fn a_huge_answer_costs_at_most_about_four_times_its_size() {
         ("rest", format!(r#"[{{"id":1,"name":"x","peers":{}}}]"#, repeated("2", size)), "more than 1000000 members"),
     ];
     for (kind, body, expected) in cases {
-        let (ending, peak) = walk(&serving_gzipped(&body).await, kind, 2048 * MIB).await;
+        let (ending, peak) = walk(&serving_gzipped(200, &body).await, kind, 2048 * MIB).await;
         println!("{:.1} times its size: {ending}", peak as f64 / body.len() as f64);
         assert!(ending.contains(expected) && peak < 4 * body.len(), "{peak} bytes: {ending}");
     }
+}
+
+#[tokio::test]
+#[ignore = "it takes a minute without optimization, and `.ci/run` runs it"]
+async fn a_huge_refusal_costs_at_most_about_four_times_its_size() {
+    let body = format!(r#"{{"errors":[{{"status":"404"}}],"trace":{}}}"#, repeated("1", 32 * MIB));
+    let (ending, peak) = walk(&serving_gzipped(404, &body).await, "jsonapi", 2048 * MIB).await;
+    println!("{:.1} times its size", peak as f64 / body.len() as f64);
+    assert!(ending.contains("404") && peak < 4 * body.len(), "{peak} bytes: {ending}");
 }
 
 #[tokio::test]

@@ -167,3 +167,21 @@ async fn clear_drops_the_refresh_token() -> Result<()> {
     assert_eq!(store.query(Planet::all()).await.unwrap_err().kind(), ErrorKind::Unauthorized);
     Ok(())
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_refresh_that_clear_overtakes_does_not_bring_the_user_back() -> Result<()> {
+    let wire = Wire::new(|request| match request.url.path() {
+        "/token" => reply(200, &[], json!({"access_token": "alice", "refresh_token": "alice-2"})),
+        _ => document(json!([])),
+    });
+    let store = open(wire.source().login(OAuth::new("/token", "app").refresh_token("alice-1"))).await;
+    let log_out = async {
+        tokio::time::sleep(std::time::Duration::from_millis(1)).await;
+        store.clear().await
+    };
+    tokio::join!(store.query(Planet::all()), log_out).1?;
+    tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+    assert_eq!(store.query(Planet::all()).await.unwrap_err().kind(), ErrorKind::Unauthorized);
+    assert_eq!(wire.lines(), ["POST /token"]);
+    Ok(())
+}
