@@ -70,15 +70,7 @@ impl Payload {
     pub fn note_unknown_members(&mut self, members: Vec<(Name, Name)>) {
         merge_unknown_members(&mut self.unknown_members, members);
     }
-}
 
-/// One answer's sample of a model is enough.
-pub(crate) fn merge_unknown_members(noted: &mut Vec<(Name, Name)>, mut more: Vec<(Name, Name)>) {
-    more.retain(|(model, _)| noted.iter().all(|(sampled, _)| sampled != model));
-    noted.append(&mut more);
-}
-
-impl Payload {
     /// About how many bytes of memory its records and their ids take.
     pub fn size(&self) -> usize {
         self.records.iter().map(Record::size).chain(self.primary.iter().map(RecordId::size)).sum()
@@ -115,4 +107,10 @@ impl From<Vec<Record>> for Payload {
     fn from(records: Vec<Record>) -> Self {
         Self::new(records)
     }
+}
+
+/// One answer's sample of a model is enough.
+pub(crate) fn merge_unknown_members(noted: &mut Vec<(Name, Name)>, mut more: Vec<(Name, Name)>) {
+    more.retain(|(model, _)| noted.iter().all(|(sampled, _)| sampled != model));
+    noted.append(&mut more);
 }

@@ -130,16 +130,22 @@ impl Client {
         Ok(url)
     }
 
-    /// Whether an answer that is no document came from something in the API's place, such as a network's login
-    /// page: it is a web page or an empty one that claims success, or a redirect to another site.
-    pub(crate) fn is_intercepted(&self, request: &Request, response: &Response) -> bool {
+    /// Marks the error for an answer that is no document if that came from something in the API's place, such as a
+    /// network's login page: it is a web page or an empty one that claims success, or a redirect to another site.
+    pub(crate) fn mark_if_intercepted(&self, error: Error, request: &Request, response: &Response) -> Error {
         let location =
             response.header(LOCATION).and_then(|location| self.resolve(response.url(request), location).ok());
-        match response.status {
+        let is_intercepted = match response.status {
             200..300 => response.is_web_page() || response.is_blank(),
             300..400 => location.is_some_and(|url| !self.allows(&url)),
             _ => false,
-        }
+        };
+        if is_intercepted { error.intercepted() } else { error }
+    }
+
+    /// Whether the app's options give a URL in place of the usual one.
+    pub(crate) fn has_own_url(&self, options: &Options) -> bool {
+        options.get_for(&self.name, "url").is_some()
     }
 
     /// Whether requests may go to this URL's origin.

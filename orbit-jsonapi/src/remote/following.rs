@@ -15,7 +15,7 @@ impl Remote<'_> {
             && self.dialect.related_reads == RelatedReads::RelatedUrl
             && !self.dialect.paging.rebases_links
             && matches!(query.target, Target::RelatedRecord { .. } | Target::RelatedRecords { .. })
-            && query.options.get_for(&self.http.name, "url").is_none();
+            && !self.http.has_own_url(&query.options);
         // A relative path counts from the document that had it, which is long gone.
         let link = query.link.as_deref().filter(|link| follows && (link.starts_with('/') || Url::parse(link).is_ok()));
         let url = link.and_then(|link| self.http.resolve(&usual.url, link).ok()).filter(|url| self.http.allows(url));

@@ -5,7 +5,8 @@ use std::sync::Mutex;
 
 use orbit_core::query::Target;
 
-use super::vouching::Routes;
+use super::routes::Routes;
+use super::vouching::Findings;
 use crate::http::lock;
 
 /// It lasts as long as the source does.
@@ -16,6 +17,7 @@ pub(crate) struct Learned {
     /// The kinds of list whose text filters pass records that differ by case or accents.
     loose_text: Mutex<HashSet<String>>,
     pub(crate) routes: Routes,
+    pub(super) findings: Findings,
 }
 
 impl Learned {

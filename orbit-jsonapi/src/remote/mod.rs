@@ -15,6 +15,7 @@ mod picking;
 mod ranking;
 mod read;
 mod related;
+mod routes;
 mod sort_check;
 mod stretch;
 mod turning;
@@ -87,6 +88,7 @@ impl<'a> Remote<'a> {
     /// A body that is read as a record of `model` is data, and stays as it is.
     fn with_errors_redacted(&self, mut response: Response, model: Option<&str>) -> Response {
         if response.is_success()
+            && self.http.has_credentials()
             && memmem::find(&response.body, b"\"errors\"").is_some()
             && self.format.failure(&response, None).is_some()
             && !model.is_some_and(|model| self.format.is_a_bare_record(&response, model))

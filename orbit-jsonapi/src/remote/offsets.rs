@@ -33,7 +33,7 @@ impl Remote<'_> {
         }
         let is_the_tail = page.total == Some(end as u64);
         let has_page_before = link_named(page.links.as_ref(), "prev").is_some();
-        let is_usual_url = asked.options.get_for(&self.http.name, "url").is_none();
+        let is_usual_url = !self.http.has_own_url(&asked.options);
         let is_known_to_obey = is_usual_url && self.learned.honours_pages(&asked.target, size);
         if (is_the_tail && Some(listed) != limit) || (has_page_before && !is_short) || is_known_to_obey {
             return Ok(());

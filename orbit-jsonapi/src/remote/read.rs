@@ -139,9 +139,8 @@ impl Remote<'_> {
 
     pub(super) fn read_document(&self, asked: &RawQuery, request: &Request, response: &Response) -> Result<Payload> {
         let document = self.format.document(asked, request, response);
-        let is_intercepted = || self.http.is_intercepted(request, response);
         let (mut payload, is_list) =
-            document.map_err(|error| if is_intercepted() { error.intercepted() } else { error })?;
+            document.map_err(|error| self.http.mark_if_intercepted(error, request, response))?;
         if is_list {
             read_extent(&self.dialect.paging, response, &mut payload);
         }

@@ -3,9 +3,8 @@
 //! A gateway may answer in the API's place, and a 404 may be for the route and not for the record. So a refusal that
 //! could be either is believed only once the model's collection has been read, and the request has met with it again.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
@@ -15,13 +14,14 @@ use orbit_core::{Error, ErrorKind, FieldErrors, Options};
 use serde::de::IgnoredAny;
 
 use super::Remote;
+use super::routes::{Routes, Served};
 use crate::MEDIA_TYPE;
-use crate::http::{Failure, Method, Request, Response, Verdict, lock};
+use crate::http::{Failure, Method, Request, Response, Verdict};
 use crate::report::Report;
 
 /// For how long a finding stands for other refusals that look the same.
 const FINDING_LASTS: Duration = Duration::from_secs(10);
-/// How many other models, or other records of one, are asked for to tell a missing route from a missing API.
+/// How many other models are asked, to tell a missing route from a missing API.
 const MAX_WITNESSES: usize = 3;
 /// An API may answer a whole collection so for good, as when it is for admins or too large. Waiting would not help.
 const COLLECTION_REFUSALS: [u16; 3] = [401, 500, 501];
@@ -54,14 +54,10 @@ impl<'a> Subject<'a> {
     }
 }
 
-/// What is known of which routes the API has.
+/// What inquiries have found, by the look of a refusal. One runs at a time.
 #[derive(Debug, Default)]
-pub(crate) struct Routes {
-    served: Mutex<HashMap<Name, Served>>,
-    /// The last records of each model that an answer has listed. They stand in where there is no collection.
-    samples: Mutex<HashMap<Name, VecDeque<RecordId>>>,
-    /// By the look of a refusal. One inquiry runs at a time.
-    findings: async_lock::Mutex<HashMap<u64, Finding>>,
+pub(super) struct Findings {
+    by_look: async_lock::Mutex<HashMap<u64, Finding>>,
     inquiries_begun: AtomicU64,
 }
 
@@ -71,38 +67,6 @@ struct Finding {
     until: Duration,
     /// How many inquiries had begun before its own.
     inquiry: u64,
-}
-
-/// What the API has given at a model's own URLs.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Served {
-    Record,
-    Collection,
-}
-
-impl Routes {
-    fn note_served(&self, model: &str, served: Served) {
-        lock(&self.served).entry(model.into()).and_modify(|known| *known = served.max(*known)).or_insert(served);
-    }
-
-    fn served(&self, model: &str) -> Option<Served> {
-        lock(&self.served).get(model).copied()
-    }
-
-    pub(super) fn note_listed(&self, records: &[RecordId]) {
-        let mut all = lock(&self.samples);
-        for record in records.iter().take(MAX_WITNESSES) {
-            let samples = all.entry(record.model().into()).or_default();
-            samples.retain(|sample| sample != record);
-            samples.push_front(record.clone());
-            samples.truncate(MAX_WITNESSES);
-        }
-    }
-
-    /// The records may not be the next user's to see.
-    pub(crate) fn forget_records(&self) {
-        lock(&self.samples).clear();
-    }
 }
 
 /// How much a body says of who wrote it.
@@ -154,7 +118,7 @@ impl Inquiry<'_> {
         if could_be_a_gateways(&response) {
             return Box::pin(self.look_into(response)).await;
         }
-        let is_usual_read = self.request.is_read() && options.get_for(&self.remote.http.name, "url").is_none();
+        let is_usual_read = self.request.is_read() && !self.remote.http.has_own_url(options);
         if is_usual_read && is_a_document(&response) {
             self.routes().note_served(model, if record.is_some() { Served::Record } else { Served::Collection });
         }
@@ -196,14 +160,15 @@ impl Inquiry<'_> {
             return Ok(refusal);
         }
         let look = self.look_of(&refusal, voice);
-        let begun = self.routes().inquiries_begun.load(Ordering::Relaxed);
-        let (runtime, mut findings) = (self.remote.http.runtime()?, self.routes().findings.lock().await);
+        let Findings { by_look, inquiries_begun } = &self.remote.learned.findings;
+        let begun = inquiries_begun.load(Ordering::Relaxed);
+        let (runtime, mut findings) = (self.remote.http.runtime()?, by_look.lock().await);
         findings.retain(|_, finding| finding.until > runtime.monotonic());
         // An empty refusal could be anyone's, so only an inquiry that began after it can vouch for it.
         let has_route = match findings.get(&look).filter(|found| !refusal.body.is_empty() || found.inquiry >= begun) {
             Some(finding) => finding.has_route,
             None => {
-                let inquiry = self.routes().inquiries_begun.fetch_add(1, Ordering::Relaxed);
+                let inquiry = inquiries_begun.fetch_add(1, Ordering::Relaxed);
                 let mut has_route = (is_served && voice == Voice::Api) || self.has_route(&refusal, voice).await?;
                 if has_route && needs_repeat {
                     match self.ask_again(&refusal).await? {
@@ -302,8 +267,7 @@ impl Inquiry<'_> {
         if self.routes().served(model) == Some(Served::Collection) {
             return Ok(witness);
         }
-        let samples = lock(&self.routes().samples).get(model).cloned().unwrap_or_default();
-        for other in samples.into_iter().filter(|other| Some(other) != self.subject.record) {
+        for other in self.routes().samples(model).into_iter().filter(|other| Some(other) != self.subject.record) {
             if self.gives(other).await? {
                 return Ok(Witness::Api);
             }

@@ -72,8 +72,7 @@ impl Rest {
         let is_repeated = |(name, value)| copy.is_some_and(|copy| copy.attribute(name) == Some(value));
         let repeats_a_value =
             actions.iter().any(|action| matches!(action, Action::Update(sent) if sent.attributes().any(is_repeated)));
-        let is_usual = options.get_for(&self.http.name, "url").is_none();
-        if is_usual && (self.dialect.root_keys || repeats_a_value) {
+        if !self.http.has_own_url(options) && (self.dialect.root_keys || repeats_a_value) {
             return true;
         }
         let (query, Ok(remote)) = (plain_read(old, &options.without("url")), self.remote()) else { return false };

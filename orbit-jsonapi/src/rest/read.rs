@@ -88,9 +88,8 @@ impl Rest {
         let query = plain_read(record, options);
         let request = self.remote()?.read_request(&query)?;
         let response = self.remote()?.get(&request, &query).await?;
-        let intercepted =
-            |error: Error| if self.http.is_intercepted(&request, &response) { error.intercepted() } else { error };
-        let answer = self.codec()?.answer_to(&query, &request, &response, true).map_err(intercepted)?;
+        let answer = self.codec()?.answer_to(&query, &request, &response, true);
+        let answer = answer.map_err(|error| self.http.mark_if_intercepted(error, &request, &response))?;
         if !answer.payload.primary.contains(record) {
             let kind = if answer.payload.primary.is_empty() { ErrorKind::NotFound } else { ErrorKind::Malformed };
             return Err(Error::new(kind, format!("the answer to {} lacks {}", request.describe(), record.describe())));

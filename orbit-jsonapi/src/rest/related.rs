@@ -17,7 +17,7 @@ const BY_INVERSE: &str = "inverse:";
 
 impl Rest {
     pub(super) async fn read_related(&self, query: &RawQuery, record: &RecordId, name: &Name) -> Result<Payload> {
-        if query.options.get_for(&self.http.name, "url").is_some() {
+        if self.http.has_own_url(&query.options) {
             return self.remote()?.answer(query).await;
         }
         let is_plain = wants_every_member(query);

@@ -103,6 +103,11 @@ impl Request {
         graph.directory.remote(self.node).and_then(|id| id.as_name()).or_else(lid)
     }
 
+    /// Its record under the [id](Self::chosen_id) that it has on the server, or is to have.
+    pub(crate) fn named_record(&self, graph: &Graph) -> Option<RecordId> {
+        Some(RecordId::new(&graph.model(self.node).name, self.chosen_id(graph)?))
+    }
+
     /// What to ask of the server, or `None` if there is nothing to tell it.
     pub(crate) fn action(&self, confirmed: &Graph) -> Result<Option<Action>> {
         self.action_among(confirmed, &HashMap::default(), self.unsure_since.is_some())
@@ -145,8 +150,7 @@ impl Request {
         let relationship = || steps[0].end().map(|end| name_of(confirmed, end)).unwrap_or_default();
         let mut action = match self.verb {
             Verb::Create => {
-                let model = &confirmed.model(self.node).name;
-                let chosen = || self.chosen_id(confirmed).map(|id| RecordId::new(model, id));
+                let chosen = || self.named_record(confirmed);
                 let id = coming.get(&self.node).cloned().or_else(chosen).unwrap_or_else(|| confirmed.id(self.node));
                 let mut record = fold(id, confirmed, &steps, self.all_steps(), on_server)?;
                 // `None` is no opinion on a new record, so the server's default applies.

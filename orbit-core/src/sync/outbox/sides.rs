@@ -107,8 +107,6 @@ struct Survey {
     added: HashMap<Node, usize>,
     /// The positions of the steps on new records that do not directly follow their adding.
     late: HashSet<usize>,
-    /// The positions of the steps that replace a to-many.
-    replacements: HashSet<usize>,
     writes: HashMap<End, Vec<(usize, Write)>>,
     /// For each end, the positions of those writes that can take a member out.
     narrowing: HashMap<End, Vec<(usize, Write)>>,
@@ -126,9 +124,6 @@ impl Survey {
             let subject = step.subject();
             adding = if matches!(step, Step::Add(_)) { Some(subject) } else { adding.filter(|node| *node == subject) };
             survey.late.extend((adding.is_none() && survey.added.contains_key(&subject)).then_some(at));
-            survey
-                .replacements
-                .extend(matches!(step, Step::Replace(end, _) if graph.end_layout(*end).many).then_some(at));
             let (own, far) = match step {
                 Step::Link(_) => (Write::Links, Write::Links),
                 Step::Replace(end, members) if members.is_empty() && survey.added.contains_key(&end.node()) => {
@@ -152,11 +147,12 @@ impl Survey {
     /// Whether an end is a to-many out of which no other step can take what the one at `position` puts in.
     fn is_plain(&self, graph: &Graph, end: End, position: usize) -> bool {
         let narrowing = self.narrowing.get(&end).map_or(&[][..], Vec::as_slice);
+        let is_a_replacement = narrowing.contains(&(position, Write::Replaces));
         let is_harmless = |&(at, write): &(usize, Write)| match write {
             Write::Replaces => at == position,
             Write::StartsEmpty => at < position,
             // It is of another member. But a replacement that is put off would bring that one back.
-            Write::Unlinks => at < position || !self.replacements.contains(&position),
+            Write::Unlinks => at < position || !is_a_replacement,
             Write::Links | Write::Other => false,
         };
         !self.added.is_empty() && graph.end_layout(end).many && narrowing.iter().all(is_harmless)

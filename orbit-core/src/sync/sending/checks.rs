@@ -52,7 +52,7 @@ impl Machine {
             _ if entry.progress.batch.is_some() => self.batch_lookup(seq),
             Check::Key => self.key_lookup(request),
             Check::Linked => confirmed.server_id(*entry.progress.suspects.last()?),
-            _ => Some(RecordId::new(&confirmed.model(request.node).name, request.chosen_id(confirmed)?)),
+            _ => request.named_record(confirmed),
         };
         record.map(RawQuery::record)
     }

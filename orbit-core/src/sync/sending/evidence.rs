@@ -5,7 +5,7 @@ use foldhash::HashSet;
 use crate::cache::graph::{Graph, Node};
 use crate::cache::write::Step;
 use crate::query::RawQuery;
-use crate::record::{Payload, RecordId};
+use crate::record::Payload;
 use crate::sync::outbox::{Entry, Request, Verb, name_of};
 
 /// From the worst to the best.
@@ -73,7 +73,7 @@ impl Verification {
 
 /// The read that would show a request.
 pub(super) fn query_for(request: &Request, confirmed: &Graph) -> Option<RawQuery> {
-    let record = RecordId::new(&confirmed.model(request.node).name, request.chosen_id(confirmed)?);
+    let record = request.named_record(confirmed)?;
     Some(match request.verb {
         Verb::AddMembers | Verb::RemoveMembers => {
             RawQuery::related_records(record, name_of(confirmed, request.all_steps().find_map(Step::end)?))
