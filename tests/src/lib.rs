@@ -2,7 +2,7 @@
 
 pub mod board;
 pub mod field;
-pub mod logbook;
+pub mod models;
 pub mod observatory;
 pub mod oracle;
 pub mod simulation;

@@ -6,18 +6,7 @@ use std::error::Error;
 use orbit_core::prelude::*;
 use orbit_core::storage::Sqlite;
 use orbit_jsonapi::{Dialect, JsonApi, Uploads};
-
-#[derive(Model)]
-struct Animal {
-    id: Id<Animal>,
-    #[has_many]
-    videos: HasMany<File>,
-}
-
-#[derive(Model)]
-struct File {
-    id: Id<File>,
-}
+use orbit_tests::models::{Animal, File};
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> Result<(), Box<dyn Error>> {
@@ -29,7 +18,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
     let store = on_disk().source(source()?).open().await?;
     store.outbox().pause();
     let video: Ref<File> = store.stage(Attachment::from_path(file)).await?;
-    store.update(Transform::new().link(Animal::by_id("1"), Animal::VIDEOS, &video)).await?;
+    store.update(Transform::new().link(Animal::by_id("1"), Animal::PHOTOS, &video)).await?;
     let mut preview = store.contents(&video).ok_or("the file has no preview")?;
     while preview.chunk().await?.is_some() {}
     store.close().await?;

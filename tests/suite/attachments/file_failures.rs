@@ -7,18 +7,19 @@ use orbit_core::store::EntryState::{Failed, InDoubt, Queued, Sending};
 use orbit_core::testing::{Latch, Script};
 
 use super::files::SlowLine;
-use super::rig::*;
+use crate::support::farm::*;
+use crate::support::*;
 
 const UPLOAD: &str = "upload a for animal/fred.photos";
 
 #[test]
 fn a_refused_upload_fails_its_own_entry_with_the_reason_and_keeps_the_bytes() {
-    let mut rig = Rig::new();
+    let mut rig = farm();
     rig.server.next_write(Script::reject(refusal(422, ErrorKind::Invalid, "only png is allowed")));
     let photo = rig.stage("a");
     let receipt = rig.update(add_photo(fred(), &photo));
     rig.update(Transform::new().set(dolly(), Animal::NAME, "Molly"));
-    assert_eq!(rig.run(receipt.confirmed()).unwrap_err().kind(), ErrorKind::Invalid);
+    assert_eq!(rig.finish(receipt.confirmed()).unwrap_err().kind(), ErrorKind::Invalid);
     rig.restart();
     rig.settle();
     assert_eq!(rig.sent(), [UPLOAD, "update animal/dolly name=Molly"]);
@@ -30,16 +31,16 @@ fn a_refused_upload_fails_its_own_entry_with_the_reason_and_keeps_the_bytes() {
     assert!(reason.message().contains("only png is allowed"), "{reason}");
     assert!(rig.preview(&photo) == Some(picture()));
 
-    rig.run(rig.store.outbox().retry(entry.id).unwrap().confirmed()).unwrap();
+    rig.finish(rig.outbox().retry(entry.id).unwrap().confirmed()).unwrap();
     assert!(rig.server.file(File::by_id("1")).unwrap().1 == picture());
 }
 
 #[test]
 fn replacing_a_refused_file_mends_its_entry() {
-    let rig = Rig::new();
+    let rig = farm();
     rig.server.next_write(Script::reject(refusal(413, ErrorKind::Refused, "too large")));
-    rig.update(Transform::new().add(&Animal::builder().name("Pingu").portrait(rig.stage("large")).build()));
-    let pingu = rig.store.cache().query(Animal::all().filter(Animal::NAME.eq("Pingu"))).unwrap()[0].id.clone();
+    rig.update(add(&Animal::builder().name("Pingu").portrait(rig.stage("large")).build()));
+    let pingu = rig.view().query(Animal::all().filter(Animal::NAME.eq("Pingu"))).unwrap()[0].id.clone();
     rig.update(Transform::new().link(&pingu, Animal::PORTRAIT, rig.stage("small")));
     rig.settle();
     let on_server = rig.server.cache().find(Animal::by_id("1")).unwrap();
@@ -49,13 +50,13 @@ fn replacing_a_refused_file_mends_its_entry() {
 
 #[test]
 fn an_accepted_file_is_not_sent_again_when_its_link_fails() {
-    let mut rig = Rig::new();
+    let mut rig = farm();
     rig.server.next_write(Script::serve());
     rig.server.next_write(Script::reject(refusal(403, ErrorKind::Forbidden, "not your animal")));
     rig.update(add_photo(fred(), &rig.stage("a")));
     assert_eq!((rig.states(), rig.pictures_stored()), (vec![Failed], 1));
     rig.crash();
-    rig.run(rig.store.outbox().retry(rig.entries()[0].id).unwrap().confirmed()).unwrap();
+    rig.finish(rig.outbox().retry(rig.entries()[0].id).unwrap().confirmed()).unwrap();
     assert_eq!(rig.sent(), [UPLOAD, "add animal/fred photos=1", "add animal/fred photos=1"]);
     rig.settle();
     assert_eq!(rig.pictures_stored(), 0);
@@ -64,12 +65,12 @@ fn an_accepted_file_is_not_sent_again_when_its_link_fails() {
 #[test]
 fn a_file_that_the_server_has_purged_is_uploaded_again() {
     for batches in [false, true] {
-        let mut rig = Rig::with(|server| server.set_batches(batches));
+        let mut rig = farm_with(|server| server.set_batches(batches));
         rig.server.next_write(Script::serve());
         rig.server.on_write(|_| Script::offline());
         (0..batches.into()).for_each(|_: u8| rig.server.next_batch(Script::offline()));
         let described = Attachment::from_bytes("a", picture()).member_meta(serde_json::json!({"alt": "Fred"}));
-        let photo: Ref<File> = rig.run(rig.store.stage(described)).unwrap();
+        let photo: Ref<File> = rig.finish(rig.store.stage(described)).unwrap();
         rig.update(add_photo(fred(), &photo).set(dolly(), Animal::NAME, "Molly"));
         rig.server.apply(Transform::new().remove(File::by_id("1"))).unwrap();
         rig.server.on_write(|_| Script::serve());
@@ -81,13 +82,13 @@ fn a_file_that_the_server_has_purged_is_uploaded_again() {
         let photos = on_server.relationship("photos").unwrap();
         assert_eq!(rig.server.file(&photos.ids()[0]), Some(("a".to_owned(), picture())));
         assert_eq!(photos.member_meta(&photos.ids()[0]).unwrap().to_string(), r#"{"alt":"Fred"}"#);
-        assert_eq!(rig.store.cache().remote_id(&photo).as_deref(), Some("2"));
+        assert_eq!(rig.view().remote_id(&photo).as_deref(), Some("2"));
     }
 }
 
 #[test]
 fn a_server_that_loses_every_file_is_not_sent_it_for_ever() {
-    let rig = Rig::new();
+    let rig = farm();
     rig.server.on_write(|write| match write.action {
         orbit_core::source::Action::Upload(_) => Script::serve(),
         _ => Script::reject(refusal(404, ErrorKind::NotFound, "no such file")),
@@ -104,7 +105,7 @@ fn a_server_that_loses_every_file_is_not_sent_it_for_ever() {
 
 #[test]
 fn an_upload_that_is_cut_short_is_repeated() {
-    let rig = Rig::new();
+    let rig = farm();
     rig.server.next_write(Script::lose_request());
     rig.update(add_photo(fred(), &rig.stage("a")));
     assert_eq!(rig.states(), [Queued]);
@@ -114,7 +115,7 @@ fn an_upload_that_is_cut_short_is_repeated() {
 
 #[test]
 fn a_line_that_keeps_dropping_leaves_no_doubt() {
-    let rig = Rig::new();
+    let rig = farm();
     for _ in 0..12 {
         rig.server.next_write(Script::lose_request());
     }
@@ -128,23 +129,23 @@ fn a_line_that_keeps_dropping_leaves_no_doubt() {
 
 #[test]
 fn a_whole_upload_with_no_answer_is_in_doubt_and_can_adopt_the_servers_file() {
-    let rig = Rig::new();
+    let rig = farm();
     rig.server.next_write(Script::lose_answer());
     let entry = rig.update(add_photo(fred(), &rig.stage("a"))).entry();
     rig.settle();
     assert_eq!((rig.states(), rig.pictures_stored()), (vec![InDoubt], 1));
-    rig.run(rig.store.outbox().adopt(entry, "1").unwrap().confirmed()).unwrap();
+    rig.finish(rig.outbox().adopt(entry, "1").unwrap().confirmed()).unwrap();
     assert_eq!(rig.sent(), [UPLOAD, "add animal/fred photos=1"]);
     assert_eq!(rig.pictures_stored(), 0);
 }
 
 #[test]
 fn a_file_that_may_be_repeated_is_sent_again_after_a_lost_answer_or_a_crash() {
-    let mut rig = Rig::new();
+    let mut rig = farm();
     let latch = Latch::new();
     rig.server.next_write(Script::lose_answer());
     rig.server.next_write(Script::serve().returns_after(latch.opened()));
-    let photo = rig.run(rig.store.stage(Attachment::from_bytes("a", picture()).repeat_if_unsure())).unwrap();
+    let photo = rig.finish(rig.store.stage(Attachment::from_bytes("a", picture()).repeat_if_unsure())).unwrap();
     rig.update(add_photo(fred(), &photo));
     rig.settle();
     rig.crash();
@@ -154,10 +155,9 @@ fn a_file_that_may_be_repeated_is_sent_again_after_a_lost_answer_or_a_crash() {
 
 #[test]
 fn closing_in_the_middle_of_an_upload_leaves_it_queued() {
-    let mut rig = Rig::new();
-    rig.run(rig.store.close()).unwrap();
-    let builder = Store::builder().model::<Animal>().source(SlowLine(rig.server.clone(), rig.clock.clone()));
-    rig.store = rig.run(builder.storage(rig.disk.clone()).runtime(rig.clock.clone()).open()).unwrap();
+    let mut rig = farm();
+    let slow = SlowLine(rig.server.clone(), rig.clock.clone());
+    rig.restart_with(|builder| builder.source(slow));
     rig.update(add_photo(fred(), &rig.stage("a")));
     assert_eq!(rig.states(), [Sending]);
     rig.restart();
@@ -167,10 +167,10 @@ fn closing_in_the_middle_of_an_upload_leaves_it_queued() {
 
 #[test]
 fn bytes_that_have_gone_from_storage_fail_the_entry() {
-    let rig = Rig::offline();
+    let rig = offline_farm();
     let photo = rig.stage("a");
     rig.update(add_photo(fred(), &photo));
-    rig.run(rig.disk.clone().delete_blob(photo.into_untyped().lid().unwrap())).unwrap();
+    rig.finish(rig.disk.clone().delete_blob(photo.into_untyped().lid().unwrap())).unwrap();
     rig.go_online();
     let entry = rig.entries().remove(0);
     assert_eq!((entry.state, entry.error.unwrap().kind()), (Failed, ErrorKind::Storage));

@@ -2,12 +2,12 @@
 
 use orbit_core::prelude::*;
 
-use super::NONE;
-use super::rig::*;
+use crate::support::farm::*;
+use crate::support::*;
 
 #[test]
 fn a_file_that_no_edit_took_is_freed_with_its_last_handle_or_at_the_next_opening() {
-    let mut rig = Rig::new();
+    let mut rig = farm();
     let (dropped, _kept) = (rig.stage("a"), rig.stage("b"));
     let clone = dropped.clone();
     drop(dropped);
@@ -21,19 +21,19 @@ fn a_file_that_no_edit_took_is_freed_with_its_last_handle_or_at_the_next_opening
 #[test]
 fn discarding_undoing_and_clearing_free_the_bytes() {
     let withdrawals: [fn(&Rig); 3] = [
-        |rig| rig.store.outbox().discard(rig.entries()[0].id).unwrap(),
-        |rig| _ = rig.run(rig.store.undo()).unwrap(),
-        |rig| rig.run(rig.store.clear_by_force()).unwrap(),
+        |rig| rig.outbox().discard(rig.entries()[0].id).unwrap(),
+        |rig| _ = rig.finish(rig.store.undo()).unwrap(),
+        |rig| rig.finish(rig.store.clear_by_force()).unwrap(),
     ];
     for withdraw in withdrawals {
-        let rig = Rig::offline();
+        let rig = offline_farm();
         let photo = rig.stage("a");
         rig.update(add_photo(fred(), &photo));
         assert_eq!(rig.pictures_stored(), 1);
         withdraw(&rig);
         assert_eq!((rig.pictures_stored(), rig.preview(&photo)), (0, None));
         let error = rig.store.apply(add_photo(fred(), &photo)).unwrap_err();
-        assert!(error.to_string().contains("stage it again"), "{error}");
+        assert_says(&error, "stage it again");
         rig.go_online();
         assert_eq!(rig.sent(), NONE);
     }
@@ -41,12 +41,12 @@ fn discarding_undoing_and_clearing_free_the_bytes() {
 
 #[test]
 fn a_discard_that_is_not_stored_yet_frees_nothing() {
-    let mut rig = Rig::offline();
+    let mut rig = offline_farm();
     let entry = rig.update(add_photo(fred(), &rig.stage("a"))).entry();
-    rig.disk.set_full(true);
-    rig.store.outbox().discard(entry).unwrap();
+    rig.disk.memory.set_full(true);
+    rig.outbox().discard(entry).unwrap();
     assert_eq!(rig.pictures_stored(), 1);
-    rig.disk.set_full(false);
+    rig.disk.memory.set_full(false);
     rig.crash();
     rig.go_online();
     assert!(rig.server.file(File::by_id("1")).unwrap().1 == picture());
@@ -54,9 +54,9 @@ fn a_discard_that_is_not_stored_yet_frees_nothing() {
 
 #[test]
 fn a_file_that_was_replaced_or_whose_new_owner_was_removed_is_never_sent() {
-    let rig = Rig::offline();
+    let rig = offline_farm();
     let pingu = Animal::builder().name("Pingu").portrait(rig.stage("orphan")).build();
-    rig.update(Transform::new().add(&pingu));
+    rig.update(add(&pingu));
     rig.update(Transform::new().remove(&pingu.id));
     assert_eq!(rig.pictures_stored(), 0);
     for name in ["blurred", "sharp"] {
@@ -70,55 +70,55 @@ fn a_file_that_was_replaced_or_whose_new_owner_was_removed_is_never_sent() {
 
 #[test]
 fn undoing_a_replacement_offline_brings_the_first_file_back() {
-    let rig = Rig::offline();
+    let rig = offline_farm();
     for name in ["first", "second"] {
         rig.update(Transform::new().link(fred(), Animal::PORTRAIT, rig.stage(name)));
     }
     rig.settle();
-    rig.run(rig.store.undo()).unwrap();
+    rig.finish(rig.store.undo()).unwrap();
     rig.go_online();
     assert_eq!(rig.sent(), ["upload first for animal/fred.portrait", "update animal/fred portrait=1"]);
 }
 
 #[test]
 fn the_app_still_has_a_file_whose_edit_could_not_be_stored_or_saved() {
-    let rig = Rig::offline();
+    let rig = offline_farm();
     let photo = rig.stage("a");
-    rig.disk.set_full(true);
-    assert_eq!(rig.run(rig.store.update(add_photo(fred(), &photo))).unwrap_err().kind(), ErrorKind::Storage);
-    rig.disk.set_full(false);
+    rig.disk.memory.set_full(true);
+    assert_eq!(rig.finish(rig.store.update(add_photo(fred(), &photo))).unwrap_err().kind(), ErrorKind::Storage);
+    rig.disk.memory.set_full(false);
     rig.settle();
-    let mut draft = Draft::new(rig.store.cache().find(fred()).unwrap());
+    let mut draft = Draft::new(rig.view().find(fred()).unwrap());
     draft.portrait.set(photo);
-    assert_eq!(rig.run(rig.store.save(&mut draft)).unwrap_err().kind(), ErrorKind::Offline);
+    assert_eq!(rig.finish(rig.store.save(&mut draft)).unwrap_err().kind(), ErrorKind::Offline);
 
     rig.go_online();
-    rig.run(rig.store.save(&mut draft)).unwrap();
+    rig.finish(rig.store.save(&mut draft)).unwrap();
     assert!(rig.server.file(File::by_id("1")).unwrap().1 == picture());
     assert_eq!(rig.pictures_stored(), 0);
 }
 
 #[test]
 fn a_staging_that_fails_keeps_nothing() {
-    let rig = Rig::new();
+    let rig = farm();
     let broken = futures_util::stream::iter([Ok(picture()), Err("the card was pulled out")]);
-    let error = rig.run(rig.store.stage::<File>(Attachment::from_stream("a", broken))).unwrap_err();
-    assert!(error.to_string().contains("the card was pulled out"), "{error}");
-    rig.disk.set_full(true);
-    let error = rig.run(rig.store.stage::<File>(Attachment::from_bytes("a", picture()))).unwrap_err();
+    let error = rig.finish(rig.store.stage::<File>(Attachment::from_stream("a", broken))).unwrap_err();
+    assert_says(&error, "the card was pulled out");
+    rig.disk.memory.set_full(true);
+    let error = rig.finish(rig.store.stage::<File>(Attachment::from_bytes("a", picture()))).unwrap_err();
     assert_eq!((error.kind(), rig.pictures_stored()), (ErrorKind::Storage, 0));
 }
 
 #[test]
 fn a_file_belongs_to_the_store_that_staged_it() {
-    let (rig, other) = (Rig::new(), Rig::new());
+    let (rig, other) = (farm(), farm());
     let photo = rig.stage("a");
     assert_eq!(other.store.apply(add_photo(fred(), &photo)).unwrap_err().kind(), ErrorKind::NotFound);
-    let error = Cache::from(rig.store.cache()).apply(add_photo(fred(), &photo)).unwrap_err();
+    let error = Cache::from(rig.view()).apply(add_photo(fred(), &photo)).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Unsupported);
-    let sourceless = rig.run(Store::builder().model::<Animal>().runtime(rig.clock.clone()).open()).unwrap();
+    let sourceless = rig.open(local_store());
     assert_eq!(
-        rig.run(sourceless.stage::<File>(Attachment::from_bytes("a", [1]))).unwrap_err().kind(),
+        rig.finish(sourceless.stage::<File>(Attachment::from_bytes("a", [1]))).unwrap_err().kind(),
         ErrorKind::Config
     );
 }

@@ -7,7 +7,4 @@ mod files;
 mod memory;
 mod name_failures;
 mod names;
-mod rig;
 mod wire;
-
-const NONE: [&str; 0] = [];

@@ -1,16 +1,17 @@
 //! What uploads and lookups look like over HTTP.
 
 use orbit_core::prelude::*;
+use orbit_jsonapi::http::SourceBuilder;
 use orbit_jsonapi::{Atomic, Dialect, JsonApi, Uploads};
 use orbit_tests::stub::{Reply, Request, Stub};
 use serde_json::{Value, json};
 
-use super::rig::*;
-use crate::jsonapi::assert_fails;
+use crate::support::farm::*;
+use crate::support::stubs::serve;
+use crate::support::*;
 
-async fn store_on(stub: &Stub, uploads: Uploads) -> Store {
-    let source = JsonApi::builder(stub.url()).dialect(Dialect::standard().uploads(uploads)).build().unwrap();
-    Store::builder().model::<Animal>().source(source).open().await.unwrap()
+fn uploading(stub: &Stub, uploads: Uploads) -> SourceBuilder<Dialect> {
+    JsonApi::builder(stub.url()).dialect(Dialect::standard().uploads(uploads))
 }
 
 fn created() -> Reply {
@@ -19,8 +20,8 @@ fn created() -> Reply {
 
 /// Adds a photo to Fred, and gives the outcome and the requests.
 async fn attach(uploads: Uploads, attachment: Attachment, answer: Reply) -> (orbit_core::Result<()>, Vec<Request>) {
-    let stub = Stub::start([answer, Reply::new(204, "")]).await.unwrap();
-    let store = store_on(&stub, uploads).await;
+    let stub = serve([answer, Reply::new(204, "")]).await;
+    let store = open_with_fallback(uploading(&stub, uploads)).await;
     let photo = store.stage(attachment).await.unwrap();
     (store.update(add_photo(fred(), &photo)).await.unwrap().confirmed().await, stub.requests())
 }
@@ -46,10 +47,10 @@ async fn the_bytes_go_to_the_owners_field_and_the_link_follows_with_its_meta() {
 
 #[tokio::test]
 async fn a_link_in_an_atomic_batch_has_its_meta() {
-    let stub = Stub::start([created(), Reply::new(204, "")]).await.unwrap();
+    let stub = serve([created(), Reply::new(204, "")]).await;
     let source =
         JsonApi::builder(stub.url()).dialect(Dialect::standard().uploads(Uploads::drupal()).atomic(Atomic::standard()));
-    let store = Store::builder().model::<Animal>().source(source.build().unwrap()).open().await.unwrap();
+    let store = open_with_fallback(source).await;
     let photo = store.stage(png("fred.png").member_meta(json!({ "alt": "Fred" }))).await.unwrap();
     let edit = add_photo(fred(), &photo).set(dolly(), Animal::NAME, "Molly");
     store.update(edit.atomic()).await.unwrap().confirmed().await.unwrap();
@@ -95,7 +96,7 @@ async fn a_file_name_stays_text_in_its_header() {
 
 #[test]
 fn what_no_header_can_hold_is_refused_when_it_is_staged() {
-    let rig = Rig::new();
+    let rig = farm();
     for (attachment, words) in [
         (png("a\r\nx-admin: 1"), "control character"),
         (png("a\0.png"), "control character"),
@@ -105,7 +106,7 @@ fn what_no_header_can_hold_is_refused_when_it_is_staged() {
         (png("a.png").media_type("image/png\r\nx-admin: 1"), "not a media type"),
         (png("a.png").member_meta("Fred"), "must be an object"),
     ] {
-        let error = rig.run(rig.store.stage::<File>(attachment)).unwrap_err();
+        let error = rig.finish(rig.store.stage::<File>(attachment)).unwrap_err();
         assert!(error.kind() == ErrorKind::Invalid && error.to_string().contains(words), "{error}");
     }
 }
@@ -129,16 +130,15 @@ async fn nothing_is_linked_after_a_refusal_or_a_strange_answer() {
 async fn a_bad_path_stops_the_store_from_opening() {
     for (path, words) in [("{file}", "has `{file}`"), ("{files", "not closed")] {
         let source = JsonApi::builder("http://localhost").dialect(Dialect::standard().uploads(Uploads::at(path)));
-        let opened = Store::builder().model::<Animal>().source(source.build().unwrap()).open().await;
+        let opened = store_on(source.build().unwrap()).open().await;
         assert_fails(opened, ErrorKind::Config, &[words]);
     }
 }
 
 #[tokio::test]
 async fn a_dialect_that_does_not_say_how_to_upload_sends_nothing() {
-    let stub = Stub::start([created()]).await.unwrap();
-    let source = JsonApi::builder(stub.url()).build().unwrap();
-    let store = Store::builder().model::<Animal>().source(source).open().await.unwrap();
+    let stub = serve([created()]).await;
+    let store = open_with_fallback(JsonApi::builder(stub.url())).await;
     let photo = store.stage(png("a.png")).await.unwrap();
     let result = store.update(add_photo(fred(), &photo)).await.unwrap().confirmed().await;
     assert_fails(result, ErrorKind::Unsupported, &["`Dialect::uploads`"]);
@@ -156,8 +156,8 @@ async fn a_location_is_enough_to_name_the_file() {
 #[tokio::test]
 async fn a_name_stays_text_in_its_lookup() {
     let found = json!({ "data": [{ "type": "terms", "id": "4", "attributes": { "name": "Feed & water?" } }] });
-    let stub = Stub::start([Reply::new(200, found), Reply::new(204, "")]).await.unwrap();
-    let store = store_on(&stub, Uploads::drupal()).await;
+    let stub = serve([Reply::new(200, found), Reply::new(204, "")]).await;
+    let store = open_with_fallback(uploading(&stub, Uploads::drupal())).await;
     store.update(classify(fred(), "feed & water?")).await.unwrap().confirmed().await.unwrap();
     let lines = Vec::from_iter(stub.requests().into_iter().map(|request| request.line));
     assert_eq!(lines, ["GET /terms?filter%5Bname%5D=feed%20%26%20water%3F", "PATCH /animals/fred"]);
@@ -167,8 +167,8 @@ async fn a_name_stays_text_in_its_lookup() {
 async fn a_name_that_the_dialect_cannot_filter_by_is_sought_in_the_whole_list() {
     let term = |id, name| json!({ "type": "terms", "id": id, "attributes": { "name": name } });
     let all = json!({ "data": [term("3", "Feed"), term("4", "Feed, dry")] });
-    let stub = Stub::start([Reply::new(200, all), Reply::new(204, "")]).await.unwrap();
-    let store = store_on(&stub, Uploads::drupal()).await;
+    let stub = serve([Reply::new(200, all), Reply::new(204, "")]).await;
+    let store = open_with_fallback(uploading(&stub, Uploads::drupal())).await;
     store.update(classify(fred(), "Feed, dry")).await.unwrap().confirmed().await.unwrap();
     assert!(stub.requests()[1].body.contains(r#""id":"4""#), "{:?}", stub.requests());
 }

@@ -5,15 +5,16 @@ use orbit_jsonapi::{Codec, Dialect};
 use serde::de::IgnoredAny;
 use serde_json::{Value as Json, json};
 
-use super::solar::*;
+use super::solar::empty;
 use super::support::{id, state};
+use crate::support::*;
 
 fn codec() -> Codec {
     Codec::new(empty().schema(), Dialect::standard()).unwrap()
 }
 
 const DOCUMENT: &str = concat!(
-    r#"{"data":[{"type":"planets","id":"1","attributes":{"name":"Märs \"red\"\n","mass":-1.5e2,"rings":[{}]},"#,
+    r#"{"data":[{"type":"planets","id":"1","attributes":{"name":"Märs \"red\"\n","massKg":-1.5e2,"rings":[{}]},"#,
     r#""relationships":{"moons":{"data":[{"type":"moons","id":"2"},{"id":3,"t\u0079pe":"moons","meta":{"a":1}}],"#,
     r#""links":{"self":"/m"}}},"meta":{"b":true}}],"included":[{"attributes":{"name":"a name of some length"},"#,
     r#""relationships":{"planet":{"data":null}},"type":"moons","id":"4"},{"type":"moons","id":"5","attributes":[]}]}"#,
@@ -27,7 +28,7 @@ fn spacing_order_and_escapes_make_no_difference() {
 
     let moons = json!({ "data": [id("moon", "2"), { "type": "moon", "id": "3", "meta": { "a": 1 } }], "links": { "self": "/m" } });
     let mars = json!({
-        "type": "planet", "id": "1", "attributes": { "name": "Märs \"red\"\n", "mass": -150.0 },
+        "type": "planet", "id": "1", "attributes": { "name": "Märs \"red\"\n", "mass_kg": -150.0 },
         "relationships": { "moons": moons }, "meta": { "b": true },
     });
     assert_eq!((json!(payload.records[0]), payload.records.len()), (mars, 3));

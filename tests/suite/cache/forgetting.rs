@@ -3,8 +3,9 @@
 use orbit_core::prelude::*;
 use serde_json::json;
 
-use super::solar::*;
-use super::support::{assert_fails, payload};
+use super::solar::{moons_of, system};
+use super::support::payload;
+use crate::support::*;
 
 #[test]
 fn unloading_cascades_nowhere_and_keeps_links() {
@@ -15,7 +16,7 @@ fn unloading_cascades_nowhere_and_keeps_links() {
 
     cache.ingest(&payload(json!([{ "type": "planet", "id": "mars", "attributes": { "name": "Mars" } }]))).unwrap();
     assert_eq!(moons_of(&cache, "mars"), ["Phobos", "Deimos"]);
-    assert_eq!(cache.get(planet("mars"), Planet::MASS).unwrap(), None);
+    assert_eq!(cache.get(planet("mars"), Planet::MASS_KG).unwrap(), None);
 }
 
 #[test]
@@ -25,13 +26,17 @@ fn unloading_a_model_leaves_the_others() {
     cache.unload_model("moon").unwrap();
     assert_eq!((cache.len(), moons.try_changed().unwrap().removed.len()), (6, 4));
     assert_eq!(cache.find(planet("mars")).unwrap().moons.len(), 2);
-    assert_fails(cache.unload_model("mon"), ErrorKind::Schema, "the schema has no model `mon`; did you mean `moon`?");
+    assert_fails_exactly(
+        cache.unload_model("mon"),
+        ErrorKind::Schema,
+        "the schema has no model `mon`; did you mean `moon`?",
+    );
 }
 
 #[test]
 fn eviction_keeps_what_is_named_watched_or_reached_from_those() {
     let mut cache = system();
-    let watched = cache.live(Planet::all().filter(Planet::MASS.gt(100.0))).unwrap();
+    let watched = cache.live(Planet::all().filter(Planet::MASS_KG.gt(100.0))).unwrap();
     assert_eq!(cache.evict([moon("phobos")]), 5);
     let left: Vec<_> = cache.all_rows().map(|row| row.remote_id().unwrap()).collect();
     assert_eq!(left, ["mars", "jupiter", "phobos", "deimos", "io"]);
@@ -42,7 +47,7 @@ fn eviction_keeps_what_is_named_watched_or_reached_from_those() {
 #[test]
 fn the_history_ends_only_if_something_was_forgotten() {
     let mut cache = system();
-    cache.apply(rename("mars", "Ares").link(planet("mars"), Planet::MOONS, moon("never loaded"))).unwrap();
+    cache.apply(rename(planet("mars"), "Ares").link(planet("mars"), Planet::MOONS, moon("never loaded"))).unwrap();
     cache.unload(planet("vulcan"));
     cache.unload(moon("never loaded"));
     assert_eq!(cache.history().undoable().len(), 1);
@@ -56,6 +61,6 @@ fn an_id_never_comes_to_mean_the_record_that_took_its_place() {
     let venus = cache.find(planet("venus")).unwrap();
     let mut live = cache.live(&venus.id).unwrap();
     cache.unload(&venus.id);
-    cache.apply(Transform::new().add(&Planet::builder().name("Vulcan").build())).unwrap();
+    cache.apply(add(&new_planet("Vulcan"))).unwrap();
     assert_eq!((cache.query(&venus.id).unwrap(), live.get()), (None, None));
 }

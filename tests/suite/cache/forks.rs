@@ -3,15 +3,16 @@
 use orbit_core::prelude::*;
 use serde_json::json;
 
-use super::solar::*;
-use super::support::{assert_fails, payload, state};
+use super::solar::{empty, moons_of, names, system};
+use super::support::{payload, state};
+use crate::support::*;
 
 #[test]
 fn a_fork_and_its_cache_do_not_see_each_other() {
     let mut cache = system();
     let (before, mut fork) = (cache.snapshot(), cache.fork());
-    fork.apply(rename("mars", "Ares")).unwrap();
-    cache.apply(rename("earth", "Gaia")).unwrap();
+    fork.apply(rename(planet("mars"), "Ares")).unwrap();
+    cache.apply(rename(planet("earth"), "Gaia")).unwrap();
     let both = || Planet::by_ids(["earth", "mars"]);
     assert_eq!(names(&fork, both()), ["Earth", "Ares"]);
     drop(fork);
@@ -32,10 +33,10 @@ fn a_snapshot_can_be_read_on_another_thread_while_the_cache_is_written() {
 fn a_merge_is_one_transform_on_the_cache_as_it_is_now() {
     let mut cache = system();
     let mut fork = cache.fork();
-    fork.apply(Transform::new().add(&Moon::builder().name("Europa").planet(planet("jupiter")).build())).unwrap();
-    fork.apply(rename("mars", "")).unwrap_err();
-    fork.apply(rename("mars", "Ares").label("Survey")).unwrap();
-    cache.apply(Transform::new().add(&Moon::builder().name("Callisto").planet(planet("jupiter")).build())).unwrap();
+    fork.apply(add(&Moon::builder().name("Europa").planet(planet("jupiter")).build())).unwrap();
+    fork.apply(rename(planet("mars"), "")).unwrap_err();
+    fork.apply(rename(planet("mars"), "Ares").label("Survey")).unwrap();
+    cache.apply(add(&Moon::builder().name("Callisto").planet(planet("jupiter")).build())).unwrap();
     let before = state(&cache);
 
     assert_eq!(fork.transform().operations().len(), 2);
@@ -60,11 +61,11 @@ fn a_key_in_a_fork_means_the_record_that_it_meant_then() {
 fn a_merge_or_rebase_that_fails_loses_nothing() {
     let mut cache = system();
     let mut fork = cache.fork();
-    fork.apply(rename("earth", "Gaia").then(rename("mars", "Ares"))).unwrap();
+    fork.apply(rename(planet("earth"), "Gaia").then(rename(planet("mars"), "Ares"))).unwrap();
     cache.apply(Transform::new().remove(planet("mars"))).unwrap();
     let before = (state(&cache), state(&fork));
 
-    assert_fails(fork.rebase(&cache), ErrorKind::NotFound, "planet `mars` has been removed");
+    assert_fails_exactly(fork.rebase(&cache), ErrorKind::NotFound, "planet `mars` has been removed");
     let failed = cache.merge(fork).unwrap_err();
     assert_eq!(failed.to_string(), "cannot merge the fork: planet `mars` has been removed");
     let fork = failed.into_fork();
@@ -81,8 +82,8 @@ fn rebase_keeps_the_edits_and_reset_drops_them() {
     let mut fork = cache.fork();
     let mut live = fork.live(Planet::by_ids(["earth", "mars"])).unwrap();
     let mut shown = || live.get().iter().map(|planet| planet.name.clone()).collect::<Vec<_>>();
-    fork.apply(rename("mars", "Ares")).unwrap();
-    cache.apply(rename("earth", "Gaia")).unwrap();
+    fork.apply(rename(planet("mars"), "Ares")).unwrap();
+    cache.apply(rename(planet("earth"), "Gaia")).unwrap();
     assert_eq!(shown(), ["Earth", "Ares"]);
     fork.rebase(&cache).unwrap();
     assert_eq!(shown(), ["Gaia", "Ares"]);
@@ -93,14 +94,10 @@ fn rebase_keeps_the_edits_and_reset_drops_them() {
 
 #[test]
 fn a_live_query_sits_out_a_reset_onto_a_schema_that_lacks_its_model() {
-    #[derive(Model)]
-    struct Comet {
-        id: Id<Comet>,
-    }
     let mut fork = system().fork();
-    let mut live = fork.live(Probe::all()).unwrap();
-    fork.reset(&Cache::new(Schema::of::<Comet>().unwrap()));
-    fork.apply(Transform::new().add(&Comet::builder().build()).add(&Comet::builder().build())).unwrap();
+    let mut live = fork.live(SpaceProbe::all()).unwrap();
+    fork.reset(&Cache::new(Schema::of::<Note>().unwrap()));
+    fork.apply(add(&new_note("One")).add(&new_note("Two"))).unwrap();
     assert!(live.try_changed().is_none());
     fork.reset(&empty());
     assert!(live.get().is_empty());

@@ -4,13 +4,14 @@ use orbit_core::cache::{History, HistoryEntry};
 use orbit_core::prelude::*;
 use serde_json::json;
 
-use super::solar::*;
-use super::support::{Task, assert_fails, id, payload, state};
+use super::solar::{empty, names, system};
+use super::support::{Task, id, payload, state};
+use crate::support::*;
 
 fn renamed_through(names: &[&str]) -> Cache {
     let mut cache = system();
     for name in names {
-        cache.apply(rename("mars", name).with_id(*name).label(format!("To {name}"))).unwrap();
+        cache.apply(rename(planet("mars"), name).with_id(*name).label(format!("To {name}"))).unwrap();
     }
     cache
 }
@@ -32,9 +33,9 @@ fn undo_and_redo_walk_the_history_and_a_new_transform_ends_redo() {
     cache.redo().unwrap();
     assert_eq!((name(&cache).as_str(), cache.history().undoable().next().unwrap().label), ("b", Some("To b")));
 
-    cache.apply(rename("mars", "")).unwrap_err();
+    cache.apply(rename(planet("mars"), "")).unwrap_err();
     assert_eq!(cache.history().redoable().len(), 1);
-    cache.apply(rename("mars", "d")).unwrap();
+    cache.apply(rename(planet("mars"), "d")).unwrap();
     assert!(cache.redo().unwrap().is_none());
 }
 
@@ -48,7 +49,7 @@ fn the_history_is_capped() {
     while cache.undo().unwrap().is_some() {}
     assert_eq!(name(&cache), "a");
     cache.set_history_limit(0);
-    cache.apply(rename("mars", "d")).unwrap();
+    cache.apply(rename(planet("mars"), "d")).unwrap();
     assert!(cache.undo().unwrap().is_none());
 }
 
@@ -60,18 +61,18 @@ fn rollback_undoes_what_came_after_a_transform_as_one_change() {
     cache.rollback_to(&"a".into()).unwrap();
     assert_eq!((name(&cache).as_str(), task.wakes(), ids(cache.history().redoable())), ("a", 1, vec!["b", "c"]));
     let message = "the transform `c` is not among the last 100 that can be undone";
-    assert_fails(cache.rollback_to(&"c".into()), ErrorKind::NotFound, message);
+    assert_fails_exactly(cache.rollback_to(&"c".into()), ErrorKind::NotFound, message);
 }
 
 #[test]
 fn an_undo_that_would_duplicate_a_key_changes_nothing() {
     let mut cache = renamed_through(&["a"]);
     cache.apply(Transform::new().set(planet("mars"), Planet::SLUG, "red")).unwrap();
-    cache.apply(rename("mars", "b")).unwrap();
+    cache.apply(rename(planet("mars"), "b")).unwrap();
     cache.ingest(&payload(json!([{ "type": "planet", "id": "earth", "keys": { "slug": "sol-mars" } }]))).unwrap();
     let before = state(&cache);
     let message = "planet `mars` is invalid: `slug`: is taken by planet `earth`";
-    assert_fails(cache.rollback_to(&"a".into()), ErrorKind::Invalid, message);
+    assert_fails_exactly(cache.rollback_to(&"a".into()), ErrorKind::Invalid, message);
     assert_eq!((state(&cache), cache.history().undoable().len()), (before, 3));
 }
 
@@ -89,20 +90,20 @@ fn an_inverse_brings_back_dependents_in_their_places() {
 fn undo_keeps_what_a_server_has_said_since() {
     let mut cache = empty();
     cache
-        .apply(Transform::new().set(planet("x"), Planet::MASS, 2.0).link(planet("x"), Planet::MOONS, moon("a")))
+        .apply(Transform::new().set(planet("x"), Planet::MASS_KG, 2.0).link(planet("x"), Planet::MOONS, moon("a")))
         .unwrap();
     let moons = json!({ "moons": { "data": [id("moon", "b")], "partial": true } });
     let x = json!({ "type": "planet", "id": "x", "attributes": { "name": "X" }, "relationships": moons });
     cache.ingest(&payload(json!([x]))).unwrap();
     cache.undo().unwrap();
     let x = cache.find(planet("x")).unwrap();
-    assert_eq!((x.name.as_str(), x.mass, x.moons.len(), x.moons.contains(moon("b"))), ("X", None, 1, true));
+    assert_eq!((x.name.as_str(), x.mass_kg, x.moons.len(), x.moons.contains(moon("b"))), ("X", None, 1, true));
 }
 
 #[test]
 fn an_inverse_applied_after_an_unload_makes_the_record_known_in_part() {
     let mut cache = system();
-    let inverse = cache.apply(rename("venus", "Hesperus")).unwrap().inverse();
+    let inverse = cache.apply(rename(planet("venus"), "Hesperus")).unwrap().inverse();
     cache.unload(planet("venus"));
     cache.apply(inverse).unwrap();
     assert_eq!(names(&cache, planet("venus")), ["Venus"]);

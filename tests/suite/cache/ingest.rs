@@ -4,15 +4,16 @@ use orbit_core::prelude::*;
 use orbit_core::record::{Coverage, RecordId, Relationship};
 use serde_json::json;
 
-use super::solar::*;
-use super::support::{assert_fails, id, payload, state};
+use super::solar::{names, system};
+use super::support::{id, payload, state};
+use crate::support::*;
 
 #[test]
 fn it_lays_fields_over_the_cache_unvalidated_and_outside_the_history() {
     let mut cache = system();
-    cache.ingest(&payload(json!([{ "type": "planet", "id": "mars", "attributes": { "mass": -5 } }]))).unwrap();
+    cache.ingest(&payload(json!([{ "type": "planet", "id": "mars", "attributes": { "mass_kg": -5 } }]))).unwrap();
     let mars = cache.find(planet("mars")).unwrap();
-    assert_eq!((mars.name.as_str(), mars.mass, mars.moons.len()), ("Mars", Some(-5.0), 2));
+    assert_eq!((mars.name.as_str(), mars.mass_kg, mars.moons.len()), ("Mars", Some(-5.0), 2));
     assert!(cache.undo().unwrap().is_none());
 }
 
@@ -21,7 +22,11 @@ fn it_is_all_or_nothing() {
     let mut cache = system();
     let (before, mut live) = (state(&cache), cache.live(Planet::all()).unwrap());
     let cases = [
-        (id("comet", "1"), ErrorKind::Schema, "the schema has no model `comet`; it has `probe`, `planet`, `moon`"),
+        (
+            id("comet", "1"),
+            ErrorKind::Schema,
+            "the schema has no model `comet`; it has `space_probe`, `planet`, `moon`, `star`, `tag`, `crater`",
+        ),
         (
             json!({ "type": "moon", "id": "io", "relationships": { "planet": { "data": [] } } }),
             ErrorKind::Schema,
@@ -34,7 +39,7 @@ fn it_is_all_or_nothing() {
         ),
     ];
     for (broken, kind, message) in cases {
-        assert_fails(cache.ingest(&payload(json!([id("planet", "x"), broken]))), kind, message);
+        assert_fails_exactly(cache.ingest(&payload(json!([id("planet", "x"), broken]))), kind, message);
     }
     assert_eq!(state(&cache), before);
     assert!(live.try_changed().is_none());
@@ -73,10 +78,10 @@ fn a_removed_record_returns_if_the_server_has_it() {
 
 #[test]
 fn a_link_to_a_type_that_the_schema_lacks_survives_a_write() {
-    let (mut cache, juno) = (system(), Probe::by_id("juno"));
-    let visited = json!({ "visited": { "data": [id("comet", "1:p"), id("moon", "io")] } });
-    cache.ingest(&payload(json!([{ "type": "probe", "id": "juno", "relationships": visited }]))).unwrap();
-    cache.apply(Transform::new().replace(&juno, Probe::VISITED, [moon("luna")])).unwrap();
-    assert_eq!(cache.find(&juno).unwrap().visited.others(), [RecordId::new("comet", "1:p")]);
-    assert_eq!(names(&cache, juno.related(Probe::VISITED)), ["Luna"]);
+    let (mut cache, juno) = (system(), SpaceProbe::by_id("juno"));
+    let visited = json!({ "flybys": { "data": [id("comet", "1:p"), id("moon", "io")] } });
+    cache.ingest(&payload(json!([{ "type": "space_probe", "id": "juno", "relationships": visited }]))).unwrap();
+    cache.apply(Transform::new().replace(&juno, SpaceProbe::FLYBYS, [moon("luna")])).unwrap();
+    assert_eq!(cache.find(&juno).unwrap().flybys.others(), [RecordId::new("comet", "1:p")]);
+    assert_eq!(names(&cache, juno.related(SpaceProbe::FLYBYS)), ["Luna"]);
 }

@@ -8,8 +8,9 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value as Json, json};
 
-use super::solar::*;
+use super::solar::{names, system};
 use super::support::{id, payload, state};
+use crate::support::*;
 
 #[track_caller]
 fn assert_round_trip<T: Serialize + DeserializeOwned>(shape: &Json) {
@@ -32,7 +33,7 @@ fn ids_have_three_shapes() {
 #[test]
 fn a_record_tells_absent_null_and_empty_apart() {
     assert_round_trip::<Record>(&json!({
-        "type": "planet", "id": "1", "keys": { "slug": null }, "attributes": { "mass": null, "tags": [1, { "a": 2.5 }] },
+        "type": "planet", "id": "1", "keys": { "slug": null }, "attributes": { "mass_kg": null, "tags": [1, { "a": 2.5 }] },
         "relationships": {
             "null": { "data": null },
             "empty": { "data": [] },
@@ -57,7 +58,7 @@ fn every_operation_keeps_its_shape() {
             { "op": "replaceRecord", "record": record },
             { "op": "removeRecord", "record": record },
             { "op": "replaceKey", "record": record, "key": "slug", "value": null },
-            { "op": "replaceAttribute", "record": record, "attribute": "mass", "value": u64::MAX },
+            { "op": "replaceAttribute", "record": record, "attribute": "mass_kg", "value": u64::MAX },
             { "op": "addToRelatedRecords", "record": record, "relationship": "moons", "relatedRecord": moon },
             { "op": "removeFromRelatedRecords", "record": record, "relationship": "moons", "relatedRecord": moon },
             { "op": "replaceRelatedRecord", "record": moon, "relationship": "planet", "relatedRecord": null },
@@ -87,7 +88,7 @@ fn a_broken_transform_is_an_error_that_names_the_fault() {
 #[test]
 fn every_query_keeps_its_shape() {
     let (record, heavy) =
-        (id("planet", "1"), json!({ "kind": "attribute", "attribute": "mass", "op": "gt", "value": 1 }));
+        (id("planet", "1"), json!({ "kind": "attribute", "attribute": "mass_kg", "op": "gt", "value": 1 }));
     let queries = [
         json!({ "op": "findRecord", "record": record, "include": [["moons", "planet"]], "policy": "cacheOnly" }),
         json!({ "op": "findRelatedRecord", "record": record, "relationship": "star" }),
@@ -101,7 +102,7 @@ fn every_query_keeps_its_shape() {
                 { "kind": "related", "relation": "moons", "op": "none", "filter": { "kind": "not", "filter": heavy } },
                 { "kind": "or", "filters": [heavy, { "kind": "and", "filters": [] }] },
             ],
-            "sort": [{ "kind": "attribute", "path": ["star"], "attribute": "mass", "order": "descending" }],
+            "sort": [{ "kind": "attribute", "path": ["star"], "attribute": "mass_kg", "order": "descending" }],
             "page": { "kind": "offsetLimit", "offset": 1, "limit": 2 },
         }),
     ];
@@ -121,14 +122,14 @@ fn typed_writes_and_queries_replay_under_a_schema_read_from_json() {
     untyped.ingest(&payload(json!(state(&typed).into_values().collect::<Vec<_>>()))).unwrap();
 
     let europa = Moon::builder().name("Europa").planet(planet("jupiter")).build();
-    let edits = Transform::new().add(&europa).remove(planet("mars"));
+    let edits = add(&europa).remove(planet("mars"));
     untyped.apply(serde_json::from_value(json!(edits)).unwrap()).unwrap();
     typed.apply(edits).unwrap();
     assert_eq!(state(&untyped), state(&typed));
 
-    let query = Moon::all().filter(Moon::PLANET.then(Planet::MASS).gt(2.0)).sort(Moon::NAME.asc()).into_raw();
+    let query = Moon::all().filter(Moon::PLANET.then(Planet::MASS_KG).gt(2.0)).sort(Moon::NAME.asc()).into_raw();
     assert_eq!(names(&untyped, serde_json::from_value::<RawQuery>(json!(query)).unwrap()), ["Europa", "Io"]);
-    assert_eq!(untyped.apply(rename("earth", "")).unwrap_err().kind(), ErrorKind::Invalid);
+    assert_eq!(untyped.apply(rename(planet("earth"), "")).unwrap_err().kind(), ErrorKind::Invalid);
 }
 
 #[test]

@@ -9,15 +9,16 @@ use orbit_core::prelude::*;
 use orbit_core::query::RawQuery;
 use serde_json::json;
 
-use super::solar::*;
-use super::support::{Task, assert_fails, id, payload};
+use super::solar::{empty, moons_of, system};
+use super::support::{Task, id, payload};
+use crate::support::*;
 
 fn by_mass() -> Query<Planet> {
-    Planet::all().filter(Planet::MASS.is_not_null()).sort(Planet::MASS.asc())
+    Planet::all().filter(Planet::MASS_KG.is_not_null()).sort(Planet::MASS_KG.asc())
 }
 
 fn weigh(id: &str, mass: f64) -> Transform {
-    Transform::new().set(planet(id), Planet::MASS, mass)
+    Transform::new().set(planet(id), Planet::MASS_KG, mass)
 }
 
 fn describe<M: Model>(diff: &Diff<M>) -> String {
@@ -45,7 +46,7 @@ fn a_diff_says_what_was_inserted_removed_moved_and_changed() {
         describe(&live.try_changed().unwrap())
     };
     assert_eq!(after(weigh("venus", 0.8)), "inserted venus at 1");
-    assert_eq!(after(rename("earth", "Gaia")), "changed earth at 2");
+    assert_eq!(after(rename(planet("earth"), "Gaia")), "changed earth at 2");
     assert_eq!(after(weigh("mars", 1e3)), "moved mars from 0 to 3, changed mars at 3");
     assert_eq!(after(Transform::new().remove(planet("earth"))), "removed earth at 1");
 }
@@ -116,7 +117,7 @@ fn a_member_that_cannot_be_read_is_reported_until_it_can() {
     let mut live = cache.live(Planet::all()).unwrap();
     cache.ingest(&payload(json!([id("planet", "x"), id("planet", "y")]))).unwrap();
     assert_eq!((live.get().len(), live.get().incomplete().len()), (0, 2));
-    cache.apply(rename("y", "Y")).unwrap();
+    cache.apply(rename(planet("y"), "Y")).unwrap();
     let planets = live.get();
     assert_eq!((planets[0].name.as_str(), planets.incomplete()[0].id.remote()), ("Y", Some("x")));
 }
@@ -138,8 +139,8 @@ fn a_stream_starts_with_the_present_and_skips_what_it_was_too_slow_for() {
     let (mut stream, task) = (cache.live(planet("mars")).unwrap().map(|mars| mars.unwrap().name), Task::new());
     assert_eq!(task.poll(stream.next()), Poll::Ready(Some("Mars".into())));
     assert_eq!(task.poll(stream.next()), Poll::Pending);
-    cache.apply(rename("mars", "Nergal")).unwrap();
-    cache.apply(rename("mars", "Ares")).unwrap();
+    cache.apply(rename(planet("mars"), "Nergal")).unwrap();
+    cache.apply(rename(planet("mars"), "Ares")).unwrap();
     assert_eq!(task.poll(stream.next()), Poll::Ready(Some("Ares".into())));
     task.wakes();
     drop(cache);
@@ -153,18 +154,18 @@ fn a_callback_hears_each_change_until_its_subscription_is_dropped() {
     let subscription = cache.live(by_mass()).unwrap().on_change(move |planets, diff| {
         log.lock().unwrap().push(format!("{}: {}", planets.len(), describe(diff)));
     });
-    for transform in [weigh("venus", 0.8), rename("pluto", "Hades"), rename("mars", "Ares")] {
+    for transform in [weigh("venus", 0.8), rename(planet("pluto"), "Hades"), rename(planet("mars"), "Ares")] {
         cache.apply(transform).unwrap();
     }
     cache.unload(planet("pluto"));
     drop(subscription);
-    cache.apply(rename("mars", "Mars")).unwrap();
+    cache.apply(rename(planet("mars"), "Mars")).unwrap();
     assert_eq!(*heard.lock().unwrap(), ["4: inserted venus at 1", "4: changed mars at 0"]);
 }
 
 #[test]
 fn a_query_that_the_cache_cannot_answer_is_refused_at_once() {
     let message = "the schema has no model `moons`; did you mean `moon`?";
-    assert_fails(system().live(RawQuery::records("moons")), ErrorKind::Schema, message);
+    assert_fails_exactly(system().live(RawQuery::records("moons")), ErrorKind::Schema, message);
     assert_eq!(system().live(Planet::all().param("search", "red")).unwrap_err().kind(), ErrorKind::Unsupported);
 }

@@ -5,8 +5,9 @@ use orbit_core::prelude::*;
 use orbit_core::query::{Comparison, Direction, RawFilter, RawQuery, RawSort};
 use serde_json::json;
 
-use super::solar::*;
-use super::support::{assert_fails, id, payload};
+use super::solar::{moons_of, names, system};
+use super::support::{id, payload};
+use crate::support::*;
 
 #[track_caller]
 fn assert_planets(filter: Filter<Planet>, expected: &str) {
@@ -16,7 +17,7 @@ fn assert_planets(filter: Filter<Planet>, expected: &str) {
 #[track_caller]
 fn assert_moons(filter: Filter<Moon>, expected: &str) {
     let mut cache = system();
-    cache.apply(Transform::new().add(&Moon::builder().name("Stray").build())).unwrap();
+    cache.apply(add(&Moon::builder().name("Stray").build())).unwrap();
     assert_eq!(names(&cache, Moon::all().filter(filter).sort(Moon::NAME.asc())).join(" "), expected);
 }
 
@@ -39,15 +40,15 @@ fn a_list_of_ids_keeps_its_order_and_skips_what_is_missing() {
 
 #[test]
 fn attribute_filters_tell_null_from_not_loaded() {
-    assert_planets(Planet::MASS.eq(1.0), "Earth");
-    assert_planets(Planet::MASS.ne(1.0), "Jupiter Mars Venus");
-    assert_planets(Planet::MASS.gt(1.0), "Jupiter");
-    assert_planets(Planet::MASS.gte(1.0), "Earth Jupiter");
-    assert_planets(Planet::MASS.lt(1.0), "Mars");
-    assert_planets(Planet::MASS.lte(1.0), "Earth Mars");
-    assert_planets(Planet::MASS.is_in([0.1, 318.0, 5.0]), "Jupiter Mars");
-    assert_planets(Planet::MASS.is_null(), "Venus");
-    assert_planets(Planet::MASS.is_not_null(), "Earth Jupiter Mars");
+    assert_planets(Planet::MASS_KG.eq(1.0), "Earth");
+    assert_planets(Planet::MASS_KG.ne(1.0), "Jupiter Mars Venus");
+    assert_planets(Planet::MASS_KG.gt(1.0), "Jupiter");
+    assert_planets(Planet::MASS_KG.gte(1.0), "Earth Jupiter");
+    assert_planets(Planet::MASS_KG.lt(1.0), "Mars");
+    assert_planets(Planet::MASS_KG.lte(1.0), "Earth Mars");
+    assert_planets(Planet::MASS_KG.is_in([0.1, 318.0, 5.0]), "Jupiter Mars");
+    assert_planets(Planet::MASS_KG.is_null(), "Venus");
+    assert_planets(Planet::MASS_KG.is_not_null(), "Earth Jupiter Mars");
 }
 
 #[test]
@@ -60,7 +61,7 @@ fn text_filters_mind_case() {
 
 #[test]
 fn filters_combine_in_three_valued_logic() {
-    let (heavy, pluto) = (|| Planet::MASS.gt(0.5), || Planet::NAME.eq("Pluto"));
+    let (heavy, pluto) = (|| Planet::MASS_KG.gt(0.5), || Planet::NAME.eq("Pluto"));
     assert_planets(heavy().and(Planet::NAME.contains("u")), "Jupiter");
     assert_planets(heavy().or(pluto()), "Earth Jupiter Pluto");
     assert_planets(!heavy(), "Mars Venus");
@@ -76,7 +77,7 @@ fn to_one_filters() {
     assert_moons(Moon::PLANET.is_in(["earth", "jupiter", "vulcan"].map(planet)), "Io Luna");
     assert_moons(Moon::PLANET.is_null(), "Stray");
     assert_moons(Moon::PLANET.is_not_null(), "Deimos Io Luna Phobos");
-    assert_moons(Moon::PLANET.matches(Planet::MASS.gte(1.0)), "Io Luna");
+    assert_moons(Moon::PLANET.matches(Planet::MASS_KG.gte(1.0)), "Io Luna");
     assert_moons(Moon::PLANET.then(Planet::NAME).eq("Earth"), "Luna");
 }
 
@@ -99,9 +100,9 @@ fn to_many_filters_pass_over_what_is_not_loaded() {
 fn sorts_put_null_last_and_follow_paths() {
     let cache = system();
     let by_mass = |sort| names(&cache, Planet::all().sort(sort).sort(Planet::NAME.asc())).join(" ");
-    assert_eq!(by_mass(Planet::MASS.asc()), "Mars Earth Jupiter Pluto Venus");
-    assert_eq!(by_mass(Planet::MASS.desc()), "Pluto Venus Jupiter Earth Mars");
-    let by_planet = Moon::all().sort(Moon::PLANET.then(Planet::MASS).desc()).sort(Moon::NAME.asc());
+    assert_eq!(by_mass(Planet::MASS_KG.asc()), "Mars Earth Jupiter Pluto Venus");
+    assert_eq!(by_mass(Planet::MASS_KG.desc()), "Pluto Venus Jupiter Earth Mars");
+    let by_planet = Moon::all().sort(Moon::PLANET.then(Planet::MASS_KG).desc()).sort(Moon::NAME.asc());
     assert_eq!(names(&cache, by_planet), ["Io", "Luna", "Deimos", "Phobos"]);
 }
 
@@ -113,7 +114,7 @@ fn pages_and_counts() {
     assert!(names(&cache, sorted().offset(usize::MAX).limit(usize::MAX)).is_empty());
     assert_eq!(cache.count(sorted()).unwrap(), 5);
     assert_eq!(cache.count(sorted().offset(3).limit(3)).unwrap(), 2);
-    assert_eq!(cache.count(sorted().filter(Planet::MASS.gt(0.5))).unwrap(), 2);
+    assert_eq!(cache.count(sorted().filter(Planet::MASS_KG.gt(0.5))).unwrap(), 2);
     assert_eq!(cache.count(planet("mars").related(Planet::MOONS)).unwrap(), 2);
 }
 
@@ -141,11 +142,11 @@ fn an_incomplete_record_does_not_fail_a_list() {
     assert_eq!((all.len(), all.ids().len(), all.incomplete()[0].id.remote()), (5, 6, Some("x")));
     let message =
         "`name` of planet `x` is not loaded; fetch it, or declare the field as an `Option` or with a `default`";
-    assert_fails(cache.find(planet("x")), ErrorKind::NotLoaded, message);
+    assert_fails_exactly(cache.find(planet("x")), ErrorKind::NotLoaded, message);
 
     cache.ingest(&payload(json!([{ "type": "planet", "id": "x", "attributes": { "name": 10 } }]))).unwrap();
     let message = "cannot read `name` of planet `x`: invalid type: integer `10`, expected a string";
-    assert_fails(cache.query(Planet::all()), ErrorKind::Malformed, message);
+    assert_fails_exactly(cache.query(Planet::all()), ErrorKind::Malformed, message);
 }
 
 #[test]
@@ -155,27 +156,27 @@ fn what_cannot_be_answered_says_why() {
     cache.apply(orphan.remove(planet("mars"))).unwrap();
     let hint = "include it in a query, or ask the store for it";
 
-    assert_fails(cache.find(planet("vulcan")), ErrorKind::NotFound, "planet `vulcan` is not in the cache");
-    assert_fails(
+    assert_fails_exactly(cache.find(planet("vulcan")), ErrorKind::NotFound, "planet `vulcan` is not in the cache");
+    assert_fails_exactly(
         cache.find(moon("luna").related(Moon::PLANET)),
         ErrorKind::NotFound,
         "`planet` of moon `luna` is null",
     );
     let message = format!("`planet` of moon `io` is planet `x`, which is not loaded; {hint}");
-    assert_fails(cache.query(moon("io").related(Moon::PLANET)), ErrorKind::NotLoaded, &message);
+    assert_fails_exactly(cache.query(moon("io").related(Moon::PLANET)), ErrorKind::NotLoaded, &message);
     let message = format!("`moons` of planet `pluto` is not loaded; {hint}");
-    assert_fails(cache.query(planet("pluto").related(Planet::MOONS)), ErrorKind::NotLoaded, &message);
+    assert_fails_exactly(cache.query(planet("pluto").related(Planet::MOONS)), ErrorKind::NotLoaded, &message);
     let message = "`moons` of planet `mars` is gone with its record";
-    assert_fails(cache.query(planet("mars").related(Planet::MOONS)), ErrorKind::NotFound, message);
+    assert_fails_exactly(cache.query(planet("mars").related(Planet::MOONS)), ErrorKind::NotFound, message);
     let message = "the cache cannot evaluate the parameter `search`, which only the server understands";
-    assert_fails(cache.query(Planet::all().param("search", "red")), ErrorKind::Unsupported, message);
+    assert_fails_exactly(cache.query(Planet::all().param("search", "red")), ErrorKind::Unsupported, message);
 
     let filtered =
         |name, op, value| cache.query(RawQuery::records("planet").filter(RawFilter::attribute(name, op, value)));
-    let message = "the model `planet` has no attribute `mas`; did you mean `mass`?";
-    assert_fails(filtered("mas", Comparison::Gt, 1), ErrorKind::Schema, message);
+    let message = "the model `planet` has no attribute `mas_kg`; did you mean `mass_kg`?";
+    assert_fails_exactly(filtered("mas_kg", Comparison::Gt, 1), ErrorKind::Schema, message);
     let message = "cannot filter `planet.name` by `contains` 1: the operand must be text";
-    assert_fails(filtered("name", Comparison::Contains, 1), ErrorKind::Invalid, message);
-    let message = "cannot filter `planet.mass` by `in` 1: the operand must be an array of the attribute's values";
-    assert_fails(filtered("mass", Comparison::In, 1), ErrorKind::Invalid, message);
+    assert_fails_exactly(filtered("name", Comparison::Contains, 1), ErrorKind::Invalid, message);
+    let message = "cannot filter `planet.mass_kg` by `in` 1: the operand must be an array of the attribute's values";
+    assert_fails_exactly(filtered("mass_kg", Comparison::In, 1), ErrorKind::Invalid, message);
 }

@@ -4,15 +4,16 @@ use orbit_core::prelude::*;
 use orbit_core::record::{Coverage, RecordId};
 use serde_json::json;
 
-use super::solar::*;
-use super::support::{assert_fails, payload};
+use super::solar::system;
+use super::support::payload;
+use crate::support::*;
 
 #[test]
 fn a_row_reads_fields_and_follows_links() {
     let cache = system();
     let mars = cache.row(moon("phobos")).unwrap().one(Moon::PLANET).unwrap();
     assert_eq!((mars.remote_id(), mars.lid(), mars.model().name().as_str()), (Some("mars"), None, "planet"));
-    assert_eq!((mars.text(Planet::NAME), mars.get(Planet::MASS).unwrap()), (Some("Mars"), Some(0.1)));
+    assert_eq!((mars.text(Planet::NAME), mars.get(Planet::MASS_KG).unwrap()), (Some("Mars"), Some(0.1)));
     assert!(mars.many(Planet::MOONS).map(|moon| moon.text(Moon::NAME).unwrap()).eq(["Phobos", "Deimos"]));
     assert_eq!(mars.read().unwrap(), cache.find(planet("mars")).unwrap());
     assert_eq!(cache.row(moon("io").related(Moon::PLANET)).unwrap().remote_id(), Some("jupiter"));
@@ -21,12 +22,18 @@ fn a_row_reads_fields_and_follows_links() {
 
 #[test]
 fn one_field_reads_even_if_the_struct_would_not() {
-    let mut cache = empty();
-    cache.ingest(&payload(json!([{ "type": "planet", "id": "x", "attributes": { "mass": 2 } }]))).unwrap();
-    assert_eq!(cache.get(planet("x"), Planet::MASS).unwrap(), Some(2.0));
-    assert!(!cache.get(planet("x"), Planet::HABITABLE).unwrap());
+    let mut cache = Cache::new(schema());
+    let records =
+        json!([{ "type": "planet", "id": "x", "attributes": { "mass_kg": 2 } }, { "type": "rocket", "id": "x" }]);
+    cache.ingest(&payload(records)).unwrap();
+    assert_eq!(cache.get(planet("x"), Planet::MASS_KG).unwrap(), Some(2.0));
+    assert!(!cache.get(Rocket::by_id("x"), Rocket::REUSABLE).unwrap());
     assert_eq!(cache.get(planet("x"), Planet::NAME).unwrap_err().kind(), ErrorKind::NotLoaded);
-    assert_fails(cache.get(planet("y"), Planet::MASS), ErrorKind::NotFound, "planet `y` is not in the cache");
+    assert_fails_exactly(
+        cache.get(planet("y"), Planet::MASS_KG),
+        ErrorKind::NotFound,
+        "planet `y` is not in the cache",
+    );
 }
 
 #[test]
@@ -44,5 +51,5 @@ fn an_untyped_row_shows_members_that_are_not_loaded() {
 
     let loaded = pluto.values().filter_map(|(attribute, value)| Some((attribute.name().as_str(), value?.as_str()?)));
     assert_eq!(loaded.collect::<Vec<_>>(), [("name", "Pluto")]);
-    assert!(pluto.value("mass").is_none() && pluto.value("colour").is_none() && pluto.related("rings").is_none());
+    assert!(pluto.value("mass_kg").is_none() && pluto.value("colour").is_none() && pluto.related("rings").is_none());
 }

@@ -1,4 +1,4 @@
-//! Derived models, and a small solar system as a server would send it.
+//! A solar system with no store, as a server would send it.
 
 use orbit_core::Snapshot;
 use orbit_core::cache::Queryable;
@@ -6,60 +6,10 @@ use orbit_core::prelude::*;
 use serde_json::json;
 
 use super::support::{id, payload};
-
-#[derive(Model, Debug, Clone, PartialEq)]
-#[model(validate = habitable_planets_have_mass)]
-pub struct Planet {
-    pub id: Id<Planet>,
-    #[key]
-    pub slug: Option<String>,
-    #[attr(min_len = 1)]
-    pub name: String,
-    #[attr(min = 0)]
-    pub mass: Option<f64>,
-    #[attr(default)]
-    pub habitable: bool,
-    #[attr(read_only)]
-    pub revision: Option<u32>,
-    #[has_many(inverse = planet, dependent = remove)]
-    pub moons: HasMany<Moon>,
-}
-
-fn habitable_planets_have_mass(planet: &Planet) -> Result<(), FieldError> {
-    match planet.habitable && planet.mass.is_none() {
-        true => Err(FieldError::new("mass", "a habitable planet needs a mass")),
-        false => Ok(()),
-    }
-}
-
-#[derive(Model, Debug, Clone, PartialEq)]
-pub struct Moon {
-    pub id: Id<Moon>,
-    #[attr]
-    pub name: String,
-    #[has_one(inverse = moons)]
-    pub planet: HasOne<Planet>,
-}
-
-#[derive(Model, Debug, Clone, PartialEq)]
-pub enum Body {
-    Planet(Planet),
-    Moon(Moon),
-}
-
-#[derive(Model, Debug, Clone, PartialEq)]
-pub struct Probe {
-    pub id: Id<Probe>,
-    #[attr]
-    pub name: String,
-    #[has_many]
-    pub visited: HasMany<Body>,
-    #[has_one(dependent = remove)]
-    pub lander: HasOne<Probe>,
-}
+use crate::support::*;
 
 pub fn empty() -> Cache {
-    Cache::new(Schema::of::<Probe>().unwrap())
+    Cache::new(Schema::of::<SpaceProbe>().unwrap())
 }
 
 /// Venus's mass is null, and Pluto's mass and moons are not loaded.
@@ -69,7 +19,7 @@ pub fn system() -> Cache {
         let moons: Vec<_> = moons.iter().map(|moon| id("moon", moon)).collect();
         json!({
             "type": "planet", "id": key, "keys": { "slug": format!("sol-{key}") },
-            "attributes": { "name": name, "mass": mass }, "relationships": { "moons": { "data": moons } },
+            "attributes": { "name": name, "mass_kg": mass }, "relationships": { "moons": { "data": moons } },
         })
     };
     let moon = |name: &str| json!({ "type": "moon", "id": name.to_lowercase(), "attributes": { "name": name } });
@@ -83,24 +33,12 @@ pub fn system() -> Cache {
         { "type": "planet", "id": "pluto", "attributes": { "name": "Pluto" } },
         moon("Luna"), moon("Phobos"), moon("Deimos"), moon("Io"),
         {
-            "type": "probe", "id": "juno", "attributes": { "name": "Juno" },
-            "relationships": { "visited": { "data": visited } },
+            "type": "space_probe", "id": "juno", "attributes": { "name": "Juno" },
+            "relationships": { "flybys": { "data": visited } },
         },
     ]);
     cache.ingest(&payload(records)).unwrap();
     cache
-}
-
-pub fn planet(id: &str) -> Ref<Planet> {
-    Planet::by_id(id)
-}
-
-pub fn moon(id: &str) -> Ref<Moon> {
-    Moon::by_id(id)
-}
-
-pub fn rename(id: &str, name: &str) -> Transform {
-    Transform::new().set(planet(id), Planet::NAME, name)
 }
 
 /// The names of a query's records, in its order.

@@ -1,14 +1,13 @@
 //! What the cache's tests share.
 
 use std::collections::BTreeMap;
-use std::fmt::Debug;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::task::{Context, Poll, Wake, Waker};
 
 use orbit_core::cache::{Diff, Queryable};
 use orbit_core::record::{Payload, Record, RecordId};
-use orbit_core::{Error, ErrorKind, Live, Snapshot, Transform};
+use orbit_core::{Live, Snapshot, Transform};
 use serde_json::{Value as Json, json};
 
 pub type State = BTreeMap<RecordId, Record>;
@@ -28,12 +27,6 @@ pub fn transform(operations: Json) -> Transform {
 
 pub fn id(model: &str, id: &str) -> Json {
     json!({ "type": model, "id": id })
-}
-
-#[track_caller]
-pub fn assert_fails<T: Debug>(outcome: Result<T, impl Into<Error>>, kind: ErrorKind, message: &str) {
-    let error: Error = outcome.map_err(Into::into).unwrap_err();
-    assert_eq!((error.kind(), error.to_string().as_str()), (kind, message));
 }
 
 /// Stands in for a task that awaits a live query, and counts how often it is woken.

@@ -7,8 +7,9 @@ use orbit_core::record::{Record, RecordId, Relationship, Value};
 use orbit_core::transform::Operation;
 use serde_json::json;
 
-use super::solar::*;
-use super::support::{assert_fails, id, payload, state, transform};
+use super::solar::{empty, moons_of, names, system};
+use super::support::{id, payload, state, transform};
+use crate::support::*;
 
 #[test]
 fn adding_a_record_links_both_sides() {
@@ -28,15 +29,15 @@ fn update_keeps_what_it_leaves_out_and_replace_does_not() {
 
     cache.apply(transform(json!({ "op": "updateRecord", "record": record }))).unwrap();
     let mars = cache.find(planet("mars")).unwrap();
-    assert_eq!((mars.name.as_str(), mars.mass, mars.moons.len()), ("Ares", Some(0.1), 2));
+    assert_eq!((mars.name.as_str(), mars.mass_kg, mars.moons.len()), ("Ares", Some(0.1), 2));
 
     cache.apply(transform(json!({ "op": "replaceRecord", "record": record }))).unwrap();
     let mars = cache.find(planet("mars")).unwrap();
-    assert_eq!((mars.slug, mars.mass, mars.moons.len(), mars.revision), (None, None, 0, Some(7)));
+    assert_eq!((mars.slug, mars.mass_kg, mars.moons.len(), mars.revision), (None, None, 0, Some(7)));
     assert!(cache.find(moon("phobos")).unwrap().planet.is_null(), "unlinking removes no dependent");
 
     let nameless = transform(json!({ "op": "replaceRecord", "record": id("planet", "mars") }));
-    assert_fails(cache.apply(nameless), ErrorKind::Invalid, "planet `mars` is invalid: `name`: is required");
+    assert_fails_exactly(cache.apply(nameless), ErrorKind::Invalid, "planet `mars` is invalid: `name`: is required");
 }
 
 #[test]
@@ -67,8 +68,8 @@ fn a_key_names_its_holder_and_only_one() {
     assert_eq!(cache.query(by_slug("sol-mars")).unwrap(), None);
 
     let taken = cache.apply(Transform::new().set(planet("earth"), Planet::SLUG, "red"));
-    assert_fails(taken, ErrorKind::Invalid, "planet `earth` is invalid: `slug`: is taken by planet `mars`");
-    assert_fails(
+    assert_fails_exactly(taken, ErrorKind::Invalid, "planet `earth` is invalid: `slug`: is taken by planet `mars`");
+    assert_fails_exactly(
         cache.apply(Transform::new().remove(by_slug("sol-mars"))),
         ErrorKind::NotFound,
         r#"no planet with slug "sol-mars" is cached; fetch it first, or name it by id"#,
@@ -83,19 +84,23 @@ fn a_removal_takes_dependents_and_clears_one_way_links() {
     let mut cache = system();
     cache.apply(Transform::new().remove(planet("jupiter"))).unwrap();
     assert!(!cache.contains(moon("io")));
-    assert_eq!(cache.find(Probe::by_id("juno")).unwrap().visited.len(), 1);
+    assert_eq!(cache.find(SpaceProbe::by_id("juno")).unwrap().flybys.len(), 1);
 
-    assert_fails(cache.apply(rename("jupiter", "Zeus")), ErrorKind::NotFound, "planet `jupiter` has been removed");
+    assert_fails_exactly(
+        cache.apply(rename(planet("jupiter"), "Zeus")),
+        ErrorKind::NotFound,
+        "planet `jupiter` has been removed",
+    );
     let link = Transform::new().link(planet("mars"), Planet::MOONS, moon("io"));
-    assert_fails(cache.apply(link), ErrorKind::NotFound, "moon `io` has been removed");
+    assert_fails_exactly(cache.apply(link), ErrorKind::NotFound, "moon `io` has been removed");
     assert!(cache.apply(Transform::new().remove(planet("jupiter"))).unwrap().is_empty());
 }
 
 #[test]
 fn a_cycle_of_100_000_dependents_is_removed_and_put_back() {
     const LENGTH: usize = 100_000;
-    let probe = |number: usize| RecordId::new("probe", (number % LENGTH).to_string());
-    let link = |number| Record::new(probe(number)).with_relationship("lander", Relationship::one(probe(number + 1)));
+    let probe = |number: usize| RecordId::new("space_probe", (number % LENGTH).to_string());
+    let link = |number| Record::new(probe(number)).with_relationship("relay", Relationship::one(probe(number + 1)));
     let mut cache = empty();
     cache.ingest_with(|intake| (0..LENGTH).try_for_each(|number| intake.record(&link(number)))).unwrap();
 
@@ -109,16 +114,16 @@ fn a_cycle_of_100_000_dependents_is_removed_and_put_back() {
 #[test]
 fn a_polymorphic_relationship_holds_its_models_and_no_other() {
     let mut cache = system();
-    let juno = Probe::by_id("juno");
-    cache.apply(Transform::new().link(&juno, Probe::VISITED, moon("luna"))).unwrap();
-    let visited = cache.query(juno.related(Probe::VISITED)).unwrap();
+    let juno = SpaceProbe::by_id("juno");
+    cache.apply(Transform::new().link(&juno, SpaceProbe::FLYBYS, moon("luna"))).unwrap();
+    let visited = cache.query(juno.related(SpaceProbe::FLYBYS)).unwrap();
     assert!(matches!(&visited[..], [Body::Planet(_), Body::Moon(_), Body::Planet(_), Body::Moon(_)]));
 
-    let itself = id("probe", "juno");
+    let itself = id("space_probe", "juno");
     let link =
-        json!({ "op": "addToRelatedRecords", "record": itself, "relationship": "visited", "relatedRecord": itself });
-    let message = "`probe.visited` holds `planet` or `moon`, so it cannot hold probe `juno`";
-    assert_fails(cache.apply(transform(link)), ErrorKind::Schema, message);
+        json!({ "op": "addToRelatedRecords", "record": itself, "relationship": "flybys", "relatedRecord": itself });
+    let message = "`space_probe.flybys` holds `planet` or `moon`, so it cannot hold space_probe `juno`";
+    assert_fails_exactly(cache.apply(transform(link)), ErrorKind::Schema, message);
 }
 
 #[test]
@@ -135,21 +140,23 @@ fn an_operation_may_name_a_record_that_is_not_cached() {
 
 #[test]
 fn validation_gives_every_reason_and_changes_nothing() {
-    let mut cache = system();
+    let (mut cache, saturn) = (Cache::new(schema()), Rocket::by_id("saturn"));
+    let rocket = Rocket::builder().id(&saturn).code("SV").crew(3).seats(3).build();
+    cache.apply(add(&rocket).add(&Planet::builder().id(mars()).name("Mars").build())).unwrap();
     let before = state(&cache);
-    let edits = rename("mars", "").set(planet("mars"), Planet::MASS, -1.0);
-    let error = cache.apply(edits.set(planet("venus"), Planet::HABITABLE, true)).unwrap_err();
+    let edits = rename(planet("mars"), "").set(mars(), Planet::MASS_KG, -1.0);
+    let error = cache.apply(edits.set(&saturn, Rocket::CREW, 4)).unwrap_err();
     let reasons: Vec<_> = error.fields().iter().map(|e| (e.record().unwrap().remote().unwrap(), e.code())).collect();
-    assert_eq!(reasons, [("mars", "min_len"), ("mars", "min"), ("venus", "mass")]);
+    assert_eq!(reasons, [("mars", "min_len"), ("mars", "min"), ("saturn", "full")]);
     assert_eq!(
         error.to_string(),
-        "planet `mars` and others are invalid: `name`: must have at least 1 character; `mass`: must be at least 0; \
-         a habitable planet needs a mass"
+        "planet `mars` and others are invalid: `name`: must have at least 1 character; `mass_kg`: must be at least 0; \
+         has too few seats"
     );
     assert_eq!(state(&cache), before);
 
-    let in_any_order = Transform::new().set(planet("venus"), Planet::HABITABLE, true);
-    cache.apply(in_any_order.set(planet("venus"), Planet::MASS, 0.8)).unwrap();
+    let in_any_order = Transform::new().set(&saturn, Rocket::CREW, 4);
+    cache.apply(in_any_order.set(&saturn, Rocket::SEATS, 4)).unwrap();
 }
 
 #[test]
@@ -179,10 +186,10 @@ fn refusals_say_what_is_wrong() {
         ),
     ];
     for (operation, kind, message) in cases {
-        assert_fails(cache.apply(transform(operation)), kind, message);
+        assert_fails_exactly(cache.apply(transform(operation)), kind, message);
     }
-    let not_a_number = cache.apply(Transform::new().set(planet("mars"), Planet::MASS, f64::NAN)).unwrap_err();
-    assert_eq!((not_a_number.kind(), not_a_number.fields().on("mass").count()), (ErrorKind::Invalid, 1));
+    let not_a_number = cache.apply(Transform::new().set(planet("mars"), Planet::MASS_KG, f64::NAN)).unwrap_err();
+    assert_eq!((not_a_number.kind(), not_a_number.fields().on("mass_kg").count()), (ErrorKind::Invalid, 1));
 }
 
 #[test]
@@ -211,7 +218,7 @@ fn links_and_meta_are_kept_on_records_relationships_and_members() {
     record.set_meta(2);
     let mut cache = system();
     cache.apply(Operation::UpdateRecord { record }.into()).unwrap();
-    cache.apply(rename("mars", "Ares").link(planet("mars"), Planet::MOONS, moon("io"))).unwrap();
+    cache.apply(rename(planet("mars"), "Ares").link(planet("mars"), Planet::MOONS, moon("io"))).unwrap();
 
     let row = cache.row(planet("mars")).unwrap();
     assert_eq!((row.links().unwrap().get("self"), row.meta()), (Some("/mars".into()), Some(&2.into())));
@@ -223,7 +230,7 @@ fn links_and_meta_are_kept_on_records_relationships_and_members() {
 #[test]
 fn changes_tell_all_that_followed() {
     let mut cache = system();
-    let edits = rename("mars", "Ares").link(moon("luna"), Moon::PLANET, planet("mars")).with_id("move");
+    let edits = rename(planet("mars"), "Ares").link(moon("luna"), Moon::PLANET, planet("mars")).with_id("move");
     let changes = cache.apply(edits).unwrap();
     let [luna, earth, mars] =
         [("moon", "luna"), ("planet", "earth"), ("planet", "mars")].map(|(m, i)| RecordId::new(m, i));
@@ -249,16 +256,16 @@ fn changes_tell_all_that_followed() {
         _ => None,
     });
     assert_eq!(removed.collect::<Vec<_>>(), ["planet `jupiter`", "moon `io`"]);
-    assert!(cache.apply(rename("mars", "Ares")).unwrap().is_empty());
+    assert!(cache.apply(rename(planet("mars"), "Ares")).unwrap().is_empty());
 }
 
 #[test]
 fn a_transform_has_an_id_a_label_and_options_by_source() {
-    let first = rename("mars", "Ares")
+    let first = rename(planet("mars"), "Ares")
         .label("Rename")
         .option("timeout", 5)
         .with_options(Options::from_iter([("timeout", 30)]).for_source("api"));
-    let both = first.clone().then(rename("earth", "Gaia").label("Rename two"));
+    let both = first.clone().then(rename(planet("earth"), "Gaia").label("Rename two"));
     assert_ne!(Transform::new().id(), first.id());
     assert_eq!((both.id(), both.operations().len()), (first.id(), 2));
     assert_eq!(both.options().get("label"), Some(&"Rename two".into()));

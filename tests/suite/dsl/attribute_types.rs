@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use uuid::Uuid;
 
-use super::{cache_of, codes, ids, matching, served};
+use crate::support::caches::{cache_of, ids, matching, refusal_codes, served};
 
 #[derive(Serialize, Deserialize, Debug, Clone, PartialEq, PartialOrd)]
 #[serde(rename_all = "lowercase")]
@@ -143,7 +143,7 @@ fn any_json_is_kept_and_compared_as_json() {
 fn a_number_that_json_cannot_hold_is_refused() {
     let mut cache = cache_of::<Reading>();
     let reading = Reading::builder().level(f64::NAN).series(vec![f64::INFINITY]).count(u128::MAX).build();
-    assert_eq!(codes(&mut cache, Transform::new().add(&reading)), ["level type", "series type", "count type"]);
+    assert_eq!(refusal_codes(&mut cache, Transform::new().add(&reading)), ["level type", "series type", "count type"]);
 
     let error = cache.query(Reading::all().filter(Reading::LEVEL.gt(f64::NAN))).unwrap_err();
     assert_eq!(error.to_string(), "a filter's operand is invalid: `level`: NaN is not a finite number");

@@ -8,7 +8,8 @@ use orbit_core::schema::Access;
 use serde_json::json;
 use uuid::Uuid;
 
-use super::{cache_of, codes, ids, matching, served};
+use crate::support::NONE;
+use crate::support::caches::{cache_of, ids, matching, refusal_codes, served};
 
 #[derive(Model, Debug, Clone, PartialEq)]
 struct Planet {
@@ -67,7 +68,7 @@ fn defaults_stand_in_for_absent_and_null_values() {
 fn the_cache_does_not_take_a_default_for_a_value() {
     let cache = with_mars(json!({"name": "Mars"}));
     assert_eq!(cache.row(Planet::by_id("4")).unwrap().value(Planet::CLASS), None);
-    assert_eq!(matching(&cache, Planet::CLASS.eq("rocky")), super::NONE);
+    assert_eq!(matching(&cache, Planet::CLASS.eq("rocky")), NONE);
 }
 
 #[test]
@@ -117,7 +118,7 @@ fn what_is_not_loaded_is_never_written() {
     assert_eq!(record.attribute("motto"), None);
 
     let forget = Transform::new().set(Planet::by_id("4"), Planet::MOTTO, Loaded::<String>::NotLoaded);
-    assert_eq!(codes(&mut with_mars(json!({"name": "Mars"})), forget), ["motto type"]);
+    assert_eq!(refusal_codes(&mut with_mars(json!({"name": "Mars"})), forget), ["motto type"]);
 }
 
 #[test]
@@ -143,7 +144,7 @@ fn a_draft_that_changed_a_read_only_field_is_refused() {
     let mut draft = Draft::new(mars(&cache));
     draft.name = "Ares".to_owned();
     draft.visits = Some(8);
-    assert_eq!(codes(&mut cache, Transform::new().edit(&draft)), ["visits read_only"]);
+    assert_eq!(refusal_codes(&mut cache, Transform::new().edit(&draft)), ["visits read_only"]);
     assert_eq!(mars(&cache).name, "Mars");
 
     draft.visits = Some(7);
@@ -168,7 +169,7 @@ fn a_create_only_field_is_written_once() {
     assert_eq!(draft.catalogue.as_deref(), Some("M4"));
 
     draft.catalogue = None;
-    assert_eq!(codes(&mut cache, Transform::new().edit(&draft)), ["catalogue create_only"]);
+    assert_eq!(refusal_codes(&mut cache, Transform::new().edit(&draft)), ["catalogue create_only"]);
 }
 
 #[test]
@@ -260,7 +261,7 @@ fn a_codec_serves_operands_and_sorts() {
 fn a_codec_serves_limits() {
     let add = |period| Transform::new().add(&Comet::builder().period(period).build());
     let mut cache = cache_of::<Comet>();
-    assert_eq!(codes(&mut cache, add(2.5).then(add(10.0)).then(add(1000.0))), ["period min", "period max"]);
+    assert_eq!(refusal_codes(&mut cache, add(2.5).then(add(10.0)).then(add(1000.0))), ["period min", "period max"]);
 }
 
 #[test]

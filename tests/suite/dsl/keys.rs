@@ -4,7 +4,7 @@ use orbit_core::prelude::*;
 use serde_json::json;
 use uuid::Uuid;
 
-use super::{codes, matching, refusal, served};
+use crate::support::caches::{matching, refusal, refusal_codes, served};
 
 #[derive(Model, Debug, Clone, PartialEq)]
 struct Planet {
@@ -71,7 +71,7 @@ fn keys_take_the_options_of_attributes() {
     let mut cache = planets();
     let mut draft = Draft::new(cache.find(Planet::by_id("4")).unwrap());
     (draft.slug, draft.number) = ("m".to_owned(), Some(1));
-    assert_eq!(codes(&mut cache, Transform::new().edit(&draft)), ["slug min_len", "number create_only"]);
+    assert_eq!(refusal_codes(&mut cache, Transform::new().edit(&draft)), ["slug min_len", "number create_only"]);
 }
 
 #[test]
@@ -84,7 +84,7 @@ fn the_remote_key_shows_the_servers_id_and_cannot_be_changed() {
     let mut draft = Draft::new(cache.find(Planet::by_id("4")).unwrap());
     assert_eq!(draft.remote_id.as_deref(), Some("4"));
     draft.remote_id = Some("5".to_owned());
-    assert_eq!(codes(&mut cache, Transform::new().edit(&draft)), ["remote_id read_only"]);
+    assert_eq!(refusal_codes(&mut cache, Transform::new().edit(&draft)), ["remote_id read_only"]);
 }
 
 #[test]

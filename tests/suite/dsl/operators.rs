@@ -4,38 +4,8 @@ use orbit_core::cache::Queryable;
 use orbit_core::prelude::*;
 use serde_json::json;
 
-use super::{NONE, ids, matching, served};
-
-#[derive(Model, Debug, Clone)]
-struct Star {
-    id: Id<Star>,
-    #[attr]
-    name: String,
-    #[has_many(inverse = sun)]
-    planets: HasMany<Planet>,
-}
-
-#[derive(Model, Debug, Clone)]
-struct Planet {
-    id: Id<Planet>,
-    #[attr]
-    name: String,
-    #[attr]
-    order: Option<u8>,
-    #[has_one(inverse = planets)]
-    sun: HasOne<Star>,
-    #[has_many(inverse = planet)]
-    moons: HasMany<Moon>,
-}
-
-#[derive(Model, Debug, Clone)]
-struct Moon {
-    id: Id<Moon>,
-    #[attr]
-    radius: u32,
-    #[has_one(inverse = moons)]
-    planet: HasOne<Planet>,
-}
+use crate::support::caches::{ids, matching, served};
+use crate::support::*;
 
 /// `rogue` is known to have nothing, and of `vague` nothing is known but its name.
 fn sky() -> Cache {
@@ -47,7 +17,7 @@ fn sky() -> Cache {
             "relationships": {"sun": {"data": sun}, "moons": {"data": moons}},
         })
     };
-    let moon = |id: &str, radius: u32| json!({"type": "moon", "id": id, "attributes": {"radius": radius}});
+    let moon = |id: &str, radius: u32| json!({"type": "moon", "id": id, "attributes": {"name": id, "radius": radius}});
     served::<Star>(json!([
         {"type": "star", "id": "sol", "attributes": {"name": "Sol"}},
         {"type": "star", "id": "alpha", "attributes": {"name": "Alpha"}},

@@ -3,7 +3,7 @@
 use orbit_core::prelude::*;
 use serde_json::json;
 
-use super::{cache_of, codes, ids, matching, served};
+use crate::support::caches::{cache_of, ids, matching, refusal_codes, served};
 
 #[derive(Fields, Debug, Clone, PartialEq)]
 struct AssetBase {
@@ -124,7 +124,7 @@ fn shared_fields_bring_their_keys_rules_and_docs() {
     let mut cache = farm();
     assert_eq!(cache.find(Animal::by_key(Animal::TAG, "C1")).unwrap().base.name, "Daisy");
     let unname = Transform::new().set(Equipment::by_id("plough"), Equipment::NAME, "");
-    assert_eq!(codes(&mut cache, unname), ["name min_len"]);
+    assert_eq!(refusal_codes(&mut cache, unname), ["name min_len"]);
 
     let equipment = cache.schema().model("equipment").unwrap();
     let fields: Vec<_> = equipment.attributes_and_keys().iter().map(|a| (a.name().as_str(), a.docs())).collect();

@@ -1,12 +1,12 @@
 //! Each shape of relationship, and its options.
 
+use self::satellites::Moon;
 use orbit_core::prelude::*;
 use orbit_core::record::Coverage;
 use orbit_tests::observatory::{Observatory, Site, SiteFields};
 use serde_json::json;
 
-use self::satellites::Moon;
-use super::{cache_of, codes, served};
+use crate::support::caches::{cache_of, refusal_codes, served};
 
 #[derive(Model, Debug, Clone, PartialEq)]
 struct Planet {
@@ -136,7 +136,7 @@ fn a_draft_that_changed_a_read_only_relationship_is_refused() {
     let (mut cache, earth, _) = two_planets();
     let mut draft = Draft::new(cache.find(&earth).unwrap());
     draft.probes.add(Probe::by_id("1"));
-    assert_eq!(codes(&mut cache, Transform::new().edit(&draft)), ["probes read_only"]);
+    assert_eq!(refusal_codes(&mut cache, Transform::new().edit(&draft)), ["probes read_only"]);
 }
 
 #[test]

@@ -6,8 +6,8 @@ use orbit_core::schema::Kind;
 use orbit_core::transform::Operation;
 use serde_json::json;
 
-use super::codes;
 use super::introspection::schema;
+use crate::support::caches::refusal_codes;
 
 fn read_back(schema: &Schema) -> Schema {
     Schema::from_json(&serde_json::to_string(schema).unwrap()).unwrap()
@@ -53,7 +53,7 @@ fn what_is_read_back_is_the_same_and_keeps_the_rules() {
         .with_attribute("opacity", 7)
         .with_attribute("tags", json!(["a", "b", "c"]));
     let add = Transform::new().operation(Operation::AddRecord { record });
-    assert_eq!(codes(&mut Cache::new(read), add), ["opacity max", "tags max_len", "name required"]);
+    assert_eq!(refusal_codes(&mut Cache::new(read), add), ["opacity max", "tags max_len", "name required"]);
 }
 
 #[test]

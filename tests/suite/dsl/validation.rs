@@ -6,7 +6,7 @@ use orbit_core::transform::Operation;
 use rust_decimal::Decimal;
 use serde_json::{Value as Json, json};
 
-use super::{cache_of, codes, refusal, served};
+use crate::support::caches::{cache_of, refusal, refusal_codes, served};
 
 const MOST_CREW: u8 = 7;
 
@@ -116,7 +116,7 @@ fn untyped_writes_are_held_to_the_rust_type() {
     assert_eq!(error_for("crew", json!(300)), json!(["type", "invalid value: integer `300`, expected u8", {}]));
 
     let add = Operation::AddRecord { record: Record::new(RecordId::generate("mission")) };
-    assert_eq!(codes(&mut with_juno(), Transform::new().operation(add)), ["name required"]);
+    assert_eq!(refusal_codes(&mut with_juno(), Transform::new().operation(add)), ["name required"]);
 }
 
 #[test]
@@ -124,7 +124,7 @@ fn every_error_is_reported_and_nothing_is_applied() {
     let mut cache = with_juno();
     let wrong = Mission::builder().name("Sputnik").crew(0).landing(time("2000-01-01T00:00:00Z")).build();
     let transform = Transform::new().set(Mission::by_id("1"), Mission::NAME, "Dawn").add(&wrong);
-    assert_eq!(codes(&mut cache, transform), ["name max_len", "name reserved", "crew min", "- invalid"]);
+    assert_eq!(refusal_codes(&mut cache, transform), ["name max_len", "name reserved", "crew min", "- invalid"]);
     assert_eq!((cache.len(), cache.get(Mission::by_id("1"), Mission::NAME).unwrap()), (1, "Juno".to_owned()));
 }
 

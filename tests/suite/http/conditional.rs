@@ -2,17 +2,17 @@
 
 use orbit_core::Result;
 use orbit_core::prelude::*;
-use orbit_examples::models::Planet;
 use orbit_jsonapi::http::{RequestOptions, Response};
 
-use super::{Wire, find, planet, planet_at, rename, reply};
-use crate::jsonapi::{assert_fails, open};
+use super::find;
+use crate::support::wire::{Wire, planet_at, reply};
+use crate::support::*;
 
 const EARLIER: &str = "Tue, 01 Dec 2026 11:00:00 GMT";
 const NOON: &str = "Tue, 01 Dec 2026 12:00:00 GMT";
 
 fn earth(headers: &[(&str, &str)]) -> Response {
-    reply(200, headers, planet("3"))
+    reply(200, headers, planet_document("3", "Earth"))
 }
 
 #[tokio::test(start_paused = true)]
@@ -35,7 +35,7 @@ async fn a_date_is_used_only_where_it_cannot_hide_a_change() -> Result<()> {
     for _ in 0..3 {
         find(&store).await?;
     }
-    store.apply(rename())?.confirmed().await?;
+    store.apply(rename(planet("3"), "Terra"))?.confirmed().await?;
     find(&store).await?;
     assert_eq!(wire.headers("if-modified-since"), ["", "", EARLIER, "", ""]);
     Ok(())
@@ -48,7 +48,7 @@ async fn only_the_same_request_is_conditional_and_only_within_the_budget() -> Re
         response.headers.insert("etag", "\"1\"".parse().unwrap());
         response
     });
-    let store = open(wire.source().conditional_reads(planet("3").to_string().len() * 2)).await;
+    let store = open(wire.source().conditional_reads(planet_document("3", "Earth").to_string().len() * 2)).await;
     find(&store).await?;
     store.find(Planet::by_id("3").with_options(RequestOptions::new().header("accept-language", "nl"))).await?;
     store.find(Planet::by_id("4")).await?;

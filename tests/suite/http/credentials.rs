@@ -5,16 +5,17 @@ use std::sync::{Arc, Mutex};
 
 use orbit_core::Result;
 use orbit_core::prelude::*;
-use orbit_examples::models::Planet;
 use orbit_jsonapi::JsonApi;
 use orbit_jsonapi::http::{Credentials, OAuth, RequestOptions};
-use orbit_tests::stub::{Reply, Stub};
+use orbit_tests::stub::Reply;
 use serde_json::json;
 use tracing::field::Field;
 use tracing_subscriber::layer::{Context, Layer, SubscriberExt};
 
-use super::{BASE, Wire, find, mars, reply};
-use crate::jsonapi::open;
+use super::find;
+use crate::support::stubs::serve;
+use crate::support::wire::{BASE, Wire, reply};
+use crate::support::*;
 
 const SECRET: &str = "s3cret-token";
 
@@ -24,7 +25,7 @@ async fn each_kind_is_sent_with_every_request() -> Result<()> {
     let keys = Credentials::basic("ada", "päss:word").and(Credentials::param("api key", "a&b=c d"));
     let store = open(wire.source().credentials(keys).header("x-tenant", "first").header("x-tenant", "second")).await;
     store.find(Planet::by_id("3").include(Planet::SUN)).await?;
-    store.create(mars()).await?;
+    store.create(new_planet("Mars")).await?;
     let key = "api%20key=a%26b%3Dc%20d";
     assert_eq!(wire.lines(), [format!("GET /planets/3?include=sun&{key}"), format!("POST /planets?{key}")]);
     assert_eq!(wire.headers("authorization"), ["Basic YWRhOnDDpHNzOndvcmQ="; 2]);
@@ -66,17 +67,16 @@ async fn they_show_in_no_debug_form_error_or_trace() {
     // With one subscriber, tracing asks only the thread that first reaches an event whether it is wanted.
     let _second = tracing::Dispatch::new(tracing_subscriber::registry());
     let _guard = tracing::subscriber::set_default(tracing_subscriber::registry().with(traces.clone()));
-    let stub = Stub::start([
+    let stub = serve([
         Reply::new(403, json!({"errors": [{"detail": format!("the token {SECRET} is revoked")}]})),
         Reply::with_headers(302, [("location", format!("/login?key={SECRET}").as_str())], ""),
         Reply::Bytes(b"HTTP/1.1 200 \r\ncontent-length: 99\r\n\r\n{".to_vec()),
         Reply::Bytes(Vec::new()),
     ])
-    .await
-    .unwrap();
+    .await;
     let source = || JsonApi::builder(stub.url()).bearer(SECRET).credentials(Credentials::param("key", SECRET));
     let store = open(source()).await;
-    let errors = [find(&store).await, store.create(mars()).await, find(&store).await, find(&store).await];
+    let errors = [find(&store).await, store.create(new_planet("Mars")).await, find(&store).await, find(&store).await];
 
     let mut shown = format!("{:?} {:?} {store:?}", source(), source().build().unwrap());
     for error in errors.map(Result::unwrap_err) {
@@ -107,5 +107,5 @@ async fn what_handlers_and_transports_see_prints_without_them() -> Result<()> {
 #[test]
 fn a_root_certificate_that_is_none_is_explained() {
     let error = JsonApi::builder(BASE).root_certificate("ca.pem").build().unwrap_err();
-    assert!(error.to_string().contains("must be PEM text"), "{error}");
+    assert_says(&error, "must be PEM text");
 }

@@ -4,14 +4,15 @@ use std::time::Duration;
 
 use orbit_core::prelude::*;
 use orbit_core::{Error, Result};
-use orbit_examples::models::Planet;
 use orbit_jsonapi::http::{Failure, Method, Next, Request, RequestOptions, Response, Verdict};
 use orbit_jsonapi::{Dialect, JsonApi};
-use orbit_tests::stub::{Reply, Stub};
+use orbit_tests::stub::Reply;
 use serde_json::json;
 
-use super::{BASE, Wire, find, mars, planet, rename, reply};
-use crate::jsonapi::{assert_fails, open};
+use super::find;
+use crate::support::stubs::serve;
+use crate::support::wire::{BASE, Wire, reply};
+use crate::support::*;
 
 fn stamp(mark: &'static str) -> impl orbit_jsonapi::http::Handler {
     move |mut request: Request, next: Next| async move {
@@ -36,7 +37,7 @@ async fn a_handler_can_change_the_url_or_answer_by_itself() -> Result<()> {
     let wire = Wire::scripted([]);
     let store = open(wire.source().handler(|mut request: Request, next: Next| async move {
         if request.url.path() == "/planets/9" {
-            return Ok(reply(200, &[], planet("9")));
+            return Ok(reply(200, &[], planet_document("9", "Earth")));
         }
         request.url.set_path(&format!("{}.json", request.url.path()));
         next.run(request).await
@@ -58,8 +59,8 @@ async fn a_handler_that_refuses_a_write_fails_that_entry_alone() -> Result<()> {
         }
     }))
     .await;
-    let created = store.apply(Transform::new().add(&mars()))?;
-    store.apply(rename())?.confirmed().await?;
+    let created = store.apply(add(&new_planet("Mars")))?;
+    store.apply(rename(planet("3"), "Terra"))?.confirmed().await?;
     assert_fails(created.confirmed().await, ErrorKind::Forbidden, &["POST /planets was not sent: this app only edits"]);
     Ok(())
 }
@@ -73,7 +74,7 @@ async fn a_handlers_retry_cannot_hide_that_a_write_may_have_arrived() {
         next.run(request).await
     }))
     .await;
-    assert!(store.create(mars()).await.unwrap_err().may_have_applied());
+    assert!(store.create(new_planet("Mars")).await.unwrap_err().may_have_applied());
 }
 
 #[tokio::test(start_paused = true)]
@@ -84,13 +85,13 @@ async fn a_write_that_a_handler_turns_into_a_get_is_still_a_write() {
         next.run(request).await
     }))
     .await;
-    assert!(store.create(mars()).await.unwrap_err().may_have_applied());
+    assert!(store.create(new_planet("Mars")).await.unwrap_err().may_have_applied());
     assert_eq!(wire.lines(), ["GET /planets"]);
 }
 
 #[tokio::test(start_paused = true)]
 async fn a_namespace_and_a_models_path_go_under_the_base_url() -> Result<()> {
-    let wire = Wire::scripted([reply(200, &[], planet("3"))]);
+    let wire = Wire::scripted([reply(200, &[], planet_document("3", "Earth"))]);
     let dialect = Dialect::standard().model_path("planet", "sky/worlds");
     find(&open(wire.source().namespace("/api/v2").dialect(dialect)).await).await?;
     assert_eq!(wire.lines(), ["GET /api/v2/sky/worlds/3"]);
@@ -103,8 +104,8 @@ async fn a_query_and_a_transform_can_have_their_own_url_headers_and_parameters()
     let store = open(wire.source().header("accept-language", "en")).await;
     let options = RequestOptions::new().header("accept-language", "nl").param("as of", "x&y=z");
     store.query(Planet::all().sort(Planet::NAME.asc()).with_options(options.clone().url("me/planets?near=1"))).await?;
-    store.update(rename().with_options(options.clone().url("/home"))).await?.confirmed().await?;
-    store.update(rename().with_options(options.for_source("archive"))).await?.confirmed().await?;
+    confirm(&store, rename(planet("3"), "Terra").with_options(options.clone().url("/home"))).await?;
+    confirm(&store, rename(planet("3"), "Terra").with_options(options.for_source("archive"))).await?;
     assert_eq!(
         wire.lines(),
         ["GET /me/planets?sort=name&near=1&as%20of=x%26y%3Dz", "PATCH /home?as%20of=x%26y%3Dz", "PATCH /planets/3"]
@@ -122,7 +123,7 @@ async fn a_wrong_option_is_explained_and_nothing_is_sent() {
     assert_fails(with(split).await, ErrorKind::Unsupported, &["`x-note`", "line break"]);
     assert_fails(with(RequestOptions::new().url("file:///etc")).await, ErrorKind::Config, &["`url`"]);
     assert_fails(store.find(Planet::by_id("3").option("headers", 5)).await, ErrorKind::Config, &["`headers`"]);
-    assert_eq!(wire.lines(), [""; 0]);
+    assert_eq!(wire.lines(), NONE);
 }
 
 #[tokio::test(start_paused = true)]
@@ -139,7 +140,7 @@ async fn the_media_type_can_be_replaced() -> Result<()> {
     let wire = Wire::scripted([]);
     let store = open(wire.source().header("Accept", "*/*").header("Content-Type", "application/json")).await;
     find(&store).await?;
-    store.create(mars()).await?;
+    store.create(new_planet("Mars")).await?;
     assert_eq!(wire.headers("accept"), ["*/*", "*/*"]);
     assert_eq!(wire.headers("content-type"), ["", "application/json"]);
     Ok(())
@@ -162,21 +163,21 @@ async fn an_app_can_say_what_an_answer_means() -> Result<()> {
     let store = open(wire.source().classify(own_ways)).await;
     assert_fails(find(&store).await, ErrorKind::Invalid, &["GET /planets/3", "is taken"]);
 
-    let error = store.create(mars()).await.unwrap_err();
+    let error = store.create(new_planet("Mars")).await.unwrap_err();
     assert_eq!(error.fields().on(Planet::NAME).next().unwrap().message(), "is taken");
     assert!(!error.may_have_applied());
 
-    store.apply(Transform::new().add(&mars()))?.confirmed().await?;
+    store.apply(add(&new_planet("Mars")))?.confirmed().await?;
     assert_eq!(wire.lines()[2..], ["POST /planets", "POST /planets"]);
     Ok(())
 }
 
 #[tokio::test]
 async fn an_apps_own_reqwest_settings_are_used_but_not_its_redirects() {
-    let stub = Stub::start([Reply::with_headers(302, [("location", "/planets/3")], "")]).await.unwrap();
+    let stub = serve([Reply::with_headers(302, [("location", "/planets/3")], "")]).await;
     let client =
         reqwest::Client::builder().no_proxy().user_agent("mine").redirect(reqwest::redirect::Policy::limited(9));
     let store = open(JsonApi::builder(stub.url()).reqwest(client)).await;
-    assert_fails(store.create(mars()).await, ErrorKind::Refused, &["302"]);
+    assert_fails(store.create(new_planet("Mars")).await, ErrorKind::Refused, &["302"]);
     assert_eq!(Vec::from_iter(stub.requests().iter().map(|request| request.header("user-agent"))), [Some("mine")]);
 }

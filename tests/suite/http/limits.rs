@@ -9,8 +9,10 @@ use orbit_core::prelude::*;
 use orbit_jsonapi::JsonApi;
 use orbit_tests::stub::{Reply, Stub};
 
-use super::{Wire, find, planet};
-use crate::jsonapi::{assert_fails, open};
+use super::find;
+use crate::support::stubs::serve;
+use crate::support::wire::Wire;
+use crate::support::*;
 
 const MIB: usize = 1 << 20;
 
@@ -25,12 +27,12 @@ async fn gzip_deflate_and_brotli_are_asked_for_and_read() -> Result<()> {
         (GzEncoder::new(vec![], Compression::fast()), ZlibEncoder::new(vec![], Compression::fast()));
     let mut brotli = brotli::CompressorWriter::new(vec![], 4096, 1, 20);
     for encoder in [&mut gzip as &mut dyn Write, &mut zlib, &mut brotli] {
-        write!(encoder, "{}", planet("3")).unwrap();
+        write!(encoder, "{}", planet_document("3", "Earth")).unwrap();
     }
     for (name, body) in
         [("gzip", gzip.finish().unwrap()), ("deflate", zlib.finish().unwrap()), ("br", brotli.into_inner())]
     {
-        let stub = Stub::start([encoded(name, &body)]).await.unwrap();
+        let stub = serve([encoded(name, &body)]).await;
         assert_eq!(find(&open(JsonApi::builder(stub.url())).await).await?.name, "Earth");
         assert!(stub.requests()[0].header("accept-encoding").unwrap().contains(name));
     }
@@ -62,7 +64,7 @@ fn a_gigabyte_of_compressed_spaces_is_refused_in_about_the_limit_of_memory() {
 #[tokio::test]
 async fn a_length_over_256_mib_is_refused_before_the_body_is_read() {
     let head = format!("HTTP/1.1 200 \r\ncontent-length: {}\r\n\r\n", 256 * MIB + 1);
-    let stub = Stub::start([Reply::Bytes(head.into_bytes())]).await.unwrap();
+    let stub = serve([Reply::Bytes(head.into_bytes())]).await;
     let store = open(JsonApi::builder(stub.url())).await;
     assert_fails(find(&store).await, ErrorKind::Malformed, &["limit of 268435456 bytes"]);
 }

@@ -10,8 +10,9 @@ use orbit_core::prelude::*;
 use orbit_jsonapi::http::{Credentials, Failure, Login, OAuth, Request};
 use serde_json::{Value as Json, json};
 
-use super::{Wire, find, find_many, mars, planet_at, rename, reply};
-use crate::jsonapi::{assert_fails, open};
+use super::{find, find_many};
+use crate::support::wire::{Wire, planet_at, reply};
+use crate::support::*;
 
 async fn log_in(login: Login) -> Result<Credentials> {
     let answer: Json = login.post_json("/auth", &json!({"password": "orbit"})).await?.json()?;
@@ -45,7 +46,7 @@ async fn scenario_11_all_requests_share_one_refresh_and_are_repeated_once() -> R
     assert_eq!((logins(&wire), wire.lines().len()), (1, 21));
 
     oldest_good.store(2, Ordering::Relaxed);
-    let (found, created) = tokio::join!(find_many(&store, 20), store.create(mars()));
+    let (found, created) = tokio::join!(find_many(&store, 20), store.create(new_planet("Mars")));
     assert!(found.iter().all(Result::is_ok), "{found:?}");
     created?;
     assert_eq!(logins(&wire), 2);
@@ -58,7 +59,7 @@ async fn scenario_11_a_second_401_pauses_the_outbox_and_fails_no_entry() -> Resu
     let (wire, oldest_good) = jwt_server();
     oldest_good.store(3, Ordering::Relaxed);
     let store = open(wire.source().login(log_in)).await;
-    store.apply(rename())?;
+    store.apply(rename(planet("3"), "Terra"))?;
     assert_fails(store.flush().await, ErrorKind::Unauthorized, &["PATCH /planets/3", "401"]);
     tokio::time::sleep(Duration::from_secs(3600)).await;
     assert_eq!(wire.lines(), ["POST /auth", "PATCH /planets/3", "POST /auth", "PATCH /planets/3"]);
@@ -72,7 +73,7 @@ async fn scenario_11_a_second_401_pauses_the_outbox_and_fails_no_entry() -> Resu
 async fn a_refused_login_is_tried_once_for_all_and_fails_no_entry() -> Result<()> {
     let wire = Wire::new(|_| reply(400, &[], json!({"error": "invalid_grant", "error_description": "orbit is wrong"})));
     let store = open(wire.source().login(log_in)).await;
-    store.apply(Transform::new().add(&mars()))?;
+    store.apply(add(&new_planet("Mars")))?;
     for found in find_many(&store, 5).await {
         assert!(!format!("{found:?}").contains("orbit is wrong"));
         assert_fails(found, ErrorKind::Unauthorized, &["was not sent: the login failed", "400", "invalid_grant"]);
@@ -92,7 +93,7 @@ async fn a_login_that_gets_lost_leaves_the_write_unsent_and_is_tried_again() -> 
         _ => Ok(planet_at(request)),
     });
     let store = open(wire.source().login(log_in)).await;
-    store.apply(Transform::new().add(&mars()))?.confirmed().await?;
+    store.apply(add(&new_planet("Mars")))?.confirmed().await?;
     assert_eq!(wire.lines(), ["POST /auth", "POST /auth", "POST /planets"]);
     Ok(())
 }
@@ -105,7 +106,7 @@ async fn a_slow_login_times_its_requests_out_and_still_finishes() -> Result<()> 
         log_in(login).await
     }))
     .await;
-    let error = store.create(mars()).await.unwrap_err();
+    let error = store.create(new_planet("Mars")).await.unwrap_err();
     assert!(!error.may_have_applied() && error.to_string().contains("the login timed out"), "{error}");
     find(&store).await?;
     assert_eq!(wire.lines(), ["POST /auth", "GET /planets/3"]);

@@ -2,12 +2,12 @@
 
 use orbit_core::Result;
 use orbit_core::prelude::*;
-use orbit_examples::models::Planet;
 use orbit_jsonapi::Dialect;
 use orbit_jsonapi::http::{Credentials, Login, Next, Request, RequestOptions, Response, SourceBuilder};
 
-use super::{Wire, find, mars, reply};
-use crate::jsonapi::{assert_fails, open};
+use super::find;
+use crate::support::wire::{Wire, reply};
+use crate::support::*;
 
 fn redirect(status: u16, location: &str) -> Response {
     reply(status, &[("location", location)], "")
@@ -52,7 +52,7 @@ async fn an_allowed_origin_gets_no_write_and_causes_no_refresh() {
         Wire::scripted([redirect(302, "https://cdn.test/"), reply(401, &[], ""), redirect(307, "https://cdn.test/")]);
     let store = open(with_every_secret(&wire).allow_origin("https://cdn.test")).await;
     assert_fails(find(&store).await, ErrorKind::Unauthorized, &["401"]);
-    assert_fails(store.create(mars()).await, ErrorKind::Refused, &["307"]);
+    assert_fails(store.create(new_planet("Mars")).await, ErrorKind::Refused, &["307"]);
     assert_eq!(wire.lines(), ["GET /planets/3?key=k", "GET https://cdn.test/", "POST /planets?key=k"]);
 }
 

@@ -6,8 +6,9 @@ use orbit_core::Result;
 use orbit_core::prelude::*;
 use tokio::time::Instant;
 
-use super::{LATENCY, Wire, find, find_many, mars, planet, reply};
-use crate::jsonapi::{assert_fails, open};
+use super::{find, find_many};
+use crate::support::wire::{LATENCY, Wire, reply};
+use crate::support::*;
 
 const NOON: &str = "Tue, 01 Dec 2026 12:00:00 GMT";
 
@@ -19,7 +20,7 @@ async fn reads_take_turns_and_a_write_does_not_wait_for_them() {
         tokio::time::sleep(LATENCY / 2).await;
         wire.lines().len()
     };
-    let (found, created, early) = tokio::join!(find_many(&store, 10), store.create(mars()), count_early);
+    let (found, created, early) = tokio::join!(find_many(&store, 10), store.create(new_planet("Mars")), count_early);
     assert!(found.iter().all(Result::is_ok) && created.is_ok());
     assert_eq!((early, wire.lines().len()), (3 + 1, 10 + 1));
 }
@@ -50,7 +51,11 @@ fn rate_limits_are_read_in_each_spelling() {
 
 #[tokio::test(start_paused = true)]
 async fn a_request_waits_for_a_spent_limit_that_resets_soon() -> Result<()> {
-    let wire = Wire::scripted([reply(200, &[("ratelimit-remaining", "0"), ("ratelimit-reset", "3")], planet("3"))]);
+    let wire = Wire::scripted([reply(
+        200,
+        &[("ratelimit-remaining", "0"), ("ratelimit-reset", "3")],
+        planet_document("3", "Earth"),
+    )]);
     let store = open(wire.source()).await;
     find(&store).await?;
     let start = Instant::now();
@@ -66,7 +71,7 @@ async fn until_a_later_reset_reads_fail_at_once_and_writes_stay_queued() -> Resu
         let (store, start) = (open(wire.source()).await, Instant::now());
         assert_eq!(find(&store).await.unwrap_err().retry_after(), Some(Duration::from_secs(60)));
         assert_fails(find(&store).await, ErrorKind::RateLimited, &["was not sent", "for 60 s"]);
-        store.apply(Transform::new().add(&mars()))?.confirmed().await?;
+        store.apply(add(&new_planet("Mars")))?.confirmed().await?;
         assert_eq!(start.elapsed().as_secs(), 60);
         assert_eq!(wire.lines(), ["GET /planets/3", "POST /planets"]);
     }

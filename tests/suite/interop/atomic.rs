@@ -4,8 +4,8 @@ use orbit_core::{ErrorKind, Result};
 use orbit_jsonapi::{Atomic, Dialect};
 
 use super::server::RealServer;
-use crate::jsonapi::assert_fails;
 use crate::jsonapi::atomic::scenarios::Server;
+use crate::support::assert_fails;
 
 #[tokio::test]
 #[cfg_attr(not(feature = "interop"), ignore = "needs Python or Node")]

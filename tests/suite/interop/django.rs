@@ -9,8 +9,8 @@ use orbit_jsonapi::http::{Next, Request};
 use orbit_jsonapi::{Case, Dialect, JsonApi};
 
 use super::server::RealServer;
-use crate::jsonapi::scenarios::{Feature, Server, tour};
-use crate::jsonapi::{assert_fails, open};
+use crate::jsonapi::scenarios::{Feature, Server, open, tour};
+use crate::support::assert_fails;
 
 fn django(options: &[&str]) -> RealServer {
     RealServer::start("django-jsonapi", options)

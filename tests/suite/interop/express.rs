@@ -13,8 +13,8 @@ use orbit_jsonapi::{Case, Dialect, Filters, JsonApi, Paging, RelatedReads, Relat
 use serde_json::{Value as Json, json};
 
 use super::server::RealServer;
-use crate::jsonapi::scenarios::{Feature, Server};
-use crate::jsonapi::{assert_fails, open};
+use crate::jsonapi::scenarios::{Feature, Server, open};
+use crate::support::assert_fails;
 
 const TOKEN_SECONDS: u64 = 4;
 

@@ -13,8 +13,8 @@ use orbit_jsonapi::{Dialect, JsonApi};
 use tokio::net::TcpSocket;
 
 use super::server::RealServer;
-use crate::jsonapi::open;
-use crate::proxy::{Cuts, Proxy};
+use crate::jsonapi::scenarios::open;
+use crate::support::proxy::{Cuts, Proxy};
 
 const PLANETS: usize = 6;
 

@@ -9,8 +9,8 @@ use orbit_jsonapi::{
 };
 
 use super::server::RealServer;
-use crate::jsonapi::scenarios::{Feature, Server, reading};
-use crate::jsonapi::{assert_fails, open};
+use crate::jsonapi::scenarios::{Feature, Server, open, reading};
+use crate::support::assert_fails;
 
 fn filters() -> Filters {
     let tests = [

@@ -10,7 +10,7 @@ use orbit_examples::models::{Moon, Planet, Tag};
 use orbit_jsonapi::{Dialect, JsonApi};
 
 use super::server::RealServer;
-use crate::jsonapi::open;
+use crate::jsonapi::scenarios::open;
 
 /// They are built as `cargo test --workspace` builds them, since `cargo run` would build every dependency again.
 fn program(name: &str) -> Command {

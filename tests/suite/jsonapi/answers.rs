@@ -3,12 +3,12 @@
 use std::time::Duration;
 
 use orbit_core::prelude::*;
-use orbit_examples::models::Planet;
 use orbit_jsonapi::{Dialect, JsonApi};
-use orbit_tests::stub::{Reply, Stub};
+use orbit_tests::stub::Reply;
 use serde_json::json;
 
-use super::{assert_fails, planet_reply, stubbed};
+use crate::support::stubs::{serve, stubbed};
+use crate::support::*;
 
 #[tokio::test]
 async fn a_broken_document_names_the_request_and_changes_nothing() {
@@ -59,7 +59,7 @@ async fn the_status_decides_the_kind() {
 async fn an_unreadable_answer_to_a_create_is_no_acceptance() {
     for body in ["<html>Log in</html>", r#"{"data":{"type":"moons","id":"3"}}"#] {
         let (_stub, store) = stubbed(Dialect::standard(), [Reply::new(200, body)]).await;
-        let error = store.create(Planet::builder().name("Mars").build()).await.unwrap_err();
+        let error = store.create(new_planet("Mars")).await.unwrap_err();
         assert!(error.may_have_applied() && error.to_string().contains("POST /planets"), "{error}");
         assert!(store.cache().is_empty());
     }
@@ -67,16 +67,9 @@ async fn an_unreadable_answer_to_a_create_is_no_acceptance() {
 
 #[tokio::test]
 async fn a_lookup_by_key_is_checked_against_a_server_that_ignores_the_filter() {
-    #[derive(Model, Debug)]
-    struct Planet {
-        id: Id<Planet>,
-        #[key]
-        name: String,
-    }
-
-    let stub = Stub::start([planet_reply("3")]).await.unwrap();
-    let source = JsonApi::builder(stub.url()).build().unwrap();
-    let store = Store::builder().model::<Planet>().source(source).open().await.unwrap();
-    assert_fails(store.find(Planet::by_key(Planet::NAME, "Mars")).await, ErrorKind::NotFound, &["Mars"]);
-    assert_eq!(store.find(Planet::by_key(Planet::NAME, "Earth")).await.unwrap().id.remote(), Some("3"));
+    let earth = json!({"data": {"type": "planets", "id": "3", "attributes": {"slug": "terra", "name": "Earth"}}});
+    let stub = serve([Reply::new(200, earth)]).await;
+    let store = open_with_fallback(JsonApi::builder(stub.url())).await;
+    assert_fails(store.find(Planet::by_key(Planet::SLUG, "ares")).await, ErrorKind::NotFound, &["ares"]);
+    assert_eq!(store.find(Planet::by_key(Planet::SLUG, "terra")).await.unwrap().id.remote(), Some("3"));
 }

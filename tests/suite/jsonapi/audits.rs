@@ -2,12 +2,12 @@
 
 use orbit_core::Result;
 use orbit_core::prelude::*;
-use orbit_examples::models::{Planet, Star};
 use orbit_jsonapi::{Dialect, Filters};
 use orbit_tests::stub::Reply;
 use serde_json::{Value as Json, json};
 
-use super::{assert_fails, stubbed};
+use crate::support::stubs::stubbed;
+use crate::support::*;
 
 fn brackets() -> Dialect {
     Dialect::standard().filters(Filters::brackets())

@@ -2,13 +2,13 @@
 
 use orbit_core::prelude::*;
 use orbit_core::{Call, Result};
-use orbit_examples::models::{Moon, Planet};
 use orbit_jsonapi::http::{Method, RequestOptions};
 use orbit_jsonapi::{Dialect, MEDIA_TYPE};
 use orbit_tests::stub::Reply;
 use serde_json::json;
 
-use super::{assert_fails, bodies, lines, planet_reply, stubbed};
+use crate::support::stubs::{bodies, lines, planet_reply, stubbed};
+use crate::support::*;
 
 #[tokio::test]
 async fn an_answer_enters_the_cache() -> Result<()> {
@@ -22,7 +22,7 @@ async fn an_answer_enters_the_cache() -> Result<()> {
         (lines(&stub), bodies(&stub)),
         (vec!["POST /planets/3/actions/terraform/".into()], vec![json!({"meta": {"years": 2}})])
     );
-    assert!(called.records::<Planet>()?[0].habitable && called.records::<Moon>()?.is_empty());
+    assert!(called.records::<Planet>()?[0].habitable == Some(true) && called.records::<Moon>()?.is_empty());
     assert_eq!(called.json().unwrap().get("meta").unwrap().to_string(), r#"{"took":7}"#);
     assert_eq!(store.cache().get(Moon::by_id("1"), Moon::NAME)?, "Luna");
     Ok(())
@@ -51,8 +51,8 @@ async fn an_action_may_be_of_a_collection_or_the_server_and_answer_with_anything
 async fn an_action_goes_after_its_records_edits_and_not_without_them() -> Result<()> {
     let refusal = Reply::new(422, json!({"errors": [{"detail": "no"}]}));
     let (stub, store) = stubbed(Dialect::standard(), [planet_reply("7"), Reply::new(204, ""), refusal]).await;
-    let earth = Planet::builder().name("Earth").build();
-    store.apply(Transform::new().add(&earth))?;
+    let earth = new_planet("Earth");
+    store.apply(add(&earth))?;
     store.call(Call::on(&earth.id, "publish")).await?;
     store.apply(Transform::new().set(&earth.id, Planet::NAME, "Terra"))?;
     assert_fails(store.call(Call::on(&earth.id, "publish")).await, ErrorKind::Invalid, &["`publish` was not sent"]);
@@ -77,6 +77,6 @@ async fn a_failed_action_says_how_it_stands_and_is_not_repeated() {
     }
     assert_eq!((stub.requests().len(), store.status().pending), (4, 0));
 
-    let alone = Store::builder().model::<Planet>().open().await.unwrap();
+    let alone = local_store().open().await.unwrap();
     assert_fails(alone.call(Call::new("launch")).await, ErrorKind::Unsupported, &["source"]);
 }

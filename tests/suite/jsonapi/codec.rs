@@ -5,9 +5,10 @@ use orbit_core::prelude::*;
 use orbit_core::query::RawQuery;
 use orbit_core::record::{Record, RecordId, Relationship};
 use orbit_core::{Error, Result};
-use orbit_examples::models::{Moon, Planet, Star};
 use orbit_jsonapi::{Codec, Dialect, Endpoint, Filters, TimeFormat};
 use serde_json::{Value as Json, json};
+
+use crate::support::*;
 
 fn codec(dialect: Dialect) -> Codec {
     Codec::new(&Schema::of::<Planet>().unwrap(), dialect).unwrap()
@@ -105,7 +106,7 @@ fn an_answer_has_times_in_the_dialects_form() -> Result<()> {
 
 #[track_caller]
 fn assert_fails_as_malformed<T: std::fmt::Debug>(result: Result<T, impl Into<Error>>, mention: &str) {
-    super::assert_fails(result.map_err(Into::into), ErrorKind::Malformed, &[mention]);
+    assert_fails(result.map_err(Into::into), ErrorKind::Malformed, &[mention]);
 }
 
 #[test]

@@ -9,8 +9,8 @@ use orbit_examples::models::{Planet, Tag};
 use orbit_examples::server::{DemoServer, dialect};
 use orbit_jsonapi::JsonApi;
 
-use super::scenarios::{self, Feature, Server};
-use super::{assert_fails, open};
+use super::scenarios::{self, Feature, Server, open};
+use crate::support::assert_fails;
 
 macro_rules! test_each {
     ($($module:ident::$scenario:ident),+) => {$(

@@ -2,14 +2,14 @@
 
 use orbit_core::Result;
 use orbit_core::prelude::*;
-use orbit_examples::models::{Moon, Planet, Star};
 use orbit_jsonapi::{Case, Dialect, Filters, JsonApi};
 use orbit_tests::stub::Stub;
 
-use super::{assert_fails, empty_list, stubbed};
+use crate::support::stubs::{empty_list, lines, serve, stubbed};
+use crate::support::*;
 
 /// The request, decoded.
-async fn sent(dialect: &Dialect, query: Query<Planet>) -> Result<String> {
+async fn sent<M: Model>(dialect: &Dialect, query: Query<M>) -> Result<String> {
     let (stub, store) = stubbed(dialect.clone(), [empty_list()]).await;
     let result = store.query(query).await;
     assert_eq!(stub.requests().len(), usize::from(result.is_ok()), "what is refused is not sent");
@@ -20,8 +20,8 @@ fn decoded(stub: &Stub) -> String {
     percent_encoding::percent_decode_str(&stub.requests()[0].line).decode_utf8().unwrap().into_owned()
 }
 
-async fn filter_sent(dialect: &Dialect, filter: Filter<Planet>) -> Result<String> {
-    let request = sent(dialect, Planet::all().filter(filter)).await?;
+async fn filter_sent<M: Model>(dialect: &Dialect, filter: Filter<M>) -> Result<String> {
+    let request = sent(dialect, M::all().filter(filter)).await?;
     Ok(request.split_once('?').unwrap().1.replace("&stats[total]=count", "").replace("&page[totals]=", ""))
 }
 
@@ -65,7 +65,6 @@ async fn operators_in_each_syntax() -> Result<()> {
         (Dialect::laravel(), Planet::NAME.is_in(["a"]), "filter[name][]=a"),
         (Dialect::laravel(), of_sol(), "filter[sun][id][]=1"),
         (Dialect::laravel(), Planet::MOONS.contains(Moon::by_id("4")), "filter[moons][id][]=4"),
-        (Dialect::laravel(), Planet::REMOTE_ID.eq("3"), "filter[id][]=3"),
         (by_column.clone(), of_sol(), "filter=equals(sun_id,'1')"),
         (by_column, Planet::MOONS.contains(Moon::by_id("4")), "filter=has(moons,equals(id,'4'))"),
         (Dialect::laravel(), Planet::SUN.matches(Star::NAME.eq("Sol")), "filter[sun][name]=Sol"),
@@ -80,6 +79,7 @@ async fn operators_in_each_syntax() -> Result<()> {
     ] {
         assert_eq!(filter_sent(&dialect, filter).await?, expected);
     }
+    assert_eq!(filter_sent(&Dialect::laravel(), Star::REMOTE_ID.eq("3")).await?, "filter[id][]=3");
     Ok(())
 }
 
@@ -129,13 +129,13 @@ async fn plurals_follow_english_and_the_words_given() -> Result<()> {
         id: Id<DwarfNova>,
     }
 
-    let stub = Stub::start([empty_list()]).await.unwrap();
+    let stub = serve([empty_list()]).await;
     let dialect = Dialect::laravel().irregular("nova", "novae").param("api", "2");
     let source = JsonApi::builder(stub.url()).dialect(dialect).build()?;
     let store = Store::builder().model::<Person>().model::<DwarfNova>().source(source).open().await?;
     store.query(Person::all()).await?;
     store.query(DwarfNova::all()).await?;
     store.delete(Person::by_id("1")).await?;
-    assert_eq!(super::lines(&stub), ["GET /people?api=2", "GET /dwarf-novae?api=2", "DELETE /people/1?api=2"]);
+    assert_eq!(lines(&stub), ["GET /people?api=2", "GET /dwarf-novae?api=2", "DELETE /people/1?api=2"]);
     Ok(())
 }

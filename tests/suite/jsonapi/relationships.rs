@@ -2,12 +2,12 @@
 
 use orbit_core::Result;
 use orbit_core::prelude::*;
-use orbit_examples::models::{Moon, Planet, Star, Tag};
 use orbit_jsonapi::{Dialect, RelatedReads, RelationshipWrites};
 use orbit_tests::stub::Reply;
 use serde_json::{Value as Json, json};
 
-use super::{assert_fails, bodies, lines, planet_reply, stubbed};
+use crate::support::stubs::{bodies, lines, planet_reply, stubbed};
+use crate::support::*;
 
 fn moon(id: &str) -> Json {
     json!({"type": "moons", "id": id, "attributes": {"name": format!("Moon {id}")}})
@@ -20,10 +20,6 @@ fn link(wire_type: &str, id: &str) -> Json {
 fn holding(wire_type: &str, relationships: Json, included: Json) -> Reply {
     let data = json!({"type": wire_type, "id": "1", "attributes": {"name": "x"}, "relationships": relationships});
     Reply::new(200, json!({"data": data, "included": included}))
-}
-
-fn names(moons: &Records<Moon>) -> Vec<&str> {
-    moons.iter().map(|moon| moon.name.as_str()).collect()
 }
 
 fn moons() -> Query<Moon> {
@@ -40,7 +36,7 @@ async fn the_relationship_url_gives_ids_page_by_page_and_the_records_follow_in_t
     let replies = [first, json!({"data": [link("moons", "3")]}), json!({"data": [moon("3"), moon("7")]})];
     let dialect = Dialect::standard().related_reads(RelatedReads::RelationshipUrl);
     let (stub, store) = stubbed(dialect, replies.map(|body| Reply::new(200, body))).await;
-    assert_eq!(names(&store.query(moons()).await?), ["Moon 7", "Moon 3"]);
+    assert_eq!(moon_names(&store.query(moons()).await?), ["Moon 7", "Moon 3"]);
     let url = "GET /planets/1/relationships/moons";
     assert_eq!(lines(&stub), [url, &format!("{url}?page=2"), "GET /moons?filter[id]=7,3"]);
     Ok(())
@@ -51,7 +47,7 @@ async fn an_inverse_filter_asks_the_members_collection_and_a_to_one_is_included(
     let sun = json!({"type": "stars", "id": "5", "attributes": {"name": "Sol"}});
     let with_sun = holding("planets", json!({"sun": {"data": link("stars", "5")}}), json!([sun]));
     let (stub, store) = stubbed(Dialect::graphiti(), [Reply::new(200, json!({"data": [moon("3")]})), with_sun]).await;
-    assert_eq!(names(&store.query(moons()).await?), ["Moon 3"]);
+    assert_eq!(moon_names(&store.query(moons()).await?), ["Moon 3"]);
     assert_eq!(store.find(Planet::by_id("1").related(Planet::SUN)).await?.name, "Sol");
     assert_eq!(lines(&stub), ["GET /moons?filter[planet_id][eq]=1&stats[total]=count", "GET /planets/1?include=sun"]);
     Ok(())
@@ -63,7 +59,7 @@ async fn included_members_are_filtered_sorted_and_paged_here() -> Result<()> {
     let all = holding("planets", json!({"moons": {"data": ids.map(|id| link("moons", id))}}), json!(ids.map(moon)));
     let (stub, store) = stubbed(Dialect::standard().related_reads(RelatedReads::Include), [all]).await;
     let page = store.query(moons().filter(Moon::NAME.ne("Moon 3")).sort(Moon::NAME.desc()).offset(1).limit(1)).await?;
-    assert_eq!((names(&page), page.total(), page.is_partial()), (vec!["Moon 2"], Some(3), true));
+    assert_eq!((moon_names(&page), page.total(), page.is_partial()), (vec!["Moon 2"], Some(3), true));
     assert_eq!(store.query_all(moons()).await?.len(), 4);
     assert_eq!(lines(&stub), ["GET /planets/1?include=moons"; 2]);
     Ok(())
@@ -92,7 +88,7 @@ async fn a_member_is_written_through_its_to_one_and_left_alone_if_it_has_moved()
     let (planet, moon) = (Planet::by_id("1"), Moon::by_id("1"));
     let unlink = || Transform::new().unlink(&planet, Planet::MOONS, &moon);
     for edit in [Transform::new().link(&planet, Planet::MOONS, &moon), unlink(), unlink()] {
-        store.update(edit).await?.confirmed().await?;
+        confirm(&store, edit).await?;
     }
     let read = "GET /moons/1?include=planet";
     assert_eq!(lines(&stub), ["PATCH /moons/1", read, "PATCH /moons/1", read]);
@@ -106,7 +102,7 @@ async fn a_replaced_to_many_keeps_the_members_and_meta_that_the_server_has() -> 
     let held = json!([{"type": "tags", "id": "a", "meta": {"by": "ada"}}, link("secrets", "9")]);
     let replies = [holding("planets", json!({"tags": {"data": held}}), json!([])), done()];
     let (stub, store) = stubbed(by_resource().includes_on_update(true), replies).await;
-    store.update(Transform::new().link(Planet::by_id("1"), Planet::TAGS, Tag::by_id("b"))).await?.confirmed().await?;
+    confirm(&store, Transform::new().link(Planet::by_id("1"), Planet::TAGS, Tag::by_id("b"))).await?;
     assert_eq!(lines(&stub), ["GET /planets/1?include=tags", "PATCH /planets/1?include=tags"]);
     assert_eq!(bodies(&stub)[0]["data"]["relationships"]["tags"]["data"], json!([held[0], held[1], link("tags", "b")]));
     Ok(())

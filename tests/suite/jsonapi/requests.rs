@@ -2,12 +2,12 @@
 
 use orbit_core::Result;
 use orbit_core::prelude::*;
-use orbit_examples::models::{Moon, Planet, Star, Tag};
 use orbit_jsonapi::{Case, Dialect, Filters, JsonApi, MEDIA_TYPE};
-use orbit_tests::stub::{Reply, Stub};
+use orbit_tests::stub::Reply;
 use serde_json::{Value as Json, json};
 
-use super::{assert_fails, bodies, empty_list, lines, open, planet_reply, stubbed};
+use crate::support::stubs::{bodies, empty_list, lines, planet_reply, serve, stubbed};
+use crate::support::*;
 
 #[tokio::test]
 async fn a_query_in_each_dialect() -> Result<()> {
@@ -48,7 +48,7 @@ async fn each_case_spells_types_paths_and_members_but_not_the_keys_of_a_value() 
         (Case::Pascal, "DwarfPlanets", "OrbitFacts"),
     ] {
         let answer = json!({"data": {"type": collection, "id": "1", "attributes": {member: {"year_days": 2}}}});
-        let stub = Stub::start([Reply::new(201, answer)]).await.unwrap();
+        let stub = serve([Reply::new(201, answer)]).await;
         let source = JsonApi::builder(stub.url()).dialect(Dialect::standard().members(case)).build()?;
         let store = Store::builder().model::<DwarfPlanet>().source(source).open().await?;
         let pluto = store.create(DwarfPlanet::builder().orbit_facts(json!({"year_days": 1})).build()).await?;
@@ -63,7 +63,8 @@ async fn each_case_spells_types_paths_and_members_but_not_the_keys_of_a_value() 
 async fn each_write_in_each_dialect() -> Result<()> {
     for (dialect, mass, slash) in [(Dialect::standard(), "massKg", ""), (Dialect::django(), "mass-kg", "/")] {
         let (stub, store) = stubbed(dialect, [planet_reply("7"), Reply::new(204, "")]).await;
-        let earth = store.create(Planet::builder().name("Earth").sun(Star::by_id("1")).build()).await?;
+        let earth =
+            store.create(Planet::builder().name("Earth").habitable(false).sun(Star::by_id("1")).build()).await?;
         let mut draft = Draft::new(earth);
         draft.mass_kg = Some(6.5);
         store.save(&mut draft).await?;
@@ -74,7 +75,7 @@ async fn each_write_in_each_dialect() -> Result<()> {
             Transform::new().unlink(&draft.id, Planet::MOONS, Moon::by_id("4")),
             Transform::new().clear(&draft.id, Planet::SUN),
         ] {
-            store.update(transform).await?.confirmed().await?;
+            confirm(&store, transform).await?;
         }
         store.delete(&draft.id).await?;
 
@@ -102,7 +103,7 @@ async fn each_write_in_each_dialect() -> Result<()> {
 
 #[tokio::test]
 async fn a_client_made_id_is_sent_with_the_headers_under_the_base_path() -> Result<()> {
-    let stub = Stub::start([Reply::new(204, "")]).await.unwrap();
+    let stub = serve([Reply::new(204, "")]).await;
     let store = open(JsonApi::builder(format!("{}/api/v1/", stub.url())).bearer("t0ken").header("X-App", "sky")).await;
     let tag = store.create(Tag::builder().name("icy").build()).await?;
     assert_eq!(lines(&stub), ["POST /api/v1/tags"]);
@@ -148,5 +149,5 @@ async fn what_a_url_would_misread_is_never_sent() {
     ] {
         assert_fails(store.query(query).await, ErrorKind::Unsupported, &[mention]);
     }
-    assert_eq!(lines(&stub), [""; 0]);
+    assert_eq!(lines(&stub), NONE);
 }

@@ -6,14 +6,14 @@ use orbit_core::prelude::*;
 use orbit_core::query::RawQuery;
 use orbit_core::record::{Record, RecordId, Relationship};
 use orbit_core::source::Source;
-use orbit_examples::models::{Moon, Planet};
 use orbit_jsonapi::http::RequestOptions;
 use orbit_jsonapi::rest::Rest;
 use orbit_jsonapi::{Case, Codec, Dialect, Filters, JsonApi, Operator, RelationshipWrites};
 use orbit_tests::stub::Reply;
 use serde_json::json;
 
-use super::{assert_fails, empty_list, lines, planet_reply, stubbed};
+use crate::support::stubs::{empty_list, lines, planet_reply, stubbed};
+use crate::support::*;
 
 #[derive(Model)]
 struct Probe {
@@ -81,10 +81,6 @@ fn an_operator_is_spelt_for_text_for_one_field_or_for_a_value_that_needs_it() {
     assert_eq!(sent(either(), Probe::CALL_SIGN.eq("gt:x")), "callSign=eq:gt:x");
 }
 
-fn rename() -> Transform {
-    Transform::new().set(Planet::by_id("3"), Planet::NAME, "Terra")
-}
-
 #[tokio::test]
 async fn a_dialects_parameters_give_way_to_a_querys_or_a_transforms_own() -> Result<()> {
     let dialect = Dialect::standard().param("v", "1").read_param("lang", "nl");
@@ -94,9 +90,9 @@ async fn a_dialects_parameters_give_way_to_a_querys_or_a_transforms_own() -> Res
     store.query(Planet::all()).await?;
     store.query(Planet::all().param("v", "2")).await?;
     store.query(Planet::all().with_options(newer().param("lang", "fy"))).await?;
-    store.update(rename()).await?.confirmed().await?;
+    confirm(&store, rename(planet("3"), "Terra")).await?;
     store
-        .update(rename().set(Planet::by_id("3"), Planet::MASS_KG, 1.0).with_options(newer()))
+        .update(rename(planet("3"), "Terra").set(Planet::by_id("3"), Planet::MASS_KG, 1.0).with_options(newer()))
         .await?
         .confirmed()
         .await?;
@@ -110,8 +106,8 @@ async fn an_edit_of_several_requests_says_how_many_went_through() -> Result<()> 
     let dialect = Dialect::standard().relationship_writes(RelationshipWrites::Endpoints);
     let refusal = Reply::new(403, json!({"errors": [{"detail": "not yours"}]}));
     let (_stub, store) = stubbed(dialect, [planet_reply("3"), refusal]).await;
-    let edit = rename().replace(Planet::by_id("3"), Planet::MOONS, [Moon::by_id("1")]);
-    let result = store.update(edit).await?.confirmed().await;
+    let edit = rename(planet("3"), "Terra").replace(Planet::by_id("3"), Planet::MOONS, [Moon::by_id("1")]);
+    let result = confirm(&store, edit).await;
     assert_fails(result, ErrorKind::Forbidden, &["1 of the edit's 2 requests went through"]);
     Ok(())
 }

@@ -4,25 +4,21 @@ use std::time::Duration;
 
 use orbit_core::Result;
 use orbit_core::prelude::*;
-use orbit_examples::models::Planet;
 use orbit_jsonapi::{Dialect, JsonApi};
-use orbit_tests::stub::{Reply, Stub};
+use orbit_tests::stub::Reply;
 
-use super::{assert_fails, lines, open, planet_reply, stubbed};
+use crate::support::stubs::{lines, planet_reply, serve, stubbed};
+use crate::support::*;
 
 fn redirect(status: u16, location: &str) -> Reply {
     Reply::with_headers(status, [("location", location)], "")
 }
 
-fn mars() -> Planet {
-    Planet::builder().name("Mars").build()
-}
-
 #[tokio::test]
 async fn a_silent_server_times_out_and_the_create_is_not_repeated() {
-    let stub = Stub::start([Reply::Silence]).await.unwrap();
+    let stub = serve([Reply::Silence]).await;
     let store = open(JsonApi::builder(stub.url()).timeout(Duration::from_millis(900))).await;
-    let error = store.create(mars()).await.unwrap_err();
+    let error = store.create(new_planet("Mars")).await.unwrap_err();
     assert!(error.may_have_applied(), "{error}");
     assert_fails::<()>(Err(error), ErrorKind::Offline, &["POST /planets", "timed out"]);
     assert_fails(store.find(Planet::by_id("3")).await, ErrorKind::Offline, &["GET /planets/3", "timed out"]);
@@ -56,7 +52,7 @@ async fn a_redirect_is_followed_if_the_request_keeps_its_meaning() -> Result<()>
     let replies = [redirect(301, "/v2/3"), planet_reply("3"), redirect(307, "/planets/"), planet_reply("4")];
     let (stub, store) = stubbed(Dialect::standard(), replies).await;
     store.find(Planet::by_id("3")).await?;
-    store.create(mars()).await?;
+    store.create(new_planet("Mars")).await?;
     assert_eq!(lines(&stub), ["GET /planets/3", "GET /v2/3", "POST /planets", "POST /planets/"]);
     assert_eq!(stub.requests()[2].body, stub.requests()[3].body);
     Ok(())
@@ -65,7 +61,7 @@ async fn a_redirect_is_followed_if_the_request_keeps_its_meaning() -> Result<()>
 #[tokio::test]
 async fn a_redirect_never_turns_a_write_into_a_read() {
     let (stub, store) = stubbed(Dialect::standard(), [redirect(301, "/planets/"), planet_reply("3")]).await;
-    let error = store.create(mars()).await.unwrap_err();
+    let error = store.create(new_planet("Mars")).await.unwrap_err();
     assert!(error.may_have_applied(), "{error}");
     assert_fails::<()>(Err(error), ErrorKind::Refused, &["POST /planets", "301", "trailing slash"]);
     assert_eq!(lines(&stub), ["POST /planets"]);
@@ -73,7 +69,7 @@ async fn a_redirect_never_turns_a_write_into_a_read() {
 
 #[tokio::test]
 async fn a_redirect_never_leaves_the_origin_or_loops() {
-    let elsewhere = Stub::start([planet_reply("3")]).await.unwrap();
+    let elsewhere = serve([planet_reply("3")]).await;
     for (location, requests) in [(elsewhere.url(), 1), ("/planets/3", 6)] {
         let (stub, store) = stubbed(Dialect::standard(), [redirect(302, location)]).await;
         assert_fails(store.find(Planet::by_id("3")).await, ErrorKind::Refused, &["GET /planets/3", "not followed"]);
@@ -84,16 +80,16 @@ async fn a_redirect_never_leaves_the_origin_or_loops() {
 
 #[tokio::test]
 async fn an_answer_over_the_limit_is_refused() {
-    let stub = Stub::start([planet_reply("3")]).await.unwrap();
+    let stub = serve([planet_reply("3")]).await;
     let store = open(JsonApi::builder(stub.url()).max_body_size(16)).await;
     assert_fails(store.find(Planet::by_id("3")).await, ErrorKind::Malformed, &["GET /planets/3", "max_body_size"]);
 }
 
 #[tokio::test]
 async fn a_create_with_an_idempotency_key_is_repeated_under_that_key() -> Result<()> {
-    let stub = Stub::start([Reply::new(500, ""), planet_reply("7")]).await.unwrap();
+    let stub = serve([Reply::new(500, ""), planet_reply("7")]).await;
     let store = open(JsonApi::builder(stub.url()).idempotency_keys(Duration::from_secs(3600))).await;
-    store.update(Transform::new().add(&mars())).await?.confirmed().await?;
+    confirm(&store, add(&new_planet("Mars"))).await?;
     let posts: Vec<_> = stub.requests().into_iter().filter(|request| request.line == "POST /planets").collect();
     let [first, second] = &posts[..] else { panic!("{posts:?}") };
     assert_eq!(first.header("idempotency-key").unwrap(), second.header("idempotency-key").unwrap());
@@ -104,10 +100,10 @@ async fn a_create_with_an_idempotency_key_is_repeated_under_that_key() -> Result
 async fn an_edit_carries_the_etag_on_which_it_was_made() -> Result<()> {
     let earth = r#"{"data":{"type":"planets","id":"3","attributes":{"name":"Earth"}}}"#;
     let replies = [Reply::with_headers(200, [("etag", "\"v1\"")], earth), Reply::new(204, "")];
-    let stub = Stub::start(replies).await.unwrap();
+    let stub = serve(replies).await;
     let store = open(JsonApi::builder(stub.url()).etags(true)).await;
     let mut draft = Draft::new(store.find(Planet::by_id("3")).await?);
-    draft.habitable = true;
+    draft.habitable = Some(true);
     store.save(&mut draft).await?;
     assert_eq!(stub.requests()[1].header("if-match"), Some("\"v1\""));
     Ok(())

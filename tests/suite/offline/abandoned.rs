@@ -8,8 +8,7 @@ use futures_util::{FutureExt, StreamExt};
 use orbit_core::prelude::*;
 use orbit_core::testing::Script;
 
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
 /// Has the next read go unanswered, and gives a count that is 1 once its request has been dropped.
 fn never_answer(rig: &Rig) -> Arc<()> {
@@ -73,7 +72,7 @@ fn a_refresh_of_every_page_does_not_keep_a_dropped_store_open() {
     rig.run(rig.store.query_all(Planet::all())).unwrap();
     let _answer = rig.hold_read();
     rig.run(rig.store.query_all(Planet::all().policy(FetchPolicy::CacheAndRefresh))).unwrap();
-    rig.store = rig.run(Store::builder().schema(&schema()).runtime(rig.clock.clone()).open()).unwrap();
+    rig.store = rig.open(local_store());
     rig.idle();
 
     rig.reopen();
@@ -117,7 +116,7 @@ fn scenario_59_a_walk_that_is_left_half_way_does_not_make_writes_pile_up() {
     let rig = Rig::with(|server| server.ingest(moon_record("deimos", "Deimos", "mars")).unwrap());
     let mut moons = rig.store.pages(mars().related(Planet::MOONS).limit(1));
     rig.run(moons.next()).unwrap().unwrap();
-    let write = |masses: std::ops::Range<i64>| {
+    let write = |masses: std::ops::Range<i32>| {
         for mass in masses {
             rig.update(weigh(earth(), mass));
             rig.sent();

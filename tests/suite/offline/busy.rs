@@ -3,8 +3,7 @@
 use orbit_core::prelude::*;
 use orbit_core::testing::{Latch, Script};
 
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
 #[test]
 fn records_that_are_refused_again_and_again_leave_turns_for_the_others() {

@@ -5,16 +5,12 @@ use std::sync::{Arc, Mutex};
 
 use futures_util::FutureExt;
 use orbit_core::prelude::*;
-use orbit_core::testing::Fixture;
 
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
 #[tokio::test]
 async fn a_callback_that_panics_at_a_servers_change_does_not_close_the_store() {
-    let server = Fixture::new(schema());
-    server.ingest(solar_system()).unwrap();
-    let store = Store::builder().schema(&schema()).source(server).open().await.unwrap();
+    let store = store_on(fixture_of(solar_system())).open().await.unwrap();
     let _faulty = store.live(Planet::all()).unwrap().on_change(|_, _| panic!("a fault of the app's"));
     let (sender, mut counts) = tokio::sync::mpsc::unbounded_channel();
     let _sound = store.live(Planet::all()).unwrap().on_change(move |planets, _| _ = sender.send(planets.len()));

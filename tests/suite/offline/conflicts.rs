@@ -4,11 +4,9 @@ use orbit_core::prelude::*;
 use orbit_core::query::RawQuery;
 use orbit_core::source::Source;
 use orbit_core::store::EntryState::Failed;
-use orbit_core::store::Receipt;
-use orbit_core::store::Resolution;
+use orbit_core::store::{Receipt, Resolution};
 
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
 #[test]
 fn scenario_34_only_written_fields_and_members_are_sent() {
@@ -25,7 +23,7 @@ fn scenario_34_only_written_fields_and_members_are_sent() {
     sent.sort();
     assert_eq!(sent, ["add planet/mars moons=luna", "remove planet/mars moons=phobos", "update planet/mars name=Ares"]);
     let merged = rig.server.cache().find(mars()).unwrap();
-    assert_eq!((merged.name.as_str(), merged.mass), ("Ares", Some(2)));
+    assert_eq!((merged.name.as_str(), merged.mass_kg), ("Ares", Some(2.0)));
     assert_eq!(Vec::from_iter(merged.moons.iter().filter_map(Id::remote)), ["deimos", "luna"]);
 }
 
@@ -95,7 +93,7 @@ fn scenario_36_it_is_resent_on_the_new_version_if_nothing_clashes() {
     assert!(matches!(&versions[..], [Some(old), Some(new)] if old != new), "{versions:?}");
     assert_eq!(verdict(receipt), Some(Ok(())));
     assert_eq!(rig.planet(mars()).slug.as_deref(), Some("red"));
-    assert_eq!(rig.server.cache().get(mars(), Planet::MASS).unwrap(), Some(3));
+    assert_eq!(rig.server.cache().get(mars(), Planet::MASS_KG).unwrap(), Some(3.0));
 }
 
 #[test]
@@ -111,7 +109,7 @@ fn scenario_36_a_clash_fails_with_base_ours_and_theirs_until_it_is_resolved() {
 
         rig.run(rig.outbox().resolve(entry.id, resolution).unwrap().confirmed()).unwrap();
         let settled = rig.server.cache().find(mars()).unwrap();
-        assert_eq!((settled.name.as_str(), settled.mass), (name, Some(3)));
+        assert_eq!((settled.name.as_str(), settled.mass_kg), (name, Some(3.0)));
     }
 }
 

@@ -6,8 +6,7 @@ use orbit_core::platform::BoxFuture;
 use orbit_core::storage::{Batch, MAX_CHUNK_SIZE, Memory, Sqlite, Storage};
 use orbit_core::testing::check_storage;
 
-use super::rig::assert_says;
-use super::scratch::Scratch;
+use crate::support::*;
 
 #[tokio::test]
 async fn memory_conforms() {

@@ -8,8 +8,7 @@ use orbit_core::record::Payload;
 use orbit_core::source::Outcome;
 use orbit_core::testing::{Latch, Script};
 
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
 /// Allocations, bytes allocated, rows committed and bytes committed.
 type Cost = [u64; 4];
@@ -47,7 +46,7 @@ fn costs_with(entries: u64, edit: fn(u64) -> Transform) -> [(&'static str, Cost)
         rig.outbox().pause();
     });
     let fetch = cheapest(&mut rig, |rig, round| {
-        rig.server.apply(weigh(mars(), 100 + round as i64)).unwrap();
+        rig.server.apply(weigh(mars(), 100 + round as i32)).unwrap();
         // Mars comes along unread, as its struct would list every moon.
         assert!(rig.fetch(phobos().include(Moon::PLANET)).is_some());
     });
@@ -90,7 +89,7 @@ fn scenario_57_entries_on_many_records_cost_what_they_touch() {
 
 #[test]
 fn scenario_57_entries_on_one_record_cost_what_they_touch() {
-    assert_scales(|number| weigh(mars(), number as i64));
+    assert_scales(|number| weigh(mars(), number as i32));
 }
 
 #[test]
@@ -106,7 +105,7 @@ fn scenario_57_an_update_costs_the_same_behind_a_refused_entry() {
         rig.server.set_offline(true);
         (0..entries).for_each(|mass| _ = rig.store.apply(weigh(mars(), mass)).unwrap());
         rig.idle();
-        cheapest(&mut rig, |rig, round| _ = rig.update(weigh(mars(), round as i64)))
+        cheapest(&mut rig, |rig, round| _ = rig.update(weigh(mars(), round as i32)))
     };
     assert_level("an update", cost_behind(1_000), cost_behind(10_000));
 }
@@ -116,7 +115,7 @@ fn scenario_59_memory_and_storage_level_off_over_a_long_run() {
     let rig = Rig::new();
     // Some read is always out, and each is a query of its own that a write overtakes.
     let mut older = Latch::new();
-    let mut run = |rounds: Range<i64>| {
+    let mut run = |rounds: Range<i32>| {
         for round in rounds {
             let (newer, query) = (rig.hold_read(), Planet::all().param("round", round.to_string()));
             drop(rig.start(|store| async move { store.query(query).await.unwrap() }));

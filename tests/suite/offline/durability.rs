@@ -8,10 +8,7 @@ use orbit_core::storage::{Batch, Storage};
 use orbit_core::store::EntryState::{Failed, InDoubt, Queued, Waiting};
 use orbit_core::testing::Script;
 
-use super::NONE;
-use super::disk::Disk;
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
 #[test]
 fn scenario_49_a_safe_write_cut_off_by_a_crash_is_repeated_as_it_was() {
@@ -19,13 +16,12 @@ fn scenario_49_a_safe_write_cut_off_by_a_crash_is_repeated_as_it_was() {
     rig.server.next_write(Script::serve());
     let _answer = rig.hold_write(Script::serve());
     rig.update(rename(earth(), "Terra").then(rename(mars(), "Ares")).label("Rename").option("timeout", 5));
-    rig.clock.crash();
-    rig.reopen();
+    rig.crash();
     rig.settle();
 
     let writes = rig.server.take_writes();
     assert_eq!(writes.len(), 3, "the accepted request is not sent again");
-    assert_eq!(super::repeated(&writes[1]), writes[2]);
+    assert_eq!(repeated(&writes[1]), writes[2]);
     assert_eq!(writes[2].options.get("timeout"), Some(&5.into()));
     assert_eq!(rig.states(), []);
 }
@@ -37,12 +33,11 @@ fn scenario_49_an_unsafe_create_cut_off_by_a_crash_is_in_doubt() {
     let _answer = rig.hold_write(Script::serve());
     let create = rig.update(add(&venus)).entry();
     rig.update(weigh(&venus.id, 5));
-    rig.clock.crash();
-    rig.reopen();
+    rig.crash();
     rig.settle();
 
     assert_eq!((rig.states(), rig.sent().len()), (vec![Failed, InDoubt, Waiting(create)], 2));
-    assert_eq!(rig.planet(&venus.id).mass, Some(5));
+    assert_eq!(rig.planet(&venus.id).mass_kg, Some(5.0));
     let refused = rig.entries().remove(0);
     assert_eq!((refused.label(), refused.attempts), (Some("Rename"), 1));
     let error = refused.error.unwrap();

@@ -9,10 +9,9 @@ use orbit_core::platform::BoxFuture;
 use orbit_core::prelude::*;
 use orbit_core::runtime::Runtime;
 use orbit_core::storage::Sqlite;
-use orbit_core::testing::{Fixture, Latch, Script};
+use orbit_core::testing::{Latch, Script};
 
-use super::models::*;
-use super::scratch::Scratch;
+use crate::support::*;
 
 struct Pool(ThreadPool);
 
@@ -38,12 +37,8 @@ impl Runtime for Pool {
 
 #[test]
 fn a_store_reads_writes_backs_off_and_restarts_on_a_thread_pool() -> Result<()> {
-    let (pool, scratch, server) = (ThreadPool::new().unwrap(), Scratch::new(), Fixture::new(schema()));
-    server.ingest(solar_system())?;
-    let open = || {
-        let builder = Store::builder().schema(&schema()).source(server.clone());
-        builder.storage(Sqlite::new(scratch.database())).runtime(Pool(pool.clone())).open()
-    };
+    let (pool, scratch, server) = (ThreadPool::new().unwrap(), Scratch::new(), fixture_of(solar_system()));
+    let open = || server.store().storage(Sqlite::new(scratch.database())).runtime(Pool(pool.clone())).open();
     block_on(async {
         let store = open().await?;
         let mut planets = store.live(Planet::all())?;
@@ -55,7 +50,7 @@ fn a_store_reads_writes_backs_off_and_restarts_on_a_thread_pool() -> Result<()> 
 
         server.next_write(Script::offline());
         let store = open().await?;
-        store.update(rename(mars(), "Ares")).await?.confirmed().await?;
+        confirm(&store, rename(mars(), "Ares")).await?;
         assert_eq!(server.take_writes().len(), 3);
         assert_eq!(planets_in(&server.cache()), ["Ares", "Earth", "Venus"]);
         store.close().await

@@ -7,11 +7,9 @@ use orbit_core::record::{Record, Relationship};
 use orbit_core::store::{ChangeFeed, ChangeKind, RecordChange};
 use orbit_core::testing::Script;
 
-use super::NONE;
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
-/// Such as `Local Updated mars name,mass`. A record that has no id goes by `new`.
+/// Such as `Local Updated mars name,mass_kg`. A record that has no id goes by `new`.
 fn line(change: &RecordChange) -> String {
     let (record, fields) = (change.record().remote().unwrap_or("new"), change.fields().join(","));
     format!("{:?} {:?} {record} {fields}", change.origin(), change.kind()).trim_end().to_owned()
@@ -36,8 +34,8 @@ fn a_fetch_and_a_push_load_and_update_and_say_nothing_if_nothing_changed() {
     rig.fetch(mars());
 
     let expected = [
-        "Server Loaded mars name,mass,moons",
-        "Server Updated mars mass",
+        "Server Loaded mars name,mass_kg,moons",
+        "Server Updated mars mass_kg",
         "Push Updated mars name,moons",
         "Push Loaded deimos name,planet",
         "Server Deleted mars",
@@ -60,7 +58,7 @@ fn an_edit_is_told_at_once_and_its_acceptance_later() {
     changes[1..4].sort();
     changes[4..].sort();
     let expected = [
-        "Local Created new slug,name,mass,moons",
+        "Local Created new slug,name,mass_kg,order,classification,habitable,discovered_at,details,sun,moons,tags",
         "Local Updated earth moons",
         "Local Updated luna planet",
         "Local Updated new moons",
@@ -162,7 +160,7 @@ fn a_slow_listener_is_told_that_it_lagged_and_holds_nobody_up() {
         rig.update(weigh(mars(), mass));
     }
     assert_eq!(slow.try_recv().unwrap().unwrap_err().writes(), 10);
-    assert_eq!(slow.cache().get(mars(), Planet::MASS).unwrap(), Some(19));
+    assert_eq!(slow.cache().get(mars(), Planet::MASS_KG).unwrap(), Some(19.0));
 
     rig.update(rename(mars(), "Ares"));
     assert_eq!(heard(&mut slow), ["Local Updated mars name"]);
@@ -185,7 +183,7 @@ fn the_feed_wakes_its_listener_and_ends_with_the_store() {
 fn a_large_write_is_one_write_and_costs_the_store_nothing_per_record_for_the_feed() {
     let allocations = |listen: fn(&Store) -> Option<ChangeFeed>| {
         let rig = Rig::unfetched(|_| {});
-        let store = rig.run(Store::builder().schema(&schema()).runtime(rig.clock.clone()).open()).unwrap();
+        let store = rig.open(local_store());
         let feed = listen(&store);
         let planets = Vec::from_iter((0..100_000).map(|number| planet_record(&number.to_string(), "Planet")));
         let cost = measure(|| rig.run(store.push(planets)).unwrap());

@@ -7,8 +7,7 @@ use orbit_core::record::{Payload, RecordId};
 use orbit_core::source::Outcome;
 use orbit_core::testing::{Latch, Script};
 
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
 fn evict_all(rig: &Rig) {
     rig.store.evict(None::<RecordId>).unwrap();

@@ -10,22 +10,12 @@ use orbit_core::runtime::Tokio;
 use orbit_core::source::{Outcome, Setup, Source};
 use orbit_core::storage::Sqlite;
 use orbit_core::store::EntryState::{InDoubt, Queued};
-use orbit_jsonapi::http::SourceBuilder;
-use orbit_jsonapi::{Dialect, JsonApi};
+use orbit_jsonapi::JsonApi;
 use orbit_tests::stub::{Reply, Request, Stub};
-use serde_json::{Value as Json, json};
+use serde_json::json;
 
-use super::models::*;
-use super::rig::{HOUR, Rig, kind};
-use super::scratch::Scratch;
-
-fn planet(id: &str, name: &str) -> Json {
-    json!({ "data": { "type": "planets", "id": id, "attributes": { "name": name } } })
-}
-
-fn no_planets() -> Reply {
-    Reply::new(200, json!({ "data": [] }))
-}
+use crate::support::stubs::{empty_list, lines, serve};
+use crate::support::*;
 
 fn empty(status: u16) -> Reply {
     Reply::new(status, "")
@@ -33,14 +23,6 @@ fn empty(status: u16) -> Reply {
 
 fn hang_up() -> Reply {
     Reply::Bytes(Vec::new())
-}
-
-async fn serve(replies: impl IntoIterator<Item = Reply>) -> Stub {
-    Stub::start(replies).await.unwrap()
-}
-
-fn lines(stub: &Stub) -> Vec<String> {
-    stub.requests().into_iter().map(|request| request.line).collect()
 }
 
 fn add_venus() -> Transform {
@@ -61,10 +43,6 @@ async fn outcome_of(answer: Reply) -> Outcome {
     let outcome = outcome_at(stub.url(), add_venus()).await;
     assert_eq!(lines(&stub), ["POST /planets"]);
     outcome
-}
-
-async fn open(source: SourceBuilder<Dialect>) -> Store {
-    Store::builder().schema(&schema()).source(source.build().unwrap()).open().await.unwrap()
 }
 
 /// Flushes until only entries that need the app are left. Each flush cuts a backoff short.
@@ -116,23 +94,23 @@ async fn scenario_04_a_server_error_or_a_broken_answer_is_unknown() {
 #[tokio::test]
 async fn scenario_04_after_a_502_no_write_goes_until_a_probe_is_properly_answered() {
     let login_page = Reply::new(200, "<html>Log in</html>");
-    let created = Reply::new(201, planet("2", "Pluto"));
-    let stub = serve([empty(502), empty(502), login_page, no_planets(), created]).await;
-    let store = open(JsonApi::builder(stub.url())).await;
+    let created = Reply::new(201, planet_document("2", "Pluto"));
+    let stub = serve([empty(502), empty(502), login_page, empty_list(), created]).await;
+    let store = open_with_fallback(JsonApi::builder(stub.url())).await;
     store.apply(add_venus()).unwrap();
     store.apply(add(&new_planet("Pluto"))).unwrap();
     drain(&store).await;
 
     let methods = Vec::from_iter(lines(&stub).into_iter().map(|line| line.split(' ').take(1).collect::<String>()));
     assert_eq!(methods, ["POST", "GET", "GET", "GET", "POST"]);
-    assert_eq!(Vec::from_iter(store.outbox().entries().iter().map(|entry| entry.state)), [InDoubt]);
+    assert_eq!(states(&store), [InDoubt]);
 }
 
 #[tokio::test]
 async fn scenario_08_a_repeat_has_the_same_idempotency_key_and_another_write_a_new_one() {
-    let created = |id| Reply::new(201, planet(id, "Venus"));
-    let stub = serve([empty(504), no_planets(), empty(409), no_planets(), created("1"), created("2")]).await;
-    let store = open(JsonApi::builder(stub.url()).idempotency_keys(HOUR)).await;
+    let created = |id| Reply::new(201, planet_document(id, "Venus"));
+    let stub = serve([empty(504), empty_list(), empty(409), empty_list(), created("1"), created("2")]).await;
+    let store = open_with_fallback(JsonApi::builder(stub.url()).idempotency_keys(HOUR)).await;
     store.apply(add_venus()).unwrap();
     store.apply(add_venus()).unwrap();
     drain(&store).await;
@@ -148,12 +126,12 @@ async fn scenario_08_a_repeat_has_the_same_idempotency_key_and_another_write_a_n
 async fn scenario_09_the_id_of_a_create_comes_from_the_body_or_from_location() {
     let job = json!({ "data": { "type": "jobs", "id": "9" } });
     for (answer, id) in [
-        (Reply::new(201, planet("7", "Venus")), Some("7")),
+        (Reply::new(201, planet_document("7", "Venus")), Some("7")),
         (Reply::with_headers(204, [("location", "/planets/7")], ""), Some("7")),
         (Reply::with_headers(201, [("location", "/planets/a%20b/")], ""), Some("a b")),
         (Reply::with_headers(201, [("location", "/jobs/9")], ""), None),
         (empty(204), None),
-        (Reply::new(202, planet("7", "Venus")), Some("7")),
+        (Reply::new(202, planet_document("7", "Venus")), Some("7")),
         (Reply::with_headers(202, [("location", "/planets/7")], ""), None),
         (Reply::new(202, job), None),
     ] {
@@ -167,7 +145,7 @@ async fn scenario_10_a_redirect_or_a_login_page_is_unknown_and_never_turned_into
     let redirects = [301, 302, 303].map(|status| Reply::with_headers(status, [("location", "/login")], ""));
     for answer in redirects.into_iter().chain([Reply::new(200, "<html>Log in</html>")]) {
         for edit in [add_venus(), rename(mars(), "Ares"), remove(mars())] {
-            let stub = serve([answer.clone(), no_planets()]).await;
+            let stub = serve([answer.clone(), empty_list()]).await;
             let outcome = outcome_at(stub.url(), edit).await;
             assert!(matches!(outcome, Outcome::Unknown(_)), "{outcome:?}");
             assert_eq!(lines(&stub).len(), 1);
@@ -193,7 +171,7 @@ async fn scenario_10_only_307_and_308_within_the_origin_are_followed() {
 #[tokio::test]
 async fn scenario_11_a_401_asks_for_a_login_and_keeps_the_entry() {
     let stub = serve([empty(401), empty(204)]).await;
-    let store = open(JsonApi::builder(stub.url())).await;
+    let store = open_with_fallback(JsonApi::builder(stub.url())).await;
     store.apply(rename(mars(), "Ares")).unwrap();
     assert_eq!([kind(store.flush().await), kind(store.flush().await)], [ErrorKind::Unauthorized; 2]);
     assert_eq!((store.status().needs_login, store.status().failed, lines(&stub).len()), (true, 0, 1));
@@ -220,7 +198,7 @@ async fn scenario_30_a_delete_that_gets_404_or_410_is_accepted() {
         _ => Reply::new(200, json!({"data": []})),
     };
     let stub = Stub::answering(answer).await.unwrap();
-    let store = open(JsonApi::builder(stub.url())).await;
+    let store = open_with_fallback(JsonApi::builder(stub.url())).await;
     store.apply(remove(earth()).remove(mars())).unwrap().confirmed().await.unwrap();
 
     let deletes = Vec::from_iter(lines(&stub).into_iter().filter(|line| !line.starts_with("GET")));
@@ -230,9 +208,9 @@ async fn scenario_30_a_delete_that_gets_404_or_410_is_accepted() {
 #[tokio::test]
 async fn scenario_35_etags_go_back_as_if_match_only_when_asked_for() {
     for (etags, expected) in [(true, [None, Some("\"1\""), Some("\"2\"")]), (false, [None; 3])] {
-        let tagged = |name, tag| Reply::with_headers(200, [("etag", tag)], planet("mars", name));
+        let tagged = |name, tag| Reply::with_headers(200, [("etag", tag)], planet_document("mars", name));
         let stub = serve([tagged("Mars", "\"1\""), tagged("Ares", "\"2\""), empty(204)]).await;
-        let store = open(JsonApi::builder(stub.url()).etags(etags)).await;
+        let store = open_with_fallback(JsonApi::builder(stub.url()).etags(etags)).await;
         store.find(mars()).await.unwrap();
         store.apply(rename(mars(), "Ares")).unwrap();
         store.apply(remove(mars())).unwrap().confirmed().await.unwrap();
@@ -245,9 +223,9 @@ async fn scenario_35_etags_go_back_as_if_match_only_when_asked_for() {
 
 #[tokio::test]
 async fn scenario_36_after_a_412_the_edit_is_resent_on_the_new_tag() {
-    let tagged = |tag| Reply::with_headers(200, [("etag", tag)], planet("mars", "Mars"));
+    let tagged = |tag| Reply::with_headers(200, [("etag", tag)], planet_document("mars", "Mars"));
     let stub = serve([tagged("\"1\""), empty(412), tagged("\"2\""), empty(204)]).await;
-    let store = open(JsonApi::builder(stub.url()).etags(true)).await;
+    let store = open_with_fallback(JsonApi::builder(stub.url()).etags(true)).await;
     store.find(mars()).await.unwrap();
     store.apply(rename(mars(), "Ares")).unwrap().confirmed().await.unwrap();
 
@@ -258,7 +236,7 @@ async fn scenario_36_after_a_412_the_edit_is_resent_on_the_new_tag() {
 async fn scenario_40_only_no_answer_408_429_and_5xx_fall_back_to_the_cache() {
     let transient = [408, 429, 500, 503].map(empty).into_iter().chain([hang_up()]);
     let stub = serve(transient.chain([401, 403, 400].map(empty)).chain([hang_up()])).await;
-    let store = open(JsonApi::builder(stub.url())).await;
+    let store = open_with_fallback(JsonApi::builder(stub.url())).await;
     for _ in 0..5 {
         assert_eq!(store.query(Planet::all()).await.unwrap().origin(), Origin::Cache);
     }
@@ -271,9 +249,9 @@ async fn scenario_40_only_no_answer_408_429_and_5xx_fall_back_to_the_cache() {
 #[tokio::test]
 async fn credentials_are_never_in_the_file() {
     let redirect = Reply::with_headers(302, [("location", "/login?token=s3cret")], "");
-    let (stub, scratch) = (serve([no_planets(), empty(403), redirect]).await, Scratch::new());
+    let (stub, scratch) = (serve([empty_list(), empty(403), redirect]).await, Scratch::new());
     let source = JsonApi::builder(stub.url()).bearer("s3cret").header("x-api-key", "s3cret").build().unwrap();
-    let builder = Store::builder().schema(&schema()).source(source).storage(Sqlite::new(scratch.database()));
+    let builder = store_on(source).storage(Sqlite::new(scratch.database()));
     let store = builder.single_user().open().await.unwrap();
     store.query(Planet::all()).await.unwrap();
     for edit in [rename(mars(), "Ares"), add_venus()] {

@@ -4,8 +4,7 @@ use futures_util::FutureExt;
 use orbit_core::prelude::*;
 use orbit_core::testing::Script;
 
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
 #[test]
 fn scenario_12_a_fetch_with_an_unseen_id_waits_for_the_create() {
@@ -62,11 +61,11 @@ fn scenario_13_adopting_a_cached_id_forwards_the_new_handle_for_good() {
 
     assert_eq!(planets_in(&rig.view()), ["Earth", "Mars", "Venus"]);
     assert_eq!(rig.view().find(luna()).unwrap().planet.id(), Some(&fetched.id));
-    assert_eq!(rig.planet(&fetched.id).mass, Some(5));
+    assert_eq!(rig.planet(&fetched.id).mass_kg, Some(5.0));
 
     rig.restart();
     rig.settle();
-    assert_eq!(rig.sent()[1..], ["update planet/1 mass=5", "update moon/luna planet=1"]);
+    assert_eq!(rig.sent()[1..], ["update planet/1 mass_kg=5.0", "update moon/luna planet=1"]);
     assert_eq!(rig.view().canonical(&venus.id), fetched.id);
     assert_eq!(rig.planet(&venus.id).id, fetched.id);
 }
@@ -86,7 +85,7 @@ fn scenario_13_an_answer_that_names_a_cached_id_leaves_one_record() {
 
 #[test]
 fn scenario_14_a_reused_id_names_a_new_record() {
-    let mut rig = Rig::with(|server| server.ingest(planet_record("7", "Vulcan").with_attribute("mass", 9)).unwrap());
+    let mut rig = Rig::with(|server| server.ingest(planet_record("7", "Vulcan").with_attribute("mass_kg", 9)).unwrap());
     let (vulcan, venus) = (rig.planet(Planet::by_id("7")), new_planet("Venus"));
     rig.update(remove(&vulcan.id));
     rig.server.set_next_id(7);
@@ -94,7 +93,7 @@ fn scenario_14_a_reused_id_names_a_new_record() {
 
     for _ in ["before a restart", "after it"] {
         let found = rig.planet(Planet::by_id("7"));
-        assert_eq!((&found.id, found.name.as_str(), found.mass), (&venus.id, "Venus", None));
+        assert_eq!((&found.id, found.name.as_str(), found.mass_kg), (&venus.id, "Venus", None));
         assert_eq!(kind(rig.view().find(&vulcan.id)), ErrorKind::NotFound);
         assert_eq!(kind(rig.run(rig.store.find(&vulcan.id))), ErrorKind::NotFound);
         rig.restart();
@@ -104,12 +103,13 @@ fn scenario_14_a_reused_id_names_a_new_record() {
 #[test]
 fn scenario_18_new_records_that_refer_to_each_other_are_linked_last() {
     let rig = Rig::new();
-    let mut cassini = Probe::builder().name("Cassini").build();
-    let huygens = Probe::builder().name("Huygens").relay(&cassini.id).build();
+    let mut cassini = SpaceProbe::builder().name("Cassini").build();
+    let huygens = SpaceProbe::builder().name("Huygens").relay(&cassini.id).build();
     cassini.relay.set(&huygens.id);
     let receipt = rig.update(add(&cassini).add(&huygens));
 
-    let expected = ["create probe name=Huygens", "create probe name=Cassini relay=1", "update probe/1 relay=2"];
+    let expected =
+        ["create space_probe name=Huygens", "create space_probe name=Cassini relay=1", "update space_probe/1 relay=2"];
     assert_eq!(rig.sent(), expected);
     assert_eq!(verdict(receipt), Some(Ok(())));
     assert_eq!(rig.confirmed().find(&huygens.id).unwrap().relay.id(), Some(&cassini.id));
@@ -117,11 +117,11 @@ fn scenario_18_new_records_that_refer_to_each_other_are_linked_last() {
 
 #[test]
 fn scenario_18_a_new_record_that_refers_to_itself_is_linked_last() {
-    let (rig, mut voyager) = (Rig::new(), Probe::builder().name("Voyager").build());
+    let (rig, mut voyager) = (Rig::new(), SpaceProbe::builder().name("Voyager").build());
     voyager.relay.set(voyager.id.clone());
     rig.update(add(&voyager));
 
-    assert_eq!(rig.sent(), ["create probe name=Voyager", "update probe/1 relay=1"]);
+    assert_eq!(rig.sent(), ["create space_probe name=Voyager", "update space_probe/1 relay=1"]);
 }
 
 #[test]

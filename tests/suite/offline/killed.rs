@@ -5,13 +5,11 @@ use std::process::{Command, Stdio};
 
 use orbit_core::prelude::*;
 use orbit_core::storage::Sqlite;
-use orbit_tests::logbook::{Line, Logbook};
 
-use super::rig::kind;
-use super::scratch::Scratch;
+use crate::support::*;
 
 /// Lets the writer acknowledge some updates, kills it while it goes on, and gives the last one acknowledged.
-async fn kill_a_writer(scratch: &Scratch, random: &mut fastrand::Rng) -> u64 {
+async fn kill_a_writer(scratch: &Scratch, random: &mut fastrand::Rng) -> u32 {
     let mut command = Command::new(env!("CARGO_BIN_EXE_endless-writer"));
     let mut writer = command.arg(scratch.database()).stdout(Stdio::piped()).spawn().unwrap();
     let mut acknowledged = BufReader::new(writer.stdout.take().unwrap()).lines().map(|line| line.unwrap());
@@ -27,7 +25,7 @@ async fn kill_a_writer(scratch: &Scratch, random: &mut fastrand::Rng) -> u64 {
 }
 
 async fn open(scratch: &Scratch) -> orbit_core::Result<Store> {
-    Store::builder().model::<Logbook>().storage(Sqlite::new(scratch.database())).open().await
+    local_store().storage(Sqlite::new(scratch.database())).open().await
 }
 
 #[tokio::test]
@@ -39,13 +37,13 @@ async fn scenario_52_a_killed_writer_leaves_no_lock_and_loses_no_acknowledged_up
             let acknowledged = kill_a_writer(&scratch, &mut random).await;
             let store = open(&scratch).await.unwrap();
             let cache = store.cache();
-            let lines = cache.query(Line::all().sort(Line::NUMBER.asc())).unwrap();
-            let stored = lines.len() as u64;
+            let moons = cache.query(Moon::all().sort(Moon::RADIUS.asc())).unwrap();
+            let stored = moons.len() as u32;
 
             assert!((acknowledged..=acknowledged + 1).contains(&stored), "{stored} of {acknowledged} are stored");
-            assert!(lines.iter().map(|line| line.number).eq(1..=stored));
-            assert_eq!(cache.get(Logbook::by_id("1"), Logbook::LAST).unwrap(), stored, "an update is stored whole");
-            assert_eq!(store.status().pending as u64, stored);
+            assert!(moons.iter().map(|moon| moon.radius.unwrap()).eq(1..=stored));
+            assert_eq!(cache.get(planet("1"), Planet::NAME).unwrap(), stored.to_string(), "an update is stored whole");
+            assert_eq!(store.status().pending as u32, stored);
             store.close().await.unwrap();
         }
     }

@@ -6,15 +6,15 @@ use orbit_core::record::{Payload, Record, RecordId};
 use orbit_core::source::Outcome;
 use orbit_core::testing::Script;
 
-use super::models::*;
-use super::rig::{HOUR, Rig, http_error, kind};
+use crate::support::pages::count_pages;
+use crate::support::*;
 
 fn by_name() -> Query<Planet> {
     Planet::all().sort(Planet::NAME.asc())
 }
 
 fn light() -> Query<Planet> {
-    by_name().filter(Planet::MASS.lt(10))
+    by_name().filter(Planet::MASS_KG.lt(10.0))
 }
 
 fn listing(records: impl IntoIterator<Item = Record>) -> Script {
@@ -36,8 +36,7 @@ fn assert_everywhere(rig: &mut Rig, query: &Query<Planet>, expected: &[&str]) {
         assert_eq!(rig.reads(), 0);
         rig.server.set_offline(true);
         assert_eq!(names(&rig.fetch(query)), expected, "offline");
-        rig.clock.crash();
-        rig.reopen();
+        rig.crash();
     }
     rig.server.set_offline(false);
 }
@@ -58,8 +57,7 @@ fn scenario_33_a_deleted_record_is_gone_by_the_time_that_the_call_returns() {
 #[test]
 fn scenario_33_a_fresh_answer_and_a_refresh_and_a_walk_agree_too() {
     let mut rig = Rig::new();
-    rig.close();
-    rig.store = rig.run(rig.builder().schema(&schema()).source(rig.server.clone()).fresh_for(HOUR).open()).unwrap();
+    rig.restart_with(|builder| builder.fresh_for(HOUR));
     rig.server.ingest(vec![planet_record("venus", "Venus"), planet_record("pluto", "Pluto")]).unwrap();
     rig.server.apply(remove(mars())).unwrap();
     rig.fetch(by_name());
@@ -74,7 +72,7 @@ fn scenario_33_a_fresh_answer_and_a_refresh_and_a_walk_agree_too() {
 
     rig.server.ingest(planet_record("ceres", "Ceres")).unwrap();
     rig.server.apply(remove(Planet::by_id("venus"))).unwrap();
-    rig.run(crate::reading::count_pages(rig.store.pages(by_name().limit(1)))).unwrap();
+    rig.run(count_pages(rig.store.pages(by_name().limit(1)))).unwrap();
     assert_eq!(planets_in(&rig.view()), ["Ceres", "Earth"]);
 }
 
@@ -87,7 +85,7 @@ fn scenario_33_a_record_that_left_the_filter_is_not_deleted() {
 
     assert_eq!(names(&rig.fetch(light())), ["Earth"]);
     assert_eq!(planets_in(&rig.view()), ["Ares", "Earth"]);
-    assert_eq!((rig.planet(mars()).mass, moons_in(&rig.view()).len()), (Some(50), 2));
+    assert_eq!((rig.planet(mars()).mass_kg, moons_in(&rig.view()).len()), (Some(50.0), 2));
     rig.resume();
     assert_eq!(rig.sent(), ["update planet/mars name=Ares"]);
     assert_everywhere(&mut rig, &light(), &["Earth"]);
@@ -104,8 +102,8 @@ fn scenario_33_a_record_leaves_though_the_server_cannot_be_asked_why() {
     assert_eq!(planets_in(&rig.view()), ["Earth", "Mars"], "other lists keep it");
 
     // It joins again once it is seen to have left and come back.
-    assert_eq!(rig.fetch(mars().policy(FetchPolicy::CacheFirst)).unwrap().mass, Some(50));
-    rig.run(rig.store.push(planet_record("mars", "Mars").with_attribute("mass", 2))).unwrap();
+    assert_eq!(rig.fetch(mars().policy(FetchPolicy::CacheFirst)).unwrap().mass_kg, Some(50.0));
+    rig.run(rig.store.push(planet_record("mars", "Mars").with_attribute("mass_kg", 2))).unwrap();
     assert_eq!(names(&rig.view().query(light()).unwrap()), ["Earth", "Mars"]);
 }
 
@@ -208,9 +206,9 @@ fn scenario_33_what_is_asked_about_missing_records_is_bounded() {
 
 #[test]
 fn scenario_33_many_records_that_a_list_hides_stay_in_theirs_and_are_asked_about_in_turn() {
-    let many = (0..25).map(|number| planet_record(&number.to_string(), "Asteroid").with_attribute("mass", 99));
+    let many = (0..25).map(|number| planet_record(&number.to_string(), "Asteroid").with_attribute("mass_kg", 99));
     let mut rig = Rig::with(|server| server.ingest(Vec::from_iter(many)).unwrap());
-    let heavy = by_name().filter(Planet::MASS.gt(50));
+    let heavy = by_name().filter(Planet::MASS_KG.gt(50.0));
     rig.fetch(&heavy);
     let mut asked_about = 0;
     for _ in 0..5 {
@@ -353,7 +351,7 @@ fn cache_first_asks_again_for_what_has_been_unloaded() {
 
 #[test]
 fn an_unload_of_other_records_leaves_an_answer_in_force() {
-    let (rig, query) = (Rig::new(), by_name().filter(Planet::MASS.gt(5)).policy(FetchPolicy::CacheFirst));
+    let (rig, query) = (Rig::new(), by_name().filter(Planet::MASS_KG.gt(5.0)).policy(FetchPolicy::CacheFirst));
     rig.fetch(&query);
     rig.store.unload(mars()).unwrap();
     rig.reads();

@@ -7,29 +7,27 @@ use orbit_core::source::Outcome;
 use orbit_core::store::EntryState::{Failed, Waiting};
 use orbit_core::testing::{Fixture, Script};
 
-use super::NONE;
-use super::models::{self, add, earth, mars, new_planet, rename, weigh};
-use super::rig::*;
+use crate::support::*;
 
 /// A closed store with two unsent entries, and the local id of the planet that one of them adds.
 fn left_by_the_old_version() -> (Rig, String) {
     let (rig, venus) = (Rig::new(), new_planet("Venus"));
     rig.outbox().pause();
     rig.update(weigh(earth(), 7).label("Weigh Earth"));
-    rig.update(rename(mars(), "Ares").then(add(&venus)).link(models::luna(), models::Moon::PLANET, &venus.id));
+    rig.update(rename(mars(), "Ares").then(add(&venus)).link(luna(), Moon::PLANET, &venus.id));
     rig.close();
     (rig, venus.id.as_ref().lid().unwrap().to_owned())
 }
 
 /// Opens the store on a server that accepts whatever it is sent.
 fn upgrade(rig: &mut Rig, schema: Schema, set_up: impl FnOnce(StoreBuilder) -> StoreBuilder) {
-    rig.server = Fixture::new(schema.clone());
+    rig.server = Fixture::new(schema);
     rig.server.on_write(|write| {
         let model = write.action.record().model();
         let id = RecordId::new(model, write.action.record().remote().unwrap_or("1"));
         Script::answer(Outcome::Accepted(Record::new(id).into()))
     });
-    rig.store = rig.run(set_up(rig.builder()).schema(&schema).source(rig.server.clone()).open()).unwrap();
+    rig.reopen_with(set_up);
 }
 
 mod reordered {
@@ -65,7 +63,7 @@ mod renamed {
         #[attr]
         pub title: String,
         #[attr]
-        pub mass: Option<i64>,
+        pub mass_kg: Option<f64>,
         #[has_many(inverse = host)]
         pub moons: HasMany<Moon>,
     }
@@ -94,12 +92,12 @@ fn scenario_53_added_and_reordered_fields_work_and_an_unfit_entry_is_kept() {
 
     let [unfit] = &rig.entries()[..] else { panic!("the edit of the mass is left") };
     assert_eq!((unfit.state, unfit.label()), (Failed, Some("Weigh Earth")));
-    assert_says(unfit.error.as_ref().unwrap(), "`mass`: is set to 7");
+    assert_says(unfit.error.as_ref().unwrap(), "`mass_kg`: is set to 7.0");
 
     rig.close();
-    upgrade(&mut rig, models::schema(), |builder| builder);
+    upgrade(&mut rig, schema(), |builder| builder);
     rig.settle();
-    assert_eq!(rig.sent(), ["update planet/earth mass=7"], "a version that can read it sends it");
+    assert_eq!(rig.sent(), ["update planet/earth mass_kg=7.0"], "a version that can read it sends it");
 }
 
 #[test]
@@ -112,7 +110,7 @@ fn a_migration_renames_models_and_fields_in_records_and_queued_entries() {
             assert_eq!(stored, 0);
             migration.rename_model("planet", "world").rename_field("world", "name", "title");
             migration.rename_field("moon", "planet", "host");
-            migration.convert("world", "mass", |mass| mass.as_i64().map(|mass| mass * 1000).into());
+            migration.convert("world", "mass_kg", |mass| mass.as_f64().map(|mass| mass as i64 * 1000).into());
         })
     };
     upgrade(&mut rig, Schema::of::<World>().unwrap(), migrating);
@@ -124,13 +122,13 @@ fn a_migration_renames_models_and_fields_in_records_and_queued_entries() {
         |builder: StoreBuilder| builder.schema_version(1, |_, _| panic!("the data has been migrated already"));
     upgrade(&mut rig, Schema::of::<World>().unwrap(), migrated);
     let worlds = rig.view().query(World::all().sort(World::TITLE.asc())).unwrap();
-    let facts = Vec::from_iter(worlds.iter().map(|world| (world.title.as_str(), world.mass, world.moons.len())));
-    assert_eq!(facts, [("Ares", Some(1000), 1), ("Earth", Some(7000), 0), ("Venus", None, 1)]);
+    let facts = Vec::from_iter(worlds.iter().map(|world| (world.title.as_str(), world.mass_kg, world.moons.len())));
+    assert_eq!(facts, [("Ares", Some(1000.0), 1), ("Earth", Some(7000.0), 0), ("Venus", None, 1)]);
     assert_eq!(rig.view().find(Moon::by_id("luna")).unwrap().host.id().unwrap().as_ref().lid(), Some(&*venus));
 
     rig.settle();
     let expected = [
-        "update world/earth mass=7000",
+        "update world/earth mass_kg=7000",
         "update world/mars title=Ares",
         "create world title=Venus",
         "update moon/luna host=1",
@@ -141,11 +139,11 @@ fn a_migration_renames_models_and_fields_in_records_and_queued_entries() {
 #[test]
 fn an_older_version_of_the_app_leaves_newer_data_alone() {
     let (rig, _) = left_by_the_old_version();
-    let newer = rig.run(rig.builder().schema(&models::schema()).schema_version(2, |_, _| {}).open()).unwrap();
+    let newer = rig.run(rig.builder().schema(&schema()).schema_version(2, |_, _| {}).open()).unwrap();
     rig.run(newer.close()).unwrap();
     let stored = rig.disk.memory.rows();
 
-    let error = rig.run(rig.builder().schema(&models::schema()).schema_version(1, |_, _| {}).open()).unwrap_err();
+    let error = rig.run(rig.builder().schema(&schema()).schema_version(1, |_, _| {}).open()).unwrap_err();
     assert_says(&error, "the data has the schema version 2, and this app has 1");
     assert_eq!(rig.disk.memory.rows(), stored);
 }
@@ -153,13 +151,17 @@ fn an_older_version_of_the_app_leaves_newer_data_alone() {
 #[test]
 fn scenario_53_an_entry_whose_value_has_the_wrong_type_is_failed_and_can_be_discarded() {
     let (mut rig, _) = left_by_the_old_version();
-    upgrade(&mut rig, models::schema(), |builder| {
+    upgrade(&mut rig, schema(), |builder| {
         builder.schema_version(1, |_, migration| {
-            migration.convert("planet", "mass", |mass| if mass == 7.into() { "seven".into() } else { mass });
+            migration.convert(
+                "planet",
+                "mass_kg",
+                |mass| if mass.as_f64() == Some(7.0) { "seven".into() } else { mass },
+            );
         })
     });
     rig.settle();
-    assert_eq!((rig.states(), rig.planet(earth()).mass), (vec![Failed], Some(6)));
+    assert_eq!((rig.states(), rig.planet(earth()).mass_kg), (vec![Failed], Some(6.0)));
 
     rig.outbox().discard(rig.entries()[0].id).unwrap();
     rig.idle();
@@ -168,10 +170,10 @@ fn scenario_53_an_entry_whose_value_has_the_wrong_type_is_failed_and_can_be_disc
 
 #[test]
 fn scenario_53_a_create_that_no_longer_fits_holds_back_what_links_to_its_record() {
-    let (mut rig, venus) = (Rig::new(), models::Planet::builder().name("Venus").mass(5).build());
+    let (mut rig, venus) = (Rig::new(), Planet::builder().name("Venus").mass_kg(5.0).build());
     rig.outbox().pause();
     let create = rig.update(add(&venus)).entry();
-    rig.update(Transform::new().link(models::luna(), models::Moon::PLANET, &venus.id));
+    rig.update(Transform::new().link(luna(), Moon::PLANET, &venus.id));
     rig.close();
     upgrade(&mut rig, Schema::of::<reordered::Planet>().unwrap(), |builder| builder);
     rig.settle();
@@ -179,9 +181,9 @@ fn scenario_53_a_create_that_no_longer_fits_holds_back_what_links_to_its_record(
     assert_eq!(rig.states(), [Failed, Waiting(create)]);
 
     rig.close();
-    upgrade(&mut rig, models::schema(), |builder| builder);
+    upgrade(&mut rig, schema(), |builder| builder);
     rig.settle();
-    assert_eq!(rig.sent(), ["create planet mass=5 name=Venus", "update moon/luna planet=1"]);
+    assert_eq!(rig.sent(), ["create planet mass_kg=5.0 name=Venus", "update moon/luna planet=1"]);
 }
 
 #[test]
@@ -216,8 +218,8 @@ fn a_migration_that_spells_a_name_in_another_case_is_refused_before_it_uses_up_t
 fn with_a_heavy_venus() -> Rig {
     let rig = Rig::new();
     rig.outbox().pause();
-    rig.update(add(&models::Planet::builder().name("Venus").mass(5).build()));
-    rig.update(add(&models::new_note("Bring a coat")).then(weigh(mars(), 2)));
+    rig.update(add(&Planet::builder().name("Venus").mass_kg(5.0).build()));
+    rig.update(add(&new_note("Bring a coat")).then(weigh(mars(), 2)));
     rig.close();
     rig
 }
@@ -227,12 +229,12 @@ fn an_edit_of_a_dropped_field_stays_in_view_and_a_retry_sends_the_rest() {
     use reordered::Planet;
     for version in [0, 1] {
         let mut rig = with_a_heavy_venus();
-        let schema = Schema::builder().model::<Planet>().model::<models::Note>().build().unwrap();
+        let schema = Schema::builder().model::<Planet>().model::<Note>().build().unwrap();
         for _ in 0..2 {
             upgrade(&mut rig, schema.clone(), |builder| builder.schema_version(version, |_, _| {}));
             rig.settle();
             assert_eq!((rig.states(), rig.sent()), (vec![Failed, Failed], vec![]));
-            assert_says(rig.entries()[0].error.as_ref().unwrap(), "`mass`: is set to 5");
+            assert_says(rig.entries()[0].error.as_ref().unwrap(), "`mass_kg`: is set to 5.0");
             assert_eq!(rig.view().count(Planet::all().filter(Planet::NAME.eq("Venus"))).unwrap(), 1);
             rig.close();
         }
@@ -250,19 +252,19 @@ fn an_edit_of_a_dropped_field_stays_in_view_and_a_retry_sends_the_rest() {
 fn what_a_migration_removes_leaves_the_edits_and_the_disk() {
     let mut rig = with_a_heavy_venus();
     upgrade(&mut rig, Schema::of::<reordered::Planet>().unwrap(), |builder| {
-        builder.schema_version(1, |_, migration| _ = migration.remove_field("planet", "mass").remove_model("note"))
+        builder.schema_version(1, |_, migration| _ = migration.remove_field("planet", "mass_kg").remove_model("note"))
     });
     rig.settle();
     assert_eq!((rig.sent(), rig.states()), (vec!["create planet name=Venus".to_owned()], vec![]));
-    assert!(!rig.disk.holds("mass") && !rig.disk.holds("coat"));
+    assert!(!rig.disk.holds("mass_kg") && !rig.disk.holds("coat"));
 }
 
 #[test]
 fn a_field_that_is_removed_and_added_again_starts_empty() {
     let mut rig = with_a_heavy_venus();
-    upgrade(&mut rig, models::schema(), |builder| {
-        builder.schema_version(1, |_, migration| _ = migration.remove_field("planet", "mass").remove_model("moon"))
+    upgrade(&mut rig, schema(), |builder| {
+        builder.schema_version(1, |_, migration| _ = migration.remove_field("planet", "mass_kg").remove_model("moon"))
     });
-    assert!(rig.view().query(models::Planet::all()).unwrap().iter().all(|planet| planet.mass.is_none()));
-    assert_eq!(rig.view().count(models::Moon::all()).unwrap(), 0);
+    assert!(rig.view().query(Planet::all()).unwrap().iter().all(|planet| planet.mass_kg.is_none()));
+    assert_eq!(rig.view().count(Moon::all()).unwrap(), 0);
 }

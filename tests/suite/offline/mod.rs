@@ -8,7 +8,6 @@ mod conflicts;
 mod conformance;
 mod connected;
 mod cost;
-mod disk;
 mod durability;
 mod executor;
 mod feed;
@@ -19,7 +18,6 @@ mod identity;
 mod killed;
 mod lists;
 mod migration;
-mod models;
 mod network;
 mod outcomes;
 mod policies;
@@ -27,28 +25,10 @@ mod reads;
 mod rejections;
 mod removals;
 mod replays;
-mod rig;
 mod saving;
-mod scratch;
 mod sqlite;
 mod stored_format;
+mod stored_rows;
 mod tray;
 mod undo;
 mod watching;
-
-use orbit_core::source::{Write, WriteBatch};
-
-const NONE: [&str; 0] = [];
-
-/// A write as it is sent when its first try may have been applied.
-fn repeated(write: &Write) -> Write {
-    let mut again = write.clone();
-    again.is_repeat = true;
-    again
-}
-
-fn repeated_batch(batch: &WriteBatch) -> WriteBatch {
-    let mut again = batch.clone();
-    again.is_repeat = true;
-    again
-}

@@ -8,8 +8,7 @@ use orbit_core::prelude::*;
 use orbit_core::runtime::Runtime;
 use orbit_core::testing::{Latch, Script, VirtualClock};
 
-use super::models::*;
-use super::rig::Rig;
+use crate::support::*;
 
 #[derive(Clone)]
 struct Device {
@@ -52,24 +51,18 @@ impl Runtime for Device {
 
 fn on_a_device(online: bool) -> (Rig, Device) {
     let mut rig = Rig::new();
-    rig.close();
     let device = Device { clock: rig.clock.clone(), network: Arc::new(Mutex::new((online, Vec::new()))) };
-    let builder = rig.builder().schema(&schema()).source(rig.server.clone()).runtime(device.clone());
-    rig.store = rig.run(builder.probe_before_creates(true).open()).unwrap();
+    rig.restart_with(|builder| builder.runtime(device.clone()).probe_before_creates(true));
     (rig, device)
-}
-
-fn planet(name: &str) -> Planet {
-    Planet::builder().name(name).build()
 }
 
 #[test]
 fn the_outbox_sends_nothing_while_the_device_is_offline() {
     let (rig, device) = on_a_device(false);
     assert!(!rig.store.status().online);
-    rig.update(add(&planet("Vulcan")));
+    rig.update(add(&new_planet("Vulcan")));
     rig.settle();
-    let error = rig.run(rig.store.create(planet("Krypton"))).unwrap_err();
+    let error = rig.run(rig.store.create(new_planet("Krypton"))).unwrap_err();
     assert_eq!((error.kind(), error.may_have_applied()), (ErrorKind::Offline, false));
     let error = rig.run(rig.store.flush()).unwrap_err();
     assert_eq!(error.to_string(), "1 edit is not confirmed: the device is offline");
@@ -86,7 +79,7 @@ fn the_outbox_sends_nothing_while_the_device_is_offline() {
 fn a_network_that_is_back_cuts_a_backoff_short() {
     let (rig, device) = on_a_device(true);
     rig.server.set_offline(true);
-    rig.update(add(&planet("Vulcan")));
+    rig.update(add(&new_planet("Vulcan")));
     rig.settle();
     rig.server.set_offline(false);
     device.set_online(false);
@@ -98,7 +91,7 @@ fn a_network_that_is_back_cuts_a_backoff_short() {
 fn a_create_waits_until_a_probe_is_answered() {
     let (rig, _) = on_a_device(true);
     rig.server.next_read(Script::offline());
-    rig.update(add(&planet("Vulcan")));
+    rig.update(add(&new_planet("Vulcan")));
     let status = rig.store.status();
     assert_eq!((status.online, status.pending, status.in_doubt), (false, 1, 0));
     assert_eq!((rig.server.take_reads().len(), rig.server.take_writes().len()), (1, 0));
@@ -114,13 +107,13 @@ fn only_a_risky_create_after_a_silence_costs_a_probe() {
         assert_eq!(rig.store.status().pending, 0);
         rig.server.take_reads().len()
     };
-    let vulcan = planet("Vulcan");
+    let vulcan = new_planet("Vulcan");
     assert_eq!(probes_for(add(&vulcan)), 1);
-    assert_eq!(probes_for(add(&planet("Krypton"))), 0);
+    assert_eq!(probes_for(add(&new_planet("Krypton"))), 0);
     rig.settle();
-    assert_eq!(probes_for(Transform::new().add(&Note::builder().text("has its own id").build())), 0);
+    assert_eq!(probes_for(add(&Note::builder().text("has its own id").build())), 0);
     rig.settle();
-    assert_eq!(probes_for(Transform::new().set(&vulcan.id, Planet::MASS, 1)), 0);
+    assert_eq!(probes_for(Transform::new().set(&vulcan.id, Planet::MASS_KG, 1.0)), 0);
     rig.settle();
-    assert_eq!(probes_for(add(&planet("Arrakis"))), 1);
+    assert_eq!(probes_for(add(&new_planet("Arrakis"))), 1);
 }

@@ -13,9 +13,7 @@ use orbit_core::store::EntryState::{Failed, InDoubt, Queued};
 use orbit_core::testing::Script;
 use serde_json::json;
 
-use super::NONE;
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
 #[test]
 fn scenario_01_a_write_that_is_not_applied_stays_queued_as_long_as_it_takes() {
@@ -79,7 +77,7 @@ fn scenario_02_a_safe_request_is_repeated_with_the_same_body_and_key() {
 
         let writes = rig.server.take_writes();
         assert_eq!(writes.len(), 2);
-        assert_eq!(super::repeated(&writes[0]), writes[1]);
+        assert_eq!(repeated(&writes[0]), writes[1]);
         assert_eq!(verdict(receipt), Some(Ok(())));
     }
 }
@@ -137,7 +135,7 @@ fn scenario_03_the_app_adopts_an_id_for_it() {
     rig.run(rig.outbox().adopt(entry, "1").unwrap().confirmed()).unwrap();
     rig.settle();
     assert_eq!(rig.view().remote_id(&venus.id).as_deref(), Some("1"));
-    assert_eq!(rig.sent(), ["create planet name=Venus", "update planet/1 mass=5"]);
+    assert_eq!(rig.sent(), ["create planet name=Venus", "update planet/1 mass_kg=5.0"]);
 }
 
 #[test]
@@ -248,21 +246,21 @@ fn scenario_07_a_server_that_ignores_client_ids_makes_those_creates_unsafe() {
 
 #[test]
 fn scenario_08_a_conflict_on_a_keyed_repeat_is_still_unknown() {
-    let rig = rig_with_keys();
+    let rig = Rig::with_keys();
     rig.server.next_write(Script::lose_answer());
     rig.server.next_write(Script::reject(http_error(409, ErrorKind::Conflict)));
     let receipt = rig.update(add(&new_planet("Venus")));
     rig.settle();
 
     let writes = rig.server.take_writes();
-    assert_eq!(writes[1..], vec![super::repeated(&writes[0]); 2]);
+    assert_eq!(writes[1..], vec![repeated(&writes[0]); 2]);
     assert_eq!(verdict(receipt), Some(Ok(())));
     assert_eq!(planets_in(&rig.server.cache()), ["Earth", "Mars", "Venus"]);
 }
 
 #[test]
 fn scenario_08_a_changed_body_gets_a_new_key() {
-    let (rig, venus) = (rig_with_keys(), new_planet("Mars"));
+    let (rig, venus) = (Rig::with_keys(), new_planet("Mars"));
     rig.update_refused(add(&venus));
     rig.update(rename(&venus.id, "Venus"));
 
@@ -273,7 +271,7 @@ fn scenario_08_a_changed_body_gets_a_new_key() {
 
 #[test]
 fn scenario_08_a_key_past_its_lifetime_is_unsafe() {
-    let rig = rig_with_keys();
+    let rig = Rig::with_keys();
     rig.add_in_doubt(&new_planet("Venus"));
     assert_eq!(rig.states(), [Queued]);
     rig.server.set_offline(true);

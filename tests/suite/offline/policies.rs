@@ -5,12 +5,11 @@ use std::time::Duration;
 use orbit_core::cache::Origin;
 use orbit_core::prelude::*;
 
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
 /// The name that a list gives Mars, where it came from, and how many requests it took.
 fn ask(rig: &Rig, policy: FetchPolicy) -> Result<(Option<String>, Origin, usize), ErrorKind> {
-    let result = rig.run(rig.store.query(Planet::all().filter(Planet::MASS.eq(1)).policy(policy)));
+    let result = rig.run(rig.store.query(Planet::all().filter(Planet::MASS_KG.eq(1.0)).policy(policy)));
     rig.idle();
     let requests = rig.reads();
     let planets = result.map_err(|error| error.kind())?;
@@ -72,9 +71,7 @@ fn cache_and_refresh_answers_at_once_and_fetches_behind() {
 #[test]
 fn the_policy_of_a_query_goes_before_that_of_the_store() {
     let mut rig = Rig::new();
-    rig.close();
-    let builder = rig.builder().schema(&schema()).source(rig.server.clone());
-    rig.store = rig.run(builder.policy(FetchPolicy::CacheOnly).open()).unwrap();
+    rig.restart_with(|builder| builder.policy(FetchPolicy::CacheOnly));
 
     assert_eq!(rig.fetch(Planet::all()).origin(), Origin::Cache);
     assert_eq!(ask(&rig, FetchPolicy::ServerOnly), answer("Mars", Origin::Server, 1));
@@ -85,9 +82,7 @@ fn an_answer_stays_fresh_until_its_time_is_up_a_write_is_accepted_or_a_record_is
     let minute = Duration::from_secs(60);
     for policy in [FetchPolicy::ServerThenCache, FetchPolicy::CacheAndRefresh] {
         let mut rig = Rig::unfetched(|_| {});
-        rig.close();
-        rig.store =
-            rig.run(rig.builder().schema(&schema()).source(rig.server.clone()).fresh_for(minute).open()).unwrap();
+        rig.restart_with(|builder| builder.fresh_for(minute));
         let requests = || ask(&rig, policy).unwrap().2;
         assert_eq!([requests(), requests()], [1, 0]);
         rig.clock.advance(minute / 2);

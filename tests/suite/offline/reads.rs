@@ -6,9 +6,7 @@ use orbit_core::platform::BoxFuture;
 use orbit_core::prelude::*;
 use orbit_core::testing::{Latch, Script};
 
-use super::NONE;
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
 fn by_name() -> Query<Planet> {
     Planet::all().sort(Planet::NAME.asc())
@@ -34,7 +32,7 @@ fn scenario_15_an_old_answer_cannot_change_what_a_write_set_but_the_rest_applies
 
     assert_eq!(names(&rig.run(read).unwrap()), ["Ares", "Terra"]);
     assert_eq!(planets_in(&rig.confirmed()), ["Ares", "Terra"]);
-    assert_eq!(rig.planet(mars()).mass, Some(2), "the write's answer set it");
+    assert_eq!(rig.planet(mars()).mass_kg, Some(2.0), "the write's answer set it");
 }
 
 #[test]
@@ -89,11 +87,11 @@ fn scenario_16_per_field_the_read_asked_later_wins() {
     let read = slow_read(&rig);
     rig.server.apply(rename(mars(), "Newer").then(weigh(mars(), 3))).unwrap();
     let sparse = rig.fetch(mars().only(Planet::NAME)).unwrap();
-    assert_eq!((sparse.name.as_str(), sparse.mass), ("Newer", Some(1)));
+    assert_eq!((sparse.name.as_str(), sparse.mass_kg), ("Newer", Some(1.0)));
 
     rig.run(read).unwrap();
     let merged = rig.planet(mars());
-    assert_eq!((merged.name.as_str(), merged.mass), ("Newer", Some(2)));
+    assert_eq!((merged.name.as_str(), merged.mass_kg), ("Newer", Some(2.0)));
 }
 
 #[test]
@@ -151,12 +149,12 @@ fn scenario_33_a_whole_to_many_unlinks_and_a_page_does_not() {
 
 #[test]
 fn scenario_37_pending_records_join_and_leave_an_unpaged_result() {
-    let heavy = |id, name| planet_record(id, name).with_attribute("mass", 90);
+    let heavy = |id, name| planet_record(id, name).with_attribute("mass_kg", 90);
     let rig = Rig::with(|server| server.ingest(vec![heavy("j", "Jupiter"), heavy("s", "Saturn")]).unwrap());
     rig.outbox().pause();
     rig.update(remove(Planet::by_id("j")).then(weigh(earth(), 1)).then(weigh(mars(), 50)));
-    rig.update(add(&Planet::builder().name("Neptune").mass(17).build()).add(&new_planet("Pluto")));
-    let massive = by_name().filter(Planet::MASS.gt(5));
+    rig.update(add(&Planet::builder().name("Neptune").mass_kg(17.0).build()).add(&new_planet("Pluto")));
+    let massive = by_name().filter(Planet::MASS_KG.gt(5.0));
 
     let unpaged = rig.fetch(massive.clone());
     assert_eq!((names(&unpaged), unpaged.origin()), (vec!["Mars", "Neptune", "Saturn"], Origin::Server));
@@ -167,11 +165,11 @@ fn scenario_37_pending_records_join_and_leave_an_unpaged_result() {
 #[test]
 fn scenario_38_offline_the_view_answers_what_it_can_evaluate() {
     let rig = Rig::new();
-    rig.server.ingest(planet_record("j", "Jupiter").with_attribute("mass", 90)).unwrap();
+    rig.server.ingest(planet_record("j", "Jupiter").with_attribute("mass_kg", 90)).unwrap();
     rig.server.set_offline(true);
-    rig.update(add(&Planet::builder().name("Neptune").mass(17).build()));
+    rig.update(add(&Planet::builder().name("Neptune").mass_kg(17.0).build()));
 
-    let cached = rig.fetch(Planet::all().filter(Planet::MASS.gt(0)).sort(Planet::MASS.desc()).limit(2));
+    let cached = rig.fetch(Planet::all().filter(Planet::MASS_KG.gt(0.0)).sort(Planet::MASS_KG.desc()).limit(2));
     assert_eq!((names(&cached), cached.origin()), (vec!["Neptune", "Earth"], Origin::Cache));
 }
 

@@ -4,9 +4,7 @@ use orbit_core::prelude::*;
 use orbit_core::store::EntryState::{Failed, InDoubt, Queued, Sending, Waiting};
 use orbit_core::testing::Script;
 
-use super::NONE;
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
 fn three_requests_of_which_the_second_is_refused() -> (Rig, orbit_core::store::EntryId) {
     let rig = Rig::new();
@@ -113,7 +111,7 @@ fn scenario_22_edits_wait_behind_a_request_in_flight_or_unknown() {
     assert_eq!(rig.states(), [Queued, Waiting(first), Waiting(second)]);
 
     rig.settle();
-    let bodies = ["name=Ares", "name=Ares", "name=Nergal", "mass=2"];
+    let bodies = ["name=Ares", "name=Ares", "name=Nergal", "mass_kg=2.0"];
     assert_eq!(rig.sent(), bodies.map(|body| format!("update planet/mars {body}")));
 }
 
@@ -214,6 +212,6 @@ fn scenario_22_a_mended_request_that_may_have_been_applied_never_changes() {
     rig.settle();
 
     let writes = rig.server.take_writes();
-    assert_eq!((writes.len(), &super::repeated(&writes[1])), (4, &writes[2]));
+    assert_eq!((writes.len(), &repeated(&writes[1])), (4, &writes[2]));
     assert!(line(&writes[2]).ends_with("text=Mended") && line(&writes[3]).ends_with("text=Later"));
 }

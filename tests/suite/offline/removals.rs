@@ -5,22 +5,20 @@ use orbit_core::store::EntryState::{Failed, InDoubt, Sending, Waiting};
 use orbit_core::testing::Script;
 use orbit_core::transform::Operation;
 
-use super::NONE;
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
 #[test]
 fn scenario_25_no_request_names_a_record_removed_before_its_create_was_sent() {
     let (rig, venus) = (Rig::new(), new_planet("Venus"));
-    let probe = Probe::builder().name("Magellan").target(earth()).build();
+    let probe = SpaceProbe::builder().name("Magellan").target(earth()).build();
     rig.update(add(&probe));
     rig.sent();
     rig.outbox().pause();
-    let aim = Transform::new().link(&probe.id, Probe::TARGET, &venus.id);
+    let aim = Transform::new().link(&probe.id, SpaceProbe::TARGET, &venus.id);
     let receipts = [add(&venus), weigh(&venus.id, 5), aim, remove(&venus.id)].map(|edit| rig.update(edit));
     rig.resume();
 
-    assert_eq!(rig.sent(), ["update probe/1 target=null"]);
+    assert_eq!(rig.sent(), ["update space_probe/1 target=null"]);
     assert_eq!(receipts.map(verdict), [Some(Ok(())); 4]);
 }
 
@@ -85,18 +83,18 @@ fn scenario_27_dependents_vanish_too_even_those_fetched_later() {
 
 #[test]
 fn scenario_27_a_cycle_of_dependents_vanishes() {
-    let (rig, mut cassini) = (Rig::new(), Probe::builder().name("Cassini").build());
-    let huygens = Probe::builder().name("Huygens").relay(&cassini.id).build();
+    let (rig, mut cassini) = (Rig::new(), SpaceProbe::builder().name("Cassini").build());
+    let huygens = SpaceProbe::builder().name("Huygens").relay(&cassini.id).build();
     cassini.relay.set(&huygens.id);
     rig.update(add(&cassini).add(&huygens));
     rig.sent();
     rig.outbox().pause();
     rig.update(remove(&huygens.id));
-    assert_eq!(rig.view().count(Probe::all()).unwrap(), 0);
+    assert_eq!(rig.view().count(SpaceProbe::all()).unwrap(), 0);
 
     rig.resume();
-    assert_eq!(rig.sent(), ["delete probe/1"]);
-    assert_eq!(rig.confirmed().count(Probe::all()).unwrap(), 0);
+    assert_eq!(rig.sent(), ["delete space_probe/1"]);
+    assert_eq!(rig.confirmed().count(SpaceProbe::all()).unwrap(), 0);
 }
 
 #[test]

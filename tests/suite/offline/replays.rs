@@ -4,8 +4,7 @@ use orbit_core::prelude::*;
 use orbit_core::store::EntryState::{Failed, InDoubt, Waiting};
 use orbit_core::testing::Script;
 
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
 /// Has the server delete the record with the id 1, and the store hear of it.
 fn see_it_deleted(rig: &Rig) {
@@ -18,7 +17,7 @@ fn see_it_deleted(rig: &Rig) {
 
 #[test]
 fn a_replayed_answer_does_not_undo_what_a_read_has_brought() {
-    let (rig, venus) = (rig_with_keys(), new_planet("Venus"));
+    let (rig, venus) = (Rig::with_keys(), new_planet("Venus"));
     let receipt = rig.add_in_doubt(&venus);
     rig.server.apply(rename(Planet::by_id("1"), "Hesperus")).unwrap();
     rig.fetch(Planet::all());
@@ -45,7 +44,7 @@ fn adopting_a_record_keeps_the_edits_that_it_has_had_since() {
 
 #[test]
 fn a_replayed_create_of_a_deleted_record_is_in_doubt_and_a_retry_makes_it_anew() {
-    let (mut rig, venus) = (rig_with_keys(), new_planet("Venus"));
+    let (mut rig, venus) = (Rig::with_keys(), new_planet("Venus"));
     let receipt = rig.add_in_doubt(&venus);
     see_it_deleted(&rig);
     rig.settle();
@@ -81,7 +80,7 @@ fn of_a_replayed_batch_only_the_deleted_record_is_made_anew() {
 
 #[test]
 fn a_retry_after_the_lifetime_of_its_key_has_a_new_one() {
-    let rig = rig_with_keys();
+    let rig = Rig::with_keys();
     rig.add_in_doubt(&new_planet("Venus"));
     rig.server.set_offline(true);
     rig.clock.advance(2 * HOUR);

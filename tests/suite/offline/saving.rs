@@ -9,9 +9,7 @@ use orbit_core::runtime::Runtime;
 use orbit_core::store::EntryState::Failed;
 use orbit_core::testing::Script;
 
-use super::NONE;
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
 fn mars_renamed(rig: &Rig, name: &str) -> Draft<Planet> {
     let mut draft = Draft::new(rig.planet(mars()));
@@ -40,7 +38,7 @@ fn scenario_42_a_save_takes_its_turn_and_shows_once_accepted() {
     rig.release(last);
     assert_eq!(
         rig.sent(),
-        ["mass=2", "name=Ares slug=ares", "slug=red"].map(|body| format!("update planet/mars {body}"))
+        ["mass_kg=2.0", "name=Ares slug=ares", "slug=red"].map(|body| format!("update planet/mars {body}"))
     );
 }
 
@@ -95,7 +93,7 @@ fn scenario_43_a_write_behind_a_stuck_entry_is_blocked() {
     let (rig, venus) = (Rig::new(), new_planet("Venus"));
     rig.add_in_doubt(&venus);
     let mut draft = Draft::new(rig.planet(&venus.id));
-    draft.mass = Some(5);
+    draft.mass_kg = Some(5.0);
     let neith = Moon::builder().name("Neith").planet(&venus.id).build();
 
     let save = rig.run(rig.store.save(&mut draft)).unwrap_err();
@@ -173,7 +171,7 @@ fn scenario_44_a_dropped_receipt_cancels_nothing() {
 #[test]
 fn a_save_that_changes_nothing_returns_on_a_store_with_no_source() {
     let rig = Rig::new();
-    let store = rig.run(rig.builder().schema(&schema()).storage(super::disk::Disk::default()).open()).unwrap();
+    let store = rig.run(rig.builder().schema(&schema()).storage(Disk::default()).open()).unwrap();
     let venus = rig.run(store.create(new_planet("Venus"))).unwrap();
     rig.idle();
 

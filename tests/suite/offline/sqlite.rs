@@ -4,12 +4,9 @@ use std::fs;
 
 use orbit_core::prelude::*;
 use orbit_core::storage::{Batch, Sqlite, Storage};
-use orbit_core::testing::Fixture;
 use orbit_core::{Error, Result};
 
-use super::models::*;
-use super::rig::{assert_says, kind};
-use super::scratch::Scratch;
+use crate::support::*;
 
 /// Where SQLite's file format keeps these.
 const USER_VERSION: usize = 60;
@@ -17,9 +14,7 @@ const APPLICATION_ID: usize = 68;
 const PAGE_SIZE: usize = 4096;
 
 async fn open(storage: Sqlite) -> Result<Store> {
-    let server = Fixture::new(schema());
-    server.set_offline(true);
-    Store::builder().schema(&schema()).source(server).storage(storage).open().await
+    store_on(offline_fixture()).storage(storage).open().await
 }
 
 async fn file_with_an_unsent_edit() -> Scratch {
@@ -131,7 +126,7 @@ async fn a_foreign_file_is_refused_and_untouched() {
 #[tokio::test]
 async fn scenario_56_a_file_of_another_owner_is_refused_and_untouched() {
     let scratch = Scratch::new();
-    let ada = Store::builder().schema(&schema()).storage(Sqlite::new(scratch.database())).owner("ada");
+    let ada = local_store().storage(Sqlite::new(scratch.database())).owner("ada");
     ada.open().await.unwrap().close().await.unwrap();
 
     assert_eq!(refusal_to_open(&scratch, "another owner").await.kind(), ErrorKind::Forbidden);

@@ -3,17 +3,58 @@
 use std::path::Path;
 
 use orbit_core::prelude::*;
-use orbit_core::record::{RecordId, Value};
-use orbit_core::storage::{Batch, Memory, Sqlite, Storage};
+use orbit_core::storage::{Sqlite, Storage};
 use orbit_core::store::EntryState::{Failed, InDoubt, Queued, Waiting};
-use orbit_core::testing::{Fixture, Script, VirtualClock};
-use orbit_core::transform::Operation;
-use orbit_core::{Options, StoreBuilder};
+use orbit_core::testing::{Fixture, Script};
+use orbit_core::{Snapshot, StoreBuilder};
 use serde_json::json;
 
-use super::models::*;
-use super::rig::{Rig, invalid_name, line};
-use super::scratch::Scratch;
+use crate::support::{Scratch, add, invalid_name, line, moon_record, planet_record};
+
+// These are the models that `format-1.db` was written with, so they never change either.
+
+#[derive(Model, Debug, Clone, PartialEq)]
+struct Planet {
+    id: Id<Planet>,
+    #[key]
+    slug: Option<String>,
+    #[attr]
+    name: String,
+    #[attr]
+    mass: Option<i64>,
+    #[has_many(inverse = planet, dependent = remove)]
+    moons: HasMany<Moon>,
+}
+
+#[derive(Model, Debug, Clone, PartialEq)]
+struct Moon {
+    id: Id<Moon>,
+    #[attr]
+    name: String,
+    #[has_one(inverse = moons)]
+    planet: HasOne<Planet>,
+}
+
+#[derive(Model, Debug, Clone, PartialEq)]
+struct Probe {
+    id: Id<Probe>,
+    #[attr]
+    name: String,
+    #[has_one(dependent = remove)]
+    relay: HasOne<Probe>,
+    #[has_one]
+    target: HasOne<Planet>,
+    #[has_many]
+    flybys: HasMany<Planet>,
+}
+
+#[derive(Model, Debug, Clone, PartialEq)]
+#[model(ids = client)]
+struct Note {
+    id: Id<Note>,
+    #[attr]
+    text: String,
+}
 
 #[derive(Model, Clone)]
 struct Sample {
@@ -30,44 +71,64 @@ struct Scan {
 }
 
 fn schema() -> Schema {
-    Schema::builder().extend(&super::models::schema()).model::<Sample>().build().unwrap()
+    Schema::builder().model::<Probe>().model::<Note>().model::<Sample>().build().unwrap()
 }
 
 fn local<M: Model>(model: &str, lid: &str) -> Id<M> {
     serde_json::from_value(json!({ "type": model, "lid": lid })).unwrap()
 }
 
-fn second_page() -> Query<Planet> {
-    Planet::all().sort(Planet::NAME.asc()).offset(1).limit(1)
+fn names(planets: &[Planet]) -> Vec<&str> {
+    planets.iter().map(|planet| planet.name.as_str()).collect()
 }
 
-fn store_on(file: &Path) -> StoreBuilder {
+fn moons_in(cache: &Snapshot) -> Vec<String> {
+    cache.query(Moon::all().sort(Moon::NAME.asc())).unwrap().into_iter().map(|moon| moon.name).collect()
+}
+
+fn by_name() -> Query<Planet> {
+    Planet::all().sort(Planet::NAME.asc())
+}
+
+fn second_page() -> Query<Planet> {
+    by_name().offset(1).limit(1)
+}
+
+fn store_in(file: &Path) -> StoreBuilder {
     Store::builder().schema(&schema()).storage(Sqlite::new(file)).owner("ada").schema_version(3, |_, _| {})
 }
 
 /// Makes a file with one of everything, as `format-1.db` was made, and gives the server as it left it.
 async fn write_sample(file: &Path) -> Fixture {
     let server = Fixture::new(schema());
-    server.ingest(solar_system()).unwrap();
-    let store = store_on(file).source(server.clone()).open().await.unwrap();
+    let planet = |id, name, mass| planet_record(id, name).with_attribute("mass", mass);
+    server.ingest(vec![planet("earth", "Earth", 6), planet("mars", "Mars", 1)]).unwrap();
+    server.ingest(vec![moon_record("luna", "Luna", "earth"), moon_record("phobos", "Phobos", "mars")]).unwrap();
+    let store = store_in(file).source(server.clone()).open().await.unwrap();
     let send = async |script, edit| {
         server.next_write(script);
         store.update(edit).await.unwrap().confirmed().await
     };
     store.query(Planet::all().include(Planet::MOONS)).await.unwrap();
     store.query(second_page()).await.unwrap();
-    let venus = Planet { id: local("planet", "venus"), slug: Some("hesperus".into()), ..new_planet("Venus") };
+    let venus = Planet {
+        id: local("planet", "venus"),
+        slug: Some("hesperus".into()),
+        ..Planet::builder().name("Venus").build()
+    };
     send(Script::serve(), add(&venus)).await.unwrap();
-    let probe = Probe::builder().name("Mariner").target(&venus.id).flybys([mars(), earth()]).build();
+    let probe = Probe::builder().name("Mariner").target(&venus.id).flybys(["mars", "earth"].map(Planet::by_id)).build();
     send(Script::serve(), add(&Probe { id: local("probe", "mariner"), ..probe })).await.unwrap();
 
-    send(Script::reject(invalid_name()), rename(mars(), "Ares").label("Rename Mars")).await.unwrap_err();
-    let pluto = Planet { id: local("planet", "pluto"), ..new_planet("Pluto") };
+    let rename = Transform::new().set(Planet::by_id("mars"), Planet::NAME, "Ares");
+    send(Script::reject(invalid_name()), rename.label("Rename Mars")).await.unwrap_err();
+    let pluto = Planet { id: local("planet", "pluto"), ..Planet::builder().name("Pluto").build() };
     send(Script::lose_answer(), add(&pluto).label("Add Pluto")).await.unwrap_err();
     store.outbox().pause();
-    store.update(weigh(&pluto.id, 2).label("Weigh Pluto")).await.unwrap();
-    let note = Note { id: local("note", "memo"), ..new_note("Grüße 🌍") };
-    let tidy = add(&note).link(local::<Probe>("probe", "mariner"), Probe::FLYBYS, &venus.id).remove(luna());
+    store.update(Transform::new().set(&pluto.id, Planet::MASS, 2).label("Weigh Pluto")).await.unwrap();
+    let note = Note { id: local("note", "memo"), ..Note::builder().text("Grüße 🌍").build() };
+    let tidy =
+        add(&note).link(local::<Probe>("probe", "mariner"), Probe::FLYBYS, &venus.id).remove(Moon::by_id("luna"));
     store.update(tidy.label("Tidy up").option("timeout", 500).with_id("tidy")).await.unwrap();
     let scan = Attachment::from_bytes("rock.png", *b"pixels").media_type("image/png").repeat_if_unsure();
     let scan: Ref<Scan> = store.stage(scan).await.unwrap();
@@ -80,18 +141,18 @@ async fn write_sample(file: &Path) -> Fixture {
 
 async fn assert_holds_the_sample(file: &Path, server: Fixture) {
     let (venus, pluto) = (local::<Planet>("planet", "venus"), local::<Planet>("planet", "pluto"));
-    let store = store_on(file).open().await.unwrap();
+    let store = store_in(file).open().await.unwrap();
     let (view, confirmed, entries) = (store.cache(), store.outbox().confirmed(), store.outbox().entries());
 
-    assert_eq!(planets_in(&confirmed), ["Earth", "Mars", "Venus"]);
+    assert_eq!(names(&confirmed.query(by_name()).unwrap()), ["Earth", "Mars", "Venus"]);
     assert_eq!(moons_in(&confirmed), ["Luna", "Phobos"]);
-    assert_eq!(confirmed.get(earth(), Planet::MASS).unwrap(), Some(6));
-    assert_eq!(confirmed.query(earth().related(Planet::MOONS)).unwrap()[0].name, "Luna");
+    assert_eq!(confirmed.get(Planet::by_id("earth"), Planet::MASS).unwrap(), Some(6));
+    assert_eq!(confirmed.query(Planet::by_id("earth").related(Planet::MOONS)).unwrap()[0].name, "Luna");
     assert_eq!(confirmed.find(Planet::by_id("1")).unwrap().id, venus);
     assert_eq!(confirmed.find(Planet::by_key(Planet::SLUG, "hesperus")).unwrap().id, venus);
     assert_eq!(confirmed.find(Probe::by_id("2")).unwrap().target.id(), Some(&venus));
 
-    assert_eq!(planets_in(&view), ["Ares", "Earth", "Pluto", "Venus"]);
+    assert_eq!(names(&view.query(by_name()).unwrap()), ["Ares", "Earth", "Pluto", "Venus"]);
     assert_eq!(moons_in(&view), ["Deimos", "Phobos"]);
     assert_eq!((view.get(&pluto, Planet::MASS).unwrap(), view.remote_id(&pluto)), (Some(2), None));
     assert_eq!(names(&view.query(Probe::by_id("2").related(Probe::FLYBYS)).unwrap()), ["Ares", "Earth", "Venus"]);
@@ -113,7 +174,7 @@ async fn assert_holds_the_sample(file: &Path, server: Fixture) {
     assert_eq!(scan.into_bytes().await.unwrap(), b"pixels");
     store.close().await.unwrap();
 
-    let store = store_on(file).source(server.clone()).open().await.unwrap();
+    let store = store_in(file).source(server.clone()).open().await.unwrap();
     assert_eq!(names(&store.query(second_page().policy(FetchPolicy::CacheOnly)).await.unwrap()), ["Ares"]);
     store.flush().await.unwrap_err();
     assert_eq!(server.file(Scan::by_id("5")), Some(("rock.png".to_owned(), b"pixels".to_vec())));
@@ -126,7 +187,7 @@ async fn assert_holds_the_sample(file: &Path, server: Fixture) {
         "add probe/2 flybys=1",
         "delete moon/luna",
         "create moon name=Deimos",
-        "upload rock.png",
+        "upload rock.png for sample.scan",
         "create sample origin=4 scan=5",
         "update planet/mars name=Ares",
         "update planet/3 mass=2",
@@ -159,71 +220,4 @@ async fn the_rows_of_format_1_are_also_kept_as_json() {
     let rows = std::collections::BTreeMap::from_iter(rows.iter());
     let kept: serde_json::Value = serde_json::from_str(include_str!("../../fixtures/format-1.json")).unwrap();
     assert_eq!(kept["rows"], json!(rows));
-}
-
-#[test]
-fn records_that_format_1_cached_through_only_fail_no_list() {
-    let mut rig = Rig::unfetched(|_| {});
-    let query = r#"query/{"op":"findRecords","type":"planet","fields":[["planet",["mass"]]]}"#;
-    let rows = [
-        ("header", r#"{"format":1,"schemaVersion":0,"owner":null,"hasHadSource":true,"ignoresClientIds":[]}"#),
-        ("record/planet/id:mars", "{\"values\":[\"mass\"]}\n[1]"),
-        (query, r#"{"order":0,"members":[],"partial":false,"links":null,"meta":null}"#),
-    ];
-    rig.close();
-    rig.clock.block_on(rig.disk.commit(&Batch::from_iter(rows.map(|(key, value)| (key, Some(value)))))).unwrap();
-    rig.reopen();
-    for _ in 0..2 {
-        assert_eq!(rig.fetch(Planet::all().policy(FetchPolicy::CacheOnly)).incomplete().len(), 1);
-        rig.restart();
-    }
-    assert!(rig.disk.memory.rows().iter().any(|(_, value)| value.is_some_and(|value| value.contains(r#""format":2"#))));
-}
-
-#[test]
-fn a_queued_value_and_its_options_come_back_as_they_were_written() {
-    let deep = format!("{}{}", "[".repeat(200), "]".repeat(200));
-    let schema = Schema::from_json(r#"{"models":{"gauge":{"attributes":{"reading":{}}}}}"#).unwrap();
-    for json in ["123456789012345678901234567890", "1e999", r#"{"b":1.50,"a":["\ud800"]}"#, "null", &deep] {
-        let (clock, disk, value) = (VirtualClock::new(), Memory::new(), Value::from_json(json).unwrap());
-        let server = Fixture::new(schema.clone());
-        server.set_offline(true);
-        let open = || {
-            let builder = Store::builder().schema(&schema).source(server.clone()).storage(disk.clone());
-            clock.block_on(builder.runtime(clock.clone()).open()).unwrap()
-        };
-        let record = RecordId::new("gauge", "1");
-        let edit = Operation::ReplaceAttribute { record, attribute: "reading".into(), value: value.clone() };
-        let edit = Transform::from(edit).with_options(Options::from_iter([("limit", value)]).for_source("api"));
-        let store = open();
-        clock.block_on(store.update(edit.option("sources", "all"))).unwrap();
-        clock.block_on(store.close()).unwrap();
-
-        let entry = open().outbox().entries().remove(0);
-        assert!(serde_json::to_string(&entry.operations).unwrap().contains(json), "{json}");
-        assert_eq!(entry.options.get_for("api", "limit").unwrap().to_string(), json);
-        assert_eq!(entry.options.get("sources"), Some(&"all".into()));
-    }
-}
-
-#[test]
-fn an_unknown_kind_of_error_and_an_unreadable_answer_do_not_stop_a_store_from_opening() {
-    let mut rig = Rig::new();
-    rig.update_refused(rename(earth(), "Terra"));
-    rig.close();
-    let mut later = Batch::default();
-    for (key, value) in rig.disk.memory.rows().iter() {
-        match key.split('/').next() {
-            Some("outbox") => later.put(key, &value.unwrap().replace(r#""kind":"invalid""#, r#""kind":"novel""#)),
-            Some("query") => later.put(key, "{"),
-            _ => {}
-        }
-    }
-    assert_eq!(later.len(), 2);
-    rig.clock.block_on(rig.disk.commit(&later)).unwrap();
-
-    rig.reopen();
-    let error = rig.entries().remove(0).error.unwrap();
-    assert_eq!((error.kind(), error.status(), error.fields().len()), (ErrorKind::Refused, Some(422), 1));
-    assert!(!rig.disk.memory.rows().iter().any(|(key, _)| key.starts_with("query/")));
 }

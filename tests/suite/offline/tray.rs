@@ -7,9 +7,7 @@ use orbit_core::store::{EntryId, Outbox, Resolution, StatusWatch};
 use orbit_core::testing::Script;
 use orbit_core::transform::Operation;
 
-use super::NONE;
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
 #[test]
 fn entries_show_their_label_state_attempts_error_and_operations() {
@@ -142,7 +140,7 @@ fn a_store_and_its_futures_can_cross_threads() {
         store.save(&mut draft).await?;
         let venus = store.create(new_planet("Venus")).await?;
         store.delete(&venus.id).await?;
-        store.update(remove(earth())).await?.confirmed().await?;
+        confirm(&store, remove(earth())).await?;
         store.undo().await?;
         store.merge(store.fork()).await?;
         store.push(solar_system().remove(3)).await?;

@@ -5,9 +5,7 @@ use orbit_core::store::EntryState::{Sending, Waiting};
 use orbit_core::store::Receipt;
 use orbit_core::testing::Script;
 
-use super::NONE;
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
 fn undo(rig: &Rig) -> Receipt {
     let receipt = rig.run(rig.store.undo()).unwrap().expect("there is an edit to undo");
@@ -52,7 +50,7 @@ fn scenario_46_undo_restores_only_the_fields_that_still_hold_what_it_wrote() {
     rig.sent();
     undo(&rig);
 
-    assert_eq!(rig.sent(), ["update planet/mars mass=1"]);
+    assert_eq!(rig.sent(), ["update planet/mars mass_kg=1"]);
     assert_eq!(rig.planet(mars()).name, "Nergal");
 }
 
@@ -77,7 +75,7 @@ fn scenario_47_dependents_come_back_with_their_owner() {
 
     for cache in [rig.view(), rig.server.cache()] {
         let mars = cache.query(Planet::all().filter(Planet::NAME.eq("Mars"))).unwrap().into_vec().remove(0);
-        assert_eq!(mars.mass, Some(1));
+        assert_eq!(mars.mass_kg, Some(1.0));
         assert_eq!(cache.query(mars.id.related(Planet::MOONS)).unwrap()[0].name, "Phobos");
     }
 }
@@ -92,7 +90,7 @@ fn scenario_48_a_merge_is_one_entry_with_the_operations_of_the_fork_alone() {
     rig.sent();
     rig.outbox().pause();
     rig.run(rig.store.merge(fork)).unwrap();
-    assert_eq!((rig.entries().len(), rig.planet(mars()).mass), (1, Some(2)));
+    assert_eq!((rig.entries().len(), rig.planet(mars()).mass_kg), (1, Some(2.0)));
 
     rig.resume();
     assert_eq!(rig.sent(), ["update planet/mars name=Ares", "update planet/earth name=Terra"]);

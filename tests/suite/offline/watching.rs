@@ -5,11 +5,10 @@ use orbit_core::prelude::*;
 use orbit_core::store::{Entry, EntryState};
 use orbit_core::testing::Script;
 
-use super::models::*;
-use super::rig::{Rig, invalid_name};
+use crate::support::*;
 
 fn add_vulcan() -> Transform {
-    add(&Planet::builder().name("Vulcan").build())
+    add(&new_planet("Vulcan"))
 }
 
 #[test]

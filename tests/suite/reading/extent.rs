@@ -4,52 +4,39 @@ use orbit_core::Result;
 use orbit_core::prelude::*;
 use orbit_core::query::{RawQuery, Target};
 use orbit_core::record::Coverage;
-use orbit_examples::models::{Moon, Planet};
 use orbit_jsonapi::rest::RestDialect;
 use orbit_jsonapi::{Dialect, Filters, Operator, Paging};
 use orbit_tests::stub::Reply;
 use serde_json::{Value as Json, json};
 
-use super::{assert_fails, numbers, over_http, over_rest, planets, resources, scripted, serving, targets};
-
-#[derive(Model, Debug)]
-struct Project {
-    id: Id<Project>,
-    #[has_many(inverse = project)]
-    issues: HasMany<Issue>,
-}
-
-#[derive(Model, Debug)]
-struct Issue {
-    id: Id<Issue>,
-    #[has_one(inverse = issues)]
-    project: HasOne<Project>,
-}
+use crate::support::pages::{numbers, planets, resources};
+use crate::support::stubs::{over_json_api, over_rest, scripted, serving, targets};
+use crate::support::*;
 
 /// The numbers on a page, counting from 1.
 fn page(count: usize, offset: usize, size: usize) -> Vec<usize> {
     (1..=count).skip(offset).take(size).collect()
 }
 
-fn issues(ids: Vec<usize>) -> Json {
-    ids.into_iter().map(|id| json!({"id": id})).collect()
+fn bare_moons(ids: Vec<usize>) -> Json {
+    ids.into_iter().map(|id| json!({"id": id, "name": "x"})).collect()
 }
 
 #[tokio::test]
 async fn a_link_header_is_followed_with_no_setting() -> Result<()> {
     for form in [
         r#"<URL>; rel="next""#,
-        r#"</issues?page=3>; rel="last", <URL>; title="a, b; é"; REL=next"#,
+        r#"</moons?page=3>; rel="last", <URL>; title="a, b; é"; REL=next"#,
         r#"<https://example.test/wp-json/>; rel="https://api.w.org/",<URL>;rel="next last""#,
     ] {
         let stub = serving(move |_, given| {
             let number = given.number("page").unwrap_or(1);
-            let link = form.replace("URL", &format!("/issues?page={}", number + 1));
-            Reply::with_headers(200, (number < 3).then_some(("link", &*link)), issues(page(7, number * 3 - 3, 3)))
+            let link = form.replace("URL", &format!("/moons?page={}", number + 1));
+            Reply::with_headers(200, (number < 3).then_some(("link", &*link)), bare_moons(page(7, number * 3 - 3, 3)))
         })
         .await;
-        let store = over_rest::<Issue>(&stub, RestDialect::bare()).open().await?;
-        let (first, all) = (store.query(Issue::all()).await?, store.query_all(Issue::all()).await?);
+        let store = over_rest(&stub, RestDialect::bare()).open().await?;
+        let (first, all) = (store.query(Moon::all()).await?, store.query_all(Moon::all()).await?);
         assert_eq!((first.len(), first.is_partial(), all.len(), all.is_partial()), (3, true, 7, false), "{form}");
     }
     Ok(())
@@ -57,17 +44,17 @@ async fn a_link_header_is_followed_with_no_setting() -> Result<()> {
 
 #[tokio::test]
 async fn a_total_is_read_from_the_usual_headers() -> Result<()> {
-    for header in [("x-total-count", "7"), ("x-total", "7"), ("x-wp-total", "7"), ("content-range", "issues 0-2/7")] {
+    for header in [("x-total-count", "7"), ("x-total", "7"), ("x-wp-total", "7"), ("content-range", "moons 0-2/7")] {
         let stub = serving(move |_, given| {
-            Reply::with_headers(200, [header], issues(page(7, given.number("skip").unwrap_or(0), 3)))
+            Reply::with_headers(200, [header], bare_moons(page(7, given.number("skip").unwrap_or(0), 3)))
         })
         .await;
-        let unpaged = over_rest::<Issue>(&stub, RestDialect::bare()).open().await?;
-        let first = unpaged.query(Issue::all()).await?;
+        let unpaged = over_rest(&stub, RestDialect::bare()).open().await?;
+        let first = unpaged.query(Moon::all()).await?;
         assert_eq!((first.len(), first.total(), first.is_partial()), (3, Some(7), true));
-        assert_fails(unpaged.query_all(Issue::all()).await, ErrorKind::Unsupported, "no way to ask for the rest");
-        let paged = over_rest::<Issue>(&stub, RestDialect::bare().paging(Paging::offset("skip", "take")));
-        assert_eq!(paged.open().await?.query_all(Issue::all()).await?.len(), 7);
+        assert_fails(unpaged.query_all(Moon::all()).await, ErrorKind::Unsupported, &["no way to ask for the rest"]);
+        let paged = over_rest(&stub, RestDialect::bare().paging(Paging::offset("skip", "take")));
+        assert_eq!(paged.open().await?.query_all(Moon::all()).await?.len(), 7);
     }
     Ok(())
 }
@@ -75,20 +62,20 @@ async fn a_total_is_read_from_the_usual_headers() -> Result<()> {
 #[tokio::test]
 async fn the_members_beside_a_root_key_are_the_meta() -> Result<()> {
     let stub = serving(|_, given| {
-        let listed = issues(page(5, given.number("offset").unwrap_or(0), 2));
-        Reply::new(200, json!({"issues": listed, "total_count": 5, "meta": {"took": 1}, "users": [{"id": 1}]}))
+        let listed = bare_moons(page(5, given.number("offset").unwrap_or(0), 2));
+        Reply::new(200, json!({"moons": listed, "total_count": 5, "meta": {"took": 1}, "users": [{"id": 1}]}))
     })
     .await;
     let paging = Paging::offset("offset", "limit");
-    let store = over_rest::<Issue>(&stub, RestDialect::ember().paging(paging.clone().total("meta.total_count")));
-    let all = store.open().await?.query_all(Issue::all()).await?;
+    let store = over_rest(&stub, RestDialect::ember().paging(paging.clone().total("meta.total_count")));
+    let all = store.open().await?.query_all(Moon::all()).await?;
     assert_eq!((all.len(), all.total()), (5, Some(5)));
     assert_eq!(all.meta().unwrap().decode::<Json>().unwrap(), json!({"total_count": 5, "took": 1}));
 
-    // A member that can only be a length shows that there is more, though it is not taken for the total.
-    let untold = over_rest::<Issue>(&stub, RestDialect::ember().paging(paging)).open().await?;
-    let first = untold.query(Issue::all()).await?;
-    assert_eq!((first.is_partial(), first.total(), untold.query_all(Issue::all()).await?.len()), (true, None, 5));
+    // `total_count` shows that there is more even if the dialect does not name it, but is not reported as the total.
+    let untold = over_rest(&stub, RestDialect::ember().paging(paging)).open().await?;
+    let first = untold.query(Moon::all()).await?;
+    assert_eq!((first.is_partial(), first.total(), untold.query_all(Moon::all()).await?.len()), (true, None, 5));
     Ok(())
 }
 
@@ -128,7 +115,7 @@ async fn an_included_to_many_that_may_have_been_cut_is_known_in_part() -> Result
         Reply::new(200, if path == "/planets/1" { json!({"data": planet, "included": listed}) } else { json!({"data": listed}) })
     })
     .await;
-    let store = over_http(stub.url(), Dialect::dotnet()).open().await?;
+    let store = over_json_api(&stub, Dialect::dotnet()).open().await?;
     let with_moons = Planet::by_id("1").include(Planet::MOONS);
     let moons = store.reference(store.find(&with_moons).await?.id.related(Planet::MOONS))?;
     assert_eq!((moons.coverage(), moons.ids().len()), (Coverage::Partial, 10));
@@ -161,24 +148,24 @@ async fn a_filter_or_a_count_never_changes_a_relationship() -> Result<()> {
 #[tokio::test]
 async fn a_rest_include_reads_every_page_and_its_owner_once() -> Result<()> {
     let stub = serving(|path, given| match path {
-        "/projects/1" => Reply::new(200, json!({"project": {"id": 1}})),
+        "/planets/1" => Reply::new(200, json!({"planet": {"id": 1, "name": "x"}})),
         _ => Reply::new(
             200,
-            json!({"issues": issues(page(65, given.number("offset").unwrap_or(0), 25)), "total_count": 65}),
+            json!({"moons": bare_moons(page(65, given.number("offset").unwrap_or(0), 25)), "total_count": 65}),
         ),
     })
     .await;
     let dialect = RestDialect::ember()
         .filters(Filters::none().with(Operator::Equal, "{field}").related_id("_id"))
         .paging(Paging::offset("offset", "limit").total("meta.total_count"));
-    let store = over_rest::<Project>(&stub, dialect).open().await?;
-    let project = store.find(Project::by_id("1").include(Project::ISSUES)).await?;
-    let reference = store.reference(project.id.related(Project::ISSUES))?;
+    let store = over_rest(&stub, dialect).open().await?;
+    let planet = store.find(Planet::by_id("1").include(Planet::MOONS)).await?;
+    let reference = store.reference(planet.id.related(Planet::MOONS))?;
     assert_eq!((reference.value()?.len(), reference.coverage()), (65, Coverage::Whole));
-    let pages = ["", "&offset=25", "&offset=50"].map(|offset| format!("/issues?project_id=1{offset}"));
-    assert_eq!(targets(&stub), [&["/projects/1".to_owned()][..], &pages].concat());
+    let pages = ["", "&offset=25", "&offset=50"].map(|offset| format!("/moons?planet_id=1{offset}"));
+    assert_eq!(targets(&stub), [&["/planets/1".to_owned()][..], &pages].concat());
 
-    assert_eq!(store.query_all(project.id.related(Project::ISSUES)).await?.len(), 65);
+    assert_eq!(store.query_all(planet.id.related(Planet::MOONS)).await?.len(), 65);
     assert_eq!(stub.requests().len(), 8);
     Ok(())
 }
@@ -192,17 +179,21 @@ async fn an_ignored_page_size_or_offset_is_an_error() -> Result<()> {
             Reply::new(200, json!({"data": listed, "meta": {"total": has_total.then_some(count)}}))
         })
         .await;
-        let store = over_http(stub.url(), Dialect::standard().paging(numbered())).open().await?;
+        let store = over_json_api(&stub, Dialect::standard().paging(numbered())).open().await?;
         let second = Planet::all().offset(25).limit(25);
-        assert_fails(store.query(&second).await, ErrorKind::Malformed, "ignored the page size of 25");
-        assert_fails(store.query_all(&second).await, ErrorKind::Malformed, "ignored the page size of 25");
+        assert_fails(store.query(&second).await, ErrorKind::Malformed, &["ignored the page size of 25"]);
+        assert_fails(store.query_all(&second).await, ErrorKind::Malformed, &["ignored the page size of 25"]);
         assert_eq!(store.query_all(Planet::all().limit(25)).await?.len(), count);
     }
     let stub =
         serving(|_, given| Reply::new(200, json!({"data": planets(page(60, 0, given.number("size").unwrap()))}))).await;
     for paging in [numbered(), Paging::offset("skip", "size")] {
-        let store = over_http(stub.url(), Dialect::standard().paging(paging)).open().await?;
-        assert_fails(store.query(Planet::all().offset(25).limit(25)).await, ErrorKind::Malformed, "ignored the page;");
+        let store = over_json_api(&stub, Dialect::standard().paging(paging)).open().await?;
+        assert_fails(
+            store.query(Planet::all().offset(25).limit(25)).await,
+            ErrorKind::Malformed,
+            &["ignored the page;"],
+        );
     }
     Ok(())
 }
@@ -216,11 +207,11 @@ async fn a_page_past_the_end_of_larger_pages_is_an_error() -> Result<()> {
             serving(move |_, given| if given.text("page").is_some() { past_the_end.clone() } else { whole.clone() })
                 .await;
         let dialect = Dialect::standard().paging(Paging::number("page", "size").total("meta.total"));
-        let store = over_http(stub.url(), dialect).open().await?;
+        let store = over_json_api(&stub, dialect).open().await?;
         assert_fails(
             store.query(Planet::all().offset(25).limit(25)).await,
             ErrorKind::Malformed,
-            "ignored the page size",
+            &["ignored the page size"],
         );
     }
     Ok(())
@@ -241,10 +232,10 @@ async fn a_walk_that_ends_short_of_its_total_is_partial_and_unlinks_nothing() ->
 
 #[tokio::test]
 async fn a_related_url_that_gives_the_servers_page_is_read_on() -> Result<()> {
-    let stub = serving(|_, given| Reply::new(200, issues(page(65, given.number("offset").unwrap_or(0), 25)))).await;
+    let stub = serving(|_, given| Reply::new(200, bare_moons(page(65, given.number("offset").unwrap_or(0), 25)))).await;
     let dialect = RestDialect::bare().nested_paths(true).paging(Paging::offset("offset", "limit").server_size(25));
-    let store = over_rest::<Project>(&stub, dialect).open().await?;
-    let all = Project::by_id("1").related(Project::ISSUES);
+    let store = over_rest(&stub, dialect).open().await?;
+    let all = Planet::by_id("1").related(Planet::MOONS);
     assert!(store.query(&all).await?.is_partial());
     assert_eq!(store.reference(all)?.load().await?.len(), 65);
     Ok(())
@@ -263,12 +254,12 @@ async fn the_usual_members_of_meta_show_that_there_is_more() -> Result<()> {
         (json!({"total": 19.99, "currency": "EUR"}), false),
     ] {
         let mut document = beside.clone();
-        document["issues"] = issues(vec![1, 2]);
+        document["moons"] = bare_moons(vec![1, 2]);
         let stub = serving(move |_, _| Reply::new(200, &document)).await;
-        let store = over_rest::<Issue>(&stub, RestDialect::ember()).open().await?;
-        assert_eq!(store.query(Issue::all()).await?.is_partial(), is_partial, "{beside}");
-        let deaf = over_rest::<Issue>(&stub, RestDialect::ember().paging(Paging::none().heeds_meta(false)));
-        assert_eq!(deaf.open().await?.query_all(Issue::all()).await?.len(), 2);
+        let store = over_rest(&stub, RestDialect::ember()).open().await?;
+        assert_eq!(store.query(Moon::all()).await?.is_partial(), is_partial, "{beside}");
+        let deaf = over_rest(&stub, RestDialect::ember().paging(Paging::none().heeds_meta(false)));
+        assert_eq!(deaf.open().await?.query_all(Moon::all()).await?.len(), 2);
     }
     Ok(())
 }
@@ -279,14 +270,14 @@ async fn one_collection_does_not_cover_for_the_lost_rest_of_another() {
     let dialect = Dialect::standard().paging(Paging::none().total("meta.total"));
     let (_stub, store) = scripted(dialect, [json!({"data": resources("moons", [1])}), cut]).await;
     let both = RawQuery::new(Target::Records { models: vec!["moon".into(), "planet".into()], ids: None });
-    assert_fails(store.query_all(both).await, ErrorKind::Unsupported, "no way to ask for the rest");
+    assert_fails(store.query_all(both).await, ErrorKind::Unsupported, &["no way to ask for the rest"]);
 }
 
 #[tokio::test]
 async fn a_full_page_does_not_show_that_an_id_is_absent() {
     let dialect = Dialect::standard().paging(Paging::default().server_size(20));
     let (_stub, store) = scripted(dialect, [json!({"data": planets(1..=20)})]).await;
-    assert_fails(store.query(Planet::by_ids(["3", "25"])).await, ErrorKind::Unsupported, "not to filter by id");
+    assert_fails(store.query(Planet::by_ids(["3", "25"])).await, ErrorKind::Unsupported, &["not to filter by id"]);
 }
 
 #[tokio::test]
@@ -295,7 +286,7 @@ async fn a_server_that_keeps_to_offsets_is_checked_once() -> Result<()> {
         Reply::new(200, json!({"data": planets(page(60, given.number("page[offset]").unwrap_or(0), 2))}))
     })
     .await;
-    let store = over_http(stub.url(), Dialect::standard()).open().await?;
+    let store = over_json_api(&stub, Dialect::standard()).open().await?;
     for offset in [2, 4, 6] {
         assert_eq!(numbers(store.query(Planet::all().offset(offset).limit(2)).await?.ids()), [offset + 1, offset + 2]);
     }
@@ -317,7 +308,7 @@ async fn walk_with_links(link: fn(usize) -> String, paging: Paging) -> Result<Ve
         Reply::new(200, json!({"data": planets(page(count, number * 2 - 2, 2)), "links": {"next": next}}))
     })
     .await;
-    let store = over_http(stub.url(), Dialect::standard().paging(paging)).open().await?;
+    let store = over_json_api(&stub, Dialect::standard().paging(paging)).open().await?;
     Ok(numbers(store.query_all(Planet::all().param("q", "C++")).await?.ids()))
 }
 
@@ -339,7 +330,7 @@ async fn a_next_link_that_drops_or_garbles_the_query_is_not_taken_at_its_word() 
     }
     let cut_short = |page| format!("?q=C#&p={page}");
     assert_eq!(walk_with_links(cut_short, Paging::number("p", "n")).await?, [1, 2, 3, 4, 5]);
-    assert_fails(walk_with_links(cut_short, Paging::none()).await, ErrorKind::Malformed, "has lost the query");
+    assert_fails(walk_with_links(cut_short, Paging::none()).await, ErrorKind::Malformed, &["has lost the query"]);
     Ok(())
 }
 

@@ -1,20 +1,22 @@
 //! Rows never vanish in silence.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
 
 use orbit_core::Result;
 use orbit_core::cache::Origin;
 use orbit_core::prelude::*;
 use orbit_core::record::{Record, RecordId};
 use orbit_core::storage::Memory;
-use orbit_examples::models::Planet;
 use orbit_jsonapi::rest::RestDialect;
 use orbit_jsonapi::{Dialect, Filters, JsonApi, Paging};
 use orbit_tests::stub::{Reply, Stub};
 use serde_json::json;
 
-use super::{assert_fails, fixture, numbers, on, over_http, over_rest, planets, scripted, serving, walk};
+use crate::support::pages::{numbers, paged_fixture, planets, walk};
+use crate::support::stubs::{over_json_api, over_rest, scripted, serve, serving};
+use crate::support::*;
 
 #[derive(Model, Debug, Clone)]
 struct Task {
@@ -34,26 +36,26 @@ struct Label {
 async fn a_misnamed_field_fails_a_list_and_names_the_nearest_member() -> Result<()> {
     let fields = json!({"title": "Mop", "due-on": "Monday", "done": false});
     let resource = json!({"data": [{"type": "tasks", "id": "1", "attributes": fields}]});
-    let json_api = Stub::start([Reply::new(200, resource)]).await.unwrap();
-    let rest = Stub::start([Reply::new(200, json!([{"id": 1, "title": "Mop", "due-on": "Monday"}]))]).await.unwrap();
+    let json_api = serve([Reply::new(200, resource)]).await;
+    let rest = serve([Reply::new(200, json!([{"id": 1, "title": "Mop", "due-on": "Monday"}]))]).await;
     for store in [
-        Store::builder().model::<Task>().source(JsonApi::builder(json_api.url()).build()?).open().await?,
-        over_rest::<Task>(&rest, RestDialect::bare()).open().await?,
+        store_on(JsonApi::builder(json_api.url()).build()?).model::<Task>().open().await?,
+        over_rest(&rest, RestDialect::bare()).model::<Task>().open().await?,
     ] {
         let mut live = store.live(Task::all())?;
         let complaint = "task `1` without `due_on`, and the nearest name that it sent is `due-on`";
-        assert_fails(store.query(Task::all()).await, ErrorKind::NotLoaded, complaint);
-        assert_fails(store.query_all(Task::all()).await, ErrorKind::NotLoaded, complaint);
-        assert_fails(store.query(Task::all().only(Task::DUE_ON)).await, ErrorKind::NotLoaded, complaint);
-        assert_fails(walk(store.pages(Task::all()).uncached()).await, ErrorKind::NotLoaded, complaint);
+        assert_fails(store.query(Task::all()).await, ErrorKind::NotLoaded, &[complaint]);
+        assert_fails(store.query_all(Task::all()).await, ErrorKind::NotLoaded, &[complaint]);
+        assert_fails(store.query(Task::all().only(Task::DUE_ON)).await, ErrorKind::NotLoaded, &[complaint]);
+        assert_fails(walk(store.pages(Task::all()).uncached()).await, ErrorKind::NotLoaded, &[complaint]);
         assert_fails(
             store.query(Task::all().policy(FetchPolicy::CacheOnly)).await,
             ErrorKind::NotLoaded,
-            "`due_on` of task `1`",
+            &["`due_on` of task `1`"],
         );
 
         assert!(live.get().is_empty() && live.get().is_partial());
-        assert_fails(live.try_get(), ErrorKind::NotLoaded, "1 of 1 records cannot be read");
+        assert_fails(live.try_get(), ErrorKind::NotLoaded, &["1 of 1 records cannot be read"]);
         let skipping = store.query(Task::all().skip_incomplete()).await?;
         assert_eq!((skipping.len(), skipping.incomplete().len(), skipping.is_partial()), (0, 1, true));
     }
@@ -68,14 +70,14 @@ async fn a_new_required_field_fails_a_list_of_stored_records() -> Result<()> {
     store.push(Record::new(RecordId::new("task", "1"))).await?;
     store.close().await?;
     let store = Store::builder().model::<Task>().storage(disk).open().await?;
-    assert_fails(store.query(Task::all()).await, ErrorKind::NotLoaded, "`due_on` of task `1`");
+    assert_fails(store.query(Task::all()).await, ErrorKind::NotLoaded, &["`due_on` of task `1`"]);
     Ok(())
 }
 
 #[tokio::test]
 async fn a_record_that_is_known_only_through_only_or_an_edit_fails_no_list() -> Result<()> {
-    let (server, disk) = (fixture(), Memory::new());
-    let store = on(&server).storage(disk.clone()).open().await?;
+    let (server, disk) = (paged_fixture(), Memory::new());
+    let store = server.store().storage(disk.clone()).open().await?;
     store.query(Planet::by_ids(["1", "2"]).only(Planet::MASS_KG)).await?;
     store.find(Planet::by_id("3")).await?;
     store.outbox().pause();
@@ -83,7 +85,7 @@ async fn a_record_that_is_known_only_through_only_or_an_edit_fails_no_list() -> 
     store.close().await?;
 
     server.set_offline(true);
-    let store = on(&server).storage(disk).open().await?;
+    let store = server.store().storage(disk).open().await?;
     let all = store.query(Planet::all()).await?;
     assert_eq!((all.len(), all.incomplete().len()), (1, 3));
     assert!(!store.live(Planet::all())?.try_get()?.is_partial());
@@ -99,8 +101,8 @@ async fn a_summary_inside_another_record_makes_a_cached_list_partial_and_does_no
         task: HasOne<Task>,
     }
 
-    let stub = Stub::start([Reply::new(200, json!([{"id": 1, "task": {"id": 5, "title": "Mop"}}]))]).await.unwrap();
-    let store = over_rest::<Comment>(&stub, RestDialect::bare()).open().await?;
+    let stub = serve([Reply::new(200, json!([{"id": 1, "task": {"id": 5, "title": "Mop"}}]))]).await;
+    let store = over_rest(&stub, RestDialect::bare()).model::<Comment>().open().await?;
     store.query(Comment::all()).await?;
     let tasks = store.live(Task::all())?.try_get()?;
     assert_eq!((tasks.incomplete().len(), tasks.is_partial()), (1, true));
@@ -112,11 +114,11 @@ async fn a_summary_inside_another_record_makes_a_cached_list_partial_and_does_no
 async fn a_check_that_would_drop_every_row_is_an_error() {
     let (_stub, store) = scripted(Dialect::standard(), [json!({"data": planets(1..=3)})]).await;
     let station = Planet::all().filter(Planet::NAME.eq("North Station"));
-    assert_fails(store.query(&station).await, ErrorKind::Unsupported, "checks_answers");
-    assert_fails(store.query_all(&station).await, ErrorKind::Unsupported, "checks_answers");
+    assert_fails(store.query(&station).await, ErrorKind::Unsupported, &["checks_answers"]);
+    assert_fails(store.query_all(&station).await, ErrorKind::Unsupported, &["checks_answers"]);
 }
 
-/// It has 300 matches if case is ignored, of which every `step`th one after the first 40 is one here.
+/// A server that ignores case, and so has 300 matches. After the first 40, every `step`th also matches in case.
 async fn searched_without_case(step: usize) -> Stub {
     serving(move |_, given| {
         let size = given.number("page[size]").unwrap_or(10);
@@ -135,7 +137,7 @@ async fn a_thinned_page_is_filled_and_has_no_total_that_counts_dropped_rows() ->
     let paging = Paging::number("page[number]", "page[size]").total("meta.pagination.count");
     // The second dialect does not say that its server ignores case.
     for dialect in [Dialect::django(), Dialect::standard().filters(Filters::brackets()).paging(paging)] {
-        let open = || over_http(stub.url(), dialect.clone()).open();
+        let open = || over_json_api(&stub, dialect.clone()).open();
         let first = open().await?.query(&search).await?;
         assert_eq!((&numbers(first.ids())[..], first.total(), first.is_partial()), (&matches[..25], None, true));
         assert_eq!(numbers(open().await?.query(search.clone().offset(25)).await?.ids()), matches[25..50]);
@@ -151,7 +153,7 @@ async fn a_thinned_page_is_filled_and_has_no_total_that_counts_dropped_rows() ->
 #[tokio::test]
 async fn filling_a_small_page_takes_few_requests() -> Result<()> {
     let stub = searched_without_case(299).await;
-    let store = over_http(stub.url(), Dialect::django()).open().await?;
+    let store = over_json_api(&stub, Dialect::django()).open().await?;
     assert_eq!(numbers(store.query(Planet::all().filter(Planet::NAME.contains("pump")).limit(1)).await?.ids()), [299]);
     assert_eq!(stub.requests().len(), 8);
     Ok(())
@@ -164,7 +166,7 @@ async fn with_labels(labels: serde_json::Value) -> (Stub, Store) {
         _ => Reply::new(404, "{}"),
     })
     .await;
-    let store = over_rest::<Task>(&stub, RestDialect::bare()).open().await.unwrap();
+    let store = over_rest(&stub, RestDialect::bare()).model::<Task>().open().await.unwrap();
     (stub, store)
 }
 
@@ -180,11 +182,15 @@ async fn an_id_that_the_server_will_not_give_is_reported() -> Result<()> {
     assert_eq!(store.query(Label::by_ids(["7", "8"])).await?.omitted(), lost);
 
     let (_stub, store) = with_labels(json!(["https://example.test/labels/7/"])).await;
-    assert_fails(store.query(&labels).await, ErrorKind::Malformed, "whose id is a URL");
-    assert_fails(store.find(Task::by_id("1").include(Task::LABELS)).await, ErrorKind::Malformed, "whose id is a URL");
+    assert_fails(store.query(&labels).await, ErrorKind::Malformed, &["whose id is a URL"]);
+    assert_fails(
+        store.find(Task::by_id("1").include(Task::LABELS)).await,
+        ErrorKind::Malformed,
+        &["whose id is a URL"],
+    );
     store.find(Task::by_id("1")).await?;
     assert!(store.query(labels.clone().policy(FetchPolicy::CacheOnly)).await?.is_partial());
-    assert_fails(store.reference(&labels)?.load().await, ErrorKind::Malformed, "whose id is a URL");
+    assert_fails(store.reference(&labels)?.load().await, ErrorKind::Malformed, &["whose id is a URL"]);
     Ok(())
 }
 
@@ -199,7 +205,7 @@ async fn behind_a_captive_portal_the_cache_answers() -> Result<()> {
             if is_captive.load(SeqCst) { portal.clone() } else { Reply::new(200, json!({"data": planets(1..=2)})) }
         };
         let stub = Stub::answering(answer).await.unwrap();
-        let store = over_http(stub.url(), Dialect::standard()).policy(FetchPolicy::ServerThenCache).open().await?;
+        let store = over_json_api(&stub, Dialect::standard()).policy(FetchPolicy::ServerThenCache).open().await?;
         assert!(store.query(Planet::all()).await.unwrap_err().is_transient(), "an empty cache has nothing to show");
         assert!(walk(store.pages(Planet::all())).await.is_err());
 

@@ -8,8 +8,8 @@ use orbit_core::record::{Payload, Record, RecordId};
 use orbit_core::source::{Outcome, Source, Write};
 use orbit_core::storage::Memory;
 use orbit_core::store::Pages;
-use orbit_core::testing::VirtualClock;
-use orbit_examples::models::Planet;
+
+use crate::support::*;
 
 const PAGE: usize = 20;
 
@@ -32,9 +32,8 @@ impl Source for Sky {
 }
 
 fn peak_bytes(records: usize, mode: fn(Pages<Planet>) -> Pages<Planet>) -> u64 {
-    let clock = VirtualClock::new();
-    let builder = Store::builder().model::<Planet>().source(Sky(records)).storage(Memory::default());
-    let store = clock.block_on(builder.runtime(clock.clone()).open()).unwrap();
+    let rig = Rig::against(fixture_of([]));
+    let store = rig.open(store_on(Sky(records)).storage(Memory::default()));
     let walk = async {
         let (mut pages, mut count) = (mode(store.pages(Planet::all())), 0);
         while let Some(page) = pages.next().await {
@@ -42,7 +41,7 @@ fn peak_bytes(records: usize, mode: fn(Pages<Planet>) -> Pages<Planet>) -> u64 {
         }
         assert_eq!(count, records);
     };
-    allocation_counter::measure(|| clock.block_on(walk)).bytes_max
+    allocation_counter::measure(|| rig.run(walk)).bytes_max
 }
 
 #[test]

@@ -5,12 +5,13 @@ use orbit_core::prelude::*;
 use orbit_core::query::RawQuery;
 use orbit_core::record::{Coverage, Payload, Record, RecordId};
 use orbit_core::store::ChangeOrigin;
-use orbit_examples::models::{Moon, Planet};
 use orbit_jsonapi::{Codec, Dialect, Paging};
 use orbit_tests::stub::Stub;
 use serde_json::{Value as Json, json};
 
-use super::{assert_fails, fixture, numbers, on, planets, resources, scripted, targets};
+use crate::support::pages::{numbers, paged_fixture, planets, resources};
+use crate::support::stubs::{scripted, serve, targets};
+use crate::support::*;
 
 fn moons_of_first() -> Query<Moon> {
     Planet::by_id("1").related(Planet::MOONS)
@@ -42,7 +43,7 @@ async fn it_loads_every_page_by_the_link_once_and_reloads_when_told() -> Result<
     assert_eq!(reference.link().as_deref(), Some("/orbiting?around=1"));
     assert_eq!(reference.meta().unwrap().to_string(), r#"{"count":3}"#);
     assert_eq!((reference.ids().len(), reference.coverage(), reference.is_loaded()), (0, Coverage::NotLoaded, false));
-    assert_fails(reference.value(), ErrorKind::NotLoaded, "`moons` of planet `1` is not loaded");
+    assert_fails(reference.value(), ErrorKind::NotLoaded, &["`moons` of planet `1` is not loaded"]);
 
     for _ in 0..2 {
         assert_eq!(numbers(reference.load().await?.ids()), [4, 5, 6]);
@@ -60,7 +61,7 @@ async fn with_no_link_it_loads_the_missing_ids_in_one_request() -> Result<()> {
     store.push(payload(&store, &moons([4]))).await?;
     let reference = store.reference(moons_of_first())?;
     assert_eq!((numbers(&reference.ids()), reference.link(), reference.is_loaded()), (vec![6, 4, 5], None, false));
-    assert_fails(reference.value(), ErrorKind::NotLoaded, "only in part");
+    assert_fails(reference.value(), ErrorKind::NotLoaded, &["only in part"]);
 
     assert_eq!(numbers(reference.load().await?.ids()), [6, 4, 5]);
     assert_eq!(reference.load().await?.len(), reference.reload().await?.len());
@@ -70,8 +71,8 @@ async fn with_no_link_it_loads_the_missing_ids_in_one_request() -> Result<()> {
 
 #[tokio::test]
 async fn with_neither_it_asks_the_source_for_the_relationship() -> Result<()> {
-    let server = fixture();
-    let store = on(&server).open().await?;
+    let server = paged_fixture();
+    let store = server.store().open().await?;
     let raw = store.reference(RawQuery::related_records(RecordId::new("planet", "1"), "moons"))?;
     assert_eq!(raw.load().await?.len(), 7);
 
@@ -85,8 +86,8 @@ async fn with_neither_it_asks_the_source_for_the_relationship() -> Result<()> {
 
 #[tokio::test]
 async fn a_to_one_loads_its_record_and_is_null_once_that_is_gone() -> Result<()> {
-    let server = fixture();
-    let store = on(&server).open().await?;
+    let server = paged_fixture();
+    let store = server.store().open().await?;
     let reference = store.reference(store.find(Moon::by_id("2")).await?.id.related(Moon::PLANET))?;
     assert_eq!((numbers(&reference.ids()), reference.is_loaded()), (vec![1], false));
     assert_eq!(reference.load().await?.unwrap().name, "planet 01");
@@ -99,13 +100,13 @@ async fn a_to_one_loads_its_record_and_is_null_once_that_is_gone() -> Result<()>
 
 #[tokio::test]
 async fn the_members_of_an_unsent_record_load_by_their_ids() -> Result<()> {
-    let store = on(&fixture()).open().await?;
+    let store = paged_fixture().store().open().await?;
     store.outbox().pause();
     let vulcan = Planet::builder().name("Vulcan").moons([Moon::by_id("3")]).build();
-    store.update(Transform::new().add(&vulcan)).await?;
+    store.update(add(&vulcan)).await?;
     let reference = store.reference(vulcan.id.related(Planet::MOONS))?;
     assert_eq!(reference.load().await?[0].name, "moon 03");
-    assert_fails(reference.push(Payload::default()).await, ErrorKind::NotFound, "which is unsent");
+    assert_fails(reference.push(Payload::default()).await, ErrorKind::NotFound, &["which is unsent"]);
     Ok(())
 }
 
@@ -126,7 +127,7 @@ async fn a_push_says_what_it_holds_under_the_unsent_edits_and_sends_nothing() ->
     assert_eq!(numbers(&reference.ids()), [6, 5, 7, 9]);
 
     let planet = store.reference(Moon::by_id("6").related(Moon::PLANET))?;
-    assert_fails(planet.push(payload(&store, &json!({"data": planets([2, 3])}))).await, ErrorKind::Schema, "to-one");
+    assert_fails(planet.push(payload(&store, &json!({"data": planets([2, 3])}))).await, ErrorKind::Schema, &["to-one"]);
     planet.push(Record::new(RecordId::new("planet", "2")).with_attribute("name", "Venus")).await?;
     assert_eq!((planet.value()?.unwrap().name.as_str(), numbers(&reference.ids())), ("Venus", vec![5, 7, 9]));
     assert!(stub.requests().is_empty());
@@ -135,19 +136,19 @@ async fn a_push_says_what_it_holds_under_the_unsent_edits_and_sends_nothing() ->
 
 #[tokio::test]
 async fn only_a_whole_relationship_has_one() -> Result<()> {
-    let store = on(&fixture()).open().await?;
+    let store = paged_fixture().store().open().await?;
     for query in [Moon::all(), moons_of_first().limit(2), moons_of_first().filter(Moon::NAME.eq("Io"))] {
-        assert_fails(store.reference(query), ErrorKind::Unsupported, "a whole relationship");
+        assert_fails(store.reference(query), ErrorKind::Unsupported, &["a whole relationship"]);
     }
     let misspelt = RawQuery::related_records(RecordId::new("planet", "1"), "mons");
-    assert_fails(store.reference(misspelt), ErrorKind::Schema, "mons");
+    assert_fails(store.reference(misspelt), ErrorKind::Schema, &["mons"]);
     Ok(())
 }
 
 #[tokio::test]
 async fn any_query_follows_the_link_unless_that_could_mislead() -> Result<()> {
     // It is never asked: a link to another origin is not followed.
-    let elsewhere = Stub::start([]).await.unwrap();
+    let elsewhere = serve([]).await;
     let (standard, usual) = (Dialect::standard, "/planets/1/moons?sort=name");
     for (dialect, link, expected) in [
         (standard(), "/orbiting?around=1", "/orbiting?around=1&sort=name"),

@@ -2,15 +2,15 @@
 
 use orbit_core::Result;
 use orbit_core::prelude::*;
-use orbit_core::query::Cursor;
-use orbit_core::query::{Direction, RawQuery, RawSort, Target};
-use orbit_examples::models::Planet;
+use orbit_core::query::{Cursor, Direction, RawQuery, RawSort, Target};
 use orbit_jsonapi::{Dialect, JsonApi, Paging};
-use orbit_tests::stub::{Reply, Stub};
+use orbit_tests::stub::Reply;
 use serde_json::json;
 
-use super::paged_server::{PagedServer, Style};
-use super::{assert_fails, numbers, over_http, planets, resources, scripted, targets, walk};
+use crate::support::paged_server::{PagedServer, Style};
+use crate::support::pages::{numbers, planets, resources, walk};
+use crate::support::stubs::{over_json_api, scripted, serve, targets};
+use crate::support::*;
 
 fn paged(paging: Paging) -> Dialect {
     Dialect::standard().paging(paging)
@@ -27,7 +27,7 @@ async fn every_kind_of_server_gives_each_record_once_though_each_page_is_resumed
             PagedServer { count, style, cap, has_links: random.bool(), has_total: random.bool(), is_404_past_end };
         let paging = if random.bool() { server.paging().max_size(cap) } else { server.paging() };
         let stub = server.start().await;
-        let store = over_http(stub.url(), paged(paging.clone())).open().await?;
+        let store = over_json_api(&stub, paged(paging.clone())).open().await?;
 
         let (mut seen, mut saved) = (Vec::new(), None::<String>);
         loop {
@@ -41,7 +41,7 @@ async fn every_kind_of_server_gives_each_record_once_though_each_page_is_resumed
             assert_eq!(page.total(), server.has_total.then_some(count as u64));
         }
         assert_eq!(seen, Vec::from_iter(1..=count), "pages of {size} from {server:?} with {paging:?}");
-        // Only a server that tells nothing costs a request that brings nothing.
+        // The walk asks for an empty page only if the server gives no sign of where the list ends.
         let mut spare = usize::from(!(server.has_links || server.has_total || style == Style::Cursor));
         // If that is answered with 404, a probe and a repeat show it to be the API's.
         spare += 2 * spare * usize::from(server.is_404_past_end);
@@ -55,12 +55,12 @@ async fn a_walk_may_start_at_an_offset() -> Result<()> {
     for style in [Style::Offset, Style::Number, Style::NumberFromZero] {
         let server = PagedServer::plain(9, style);
         let stub = server.start().await;
-        let store = over_http(stub.url(), server.dialect()).open().await?;
+        let store = over_json_api(&stub, server.dialect()).open().await?;
         assert_eq!(walk(store.pages(Planet::all().offset(4).limit(2))).await?, [vec![5, 6], vec![7, 8], vec![9]]);
     }
     let (_stub, store) = scripted(paged(Paging::cursor_profile()), []).await;
-    assert_fails(store.query(Planet::all().offset(4)).await, ErrorKind::Unsupported, "by cursor");
-    assert_fails(walk(store.pages(Planet::all().offset(4))).await, ErrorKind::Unsupported, "by cursor");
+    assert_fails(store.query(Planet::all().offset(4)).await, ErrorKind::Unsupported, &["by cursor"]);
+    assert_fails(walk(store.pages(Planet::all().offset(4))).await, ErrorKind::Unsupported, &["by cursor"]);
     Ok(())
 }
 
@@ -135,12 +135,13 @@ async fn a_total_is_read_only_where_the_dialect_says() -> Result<()> {
     let (_stub, store) = scripted(paged(Paging::none().total("meta.total")), [document]).await;
     let page = store.query(Planet::all()).await?;
     assert_eq!((page.total(), page.is_partial()), (Some(7), true));
-    assert_fails(store.query_all(Planet::all()).await, ErrorKind::Unsupported, "no way to ask for the rest");
+    assert_fails(store.query_all(Planet::all()).await, ErrorKind::Unsupported, &["no way to ask for the rest"]);
 
     for (paging, mention) in
         [(Paging::none().total("total"), "`meta.`"), (Paging::none().next_cursor("meta.next"), "`Paging::cursor`")]
     {
-        assert_fails(over_http("http://localhost", paged(paging)).open().await, ErrorKind::Config, mention);
+        let source = JsonApi::builder("http://localhost").dialect(paged(paging)).build().unwrap();
+        assert_fails(store_on(source).open().await, ErrorKind::Config, &[mention]);
     }
     Ok(())
 }
@@ -149,26 +150,24 @@ async fn a_total_is_read_only_where_the_dialect_says() -> Result<()> {
 async fn a_404_ends_only_numbered_pages_and_never_on_the_first() -> Result<()> {
     let first = Reply::new(200, json!({"data": planets([1]), "links": {"next": "?page=2"}}));
     let open = async |dialect| {
-        let stub = Stub::start([first.clone(), Reply::new(404, json!({"errors": [{"detail": "Invalid page."}]}))])
-            .await
-            .unwrap();
-        (over_http(stub.url(), dialect).open().await.unwrap(), stub)
+        let stub = serve([first.clone(), Reply::new(404, json!({"errors": [{"detail": "Invalid page."}]}))]).await;
+        (over_json_api(&stub, dialect).open().await.unwrap(), stub)
     };
     let (store, _stub) = open(Dialect::django()).await;
     assert_eq!(store.query_all(Planet::all()).await?.len(), 1);
-    assert_fails(store.query_all(Planet::all()).await, ErrorKind::NotFound, "404");
+    assert_fails(store.query_all(Planet::all()).await, ErrorKind::NotFound, &["404"]);
     let (store, _stub) = open(Dialect::standard()).await;
-    assert_fails(store.query_all(Planet::all()).await, ErrorKind::NotFound, "page=2");
+    assert_fails(store.query_all(Planet::all()).await, ErrorKind::NotFound, &["page=2"]);
     Ok(())
 }
 
 #[tokio::test]
 async fn a_link_to_another_origin_is_not_followed_but_can_be_rebased() -> Result<()> {
-    let other = Stub::start([Reply::new(200, json!({"data": []}))]).await.unwrap();
+    let other = serve([Reply::new(200, json!({"data": []}))]).await;
     let first = json!({"data": planets([1]), "links": {"next": format!("{}/inner/planets?page=2", other.url())}});
     let pages = [first, json!({"data": planets([2])})];
     let (_stub, store) = scripted(Dialect::standard(), pages.clone()).await;
-    assert_fails(store.query_all(Planet::all()).await, ErrorKind::Refused, other.url());
+    assert_fails(store.query_all(Planet::all()).await, ErrorKind::Refused, &[other.url()]);
 
     let (stub, store) = scripted(paged(Paging::none().rebases_links(true)), pages).await;
     assert_eq!(store.query_all(Planet::all()).await?.len(), 2);
@@ -205,12 +204,10 @@ async fn links_and_meta_are_readable_at_every_level_and_outlast_a_related_read()
         "links": {"self": "/planets/1"}, "meta": {"at": "resource"},
     });
     let document = json!({"data": [planet], "links": {"self": "/planets"}, "meta": {"at": "document"}});
-    let stub = Stub::start(
-        [document.clone(), document, json!({"data": resources("moons", [7])})].map(|body| Reply::new(200, body)),
-    )
-    .await
-    .unwrap();
-    let store = Store::builder().model::<Planet>().source(JsonApi::builder(stub.url()).build()?).open().await?;
+    let stub =
+        serve([document.clone(), document, json!({"data": resources("moons", [7])})].map(|body| Reply::new(200, body)))
+            .await;
+    let store = store_on(JsonApi::builder(stub.url()).build()?).open().await?;
     let text =
         |note: Option<&orbit_core::record::Value>, name| note.unwrap().get(name).unwrap().decode::<String>().unwrap();
 

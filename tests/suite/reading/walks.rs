@@ -3,13 +3,12 @@
 use futures_util::{FutureExt, TryStreamExt};
 use orbit_core::Result;
 use orbit_core::prelude::*;
-use orbit_core::query::Cursor;
-use orbit_core::query::RawQuery;
+use orbit_core::query::{Cursor, RawQuery};
 use orbit_core::record::{Coverage, RecordId};
 use orbit_core::testing::{Latch, Script};
-use orbit_examples::models::{Moon, Planet};
 
-use super::{assert_fails, fixture, numbers, on, walk};
+use crate::support::pages::{numbers, paged_fixture, walk};
+use crate::support::*;
 
 fn moons_of_first(store: &Store) -> (Vec<usize>, Coverage) {
     let moons = store.cache().find(Planet::by_id("1")).unwrap().moons;
@@ -18,8 +17,8 @@ fn moons_of_first(store: &Store) -> (Vec<usize>, Coverage) {
 
 #[tokio::test]
 async fn pages_are_a_stream_that_asks_only_when_asked() -> Result<()> {
-    let server = fixture();
-    let store = on(&server).open().await?;
+    let server = paged_fixture();
+    let store = server.store().open().await?;
     let mut pages = store.pages(Planet::all());
     assert!(server.take_reads().is_empty());
     let first = pages.next().await.unwrap()?;
@@ -35,47 +34,47 @@ async fn pages_are_a_stream_that_asks_only_when_asked() -> Result<()> {
 
 #[tokio::test]
 async fn the_offset_is_the_start_and_the_limit_the_size() -> Result<()> {
-    let store = on(&fixture()).open().await?;
+    let store = paged_fixture().store().open().await?;
     let query = Planet::all().sort(Planet::MASS_KG.desc()).offset(5).limit(2);
     assert_eq!(walk(store.pages(&query)).await?, [vec![5, 4], vec![3, 2], vec![1]]);
     assert_eq!(numbers(store.query_all(query).await?.ids()), [5, 4, 3, 2, 1]);
-    assert_fails(walk(store.pages(Planet::all().limit(0))).await, ErrorKind::Unsupported, "cannot be 0");
+    assert_fails(walk(store.pages(Planet::all().limit(0))).await, ErrorKind::Unsupported, &["cannot be 0"]);
     let one = RawQuery::record(RecordId::new("planet", "1"));
-    assert_fails(store.query_all(one).await, ErrorKind::Unsupported, "no pages");
+    assert_fails(store.query_all(one).await, ErrorKind::Unsupported, &["no pages"]);
     Ok(())
 }
 
 #[tokio::test]
 async fn a_cursor_survives_as_text_and_suits_only_its_query() -> Result<()> {
-    let (server, query) = (fixture(), Planet::all().sort(Planet::NAME.asc()));
-    let page = on(&server).open().await?.pages(&query).next().await.unwrap()?;
+    let (server, query) = (paged_fixture(), Planet::all().sort(Planet::NAME.asc()));
+    let page = server.store().open().await?.pages(&query).next().await.unwrap()?;
     let text = page.cursor().unwrap().to_string();
     assert!(text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte)), "{text}");
     assert_eq!(serde_json::to_value(page.cursor()).unwrap(), text);
     let cursor: Cursor = serde_json::from_value(text.clone().into()).unwrap();
     assert_eq!(cursor, text.parse()?);
 
-    let store = on(&server).open().await?;
+    let store = server.store().open().await?;
     let patient = query.clone().option("timeout", 5000).policy(FetchPolicy::ServerOnly);
     assert_eq!(walk(store.pages(patient).resume(cursor.clone())).await?.concat(), [4, 5, 6, 7, 8, 9, 10]);
     server.take_reads();
     for other in [Planet::all(), query.clone().limit(2), query.filter(Planet::MASS_KG.gt(1.0))] {
-        assert_fails(walk(store.pages(other).resume(cursor.clone())).await, ErrorKind::Config, "another query");
+        assert_fails(walk(store.pages(other).resume(cursor.clone())).await, ErrorKind::Config, &["another query"]);
     }
     assert!(server.take_reads().is_empty());
     for broken in ["", "c1.", "page 2", &text[..text.len() - 4]] {
-        assert_fails(broken.parse::<Cursor>(), ErrorKind::Malformed, "not a cursor");
+        assert_fails(broken.parse::<Cursor>(), ErrorKind::Malformed, &["not a cursor"]);
     }
     Ok(())
 }
 
 #[tokio::test]
 async fn a_walk_ends_at_an_error_and_says_where_to_try_again() -> Result<()> {
-    let server = fixture();
-    let mut pages = on(&server).open().await?.pages(Planet::all());
+    let server = paged_fixture();
+    let mut pages = server.store().open().await?.pages(Planet::all());
     pages.next().await.unwrap()?;
     server.next_read(Script::offline());
-    assert_fails(pages.next().await.unwrap(), ErrorKind::Offline, "offline");
+    assert_fails(pages.next().await.unwrap(), ErrorKind::Offline, &["offline"]);
     assert!(pages.next().await.is_none());
     let cursor = pages.cursor().cloned();
     assert_eq!(walk(pages.resume(cursor)).await?.concat(), [4, 5, 6, 7, 8, 9, 10]);
@@ -84,7 +83,7 @@ async fn a_walk_ends_at_an_error_and_says_where_to_try_again() -> Result<()> {
 
 #[tokio::test]
 async fn a_dropped_next_loses_no_page() -> Result<()> {
-    let mut pages = on(&fixture()).open().await?.pages(Planet::all());
+    let mut pages = paged_fixture().store().open().await?.pages(Planet::all());
     assert!(pages.next().now_or_never().is_none());
     assert_eq!(walk(pages).await?.concat(), Vec::from_iter(1..=10));
     Ok(())
@@ -92,12 +91,11 @@ async fn a_dropped_next_loses_no_page() -> Result<()> {
 
 #[tokio::test]
 async fn unsent_edits_show_on_a_page_and_rearrange_the_whole() -> Result<()> {
-    let store = on(&fixture()).open().await?;
+    let store = paged_fixture().store().open().await?;
     let heavy = Planet::all().filter(Planet::MASS_KG.gt(2.0)).sort(Planet::MASS_KG.asc());
     store.query_all(Planet::all()).await?;
     store.outbox().pause();
-    let edits = Transform::new()
-        .add(&Planet::builder().name("New").mass_kg(7.5).build())
+    let edits = add(&Planet::builder().name("New").mass_kg(7.5).build())
         .remove(Planet::by_id("4"))
         .set(Planet::by_id("3"), Planet::MASS_KG, 99.0)
         .set(Planet::by_id("9"), Planet::MASS_KG, 0.0)
@@ -114,15 +112,15 @@ async fn unsent_edits_show_on_a_page_and_rearrange_the_whole() -> Result<()> {
 
 #[tokio::test]
 async fn a_write_that_is_accepted_during_a_walk_is_in_the_whole_once() -> Result<()> {
-    let (server, latch) = (fixture(), Latch::new());
-    let store = on(&server).open().await?;
+    let (server, latch) = (paged_fixture(), Latch::new());
+    let store = server.store().open().await?;
     server.next_read(Script::serve().returns_after(latch.opened()));
     let write = async {
         while server.take_reads().is_empty() {
             tokio::task::yield_now().await;
         }
         // It sorts first, so it is on no later page, and pushes planet 3 on to the second.
-        let created = store.create(Planet::builder().name("a").build()).await;
+        let created = store.create(new_planet("a")).await;
         latch.open();
         created
     };
@@ -134,7 +132,7 @@ async fn a_write_that_is_accepted_during_a_walk_is_in_the_whole_once() -> Result
 
 #[tokio::test]
 async fn a_closure_sifts_each_page_and_the_whole() -> Result<()> {
-    let store = on(&fixture()).open().await?;
+    let store = paged_fixture().store().open().await?;
     let even = Planet::all().filter(Filter::local(|planet: &Planet| planet.mass_kg.unwrap() % 2.0 == 0.0));
     let expected = [vec![2], vec![4, 6], vec![8], vec![10]];
     assert_eq!(walk(store.pages(even.clone().limit(3))).await?, expected);
@@ -146,8 +144,8 @@ async fn a_closure_sifts_each_page_and_the_whole() -> Result<()> {
 
 #[tokio::test]
 async fn a_to_many_is_whole_after_a_full_walk_and_only_then() -> Result<()> {
-    let (server, moons) = (fixture(), Planet::by_id("1").related(Planet::MOONS));
-    let store = on(&server).open().await?;
+    let (server, moons) = (paged_fixture(), Planet::by_id("1").related(Planet::MOONS));
+    let store = server.store().open().await?;
     store.find(Planet::by_id("1").only(Planet::NAME)).await?;
     let mut pages = store.pages(&moons);
     let cursor = pages.next().await.unwrap()?.cursor().cloned();
@@ -167,8 +165,8 @@ async fn a_to_many_is_whole_after_a_full_walk_and_only_then() -> Result<()> {
 #[tokio::test]
 async fn a_to_many_that_changes_under_a_walk_loses_no_member_that_slipped_past() -> Result<()> {
     for is_own_write in [true, false] {
-        let server = fixture();
-        let store = on(&server).open().await?;
+        let server = paged_fixture();
+        let store = server.store().open().await?;
         store.find(Planet::by_id("1").only(Planet::NAME)).await?;
         store.find(Moon::by_id("7")).await?;
         let mut pages = store.pages(Planet::by_id("1").related(Planet::MOONS).only(Moon::NAME));
@@ -176,7 +174,7 @@ async fn a_to_many_that_changes_under_a_walk_loses_no_member_that_slipped_past()
         pages.next().await.unwrap()?;
         let away = Transform::new().link(Planet::by_id("2"), Planet::MOONS, Moon::by_id("1"));
         if is_own_write {
-            store.update(away).await?.confirmed().await?;
+            confirm(&store, away).await?;
             store.create(Moon::builder().name("Late").planet(Planet::by_id("1")).build()).await?;
         } else {
             server.apply(away)?;
@@ -190,7 +188,7 @@ async fn a_to_many_that_changes_under_a_walk_loses_no_member_that_slipped_past()
 
 #[tokio::test]
 async fn uncached_pages_have_their_includes_and_leave_no_trace() -> Result<()> {
-    let store = on(&fixture()).policy(FetchPolicy::CacheOnly).open().await?;
+    let store = paged_fixture().store().policy(FetchPolicy::CacheOnly).open().await?;
     let mut pages = store.pages(Planet::all().include(Planet::MOONS)).uncached();
     let page = pages.next().await.unwrap()?;
     assert_eq!(page.cache().query(page[0].id.related(Planet::MOONS))?.len(), 7);
@@ -201,8 +199,8 @@ async fn uncached_pages_have_their_includes_and_leave_no_trace() -> Result<()> {
 
 #[tokio::test]
 async fn a_store_with_no_source_pages_through_its_cache() -> Result<()> {
-    let store = Store::builder().model::<Planet>().open().await?;
-    store.push(Vec::from_iter(fixture().cache().all_rows().map(|row| row.to_record()))).await?;
+    let store = local_store().open().await?;
+    store.push(Vec::from_iter(paged_fixture().cache().all_rows().map(|row| row.to_record()))).await?;
     let query = Planet::all().sort(Planet::MASS_KG.asc()).offset(1).limit(4);
     assert_eq!(walk(store.pages(&query)).await?, [vec![2, 3, 4, 5], vec![6, 7, 8, 9], vec![10]]);
     assert_eq!(store.query_all(query).await?.len(), 9);
@@ -211,12 +209,12 @@ async fn a_store_with_no_source_pages_through_its_cache() -> Result<()> {
 
 #[tokio::test]
 async fn a_walk_ends_when_its_store_closes() -> Result<()> {
-    let store = on(&fixture()).open().await?;
+    let store = paged_fixture().store().open().await?;
     let (mut cached, mut uncached) = (store.pages(Planet::all()), store.pages(Planet::all()).uncached());
     cached.next().await.unwrap()?;
     uncached.next().await.unwrap()?;
     store.close().await?;
-    assert_fails(walk(cached).await, ErrorKind::Closed, "closed");
-    assert_fails(walk(uncached).await, ErrorKind::Closed, "closed");
+    assert_fails(walk(cached).await, ErrorKind::Closed, &["closed"]);
+    assert_fails(walk(uncached).await, ErrorKind::Closed, &["closed"]);
     Ok(())
 }

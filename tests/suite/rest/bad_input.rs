@@ -5,10 +5,11 @@ use orbit_core::{ErrorKind, Result};
 use orbit_jsonapi::rest::{RestCodec, RestDialect, ValueTransform};
 use serde_json::json;
 
-use super::*;
+use super::rest;
+use crate::support::*;
 
-#[tokio::test]
-async fn each_fault_is_named_with_its_place() {
+#[test]
+fn each_fault_is_named_with_its_place() {
     let good = r#"{"id": 1, "name": "Mercury"}"#;
     let after_a_good_one = |bad: &str| format!(r#"{{"planets": [{good}, {bad}]}}"#);
     let chain = r#"{"id": 1, "sun": {"id": 1, "planets": ["#.repeat(5000) + &"]}}".repeat(5000);
@@ -34,23 +35,24 @@ async fn each_fault_is_named_with_its_place() {
         (after_a_good_one(&format!(r#"{{"id": 2, "name": "{}"}}"#, "x".repeat(1 << 20))), "max_body_size"),
     ];
     let yes_or_no = ValueTransform::table([(true, "YES"), (false, "NO")]);
-    let rig = Rig::new(RestDialect::ember().field_transform("planet", "habitable", yes_or_no)).await;
+    let rig = rest(RestDialect::ember().field_transform("planet", "habitable", yes_or_no));
     for (body, problem) in cases {
-        let error = rig.on("GET /planets", body).store.query(Planet::all()).await.unwrap_err();
+        rig.on("GET /planets", body);
+        let error = rig.run(rig.store.query(Planet::all())).unwrap_err();
         assert!(error.to_string().contains(problem), "{error} should say {problem}");
-        assert_eq!((error.kind(), rig.store.cache().len()), (ErrorKind::Malformed, 0), "{error}");
+        assert_eq!((error.kind(), rig.view().len()), (ErrorKind::Malformed, 0), "{error}");
     }
 }
 
-#[tokio::test]
-async fn an_id_stays_text_in_a_path_and_in_a_list() -> Result<()> {
-    let rig = Rig::new(RestDialect::ember()).await;
+#[test]
+fn an_id_stays_text_in_a_path_and_in_a_list() -> Result<()> {
+    let rig = rest(RestDialect::ember());
     rig.on("GET /planets/a%2Fb%3F", json!({"planet": {"id": "a/b?", "name": "Odd", "moons": ["1,2", "x&y=z"]}}));
     rig.on("GET /moons?ids[]=1,2&ids[]=x%26y%3Dz", json!({"moons": []}));
-    rig.store.find(planet("a/b?").include(Planet::MOONS)).await?;
+    rig.run(rig.store.find(planet("a/b?").include(Planet::MOONS)))?;
     assert_eq!(rig.sent().len(), 2);
-    assert_eq!(rig.store.find(planet("..")).await.unwrap_err().kind(), ErrorKind::Unsupported);
-    assert_eq!(rig.sent(), [""; 0]);
+    assert_eq!(rig.run(rig.store.find(planet(".."))).unwrap_err().kind(), ErrorKind::Unsupported);
+    assert_eq!(rig.sent(), NONE);
     Ok(())
 }
 

@@ -7,10 +7,11 @@ use orbit_core::{Result, Snapshot};
 use orbit_jsonapi::rest::{RestCodec, RestDialect, Saved, ValueTransform};
 use serde_json::{Value as Json, json};
 
-use super::*;
+use super::rest;
+use crate::support::*;
 
 fn codec(dialect: RestDialect) -> RestCodec {
-    RestCodec::new(&Schema::of::<SpaceProbe>().unwrap(), dialect).unwrap()
+    RestCodec::new(&schema(), dialect).unwrap()
 }
 
 fn ingest(dialect: RestDialect, document: Json) -> Snapshot {
@@ -29,28 +30,28 @@ fn serialized(dialect: RestDialect, record: &impl Model, id: IncludeId) -> Json 
     serde_json::from_slice(&codec(dialect).serialize(record, id).unwrap()).unwrap()
 }
 
-#[tokio::test]
-async fn a_raw_payload_is_pushed_with_its_sideloads() -> Result<()> {
-    let rig = Rig::new(RestDialect::ember()).await;
+#[test]
+fn a_raw_payload_is_pushed_with_its_sideloads() -> Result<()> {
+    let rig = rest(RestDialect::ember());
     let document = json!({
         "planet": {"id": 4, "name": "Mars", "massKg": 6.5, "type": "rocky", "sun": "1", "moons": [8, "9"], "new": 1},
         "stars": [{"id": 1, "name": "Sol"}],
         "moons": [{"id": 8, "name": "Phobos"}, {"id": 9, "name": "Deimos"}],
         "comets": [{"id": 1}],
     });
-    rig.store
-        .push(
-            codec(RestDialect::ember().field_key("planet", Planet::KIND, "type"))
+    rig.run(
+        rig.store.push(
+            codec(RestDialect::ember().field_key("planet", Planet::CLASSIFICATION, "type"))
                 .read(document.to_string().as_bytes())?,
-        )
-        .await?;
+        ),
+    )?;
 
-    let cache = rig.store.cache();
+    let cache = rig.view();
     let mars: Planet = cache.query(planet("4"))?.unwrap();
-    assert_eq!((mars.mass_kg, mars.kind.as_deref()), (Some(6.5), Some("rocky")));
+    assert_eq!((mars.mass_kg, mars.classification.as_deref()), (Some(6.5), Some("rocky")));
     assert_eq!(moon_names(&cache.query(mars.id.related(Planet::MOONS))?), ["Phobos", "Deimos"]);
     assert_eq!(members(&cache, &mars.id, "sun"), ["star/1"]);
-    assert_eq!(rig.sent(), [""; 0]);
+    assert_eq!(rig.sent(), NONE);
     Ok(())
 }
 
@@ -111,10 +112,13 @@ fn keys_and_values_are_mapped_in_both_directions() -> Result<()> {
         .model_primary_key("planet", "_id")
         .field_key("planet", Planet::MASS_KG, "weight")
         .field_key("planet", Planet::SUN, "host")
-        .field_key("planet", Planet::KIND, "type")
+        .field_key("planet", Planet::CLASSIFICATION, "type")
         .numeric_ids(true)
         .kind_transform(Kind::Boolean, ValueTransform::table([(true, "YES"), (false, "NO")]));
-    let mars = json!({"_id": 4, "name": "Mars", "weight": 6.5, "habitable": "NO", "type": "rocky", "host": 1, "tag_ids": [7, "007"]});
+    let mars = json!({
+        "_id": 4, "name": "Mars", "weight": 6.5, "habitable": "NO", "type": "rocky", "host": 1, "tag_ids": [7, "007"],
+        "slug": null, "order": null, "discovered_at": null, "details": null,
+    });
     let read: Planet = ingest(dialect.clone(), json!({"worlds": [mars]})).query(planet("4"))?.unwrap();
     assert_eq!((read.mass_kg, read.habitable), (Some(6.5), Some(false)));
     assert_eq!(serialized(dialect.clone(), &read, IncludeId::Yes), json!({"world": mars}));
@@ -124,11 +128,15 @@ fn keys_and_values_are_mapped_in_both_directions() -> Result<()> {
 
 #[test]
 fn a_polymorphic_link_is_written_with_its_type() -> Result<()> {
-    let probe = json!({"id": "1", "target": "8", "targetType": "moon", "flybys": [{"id": "4", "type": "planet"}]});
+    let probe = json!({
+        "id": "1", "name": "Juno", "target": "8", "targetType": "moon", "flybys": [{"id": "4", "type": "planet"}],
+    });
     let read: SpaceProbe =
         ingest(RestDialect::ember(), json!({"spaceProbe": probe})).query(SpaceProbe::by_id("1"))?.unwrap();
     assert_eq!(serialized(RestDialect::ember(), &read, IncludeId::Yes), json!({"spaceProbe": probe}));
-    let rails = json!({"target_id": "8", "target_type": "Sky::Moon", "flybys": [{"id": "4", "type": "Planet"}]});
+    let rails = json!({
+        "name": "Juno", "target_id": "8", "target_type": "Sky::Moon", "flybys": [{"id": "4", "type": "Planet"}],
+    });
     let dialect = RestDialect::active_model().model_type("moon", "Sky::Moon");
     assert_eq!(serialized(dialect, &read, IncludeId::No), json!({"space_probe": rails}));
     Ok(())
@@ -142,14 +150,14 @@ fn settings_that_do_not_fit_the_schema_say_why() {
         (ember().field_key("planet", "mas", "m"), "`planet.mas`, but the model has no such field"),
         (ember().field_key("planet", "mass_kg", "name"), "`planet.mass_kg` and `planet.name` are both `name`"),
         (ember().saved("planet", "name", Saved::Ids), "`saved` is for relationships"),
-        (ember().saved("planet", "tags", Saved::ByInverse), "`planet.tags` is saved by its inverse, but it has none"),
+        (ember().saved("animal", "tags", Saved::ByInverse), "`animal.tags` is saved by its inverse, but it has none"),
         (ember().embedded_only("crater"), "no relationship to it is `Saved::Embedded`"),
         (ember().model_root_keys("moon", "star", "stars"), "are both `star` on the wire"),
         (ember().include_param("include", "all"), "needs `{path}` or `{paths}`"),
         (ember().max_depth(0), "`max_depth` must be from 1 to 100"),
     ];
     for (dialect, problem) in cases {
-        let error = RestCodec::new(&Schema::of::<SpaceProbe>().unwrap(), dialect).unwrap_err();
+        let error = RestCodec::new(&schema(), dialect).unwrap_err();
         assert!(error.kind() == orbit_jsonapi::ErrorKind::Config && error.to_string().contains(problem), "{error:?}");
     }
 }

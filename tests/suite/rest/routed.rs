@@ -1,11 +1,15 @@
 //! A REST source as one of a router's.
 
+use orbit_core::Result;
+use orbit_core::prelude::*;
 use orbit_core::source::Router;
 use orbit_jsonapi::JsonApi;
-use orbit_jsonapi::rest::Saved;
+use orbit_jsonapi::rest::{Rest, RestDialect, Saved};
+use orbit_tests::stub::{Reply, Stub};
 use serde_json::json;
 
-use super::*;
+use crate::support::stubs::{lines, serve};
+use crate::support::*;
 
 /// Moons are on a JSON:API server, and all else is on a REST one.
 async fn open(dialect: RestDialect, rest: &Stub, archive: &Stub) -> Result<Store> {
@@ -13,24 +17,20 @@ async fn open(dialect: RestDialect, rest: &Stub, archive: &Stub) -> Result<Store
         .source("archive", JsonApi::builder(archive.url()).build()?)
         .route::<Moon>("archive")
         .route::<Crater>("archive");
-    Store::builder().model::<Planet>().source(sources).policy(FetchPolicy::ServerOnly).open().await
-}
-
-fn lines(server: &Stub) -> Vec<String> {
-    server.requests().iter().map(|request| readable(&request.line)).collect()
+    store_on(sources).policy(FetchPolicy::ServerOnly).open().await
 }
 
 #[tokio::test]
 async fn members_on_another_server_are_read_there_and_saved_as_ids() -> Result<()> {
     let mars = || Reply::new(200, json!({"planet": {"id": 4, "name": "Mars", "moon_ids": [8]}}));
     let phobos = json!({"data": [{"type": "moons", "id": "8", "attributes": {"name": "Phobos"}}]});
-    let rest = Stub::start([mars(), mars(), Reply::new(204, "")]).await.unwrap();
-    let archive = Stub::start([Reply::new(200, phobos)]).await.unwrap();
+    let rest = serve([mars(), mars(), Reply::new(204, "")]).await;
+    let archive = serve([Reply::new(200, phobos)]).await;
     let store = open(RestDialect::active_model().saved("planet", "moons", Saved::Ids), &rest, &archive).await?;
 
     let found = store.find(planet("4").include(Planet::MOONS)).await?;
     assert_eq!(moon_names(&store.cache().query(found.id.related(Planet::MOONS))?), ["Phobos"]);
-    store.update(Transform::new().link(planet("4"), Planet::MOONS, Moon::by_id("9"))).await?.confirmed().await?;
+    confirm(&store, Transform::new().link(planet("4"), Planet::MOONS, Moon::by_id("9"))).await?;
 
     assert_eq!(lines(&archive), ["GET /moons?filter[id]=8"]);
     assert_eq!(lines(&rest), ["GET /planets/4", "GET /planets/4", "PUT /planets/4"]);
@@ -40,7 +40,7 @@ async fn members_on_another_server_are_read_there_and_saved_as_ids() -> Result<(
 
 #[tokio::test]
 async fn members_on_another_server_cannot_be_saved_by_the_inverse() {
-    let server = Stub::start([]).await.unwrap();
+    let server = serve([]).await;
     let opened = open(RestDialect::active_model(), &server, &server).await;
-    crate::jsonapi::assert_fails(opened, ErrorKind::Config, &["`planet.moons`", "`Saved::Ids`"]);
+    assert_fails(opened, ErrorKind::Config, &["`planet.moons`", "`Saved::Ids`"]);
 }

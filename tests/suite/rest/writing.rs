@@ -3,17 +3,16 @@
 use orbit_core::prelude::*;
 use orbit_core::{Call, ErrorKind, Result};
 use orbit_jsonapi::http::RequestOptions;
-use orbit_jsonapi::rest::{RestDialect, Saved, Updates};
-use serde_json::json;
+use orbit_jsonapi::rest::{Rest, RestDialect, Saved, Updates};
+use orbit_tests::stub::Reply;
+use serde_json::{Value as Json, json};
 
-use super::*;
+use super::{messages, rest, with_body};
+use crate::support::stubs::serve;
+use crate::support::*;
 
-fn rename_mars() -> Transform {
-    Transform::new().set(planet("4"), Planet::NAME, "Ares")
-}
-
-#[tokio::test]
-async fn a_create_learns_its_id_with_or_without_root_keys() -> Result<()> {
+#[test]
+fn a_create_learns_its_id_with_or_without_root_keys() -> Result<()> {
     let (sent, given) = (json!({"name": "Io", "planet": "4"}), json!({"id": 5, "name": "IO", "planet": 4}));
     let layouts = [
         (RestDialect::ember(), json!({"moon": sent}), json!({"moon": given})),
@@ -22,92 +21,92 @@ async fn a_create_learns_its_id_with_or_without_root_keys() -> Result<()> {
         (RestDialect::bare().request_root_keys(true), json!({"moon": sent}), given.clone()),
     ];
     for (dialect, request, answer) in layouts {
-        let rig = Rig::new(dialect).await;
+        let rig = rest(dialect);
         rig.answer("POST /moons", 201, answer);
-        let io: Moon = rig.store.create(Moon::builder().name("Io").planet(planet("4")).build()).await?;
+        let io: Moon = rig.run(rig.store.create(Moon::builder().name("Io").planet(planet("4")).build()))?;
         assert_eq!((io.id.remote(), io.name.as_str()), (Some("5"), "IO"));
         assert_eq!(rig.sent(), [with_body("POST /moons", request)]);
     }
     Ok(())
 }
 
-#[tokio::test]
-async fn a_whole_put_keeps_what_the_model_lacks() -> Result<()> {
-    let rig = Rig::new(RestDialect::ember().never_sent("planet", "mass_kg")).await;
+#[test]
+fn a_whole_put_keeps_what_the_model_lacks() -> Result<()> {
+    let rig = rest(RestDialect::ember().never_sent("planet", "mass_kg"));
     let mars = json!({"id": 4, "name": "Mars", "massKg": 1, "colour": "red", "sun": 1, "links": {"moons": "moons"}});
     rig.on("GET /planets/4", json!({"planet": mars})).answer("PUT /planets/4", 204, "");
-    rig.confirm(rename_mars()).await?;
+    rig.confirm(rename(planet("4"), "Ares"))?;
     let whole = json!({"planet": {"id": 4, "name": "Ares", "colour": "red", "sun": 1}});
     assert_eq!(rig.sent(), ["GET /planets/4".to_owned(), with_body("PUT /planets/4", whole)]);
 
-    let error = rig.confirm(Transform::new().set(planet("4"), Planet::MASS_KG, 2.0)).await.unwrap_err();
-    assert!(error.to_string().contains("`planet.mass_kg` is `never_sent`"), "{error}");
-    assert_eq!(rig.sent(), [""; 0]);
+    let error = rig.confirm(Transform::new().set(planet("4"), Planet::MASS_KG, 2.0)).unwrap_err();
+    assert_says(&error, "`planet.mass_kg` is `never_sent`");
+    assert_eq!(rig.sent(), NONE);
     Ok(())
 }
 
-#[tokio::test]
-async fn a_partial_update_has_the_changed_fields_alone() -> Result<()> {
+#[test]
+fn a_partial_update_has_the_changed_fields_alone() -> Result<()> {
     for (updates, line) in [(Updates::Patch, "PATCH /planets/4?v=2"), (Updates::PartialPut, "PUT /planets/4?v=2")] {
-        let rig = Rig::new(RestDialect::active_model().updates(updates).param("v", "2")).await;
+        let rig = rest(RestDialect::active_model().updates(updates).param("v", "2"));
         rig.on(line, json!({"planet": {"id": 4, "name": "Ares", "mass_kg": 7}}));
-        rig.confirm(rename_mars().clear(planet("4"), Planet::SUN)).await?;
+        rig.confirm(rename(planet("4"), "Ares").clear(planet("4"), Planet::SUN))?;
         assert_eq!(rig.sent(), [with_body(line, json!({"planet": {"name": "Ares", "sun_id": null}}))]);
-        assert_eq!(rig.store.cache().get(planet("4"), Planet::MASS_KG)?, Some(7.0));
+        assert_eq!(rig.view().get(planet("4"), Planet::MASS_KG)?, Some(7.0));
     }
     Ok(())
 }
 
-#[tokio::test]
-async fn a_to_many_of_ids_keeps_the_members_that_others_have_added() -> Result<()> {
-    let rig = Rig::new(RestDialect::active_model().numeric_ids(true).saved("planet", "moons", Saved::Ids)).await;
+#[test]
+fn a_to_many_of_ids_keeps_the_members_that_others_have_added() -> Result<()> {
+    let rig = rest(RestDialect::active_model().numeric_ids(true).saved("planet", "moons", Saved::Ids));
     rig.on("GET /planets/4", json!({"planet": {"id": 4, "name": "Mars", "moon_ids": [8, 9]}})).answer(
         "PUT /planets/4",
         204,
         "",
     );
-    rig.confirm(Transform::new().link(planet("4"), Planet::MOONS, Moon::by_id("1"))).await?;
+    rig.confirm(Transform::new().link(planet("4"), Planet::MOONS, Moon::by_id("1")))?;
     assert_eq!(rig.sent()[1..], [with_body("PUT /planets/4", json!({"planet": {"moon_ids": [8, 9, 1]}}))]);
     Ok(())
 }
 
-#[tokio::test]
-async fn a_one_to_many_is_saved_by_its_members() -> Result<()> {
-    let rig = Rig::new(RestDialect::active_model()).await;
+#[test]
+fn a_one_to_many_is_saved_by_its_members() -> Result<()> {
+    let rig = rest(RestDialect::active_model());
     let moons = json!([{"id": 8, "name": "Phobos", "planet_id": 4}, {"id": 9, "name": "Deimos", "planet_id": 4}]);
     rig.on("GET /planets/4", json!({"planet": {"id": 4, "name": "Mars", "moon_ids": [8, 9]}, "moons": moons}));
-    rig.store.find(planet("4")).await?;
+    rig.run(rig.store.find(planet("4")))?;
     // Someone has moved Deimos since.
     rig.on("GET /moons/8", json!({"moon": moons[0]})).on("GET /moons/9", json!({"moon": {"id": 9, "planet_id": 5}}));
     rig.on("PUT /moons/8", "{}").on("PUT /moons/1", "{}");
-    rig.confirm(Transform::new().replace(planet("4"), Planet::MOONS, [Moon::by_id("1")])).await?;
+    rig.confirm(Transform::new().replace(planet("4"), Planet::MOONS, [Moon::by_id("1")]))?;
 
-    let writes = Vec::from_iter(rig.sent().into_iter().filter(|line| !line.starts_with("GET")));
+    let writes = rig.written();
     let pointing = |line, to: Json| with_body(line, json!({"moon": {"planet_id": to}}));
     assert_eq!(writes, [pointing("PUT /moons/8", json!(null)), pointing("PUT /moons/1", json!("4"))]);
     Ok(())
 }
 
-#[tokio::test]
-async fn a_new_records_members_join_it_once_it_has_an_id() -> Result<()> {
-    let rig = Rig::new(RestDialect::active_model()).await;
+#[test]
+fn a_new_records_members_join_it_once_it_has_an_id() -> Result<()> {
+    let rig = rest(RestDialect::active_model());
     let created = json!({"planet": {"id": 6, "name": "Vulcan", "moon_ids": []}});
     rig.on("POST /planets", &created).on("GET /planets/6", &created).on("PUT /moons/1", "{}");
     let vulcan = Planet::builder().name("Vulcan").moons([Moon::by_id("1")]).build();
-    rig.confirm(Transform::new().add(&vulcan)).await?;
-    let writes = Vec::from_iter(rig.sent().into_iter().filter(|line| !line.starts_with("GET")));
+    rig.confirm(add(&vulcan))?;
+    let writes = rig.written();
     let create = with_body("POST /planets", json!({"planet": {"name": "Vulcan"}}));
     assert_eq!(writes, [create, with_body("PUT /moons/1", json!({"moon": {"planet_id": "6"}}))]);
     Ok(())
 }
 
-#[tokio::test]
-async fn an_errors_hash_lands_on_fields_whatever_its_status() {
+#[test]
+fn an_errors_hash_lands_on_fields_whatever_its_status() {
     let hash = json!({"base": ["is odd"], "sun_id": ["must exist"], "weight": ["is low", "is even"]});
     for (status, body) in [(422, json!({"errors": hash})), (400, hash.clone()), (200, json!({"errors": hash}))] {
-        let rig = Rig::new(RestDialect::active_model().field_key("planet", "mass_kg", "weight")).await;
+        let rig = rest(RestDialect::active_model().field_key("planet", "mass_kg", "weight"));
         rig.answer("PUT /planets/4", status, body);
-        let error = rig.confirm(rename_mars()).await.unwrap_err();
+        let error = rig.confirm(rename(planet("4"), "Ares")).unwrap_err();
         let mass = Some("mass_kg");
         assert_eq!(
             messages(&error),
@@ -117,78 +116,79 @@ async fn an_errors_hash_lands_on_fields_whatever_its_status() {
     }
 }
 
-#[tokio::test]
-async fn a_create_whose_answer_has_no_record_is_not_repeated() {
-    for (answer, problem) in [(r#"{"id": 5}"#, "it has no `tag`, but `id`"), ("<html>Log in</html>", "it is HTML")] {
-        let rig = Rig::new(RestDialect::ember()).await;
-        rig.on("POST /tags", answer).on("GET /tags", json!({"tags": []}));
-        let error = rig.store.create(Tag::builder().name("red").build()).await.unwrap_err();
-        assert!(error.to_string().contains(problem), "{error}");
+#[test]
+fn a_create_whose_answer_has_no_record_is_not_repeated() {
+    for (answer, problem) in [(r#"{"id": 5}"#, "it has no `term`, but `id`"), ("<html>Log in</html>", "it is HTML")] {
+        let rig = rest(RestDialect::ember());
+        rig.on("POST /terms", answer).on("GET /terms", json!({"terms": []}));
+        let error = rig.run(rig.store.create(Term::builder().name("red").build())).unwrap_err();
+        assert_says(&error, problem);
         assert_eq!(rig.sent().iter().filter(|line| line.starts_with("POST")).count(), 1);
     }
 }
 
-#[tokio::test]
-async fn a_delete_takes_any_json_for_an_answer() -> Result<()> {
-    let rig = Rig::new(RestDialect::ember()).await;
+#[test]
+fn a_delete_takes_any_json_for_an_answer() -> Result<()> {
+    let rig = rest(RestDialect::ember());
     rig.on("DELETE /planets/4", json!({"planet": {"id": 4, "name": "Mars"}, "errors": []}));
-    rig.confirm(Transform::new().remove(planet("4"))).await?;
-    assert_eq!((rig.sent(), rig.store.cache().len()), (vec!["DELETE /planets/4".to_owned()], 0));
+    rig.confirm(Transform::new().remove(planet("4")))?;
+    assert_eq!((rig.sent(), rig.view().len()), (vec!["DELETE /planets/4".to_owned()], 0));
     Ok(())
 }
 
-#[tokio::test]
-async fn an_actions_answer_enters_the_cache_only_if_it_is_surely_a_record() -> Result<()> {
+#[test]
+fn an_actions_answer_enters_the_cache_only_if_it_is_surely_a_record() -> Result<()> {
     let answers = [
         (RestDialect::ember(), json!({"planet": {"id": 4, "name": "Eden"}}), 1),
         (RestDialect::bare(), json!({"id": 4, "name": "Eden"}), 1),
         (RestDialect::bare(), json!({"id": 77, "name": "terraforming job"}), 0),
     ];
     for (dialect, answer, cached) in answers {
-        let rig = Rig::new(dialect).await;
+        let rig = rest(dialect);
         rig.on("POST /planets/4/terraform", answer);
-        rig.store.call(Call::on(planet("4"), "terraform")).await?;
-        assert_eq!(rig.store.cache().len(), cached);
+        rig.run(rig.store.call(Call::on(planet("4"), "terraform")))?;
+        assert_eq!(rig.view().len(), cached);
     }
     Ok(())
 }
 
-#[tokio::test]
-async fn a_whole_put_to_a_url_that_takes_only_writes_reads_the_record_at_its_own() -> Result<()> {
-    let rig = Rig::new(RestDialect::ember()).await;
+#[test]
+fn a_whole_put_to_a_url_that_takes_only_writes_reads_the_record_at_its_own() -> Result<()> {
+    let rig = rest(RestDialect::ember());
     rig.on("GET /planets/4", json!({"planet": {"id": 4, "name": "Mars"}})).answer("PUT /planets/4/publish", 204, "");
     rig.on("GET /planets", json!({"planets": []}));
-    let at = |url| rename_mars().with_options(RequestOptions::new().url(url));
-    rig.confirm(at("planets/4/publish")).await?;
+    let at = |url| rename(planet("4"), "Ares").with_options(RequestOptions::new().url(url));
+    rig.confirm(at("planets/4/publish"))?;
     assert_eq!(
         rig.sent().pop().unwrap(),
         with_body("PUT /planets/4/publish", json!({"planet": {"id": 4, "name": "Ares"}}))
     );
 
-    assert!(rig.confirm(at("planets/4/misspelt")).await.is_err());
+    assert!(rig.confirm(at("planets/4/misspelt")).is_err());
     assert!(!rig.store.state(planet("4")).is_deleted());
+    Ok(())
+}
+
+#[test]
+fn an_upload_is_refused_and_keeps_its_bytes() -> Result<()> {
+    let rig = rest(RestDialect::ember());
+    let file: Ref<File> =
+        rig.run(rig.store.stage(Attachment::from_bytes("a.png", *b"px").showing(File::FILENAME, "a")))?;
+    let error = rig.confirm(Transform::new().link(Animal::by_id("4"), Animal::PHOTOS, &file)).unwrap_err();
+    assert!(error.kind() == ErrorKind::Unsupported && error.to_string().contains("upload"), "{error}");
+    assert_eq!((rig.sent().len(), rig.store.contents(&file).is_some()), (0, true));
     Ok(())
 }
 
 #[tokio::test]
 async fn credentials_and_versions_go_as_for_json_api() -> Result<()> {
     let mars = Reply::with_headers(200, [("etag", "\"7\"")], json!({"planet": {"id": 4, "name": "Mars"}}));
-    let stub = Stub::start([mars, Reply::new(204, "")]).await.unwrap();
+    let stub = serve([mars, Reply::new(204, "")]).await;
     let source = Rest::builder(stub.url()).dialect(RestDialect::ember().updates(Updates::Patch));
-    let store = Store::builder().model::<Planet>().source(source.bearer("t0ken").etags(true).build()?).open().await?;
+    let store = store_on(source.bearer("t0ken").etags(true).build()?).open().await?;
     store.find(planet("4")).await?;
-    store.update(rename_mars()).await?.confirmed().await?;
+    confirm(&store, rename(planet("4"), "Ares")).await?;
     let write = &stub.requests()[1];
     assert_eq!(["authorization", "if-match"].map(|name| write.header(name)), [Some("Bearer t0ken"), Some("\"7\"")]);
-    Ok(())
-}
-
-#[tokio::test]
-async fn an_upload_is_refused_and_keeps_its_bytes() -> Result<()> {
-    let rig = Rig::new(RestDialect::ember()).await;
-    let file: Ref<Tag> = rig.store.stage(Attachment::from_bytes("a.png", *b"px").showing(Tag::NAME, "a")).await?;
-    let error = rig.confirm(Transform::new().link(planet("4"), Planet::TAGS, &file)).await.unwrap_err();
-    assert!(error.kind() == ErrorKind::Unsupported && error.to_string().contains("upload"), "{error}");
-    assert_eq!((rig.sent().len(), rig.store.contents(&file).is_some()), (0, true));
     Ok(())
 }

@@ -1,9 +1,18 @@
 //! Only the API can accept a write, or say that a record is gone.
 
-use orbit_examples::server::{DemoServer, dialect};
-use orbit_jsonapi::http::Next;
+use std::sync::{Arc, Mutex};
 
-use super::*;
+use orbit_core::Result;
+use orbit_core::prelude::*;
+use orbit_core::store::EntryState;
+use orbit_examples::server::{DemoServer, dialect};
+use orbit_jsonapi::http::{Next, Request, Response};
+use orbit_jsonapi::rest::RestDialect;
+use orbit_jsonapi::{Dialect, JsonApi};
+use serde_json::json;
+
+use crate::support::wire::{Wire, body_of, not_found, open_rest, reply, writes};
+use crate::support::*;
 
 type Rule = Box<dyn FnMut(&Request) -> Option<Response> + Send>;
 type Rewrite = fn(&Request, Response) -> Response;
@@ -41,7 +50,7 @@ impl Site {
                 }
             }
         };
-        let store = open(JsonApi::builder(server.url()).dialect(dialect).handler(handler)).await;
+        let store = open_with_fallback(JsonApi::builder(server.url()).dialect(dialect).handler(handler)).await;
         store.query(Planet::all()).await.unwrap();
         passed.lock().unwrap().clear();
         Self { server, store, rule, passed }
@@ -62,7 +71,7 @@ impl Site {
 
     /// Another client, with no gateway in its way.
     async fn other(&self) -> Store {
-        open(JsonApi::builder(self.server.url()).dialect(dialect())).await
+        open_with_fallback(JsonApi::builder(self.server.url()).dialect(dialect())).await
     }
 
     async fn name_on_server(&self, id: &str) -> Option<String> {
@@ -82,9 +91,9 @@ async fn behind_a_gateway_nothing_is_confirmed_failed_or_dropped() -> Result<()>
         let (store, tag) = (&site.store, Tag::builder().name("cold").build());
         site.answer(move |_| Some(answer.clone()));
         store.update(Transform::new().remove(planet("1"))).await?;
-        store.update(rename("2", "Two")).await?;
-        store.update(Transform::new().add(&tag).link(planet("3"), Planet::TAGS, &tag.id)).await?;
-        store.update(Transform::new().add(&Planet::builder().name("Vulcan").build())).await?;
+        store.update(rename(planet("2"), "Two")).await?;
+        store.update(add(&tag).link(planet("3"), Planet::TAGS, &tag.id)).await?;
+        store.update(add(&new_planet("Vulcan"))).await?;
         for _ in 0..8 {
             assert!(store.flush().await.unwrap_err().is_transient(), "{status}");
             store.find(planet("1").policy(FetchPolicy::ServerOnly)).await.unwrap_err();
@@ -126,7 +135,7 @@ async fn one_stray_answer_decides_nothing() -> Result<()> {
     let site = Site::new().await;
     site.store.outbox().pause();
     site.store.update(Transform::new().remove(planet("1"))).await?;
-    site.store.update(rename("2", "Two")).await?;
+    site.store.update(rename(planet("2"), "Two")).await?;
     for id in ["1", "2"] {
         site.answer_once(page(404));
         site.store.query(planet(id).policy(FetchPolicy::ServerOnly)).await?;
@@ -136,7 +145,7 @@ async fn one_stray_answer_decides_nothing() -> Result<()> {
     site.store.flush().await?;
 
     for (status, [deleted, renamed]) in [(404, ["3", "4"]), (403, ["5", "6"]), (200, ["7", "8"])] {
-        for edit in [Transform::new().remove(planet(deleted)), rename(renamed, &format!("No. {renamed}"))] {
+        for edit in [Transform::new().remove(planet(deleted)), rename(planet(renamed), &format!("No. {renamed}"))] {
             site.answer_once(page(status));
             confirm(&site.store, edit).await?;
         }
@@ -150,7 +159,7 @@ async fn one_stray_answer_decides_nothing() -> Result<()> {
 async fn a_gateway_that_swallows_only_writes_gets_none_confirmed() -> Result<()> {
     let tag = Tag::builder().name("cold").build();
     let moon_to_mars = Transform::new().link(planet("4"), Planet::MOONS, Moon::by_id("1"));
-    for edit in [rename("2", "Two"), Transform::new().remove(planet("1")), Transform::new().add(&tag), moon_to_mars] {
+    for edit in [rename(planet("2"), "Two"), Transform::new().remove(planet("1")), add(&tag), moon_to_mars] {
         let site = Site::new().await;
         site.answer(|request| (!request.is_read()).then(|| page(200)));
         site.store.update(edit).await?;
@@ -167,7 +176,7 @@ async fn a_batch_is_not_confirmed_for_a_part_that_the_server_held_already() -> R
     let site = Site::with(dialect().atomic(orbit_jsonapi::Atomic::standard()), |_, answer| answer).await;
     let same_name = site.store.cache().get(planet("3"), Planet::NAME)?;
     site.answer(|request| (!request.is_read()).then(|| page(200)));
-    site.store.update(rename("2", "Two").then(rename("3", &same_name))).await?;
+    site.store.update(rename(planet("2"), "Two").then(rename(planet("3"), &same_name))).await?;
     site.store.flush().await.unwrap_err();
     site.answer(|_| None);
     site.store.flush().await?;
@@ -180,7 +189,7 @@ async fn of_many_creates_that_get_an_empty_page_only_the_first_is_in_doubt() -> 
     let site = Site::new().await;
     site.answer(|_| Some(page(200)));
     for number in 0..20 {
-        site.store.update(Transform::new().add(&Planet::builder().name(format!("New {number}")).build())).await?;
+        site.store.update(add(&Planet::builder().name(format!("New {number}")).build())).await?;
     }
     site.store.flush().await.unwrap_err();
     site.answer(|_| None);
@@ -196,7 +205,7 @@ async fn a_server_whose_own_success_is_an_empty_page_has_each_write_once() -> Re
     let tag = Tag::builder().name("cold").build();
     let link = || Transform::new().link(planet("3"), Planet::TAGS, &tag.id);
     let unlink = Transform::new().unlink(planet("3"), Planet::TAGS, &tag.id);
-    for edit in [rename("2", "Two"), Transform::new().remove(planet("1")), Transform::new().add(&tag), link(), unlink] {
+    for edit in [rename(planet("2"), "Two"), Transform::new().remove(planet("1")), add(&tag), link(), unlink] {
         confirm(&site.store, edit).await?;
         let passed = site.passed();
         assert!(passed.len() == 2 && passed[1].starts_with("GET"), "{passed:?}");
@@ -213,7 +222,7 @@ async fn a_value_that_such_a_server_tidies_is_taken_after_one_repeat() -> Result
     });
     let store = open_rest(&wire, |dialect| dialect).await;
     store.find(planet("4")).await?;
-    confirm(&store, rename("4", " Ares ")).await?;
+    confirm(&store, rename(planet("4"), " Ares ")).await?;
     assert_eq!((store.cache().get(planet("4"), Planet::NAME)?.as_str(), writes(&wire).len()), ("Ares", 2));
     Ok(())
 }
@@ -229,7 +238,7 @@ async fn a_mistyped_path_is_an_error_that_names_it() -> Result<()> {
         assert_eq!(site.store.query(Moon::by_id("1")).await.unwrap_err().kind(), ErrorKind::Config);
 
         site.store.update(Transform::new().remove(Moon::by_id("2"))).await?;
-        confirm(&site.store, rename("2", "Two")).await?;
+        confirm(&site.store, rename(planet("2"), "Two")).await?;
         assert_eq!(states(&site.store), [EntryState::Failed]);
     }
     Ok(())
@@ -264,8 +273,8 @@ async fn where_there_is_no_collection_another_record_vouches() -> Result<()> {
         "/planets/4" => reply(200, &[], json!({"id": 4, "name": "Mars"})),
         _ => reply(404, &[], json!({"detail": "Not Found"})),
     });
-    let source = Rest::builder(BASE).dialect(RestDialect::bare()).transport(wire).build()?;
-    let store = Store::builder().model::<Planet>().source(source).open().await?;
+    let source = wire.rest(RestDialect::bare()).build()?;
+    let store = store_on(source).open().await?;
     store.find(planet("4")).await?;
     assert_eq!(store.query(planet("9")).await?, None);
     store.delete(planet("9")).await
@@ -275,8 +284,8 @@ async fn where_there_is_no_collection_another_record_vouches() -> Result<()> {
 async fn a_page_that_refuses_one_write_while_the_api_answers_fails_that_write() -> Result<()> {
     let site = Site::new().await;
     site.answer(|request| (body_of(request)["data"]["attributes"]["name"] == "<script>").then(|| page(403)));
-    assert_eq!(confirm(&site.store, rename("1", "<script>")).await.unwrap_err().kind(), ErrorKind::Forbidden);
-    confirm(&site.store, rename("2", "Two")).await
+    assert_eq!(confirm(&site.store, rename(planet("1"), "<script>")).await.unwrap_err().kind(), ErrorKind::Forbidden);
+    confirm(&site.store, rename(planet("2"), "Two")).await
 }
 
 #[tokio::test]
@@ -293,8 +302,8 @@ async fn an_action_that_a_gateway_answers_is_not_done() {
 async fn a_503_says_that_nothing_was_done_only_with_retry_after() -> Result<()> {
     let spent = [("x-ratelimit-remaining", "0"), ("x-ratelimit-reset", "2")];
     for (headers, state) in [(&spent[..], EntryState::InDoubt), (&[("retry-after", "2")], EntryState::Queued)] {
-        let store = open(Wire::scripted([reply(503, headers, "")]).source()).await;
-        store.update(Transform::new().add(&Planet::builder().name("Vulcan").build())).await?;
+        let store = open_with_fallback(Wire::scripted([reply(503, headers, "")]).source()).await;
+        store.update(add(&new_planet("Vulcan"))).await?;
         store.flush().await.unwrap_err();
         assert_eq!(states(&store), [state]);
     }
@@ -352,7 +361,7 @@ async fn a_value_that_is_not_ours_does_not_confirm_a_swallowed_write() {
         false => page(200),
     });
     let store = open_rest(&wire, |dialect| dialect).await;
-    confirm(&store, rename("4", "Ares")).await.unwrap_err();
+    confirm(&store, rename(planet("4"), "Ares")).await.unwrap_err();
     assert_eq!(states(&store), [EntryState::InDoubt]);
 }
 
@@ -360,6 +369,6 @@ async fn a_value_that_is_not_ours_does_not_confirm_a_swallowed_write() {
 async fn a_create_that_may_have_failed_only_to_render_is_not_posted_twice() {
     let wire = Wire::new(|request| if request.is_read() { reply(200, &[], "[]") } else { page(406) });
     let store = open_rest(&wire, |dialect| dialect).await;
-    store.create(Planet::builder().name("Vulcan").build()).await.unwrap_err();
+    store.create(new_planet("Vulcan")).await.unwrap_err();
     assert_eq!(writes(&wire), ["POST /planets"]);
 }

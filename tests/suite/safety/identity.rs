@@ -1,11 +1,18 @@
 //! Edits reach the right record, and keep their data.
 
+use std::sync::{Arc, Mutex};
+
+use orbit_core::Result;
+use orbit_core::prelude::*;
 use orbit_core::storage::Memory;
 use orbit_examples::server::{DemoServer, dialect};
-use orbit_jsonapi::http::Credentials;
-use orbit_jsonapi::rest::Saved;
+use orbit_jsonapi::http::{Credentials, Request};
+use orbit_jsonapi::rest::{RestDialect, Saved, Updates};
+use orbit_jsonapi::{Dialect, JsonApi};
+use serde_json::json;
 
-use super::*;
+use crate::support::wire::{Wire, body_of, document, not_found, open_rest, reply, writes};
+use crate::support::*;
 
 /// A server of either kind on which a planet's id is its name in lower case.
 fn slugs() -> Wire {
@@ -33,8 +40,8 @@ async fn a_record_whose_id_changes_stays_one_record_under_its_handle() -> Result
     for is_rest in [false, true] {
         let (wire, storage) = (slugs(), Memory::new());
         let open = async || {
-            let builder = Store::builder().model::<Planet>().storage(storage.clone());
-            let rest = Rest::builder(BASE).dialect(RestDialect::bare().updates(Updates::Patch)).transport(wire.clone());
+            let builder = local_store().storage(storage.clone());
+            let rest = wire.rest(RestDialect::bare().updates(Updates::Patch));
             if is_rest { builder.source(rest.build()?) } else { builder.source(wire.source().build()?) }.open().await
         };
         let store = open().await?;
@@ -43,7 +50,7 @@ async fn a_record_whose_id_changes_stays_one_record_under_its_handle() -> Result
         store
             .push(moon.with_relationship("planet", orbit_core::record::Relationship::one(dust.clone().into_untyped())))
             .await?;
-        store.update(rename("dust", "Polish")).await?;
+        store.update(rename(planet("dust"), "Polish")).await?;
         confirm(&store, Transform::new().set(&dust, Planet::HABITABLE, true)).await?;
         store.close().await?;
 
@@ -51,11 +58,14 @@ async fn a_record_whose_id_changes_stays_one_record_under_its_handle() -> Result
         confirm(&store, Transform::new().set(planet("dust"), Planet::MASS_KG, 1.0)).await?;
         assert_eq!(writes(&wire), ["PATCH /planets/dust", "PATCH /planets/polish", "PATCH /planets/polish"]);
         let polish = store.cache().find(&dust)?;
-        assert_eq!((polish.name.as_str(), polish.habitable, store.cache().count(Planet::all())?), ("Polish", true, 1));
+        assert_eq!(
+            (polish.name.as_str(), polish.habitable, store.cache().count(Planet::all())?),
+            ("Polish", Some(true), 1)
+        );
         assert_eq!(store.cache().find(Moon::by_id("1"))?.planet.id(), Some(&polish.id));
 
         // The old id is free for another.
-        let second: Planet = store.create(Planet::builder().name("Dust").build()).await?;
+        let second: Planet = store.create(new_planet("Dust")).await?;
         assert_eq!((store.cache().find(&dust)?.name, store.find(planet("dust")).await?.id), (polish.name, second.id));
     }
     Ok(())
@@ -64,9 +74,9 @@ async fn a_record_whose_id_changes_stays_one_record_under_its_handle() -> Result
 #[tokio::test(start_paused = true)]
 async fn a_change_of_id_can_be_undone() -> Result<()> {
     let wire = slugs();
-    let store = open(wire.source()).await;
+    let store = open_with_fallback(wire.source()).await;
     let dust = store.find(planet("dust")).await?.id;
-    confirm(&store, rename("dust", "Polish")).await?;
+    confirm(&store, rename(planet("dust"), "Polish")).await?;
     store.undo().await?.unwrap().confirmed().await?;
     confirm(&store, Transform::new().set(&dust, Planet::HABITABLE, true)).await?;
     assert_eq!(writes(&wire), ["PATCH /planets/dust", "PATCH /planets/polish", "PATCH /planets/dust"]);
@@ -83,7 +93,7 @@ async fn a_receipt_with_an_id_of_its_own_is_not_the_record() -> Result<()> {
     });
     let store = open_rest(&wire, |dialect| dialect).await;
     store.query(Planet::all()).await?;
-    confirm(&store, rename("4", "Ares")).await?;
+    confirm(&store, rename(planet("4"), "Ares")).await?;
     store.delete(planet("4")).await?;
     assert_eq!(writes(&wire), ["PATCH /planets/4", "DELETE /planets/4"]);
     assert_eq!(store.cache().get(planet("1"), Planet::NAME)?, "Mercury");
@@ -98,7 +108,7 @@ async fn a_rename_whose_answer_repeats_nothing_is_known_by_its_old_url() -> Resu
         (false, _) => reply(200, &[], json!({"id": "polish"})),
     });
     let store = open_rest(&wire, |dialect| dialect).await;
-    confirm(&store, rename("dust", "Polish")).await?;
+    confirm(&store, rename(planet("dust"), "Polish")).await?;
     confirm(&store, Transform::new().set(planet("dust"), Planet::HABITABLE, true)).await?;
     assert_eq!(writes(&wire), ["PATCH /planets/dust", "PATCH /planets/polish"]);
     Ok(())
@@ -106,13 +116,13 @@ async fn a_rename_whose_answer_repeats_nothing_is_known_by_its_old_url() -> Resu
 
 #[tokio::test(start_paused = true)]
 async fn the_later_requests_of_a_write_use_the_new_id() -> Result<()> {
-    let edit = || rename("dust", "Polish").replace(planet("dust"), Planet::MOONS, [Moon::by_id("1")]);
+    let edit = || rename(planet("dust"), "Polish").replace(planet("dust"), Planet::MOONS, [Moon::by_id("1")]);
     let wire = Wire::scripted([
         document(json!({"type": "planets", "id": "polish", "attributes": {"name": "Polish"}})),
         reply(204, &[], ""),
     ]);
     let dialect = Dialect::standard().relationship_writes(orbit_jsonapi::RelationshipWrites::Endpoints);
-    confirm(&open(wire.source().dialect(dialect)).await, edit()).await?;
+    confirm(&open_with_fallback(wire.source().dialect(dialect)).await, edit()).await?;
     assert_eq!(wire.lines(), ["PATCH /planets/dust", "PATCH /planets/polish/relationships/moons"]);
 
     let renamed = reply(200, &[], json!({"id": "polish", "name": "Polish"}));
@@ -136,7 +146,7 @@ async fn embedded_records_follow_their_holder_to_its_new_id() -> Result<()> {
     });
     let store = open_rest(&wire, embedding_moons).await;
     let moon = store.find(planet("dust")).await?.moons.ids()[0].clone();
-    store.update(rename("dust", "Polish")).await?;
+    store.update(rename(planet("dust"), "Polish")).await?;
     confirm(&store, Transform::new().set(&moon, Moon::NAME, "Speck")).await?;
     assert_eq!(writes(&wire), ["PATCH /planets/dust", "PATCH /planets/polish"]);
     assert_eq!(store.cache().count(Moon::all())?, 1);
@@ -156,10 +166,9 @@ async fn data_that_holds_a_credential_is_never_altered() -> Result<()> {
     let url = "https://api.test/feed?key=s3cret-key";
     let mars = json!({"id": 4, "name": url, "feed": url, "errors": ["row 3"], "links": {"moons": url}});
     let wire = Wire::new(move |_| reply(200, &[], &mars));
-    let source = Rest::builder(BASE).dialect(RestDialect::bare()).credentials(Credentials::param("key", "s3cret-key"));
-    let (builder, storage) =
-        (Store::builder().model::<Planet>().source(source.transport(wire.clone()).build()?), Memory::new());
-    let store = builder.storage(storage.clone()).single_user().open().await?;
+    let source = wire.rest(RestDialect::bare()).credentials(Credentials::param("key", "s3cret-key"));
+    let storage = Memory::new();
+    let store = store_on(source.build()?).storage(storage.clone()).single_user().open().await?;
     assert_eq!(store.find(planet("4")).await?.name, url);
     confirm(&store, Transform::new().set(planet("4"), Planet::HABITABLE, true)).await?;
 
@@ -179,15 +188,15 @@ async fn a_plan_does_not_depend_on_which_side_was_linked() -> Result<()> {
         log.lock().unwrap().push(format!("{} {} {planet}", request.method, request.url.path()));
         async move { next.run(request).await }
     };
-    let store = open(JsonApi::builder(server.url()).dialect(dialect()).handler(noting)).await;
+    let store = open_with_fallback(JsonApi::builder(server.url()).dialect(dialect()).handler(noting)).await;
     for form in 0..5 {
         let [io, europa] = ["Io", "Europa"].map(|name| Moon::builder().name(format!("{name} {form}")).build());
         let builder = || Planet::builder().name(format!("Giant {form}"));
         let (bare, with_moons) = (builder().build(), builder().moons([&io.id, &europa.id]).build());
-        let all_new = Transform::new().add(&io).add(&europa);
+        let all_new = add(&io).add(&europa);
         let (id, edit) = match form {
             0 => (&with_moons.id, all_new.add(&with_moons)),
-            1 => (&with_moons.id, Transform::new().add(&with_moons).then(all_new)),
+            1 => (&with_moons.id, add(&with_moons).then(all_new)),
             2 => (&bare.id, all_new.add(&bare).replace(&bare.id, Planet::MOONS, [&io.id, &europa.id])),
             3 => (
                 &bare.id,
@@ -195,11 +204,7 @@ async fn a_plan_does_not_depend_on_which_side_was_linked() -> Result<()> {
             ),
             _ => (
                 &bare.id,
-                Transform::new().add(&bare).then(all_new).link(&io.id, Moon::PLANET, &bare.id).link(
-                    &europa.id,
-                    Moon::PLANET,
-                    &bare.id,
-                ),
+                add(&bare).then(all_new).link(&io.id, Moon::PLANET, &bare.id).link(&europa.id, Moon::PLANET, &bare.id),
             ),
         };
         confirm(&store, edit).await?;
@@ -210,7 +215,7 @@ async fn a_plan_does_not_depend_on_which_side_was_linked() -> Result<()> {
     let (unlink, removal) = (Transform::new().unlink(planet("4"), Planet::MOONS, Moon::by_id("2")), Tag::by_id("1"));
     for (number, beside) in [Transform::new(), unlink, Transform::new().remove(removal)].into_iter().enumerate() {
         let nix = Moon::builder().name(format!("Nix {number}")).build();
-        confirm(&store, Transform::new().add(&nix).link(planet("4"), Planet::MOONS, &nix.id).then(beside)).await?;
+        confirm(&store, add(&nix).link(planet("4"), Planet::MOONS, &nix.id).then(beside)).await?;
         assert_eq!(std::mem::take(&mut *sent.lock().unwrap())[0], "POST /moons true");
     }
     Ok(())

@@ -1,11 +1,18 @@
 //! Links on servers whose answers do not say what they did. Each mock does what that server's source does.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::{Arc, Mutex};
 
-use orbit_jsonapi::RelationshipWrites;
-use orbit_jsonapi::http::{Credentials, RequestOptions};
+use orbit_core::Result;
+use orbit_core::prelude::*;
+use orbit_core::store::EntryState;
+use orbit_jsonapi::http::{Credentials, Request, RequestOptions, Response};
+use orbit_jsonapi::rest::{RestDialect, Updates};
+use orbit_jsonapi::{Dialect, RelationshipWrites};
+use serde_json::{Value as Json, json};
 
-use super::*;
+use crate::support::wire::{Wire, body_of, document, not_found, open_rest, reply};
+use crate::support::*;
 
 fn identifiers<'a>(kind: &str, ids: impl IntoIterator<Item = &'a String>) -> Json {
     ids.into_iter().map(|id| json!({"type": kind, "id": id})).collect()
@@ -114,7 +121,7 @@ async fn graphiti_is_told_what_to_take_out() -> Result<()> {
     ];
     for (transform, name, expected) in cases {
         let (mars, line) = (Mars::new(), format!("{:?}", transform.operations()));
-        confirm(&open(mars.graphiti().source().dialect(Dialect::graphiti())).await, transform).await?;
+        confirm(&open_with_fallback(mars.graphiti().source().dialect(Dialect::graphiti())).await, transform).await?;
         assert_eq!(mars.holds(name), expected, "{line}");
     }
     Ok(())
@@ -123,7 +130,7 @@ async fn graphiti_is_told_what_to_take_out() -> Result<()> {
 #[tokio::test(start_paused = true)]
 async fn the_linkage_decides_about_a_refused_change_of_members() -> Result<()> {
     let mars = Mars::new();
-    let store = open(mars.jsonapi_resources().source().dialect(Dialect::jsonapi_resources())).await;
+    let store = open_with_fallback(mars.jsonapi_resources().source().dialect(Dialect::jsonapi_resources())).await;
     let link = |id| Transform::new().link(planet("4"), Planet::TAGS, tag(id));
     let unlink = |id| Transform::new().unlink(planet("4"), Planet::TAGS, tag(id));
     for edit in [link("a"), unlink("z"), link("b").then(link("c")), unlink("y").then(unlink("a"))] {
@@ -141,8 +148,8 @@ async fn a_transforms_url_is_for_its_own_record_alone() -> Result<()> {
         [Dialect::graphiti(), Dialect::fastapi().plural_types(true).trailing_slash(false).includes_on_update(false)]
     {
         let wire = Mars::new().graphiti();
-        let store = open(wire.source().dialect(dialect)).await;
-        let edit = rename("4", "Ares").link(planet("4"), Planet::MOONS, Moon::by_id("3"));
+        let store = open_with_fallback(wire.source().dialect(dialect)).await;
+        let edit = rename(planet("4"), "Ares").link(planet("4"), Planet::MOONS, Moon::by_id("3"));
         let edit = edit.unlink(planet("4"), Planet::MOONS, Moon::by_id("1")).set(Moon::by_id("2"), Moon::NAME, "Dread");
         confirm(&store, at(edit)).await?;
         let expected = [
@@ -174,7 +181,7 @@ async fn meta_for_a_member_that_drupal_has_already_is_laid_over_what_it_holds() 
         }
         reply(204, &[], "")
     });
-    let store = open(wire.source().dialect(Dialect::drupal())).await;
+    let store = open_with_fallback(wire.source().dialect(Dialect::drupal())).await;
     confirm(&store, Transform::new().link_with_meta(planet("4"), Planet::TAGS, tag("a"), json!({"alt": "New"})))
         .await?;
     let [a, b] = [member("a", json!({"alt": "New", "title": "Kept"})), member("b", json!({"alt": "B"}))];
@@ -207,10 +214,10 @@ fn drupal(password: Arc<Mutex<&'static str>>) -> Wire {
 #[tokio::test(start_paused = true)]
 async fn edits_wait_for_a_login_when_drupal_takes_a_wrong_password_for_a_visitor() -> Result<()> {
     let by_name = Transform::new().link(planet("4"), Planet::TAGS, Tag::by_name(Tag::NAME, "cold").must_exist());
-    for edit in [rename("4", "Ares"), by_name] {
+    for edit in [rename(planet("4"), "Ares"), by_name] {
         let password = Arc::new(Mutex::new("wrong"));
         let source = drupal(password.clone()).source().dialect(Dialect::drupal());
-        let store = open(source.credentials(Credentials::basic("worker", "a-password"))).await;
+        let store = open_with_fallback(source.credentials(Credentials::basic("worker", "a-password"))).await;
         store.update(edit).await?;
         assert_eq!(store.flush().await.unwrap_err().kind(), ErrorKind::Unauthorized);
         assert_eq!((states(&store), store.status().needs_login), (vec![EntryState::Queued], true));
@@ -218,7 +225,7 @@ async fn edits_wait_for_a_login_when_drupal_takes_a_wrong_password_for_a_visitor
         *password.lock().unwrap() = "right";
         store.outbox().resume();
         store.flush().await?;
-        assert_eq!(confirm(&store, rename("5", "Zeus")).await.unwrap_err().kind(), ErrorKind::Forbidden);
+        assert_eq!(confirm(&store, rename(planet("5"), "Zeus")).await.unwrap_err().kind(), ErrorKind::Forbidden);
     }
     Ok(())
 }
@@ -266,12 +273,11 @@ async fn a_read_then_replace_starts_over_if_the_record_has_changed() -> Result<(
     ];
     for ((spell, races, conditions), is_rest) in cases.into_iter().flat_map(|case| [(case, false), (case, true)]) {
         let mars = Mars::new();
-        let (wire, builder) = (tagged(&mars, spell, races), Store::builder().model::<Planet>());
-        let rest = Rest::builder(BASE).dialect(RestDialect::bare());
+        let wire = tagged(&mars, spell, races);
         let dialect = Dialect::standard().relationship_writes(RelationshipWrites::Resource);
         let store = match is_rest {
-            true => builder.source(rest.transport(wire.clone()).build()?).open().await?,
-            false => open(wire.source().dialect(dialect)).await,
+            true => store_on(wire.rest(RestDialect::bare()).build()?).open().await?,
+            false => open_with_fallback(wire.source().dialect(dialect)).await,
         };
         confirm(&store, Transform::new().link(planet("4"), Planet::TAGS, tag("c"))).await?;
         assert_eq!(mars.holds("tags").len(), 3 + races);
@@ -289,9 +295,9 @@ async fn no_edit_is_made_on_a_weak_tag_or_that_of_a_compound_document() -> Resul
     for (query, tag) in [(planet("4").include(Planet::TAGS), "\"1\""), (planet("4").param("v", "2"), "W/\"1\"")] {
         let mars = json!({"data": {"type": "planets", "id": "4", "attributes": {"name": "Mars"}}});
         let wire = Wire::scripted([reply(200, &[("etag", tag)], mars)]);
-        let store = open(wire.source().etags(true)).await;
+        let store = open_with_fallback(wire.source().etags(true)).await;
         store.find(query).await?;
-        confirm(&store, rename("4", "Ares")).await?;
+        confirm(&store, rename(planet("4"), "Ares")).await?;
         assert_eq!(wire.headers("if-match"), ["", ""]);
     }
     Ok(())
@@ -304,7 +310,7 @@ async fn a_stale_read_never_leads_to_an_unconditional_replace() {
         false => reply(412, &[], ""),
     });
     let store = open_rest(&wire, |dialect| dialect.updates(Updates::Put)).await;
-    assert_eq!(confirm(&store, rename("4", "Ares")).await.unwrap_err().kind(), ErrorKind::Conflict);
+    assert_eq!(confirm(&store, rename(planet("4"), "Ares")).await.unwrap_err().kind(), ErrorKind::Conflict);
     assert!(wire.requests().iter().all(|request| request.is_read() || request.header("if-match").is_some()));
 }
 
@@ -321,7 +327,7 @@ async fn a_member_that_had_no_meta_gets_it() -> Result<()> {
             document(json!({"type": "planets", "id": "4", "relationships": {"tags": {"data": *tags}}}))
         });
         let link = Transform::new().link_with_meta(planet("4"), Planet::TAGS, tag("a"), json!({"alt": "New"}));
-        confirm(&open(wire.source().dialect(writes)).await, link).await?;
+        confirm(&open_with_fallback(wire.source().dialect(writes)).await, link).await?;
         assert_eq!(tags.lock().unwrap()[0]["meta"], json!({"alt": "New"}));
     }
     Ok(())

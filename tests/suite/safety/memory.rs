@@ -4,10 +4,15 @@
 use std::io::Write;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use orbit_core::Result;
+use orbit_core::prelude::*;
 use orbit_core::query::PageLimits;
+use orbit_jsonapi::Dialect;
 use orbit_tests::stub::{Reply, Stub};
 
-use super::*;
+use crate::support::stubs::serve;
+use crate::support::wire::{Wire, reply};
+use crate::support::*;
 
 const MIB: usize = 1 << 20;
 
@@ -28,7 +33,7 @@ async fn serving_gzipped(status: u16, body: &str) -> Stub {
     packer.write_all(body.as_bytes()).unwrap();
     let packed = packer.finish().unwrap();
     let head = format!("HTTP/1.1 {status} \r\ncontent-encoding: gzip\r\ncontent-length: {}\r\n\r\n", packed.len());
-    Stub::start([Reply::Bytes([head.as_bytes(), &packed].concat())]).await.unwrap()
+    serve([Reply::Bytes([head.as_bytes(), &packed].concat())]).await
 }
 
 fn repeated(item: &str, size: usize) -> String {
@@ -89,10 +94,10 @@ async fn the_limits_on_an_answer_and_on_a_walk_can_be_set() -> Result<()> {
         let planets = boards(start..start + 100).replace("boards", "planets");
         reply(200, &[], format!(r#"{{"data":{planets},"links":{{"next":"?after={start}"}}}}"#))
     });
-    let store = open(wire.source().dialect(Dialect::standard().max_memory(10_000))).await;
+    let store = open_with_fallback(wire.source().dialect(Dialect::standard().max_memory(10_000))).await;
     assert_says(&store.query(Planet::all()).await.unwrap_err(), "more than 10000 bytes of memory");
 
-    let builder = Store::builder().model::<Planet>().source(wire.source().build()?);
+    let builder = store_on(wire.source().build()?);
     let store = builder.page_limits(PageLimits::new().bytes(100_000)).open().await?;
     assert_says(&store.query_all(Planet::all()).await.unwrap_err(), "more than the 100000 bytes");
     assert!(wire.requests().len() < 7);

@@ -1,14 +1,20 @@
 //! One user's data stays theirs.
 
-use orbit_core::StoreBuilder;
-use orbit_core::storage::{Batch, Memory, Sqlite, Storage};
-use orbit_jsonapi::http::{Credentials, Login, OAuth};
+use std::sync::{Arc, Mutex};
 
-use super::*;
+use orbit_core::prelude::*;
+use orbit_core::storage::{Batch, Memory, Sqlite, Storage};
+use orbit_core::{Error, Result, StoreBuilder};
+use orbit_jsonapi::JsonApi;
+use orbit_jsonapi::http::{Credentials, Login, OAuth};
+use serde_json::json;
+
+use crate::support::wire::{Wire, document, reply};
+use crate::support::*;
 
 fn at(url: &str, wire: &Wire, storage: &Memory) -> StoreBuilder {
     let source = JsonApi::builder(url).transport(wire.clone()).bearer("a-token").build().unwrap();
-    Store::builder().model::<Planet>().source(source).storage(storage.clone())
+    store_on(source).storage(storage.clone())
 }
 
 async fn refusal(builder: StoreBuilder) -> Error {
@@ -26,8 +32,8 @@ async fn storage_opens_only_for_its_owner_and_its_server() -> Result<()> {
     store.outbox().pause();
     store.update(Transform::new().remove(planet("1"))).await?;
     store.close().await?;
-    // With no source it is neither given up nor forgotten.
-    Store::builder().model::<Planet>().storage(storage.clone()).owner("alice").open().await?.close().await?;
+    // Opening with no source keeps the storage bound to its owner and its server.
+    local_store().storage(storage.clone()).owner("alice").open().await?.close().await?;
 
     for other in [at(here, &wire, &storage).owner("bob"), at(here, &wire, &storage).single_user()] {
         assert_says(&refusal(other).await, "another owner");
@@ -51,7 +57,7 @@ async fn storage_opens_only_for_its_owner_and_its_server() -> Result<()> {
 #[tokio::test(start_paused = true)]
 async fn storage_takes_its_first_owner_and_server_and_clear_releases_both() -> Result<()> {
     let (wire, mut storage) = (Wire::scripted([]), Memory::new());
-    Store::builder().model::<Planet>().storage(storage.clone()).open().await?.close().await?;
+    local_store().storage(storage.clone()).open().await?.close().await?;
     let leftovers = [("record/comet/id:1", Some("{}\n[]")), ("record/planet/id:9", Some("{")), ("schema", Some("{}"))];
     storage.commit(&Batch::from_iter(leftovers)).await?;
 
@@ -62,7 +68,7 @@ async fn storage_takes_its_first_owner_and_server_and_clear_releases_both() -> R
         let rows = format!("{:?}", storage.rows());
         assert!(storage.rows().len() == 1 && !rows.contains(user) && !rows.contains(url), "{rows}");
 
-        // A store that goes on after `clear` takes the storage back.
+        // A store that is used after `clear` binds the storage again.
         store.find(planet("1")).await?;
         store.close().await?;
         assert_says(&refusal(at(url, &wire, &storage).owner(other)).await, "another owner");
@@ -75,12 +81,11 @@ async fn storage_takes_its_first_owner_and_server_and_clear_releases_both() -> R
 
 #[tokio::test]
 async fn clear_leaves_no_trace_in_any_file_and_files_are_private() -> Result<()> {
-    let (folder, server) = (tempfile::tempdir().unwrap(), orbit_core::testing::Fixture::new(Schema::of::<Planet>()?));
+    let (folder, server) = (tempfile::tempdir().unwrap(), fixture_of([]));
     let files = || std::fs::read_dir(folder.path()).unwrap().map(|file| file.unwrap().path());
     let traces =
         || files().filter(|file| String::from_utf8_lossy(&std::fs::read(file).unwrap()).contains("secret")).count();
-    let open =
-        || Store::builder().model::<Planet>().source(server.clone()).storage(Sqlite::new(folder.path().join("app.db")));
+    let open = || store_on(server.clone()).storage(Sqlite::new(folder.path().join("app.db")));
     let store = open().owner("secret agent").open().await?;
     for number in 0..300 {
         server.seed(&Planet::builder().name(format!("secret {number}").repeat(number + 1)).build())?;
@@ -91,7 +96,7 @@ async fn clear_leaves_no_trace_in_any_file_and_files_are_private() -> Result<()>
     let store = open().owner("secret agent").open().await?;
     store.outbox().pause();
     let photo: Ref<Moon> = store.stage(Attachment::from_bytes("a.txt", "secret ".repeat(100_000))).await?;
-    store.update(rename("1", "secret edit").link(planet("1"), Planet::MOONS, &photo)).await?;
+    store.update(rename(planet("1"), "secret edit").link(planet("1"), Planet::MOONS, &photo)).await?;
     assert_eq!(traces(), 2);
     store.clear_by_force().await?;
     assert_eq!(traces(), 0);
@@ -124,7 +129,7 @@ async fn a_kept_answer_is_not_replayed_to_the_next_user() -> Result<()> {
         let minute = std::time::Duration::from_secs(60);
         let login =
             move |_: Login| std::future::ready(Ok(Credentials::bearer(*current.lock().unwrap()).expires_in(minute)));
-        let store = open(wire.source().login(login)).await;
+        let store = open_with_fallback(wire.source().login(login)).await;
         for _ in 0..2 {
             assert_eq!(store.find(planet("4")).await?.name, "Bearer alice");
         }
@@ -144,7 +149,7 @@ async fn a_kept_answer_is_not_replayed_to_the_next_user() -> Result<()> {
 async fn no_answer_is_kept_past_clear_or_if_it_varies_by_what_is_not_known() -> Result<()> {
     for (vary, clears) in [("Accept", true), ("*", false), ("Accept, Cookie", false)] {
         let wire = by_version(vary);
-        let store = open(wire.source().bearer("alice")).await;
+        let store = open_with_fallback(wire.source().bearer("alice")).await;
         store.find(planet("4")).await?;
         if clears {
             store.clear().await?;
@@ -161,7 +166,7 @@ async fn clear_drops_the_refresh_token() -> Result<()> {
         "/token" => reply(200, &[], json!({"access_token": "alice", "refresh_token": "alice-2"})),
         _ => document(json!([])),
     });
-    let store = open(wire.source().login(OAuth::new("/token", "app").refresh_token("alice-1"))).await;
+    let store = open_with_fallback(wire.source().login(OAuth::new("/token", "app").refresh_token("alice-1"))).await;
     store.query(Planet::all()).await?;
     store.clear().await?;
     assert_eq!(store.query(Planet::all()).await.unwrap_err().kind(), ErrorKind::Unauthorized);
@@ -174,7 +179,7 @@ async fn a_refresh_that_clear_overtakes_does_not_bring_the_user_back() -> Result
         "/token" => reply(200, &[], json!({"access_token": "alice", "refresh_token": "alice-2"})),
         _ => document(json!([])),
     });
-    let store = open(wire.source().login(OAuth::new("/token", "app").refresh_token("alice-1"))).await;
+    let store = open_with_fallback(wire.source().login(OAuth::new("/token", "app").refresh_token("alice-1"))).await;
     let log_out = async {
         tokio::time::sleep(std::time::Duration::from_millis(1)).await;
         store.clear().await

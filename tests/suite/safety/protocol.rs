@@ -3,13 +3,19 @@
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
-use orbit_jsonapi::http::{OAuth, reqwest};
-use orbit_jsonapi::{Atomic, Codec};
-use orbit_tests::stub::{Reply, Stub};
+use orbit_core::Result;
+use orbit_core::prelude::*;
+use orbit_core::store::EntryState;
+use orbit_jsonapi::http::{OAuth, Request, reqwest};
+use orbit_jsonapi::{Atomic, Codec, Dialect, JsonApi};
+use orbit_tests::stub::Reply;
+use serde_json::json;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpListener;
 
-use super::*;
+use crate::support::stubs::serve;
+use crate::support::wire::{Wire, document, reply};
+use crate::support::*;
 
 const SETTINGS: u8 = 4;
 const RST_STREAM: u8 = 3;
@@ -55,8 +61,8 @@ async fn a_create_that_http_2_says_was_not_processed_stays_queued() -> Result<()
     ];
     for (last_word, state) in cases {
         let client = reqwest::ClientBuilder::new().http2_prior_knowledge().no_proxy().tls_certs_only([]);
-        let store = open(JsonApi::builder(http2(last_word.clone()).await).reqwest(client)).await;
-        store.update(Transform::new().add(&Planet::builder().name("Vulcan").build())).await?;
+        let store = open_with_fallback(JsonApi::builder(http2(last_word.clone()).await).reqwest(client)).await;
+        store.update(add(&new_planet("Vulcan"))).await?;
         store.flush().await.unwrap_err();
         store.outbox().pause();
         assert_eq!(states(&store), [state], "{last_word:?}");
@@ -66,11 +72,13 @@ async fn a_create_that_http_2_says_was_not_processed_stays_queued() -> Result<()
 
 #[tokio::test]
 async fn a_post_with_no_body_says_so_and_a_key_can_be_quoted() -> Result<()> {
-    let stub = Stub::start([Reply::new(204, "")]).await.unwrap();
-    let store =
-        open(JsonApi::builder(stub.url()).idempotency_keys(Duration::from_secs(60)).quote_idempotency_keys(true)).await;
+    let stub = serve([Reply::new(204, "")]).await;
+    let store = open_with_fallback(
+        JsonApi::builder(stub.url()).idempotency_keys(Duration::from_secs(60)).quote_idempotency_keys(true),
+    )
+    .await;
     store.call(orbit_core::Call::on(planet("4"), "terraform")).await?;
-    confirm(&store, rename("4", "Ares")).await?;
+    confirm(&store, rename(planet("4"), "Ares")).await?;
 
     let [action, update] = &stub.requests()[..] else { panic!("two requests") };
     assert_eq!(action.header("content-length"), Some("0"));
@@ -86,7 +94,7 @@ async fn token_requests(answer: fn(&Request) -> Option<&'static str>) -> Vec<Str
         _ => document(json!([])),
     });
     let oauth = OAuth::new("/token", "my app").client_secret("a:b+c").scope("farm").password("ada", "pw");
-    let store = open(wire.source().login(oauth)).await;
+    let store = open_with_fallback(wire.source().login(oauth)).await;
     if store.query(Planet::all()).await.is_ok() {
         tokio::time::sleep(Duration::from_secs(60)).await;
         store.query(Planet::all()).await.unwrap();
@@ -124,7 +132,7 @@ async fn of_elides_documents_for_a_batch_the_one_at_fault_counts() -> Result<()>
         Codec::new(&Schema::of::<Planet>()?, dialect.clone())?.read_errors(errors.to_string().as_bytes(), None).len(),
         1
     );
-    let store = open(Wire::scripted([reply(400, &[], errors)]).source().dialect(dialect)).await;
+    let store = open_with_fallback(Wire::scripted([reply(400, &[], errors)]).source().dialect(dialect)).await;
     let moons = ["Europa", "Io", "Callisto"].map(|name| Moon::builder().name(name).build());
     let error = confirm(&store, moons.iter().fold(Transform::new(), Transform::add)).await.unwrap_err();
 

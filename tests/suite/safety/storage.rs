@@ -3,16 +3,15 @@
 use std::path::Path;
 use std::process::{Command, Stdio};
 
+use orbit_core::Result;
+use orbit_core::prelude::*;
 use orbit_core::storage::{Memory, Sqlite};
-use orbit_core::testing::Fixture;
 
-use super::*;
+use crate::support::*;
 
 /// A store whose server is out of reach.
 async fn open(file: &Path) -> Result<Store> {
-    let server = Fixture::new(Schema::of::<Planet>()?);
-    server.set_offline(true);
-    Store::builder().model::<Planet>().source(server).storage(Sqlite::new(file)).open().await
+    store_on(offline_fixture()).storage(Sqlite::new(file)).open().await
 }
 
 #[tokio::test]
@@ -41,7 +40,7 @@ async fn a_backup_has_every_edit_and_its_files() -> Result<()> {
     let photo: Ref<Moon> = store.stage(Attachment::from_bytes("a.png", "pixels")).await?;
     store.update(Transform::new().link(planet("1"), Planet::MOONS, &photo)).await?;
     for number in 0..300 {
-        store.apply(rename(&number.to_string(), "Renamed"))?;
+        store.apply(rename(planet(&number.to_string()), "Renamed"))?;
     }
     store.backup(&copy).await?;
     for taken in [&copy, &file] {
@@ -51,7 +50,7 @@ async fn a_backup_has_every_edit_and_its_files() -> Result<()> {
     let restored = open(&copy).await?;
     assert_eq!(restored.status().pending, 301);
     assert_eq!(restored.contents(&photo).unwrap().into_bytes().await?, b"pixels");
-    let in_memory = Store::builder().model::<Planet>().storage(Memory::new()).open().await?;
+    let in_memory = local_store().storage(Memory::new()).open().await?;
     assert_eq!(in_memory.backup(&copy).await.unwrap_err().kind(), ErrorKind::Unsupported);
     Ok(())
 }
@@ -62,12 +61,12 @@ async fn an_update_after_the_file_was_deleted_is_an_error() -> Result<()> {
     for (name, is_replaced) in [("app.db", false), ("app.db", true), ("app.db-wal", false)] {
         let folder = tempfile::tempdir().unwrap();
         let store = open(&folder.path().join("app.db")).await?;
-        store.update(rename("1", "One")).await?;
+        store.update(rename(planet("1"), "One")).await?;
         std::fs::remove_file(folder.path().join(name)).unwrap();
         if is_replaced {
             std::fs::write(folder.path().join(name), "").unwrap();
         }
-        assert_says(&store.update(rename("2", "Two")).await.unwrap_err(), "deleted or replaced");
+        assert_says(&store.update(rename(planet("2"), "Two")).await.unwrap_err(), "deleted or replaced");
 
         store.backup(folder.path().join("rescued.db")).await?;
         assert_eq!(open(&folder.path().join("rescued.db")).await?.status().pending, 1);
@@ -94,7 +93,7 @@ async fn a_row_that_is_no_longer_text_is_set_aside() -> Result<()> {
     let file = folder.path().join("app.db");
     let store = open(&file).await?;
     store.push(orbit_core::record::Record::new(planet("4").into_untyped()).with_attribute("name", "Barsoom")).await?;
-    store.update(rename("1", "One")).await?;
+    store.update(rename(planet("1"), "One")).await?;
     store.close().await?;
     let mut bytes = std::fs::read(&file).unwrap();
     let place = bytes.windows(7).position(|text| text == b"Barsoom").unwrap();
@@ -113,7 +112,7 @@ async fn an_edit_whose_key_is_damaged_is_reported_and_can_be_erased() -> Result<
         let folder = tempfile::tempdir().unwrap();
         let file = folder.path().join("app.db");
         let store = open(&file).await?;
-        store.update(rename("1", "a secret")).await?;
+        store.update(rename(planet("1"), "a secret")).await?;
         store.close().await?;
         let mut bytes = std::fs::read(&file).unwrap();
         let key = bytes.windows(8).rposition(|window| window == b"outbox/0").unwrap();

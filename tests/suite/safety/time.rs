@@ -1,19 +1,22 @@
 //! Clocks that are set, and waits that a server asks for.
 
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use orbit_core::platform::BoxFuture;
+use orbit_core::prelude::*;
 use orbit_core::runtime::Runtime;
 use orbit_core::source::{MAX_RETRY_AFTER, Outcome};
-use orbit_core::storage::Memory;
-use orbit_core::testing::{Fixture, Script, VirtualClock};
+use orbit_core::store::EntryState;
+use orbit_core::testing::{Script, VirtualClock};
+use orbit_core::{Error, Result};
 use tokio::time::Instant;
 
-use super::*;
+use crate::support::wire::{Wire, reply};
+use crate::support::*;
 
-const HOUR: Duration = Duration::from_secs(3600);
-
-#[derive(Clone, Default)]
+/// A clock whose time of day the user can set.
+#[derive(Clone)]
 struct SetClock {
     clock: VirtualClock,
     ahead: Arc<Mutex<Duration>>,
@@ -23,11 +26,6 @@ struct SetClock {
 impl SetClock {
     fn set_ahead(&self, ahead: Duration) {
         *self.ahead.lock().unwrap() = ahead;
-    }
-
-    fn open(&self, server: &Fixture, storage: &Memory) -> Store {
-        let builder = Store::builder().model::<Planet>().source(server.clone()).storage(storage.clone());
-        self.clock.block_on(builder.runtime(self.clone()).open()).unwrap()
     }
 }
 
@@ -49,62 +47,53 @@ impl Runtime for SetClock {
     }
 }
 
-fn server() -> Fixture {
-    Fixture::new(Schema::of::<Planet>().unwrap())
-}
-
-fn add_vulcan() -> Transform {
-    Transform::new().add(&Planet::builder().name("Vulcan").build())
+fn on_a_set_clock(has_monotonic: bool, mut rig: Rig) -> (Rig, SetClock) {
+    let time = SetClock { clock: rig.clock.clone(), ahead: Arc::default(), has_monotonic };
+    rig.restart_with(|builder| builder.runtime(time.clone()));
+    (rig, time)
 }
 
 #[test]
 fn a_clock_that_is_corrected_does_not_freeze_the_outbox() {
     for has_monotonic in [true, false] {
-        let (time, server) = (SetClock { has_monotonic, ..SetClock::default() }, server());
-        let store = time.open(&server, &Memory::new());
+        let (rig, time) = on_a_set_clock(has_monotonic, Rig::new());
         time.set_ahead(HOUR);
-        server.next_write(Script::offline());
-        store.apply(add_vulcan()).unwrap();
-        time.clock.run_until_idle();
+        rig.server.next_write(Script::offline());
+        rig.update(add(&new_planet("Vulcan")));
         time.set_ahead(Duration::ZERO);
-        time.clock.advance(Duration::from_secs(2));
-        assert_eq!((store.status().pending, server.take_writes().len()), (0, 2));
+        rig.clock.advance(Duration::from_secs(2));
+        assert_eq!((rig.store.status().pending, rig.server.take_writes().len()), (0, 2));
     }
 }
 
 #[test]
 fn a_clock_that_is_set_ahead_does_not_end_a_wait() {
-    let (time, server) = (SetClock { has_monotonic: true, ..SetClock::default() }, server());
-    let store = time.open(&server, &Memory::new());
+    let (rig, time) = on_a_set_clock(true, Rig::new());
     let busy = Error::new(ErrorKind::RateLimited, "busy").with_retry_after(Duration::from_secs(60));
-    server.next_write(Script::answer(Outcome::NotApplied(busy)));
-    store.apply(add_vulcan()).unwrap();
-    time.clock.run_until_idle();
+    rig.server.next_write(Script::answer(Outcome::NotApplied(busy)));
+    rig.update(add(&new_planet("Vulcan")));
     time.set_ahead(HOUR);
-    assert_eq!(time.clock.block_on(store.flush()).unwrap_err().kind(), ErrorKind::RateLimited);
+    assert_eq!(rig.run(rig.store.flush()).unwrap_err().kind(), ErrorKind::RateLimited);
 }
 
 #[test]
 fn a_clock_that_is_set_back_does_not_make_a_key_younger() {
     for restarts in [false, true] {
-        let (time, server, storage) =
-            (SetClock { has_monotonic: true, ..SetClock::default() }, server(), Memory::new());
-        server.set_idempotency_window(Duration::from_secs(60));
+        let (mut rig, time) =
+            on_a_set_clock(true, Rig::with(|server| server.set_idempotency_window(Duration::from_secs(60))));
         time.set_ahead(HOUR);
-        let mut store = time.open(&server, &storage);
-        server.next_write(Script::lose_answer());
-        store.apply(add_vulcan()).unwrap();
-        time.clock.run_until_idle();
-        store.outbox().pause();
+        rig.restart_with(|builder| builder.runtime(time.clone()));
+        rig.server.next_write(Script::lose_answer());
+        rig.update(add(&new_planet("Vulcan")));
+        rig.outbox().pause();
         time.set_ahead(Duration::ZERO);
-        time.clock.advance(Duration::from_secs(120));
+        rig.clock.advance(Duration::from_secs(120));
         if restarts {
-            time.clock.block_on(store.close()).unwrap();
-            store = time.open(&server, &storage);
+            rig.restart_with(|builder| builder.runtime(time.clone()));
         }
-        store.outbox().resume();
-        time.clock.advance(HOUR);
-        assert_eq!((states(&store), server.take_writes().len()), (vec![EntryState::InDoubt], 1));
+        rig.outbox().resume();
+        rig.clock.advance(HOUR);
+        assert_eq!((rig.states(), rig.server.take_writes().len()), (vec![EntryState::InDoubt], 1));
     }
 }
 
@@ -115,7 +104,7 @@ async fn of_several_rate_limits_the_spent_one_counts() -> Result<()> {
     let as_lines = vec![("ratelimit", day), ("ratelimit", second)];
     for headers in joined.iter().map(|both| vec![("ratelimit", both.as_str())]).chain([as_lines]) {
         let (wire, start) = (Wire::scripted([reply(429, &headers, "")]), Instant::now());
-        confirm(&open(wire.source()).await, rename("4", "Ares")).await?;
+        confirm(&open_with_fallback(wire.source()).await, rename(planet("4"), "Ares")).await?;
         assert_eq!(start.elapsed().as_secs(), 1, "{headers:?}");
     }
     Ok(())
@@ -126,12 +115,13 @@ async fn a_wait_that_a_server_asks_for_is_capped_and_resume_ends_it() -> Result<
     for (status, header) in
         [(429, ("retry-after", "80000")), (503, ("retry-after", "80000")), (429, ("ratelimit", "r=0;t=80000"))]
     {
-        let (store, start) = (open(Wire::scripted([reply(status, &[header], "")]).source()).await, Instant::now());
-        confirm(&store, rename("4", "Ares")).await?;
+        let (store, start) =
+            (open_with_fallback(Wire::scripted([reply(status, &[header], "")]).source()).await, Instant::now());
+        confirm(&store, rename(planet("4"), "Ares")).await?;
         assert_eq!(start.elapsed().as_secs(), MAX_RETRY_AFTER.as_secs());
 
-        let store = open(Wire::scripted([reply(status, &[header], "")]).source()).await;
-        store.update(rename("4", "Ares")).await?;
+        let store = open_with_fallback(Wire::scripted([reply(status, &[header], "")]).source()).await;
+        store.update(rename(planet("4"), "Ares")).await?;
         store.flush().await.unwrap_err();
         store.outbox().resume();
         store.flush().await?;

@@ -4,17 +4,16 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use orbit_core::Call;
 use orbit_core::platform::BoxFuture;
 use orbit_core::prelude::*;
 use orbit_core::query::RawQuery;
 use orbit_core::record::{Payload, RecordId};
 use orbit_core::runtime::Runtime;
 use orbit_core::source::{Action, CallAnswer, Outcome, Router, Setup, Source, Write, WriteBatch};
-use orbit_core::testing::{Fixture, Script, VirtualClock};
-use orbit_core::{Options, Result};
+use orbit_core::testing::{Fixture, Script};
+use orbit_core::{Call, Options, Result, StoreBuilder};
 
-use super::*;
+use crate::support::*;
 
 /// Notes which of its methods are called.
 #[derive(Clone)]
@@ -109,6 +108,12 @@ impl Source for Spy {
     }
 }
 
+impl Server for Spy {
+    fn store(&self) -> StoreBuilder {
+        store_on(Router::new("api", fixture_of([])).source("archive", self.clone()).route::<Moon>("archive"))
+    }
+}
+
 /// Taken from the trait's own text, so that a new method fails this test until it is passed on.
 fn methods_of_source() -> BTreeSet<&'static str> {
     let (_, rest) = include_str!("../../../orbit-core/src/source.rs").split_once("pub trait Source").unwrap();
@@ -118,28 +123,20 @@ fn methods_of_source() -> BTreeSet<&'static str> {
 
 #[test]
 fn every_method_reaches_the_routed_source() -> Result<()> {
-    let (clock, spy) = (VirtualClock::new(), Spy(fixture(), Arc::default()));
+    let spy = Spy(fixture_of([]), Arc::default());
     spy.0.set_batches(true);
-    let router = Router::new("api", fixture()).source("media", spy.clone()).route::<Photo>("media");
-    let store = clock.block_on(
-        Store::builder()
-            .model::<Planet>()
-            .source(router)
-            .storage(orbit_core::storage::Memory::new())
-            .runtime(clock.clone())
-            .open(),
-    )?;
+    let rig = Rig::against(spy.clone());
 
-    let [dawn, dusk] = ["Dawn", "Dusk"].map(|name| Photo::builder().name(name).build());
-    clock.block_on(store.apply(Transform::new().add(&dawn).add(&dusk))?.confirmed())?;
+    let [deimos, phobos] = ["Deimos", "Phobos"].map(|name| Moon::builder().name(name).build());
+    rig.confirm(add(&deimos).add(&phobos))?;
     spy.0.next_write(Script::lose_answer());
-    clock.block_on(store.apply(Transform::new().set(&dawn.id, Photo::NAME, "Sunrise"))?.confirmed())?;
-    clock.block_on(store.query(Photo::all()))?;
-    assert_eq!(clock.block_on(store.call(Call::on(&dawn.id, "crop"))).unwrap_err().kind(), ErrorKind::Unsupported);
-    clock.block_on(Router::new("api", spy.clone()).published_schema(Arc::new(clock.clone()))).unwrap_err();
+    rig.confirm(Transform::new().set(&deimos.id, Moon::NAME, "Dread"))?;
+    rig.run(rig.store.query(Moon::all()))?;
+    assert_eq!(rig.run(rig.store.call(Call::on(&deimos.id, "survey"))).unwrap_err().kind(), ErrorKind::Unsupported);
+    rig.run(Router::new("api", spy.clone()).published_schema(Arc::new(rig.clock.clone()))).unwrap_err();
 
-    store.outbox().resume();
-    clock.block_on(store.clear())?;
+    rig.outbox().resume();
+    rig.run(rig.store.clear())?;
 
     assert_eq!(*spy.1.lock().unwrap(), methods_of_source());
     Ok(())

@@ -5,106 +5,55 @@ mod forwarding;
 mod outages;
 mod routing;
 
-use std::time::Duration;
-
-use orbit_core::Result;
+use orbit_core::StoreBuilder;
 use orbit_core::prelude::*;
-use orbit_core::record::{Record, RecordId, Relationship};
-use orbit_core::source::{Action, Router};
-use orbit_core::store::Receipt;
-use orbit_core::testing::{Fixture, VirtualClock};
+use orbit_core::record::{RecordId, Relationship};
+use orbit_core::source::{Action, Fallback, Router};
+use orbit_core::testing::Fixture;
 
-const HOUR: Duration = Duration::from_secs(60 * 60);
+use crate::support::*;
 
-#[derive(Model, Debug, Clone, PartialEq)]
-struct Planet {
-    id: Id<Planet>,
-    #[attr]
-    name: String,
-    #[has_many(inverse = planet)]
-    photos: HasMany<Photo>,
-}
-
-#[derive(Model, Debug, Clone, PartialEq)]
-struct Photo {
-    id: Id<Photo>,
-    #[attr]
-    name: String,
-    #[has_one(inverse = photos)]
-    planet: HasOne<Planet>,
-}
-
-#[derive(Model, Debug, Clone, PartialEq)]
-enum Thing {
-    Planet(Planet),
-    Photo(Photo),
-}
-
-/// Planets are on `api`, of which `replica` is a copy, and photos are on `media`.
-struct Rig {
-    clock: VirtualClock,
+/// Planets are on `api`, of which `replica` is a copy, and moons are on `archive`.
+struct Routed {
     api: Fixture,
-    media: Fixture,
+    archive: Fixture,
     replica: Fixture,
-    store: Store,
+    /// What goes to `replica` when `api` is out of reach.
+    fallback: Option<Fallback>,
 }
 
-fn fixture() -> Fixture {
-    Fixture::new(Schema::of::<Planet>().unwrap())
-}
-
-fn named(model: &str, id: &str, name: &str) -> Record {
-    Record::new(RecordId::new(model, id)).with_attribute("name", name)
-}
-
-impl Rig {
+impl Routed {
     fn new() -> Self {
-        Self::with(|router, _| router)
-    }
-
-    /// `set_up` is also given `api`, `media` and `replica`.
-    fn with(set_up: impl FnOnce(Router, [&Fixture; 3]) -> Router) -> Self {
-        let (clock, [api, media, replica]) = (VirtualClock::new(), [(); 3].map(|()| fixture()));
-        let photos = Relationship::many(["dawn", "dusk"].map(|id| RecordId::new("photo", id)));
-        api.ingest(named("planet", "mars", "Mars").with_relationship("photos", photos)).unwrap();
-        replica.ingest(named("planet", "mars", "Mars (copy)")).unwrap();
-        let of_mars =
-            |photo: Record| photo.with_relationship("planet", Relationship::one(RecordId::new("planet", "mars")));
-        media.ingest(vec![of_mars(named("photo", "dawn", "Dawn")), of_mars(named("photo", "dusk", "Dusk"))]).unwrap();
-        media.ingest(named("planet", "mars", "not asked here")).unwrap();
-
-        let router = Router::new("api", api.clone()).source("media", media.clone()).source("replica", replica.clone());
-        let router = set_up(router.route::<Photo>("media"), [&api, &media, &replica]);
-        let builder = Store::builder().model::<Planet>().source(router).policy(FetchPolicy::ServerOnly);
-        let store = clock.block_on(builder.runtime(clock.clone()).open()).unwrap();
-        Self { clock, api, media, replica, store }
-    }
-
-    fn run<T>(&self, future: impl Future<Output = T>) -> T {
-        self.clock.block_on(future)
-    }
-
-    fn apply(&self, transform: Transform) -> Receipt {
-        let receipt = self.store.apply(transform).unwrap();
-        self.clock.run_until_idle();
-        receipt
-    }
-
-    fn confirm(&self, transform: Transform) -> Result<()> {
-        self.run(self.apply(transform).confirmed())
+        let moons = Relationship::many(["deimos", "phobos"].map(|id| RecordId::new("moon", id)));
+        let [deimos, phobos] = [moon_record("deimos", "Deimos", "mars"), moon_record("phobos", "Phobos", "mars")];
+        Self {
+            api: fixture_of([planet_record("mars", "Mars").with_relationship("moons", moons)]),
+            archive: fixture_of([deimos, phobos, planet_record("mars", "not asked here")]),
+            replica: fixture_of([planet_record("mars", "Mars (copy)")]),
+            fallback: None,
+        }
     }
 }
 
-fn mars() -> Ref<Planet> {
-    Planet::by_id("mars")
+impl Server for Routed {
+    fn store(&self) -> StoreBuilder {
+        let mut router = Router::new("api", self.api.clone())
+            .source("archive", self.archive.clone())
+            .source("replica", self.replica.clone())
+            .route::<Moon>("archive");
+        if let Some(fallback) = self.fallback {
+            router = router.fall_back("api", "replica", fallback);
+        }
+        store_on(router).policy(FetchPolicy::ServerOnly)
+    }
 }
 
-fn rename_mars(name: &str) -> Transform {
-    Transform::new().set(mars(), Planet::NAME, name)
+fn routed() -> Rig<Routed> {
+    Rig::against(Routed::new())
 }
 
-fn rename_dawn(name: &str) -> Transform {
-    Transform::new().set(Photo::by_id("dawn"), Photo::NAME, name)
+fn rename_deimos(name: &str) -> Transform {
+    Transform::new().set(moon("deimos"), Moon::NAME, name)
 }
 
 /// The writes that have come since the last call, such as `create planet`.

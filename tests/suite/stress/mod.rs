@@ -16,7 +16,7 @@ use std::time::Duration;
 
 use orbit_examples::server::DemoServer;
 
-use crate::proxy::{Cuts, Proxy};
+use crate::support::proxy::{Cuts, Proxy};
 
 /// Set for the process that is the app: the URLs of the proxy and of the server behind it.
 const URLS: &str = "STRESS_URLS";

@@ -5,21 +5,21 @@ use std::time::Duration;
 use orbit_core::Result;
 use orbit_core::prelude::*;
 use orbit_core::store::EntryState::{Failed, InDoubt};
-use orbit_examples::models::{Moon, Planet};
 use orbit_jsonapi::{Atomic, Dialect, JsonApi};
-use orbit_tests::stub::{Reply, Stub};
+use orbit_tests::stub::Reply;
 use serde_json::{Value, json};
 
-use crate::jsonapi::{assert_fails, lines, open, planet_reply, stubbed};
+use crate::support::stubs::{lines, planet_reply, serve, stubbed};
+use crate::support::*;
 
 fn atomic() -> Dialect {
     Dialect::standard().atomic(Atomic::standard())
 }
 
 fn venus_with_a_moon() -> (Planet, Moon, Transform) {
-    let venus = Planet::builder().name("Venus").build();
+    let venus = new_planet("Venus");
     let neith = Moon::builder().name("Neith").planet(&venus.id).build();
-    let transform = Transform::new().add(&venus).add(&neith);
+    let transform = add(&venus).add(&neith);
     (venus, neith, transform)
 }
 
@@ -29,11 +29,11 @@ fn both_results() -> Value {
 
 #[tokio::test]
 async fn a_batch_has_the_extension_s_media_type_its_key_and_local_ids() -> Result<()> {
-    let stub = Stub::start([Reply::new(200, both_results())]).await.unwrap();
+    let stub = serve([Reply::new(200, both_results())]).await;
     let source = JsonApi::builder(format!("{}/api", stub.url())).dialect(atomic());
     let store = open(source.idempotency_keys(Duration::from_secs(60))).await;
     let (venus, neith, transform) = venus_with_a_moon();
-    store.update(transform).await?.confirmed().await?;
+    confirm(&store, transform).await?;
 
     assert_eq!(lines(&stub), ["POST /api/operations"]);
     let request = stub.requests().remove(0);
@@ -53,7 +53,7 @@ async fn a_batch_has_the_extension_s_media_type_its_key_and_local_ids() -> Resul
 async fn the_path_and_the_media_type_are_settings() -> Result<()> {
     let dialect = Dialect::standard().atomic(Atomic::standard().path("/bulk/").media_type("application/json"));
     let (stub, store) = stubbed(dialect, [Reply::new(200, both_results())]).await;
-    store.update(venus_with_a_moon().2).await?.confirmed().await?;
+    confirm(&store, venus_with_a_moon().2).await?;
     assert_eq!(lines(&stub), ["POST /bulk/"]);
     assert_eq!(stub.requests()[0].header("content-type"), Some("application/json"));
     Ok(())
@@ -66,9 +66,9 @@ async fn too_many_operations_go_one_by_one_unless_they_must_be_atomic() -> Resul
     let three =
         |first: u32| (first..first + 3).fold(Transform::new(), |all, id| all.remove(Moon::by_id(id.to_string())));
 
-    let outcome = store.update(three(1).atomic()).await?.confirmed().await;
+    let outcome = confirm(&store, three(1).atomic()).await;
     assert_fails(outcome, ErrorKind::Unsupported, &["it has 3 operations, and the server takes 2 at most"]);
-    store.update(three(4)).await?.confirmed().await?;
+    confirm(&store, three(4)).await?;
     assert_eq!(lines(&stub), ["DELETE /moons/4", "DELETE /moons/5", "DELETE /moons/6"]);
     Ok(())
 }
@@ -83,7 +83,7 @@ async fn a_pointer_in_either_form_puts_a_reason_on_its_record_and_field() -> Res
         let error = json!({"detail": "is taken", "source": {"pointer": format!("{start}/data/attributes/name")}});
         let (_stub, store) = stubbed(atomic(), [Reply::new(422, json!({"errors": [error]}))]).await;
         let (_, neith, transform) = venus_with_a_moon();
-        let error = store.update(transform).await?.confirmed().await.unwrap_err();
+        let error = confirm(&store, transform).await.unwrap_err();
         let reason = error.fields().iter().next().unwrap();
         assert_eq!((reason.record(), reason.field()), (field.map(|_| neith.id.as_ref()), field), "{start}");
         assert_eq!(store.outbox().entries()[0].state, Failed);
@@ -104,7 +104,7 @@ async fn an_answer_without_the_ids_leaves_the_batch_in_doubt() -> Result<()> {
     ];
     for (answer, words) in answers {
         let (_stub, store) = stubbed(atomic(), [answer, planet_reply("1")]).await;
-        let outcome = store.update(venus_with_a_moon().2).await?.confirmed().await;
+        let outcome = confirm(&store, venus_with_a_moon().2).await;
         assert_fails(outcome, ErrorKind::Malformed, &[words, "may have applied"]);
         assert_eq!(store.outbox().entries()[0].state, InDoubt);
     }
@@ -136,7 +136,7 @@ async fn a_batch_that_becomes_a_job_gets_its_ids_from_the_job_s_result() -> Resu
     ];
     let (_stub, store) = stubbed(atomic(), replies).await;
     let (venus, _, transform) = venus_with_a_moon();
-    store.update(transform).await?.confirmed().await?;
+    confirm(&store, transform).await?;
     assert_eq!(store.cache().remote_id(&venus.id).as_deref(), Some("7"));
     Ok(())
 }

@@ -3,9 +3,10 @@
 use orbit_core::prelude::*;
 use orbit_core::record::{Record, RecordId, Relationship};
 use orbit_core::source::Action;
-use orbit_examples::models::Planet;
 use orbit_jsonapi::{Codec, Dialect, ErrorKind as Kind};
 use serde_json::{Value, json};
+
+use crate::support::*;
 
 fn codec() -> Codec {
     Codec::new(&Schema::of::<Planet>().unwrap(), Dialect::django()).unwrap()

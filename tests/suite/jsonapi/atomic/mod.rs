@@ -9,9 +9,9 @@ use orbit_core::prelude::*;
 use orbit_examples::models::{Moon, Planet};
 use orbit_examples::server::{DemoServer, dialect};
 use orbit_jsonapi::{Atomic, Dialect, JsonApi};
-
-use super::open;
 use scenarios::Server;
+
+use crate::jsonapi::scenarios::open;
 
 async fn demo() -> (DemoServer, Server) {
     let running = DemoServer::start().await.unwrap();

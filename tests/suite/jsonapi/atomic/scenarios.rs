@@ -6,7 +6,8 @@ use orbit_core::prelude::*;
 use orbit_examples::models::{Moon, Planet, Star, Tag};
 use orbit_jsonapi::{Dialect, JsonApi};
 
-use crate::jsonapi::{assert_fails, open};
+use crate::jsonapi::scenarios::open;
+use crate::support::assert_fails;
 
 pub struct Server {
     pub url: String,

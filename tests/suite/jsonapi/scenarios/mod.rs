@@ -12,8 +12,10 @@ use orbit_core::prelude::*;
 use orbit_core::source::Source;
 use orbit_core::{Result, StoreBuilder};
 use orbit_examples::models::Planet;
+use orbit_jsonapi::Dialect;
+use orbit_jsonapi::http::SourceBuilder;
 
-use super::assert_fails;
+use crate::support::assert_fails;
 
 /// Calls a macro with every scenario, in an order in which they can share a server.
 macro_rules! with_all {
@@ -119,6 +121,12 @@ impl Server {
         assert_fails(result, ErrorKind::Unsupported, &["dialect"]);
         None
     }
+}
+
+/// A store of the models that the real servers have. It asks only the server, and never its cache.
+pub async fn open(source: SourceBuilder<Dialect>) -> Store {
+    let builder = Store::builder().model::<Planet>().source(source.build().unwrap());
+    builder.policy(FetchPolicy::ServerOnly).open().await.unwrap()
 }
 
 fn numbers<M>(ids: &[Id<M>]) -> Vec<u32> {

@@ -8,7 +8,7 @@ use serde_json::json;
 
 use super::Feature::*;
 use super::{Feature, Server, numbers, sorted};
-use crate::jsonapi::assert_fails;
+use crate::support::assert_fails;
 
 pub async fn filters(server: &Server) -> Result<()> {
     let store = server.store().await;

@@ -7,7 +7,7 @@ use orbit_core::storage::Sqlite;
 use orbit_examples::models::{Moon, Planet};
 
 use super::{Server, messages, numbers};
-use crate::jsonapi::assert_fails;
+use crate::support::assert_fails;
 
 /// It needs fresh data, and a server that lacks nothing which it uses.
 pub async fn the_tour(server: &Server) -> Result<()> {

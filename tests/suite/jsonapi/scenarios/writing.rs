@@ -6,7 +6,7 @@ use orbit_examples::models::{Moon, Planet, Star, Tag};
 
 use super::Feature::*;
 use super::{Server, messages, numbers, sorted};
-use crate::jsonapi::assert_fails;
+use crate::support::assert_fails;
 
 pub async fn server_made_ids(server: &Server) -> Result<()> {
     let store = server.store().await;

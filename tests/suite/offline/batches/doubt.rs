@@ -7,9 +7,7 @@ use orbit_core::store::EntryState::InDoubt;
 use orbit_core::testing::Script;
 
 use super::{batching, batching_with, venus_with_a_moon};
-use crate::offline::NONE;
-use crate::offline::models::*;
-use crate::offline::rig::*;
+use crate::support::*;
 
 fn keyed_venus() -> Planet {
     Planet::builder().name("Venus").slug("venus").build()
@@ -22,7 +20,7 @@ fn scenario_02_a_batch_of_safe_parts_is_repeated_with_its_key() {
     rig.update(rename(mars(), "Ares").add(&new_note("Renamed")));
     rig.settle();
     let batches = rig.server.take_batches();
-    assert_eq!((batches.len(), &crate::offline::repeated_batch(&batches[0])), (2, &batches[1]));
+    assert_eq!((batches.len(), &repeated_batch(&batches[0])), (2, &batches[1]));
     assert_eq!(rig.states(), []);
 }
 
@@ -75,8 +73,7 @@ fn scenario_49_a_crash_while_a_batch_is_out_leaves_it_in_doubt_for_the_app_to_re
     let mut rig = batching();
     rig.server.next_batch(Script::lose_request().returns_after(std::future::pending()));
     let entry = rig.update(rename(mars(), "Ares").then(venus_with_a_moon().2)).entry();
-    rig.clock.crash();
-    rig.reopen();
+    rig.crash();
     rig.settle();
     assert_eq!((rig.states(), rig.batches().len(), rig.sent()), (vec![InDoubt], 1, vec![]));
 

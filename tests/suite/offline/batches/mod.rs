@@ -8,8 +8,7 @@ use orbit_core::prelude::*;
 use orbit_core::source::Action;
 use orbit_core::testing::Fixture;
 
-use super::models::*;
-use super::rig::Rig;
+use crate::support::*;
 
 fn batching() -> Rig {
     batching_with(|_| {})

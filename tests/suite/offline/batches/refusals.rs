@@ -6,9 +6,7 @@ use orbit_core::store::EntryState::Failed;
 use orbit_core::testing::Script;
 
 use super::{batching, venus_with_a_moon};
-use crate::offline::NONE;
-use crate::offline::models::*;
-use crate::offline::rig::*;
+use crate::support::*;
 
 /// Each reason's record and field.
 fn blamed(rig: &Rig) -> Vec<(Option<RecordId>, Option<String>)> {
@@ -39,11 +37,11 @@ fn a_refusal_lands_on_its_record_and_field_and_nothing_is_confirmed() {
 fn a_reason_with_no_record_goes_to_the_only_one_that_was_sent_its_field() {
     let rig = batching();
     let reasons =
-        FieldErrors::from_iter([FieldError::from("is low").on("mass"), FieldError::from("is taken").on("name")]);
+        FieldErrors::from_iter([FieldError::from("is low").on("mass_kg"), FieldError::from("is taken").on("name")]);
     rig.server.next_batch(Script::reject(http_error(400, ErrorKind::Invalid).with_fields(reasons)));
     rig.update(rename(earth(), "Terra").then(rename(mars(), "Ares")).then(weigh(mars(), 0)));
     let mars = rig.planet(mars()).id.into_untyped();
-    assert_eq!(blamed(&rig), [(Some(mars), Some("mass".to_owned())), (None, Some("name".to_owned()))]);
+    assert_eq!(blamed(&rig), [(Some(mars), Some("mass_kg".to_owned())), (None, Some("name".to_owned()))]);
 }
 
 #[test]
@@ -80,14 +78,13 @@ fn a_mended_batch_is_repeated_unchanged_after_a_crash() {
     let mut rig = batching();
     rig.server.next_batch(Script::reject(invalid_name()));
     rig.server.next_batch(Script::lose_request().returns_after(std::future::pending()));
-    rig.update(rename(earth(), "Terra").then(rename(mars(), "")));
+    rig.update(rename(earth(), "Terra").then(rename(mars(), "?")));
     rig.update(rename(mars(), "Ares"));
-    rig.clock.crash();
-    rig.reopen();
+    rig.crash();
     rig.settle();
 
     let batches = rig.server.take_batches();
-    assert_eq!((batches.len(), &crate::offline::repeated_batch(&batches[1])), (3, &batches[2]));
+    assert_eq!((batches.len(), &repeated_batch(&batches[1])), (3, &batches[2]));
     assert_eq!((rig.sent(), rig.states()), (vec![], vec![]));
     assert_eq!(planets_in(&rig.server.cache()), ["Ares", "Terra"]);
 }

@@ -7,9 +7,7 @@ use orbit_core::store::EntryState::{Failed, Sending, Waiting};
 use orbit_core::testing::Script;
 
 use super::{batching, batching_with, venus_with_a_moon};
-use crate::offline::NONE;
-use crate::offline::models::*;
-use crate::offline::rig::*;
+use crate::support::*;
 
 #[test]
 fn a_transform_of_several_requests_goes_as_one_and_each_record_gets_its_id() {
@@ -33,14 +31,14 @@ fn a_transform_of_one_request_goes_as_that() {
     let rig = batching();
     rig.update(rename(mars(), "Ares").then(weigh(mars(), 2)).atomic());
     assert_eq!(rig.batches(), NONE);
-    assert_eq!(rig.sent(), ["update planet/mars mass=2 name=Ares"]);
+    assert_eq!(rig.sent(), ["update planet/mars mass_kg=2.0 name=Ares"]);
 }
 
 #[test]
 fn scenario_18_new_records_that_refer_to_each_other_go_by_their_local_ids() {
     let rig = batching();
-    let mut first = Probe::builder().name("First").build();
-    let second = Probe::builder().name("Second").relay(&first.id).build();
+    let mut first = SpaceProbe::builder().name("First").build();
+    let second = SpaceProbe::builder().name("Second").relay(&first.id).build();
     first.relay = HasOne::new(&second.id);
     assert_eq!(verdict(rig.update(add(&first).add(&second))), Some(Ok(())));
 
@@ -51,18 +49,18 @@ fn scenario_18_new_records_that_refer_to_each_other_go_by_their_local_ids() {
     assert_eq!((one.id().remote(), one.id().lid()), (None, second.id.as_ref().lid()));
     assert_eq!(other.relationship("relay").unwrap().ids(), [one.id().clone()]);
     assert_eq!((closing.id(), closing.relationship("relay").unwrap().ids()), (one.id(), &[other.id().clone()][..]));
-    let relay = |id| rig.server.cache().find(Probe::by_id(id).related(Probe::RELAY)).unwrap().name;
+    let relay = |id| rig.server.cache().find(SpaceProbe::by_id(id).related(SpaceProbe::RELAY)).unwrap().name.unwrap();
     assert_eq!((relay("1"), relay("2")), ("First".to_owned(), "Second".to_owned()));
 }
 
 #[test]
 fn scenario_18_a_record_that_refers_to_itself_is_created_in_one_request() {
     let rig = batching();
-    let mut echo = Probe::builder().name("Echo").build();
+    let mut echo = SpaceProbe::builder().name("Echo").build();
     echo.relay = HasOne::new(&echo.id);
     let echo = rig.run(rig.store.create(echo)).unwrap();
     assert_eq!((echo.id.remote(), echo.relay.id()), (Some("1"), Some(&echo.id)));
-    assert_eq!(rig.batches(), ["create probe, update probe"]);
+    assert_eq!(rig.batches(), ["create space_probe, update space_probe"]);
 }
 
 #[test]

@@ -18,9 +18,9 @@ impl Cast {
         Self { newcomers, planets }
     }
 
-    fn edit(&self, random: &mut Rng, step: i64) -> Transform {
+    fn edit(&self, random: &mut Rng, step: i32) -> Transform {
         let [planet, other] = [(); 2].map(|()| random.choice(&self.planets).unwrap().clone());
-        let (moon, probe) = (random.choice([luna(), phobos()]).unwrap(), Probe::by_id("juno"));
+        let (moon, probe) = (random.choice([luna(), phobos()]).unwrap(), SpaceProbe::by_id("juno"));
         let edit = Transform::new();
         match random.u8(..24) {
             0..4 => weigh(planet, step),
@@ -29,23 +29,23 @@ impl Cast {
             11..13 => edit.link(planet, Planet::MOONS, moon),
             13 => edit.clear(moon, Moon::PLANET),
             14 => edit.replace(planet, Planet::MOONS, [phobos(), luna()]),
-            15..18 => edit.link(probe, Probe::FLYBYS, planet),
-            18 => edit.unlink(probe, Probe::FLYBYS, planet),
-            19..21 => edit.replace(probe, Probe::FLYBYS, [planet, other]),
-            21..23 => edit.link(probe, Probe::TARGET, planet),
+            15..18 => edit.link(probe, SpaceProbe::FLYBYS, planet),
+            18 => edit.unlink(probe, SpaceProbe::FLYBYS, planet),
+            19..21 => edit.replace(probe, SpaceProbe::FLYBYS, [planet, other]),
+            21..23 => edit.link(probe, SpaceProbe::TARGET, planet),
             _ => remove(planet),
         }
     }
 }
 
 fn juno() -> Transform {
-    add(&Probe::builder().id(Probe::by_id("juno")).name("Juno").build())
+    add(&SpaceProbe::builder().id(SpaceProbe::by_id("juno")).name("Juno").build())
 }
 
 /// Each on a clock of its own, so that each takes in the others' changes only when it is told to.
 fn slow_store() -> (VirtualClock, Store) {
     let clock = VirtualClock::new();
-    let store = clock.block_on(Store::builder().schema(&schema()).runtime(clock.clone()).open()).unwrap();
+    let store = clock.block_on(local_store().runtime(clock.clone()).open()).unwrap();
     (clock, store)
 }
 
@@ -55,7 +55,7 @@ fn a_chain_of_mirrors_ends_just_as_the_store_does() {
     for seed in (0..30).chain([197, 204, 334]) {
         let (rig, cast, mut random) =
             (Rig::with(|server| server.apply(juno()).unwrap()), Cast::new(), Rng::with_seed(seed));
-        rig.fetch(Probe::all());
+        rig.fetch(SpaceProbe::all());
         let mirrors = [slow_store(), slow_store()];
         let _chain = [both_ways(&rig.store, &mirrors[0].1), one_way(&mirrors[0].1, &mirrors[1].1)];
         for step in 0..50 {

@@ -21,7 +21,7 @@ fn forwarded_edits_are_queued_in_order_and_their_ids_come_back() {
     assert_eq!(origins(&mut feed), [ChangeOrigin::Local; 2]);
 
     rig.resume();
-    assert_eq!(rig.sent(), ["create planet name=Venus", "update planet/1 mass=5"]);
+    assert_eq!(rig.sent(), ["create planet name=Venus", "update planet/1 mass_kg=5.0"]);
     assert_eq!(picture(&window), picture(&rig.store));
 }
 

@@ -11,13 +11,11 @@ use orbit_core::record::IncludeId;
 use orbit_core::store::{ChangeFeed, ChangeOrigin, Connection};
 use orbit_core::testing::Script;
 
-use super::NONE;
-use super::models::*;
-use super::rig::*;
+use crate::support::*;
 
 /// An empty store with no server, on the rig's clock.
 fn plain(rig: &Rig) -> Store {
-    rig.run(Store::builder().schema(&schema()).runtime(rig.clock.clone()).open()).unwrap()
+    rig.open(local_store())
 }
 
 fn one_way(from: &Store, to: &Store) -> Connection {
@@ -89,8 +87,7 @@ fn a_record_made_offline_gets_its_id_in_the_mirror_too_and_keeps_it_over_a_resta
 #[test]
 fn a_record_that_the_mirror_has_fetched_before_its_creator_knows_the_id_ends_as_one() {
     let (rig, venus) = (Rig::new(), new_planet("Venus"));
-    let builder = Store::builder().schema(&schema()).source(rig.server.clone()).runtime(rig.clock.clone());
-    let mirror = rig.run(builder.open()).unwrap();
+    let mirror = rig.open(rig.server.store());
     let _connection = both_ways(&rig.store, &mirror);
     let answer = rig.hold_write(Script::serve());
     rig.update(add(&venus));
@@ -149,7 +146,7 @@ fn dropping_the_handle_delivers_what_came_before_and_nothing_after() {
 fn a_filter_passes_a_record_whole_when_it_enters_and_its_last_change_when_it_leaves() {
     let rig = Rig::new();
     let mirror = plain(&rig);
-    let is_heavy = |row: orbit_core::Row<'_>| row.value(Planet::MASS).and_then(|mass| mass.as_f64()) > Some(5.0);
+    let is_heavy = |row: orbit_core::Row<'_>| row.value(Planet::MASS_KG).and_then(|mass| mass.as_f64()) > Some(5.0);
     let _connection = rig.store.connect(&mirror).filter(is_heavy).open().unwrap();
     assert_eq!((planets_in(&mirror.cache()), mirror.cache().len()), (vec!["Earth".into()], 1));
 
@@ -158,7 +155,7 @@ fn a_filter_passes_a_record_whole_when_it_enters_and_its_last_change_when_it_lea
     rig.update(weigh(mars(), 2));
     rig.update(rename(mars(), "Ares"));
     let left = mirror.cache().find(mars()).unwrap();
-    assert_eq!((left.name.as_str(), left.mass), ("Mars", Some(2)));
+    assert_eq!((left.name.as_str(), left.mass_kg), ("Mars", Some(2.0)));
 
     rig.update(weigh(mars(), 8).remove(earth()));
     assert_eq!((planets_in(&mirror.cache()), mirror.cache().len()), (vec!["Ares".into()], 1));
@@ -173,14 +170,14 @@ fn a_store_with_fewer_models_and_fields_gets_those_that_it_has() {
         name: String,
     }
     let rig = Rig::new();
-    let small = rig.run(Store::builder().model::<Planet>().runtime(rig.clock.clone()).open()).unwrap();
+    let small = rig.open(Store::builder().model::<Planet>());
     let _connection = both_ways(&rig.store, &small);
     rig.update(weigh(mars(), 2).link(luna(), Moon::PLANET, mars()));
     small.apply(Transform::new().set(Planet::by_id("mars"), Planet::NAME, "Ares")).unwrap();
     rig.idle();
 
     let ours = rig.planet(mars());
-    assert_eq!((small.cache().len(), ours.name.as_str(), ours.mass, ours.moons.len()), (2, "Ares", Some(2), 2));
+    assert_eq!((small.cache().len(), ours.name.as_str(), ours.mass_kg, ours.moons.len()), (2, "Ares", Some(2.0), 2));
 }
 
 #[test]

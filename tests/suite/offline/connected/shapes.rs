@@ -63,7 +63,7 @@ fn of_two_edits_that_cross_the_later_wins_and_additions_to_one_list_both_stand()
 
     for store in [&a, &b] {
         let planet = store.cache().find(mars()).unwrap();
-        assert_eq!((planet.name.as_str(), planet.mass, planet.moons.len()), ("Red", Some(3), 3));
+        assert_eq!((planet.name.as_str(), planet.mass_kg, planet.moons.len()), ("Red", Some(3.0), 3));
     }
 }
 
@@ -98,8 +98,7 @@ fn an_offline_create_in_a_ring_is_sent_once_and_gets_one_id_everywhere() {
 #[test]
 fn two_stores_of_one_server_end_with_what_the_server_has() {
     let rig = Rig::new();
-    let builder = Store::builder().schema(&schema()).source(rig.server.clone()).runtime(rig.clock.clone());
-    let other = rig.run(builder.open()).unwrap();
+    let other = rig.open(rig.server.store());
     let _pair = both_ways(&rig.store, &other);
     rig.outbox().pause();
     rig.update(rename(mars(), "Ares"));

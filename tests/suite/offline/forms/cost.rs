@@ -21,17 +21,17 @@ fn cost_of_a_save(rig: &Rig) -> [u64; 2] {
     let round = |mass| {
         let cost = measure(|| {
             let mut draft = mars_draft(rig);
-            draft.mass = Some(mass);
+            draft.mass_kg = Some(mass);
             draft.validate(&rig.view()).unwrap();
             rig.run(rig.store.save(&mut draft)).unwrap();
-            draft.mass = Some(-mass);
+            draft.mass_kg = Some(mass + 0.5);
             rig.store.enqueue(&mut draft).unwrap();
             assert!(rig.store.draft_state(&draft).is_dirty() && !rig.store.unsent_edits(mars()).is_empty());
             rig.idle();
         });
         [cost.count_total, cost.bytes_total]
     };
-    [2, 3, 4].map(round).into_iter().min().unwrap()
+    [2.0, 3.0, 4.0].map(round).into_iter().min().unwrap()
 }
 
 #[test]

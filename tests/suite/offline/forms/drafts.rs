@@ -8,18 +8,18 @@ use super::*;
 #[test]
 fn a_draft_gives_old_and_new_values_typed_and_untyped() {
     let mut draft = mars_draft(&Rig::new());
-    (draft.name, draft.mass) = ("Ares".into(), None);
+    (draft.name, draft.mass_kg) = ("Ares".into(), None);
 
     assert_eq!(draft.change(Planet::NAME), Some(("Mars".into(), "Ares".into())));
-    assert_eq!((draft.change(Planet::MASS), draft.change(Planet::SLUG)), (Some((Some(1), None)), None));
+    assert_eq!((draft.change(Planet::MASS_KG), draft.change(Planet::SLUG)), (Some((Some(1.0), None)), None));
     let edits = draft.edits();
     let untyped = edits.attributes().iter().map(|edit| (edit.field.as_str(), edit.old.clone(), edit.new.clone()));
     assert_eq!(
         Vec::from_iter(untyped),
-        [("name", Some("Mars".into()), Some("Ares".into())), ("mass", Some(1.into()), Some(Value::NULL))]
+        [("name", Some("Mars".into()), Some("Ares".into())), ("mass_kg", Some(1.into()), Some(Value::NULL))]
     );
 
-    (draft.name, draft.mass) = ("Mars".into(), Some(1));
+    (draft.name, draft.mass_kg) = ("Mars".into(), Some(1.0));
     assert!(!draft.is_changed());
 }
 
@@ -45,12 +45,12 @@ fn a_draft_gives_what_each_relationship_gained_and_lost() {
 fn rollback_takes_back_one_field_or_all() {
     let rig = Rig::new();
     let mut draft = mars_draft(&rig);
-    (draft.name, draft.mass) = ("Ares".into(), Some(2));
+    (draft.name, draft.mass_kg) = ("Ares".into(), Some(2.0));
     draft.moons.clear();
     draft.rollback_field(Planet::NAME);
-    assert_eq!(draft.changed_fields(), ["mass", "moons"]);
+    assert_eq!(draft.changed_fields(), ["mass_kg", "moons"]);
     draft.rollback_field(Planet::MOONS);
-    assert_eq!(draft.changed_fields(), ["mass"]);
+    assert_eq!(draft.changed_fields(), ["mass_kg"]);
 
     draft.moons.add(luna());
     draft.mark_for_deletion();
@@ -124,7 +124,7 @@ fn a_reload_keeps_edits_and_follows_the_server_in_the_rest() {
     rig.server.ingest(moon_record("deimos", "Deimos", "mars")).unwrap();
     rig.run(rig.store.reload(&mut draft)).unwrap();
 
-    assert_eq!((draft.change(Planet::NAME), draft.mass), (Some(("Red".into(), "Ares".into())), Some(7)));
+    assert_eq!((draft.change(Planet::NAME), draft.mass_kg), (Some(("Red".into(), "Ares".into())), Some(7.0)));
     assert_eq!(remotes(&draft.moons), ["deimos", "luna"]);
     rig.run(rig.store.save(&mut draft)).unwrap();
     let sent = ["update planet/mars name=Ares", "remove planet/mars moons=phobos", "add planet/mars moons=luna"];
@@ -171,8 +171,8 @@ fn a_record_is_written_as_json_with_or_without_its_id() {
     let saved = rig.view().find(&neith.id).unwrap().to_record().unwrap();
     let mut expected = json!({
         "type": "moon",
-        "attributes": {"name": "Neith"},
-        "relationships": {"planet": {"data": {"type": "planet", "id": "1"}}},
+        "attributes": {"name": "Neith", "radius": null},
+        "relationships": {"planet": {"data": {"type": "planet", "id": "1"}}, "craters": {"data": []}},
     });
     assert_eq!(saved.to_json(IncludeId::No), expected);
     expected["id"] = json!("2");

@@ -1,7 +1,7 @@
 //! Errors on a form, from the schema, from the server and from the app.
 
 use orbit_core::Error;
-use orbit_core::testing::{Fixture, Script, VirtualClock};
+use orbit_core::testing::Script;
 
 use super::*;
 
@@ -59,11 +59,11 @@ fn a_refusal_with_no_reasons_is_an_error_on_the_record_and_a_failure_is_none() {
 #[test]
 fn the_app_adds_and_drops_errors_of_its_own() {
     let mut draft = refused_draft(&Rig::new(), invalid_name());
-    draft.add_error(FieldError::new("light", "is too light").on(Planet::MASS));
-    assert_eq!(codes(&draft.errors()), ["name taken", "mass light"]);
+    draft.add_error(FieldError::new("light", "is too light").on(Planet::MASS_KG));
+    assert_eq!(codes(&draft.errors()), ["name taken", "mass_kg light"]);
     draft.clear_errors_on(Planet::NAME);
-    assert_eq!(codes(&draft.errors()), ["mass light"]);
-    draft.mass = Some(2);
+    assert_eq!(codes(&draft.errors()), ["mass_kg light"]);
+    draft.mass_kg = Some(2.0);
     assert!(draft.errors().is_empty());
 }
 
@@ -90,67 +90,44 @@ fn a_failed_entrys_errors_go_on_the_form_of_their_record_alone() {
     assert_eq!((rig.entries().len(), rig.server.cache().get(mars(), Planet::NAME).unwrap()), (0, "Ares".into()));
 }
 
-#[derive(Model, Debug, Clone, PartialEq)]
-#[model(validate = has_room)]
-struct Rocket {
-    id: Id<Rocket>,
-    #[key(min_len = 2)]
-    code: String,
-    #[attr(max = 9)]
-    crew: u32,
-    #[attr]
-    seats: u32,
-}
-
-fn has_room(rocket: &Rocket) -> Result<(), FieldError> {
-    if rocket.crew > rocket.seats { Err(FieldError::new("full", "has too few seats")) } else { Ok(()) }
-}
-
-fn launch_pad() -> (VirtualClock, Fixture, Store) {
-    let (clock, server) = (VirtualClock::new(), Fixture::new(Schema::of::<Rocket>().unwrap()));
-    let builder = Store::builder().model::<Rocket>().source(server.clone()).runtime(clock.clone());
-    let store = clock.block_on(builder.open()).unwrap();
-    (clock, server, store)
-}
-
 fn rocket(code: &str) -> Rocket {
     Rocket::builder().code(code).crew(1).seats(3).build()
 }
 
 #[test]
 fn validating_queueing_and_saving_give_the_same_errors() {
-    let (clock, server, store) = launch_pad();
-    clock.block_on(store.create(rocket("V2"))).unwrap();
-    let saved = clock.block_on(store.create(rocket("N1"))).unwrap();
-    server.take_writes();
+    let rig = Rig::unfetched(|_| {});
+    rig.run(rig.store.create(rocket("V2"))).unwrap();
+    let saved = rig.run(rig.store.create(rocket("N1"))).unwrap();
+    assert_eq!(rig.sent()[0], "create rocket code=V2 crew=1 reusable=false seats=3");
     for mut draft in [Draft::new(rocket("N2")), Draft::new(saved)] {
         (draft.code, draft.crew) = ("V2".into(), 10);
         let [mut validated, mut queued, mut sent] = [(); 3].map(|()| draft.clone());
-        let error = validated.validate(&store.cache()).unwrap_err();
+        let error = validated.validate(&rig.view()).unwrap_err();
         assert_eq!(codes(&validated.errors()), ["code unique", "crew max", "- full"]);
 
-        assert_eq!(store.enqueue(&mut queued).unwrap_err(), error);
-        assert_eq!(clock.block_on(store.save(&mut sent)).unwrap_err(), error);
-        assert_eq!(clock.block_on(store.update(draft.to_transform(&store.cache()))).unwrap_err(), error);
+        assert_eq!(rig.store.enqueue(&mut queued).unwrap_err(), error);
+        assert_eq!(rig.run(rig.store.save(&mut sent)).unwrap_err(), error);
+        assert_eq!(rig.run(rig.store.update(draft.to_transform(&rig.view()))).unwrap_err(), error);
         assert_eq!([queued.errors(), sent.errors()], [validated.errors(), validated.errors()]);
     }
-    assert_eq!((server.take_writes().len(), store.cache().len()), (0, 2));
+    assert_eq!((rig.server.take_writes().len(), rig.view().len()), (0, 2));
 }
 
 #[test]
 fn validating_again_replaces_what_the_schema_said_and_keeps_what_the_server_said() {
-    let (clock, server, store) = launch_pad();
+    let rig = Rig::unfetched(|_| {});
     let mut draft = Draft::new(rocket("N1"));
     let banned = FieldError::new("banned", "is banned").on("code");
-    server.next_write(Script::reject(http_error(422, ErrorKind::Invalid).with_fields(banned)));
-    clock.block_on(store.save(&mut draft)).unwrap_err();
+    rig.server.next_write(Script::reject(http_error(422, ErrorKind::Invalid).with_fields(banned)));
+    rig.run(rig.store.save(&mut draft)).unwrap_err();
     draft.crew = 4;
     for _ in 0..2 {
-        draft.validate(&store.cache()).unwrap_err();
+        draft.validate(&rig.view()).unwrap_err();
     }
     assert_eq!(codes(&draft.errors()), ["code banned", "- full"]);
 
     draft.seats = 4;
-    draft.validate(&store.cache()).unwrap();
+    draft.validate(&rig.view()).unwrap();
     assert_eq!(codes(&draft.errors()), ["code banned"]);
 }

@@ -1,8 +1,7 @@
 //! A record's state, as asked for and as watched.
 
 use futures_util::{FutureExt, StreamExt};
-use orbit_core::store::RecordState;
-use orbit_core::store::{Dirty, StateWatch};
+use orbit_core::store::{Dirty, RecordState, StateWatch};
 use orbit_core::testing::Script;
 
 use super::*;
@@ -204,7 +203,7 @@ fn unsent_edits_have_what_the_server_last_said_and_what_the_view_shows() {
     rig.outbox().pause();
     rig.update(rename(mars(), "Are").link(luna(), Moon::PLANET, mars()).add(&venus));
     rig.update(rename(mars(), "Ares"));
-    rig.run(rig.store.push(planet_record("mars", "Red").with_attribute("mass", 3))).unwrap();
+    rig.run(rig.store.push(planet_record("mars", "Red").with_attribute("mass_kg", 3))).unwrap();
 
     let edits = rig.store.unsent_edits(mars());
     let name = edits.attribute(Planet::NAME).unwrap();

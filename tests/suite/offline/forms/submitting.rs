@@ -4,7 +4,6 @@ use orbit_core::record::Payload;
 use orbit_core::source::Outcome;
 use orbit_core::testing::Script;
 
-use super::super::NONE;
 use super::*;
 
 #[test]
@@ -12,14 +11,14 @@ fn settling_keeps_what_was_typed_meanwhile_and_takes_the_rest_from_the_answer() 
     let rig = Rig::new();
     let mut draft = mars_draft(&rig);
     (draft.name, draft.slug) = ("are".into(), Some("RED".into()));
-    let tidied = planet_record("mars", "Are").with_key("slug", "red").with_attribute("mass", 9);
+    let tidied = planet_record("mars", "Are").with_key("slug", "red").with_attribute("mass_kg", 9);
     rig.server.next_write(Script::answer(Outcome::Accepted(Payload::from(tidied))));
     let saving = rig.store.submit(&draft);
     draft.name.push('s');
     draft.moons.add(luna());
     draft.settle(rig.run(saving)).unwrap();
 
-    assert_eq!((draft.slug.as_deref(), draft.mass), (Some("red"), Some(9)));
+    assert_eq!((draft.slug.as_deref(), draft.mass_kg), (Some("red"), Some(9.0)));
     assert_eq!(draft.change(Planet::NAME), Some(("Are".into(), "ares".into())));
     rig.sent();
     rig.run(rig.store.save(&mut draft)).unwrap();
@@ -46,13 +45,13 @@ fn a_new_draft_is_created_once_and_then_updated() {
     let mut draft = Draft::new(new_planet("Venus"));
     assert!(draft.is_new(&rig.view()));
     let (first, double_click) = (rig.store.submit(&draft), rig.store.submit(&draft));
-    draft.mass = Some(5);
+    draft.mass_kg = Some(5.0);
     assert_says(&draft.settle(rig.run(double_click)).unwrap_err(), "is being added already");
     draft.settle(rig.run(first)).unwrap();
 
     assert_eq!((draft.id.remote(), draft.is_new(&rig.view()), draft.error()), (Some("1"), false, None));
     rig.run(rig.store.save(&mut draft)).unwrap();
-    assert_eq!(rig.sent(), ["create planet name=Venus", "update planet/1 mass=5"]);
+    assert_eq!(rig.sent(), ["create planet name=Venus", "update planet/1 mass_kg=5.0"]);
 }
 
 #[test]
@@ -131,15 +130,15 @@ fn a_draft_is_queued_offline_as_a_create_then_an_update() {
     rig.outbox().pause();
     let mut draft = Draft::new(new_planet("Venus"));
     rig.store.enqueue(&mut draft).unwrap();
-    draft.mass = Some(5);
+    draft.mass_kg = Some(5.0);
     rig.store.enqueue(&mut draft).unwrap();
-    assert_eq!((draft.is_changed(), rig.planet(&draft.id).mass), (false, Some(5)));
+    assert_eq!((draft.is_changed(), rig.planet(&draft.id).mass_kg), (false, Some(5.0)));
 
     rig.resume();
     draft.mark_for_deletion();
     rig.store.enqueue(&mut draft).unwrap();
     rig.idle();
-    assert_eq!(rig.sent(), ["create planet name=Venus", "update planet/1 mass=5", "delete planet/1"]);
+    assert_eq!(rig.sent(), ["create planet name=Venus", "update planet/1 mass_kg=5.0", "delete planet/1"]);
 }
 
 #[test]
@@ -148,7 +147,7 @@ fn a_drafts_options_go_with_its_create_its_queued_update_and_its_delete() {
     let mut draft = Draft::new(new_planet("Venus"));
     draft.set_options(options.clone());
     rig.run(rig.store.save(&mut draft)).unwrap();
-    draft.mass = Some(5);
+    draft.mass_kg = Some(5.0);
     rig.store.enqueue(&mut draft).unwrap();
     rig.idle();
     draft.mark_for_deletion();

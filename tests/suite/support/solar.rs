@@ -1,91 +1,62 @@
-//! The models that the tests share, and short ways to name and edit their records.
+//! A small solar system, and short ways to name and edit its records.
 
 use orbit_core::prelude::*;
 use orbit_core::record::{Record, RecordId, Relationship};
 use orbit_core::{IntoRef, Snapshot};
+use serde_json::{Value as Json, json};
 
-#[derive(Model, Debug, Clone, PartialEq)]
-pub struct Planet {
-    pub id: Id<Planet>,
-    #[key]
-    pub slug: Option<String>,
-    #[attr]
-    pub name: String,
-    #[attr]
-    pub mass: Option<i64>,
-    #[has_many(inverse = planet, dependent = remove)]
-    pub moons: HasMany<Moon>,
-}
-
-#[derive(Model, Debug, Clone, PartialEq)]
-pub struct Moon {
-    pub id: Id<Moon>,
-    #[attr]
-    pub name: String,
-    #[has_one(inverse = moons)]
-    pub planet: HasOne<Planet>,
-}
-
-/// Its links can form cycles.
-#[derive(Model, Debug, Clone, PartialEq)]
-pub struct Probe {
-    pub id: Id<Probe>,
-    #[attr]
-    pub name: String,
-    #[has_one(dependent = remove)]
-    pub relay: HasOne<Probe>,
-    #[has_one]
-    pub target: HasOne<Planet>,
-    #[has_many]
-    pub flybys: HasMany<Planet>,
-}
-
-/// Its creates are safe to repeat.
-#[derive(Model, Debug, Clone, PartialEq)]
-#[model(ids = client)]
-pub struct Note {
-    pub id: Id<Note>,
-    #[attr]
-    pub text: String,
-}
-
-pub fn schema() -> Schema {
-    Schema::builder().model::<Probe>().model::<Note>().build().unwrap()
-}
+use super::{Moon, Note, Planet};
 
 /// What a server starts with: Earth with Luna, and Mars with Phobos.
 pub fn solar_system() -> Vec<Record> {
     vec![
-        planet_record("earth", "Earth").with_attribute("mass", 6),
-        planet_record("mars", "Mars").with_attribute("mass", 1),
+        planet_record("earth", "Earth").with_attribute("mass_kg", 6),
+        planet_record("mars", "Mars").with_attribute("mass_kg", 1),
         moon_record("luna", "Luna", "earth"),
         moon_record("phobos", "Phobos", "mars"),
     ]
 }
 
+pub fn named(model: &str, id: &str, name: &str) -> Record {
+    Record::new(RecordId::new(model, id)).with_attribute("name", name)
+}
+
 pub fn planet_record(id: &str, name: &str) -> Record {
-    Record::new(RecordId::new("planet", id)).with_attribute("name", name)
+    named("planet", id, name)
 }
 
 pub fn moon_record(id: &str, name: &str, planet: &str) -> Record {
     let planet = Relationship::one(RecordId::new("planet", planet));
-    Record::new(RecordId::new("moon", id)).with_attribute("name", name).with_relationship("planet", planet)
+    named("moon", id, name).with_relationship("planet", planet)
+}
+
+/// A JSON:API document of one planet.
+pub fn planet_document(id: &str, name: &str) -> Json {
+    json!({"data": {"type": "planets", "id": id, "attributes": {"name": name}}})
+}
+
+pub fn planet(id: &str) -> Ref<Planet> {
+    Planet::by_id(id)
+}
+
+pub fn moon(id: &str) -> Ref<Moon> {
+    Moon::by_id(id)
 }
 
 pub fn earth() -> Ref<Planet> {
-    Planet::by_id("earth")
+    planet("earth")
 }
 
 pub fn mars() -> Ref<Planet> {
-    Planet::by_id("mars")
+    planet("mars")
 }
 
 pub fn luna() -> Ref<Moon> {
-    Moon::by_id("luna")
+    moon("luna")
 }
 
 pub fn phobos() -> Ref<Moon> {
-    Moon::by_id("phobos")
+    moon("phobos")
 }
 
 pub fn new_planet(name: &str) -> Planet {
@@ -108,12 +79,16 @@ pub fn rename(planet: impl IntoRef<Planet>, name: &str) -> Transform {
     Transform::new().set(planet, Planet::NAME, name)
 }
 
-pub fn weigh(planet: impl IntoRef<Planet>, mass: i64) -> Transform {
-    Transform::new().set(planet, Planet::MASS, mass)
+pub fn weigh(planet: impl IntoRef<Planet>, mass: i32) -> Transform {
+    Transform::new().set(planet, Planet::MASS_KG, f64::from(mass))
 }
 
 pub fn names(planets: &[Planet]) -> Vec<&str> {
     planets.iter().map(|planet| planet.name.as_str()).collect()
+}
+
+pub fn moon_names(moons: &[Moon]) -> Vec<&str> {
+    moons.iter().map(|moon| moon.name.as_str()).collect()
 }
 
 /// The names of all planets, in alphabetical order.

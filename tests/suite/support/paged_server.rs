@@ -6,7 +6,7 @@ use orbit_jsonapi::{Dialect, Paging};
 use orbit_tests::stub::{Reply, Request, Stub};
 use serde_json::json;
 
-use super::planets;
+use super::pages::planets;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Style {
