@@ -1,19 +1,25 @@
-//! The one test binary. A module for each part of the product keeps linking to once.
+//! The one test binary, so that the tests are linked only once.
+//!
+//! Each module is named after the part of the library that it tests. `inputs`, `drupal`, `interop`, `simulation` and
+//! `stress` cut across the parts, and `support` has the rig. A test named `scenario_NN_…` shows that row of
+//! `sync-scenarios.md`.
 
-mod attachments;
 mod cache;
+mod derive;
 mod drupal;
-mod dsl;
 mod http;
 mod inputs;
 mod interop;
 mod jsonapi;
-mod offline;
-mod oracle;
-mod reading;
+mod model;
+mod remote;
 mod rest;
-mod safety;
+mod schema;
 mod simulation;
-mod sources;
+mod source;
+mod storage;
+mod store;
 mod stress;
 mod support;
+mod sync;
+mod urls;

@@ -8,7 +8,7 @@ use orbit_core::prelude::*;
 use orbit_core::record::{Record, RecordId, Relationship};
 use serde::{Deserialize, Serialize};
 
-use super::support::Task;
+use super::helpers::Task;
 
 thread_local! {
     static DECODES: Cell<usize> = const { Cell::new(0) };

@@ -5,8 +5,8 @@ use orbit_jsonapi::{Codec, Dialect};
 use serde::de::IgnoredAny;
 use serde_json::{Value as Json, json};
 
+use super::helpers::{id, state};
 use super::solar::empty;
-use super::support::{id, state};
 use crate::support::*;
 
 fn codec() -> Codec {

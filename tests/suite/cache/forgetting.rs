@@ -3,8 +3,8 @@
 use orbit_core::prelude::*;
 use serde_json::json;
 
+use super::helpers::payload;
 use super::solar::{moons_of, system};
-use super::support::payload;
 use crate::support::*;
 
 #[test]

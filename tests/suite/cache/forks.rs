@@ -3,8 +3,8 @@
 use orbit_core::prelude::*;
 use serde_json::json;
 
+use super::helpers::{payload, state};
 use super::solar::{empty, moons_of, names, system};
-use super::support::{payload, state};
 use crate::support::*;
 
 #[test]

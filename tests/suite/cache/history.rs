@@ -4,8 +4,8 @@ use orbit_core::cache::{History, HistoryEntry};
 use orbit_core::prelude::*;
 use serde_json::json;
 
+use super::helpers::{Task, id, payload, state};
 use super::solar::{empty, names, system};
-use super::support::{Task, id, payload, state};
 use crate::support::*;
 
 fn renamed_through(names: &[&str]) -> Cache {

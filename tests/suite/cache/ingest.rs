@@ -4,8 +4,8 @@ use orbit_core::prelude::*;
 use orbit_core::record::{Coverage, RecordId, Relationship};
 use serde_json::json;
 
+use super::helpers::{id, payload, state};
 use super::solar::{names, system};
-use super::support::{id, payload, state};
 use crate::support::*;
 
 #[test]

@@ -8,8 +8,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value as Json, json};
 
+use super::helpers::{id, payload, state};
 use super::solar::{names, system};
-use super::support::{id, payload, state};
 use crate::support::*;
 
 #[track_caller]

@@ -9,8 +9,8 @@ use orbit_core::prelude::*;
 use orbit_core::query::RawQuery;
 use serde_json::json;
 
+use super::helpers::{Task, id, payload};
 use super::solar::{empty, moons_of, system};
-use super::support::{Task, id, payload};
 use crate::support::*;
 
 fn by_mass() -> Query<Planet> {

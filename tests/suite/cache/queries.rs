@@ -5,8 +5,8 @@ use orbit_core::prelude::*;
 use orbit_core::query::{Comparison, Direction, RawFilter, RawQuery, RawSort};
 use serde_json::json;
 
+use super::helpers::{id, payload};
 use super::solar::{moons_of, names, system};
-use super::support::{id, payload};
 use crate::support::*;
 
 #[track_caller]

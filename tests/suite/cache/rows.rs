@@ -4,8 +4,8 @@ use orbit_core::prelude::*;
 use orbit_core::record::{Coverage, RecordId};
 use serde_json::json;
 
+use super::helpers::payload;
 use super::solar::system;
-use super::support::payload;
 use crate::support::*;
 
 #[test]

@@ -5,7 +5,7 @@ use orbit_core::cache::Queryable;
 use orbit_core::prelude::*;
 use serde_json::json;
 
-use super::support::{id, payload};
+use super::helpers::{id, payload};
 use crate::support::*;
 
 pub fn empty() -> Cache {

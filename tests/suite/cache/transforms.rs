@@ -7,8 +7,8 @@ use orbit_core::record::{Record, RecordId, Relationship, Value};
 use orbit_core::transform::Operation;
 use serde_json::json;
 
+use super::helpers::{id, payload, state, transform};
 use super::solar::{empty, moons_of, names, system};
-use super::support::{id, payload, state, transform};
 use crate::support::*;
 
 #[test]

@@ -1,12 +1,16 @@
-//! The way to the server: handlers, credentials, origins, pacing and limits.
+//! The way to the server: transports, handlers, credentials, origins, pacing, limits, and what each status means.
 
 mod conditional;
 mod credentials;
 mod handlers;
+mod huge_answers;
 mod limits;
 mod login;
 mod origins;
+mod outcomes;
 mod pacing;
+mod protocol;
+mod transport;
 
 use orbit_core::prelude::*;
 

@@ -2,17 +2,14 @@
 
 mod answers;
 pub mod atomic;
-mod audits;
 mod calls;
 mod codec;
 mod demo;
-mod dialects;
 mod field_cases;
 mod jobs;
-mod plurals;
+mod link_writes;
 mod relationships;
 mod requests;
 pub mod scenarios;
 mod serializing;
-mod settings;
-mod transport;
+mod uploads;

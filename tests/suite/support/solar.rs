@@ -83,6 +83,11 @@ pub fn weigh(planet: impl IntoRef<Planet>, mass: i32) -> Transform {
     Transform::new().set(planet, Planet::MASS_KG, f64::from(mass))
 }
 
+/// The server's ids.
+pub fn remotes(ids: impl IntoIterator<Item: AsRef<RecordId>>) -> Vec<String> {
+    ids.into_iter().map(|id| id.as_ref().remote().unwrap().to_owned()).collect()
+}
+
 pub fn names(planets: &[Planet]) -> Vec<&str> {
     planets.iter().map(|planet| planet.name.as_str()).collect()
 }

@@ -8,7 +8,7 @@ use orbit_core::record::{Record, RecordId};
 use orbit_core::{Cache, ErrorKind, Live, Row, Snapshot};
 
 use super::world::{World, for_each_world};
-use crate::cache::support::{State, Task};
+use crate::cache::helpers::{State, Task};
 
 const STEPS: usize = 25;
 const QUERIES: usize = 8;

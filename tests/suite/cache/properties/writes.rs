@@ -8,7 +8,7 @@ use orbit_core::transform::Operation;
 use orbit_core::{Cache, ErrorKind, Row, Snapshot, Transform};
 
 use super::world::{World, for_each_world};
-use crate::cache::support::{State, state};
+use crate::cache::helpers::{State, state};
 
 const STEPS: usize = 30;
 

@@ -78,10 +78,10 @@ fn check_all(lines: &str) -> usize {
 
 #[test]
 fn agrees_with_orbit_js() {
-    assert_eq!(check_all(include_str!("../orbit-js/cases.jsonl")), 160);
+    assert_eq!(check_all(include_str!("../../orbit-js/cases.jsonl")), 160);
 }
 
 #[test]
 fn is_right_where_orbit_js_is_wrong() {
-    assert_eq!(check_all(include_str!("../orbit-js/differences.jsonl")), 27);
+    assert_eq!(check_all(include_str!("../../orbit-js/differences.jsonl")), 27);
 }

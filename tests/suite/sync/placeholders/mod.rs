@@ -4,7 +4,6 @@ mod file_failures;
 mod file_lifetime;
 mod files;
 #[cfg(target_os = "linux")]
-mod memory;
+mod large_file;
 mod name_failures;
 mod names;
-mod wire;

@@ -1,10 +1,12 @@
 //! A record's state, as asked for and as watched.
 
 use futures_util::{FutureExt, StreamExt};
+use orbit_core::prelude::*;
+use orbit_core::record::RecordId;
 use orbit_core::store::{Dirty, RecordState, StateWatch};
 use orbit_core::testing::Script;
 
-use super::*;
+use crate::support::*;
 
 fn words(state: &RecordState) -> String {
     let flags = [
@@ -168,7 +170,7 @@ fn a_drafts_state_has_its_own_edits_and_errors_too() {
     let rig = Rig::new();
     let state = |draft: &Draft<Planet>| words(&rig.store.draft_state(draft));
     assert_eq!(state(&Draft::new(new_planet("Venus"))), "new dirty:created");
-    let (mut draft, mut planet) = (mars_draft(&rig), Watched::new(&rig, mars()));
+    let (mut draft, mut planet) = (Draft::new(rig.planet(mars())), Watched::new(&rig, mars()));
     draft.name = "Earth".into();
     rig.server.next_write(Script::reject(invalid_name()));
     let saving = rig.store.submit(&draft);

@@ -3,11 +3,7 @@
 mod attribute_types;
 mod attributes;
 mod builders;
-mod introspection;
-mod json_schema;
 mod keys;
-mod operators;
 mod polymorphism;
 mod relationships;
-mod schema_json;
 mod validation;

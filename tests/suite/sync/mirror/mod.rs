@@ -2,7 +2,7 @@
 
 mod convergence;
 mod forwarding;
-mod shapes;
+mod topologies;
 
 use std::collections::BTreeMap;
 

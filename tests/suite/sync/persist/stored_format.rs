@@ -218,6 +218,6 @@ async fn the_rows_of_format_1_are_also_kept_as_json() {
     std::fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/format-1.db"), scratch.database()).unwrap();
     let rows = Sqlite::new(scratch.database()).open().await.unwrap();
     let rows = std::collections::BTreeMap::from_iter(rows.iter());
-    let kept: serde_json::Value = serde_json::from_str(include_str!("../../fixtures/format-1.json")).unwrap();
+    let kept: serde_json::Value = serde_json::from_str(include_str!("../../../fixtures/format-1.json")).unwrap();
     assert_eq!(kept["rows"], json!(rows));
 }

@@ -1,0 +1,7 @@
+//! Queued edits: their order, their failures, and what the app can do about them.
+
+mod conflicts;
+mod controls;
+mod cost;
+mod rejections;
+mod removals;

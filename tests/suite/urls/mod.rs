@@ -1,0 +1,5 @@
+//! How a dialect spells paths and query strings.
+
+mod plurals;
+mod presets;
+mod settings;
