@@ -88,7 +88,6 @@ pub struct Tag {
 }
 
 #[derive(Model, Debug, Clone, PartialEq)]
-#[expect(clippy::large_enum_variant, reason = "a variant holds its model as it is")]
 pub enum Body {
     Planet(Planet),
     Moon(Moon),

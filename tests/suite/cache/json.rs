@@ -33,7 +33,8 @@ fn ids_have_three_shapes() {
 #[test]
 fn a_record_tells_absent_null_and_empty_apart() {
     assert_round_trip::<Record>(&json!({
-        "type": "planet", "id": "1", "keys": { "slug": null }, "attributes": { "mass_kg": null, "tags": [1, { "a": 2.5 }] },
+        "type": "planet", "id": "1", "keys": { "slug": null },
+        "attributes": { "mass_kg": null, "tags": [1, { "a": 2.5 }] },
         "relationships": {
             "null": { "data": null },
             "empty": { "data": [] },

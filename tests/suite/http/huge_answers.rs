@@ -1,4 +1,4 @@
-//! Answers that are far too much, taken by a child process under a real cap on its memory and its time.
+//! Huge answers, read by a child process under a real cap on its memory and its time.
 #![cfg(target_os = "linux")]
 
 use std::io::Write;

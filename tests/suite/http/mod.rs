@@ -6,6 +6,7 @@ mod handlers;
 mod huge_answers;
 mod limits;
 mod login;
+mod logout;
 mod origins;
 mod outcomes;
 mod pacing;

@@ -1,4 +1,4 @@
-//! What `JsonApi` makes of each answer on the wire.
+//! Which outcome each status, or lack of an answer, gives a write.
 
 use std::net::{TcpListener, TcpStream};
 use std::sync::Arc;

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use orbit_core::Result;
 use orbit_core::prelude::*;
+use orbit_core::source::MAX_RETRY_AFTER;
 use tokio::time::Instant;
 
 use super::{find, find_many};
@@ -74,6 +75,38 @@ async fn until_a_later_reset_reads_fail_at_once_and_writes_stay_queued() -> Resu
         store.apply(add(&new_planet("Mars")))?.confirmed().await?;
         assert_eq!(start.elapsed().as_secs(), 60);
         assert_eq!(wire.lines(), ["GET /planets/3", "POST /planets"]);
+    }
+    Ok(())
+}
+
+#[tokio::test(start_paused = true)]
+async fn of_several_rate_limits_the_spent_one_counts() -> Result<()> {
+    let [day, second] = [r#""day";r=900;t=80000"#, r#""sec";r=0;t=1"#];
+    let joined = [format!("{day}, {second}"), format!("{second},{day}")];
+    let as_lines = vec![("ratelimit", day), ("ratelimit", second)];
+    for headers in joined.iter().map(|both| vec![("ratelimit", both.as_str())]).chain([as_lines]) {
+        let (wire, start) = (Wire::scripted([reply(429, &headers, "")]), Instant::now());
+        confirm(&open_with_fallback(wire.source()).await, rename(planet("4"), "Ares")).await?;
+        assert_eq!(start.elapsed().as_secs(), 1, "{headers:?}");
+    }
+    Ok(())
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_wait_that_a_server_asks_for_is_capped_and_resume_ends_it() -> Result<()> {
+    for (status, header) in
+        [(429, ("retry-after", "80000")), (503, ("retry-after", "80000")), (429, ("ratelimit", "r=0;t=80000"))]
+    {
+        let (store, start) =
+            (open_with_fallback(Wire::scripted([reply(status, &[header], "")]).source()).await, Instant::now());
+        confirm(&store, rename(planet("4"), "Ares")).await?;
+        assert_eq!(start.elapsed().as_secs(), MAX_RETRY_AFTER.as_secs());
+
+        let store = open_with_fallback(Wire::scripted([reply(status, &[header], "")]).source()).await;
+        store.update(rename(planet("4"), "Ares")).await?;
+        store.flush().await.unwrap_err();
+        store.outbox().resume();
+        store.flush().await?;
     }
     Ok(())
 }

@@ -1,4 +1,4 @@
-//! Links on servers whose answers do not say what they did. Each mock does what that server's source does.
+//! Writing links to servers whose answers do not say what they did. Each mock follows that server's source code.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Arc, Mutex};

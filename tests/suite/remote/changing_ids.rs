@@ -1,4 +1,4 @@
-//! Edits reach the right record, and keep their data.
+//! Edits reach the right record and keep their data, even when the server changes its id.
 
 use std::sync::{Arc, Mutex};
 

@@ -1,4 +1,4 @@
-//! Rows never vanish in silence.
+//! A row that cannot be shown is reported, and never dropped in silence.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;

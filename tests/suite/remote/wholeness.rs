@@ -1,4 +1,4 @@
-//! A part of a list never passes for the whole.
+//! A part of a list is never taken for the whole list.
 
 use orbit_core::Result;
 use orbit_core::prelude::*;

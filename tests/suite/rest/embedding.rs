@@ -185,7 +185,7 @@ fn records_and_edits_that_were_stored_under_bare_ids_get_their_holders() -> Resu
     let mut rig = rest(nested());
     rig.on("GET /planets/4", &document);
     rig.run(rig.store.find(planet("4")))?;
-    rig.store.outbox().pause();
+    rig.outbox().pause();
     rig.run(rig.store.update(Transform::new().set(Crater::by_id("1"), Crater::NAME, "Limtoc")))?;
     rig.sent();
     rig.server.dialect = scoped();

@@ -40,7 +40,7 @@ fn a_record_that_a_copy_lacks_is_not_gone() -> Result<()> {
     rig.server.api.set_offline(true);
     assert_eq!(rig.run(rig.store.find(&venus.id)).unwrap_err().kind(), ErrorKind::Offline);
     assert_eq!(rig.server.replica.take_reads().len(), 1);
-    assert_eq!(rig.store.cache().find(&venus.id)?.name, "Venus");
+    assert_eq!(rig.view().find(&venus.id)?.name, "Venus");
     Ok(())
 }
 

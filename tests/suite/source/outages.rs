@@ -62,7 +62,7 @@ fn a_login_that_one_source_wants_pauses_that_one_alone() -> Result<()> {
     rig.confirm(rename_deimos("Dread"))?;
     rig.settle();
     assert_eq!((rig.store.status().needs_login, rig.server.api.take_writes().len()), (true, 1));
-    rig.store.outbox().resume();
+    rig.outbox().resume();
     rig.run(held.confirmed())
 }
 

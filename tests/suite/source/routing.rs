@@ -49,14 +49,13 @@ fn reads_go_by_model() -> Result<()> {
 fn an_include_that_crosses_sources_is_fetched_from_the_other() -> Result<()> {
     let rig = routed();
     let planet = rig.run(rig.store.find(mars().include(Planet::MOONS)))?;
-    assert_eq!(moon_names(&rig.store.cache().query(planet.id.related(Planet::MOONS))?), ["Deimos", "Phobos"]);
+    assert_eq!(moon_names(&rig.view().query(planet.id.related(Planet::MOONS))?), ["Deimos", "Phobos"]);
     assert!(rig.server.api.take_reads()[0].includes.is_empty());
-    assert!(
-        matches!(&rig.server.archive.take_reads()[..], [read] if matches!(&read.target, Target::Records { ids: Some(ids), .. } if ids.len() == 2))
-    );
+    let [read] = &rig.server.archive.take_reads()[..] else { panic!("one read") };
+    assert!(matches!(&read.target, Target::Records { ids: Some(ids), .. } if ids.len() == 2));
 
     rig.run(rig.store.query(Moon::all().include(Moon::PLANET)))?;
-    assert_eq!(rig.store.cache().get(mars(), Planet::NAME)?, "Mars");
+    assert_eq!(rig.view().get(mars(), Planet::NAME)?, "Mars");
     Ok(())
 }
 

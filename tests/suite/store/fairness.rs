@@ -1,4 +1,4 @@
-//! A store that is never quiet: nothing waits for a pause, and nothing takes every turn.
+//! A store that is always busy: no work waits for a pause, and none starves the rest.
 
 use orbit_core::prelude::*;
 use orbit_core::testing::{Latch, Script};

@@ -1,4 +1,4 @@
-//! Following the status and the outbox as streams, as a tray does.
+//! Following the status and the outbox as streams.
 
 use futures_util::{FutureExt, StreamExt};
 use orbit_core::prelude::*;
@@ -37,16 +37,16 @@ fn a_watch_of_the_outbox_wakes_for_each_change_of_an_entry_and_for_nothing_else(
     let rig = Rig::new();
     let states = |entries: Vec<Entry>| Vec::from_iter(entries.iter().map(|entry| entry.state));
     let seen = rig.start(|store| store.outbox().watch().map(states).collect::<Vec<_>>());
-    rig.store.outbox().pause();
+    rig.outbox().pause();
     let entry = rig.update(add_vulcan()).entry();
     rig.fetch(Planet::all());
 
     let answer = rig.hold_write(Script::reject(invalid_name()));
-    rig.store.outbox().resume();
+    rig.outbox().resume();
     rig.idle();
     answer.open();
     rig.idle();
-    rig.store.outbox().discard(entry).unwrap();
+    rig.outbox().discard(entry).unwrap();
     rig.idle();
     rig.close();
     let expected: [&[_]; 5] = [&[], &[EntryState::Queued], &[EntryState::Sending], &[EntryState::Failed], &[]];

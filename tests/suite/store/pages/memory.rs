@@ -1,4 +1,4 @@
-//! What a walk that keeps nothing keeps.
+//! An uncached walk takes constant memory.
 
 use orbit_core::Result;
 use orbit_core::platform::BoxFuture;

@@ -1,4 +1,4 @@
-//! The device's word on its network, and probing ahead of a create. A browser uses both.
+//! Following what the device says of its network, and probing ahead of a create. A browser uses both.
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
@@ -66,7 +66,7 @@ fn the_outbox_sends_nothing_while_the_device_is_offline() {
     assert_eq!((error.kind(), error.may_have_applied()), (ErrorKind::Offline, false));
     let error = rig.run(rig.store.flush()).unwrap_err();
     assert_eq!(error.to_string(), "1 edit is not confirmed: the device is offline");
-    assert_eq!((rig.server.take_reads().len(), rig.server.take_writes().len()), (0, 0));
+    assert_eq!((rig.reads(), rig.server.take_writes().len()), (0, 0));
 
     device.set_online(true);
     let status = rig.store.status();
@@ -94,9 +94,9 @@ fn a_create_waits_until_a_probe_is_answered() {
     rig.update(add(&new_planet("Vulcan")));
     let status = rig.store.status();
     assert_eq!((status.online, status.pending, status.in_doubt), (false, 1, 0));
-    assert_eq!((rig.server.take_reads().len(), rig.server.take_writes().len()), (1, 0));
+    assert_eq!((rig.reads(), rig.server.take_writes().len()), (1, 0));
     rig.settle();
-    assert_eq!((rig.server.take_reads().len(), rig.server.take_writes().len()), (1, 1));
+    assert_eq!((rig.reads(), rig.server.take_writes().len()), (1, 1));
 }
 
 #[test]
@@ -105,7 +105,7 @@ fn only_a_risky_create_after_a_silence_costs_a_probe() {
     let probes_for = |transform| {
         rig.update(transform);
         assert_eq!(rig.store.status().pending, 0);
-        rig.server.take_reads().len()
+        rig.reads()
     };
     let vulcan = new_planet("Vulcan");
     assert_eq!(probes_for(add(&vulcan)), 1);

@@ -1,4 +1,4 @@
-//! What an app needs to show and steer its unsent edits.
+//! Listing the unsent edits, and pausing, flushing and retrying them.
 
 use futures_util::FutureExt;
 use orbit_core::prelude::*;

@@ -1,4 +1,4 @@
-//! Names that the server does not know, will not take, or will not speak of.
+//! Names that the server does not know, refuses to create, or fails to look up.
 
 use orbit_core::prelude::*;
 use orbit_core::record::{Record, RecordId};

@@ -19,7 +19,7 @@ fn a_cached_match_is_used_whatever_its_case_and_nothing_is_looked_up() {
     rig.server.take_reads();
     rig.update(classify(fred(), "sHEEP"));
     assert_eq!(rig.sent(), ["update animal/fred kind=sheep"]);
-    assert_eq!(rig.server.take_reads().len(), 0);
+    assert_eq!(rig.reads(), 0);
 }
 
 #[test]
