@@ -8,7 +8,7 @@ use crate::record::{Name, Value};
 
 /// Named values for the sources that handle a transform or a query, for all of them or for one.
 ///
-/// The store itself reads `label` and `atomic`, and counts a query with `url` or `params` as one that
+/// The store itself reads `label`, `atomic` and `coalesce`, and counts a query with `url` or `params` as one that
 /// only the server can evaluate. Names that start with `orbit:` are kept for later versions.
 ///
 /// With serde it is Orbit.js's `options` object, in which the name `sources` is taken.
@@ -74,6 +74,11 @@ impl Options {
     pub(crate) fn seen_by(&self, source: &str) -> Self {
         let own = self.sources.get(source).into_iter().flatten();
         self.shared.iter().chain(own).map(|(name, value)| (name.clone(), value.clone())).collect()
+    }
+
+    /// Whether an option is `true` for every source.
+    pub(crate) fn is_set(&self, name: &str) -> bool {
+        self.get(name) == Some(&true.into())
     }
 
     pub(crate) fn set(&mut self, name: Name, value: Value) {

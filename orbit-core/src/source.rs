@@ -68,13 +68,19 @@ pub trait Source: MaybeSend + MaybeSync + 'static {
     /// Sends one write, once.
     fn write<'a>(&'a self, write: &'a Write) -> BoxFuture<'a, Outcome>;
 
+    /// How many writes may be out at once at this model's server. They are those of edits that share no record or link,
+    /// and may be applied in any order. It is asked once, when the store opens.
+    fn max_concurrent_writes(&self, _model: &str) -> usize {
+        1
+    }
+
     /// Whether the server can apply several writes as one, all or none. If so, a transform that needs
     /// several goes to [`write_batch`](Self::write_batch). It is asked once, when the store opens.
     fn takes_batches(&self) -> bool {
         false
     }
 
-    /// Says whether the server can take these actions as one batch. It must not block or call the store.
+    /// Says whether the server can take these actions as one batch. It must not block.
     ///
     /// # Errors
     /// Why it cannot. They then go one by one, unless the transform is [atomic](crate::Transform::atomic).

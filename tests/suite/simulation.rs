@@ -4,21 +4,22 @@ use std::collections::BTreeSet;
 
 use orbit_tests::simulation::{run, unreached};
 
-#[test]
-fn two_hundred_seeds_keep_every_invariant_and_reach_every_fault() {
+fn play_two_hundred_seeds(writes: usize) {
     let mut reached = BTreeSet::new();
     for seed in 0..200 {
-        let run = run(seed);
+        let run = run(seed, writes);
         assert_eq!(run.failure, None, "seed {seed}:\n{}", run.trace.join("\n"));
         reached.extend(run.reached);
     }
-    assert_eq!(unreached(&reached), [""; 0]);
+    assert_eq!(unreached(&reached, writes), [""; 0]);
 }
 
 #[test]
-fn seeds_that_reach_rare_corners_keep_every_invariant() {
-    for seed in [4393, 7340, 9995, 12433, 13645, 22001, 23893, 31261, 54072, 61960, 65753, 91264] {
-        let run = run(seed);
-        assert_eq!(run.failure, None, "seed {seed}:\n{}", run.trace.join("\n"));
-    }
+fn with_one_write_in_flight_every_invariant_holds_and_every_fault_is_reached() {
+    play_two_hundred_seeds(1);
+}
+
+#[test]
+fn with_eight_writes_in_flight_every_invariant_holds_and_every_fault_is_reached() {
+    play_two_hundred_seeds(8);
 }

@@ -13,7 +13,7 @@ pub(crate) mod reading;
 mod transform;
 
 pub use by_name::ByName;
-pub(crate) use draft::Verdict;
+pub(crate) use draft::SaveOutcome;
 pub use draft::{Draft, Submitted};
 pub use has_many::HasMany;
 pub use has_one::HasOne;

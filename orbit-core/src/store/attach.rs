@@ -8,7 +8,7 @@ use futures_util::StreamExt;
 use super::Store;
 use crate::attachment::blobs::Lease;
 use crate::attachment::{Attachment, Contents};
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::model::{Concrete, Ref};
 use crate::record::{FileInfo, Intent, Name, RecordId, Staged};
 use crate::storage::MAX_CHUNK_SIZE;
@@ -41,11 +41,11 @@ impl Store {
     /// ```
     ///
     /// # Errors
-    /// [`Invalid`](crate::ErrorKind::Invalid) for a name that is blank, or has a path separator or a
-    /// control character; [`Config`](crate::ErrorKind::Config) if the store has never had a source;
-    /// [`Storage`](crate::ErrorKind::Storage) if there is no room; and for a file that cannot be read,
-    /// [`NotFound`](crate::ErrorKind::NotFound), [`Forbidden`](crate::ErrorKind::Forbidden) or
-    /// [`Malformed`](crate::ErrorKind::Malformed). Nothing is kept then, nor if the future is dropped.
+    /// [`Invalid`](ErrorKind::Invalid) for a name that is blank, or has a path separator or a
+    /// control character; [`Config`](ErrorKind::Config) if the store has never had a source;
+    /// [`Storage`](ErrorKind::Storage) if there is no room; and for a file that cannot be read,
+    /// [`NotFound`](ErrorKind::NotFound), [`Forbidden`](ErrorKind::Forbidden) or
+    /// [`Malformed`](ErrorKind::Malformed). Nothing is kept then, nor if the future is dropped.
     pub async fn stage<M: Concrete>(&self, attachment: Attachment) -> Result<Ref<M>> {
         self.stage_untyped(M::__NAME, attachment).await.map(Ref::new)
     }
@@ -53,7 +53,7 @@ impl Store {
     /// [`stage`](Self::stage), for the model that has this schema name.
     ///
     /// # Errors
-    /// As for [`stage`](Self::stage), or [`Schema`](crate::ErrorKind::Schema) if there is no such model.
+    /// As for [`stage`](Self::stage), or [`Schema`](ErrorKind::Schema) if there is no such model.
     pub async fn stage_untyped(&self, model: &str, attachment: Attachment) -> Result<RecordId> {
         attachment.check()?;
         let Attachment { name, mut chunks, media_type, member_meta, shown, is_repeatable } = attachment;
@@ -66,7 +66,12 @@ impl Store {
                 )));
             }
         }
-        self.shared().request(|state| state.machine.check_takes_files())?;
+        if !self.shared().read_open(|state| Ok(state.engine.has_server()))? {
+            return Err(Error::new(
+                ErrorKind::Config,
+                "the store has no source, so a file has nowhere to be uploaded to",
+            ));
+        }
 
         let id = RecordId::generate(model.name());
         let blob = Name::from(id.lid().unwrap_or_default());
@@ -80,7 +85,7 @@ impl Store {
         let Writer { mut lease, size, .. } = writer;
         let file = FileInfo { blob, name, size, media_type, is_repeatable };
         self.shared().request(|state| {
-            state.machine.outbox.files.stage(&file);
+            state.engine.stage(&file);
             Ok(())
         })?;
         lease.is_staged = true;
@@ -91,7 +96,7 @@ impl Store {
     /// other record, and once the server has the link to it.
     pub fn contents(&self, file: impl AsRef<RecordId>) -> Option<Contents> {
         let blob = file.as_ref().lid()?;
-        let file = self.shared().read(|state| state.machine.outbox.files.get(blob).cloned())?;
+        let file = self.shared().read(|state| state.engine.file(blob).cloned())?;
         Some(Contents::new(file, self.shared().blobs.clone(), None))
     }
 }

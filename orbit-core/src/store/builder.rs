@@ -16,7 +16,7 @@ use crate::runtime::{Runtime, Steady, Time};
 use crate::schema::{Schema, SchemaBuilder};
 use crate::source::{Setup, Source};
 use crate::storage::{Batch, Storage};
-use crate::sync::{Header, Machine, Migrate, Migration, Opening, Servers, Settings};
+use crate::sync::{DispatchSettings, Engine, Header, Migrate, Migration, Opening, Servers};
 
 /// A function, so that the reader of a schema's JSON is linked only where it is asked for.
 type ReadSchema = fn(&Batch) -> Option<Schema>;
@@ -206,16 +206,13 @@ impl StoreBuilder {
         let models = schema.models().iter().map(|model| model.name().clone());
         reading.coalesced =
             models.filter(|model| source.as_ref().is_some_and(|source| source.coalesces_finds(model))).collect();
-        let settings = Settings {
-            has_source: source.is_some(),
-            servers: Servers::of(source.as_deref(), &schema),
-            takes_batches: source.as_ref().is_some_and(|source| source.takes_batches()),
+        let settings = DispatchSettings {
             probe_before_creates: probe_before_creates.unwrap_or(cfg!(target_arch = "wasm32")),
-            fresh_for: reading.fresh_for,
             seed: runtime.seed(),
             nonce: uuid::Uuid::new_v4().to_string(),
         };
-        let (mut machine, mut damaged) = (Machine::new(schema.clone(), settings), Vec::new());
+        let servers = source.as_deref().map(|source| Servers::of(source, &schema)).unwrap_or_default();
+        let (mut engine, mut damaged) = (Engine::new(schema.clone(), servers, reading.fresh_for, settings), Vec::new());
         if let Some(storage) = storage {
             let rows = match rows {
                 Some(rows) => rows,
@@ -224,29 +221,24 @@ impl StoreBuilder {
             let models = schema.models().iter().map(|model| model.name());
             let servers = models.filter_map(|model| Some((model.clone(), source.as_ref()?.base_url(model)?)));
             let opening = Opening { header: Header::new(schema_version, owner, servers.collect()), migrate, moves };
-            damaged = machine.load(rows, opening, Time::on(&*runtime))?;
+            damaged = engine.load(rows, opening, Time::on(&*runtime))?;
             damaged.iter().for_each(|row| tracing::warn!(error = %row.error, "a stored row cannot be read"));
-            if let Some(source) = &source {
-                machine.change_ids(&source.new_ids(&machine.confirmed()));
-            }
-            if let Some(schema) = &fresh {
-                machine.keep_published_schema(schema);
-            }
-            let batch = machine.take_batch();
+            let new_ids = source.as_ref().map(|source| source.new_ids(&engine.confirmed())).unwrap_or_default();
+            let batch = engine.finish_loading(&new_ids, fresh.as_ref());
             if !batch.is_empty() {
                 storage.commit(&batch).await?;
             }
             // There is no telling which files a damaged edit holds.
             if !damaged.iter().any(|row| row.is_edit) {
-                sweep(&mut **storage, &machine.outbox.files).await?;
+                sweep(&mut **storage, |blob| engine.file(blob).is_some()).await?;
             }
         }
-        machine.connection.set_network(runtime.is_online());
+        engine.set_network(runtime.is_online());
         let (blobs, inbox) = Blobs::new();
         let disk = storage.as_ref().map(|_| Disk { damaged, ..Disk::default() });
         let source = source.map(Arc::<dyn Source>::from);
         let weak_source = source.as_ref().map(Arc::downgrade);
-        let shared = Arc::new(Shared::new(machine, disk, reading, runtime, setup.confirmed(), weak_source, blobs));
+        let shared = Arc::new(Shared::new(engine, disk, reading, runtime, setup.confirmed(), weak_source, blobs));
         let mut task = Task::new(shared.clone(), source, storage.take(), inbox);
         if matches!(published, Some((FetchPolicy::CacheAndRefresh, _))) && fresh.is_none() {
             task.refresh_schema();

@@ -6,7 +6,8 @@ use futures_channel::oneshot;
 use futures_util::future::{Either, select};
 
 use super::Store;
-use super::shared::{NewRead, answer};
+use super::reply::answer;
+use super::shared::NewRead;
 use crate::cache::{Listing, Origin, Records, Snapshot};
 use crate::call::Call;
 use crate::error::Result;
@@ -56,7 +57,7 @@ impl Store {
         }
         let ((reply, answered), (json_reply, json)) = (oneshot::channel(), oneshot::channel());
         self.shared().request(|state| {
-            let call = Box::new(state.machine.route_call(call)?);
+            let call = Box::new(state.engine.route_call(call)?);
             state.new_reads.push_back(NewRead::Call(call, reply, json_reply));
             Ok(())
         })?;

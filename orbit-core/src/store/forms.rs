@@ -2,7 +2,7 @@
 
 use super::{Receipt, Store};
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::{Draft, Model, Submitted, Verdict};
+use crate::model::{Draft, Model, SaveOutcome, Submitted};
 use crate::platform::MaybeSend;
 use crate::query::{FetchPolicy, RawQuery};
 use crate::record::{Record, RecordId};
@@ -21,7 +21,7 @@ impl Store {
     /// Sends what a draft has changed, or creates its record if that is new, or deletes it if it is so
     /// marked, and waits for the server. The draft then starts afresh from the server's answer.
     ///
-    /// It takes its turn behind queued edits of the same record, and the view shows it once it is accepted.
+    /// It waits for the queued edits of the same record, and goes ahead of all others. The view shows it once it is accepted.
     ///
     /// # Errors
     /// If the draft is invalid, or the server refuses or cannot be reached. Nothing stays queued, and
@@ -35,7 +35,7 @@ impl Store {
     /// The first half of [`save`](Self::save), for a handler that cannot lend the draft while it waits.
     /// The user can go on typing, and [`Draft::settle`] takes in the outcome.
     ///
-    /// The write takes its turn at once. Dropping the future withdraws it, unless some of it has been sent.
+    /// The write is queued at once. Dropping the future withdraws it, unless some of it has been sent.
     ///
     /// ```
     /// # use orbit_core::prelude::*;
@@ -53,17 +53,17 @@ impl Store {
     /// # }
     /// ```
     pub fn submit<M: Model>(&self, draft: &Draft<M>) -> impl Future<Output = Submitted<M>> + MaybeSend + use<M> {
-        let turn = self.take_turn(draft.to_transform(&self.cache()));
+        let write = self.write_now(draft.to_transform(&self.cache()));
         let (store, submission) = (self.clone(), draft.submission());
         async move {
-            let verdict = match turn {
-                Ok(turn) => match turn.await {
-                    Ok(()) => Verdict::Accepted(store.as_shown(submission.record())),
-                    Err(error) => Verdict::Failed(error),
+            let outcome = match write {
+                Ok(write) => match write.await {
+                    Ok(()) => SaveOutcome::Accepted(store.as_shown(submission.record())),
+                    Err(error) => SaveOutcome::Failed(error),
                 },
-                Err(error) => Verdict::Unfit(error),
+                Err(error) => SaveOutcome::Unfit(error),
             };
-            submission.ended(verdict)
+            submission.ended(outcome)
         }
     }
 
@@ -78,11 +78,11 @@ impl Store {
     pub fn enqueue<M: Model>(&self, draft: &mut Draft<M>) -> Result<Receipt> {
         let queued = self.apply(draft.to_transform(&self.cache()));
         let submission = draft.submission();
-        let verdict = match &queued {
-            Ok(_) => Verdict::Accepted(self.as_shown(submission.record())),
-            Err(error) => Verdict::Unfit(error.clone()),
+        let outcome = match &queued {
+            Ok(_) => SaveOutcome::Accepted(self.as_shown(submission.record())),
+            Err(error) => SaveOutcome::Unfit(error.clone()),
         };
-        draft.settle(submission.ended(verdict))?;
+        draft.settle(submission.ended(outcome))?;
         queued
     }
 

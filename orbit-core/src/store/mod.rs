@@ -1,25 +1,25 @@
 //! The store: a cache in front of a server, with an outbox for the edits that have not reached it.
 
-mod alarms;
-mod asking;
 mod attach;
+mod budget;
 mod builder;
 mod call;
 mod connections;
 mod feed;
+mod fetch;
 mod forms;
 mod outbox;
-mod outbox_watch;
-mod pace;
 mod pages;
 mod published;
 mod read;
+mod reconcile;
 mod reference;
-mod settling;
+mod reply;
 mod shared;
 mod state;
-mod status;
 mod task;
+mod watch;
+mod watched;
 mod write;
 
 use std::fmt;
@@ -32,13 +32,13 @@ pub use builder::StoreBuilder;
 pub use call::Called;
 pub use connections::{Connection, ConnectionBuilder};
 pub use feed::{ChangeFeed, ChangeKind, Lagged, RecordChange};
-pub use outbox::{Entry, EntryId, EntryState, Outbox};
-pub use outbox_watch::OutboxWatch;
+pub use outbox::Outbox;
 pub use pages::{Page, Pages};
 pub use reference::Reference;
-use shared::{Life, Shared, answer, enlist};
-pub use state::StateWatch;
-pub use status::{Status, StatusWatch};
+use reply::{answer, enlist, stored};
+use shared::Shared;
+pub use watch::Watch;
+pub use watched::{OutboxWatch, StateWatch, StatusWatch};
 pub use write::Receipt;
 
 use crate::cache::graph::Node;
@@ -46,7 +46,10 @@ use crate::cache::{Fork, Snapshot};
 use crate::error::Result;
 use crate::record::RecordId;
 use crate::schema::Schema;
-pub use crate::sync::{ChangeOrigin, Conflict, DamagedRow, Dirty, Migration, RecordState, Resolution, StoreId};
+pub use crate::sync::{
+    ChangeOrigin, Conflict, DamagedRow, Dirty, Entry, EntryId, EntryState, Migration, RecordState, Resolution, Status,
+    StoreId,
+};
 
 /// Reads and writes a server, online or offline. It is cheap to clone, and its clones are one store.
 ///
@@ -88,25 +91,9 @@ pub struct Store(Arc<Handle>);
 /// The app's hold on the store, as opposed to the task's. When the last one goes, the store closes.
 struct Handle(Arc<Shared>);
 
-impl Handle {
-    fn begin_closing(&self) -> Option<oneshot::Receiver<Result<()>>> {
-        let (reply, closed) = oneshot::channel();
-        let is_closing = self.0.read(|state| {
-            match &mut state.life {
-                Life::Open => state.life = Life::Closing(vec![reply]),
-                Life::Closing(replies) => replies.push(reply),
-                Life::Closed => return false,
-            }
-            true
-        });
-        self.0.wake_task();
-        is_closing.then_some(closed)
-    }
-}
-
 impl Drop for Handle {
     fn drop(&mut self) {
-        self.begin_closing();
+        self.0.begin_closing();
     }
 }
 
@@ -147,7 +134,7 @@ impl Store {
 
     /// Follows the [`status`](Self::status) from now on.
     pub fn watch_status(&self) -> StatusWatch {
-        StatusWatch::new(self.shared().clone())
+        watched::status(self.shared())
     }
 
     /// Tries the outbox now, and returns once nothing more can be sent and all is in storage.
@@ -157,7 +144,7 @@ impl Store {
     pub async fn flush(&self) -> Result<()> {
         let (reply, flushed) = oneshot::channel();
         self.shared().request(|state| {
-            state.machine.connection.try_now();
+            state.engine.try_now();
             enlist(&mut state.flushes, reply);
             Ok(())
         })?;
@@ -172,8 +159,8 @@ impl Store {
     /// [`Blocked`](crate::ErrorKind::Blocked) while an unsent edit names it.
     pub fn unload(&self, record: impl AsRef<RecordId>) -> Result<()> {
         self.shared().request(|state| {
-            let node = state.machine.ledger.view.resolve(record.as_ref())?;
-            state.machine.unload(node.as_slice())
+            let node = state.engine.view().resolve(record.as_ref())?;
+            state.engine.unload(node.as_slice())
         })
     }
 
@@ -184,8 +171,8 @@ impl Store {
     pub fn unload_model(&self, model: &str) -> Result<()> {
         let model = self.schema().index_of(model)?;
         self.shared().request(|state| {
-            let nodes: Vec<Node> = state.machine.ledger.view.directory.nodes(model).collect();
-            state.machine.unload(&nodes)
+            let nodes: Vec<Node> = state.engine.view().directory.nodes(model).collect();
+            state.engine.unload(&nodes)
         })
     }
 
@@ -196,11 +183,11 @@ impl Store {
     pub fn evict(&self, keep: impl IntoIterator<Item: AsRef<RecordId>>) -> Result<usize> {
         let keep: Vec<RecordId> = keep.into_iter().map(|id| id.as_ref().clone()).collect();
         self.shared().request(|state| {
-            let before = state.machine.snapshot();
+            let before = state.engine.snapshot();
             state
-                .machine
+                .engine
                 .evict(keep.iter().filter_map(|id| before.node(id)).chain(self.shared().watchers.nodes()).collect());
-            Ok(before.len() - state.machine.snapshot().len())
+            Ok(before.len() - state.engine.snapshot().len())
         })
     }
 
@@ -223,11 +210,11 @@ impl Store {
     }
 
     async fn clear_with(&self, force: bool) -> Result<()> {
-        let commit = self.shared().request(|state| state.machine.clear(force).map(|()| state.watch_commit()))?;
+        let commit = self.shared().request(|state| state.engine.clear(force).map(|()| state.watch_commit()))?;
         if let Some(source) = self.shared().source() {
             source.clear();
         }
-        write::stored(commit).await?;
+        stored(commit).await?;
         self.shared().blobs.erase().await
     }
 
@@ -242,7 +229,7 @@ impl Store {
         let path = path.into();
         let commit = self.shared().request(|state| Ok(state.watch_commit()))?;
         // Storage that takes no more is the most in need of a copy.
-        _ = write::stored(commit).await;
+        _ = stored(commit).await;
         self.shared().blobs.backup(path).await
     }
 
@@ -264,7 +251,7 @@ impl Store {
     /// # Errors
     /// [`Storage`](crate::ErrorKind::Storage) if the last commit fails.
     pub async fn close(&self) -> Result<()> {
-        write::stored(self.0.begin_closing()).await
+        stored(self.shared().begin_closing()).await
     }
 }
 

@@ -4,14 +4,16 @@ use futures_channel::oneshot;
 use tracing::Instrument;
 
 use super::Store;
-use super::shared::{NewRead, answer};
+use super::fetch::{fetch, refresh, result_of};
+use super::reply::answer;
+use super::shared::NewRead;
 use crate::cache::{Item, Listing, Live, Queryable};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Single;
 use crate::model::reading::found;
 use crate::query::{FetchPolicy, RawQuery, Target};
 use crate::record::Payload;
-use crate::sync::{Members, Route};
+use crate::sync::{ResultSet, Route};
 
 impl Store {
     /// Answers a query: by default from the server, with unsent edits laid over its answer, or from
@@ -55,7 +57,7 @@ impl Store {
     /// # Errors
     /// As for [`Cache::live`](crate::Cache::live), or [`Closed`](ErrorKind::Closed).
     pub fn live<Q: Queryable<Item: Clone>>(&self, query: Q) -> Result<Live<Q>> {
-        self.shared().request(|state| self.shared().watchers.watch(&state.machine.ledger.view, query))
+        self.shared().request(|state| self.shared().watchers.watch(state.engine.view(), query))
     }
 
     /// Takes in records that came some other way, as from a socket, as the server's word as of now.
@@ -70,7 +72,7 @@ impl Store {
         let (reply, pushed) = oneshot::channel();
         self.shared().request(|state| {
             state.new_reads.push_back(NewRead::Push(
-                state.machine.begin_read(),
+                state.engine.begin_read(),
                 Box::new(about),
                 Box::new(payload),
                 reply,
@@ -89,16 +91,16 @@ impl Store {
         let policy = self.policy_now(query, &asked);
         if let Some(listing) = self.without_server(query, &asked, policy) {
             if policy == FetchPolicy::CacheAndRefresh {
-                self.shared().refresh(asked)?;
+                refresh(self.shared(), asked)?;
             }
             return listing;
         }
-        let result = self.shared().result(query, &asked, || self.shared().fetch(&asked)).await;
+        let result = result_of(self.shared(), query, &asked, || fetch(self.shared(), &asked)).await;
         self.conclude(query, &asked, result)
     }
 
     pub(super) fn route(&self, query: &RawQuery) -> Result<Route> {
-        self.shared().read_open(|state| state.machine.route(query))
+        self.shared().read_open(|state| state.engine.route(query))
     }
 
     pub(super) fn policy_for(&self, query: &RawQuery) -> FetchPolicy {
@@ -109,7 +111,7 @@ impl Store {
     pub(super) fn policy_now(&self, query: &RawQuery, asked: &RawQuery) -> FetchPolicy {
         let (policy, now) = (self.policy_for(query), self.shared().now());
         let is_fresh = matches!(policy, FetchPolicy::ServerThenCache | FetchPolicy::CacheAndRefresh)
-            && self.shared().read(|state| state.machine.is_fresh(asked, now));
+            && self.shared().read(|state| state.engine.is_fresh(asked, now));
         if is_fresh { FetchPolicy::CacheFirst } else { policy }
     }
 
@@ -120,7 +122,7 @@ impl Store {
         asked: &RawQuery,
         policy: FetchPolicy,
     ) -> Option<Result<Listing<M>>> {
-        let is_cached = || self.shared().read(|state| state.machine.has_answer(query, asked));
+        let is_cached = || self.shared().read(|state| state.engine.has_answer(query, asked));
         match policy {
             FetchPolicy::CacheOnly => Some(self.cached(query, asked)),
             FetchPolicy::CacheFirst | FetchPolicy::CacheAndRefresh if is_cached() => {
@@ -140,7 +142,7 @@ impl Store {
         &self,
         query: &RawQuery,
         asked: &RawQuery,
-        result: Result<Members>,
+        result: Result<ResultSet>,
     ) -> Result<Listing<M>> {
         match result {
             Ok(members) => Ok(members.read(query)),
@@ -153,15 +155,15 @@ impl Store {
 
     /// What the view makes of a query, by a store's rules.
     pub(super) fn evaluate<M: Item>(&self, query: &RawQuery) -> Result<Listing<M>> {
-        Ok(Members::evaluated(self.cache().graph, query)?.read(query))
+        Ok(ResultSet::evaluated(self.cache().graph, query)?.read(query))
     }
 
     fn cached<M: Item>(&self, query: &RawQuery, asked: &RawQuery) -> Result<Listing<M>> {
-        if let Some(members) = self.shared().read(|state| state.machine.recall(asked)) {
+        if let Some(members) = self.shared().read(|state| state.engine.recall(asked)) {
             return Ok(members?.sifted(query)?.read(query));
         }
         let mut listing = self.evaluate(query)?;
-        listing.partial |= self.shared().read(|state| state.machine.may_lack_members(asked));
+        listing.partial |= self.shared().read(|state| state.engine.may_lack_members(asked));
         Ok(listing)
     }
 
@@ -176,7 +178,7 @@ impl Store {
             _ => {
                 listing.ids.is_empty()
                     && !silence.kind().is_transient()
-                    && !self.shared().read(|state| state.machine.has_answer(query, asked))
+                    && !self.shared().read(|state| state.engine.has_answer(query, asked))
             }
         };
         match self.cached(query, asked) {

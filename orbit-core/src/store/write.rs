@@ -2,12 +2,13 @@
 
 use futures_channel::oneshot;
 
-use super::shared::{State, answer};
-use super::{EntryId, Store};
+use super::Store;
+use super::reply::{answer, stored};
+use super::shared::State;
 use crate::cache::{Fork, MergeError};
 use crate::error::Result;
 use crate::record::RecordId;
-use crate::sync::Seq;
+use crate::sync::{EntryId, Seq};
 use crate::transform::Transform;
 
 /// Tells what the server makes of a queued transform. Dropping it cancels nothing.
@@ -22,7 +23,7 @@ impl Receipt {
         Self { entry: EntryId(seq), outcome: state.watch_entry(seq) }
     }
 
-    /// The transform's entry in the [outbox](Store::outbox).
+    /// The transform's entry in the [outbox](Store::outbox). One that [coalesces](Transform::coalesce) may since have joined an earlier one.
     pub fn entry(&self) -> EntryId {
         self.entry
     }
@@ -78,7 +79,7 @@ impl Store {
     pub async fn undo(&self) -> Result<Option<Receipt>> {
         let undone = self
             .shared()
-            .request(|state| Ok(state.machine.undo()?.map(|seq| (Receipt::new(state, seq), state.watch_commit()))))?;
+            .request(|state| Ok(state.engine.undo()?.map(|seq| (Receipt::new(state, seq), state.watch_commit()))))?;
         let Some((receipt, commit)) = undone else { return Ok(None) };
         stored(commit).await.map(|()| Some(receipt))
     }
@@ -89,41 +90,35 @@ impl Store {
     /// As for [`save`](Self::save).
     pub async fn delete(&self, record: impl AsRef<RecordId>) -> Result<()> {
         let transform = Transform::new().remove(record);
-        self.take_turn(transform)?.await
+        self.write_now(transform)?.await
     }
 
     fn queue(&self, transform: Transform) -> Result<(Receipt, Option<oneshot::Receiver<Result<()>>>)> {
         let _span = tracing::debug_span!("transform", id = %transform.id()).entered();
         self.shared().request(|state| {
-            let seq = state.machine.submit(transform, false)?;
+            let seq = state.engine.queue(transform)?;
             Ok((Receipt::new(state, seq), state.watch_commit()))
         })
     }
 
     /// Queues a write whose caller waits for the server, and gives that wait.
-    pub(super) fn take_turn(&self, transform: Transform) -> Result<impl Future<Output = Result<()>> + use<>> {
+    pub(super) fn write_now(&self, transform: Transform) -> Result<impl Future<Output = Result<()>> + use<>> {
         /// Withdraws the write if its caller goes before any of it is sent.
-        struct Turn(Store, Seq);
+        struct AbandonOnDrop(Store, Seq);
 
-        impl Drop for Turn {
+        impl Drop for AbandonOnDrop {
             fn drop(&mut self) {
-                self.0.shared().change(|state| state.machine.give_up(self.1));
+                self.0.shared().change(|state| state.engine.abandon(self.1));
             }
         }
 
-        let receipt =
-            self.shared().request(|state| state.machine.submit(transform, true).map(|seq| Receipt::new(state, seq)))?;
-        let turn = Turn(self.clone(), receipt.entry.0);
+        let receipt = self
+            .shared()
+            .request(|state| state.engine.queue_immediate(transform).map(|seq| Receipt::new(state, seq)))?;
+        let guard = AbandonOnDrop(self.clone(), receipt.entry.0);
         Ok(async move {
-            let _turn = turn;
+            let _guard = guard;
             receipt.confirmed().await
         })
-    }
-}
-
-pub(super) async fn stored(commit: Option<oneshot::Receiver<Result<()>>>) -> Result<()> {
-    match commit {
-        Some(commit) => answer(commit).await,
-        None => Ok(()),
     }
 }

@@ -5,10 +5,11 @@ use smallvec::SmallVec;
 use super::Stamp;
 use crate::cache::graph::{Edge, End, Graph, Node};
 use crate::cache::write::Step;
+use crate::record::{Name, Value};
 
 impl Step {
     /// The records that it links to or unlinks.
-    pub(super) fn targets(&self) -> impl Iterator<Item = Node> {
+    pub(crate) fn targets(&self) -> impl Iterator<Item = Node> {
         let (one, many) = match self {
             Self::Link(edge) | Self::Unlink(edge) => (Some(edge.to.node()), &[][..]),
             Self::Replace(_, members) => (None, &members[..]),
@@ -18,12 +19,12 @@ impl Step {
     }
 
     /// Every record that it names.
-    pub(super) fn nodes(&self) -> impl Iterator<Item = Node> {
+    pub(crate) fn nodes(&self) -> impl Iterator<Item = Node> {
         self.targets().chain([self.subject()])
     }
 
     /// The relationship that it writes.
-    pub(super) fn end(&self) -> Option<End> {
+    pub(crate) fn end(&self) -> Option<End> {
         match self {
             Self::Link(edge) | Self::Unlink(edge) => Some(edge.from),
             Self::Replace(end, _) => Some(*end),
@@ -32,25 +33,25 @@ impl Step {
     }
 
     /// The links that it names.
-    pub(super) fn edges(&self, graph: &Graph) -> SmallVec<[Edge; 1]> {
+    pub(crate) fn edges(&self, graph: &Graph) -> SmallVec<[Edge; 1]> {
         self.end().into_iter().flat_map(|end| self.targets().map(move |target| graph.edge(end, target))).collect()
     }
 
     /// The ends whose other members it drops: the one that it replaces, and each to-one that it fills.
-    pub(super) fn cleared_ends(&self, graph: &Graph) -> SmallVec<[End; 2]> {
+    pub(crate) fn cleared_ends(&self, graph: &Graph) -> SmallVec<[End; 2]> {
         let filled = if matches!(self, Self::Unlink(_)) { SmallVec::new() } else { self.edges(graph) };
         let to_ones = filled.into_iter().map(|edge| edge.to).filter(|end| !graph.end_layout(*end).many);
         to_ones.chain(self.end().filter(|_| matches!(self, Self::Replace(..)))).collect()
     }
 
     /// How many stamps it uses up: each member of a replacement takes its rank from one.
-    pub(super) fn width(&self) -> Stamp {
+    pub(crate) fn width(&self) -> Stamp {
         self.targets().count().max(1) as Stamp
     }
 
     /// The step with each record replaced as `map` says. It goes if its own record does, or the one
     /// that it links; a replacement only loses that member.
-    pub(super) fn mapped(&self, mut map: impl FnMut(Node) -> Option<Node>) -> Option<Self> {
+    pub(crate) fn mapped(&self, mut map: impl FnMut(Node) -> Option<Node>) -> Option<Self> {
         let subject = map(self.subject())?;
         let mut edge = |edge: &Edge| {
             Some(Edge { from: subject.end(edge.from.column()), to: map(edge.to.node())?.end(edge.to.column()) })
@@ -69,7 +70,7 @@ impl Step {
     }
 
     /// The step that would give this one's field the value that it has in `graph`.
-    pub(super) fn as_in(&self, graph: &Graph) -> Option<Self> {
+    pub(crate) fn as_in(&self, graph: &Graph) -> Option<Self> {
         match self {
             Self::Set(cell, _) => Some(Self::Set(*cell, graph.cell(*cell).cloned())),
             Self::Replace(end, _) => Some(Self::Replace(*end, graph.members(*end).nodes().collect())),
@@ -77,7 +78,7 @@ impl Step {
         }
     }
 
-    pub(super) fn writes_the_field_of(&self, other: &Self) -> bool {
+    pub(crate) fn writes_the_field_of(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Set(a, _), Self::Set(b, _)) => a == b,
             (Self::Replace(a, _), Self::Replace(b, _)) => a == b,
@@ -86,7 +87,7 @@ impl Step {
     }
 
     /// Whether both give their field the same value: as its type compares, and members in any order.
-    pub(super) fn agrees_with(&self, other: &Self, graph: &Graph) -> bool {
+    pub(crate) fn agrees_with(&self, other: &Self, graph: &Graph) -> bool {
         match (self, other) {
             (Self::Set(cell, a), Self::Set(_, b)) => {
                 let attribute = graph.model(cell.node()).values.get(cell.column());
@@ -100,12 +101,35 @@ impl Step {
         }
     }
 
+    /// The name of the attribute or relationship that it writes.
+    pub(crate) fn field_name(&self, graph: &Graph) -> Option<Name> {
+        match self {
+            Self::Set(cell, _) => Some(graph.model(cell.node()).values.get(cell.column())?.name.clone()),
+            _ => self.end().map(|end| name_of(graph, end)),
+        }
+    }
+
+    /// The text that it sets, if it sets any.
+    pub(crate) fn text(&self) -> Option<&str> {
+        if let Self::Set(_, value) = self { value.as_ref().and_then(Value::as_str) } else { None }
+    }
+
     /// Whether a server gets to hear of it. Local attributes, links and meta stay here.
-    pub(super) fn is_sent(&self, graph: &Graph) -> bool {
+    pub(crate) fn is_sent(&self, graph: &Graph) -> bool {
         match self {
             Self::Set(cell, _) => graph.model(cell.node()).values.get(cell.column()).is_some_and(|a| a.is_on_wire()),
             Self::Load(_) => false,
             _ => true,
         }
     }
+}
+
+/// The name of a relationship.
+pub(crate) fn name_of(graph: &Graph, end: End) -> Name {
+    graph.model(end.node()).relationships[end.column()].name.clone()
+}
+
+/// Text without what servers tidy: case, spacing and punctuation.
+pub(crate) fn gist(text: &str) -> impl Iterator<Item = char> {
+    text.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase)
 }

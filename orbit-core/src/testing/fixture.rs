@@ -35,6 +35,7 @@ struct Inner {
     server: Server,
     is_offline: bool,
     takes_batches: bool,
+    max_concurrent_writes: usize,
     writes: Lane<Write>,
     batches: Lane<WriteBatch>,
     reads: Lane<RawQuery>,
@@ -68,6 +69,7 @@ impl Fixture {
             server: Server::new(schema),
             is_offline: false,
             takes_batches: false,
+            max_concurrent_writes: 1,
             writes: Lane::new(),
             batches: Lane::new(),
             reads: Lane::new(),
@@ -137,6 +139,11 @@ impl Fixture {
     /// Has it apply a transform's writes as one batch, all or none. Set this before the store opens.
     pub fn set_batches(&self, batches: bool) {
         lock(&self.0).takes_batches = batches;
+    }
+
+    /// Lets a store that opens from now on have this many writes out at once.
+    pub fn set_max_concurrent_writes(&self, count: usize) {
+        lock(&self.0).max_concurrent_writes = count;
     }
 
     /// Has it give versions, and refuse with 412 a write that was made on an old one.
@@ -241,6 +248,10 @@ impl Source for Fixture {
             Action::Upload(upload) => Box::pin(self.play_upload(script, &write.key, upload)),
             _ => Box::pin(self.play(script, identity, |server| server.write(write))),
         }
+    }
+
+    fn max_concurrent_writes(&self, _model: &str) -> usize {
+        lock(&self.0).max_concurrent_writes
     }
 
     fn takes_batches(&self) -> bool {

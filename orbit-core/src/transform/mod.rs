@@ -128,6 +128,16 @@ impl Transform {
         self.option("atomic", true)
     }
 
+    /// Lets it replace the unsent values of the same fields, so that typing offline queues one edit and not one for
+    /// each key. The server then never sees the values between, so do not use it where each of them counts.
+    ///
+    /// It joins the last entry that it would wait for, if that is unsent and has the same options. Its receipt then
+    /// tells of that entry, and discarding that withdraws both. One that adds or removes a record, adds or removes a
+    /// member, or links by a name or to a file stays an entry of its own.
+    pub fn coalesce(self) -> Self {
+        self.option("coalesce", true)
+    }
+
     /// Sets an option for every source.
     pub fn option(mut self, name: impl Into<Name>, value: impl Into<Value>) -> Self {
         self.options.set(name.into(), value.into());

@@ -1,4 +1,4 @@
-//! `simulate FIRST_SEED COUNT` plays seeds of the sync simulation.
+//! `simulate FIRST_SEED COUNT WRITES` plays seeds of the sync simulation, with up to `WRITES` in flight at once.
 
 use std::collections::BTreeSet;
 use std::process::ExitCode;
@@ -11,13 +11,13 @@ const TRACES_SHOWN: u64 = 3;
 
 fn main() -> ExitCode {
     let numbers: Result<Vec<u64>, _> = std::env::args().skip(1).map(|argument| argument.parse()).collect();
-    let Ok(&[first, count @ (1..)]) = numbers.as_deref() else {
-        eprintln!("usage: simulate FIRST_SEED COUNT");
+    let Ok(&[first, count @ (1..), writes @ (1..)]) = numbers.as_deref() else {
+        eprintln!("usage: simulate FIRST_SEED COUNT WRITES_IN_FLIGHT");
         return ExitCode::from(2);
     };
     let (mut failed, mut reached) = (0, BTreeSet::new());
     for seed in (0..count).map(|offset| first.wrapping_add(offset)) {
-        let run = run(seed);
+        let run = run(seed, writes as usize);
         reached.extend(run.reached);
         if let Some(failure) = run.failure {
             failed += 1;
@@ -25,7 +25,7 @@ fn main() -> ExitCode {
             println!("seed {seed} failed: {failure}");
         }
     }
-    let unreached = if count < ENOUGH_TO_REACH_ALL { Vec::new() } else { unreached(&reached) };
+    let unreached = if count < ENOUGH_TO_REACH_ALL { Vec::new() } else { unreached(&reached, writes as usize) };
     if !unreached.is_empty() {
         println!("never reached: {}", unreached.join(", "));
     }

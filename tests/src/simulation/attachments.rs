@@ -115,7 +115,7 @@ impl World {
         let own = if old.is_some() { links } else { Transform::new().add(&new) };
         let others = self.workload.transform(&store.cache(), true);
         let others = others.operations().iter().filter(|_| mark % 3 == 0);
-        let transform = Transform::from_iter(own.operations().iter().chain(others).cloned()).option("number", mark);
+        let transform = Transform::from_iter(own.operations().iter().chain(others).cloned()).option("original", true);
 
         let owed = self.attachments.owed.clone();
         self.update_with(transform, move |view| {

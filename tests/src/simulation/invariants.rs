@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use orbit_core::cache::Origin;
 use orbit_core::query::{RawQuery, Target};
 use orbit_core::record::RecordId;
+use orbit_core::source::Action;
 use orbit_core::store::{Entry, EntryState};
 use orbit_core::testing::VirtualClock;
 use orbit_core::transform::Operation;
@@ -15,9 +16,9 @@ use super::network::Network;
 use super::picture::{by_handle, difference, is_removed, replay};
 use super::world::{World, watched};
 
-pub type Verdict = Result<(), String>;
+pub type Checked = Result<(), String>;
 
-pub fn fails(invariant: &str, problem: Option<String>) -> Verdict {
+pub fn fails(invariant: &str, problem: Option<String>) -> Checked {
     problem.map_or(Ok(()), |problem| Err(format!("{invariant}: {problem}")))
 }
 
@@ -92,7 +93,7 @@ fn hidden_record(view: &Snapshot, server: &Snapshot) -> Option<String> {
 }
 
 impl World {
-    pub fn check(&mut self) -> Verdict {
+    pub fn check(&mut self) -> Checked {
         let outbox = self.store.outbox();
         let (view, confirmed, entries) = (self.store.cache(), outbox.confirmed(), outbox.entries());
         self.network.log().reached.extend(entries.iter().map(|entry| match entry.state {
@@ -104,11 +105,16 @@ impl World {
             EntryState::InDoubt => "in doubt",
             _ => "queued",
         }));
+        let coalesced = entries.iter().any(|entry| {
+            entry.operations.iter().any(|own| names([own]).any(|(name, _)| self.coalescing.contains(&name)))
+                && entry.options.get("coalesce").is_none()
+        });
+        self.network.log().reached.extend(coalesced.then_some("coalesced edit"));
         let replayed = replay(&confirmed, &entries).map_err(|error| format!("I1: the replay fails: {error}"))?;
         fails("I1", difference(&by_handle(&view), &replayed))?;
         fails("I2", flaw_in_graph(&view).or_else(|| flaw_in_graph(&confirmed)))?;
         fails("I3", self.lost_edit(&view, &entries))?;
-        fails("I4", self.twins())?;
+        fails("I4", self.twins().or_else(|| self.shown_twice(&view)))?;
         fails("I5", overtaking(&entries))?;
         self.network.log().violation.take().map_or(Ok(()), Err)?;
         fails("I6", self.step_back(&confirmed))?;
@@ -149,6 +155,24 @@ impl World {
         let log = self.network.log();
         let twins = log.created.iter().find(|(mark, ids)| ids.len() > 1 && !self.retried_in_doubt.contains(mark));
         twins.map(|(mark, ids)| format!("the create with the mark {mark} made {ids:?}"))
+    }
+
+    /// A record whose first create is in flight, and which the view shows under its server's id as well.
+    fn shown_twice(&self, view: &Snapshot) -> Option<String> {
+        let log = self.network.log();
+        let mut flying = log.flying.iter().filter(|(_, is_first)| *is_first).flat_map(|(actions, _)| actions);
+        flying.find_map(|action| {
+            let Action::Create(record) = action else { return None };
+            let (mark, name) = (record.attribute("mark")?.as_i64()?, record.attribute("name"));
+            let is_made_by_it = |row: &Row<'_>| {
+                on_server(row).is_some_and(|id| log.created.get(&mark).is_some_and(|ids| ids.contains(&id)))
+            };
+            // One that another client has changed meanwhile cannot be told from a stranger.
+            let twin =
+                view.all_rows().find(|row| row.lid().is_none() && row.value("name") == name && is_made_by_it(row))?;
+            (!self.retried_in_doubt.contains(&mark))
+                .then(|| format!("{:?} shows before its create is answered", twin.id()))
+        })
     }
 
     fn step_back(&mut self, confirmed: &Snapshot) -> Option<String> {
@@ -223,9 +247,12 @@ fn flaw_in_graph(cache: &Snapshot) -> Option<String> {
 
 /// An entry that is being sent, although an earlier one writes or adds a record that it writes.
 fn overtaking(entries: &[Entry]) -> Option<String> {
-    let position = entries.iter().position(|entry| entry.state == EntryState::Sending)?;
-    let (sending, mut earlier) = (&entries[position], entries[..position].iter().flat_map(|entry| &entry.operations));
-    let passed =
-        earlier.find(|earlier| sending.operations.first().is_some_and(|first| first.record() == earlier.record()))?;
-    Some(format!("{:?} is sent before {passed:?}", sending.operations))
+    entries.iter().enumerate().filter(|(_, entry)| entry.state == EntryState::Sending).find_map(
+        |(position, sending)| {
+            let mut earlier = entries[..position].iter().flat_map(|entry| &entry.operations);
+            let passed = earlier
+                .find(|earlier| sending.operations.first().is_some_and(|first| first.record() == earlier.record()))?;
+            Some(format!("{:?} is sent before {passed:?}", sending.operations))
+        },
+    )
 }

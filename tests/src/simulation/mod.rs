@@ -18,7 +18,7 @@ use orbit_core::record::RecordId;
 use orbit_core::store::EntryState;
 use orbit_core::{FetchPolicy, Row};
 
-use invariants::{Verdict, fails};
+use invariants::{Checked, fails};
 use picture::{difference, picture};
 use world::World;
 
@@ -35,10 +35,12 @@ pub struct Run {
     pub reached: BTreeSet<&'static str>,
 }
 
-/// Plays one seed. Every tenth is played twice, to show that it repeats.
-pub fn run(seed: u64) -> Run {
-    let mut run = play(seed);
-    if seed.is_multiple_of(10) && run.failure.is_none() && without_uuids(&play(seed).trace) != without_uuids(&run.trace)
+/// Plays one seed, with up to `writes` in flight at once. Every tenth is played twice, to show that it repeats.
+pub fn run(seed: u64, writes: usize) -> Run {
+    let mut run = play(seed, writes);
+    if seed.is_multiple_of(10)
+        && run.failure.is_none()
+        && without_uuids(&play(seed, writes).trace) != without_uuids(&run.trace)
     {
         run.failure = Some("I10: the seed gave another trace the second time".to_owned());
     }
@@ -46,7 +48,7 @@ pub fn run(seed: u64) -> Run {
 }
 
 /// The faults and entry states that a suite of seeds should have reached, and did not.
-pub fn unreached(reached: &BTreeSet<&str>) -> Vec<&'static str> {
+pub fn unreached(reached: &BTreeSet<&str>, writes: usize) -> Vec<&'static str> {
     let others = [
         "crash",
         "full disk",
@@ -66,8 +68,15 @@ pub fn unreached(reached: &BTreeSet<&str>) -> Vec<&'static str> {
         "created name",
         "refused name",
         "record lost from a list",
+        "coalesced edit",
+        "read during a create",
     ];
-    network::FAULTS.into_iter().chain(others).filter(|goal| !reached.contains(goal)).collect()
+    network::FAULTS
+        .into_iter()
+        .chain(others)
+        .chain((writes > 1).then_some("overlapping writes"))
+        .filter(|goal| !reached.contains(goal))
+        .collect()
 }
 
 /// An undo that makes a record anew gives it a random handle.
@@ -75,8 +84,8 @@ fn without_uuids(trace: &[String]) -> Vec<&str> {
     trace.iter().flat_map(|line| line.split(['`', ' '])).filter(|word| word.len() != 36).collect()
 }
 
-fn play(seed: u64) -> Run {
-    let mut world = match World::new(seed) {
+fn play(seed: u64, writes: usize) -> Run {
+    let mut world = match World::new(seed, writes) {
         Ok(world) => world,
         Err(error) => return Run { trace: Vec::new(), failure: Some(error.to_string()), reached: BTreeSet::new() },
     };
@@ -96,7 +105,7 @@ fn play(seed: u64) -> Run {
 
 impl World {
     /// I9: with no more faults, every entry comes to an end, and the view to agree with the server.
-    fn come_to_rest(&mut self) -> Verdict {
+    fn come_to_rest(&mut self) -> Checked {
         self.network.note("the faults stop");
         self.network.log().fault_rate = 0;
         self.disk.set_full(false);
@@ -126,7 +135,7 @@ impl World {
         fails("I9", (hanging > 0).then(|| format!("{hanging} futures are left hanging")))
     }
 
-    fn refetch(&mut self) -> Verdict {
+    fn refetch(&mut self) -> Checked {
         let cached = Vec::from_iter(self.store.cache().all_rows().map(|row| RawQuery::record(row.id())));
         for query in cached.into_iter().chain(["planet", "moon", "tag", "kind", "photo"].map(RawQuery::records)) {
             let answer = self.network.clock.block_on(self.store.query(query.policy(FetchPolicy::ServerOnly)));

@@ -43,6 +43,8 @@ pub struct Log {
     pub created: BTreeMap<i64, BTreeSet<RecordId>>,
     /// The ids that each file has got, by its name.
     pub uploaded: BTreeMap<String, BTreeSet<RecordId>>,
+    /// The actions of each write that is out, and whether that is its first attempt.
+    pub flying: Vec<(Vec<Action>, bool)>,
     pub is_committing: bool,
     /// How a gateway answers everything in the API's place, and until when.
     pub gateway: Option<(&'static str, Duration)>,
@@ -119,9 +121,9 @@ impl Network {
             log.uploaded.entry(upload.file_name().to_owned()).or_default().extend(answer.primary.clone());
         }
         log.reached.extend((action.record().model() == "kind").then_some("created name"));
-        // An undo makes a removed record anew, with its old mark and no number.
+        // An undo makes a removed record anew, with its old mark and without that option.
         let mark = fields_of(action).and_then(|record| record.attribute("mark")?.as_i64());
-        if let Some(mark) = mark.filter(|_| options.get("number").is_some()) {
+        if let Some(mark) = mark.filter(|_| options.get("original").is_some()) {
             log.created.entry(mark).or_default().extend(answer.primary.clone());
         }
         // The answer to a write wins over reads that it overlaps, so it must not carry what I6 watches.
@@ -132,7 +134,7 @@ impl Network {
     /// Plays one request that holds these actions, with its delays and perhaps a fault.
     async fn carry<T: Default>(
         &self,
-        actions: &[Action],
+        (actions, is_repeat): (&[Action], bool),
         serve: impl Future<Output = Outcome<T>>,
         for_each_action: impl Fn(Payload) -> T,
     ) -> Outcome<T> {
@@ -141,6 +143,7 @@ impl Network {
         for (position, action) in actions.iter().enumerate() {
             self.check_ids(action, &actions[..position]);
         }
+        self.take_off(actions, is_repeat);
         let fault = self.fault();
         self.delay(150).await;
         let outcome = match fault {
@@ -163,7 +166,20 @@ impl Network {
         };
         self.note(format_args!("server: {actions:?} ({}): {verdict}", fault.unwrap_or("no fault")));
         self.delay(150).await;
+        self.log().flying.retain(|(flying, _)| flying != actions);
         outcome
+    }
+
+    fn take_off(&self, actions: &[Action], is_repeat: bool) {
+        let log = &mut *self.log();
+        let mut others = log.flying.iter().flat_map(|(flying, _)| flying);
+        if log.flying.len() >= self.server.max_concurrent_writes("planet") {
+            log.violation = Some(format!("I5: {actions:?} is one write too many in flight"));
+        } else if let Some(other) = others.find(|other| actions.iter().any(|own| own.record() == other.record())) {
+            log.violation = Some(format!("I5: {actions:?} is sent while {other:?} is out"));
+        }
+        log.reached.extend((!log.flying.is_empty()).then_some("overlapping writes"));
+        log.flying.push((actions.to_vec(), !is_repeat));
     }
 
     /// A local id may stand only for a record that an `earlier` action of the same batch creates.
@@ -239,12 +255,20 @@ impl Source for Network {
             let fault = self.fault().filter(|fault| !matches!(*fault, "no content" | "empty page"));
             let answer = self.server.read(query).await;
             self.delay(600).await;
+            let log = &mut *self.log();
+            let is_creating =
+                log.flying.iter().flat_map(|(flying, _)| flying).any(|action| matches!(action, Action::Create(_)));
+            log.reached.extend(is_creating.then_some("read during a create"));
             fault.map_or(answer, |fault| Err(error_of(fault)))
         })
     }
 
     fn write<'a>(&'a self, write: &'a Write) -> BoxFuture<'a, Outcome> {
-        Box::pin(self.carry(std::slice::from_ref(&write.action), self.serve(write), |answer| answer))
+        Box::pin(self.carry((std::slice::from_ref(&write.action), write.is_repeat), self.serve(write), |answer| answer))
+    }
+
+    fn max_concurrent_writes(&self, model: &str) -> usize {
+        self.server.max_concurrent_writes(model)
     }
 
     fn takes_batches(&self) -> bool {
@@ -260,7 +284,9 @@ impl Source for Network {
     }
 
     fn write_batch<'a>(&'a self, batch: &'a WriteBatch) -> BoxFuture<'a, Outcome<Vec<Payload>>> {
-        Box::pin(self.carry(&batch.actions, self.serve_batch(batch), |answer| vec![answer; batch.actions.len()]))
+        Box::pin(self.carry((&batch.actions, batch.is_repeat), self.serve_batch(batch), |answer| {
+            vec![answer; batch.actions.len()]
+        }))
     }
 
     fn idempotency_window(&self, model: &str) -> Option<Duration> {

@@ -57,7 +57,7 @@ impl Workload {
         let mut operations: Vec<Operation> =
             new.iter().filter_map(|id| self.addition(cache, id, &new, is_app)).collect();
         operations.extend((new.len()..count).filter_map(|_| self.edit(cache, &new, is_app)));
-        Transform::from_iter(operations).option("number", self.number())
+        Transform::from_iter(operations).option("original", true)
     }
 
     fn name(&mut self, is_app: bool) -> String {

@@ -38,6 +38,8 @@ pub struct World {
     /// Names that the app has withdrawn.
     withdrawn: Arc<Mutex<BTreeSet<String>>>,
     pub written: Vec<(String, RecordId)>,
+    /// Names that were written by edits which may replace unsent values.
+    pub coalescing: BTreeSet<String>,
     pub retried_in_doubt: BTreeSet<i64>,
     pub revisions: BTreeMap<RecordId, i64>,
     pub known_gone: BTreeSet<RecordId>,
@@ -61,9 +63,10 @@ fn open(network: &Network, memory: &Memory) -> Result<Store> {
 }
 
 impl World {
-    pub fn new(seed: u64) -> Result<Self> {
+    pub fn new(seed: u64, writes: usize) -> Result<Self> {
         let (mut random, server) = (Rng::with_seed(seed), Fixture::new(Schema::of::<Planet>()?));
         server.set_versions(random.u8(..3) == 0);
+        server.set_max_concurrent_writes(writes);
         server.set_batches(seed % 2 == 1);
         server.set_cascades(random.u8(..4) > 0);
         if random.u8(..3) == 0 {
@@ -81,6 +84,7 @@ impl World {
             delivered,
             created,
             uploaded,
+            flying: Vec::new(),
             is_committing: false,
             gateway: None,
             wall_offset: Duration::ZERO,
@@ -102,6 +106,7 @@ impl World {
             owed,
             withdrawn,
             written,
+            coalescing: BTreeSet::new(),
             retried_in_doubt,
             revisions,
             known_gone,
@@ -160,7 +165,16 @@ impl World {
         if self.network.takes_batches() && self.workload.random.u8(..5) == 0 {
             transform = transform.atomic();
         }
-        self.network.note(format_args!("app: update {:?}", transform.operations()));
+        let coalesces = self.workload.random.u8(..3) == 0;
+        if coalesces {
+            transform = transform.coalesce();
+            self.coalescing.extend(names(transform.operations()).map(|(name, _)| name));
+        }
+        self.network.note(format_args!(
+            "app: update {:?}{}",
+            transform.operations(),
+            if coalesces { ", coalescing" } else { "" }
+        ));
         let last_of_each: BTreeMap<RecordId, String> =
             names(transform.operations()).map(|(name, id)| (id, name)).collect();
         // In the order of writing, as two of the records may turn out to be one.
@@ -333,6 +347,7 @@ impl World {
         self.network.note("crash");
         self.network.log().reached.insert("crash");
         self.network.clock.crash();
+        self.network.log().flying.clear();
         self.disk.set_full(false);
         self.store = open(&self.network, &self.disk)?;
         self.live = self.store.live(watched())?;

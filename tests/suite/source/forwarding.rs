@@ -51,6 +51,10 @@ impl Source for Spy {
         self.called("write").write(write)
     }
 
+    fn max_concurrent_writes(&self, model: &str) -> usize {
+        self.called("max_concurrent_writes").max_concurrent_writes(model)
+    }
+
     fn takes_batches(&self) -> bool {
         self.called("takes_batches").takes_batches()
     }

@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use orbit_core::prelude::*;
 use orbit_core::source::Outcome;
-use orbit_core::storage::Memory;
 use orbit_core::testing::Script;
 use orbit_core::{Error, Result};
 
@@ -44,9 +43,7 @@ fn a_save_that_waits_for_an_edit_of_a_source_that_is_down_fails_at_once() -> Res
 
 #[test]
 fn a_save_behind_a_failed_edit_is_blocked_while_another_source_is_down() {
-    let mut rig = routed();
-    // The blocked delete stores the failed entry again, unchanged, which the rig's disk would take for a loop.
-    rig.restart_with(|builder| builder.storage(Memory::new()));
+    let rig = routed();
     rig.server.api.set_offline(true);
     rig.update(rename(mars(), "Ares"));
     rig.server.archive.next_write(Script::reject(Error::new(ErrorKind::Forbidden, "no")));

@@ -16,5 +16,5 @@ pub use changes::{Change, Changes};
 pub(crate) use editor::{Edit, Editor};
 pub(crate) use intake::Gate;
 pub use intake::Intake;
-pub(crate) use step::{Nodes, Step, doomed_with};
+pub(crate) use step::{Nodes, Step, cascade_of};
 pub(crate) use unload::Handles;

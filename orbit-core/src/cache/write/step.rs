@@ -101,9 +101,9 @@ impl Editor<'_> {
 
     fn remove(&mut self, node: Node) {
         let graph = &*self.graph;
-        for doomed in doomed_with(graph, node, |end| graph.members(end).nodes()) {
-            self.clear(doomed);
-            self.set_presence(doomed, Presence::Removed);
+        for cascade in cascade_of(graph, node, |end| graph.members(end).nodes()) {
+            self.clear(cascade);
+            self.set_presence(cascade, Presence::Removed);
         }
     }
 
@@ -148,19 +148,19 @@ impl Editor<'_> {
 }
 
 /// A record and its dependents to any depth, without recursion. `members` says what an end holds.
-pub(crate) fn doomed_with<I: IntoIterator<Item = Node>>(
+pub(crate) fn cascade_of<I: IntoIterator<Item = Node>>(
     graph: &Graph,
     root: Node,
     mut members: impl FnMut(End) -> I,
 ) -> Nodes {
-    let (mut doomed, mut seen): (Nodes, _) = (smallvec![root], HashSet::default());
+    let (mut cascade, mut seen): (Nodes, _) = (smallvec![root], HashSet::default());
     let mut next = 0;
-    while let Some(&node) = doomed.get(next) {
+    while let Some(&node) = cascade.get(next) {
         for end in graph.visible_ends(node).filter(|end| graph.end_layout(*end).dependent) {
             let is_new = |member: &Node| *member != root && !graph.is_foreign(*member) && seen.insert(*member);
-            doomed.extend(members(end).into_iter().filter(is_new));
+            cascade.extend(members(end).into_iter().filter(is_new));
         }
         next += 1;
     }
-    doomed
+    cascade
 }

@@ -8,8 +8,8 @@ mod unsettled;
 use std::ops::{Deref, DerefMut};
 
 use errors::Objections;
+pub(crate) use settling::SaveOutcome;
 pub use settling::Submitted;
-pub(crate) use settling::Verdict;
 use unsettled::Unsettled;
 
 use super::Model;
@@ -52,6 +52,7 @@ pub struct Draft<M> {
     deletion: Deletion,
     objections: Objections,
     options: Options,
+    coalesces: bool,
     unsettled: Unsettled,
 }
 
@@ -73,6 +74,7 @@ impl<M: Model> Draft<M> {
             deletion: Deletion::Unasked,
             objections,
             options: Options::default(),
+            coalesces: false,
             unsettled: Unsettled::default(),
         }
     }
@@ -80,6 +82,13 @@ impl<M: Model> Draft<M> {
     /// Starts a record that saving is to create, even though its builder was given an id.
     pub fn creating(record: M) -> Self {
         Self { must_create: true, ..Self::new(record) }
+    }
+
+    /// Has each [`enqueue`](crate::Store::enqueue) of it replace the unsent values of the same fields, as
+    /// [`Transform::coalesce`](crate::Transform::coalesce) does. That suits a form which saves on every key.
+    #[must_use]
+    pub fn coalesce(self) -> Self {
+        Self { coalesces: true, ..self }
     }
 
     /// Whether it is marked for deletion, or any field differs from what it started as or was last saved as.

@@ -19,11 +19,13 @@ impl<M: Model> Draft<M> {
 
     /// What saving would do to `cache`: add the record, edit it or remove it.
     pub fn to_transform(&self, cache: &Snapshot) -> Transform {
-        match (self.is_new(cache), self.deletion) {
-            (true, Deletion::Unasked) => Transform::new().add(&self.current).with_options(self.options.clone()),
-            (true, _) if self.unsettled.values().is_empty() => Transform::new(),
-            _ => Transform::new().edit(self).with_options(self.options.clone()),
-        }
+        let transform = match (self.is_new(cache), self.deletion) {
+            (true, Deletion::Unasked) => Transform::new().add(&self.current),
+            (true, _) if self.unsettled.values().is_empty() => return Transform::new(),
+            _ => Transform::new().edit(self),
+        };
+        let transform = transform.with_options(self.options.clone());
+        if self.coalesces { transform.coalesce() } else { transform }
     }
 
     /// The operations that turn the base, and whatever is still being saved, into the present struct.

@@ -16,7 +16,7 @@ use crate::record::{FieldSource, Linkage, Record, RecordId, Relationship, missin
 #[must_use = "the draft learns of the outcome only through `settle`"]
 pub struct Submitted<M> {
     submission: Submission,
-    verdict: Verdict,
+    outcome: SaveOutcome,
     model: PhantomData<fn() -> M>,
 }
 
@@ -28,7 +28,7 @@ pub(crate) struct Submission {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) enum Verdict {
+pub(crate) enum SaveOutcome {
     /// With the record as the view then had it, unless it is gone.
     Accepted(Option<Record>),
     /// It did not get as far as the outbox.
@@ -41,17 +41,17 @@ impl Submission {
         &self.values.id
     }
 
-    pub(crate) fn ended<M>(self, verdict: Verdict) -> Submitted<M> {
-        Submitted { submission: self, verdict, model: PhantomData }
+    pub(crate) fn ended<M>(self, outcome: SaveOutcome) -> Submitted<M> {
+        Submitted { submission: self, outcome, model: PhantomData }
     }
 }
 
 impl<M> Submitted<M> {
     /// Why it failed, if it did.
     pub fn error(&self) -> Option<&Error> {
-        match &self.verdict {
-            Verdict::Accepted(_) => None,
-            Verdict::Unfit(error) | Verdict::Failed(error) => Some(error),
+        match &self.outcome {
+            SaveOutcome::Accepted(_) => None,
+            SaveOutcome::Unfit(error) | SaveOutcome::Failed(error) => Some(error),
         }
     }
 }
@@ -68,20 +68,20 @@ impl<M: Model> Draft<M> {
     /// That of the outcome.
     pub fn settle(&mut self, outcome: Submitted<M>) -> Result<()> {
         let result = outcome.error().cloned().map_or(Ok(()), Err);
-        let Submitted { submission: Submission { values: sent, deletes }, verdict, .. } = outcome;
+        let Submitted { submission: Submission { values: sent, deletes }, outcome, .. } = outcome;
         if !sent.id.is_same_record(&self.base.id) {
             return result;
         }
         self.unsettled.remove(&sent);
         let sent = Arc::unwrap_or_clone(sent);
         self.clear_errors();
-        match verdict {
-            Verdict::Unfit(error) => self.objections.add(&error, sent, Judge::Schema),
-            Verdict::Failed(error) => self.objections.add(&error, sent, Judge::Other),
-            Verdict::Accepted(_) if deletes => {
+        match outcome {
+            SaveOutcome::Unfit(error) => self.objections.add(&error, sent, Judge::Schema),
+            SaveOutcome::Failed(error) => self.objections.add(&error, sent, Judge::Other),
+            SaveOutcome::Accepted(_) if deletes => {
                 (self.deletion, self.base) = (Deletion::Done, encodable_part(&self.current));
             }
-            Verdict::Accepted(saved) => {
+            SaveOutcome::Accepted(saved) => {
                 (self.base, self.must_create) = (sent, false);
                 // An answer that does not fit the struct leaves what was sent as the base.
                 if let Some(Err(error)) = saved.map(|saved| self.rebase_on(saved)) {
@@ -143,13 +143,13 @@ fn replay(edits: &MemberEdits, newer: Relationship) -> Relationship {
 
 impl<M> Clone for Submitted<M> {
     fn clone(&self) -> Self {
-        self.submission.clone().ended(self.verdict.clone())
+        self.submission.clone().ended(self.outcome.clone())
     }
 }
 
 impl<M> PartialEq for Submitted<M> {
     fn eq(&self, other: &Self) -> bool {
-        self.submission == other.submission && self.verdict == other.verdict
+        self.submission == other.submission && self.outcome == other.outcome
     }
 }
 

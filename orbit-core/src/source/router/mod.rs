@@ -177,6 +177,10 @@ impl Source for Router {
         Box::pin(self.send_write(write))
     }
 
+    fn max_concurrent_writes(&self, model: &str) -> usize {
+        self.writers(self.serving(model)).map(|member| member.source.max_concurrent_writes(model)).min().unwrap_or(1)
+    }
+
     fn takes_batches(&self) -> bool {
         self.in_use().any(|member| member.source.takes_batches())
     }

@@ -1,22 +1,18 @@
 //! Connecting stores, so that what changes in one changes in another.
 
-mod courier;
-mod line;
+mod forwarder;
 
 use std::fmt;
 use std::sync::Arc;
 
-use courier::Courier;
-use line::Line;
-pub(super) use line::Lines;
+use forwarder::{Forwarder, RecordFilter};
 
 use super::Store;
-use super::shared::answer;
+use super::reply::answer;
+use super::shared::Channel;
 use crate::cache::Row;
 use crate::error::{Error, ErrorKind, Result};
 use crate::sync::StoreId;
-
-type RecordFilter = Arc<dyn Fn(Row<'_>) -> bool + Send + Sync>;
 
 /// Sets up a [`Connection`]. See [`Store::connect`].
 #[must_use = "the stores are connected by `open`"]
@@ -33,7 +29,7 @@ pub struct ConnectionBuilder {
 /// Once it is dropped, what had changed until then still arrives, and nothing more.
 #[must_use = "the stores are disconnected when this is dropped"]
 pub struct Connection {
-    lines: Vec<Arc<Line>>,
+    channels: Vec<Arc<Channel>>,
 }
 
 impl Store {
@@ -105,14 +101,14 @@ impl ConnectionBuilder {
         if from.id() == to.id() {
             return Err(Error::new(ErrorKind::Config, "a store cannot be connected to itself or to a clone of itself"));
         }
-        if forwards_edits && from.shared().read(|state| state.machine.has_server()) {
+        if forwards_edits && from.shared().read(|state| state.engine.has_server()) {
             let message = "the store sends its edits to its own server, so forwarding them would send them twice";
             return Err(Error::new(ErrorKind::Config, message));
         }
-        let mut connection = Connection { lines: Vec::new() };
-        connection.lines.push(Courier::start(from.shared(), to.shared(), filter.clone(), forwards_edits)?);
+        let mut connection = Connection { channels: Vec::new() };
+        connection.channels.push(Forwarder::start(from.shared(), to.shared(), filter.clone(), forwards_edits)?);
         if both_ways {
-            connection.lines.push(Courier::start(to.shared(), from.shared(), filter, false)?);
+            connection.channels.push(Forwarder::start(to.shared(), from.shared(), filter, false)?);
         }
         Ok(connection)
     }
@@ -126,8 +122,8 @@ impl Connection {
     /// the last call that the other store would not take was refused. Each is also in that store's
     /// [change feed](Store::changes).
     pub async fn flush(&self) -> Result<()> {
-        for line in &self.lines {
-            answer(line.watch_arrival()).await?;
+        for channel in &self.channels {
+            answer(channel.watch_arrival()).await?;
         }
         Ok(())
     }
@@ -135,7 +131,7 @@ impl Connection {
 
 impl Drop for Connection {
     fn drop(&mut self) {
-        for waker in self.lines.iter().filter_map(|line| line.cut()) {
+        for waker in self.channels.iter().filter_map(|channel| channel.cut()) {
             waker.wake();
         }
     }

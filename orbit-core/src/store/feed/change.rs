@@ -1,4 +1,4 @@
-//! One item of the change feed, and how an episode becomes items.
+//! One item of the change feed, and how a change set becomes items.
 
 use std::fmt;
 use std::sync::Arc;
@@ -9,7 +9,7 @@ use crate::cache::Snapshot;
 use crate::cache::graph::{End, Graph, Node};
 use crate::error::{Error, FieldError};
 use crate::record::{Name, RecordId};
-use crate::sync::{ChangeOrigin, Episode, Fact, Nature, Note};
+use crate::sync::{Annotation, ChangeOrigin, ChangeSet, ChangeSetKind, Fact};
 use crate::transform::Presence;
 
 /// What happened to a record.
@@ -43,7 +43,7 @@ pub struct RecordChange {
     record: RecordId,
     fields: Vec<Name>,
     error: Option<Error>,
-    episode: Arc<Episode>,
+    change_set: Arc<ChangeSet>,
 }
 
 impl RecordChange {
@@ -54,7 +54,7 @@ impl RecordChange {
 
     /// What brought it about.
     pub fn origin(&self) -> ChangeOrigin {
-        self.episode.origin
+        self.change_set.origin
     }
 
     /// The record. [`Ref::from_untyped`](crate::Ref::from_untyped) gives it its type.
@@ -75,24 +75,26 @@ impl RecordChange {
 
     /// The view just before the write that this change is part of.
     pub fn before(&self) -> &Snapshot {
-        &self.episode.before
+        &self.change_set.before
     }
 
     /// The view just after the write that this change is part of.
     pub fn after(&self) -> &Snapshot {
-        &self.episode.after
+        &self.change_set.after
     }
 
     /// What the view shows comes first, record by record, and then what the server made of a write.
-    pub(super) fn all_of(episode: &Arc<Episode>) -> Vec<Self> {
-        let (before, after) = (&episode.before.graph, &episode.after.graph);
-        let change = |kind, record, fields, error| Self { kind, record, fields, error, episode: episode.clone() };
-        let added =
-            episode.notes.iter().filter_map(|note| if let Note::Added(node) = note { Some(*node) } else { None });
+    pub(super) fn all_of(change_set: &Arc<ChangeSet>) -> Vec<Self> {
+        let (before, after) = (&change_set.before.graph, &change_set.after.graph);
+        let change = |kind, record, fields, error| Self { kind, record, fields, error, change_set: change_set.clone() };
+        let added = change_set
+            .annotations
+            .iter()
+            .filter_map(|note| if let Annotation::Added(node) = note { Some(*node) } else { None });
         let added: HashSet<Node> = added.collect();
         let mut changes = Vec::new();
-        for (node, mut positions) in touched(episode) {
-            let Some(kind) = kind_of(episode, node, added.contains(&node)) else { continue };
+        for (node, mut positions) in touched(change_set) {
+            let Some(kind) = kind_of(change_set, node, added.contains(&node)) else { continue };
             positions.sort_unstable();
             positions.dedup();
             let shown = positions.into_iter().filter(|_| after.is_loaded(node));
@@ -101,10 +103,12 @@ impl RecordChange {
             let record = if kind == ChangeKind::Unloaded { before.id(node) } else { after.id(node) };
             changes.push(change(kind, record, fields, None));
         }
-        for note in &episode.notes {
+        for note in &change_set.annotations {
             match note {
-                Note::Saved(node, _) => changes.push(change(ChangeKind::Saved, after.id(*node), Vec::new(), None)),
-                Note::Refused(record, error) => {
+                Annotation::Saved(node, _) => {
+                    changes.push(change(ChangeKind::Saved, after.id(*node), Vec::new(), None))
+                }
+                Annotation::Refused(record, error) => {
                     let kind = if error.is_invalid_for(record) { ChangeKind::Invalid } else { ChangeKind::Failed };
                     changes.push(change(
                         kind,
@@ -121,8 +125,8 @@ impl RecordChange {
 }
 
 /// Each record that differs, with the positions of its fields that do: attributes, then relationships.
-fn touched(episode: &Episode) -> Vec<(Node, Vec<usize>)> {
-    let (before, after) = (&episode.before.graph, &episode.after.graph);
+fn touched(change_set: &ChangeSet) -> Vec<(Node, Vec<usize>)> {
+    let (before, after) = (&change_set.before.graph, &change_set.after.graph);
     let (mut records, mut places) = (Vec::<(Node, Vec<usize>)>::new(), HashMap::default());
     let mut touch = |node, position: Option<usize>| {
         let place = *places.entry(node).or_insert(records.len());
@@ -132,7 +136,7 @@ fn touched(episode: &Episode) -> Vec<(Node, Vec<usize>)> {
         records[place].1.extend(position);
     };
     let of_end = |end: End| after.layout(end.node()).values + end.column();
-    for fact in episode.facts() {
+    for fact in change_set.facts() {
         match fact {
             Fact::Identity(node) => {
                 let has_new_id = before.directory.remote(node) != after.directory.remote(node);
@@ -176,16 +180,16 @@ fn refused_fields(graph: &Graph, record: &RecordId, error: &Error) -> Vec<Name> 
 }
 
 /// `None` for a record that is known only by links to it, and for a handle that now forwards to another.
-fn kind_of(episode: &Episode, node: Node, is_added: bool) -> Option<ChangeKind> {
-    let (before, after) = (&episode.before.graph, &episode.after.graph);
+fn kind_of(change_set: &ChangeSet, node: Node, is_added: bool) -> Option<ChangeKind> {
+    let (before, after) = (&change_set.before.graph, &change_set.after.graph);
     let (old, new) = (before.presence(node), after.presence(node));
     if (old == new && new != Presence::Loaded) || after.directory.forwarded(node).is_some() {
         return None;
     }
-    let is_local = episode.origin == ChangeOrigin::Local;
-    Some(match (episode.nature, old, new) {
-        (Nature::Unload, Presence::Loaded, Presence::Unknown) => ChangeKind::Unloaded,
-        (Nature::Rollback, ..) | (_, Presence::Loaded, Presence::Unknown) => ChangeKind::RolledBack,
+    let is_local = change_set.origin == ChangeOrigin::Local;
+    Some(match (change_set.kind, old, new) {
+        (ChangeSetKind::Unload, Presence::Loaded, Presence::Unknown) => ChangeKind::Unloaded,
+        (ChangeSetKind::Rollback, ..) | (_, Presence::Loaded, Presence::Unknown) => ChangeKind::RolledBack,
         (_, _, Presence::Unknown) => return None,
         (_, _, Presence::Removed) => ChangeKind::Deleted,
         (_, Presence::Loaded, _) => ChangeKind::Updated,

@@ -1,8 +1,7 @@
-//! The change feed. The store only hands each listener the episode; the listener works out what is in it.
+//! The change feed. The store only hands each listener the change set; the listener works out what is in it.
 
 mod change;
 
-use std::collections::VecDeque;
 use std::fmt;
 use std::pin::Pin;
 use std::sync::{Arc, Mutex};
@@ -11,14 +10,9 @@ use std::task::{Context, Poll, Waker};
 pub use change::{ChangeKind, RecordChange};
 
 use super::Store;
-use super::shared::{Life, Shared};
+use super::shared::{Inbox, Shared};
 use crate::cache::Snapshot;
 use crate::platform::lock;
-use crate::sync::Episode;
-
-const DEFAULT_CAPACITY: usize = 1_024;
-/// Bounds what a listener can pile up in large writes. One write always fits.
-const MAX_WAITING_EDITS: usize = 1 << 21;
 
 /// Gives all that happens to a store's records, in order. See [`Store::changes`].
 ///
@@ -53,55 +47,6 @@ impl fmt::Display for Lagged {
 
 impl std::error::Error for Lagged {}
 
-struct Inbox {
-    waiting: VecDeque<Arc<Episode>>,
-    waiting_edits: usize,
-    capacity: usize,
-    /// With the view after the last write that was missed. Nothing waits meanwhile.
-    lag: Option<(Lagged, Snapshot)>,
-    waker: Option<Waker>,
-    is_closed: bool,
-}
-
-impl Inbox {
-    fn put(&mut self, episode: &Arc<Episode>) {
-        let is_full = self.waiting.len() >= self.capacity || self.waiting_edits > MAX_WAITING_EDITS;
-        if self.lag.is_some() || is_full {
-            let writes = self.lag.as_ref().map_or(self.waiting.len() as u64, |(lag, _)| lag.writes) + 1;
-            (self.waiting, self.waiting_edits) = (VecDeque::new(), 0);
-            self.lag = Some((Lagged { writes }, episode.after.clone()));
-        } else {
-            self.waiting_edits += episode.edits.len();
-            self.waiting.push_back(episode.clone());
-        }
-    }
-}
-
-#[derive(Default)]
-pub(super) struct Feeds(Vec<Arc<Mutex<Inbox>>>);
-
-impl Feeds {
-    pub(super) fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    pub(super) fn publish(&self, episode: &Arc<Episode>, wakers: &mut Vec<Waker>) {
-        for inbox in &self.0 {
-            let mut inbox = lock(inbox);
-            inbox.put(episode);
-            wakers.extend(inbox.waker.take());
-        }
-    }
-
-    pub(super) fn close(&mut self, wakers: &mut Vec<Waker>) {
-        for inbox in self.0.drain(..) {
-            let mut inbox = lock(&inbox);
-            inbox.is_closed = true;
-            wakers.extend(inbox.waker.take());
-        }
-    }
-}
-
 impl Store {
     /// Listens to all that happens to records from now on, in order, each change with its origin.
     ///
@@ -126,13 +71,9 @@ impl Store {
     /// ```
     pub fn changes(&self) -> ChangeFeed {
         self.shared().read(|state| {
-            let (is_closed, capacity) = (matches!(state.life, Life::Closed), DEFAULT_CAPACITY);
-            let inbox =
-                Inbox { waiting: VecDeque::new(), waiting_edits: 0, capacity, lag: None, waker: None, is_closed };
-            let inbox = Arc::new(Mutex::new(inbox));
-            state.feeds.0.push(inbox.clone());
-            state.review_audience();
-            let (unread, view) = (Vec::new().into_iter(), state.machine.snapshot());
+            let inbox = state.inboxes.add(state.is_closed());
+            state.review_listeners();
+            let (unread, view) = (Vec::new().into_iter(), state.engine.snapshot());
             ChangeFeed { shared: self.shared().clone(), inbox, unread, view }
         })
     }
@@ -141,7 +82,7 @@ impl Store {
 impl ChangeFeed {
     /// Sets how many writes it may fall behind, which is at least one.
     pub fn max_lag(self, writes: usize) -> Self {
-        lock(&self.inbox).capacity = writes.max(1);
+        lock(&self.inbox).set_capacity(writes);
         self
     }
 
@@ -170,18 +111,16 @@ impl ChangeFeed {
             if let Some(change) = self.unread.next() {
                 return Poll::Ready(Some(Ok(change)));
             }
-            let mut inbox = lock(&self.inbox);
-            if let Some((lagged, view)) = inbox.lag.take() {
-                self.view = view;
-                return Poll::Ready(Some(Err(lagged)));
-            }
-            let Some(episode) = inbox.waiting.pop_front() else {
-                inbox.waker = Some(context.waker().clone());
-                return if inbox.is_closed { Poll::Ready(None) } else { Poll::Pending };
+            let next = std::task::ready!(lock(&self.inbox).poll_next(context));
+            let change_set = match next {
+                None => return Poll::Ready(None),
+                Some(Ok(change_set)) => change_set,
+                Some(Err((writes, view))) => {
+                    self.view = view;
+                    return Poll::Ready(Some(Err(Lagged { writes })));
+                }
             };
-            inbox.waiting_edits -= episode.edits.len();
-            drop(inbox);
-            (self.unread, self.view) = (RecordChange::all_of(&episode).into_iter(), episode.after.clone());
+            (self.unread, self.view) = (RecordChange::all_of(&change_set).into_iter(), change_set.after.clone());
         }
     }
 }
@@ -197,8 +136,8 @@ impl futures_core::Stream for ChangeFeed {
 impl Drop for ChangeFeed {
     fn drop(&mut self) {
         self.shared.read(|state| {
-            state.feeds.0.retain(|inbox| !Arc::ptr_eq(inbox, &self.inbox));
-            state.review_audience();
+            state.inboxes.remove(&self.inbox);
+            state.review_listeners();
         });
     }
 }

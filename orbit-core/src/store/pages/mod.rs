@@ -1,6 +1,6 @@
 //! Lists that are longer than one answer.
 
-mod tally;
+mod summary;
 mod walker;
 mod whole;
 
@@ -17,7 +17,7 @@ use crate::cache::{Item, Queryable, Records};
 use crate::error::Result;
 use crate::platform::BoxFuture;
 use crate::query::{Cursor, PageLimits, RawQuery};
-use crate::sync::Members;
+use crate::sync::ResultSet;
 use walker::Walker;
 
 impl Store {
@@ -40,14 +40,15 @@ impl Store {
     /// # Ok(()) }
     /// ```
     pub fn pages<M: Item>(&self, query: impl Queryable<Item = M, Output = Records<M>>) -> Pages<M> {
-        let course = Course { query: query.into_raw(), limits: self.shared().reading.page_limits, is_cached: true };
-        Pages { store: self.clone(), course, cursor: None, stage: Stage::Unstarted, item: PhantomData }
+        let settings =
+            WalkSettings { query: query.into_raw(), limits: self.shared().reading.page_limits, is_cached: true };
+        Pages { store: self.clone(), settings, cursor: None, stage: Stage::Unstarted, item: PhantomData }
     }
 }
 
 /// What a walk is to do.
 #[derive(Debug, Clone)]
-struct Course {
+struct WalkSettings {
     query: RawQuery,
     limits: PageLimits,
     is_cached: bool,
@@ -56,7 +57,7 @@ struct Course {
 enum Stage {
     Unstarted,
     Between(Box<Walker>),
-    Reading(BoxFuture<'static, (Box<Walker>, Result<Option<Members>>)>),
+    Reading(BoxFuture<'static, (Box<Walker>, Result<Option<ResultSet>>)>),
     Ended,
 }
 
@@ -66,7 +67,7 @@ enum Stage {
 #[must_use = "nothing is read until a page is asked for"]
 pub struct Pages<M> {
     store: Store,
-    course: Course,
+    settings: WalkSettings,
     cursor: Option<Cursor>,
     stage: Stage,
     item: PhantomData<fn() -> M>,
@@ -83,13 +84,13 @@ impl<M: Item> Pages<M> {
     /// Each page then has a [cache](Records::cache) of its own, with what was included. It comes from
     /// the server whatever the fetch policy, and shows no unsent edit.
     pub fn uncached(mut self) -> Self {
-        self.course.is_cached = false;
+        self.settings.is_cached = false;
         self.restarted()
     }
 
     /// Sets when to give up on a list that does not end, in place of the store's limits.
     pub fn limits(mut self, limits: PageLimits) -> Self {
-        self.course.limits = limits;
+        self.settings.limits = limits;
         self.restarted()
     }
 
@@ -117,12 +118,12 @@ impl<M: Item> Pages<M> {
         loop {
             match std::mem::replace(&mut self.stage, Stage::Ended) {
                 Stage::Unstarted => {
-                    let walker = Walker::new(self.store.clone(), self.course.clone(), self.cursor.clone())?;
+                    let walker = Walker::new(self.store.clone(), self.settings.clone(), self.cursor.clone())?;
                     self.stage = Stage::Between(Box::new(walker));
                 }
                 Stage::Between(mut walker) => {
                     self.stage = Stage::Reading(Box::pin(async move {
-                        let page = walker.turn().await;
+                        let page = walker.next().await;
                         (walker, page)
                     }));
                 }
@@ -132,7 +133,7 @@ impl<M: Item> Pages<M> {
                         return Poll::Pending;
                     };
                     let Some(members) = members? else { return Poll::Ready(Ok(None)) };
-                    let records = members.read(&self.course.query).into_list()?;
+                    let records = members.read(&self.settings.query).into_list()?;
                     self.cursor = walker.cursor().cloned();
                     if self.cursor.is_some() {
                         self.stage = Stage::Between(walker);
@@ -161,7 +162,10 @@ impl<M: Item> FusedStream for Pages<M> {
 
 impl<M> fmt::Debug for Pages<M> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Pages").field("query", &self.course.query).field("cursor", &self.cursor).finish_non_exhaustive()
+        f.debug_struct("Pages")
+            .field("query", &self.settings.query)
+            .field("cursor", &self.cursor)
+            .finish_non_exhaustive()
     }
 }
 

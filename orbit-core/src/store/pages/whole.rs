@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use tracing::Instrument;
 
-use super::tally::Tally;
+use super::summary::Summary;
 use crate::cache::{Item, Listing, Queryable, Records};
 use crate::error::{ErrorKind, Result};
 use crate::query::{FetchPolicy, RawQuery, Target, Walk};
 use crate::store::Store;
-use crate::store::settling::settle;
+use crate::store::fetch::{fetch, result_of};
+use crate::store::reconcile::reconcile;
 use crate::store::shared::Shared;
 use crate::sync::{Answer, Route};
 
@@ -36,52 +37,50 @@ impl Store {
     ) -> Result<Listing<M>> {
         let Route::Server(asked) = self.route(query)? else { return self.evaluate(query) };
         let policy = self.policy_now(query, &asked);
-        let lacks_pages = self.shared().read(|state| state.machine.was_answered_in_part(&asked));
+        let lacks_pages = self.shared().read(|state| state.engine.was_answered_in_part(&asked));
         if (policy == FetchPolicy::CacheOnly || !lacks_pages)
             && let Some(listing) = self.without_server(query, &asked, policy)
         {
             if policy == FetchPolicy::CacheAndRefresh {
                 let shared = self.shared().clone();
                 self.shared().runtime.spawn(Box::pin(async move {
-                    if let Ok(answer) = shared.fetch_all(&asked, size).await {
-                        _ = settle(&shared, &asked, answer).await;
+                    if let Ok(answer) = fetch_all(&shared, &asked, size).await {
+                        _ = reconcile(&shared, &asked, answer).await;
                     }
                 }));
             }
             return listing;
         }
-        let result = self.shared().result(query, &asked, || self.shared().fetch_all(&asked, size)).await;
+        let result = result_of(self.shared(), query, &asked, || fetch_all(self.shared(), &asked, size)).await;
         self.conclude(query, &asked, result)
     }
 }
 
-impl Shared {
-    async fn fetch_all(self: &Arc<Self>, asked: &RawQuery, size: Option<usize>) -> Result<Answer> {
-        let has_several_models = matches!(&asked.target, Target::Records { models, .. } if models.len() > 1);
-        let can_be_sorted_here =
-            has_several_models && !asked.sorts.is_empty() && asked.page.is_whole() && !asked.has_server_terms();
-        let mut paged = RawQuery { reads_to_end: can_be_sorted_here, ..asked.clone() };
-        paged.page.limit = size;
-        match self.walk(asked, paged.clone()).await {
-            // The source cannot sort several collections as one, so the cache does, at the end.
-            Err(error) if error.kind() == ErrorKind::Unsupported && can_be_sorted_here => {
-                let mut answer = self.walk(asked, RawQuery { sorts: Vec::new(), reads_to_end: false, ..paged }).await?;
-                answer.response.is_unsorted = true;
-                Ok(answer)
-            }
-            result => result,
+async fn fetch_all(shared: &Arc<Shared>, asked: &RawQuery, size: Option<usize>) -> Result<Answer> {
+    let has_several_models = matches!(&asked.target, Target::Records { models, .. } if models.len() > 1);
+    let can_be_sorted_here =
+        has_several_models && !asked.sorts.is_empty() && asked.page.is_whole() && !asked.has_server_terms();
+    let mut paged = RawQuery { reads_to_end: can_be_sorted_here, ..asked.clone() };
+    paged.page.limit = size;
+    match walk(shared, asked, paged.clone()).await {
+        // The source cannot sort several collections as one, so the cache does, at the end.
+        Err(error) if error.kind() == ErrorKind::Unsupported && can_be_sorted_here => {
+            let mut answer = walk(shared, asked, RawQuery { sorts: Vec::new(), reads_to_end: false, ..paged }).await?;
+            answer.response.is_unsorted = true;
+            Ok(answer)
         }
+        result => result,
     }
+}
 
-    async fn walk(self: &Arc<Self>, asked: &RawQuery, paged: RawQuery) -> Result<Answer> {
-        let mut walk = Walk::new(paged, self.reading.page_limits)?;
-        let mut tally = Tally::new(self);
-        while let Some(query) = walk.next_query()? {
-            let page = self.fetch(&query).await?.response;
-            walk.pass(&page.result.members, page.result.partial, page.result.next.as_deref())?;
-            walk.hold(page.size);
-            tally.add(&page);
-        }
-        tally.finish(asked)
+async fn walk(shared: &Arc<Shared>, asked: &RawQuery, paged: RawQuery) -> Result<Answer> {
+    let mut walk = Walk::new(paged, shared.reading.page_limits)?;
+    let mut summary = Summary::new(shared);
+    while let Some(query) = walk.next_query()? {
+        let page = fetch(shared, &query).await?.response;
+        walk.pass(&page.result.members, page.result.partial, page.result.next.as_deref())?;
+        walk.hold(page.size);
+        summary.add(&page);
     }
+    summary.finish(asked)
 }

@@ -6,9 +6,7 @@
 use std::mem::take;
 
 use foldhash::{HashMap, HashSet};
-use tracing::Instrument;
 
-use super::{Event, Task};
 use crate::error::{ErrorKind, Result};
 use crate::query::{RawQuery, Target};
 use crate::record::{Name, Payload, Record, RecordId};
@@ -25,7 +23,7 @@ pub(super) struct Finds {
 }
 
 #[derive(Default)]
-pub(super) struct Coalescer {
+pub(super) struct FindBatcher {
     gathered: Vec<Finds>,
     by_model: HashMap<Name, Fitness>,
 }
@@ -40,7 +38,87 @@ enum Fitness {
     Unfit,
 }
 
-impl Coalescer {
+/// What is to become of each find, once its read by ids has ended.
+#[derive(Default)]
+pub(super) struct Shares {
+    pub(super) answered: Vec<(Tick, Result<Payload>)>,
+    pub(super) to_ask_alone: Vec<(Tick, RawQuery)>,
+    /// A single find that would show whether the server's silence was the network's doing.
+    pub(super) to_try: Option<(Name, RawQuery)>,
+}
+
+impl FindBatcher {
+    /// Whether finds of this model are still gathered.
+    pub(super) fn takes(&self, model: &str) -> bool {
+        self.fitness(model) != Fitness::Unfit
+    }
+
+    /// Whether the server has shown that it answers a read of this model by ids.
+    pub(super) fn is_proven(&self, finds: &Finds) -> bool {
+        self.fitness(finds.model()) == Fitness::Fit
+    }
+
+    pub(super) fn gather(&mut self, asked: Tick, id: RecordId, query: RawQuery) {
+        match self.gathered.iter_mut().find(|finds| finds.suits(&id, &query)) {
+            Some(finds) => finds.members.push((asked, id)),
+            None => self.gathered.push(Finds { like: query, members: vec![(asked, id)] }),
+        }
+    }
+
+    pub(super) fn take_gathered(&mut self) -> Vec<Finds> {
+        take(&mut self.gathered)
+    }
+
+    pub(super) fn share_out(&mut self, finds: &Finds, result: Result<Payload>) -> Shares {
+        let mut all = Shares::default();
+        let mut answer = match result {
+            Ok(answer) => {
+                if self.fitness(finds.model()) != Fitness::Unfit {
+                    self.by_model.insert(finds.model().into(), Fitness::Fit);
+                }
+                answer.with_plain_ids()
+            }
+            Err(error)
+                if error.is_out_of_reach()
+                    || matches!(error.kind(), ErrorKind::RateLimited | ErrorKind::Unauthorized) =>
+            {
+                all.answered.extend(finds.reads().map(|asked| (asked, Err(error.clone()))));
+                if error.kind() == ErrorKind::Offline && self.fitness(finds.model()) != Fitness::Fit {
+                    all.to_try = Some((finds.model().into(), finds.like.clone()));
+                }
+                return all;
+            }
+            Err(error) => {
+                if error.kind() != ErrorKind::Server {
+                    self.stop(finds.model(), &error.to_string());
+                }
+                Payload::default()
+            }
+        };
+        let listed = HashSet::from_iter(take(&mut answer.primary));
+        let mut shares: HashMap<&RecordId, Vec<Record>> =
+            finds.members.iter().map(|(_, id)| (id, Vec::new())).collect();
+        let mut others = Vec::new();
+        for record in take(&mut answer.records) {
+            shares.get_mut(record.id()).unwrap_or(&mut others).push(record);
+        }
+        if others.iter().any(|other| other.id().model() == finds.model()) {
+            self.stop(finds.model(), "it answered with records that were not asked for");
+        }
+        (answer.partial, answer.total, answer.version) = Default::default();
+        for (asked, id) in &finds.members {
+            match shares.remove(id).filter(|_| listed.contains(id)) {
+                Some(mut records) => {
+                    records.append(&mut others);
+                    all.answered.push((*asked, Ok(Payload { primary: vec![id.clone()], records, ..answer.clone() })));
+                }
+                // Absence from a list does not say whether it is gone or forbidden.
+                None => all.to_ask_alone.push((*asked, finds.alone(id))),
+            }
+        }
+        all
+    }
+
     fn fitness(&self, model: &str) -> Fitness {
         self.by_model.get(model).copied().unwrap_or(Fitness::Silent(0))
     }
@@ -62,6 +140,19 @@ impl Coalescer {
 }
 
 impl Finds {
+    pub(super) fn reads(&self) -> impl Iterator<Item = Tick> {
+        self.members.iter().map(|(asked, _)| *asked)
+    }
+
+    /// The one query that asks for all of them.
+    pub(super) fn query(&self) -> RawQuery {
+        let by_ids = || RawQuery::by_ids(self.members.iter().map(|(_, id)| id.clone())).target;
+        RawQuery {
+            target: if self.members.len() > 1 { by_ids() } else { self.like.target.clone() },
+            ..self.like.clone()
+        }
+    }
+
     fn model(&self) -> &str {
         self.members.first().map_or("", |(_, id)| id.model())
     }
@@ -72,104 +163,5 @@ impl Finds {
 
     fn alone(&self, id: &RecordId) -> RawQuery {
         RawQuery { target: Target::Record(id.clone()), ..self.like.clone() }
-    }
-}
-
-impl Task {
-    /// Sends a read, or keeps it for [`send_finds`](Self::send_finds).
-    pub(super) fn send_or_gather(&mut self, asked: Tick, query: RawQuery) {
-        let may_be_fit = |id: &&RecordId| self.coalescer.fitness(id.model()) != Fitness::Unfit;
-        let Some(id) = self.shared.reading.coalescible(&query).filter(may_be_fit).cloned() else {
-            return self.send_read(asked, query);
-        };
-        let gathered = &mut self.coalescer.gathered;
-        match gathered.iter_mut().find(|finds| finds.suits(&id, &query)) {
-            Some(finds) => finds.members.push((asked, id)),
-            None => gathered.push(Finds { like: query, members: vec![(asked, id)] }),
-        }
-    }
-
-    pub(super) fn send_finds(&mut self) {
-        let Some(source) = self.source.clone() else { return };
-        for finds in take(&mut self.coalescer.gathered) {
-            if let [(asked, _)] = finds.members[..] {
-                self.send_read(asked, finds.like);
-                continue;
-            }
-            let target = RawQuery::by_ids(finds.members.iter().map(|(_, id)| id.clone())).target;
-            let (query, source) = (RawQuery { target, ..finds.like.clone() }, source.clone());
-            let span = tracing::info_span!("read", target = ?query.target);
-            let (fitness, reads) =
-                (self.coalescer.fitness(finds.model()), Vec::from_iter(finds.members.iter().map(|(asked, _)| *asked)));
-            let read = async move { Event::Found(Box::new(finds), source.read(&query).await) }.instrument(span);
-            match fitness {
-                Fitness::Fit => self.send_for(&reads, read),
-                // Even with its callers gone, it has to show what the server makes of such a read.
-                _ => self.pending.push(Box::pin(read)),
-            }
-        }
-    }
-
-    pub(super) fn found(&mut self, finds: &Finds, result: Result<Payload>) {
-        let mut answer = match result {
-            Ok(answer) => {
-                if self.coalescer.fitness(finds.model()) != Fitness::Unfit {
-                    self.coalescer.by_model.insert(finds.model().into(), Fitness::Fit);
-                }
-                answer.with_plain_ids()
-            }
-            Err(error)
-                if error.is_out_of_reach()
-                    || matches!(error.kind(), ErrorKind::RateLimited | ErrorKind::Unauthorized) =>
-            {
-                for (asked, _) in &finds.members {
-                    self.reads.arrived(*asked, Err(error.clone()));
-                }
-                if error.kind() == ErrorKind::Offline && self.coalescer.fitness(finds.model()) != Fitness::Fit {
-                    self.try_alone(finds);
-                }
-                return;
-            }
-            Err(error) => {
-                if error.kind() != ErrorKind::Server {
-                    self.coalescer.stop(finds.model(), &error.to_string());
-                }
-                Payload::default()
-            }
-        };
-        let listed = HashSet::from_iter(take(&mut answer.primary));
-        let mut shares: HashMap<&RecordId, Vec<Record>> =
-            finds.members.iter().map(|(_, id)| (id, Vec::new())).collect();
-        let mut others = Vec::new();
-        for record in take(&mut answer.records) {
-            shares.get_mut(record.id()).unwrap_or(&mut others).push(record);
-        }
-        if others.iter().any(|other| other.id().model() == finds.model()) {
-            self.coalescer.stop(finds.model(), "it answered with records that were not asked for");
-        }
-        (answer.partial, answer.total, answer.version) = Default::default();
-        for (asked, id) in &finds.members {
-            match shares.remove(id).filter(|_| listed.contains(id)) {
-                Some(mut records) => {
-                    records.append(&mut others);
-                    self.reads.arrived(*asked, Ok(Payload { primary: vec![id.clone()], records, ..answer.clone() }));
-                }
-                // Absence from a list does not say whether it is gone or forbidden.
-                None => self.send_read(*asked, finds.alone(id)),
-            }
-        }
-    }
-
-    /// Finds out whether the silence was the network's. No caller waits for this, as that would double
-    /// the wait for the cache's answer.
-    fn try_alone(&mut self, finds: &Finds) {
-        let Some(source) = self.source.clone() else { return };
-        let (model, query) = (Name::from(finds.model()), finds.like.clone());
-        self.pending.push(Box::pin(async move {
-            match source.read(&query).await {
-                Err(error) if error.kind() != ErrorKind::NotFound => Event::Nothing,
-                _ => Event::FoundAlone(model),
-            }
-        }));
     }
 }

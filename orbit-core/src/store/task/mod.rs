@@ -1,71 +1,53 @@
 //! The one task that does a store's I/O, so that dropping a caller's future harms nothing.
+//!
+//! It hands the engine each event with the store's lock held, and carries out the effects once that is let go.
 
-mod closing;
+mod blobs;
 mod commits;
-mod files;
 mod finds;
+mod io;
 mod reads;
 
+use std::collections::VecDeque;
 use std::mem::take;
+use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::task::{Context, Poll};
 use std::time::Duration;
 
+pub(super) use blobs::sweep;
+use commits::Commits;
 use futures_channel::mpsc::UnboundedReceiver;
-use futures_util::StreamExt;
-use futures_util::stream::FuturesUnordered;
+use futures_util::future::{Either, select};
+use futures_util::{FutureExt, StreamExt};
+use io::{Completion, Io};
+use reads::Reads;
 use tracing::Instrument;
 
-use super::pace::Pace;
-use super::shared::{Life, Reply, Shared, State};
-use crate::attachment::Transfer;
+use super::budget::Budget;
+use super::reply::Reply;
+use super::shared::{Shared, State};
 use crate::attachment::blobs::{Inbox, Notice};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::Result;
 use crate::platform::BoxFuture;
-use crate::query::RawQuery;
-use crate::record::{Name, Payload};
 use crate::runtime::Time;
-use crate::schema::Schema;
-use crate::source::{Action, Outcome, Source, Write};
-use crate::storage::Storage;
-use crate::sync::{ChangeOrigin, Next, Outgoing, Tick};
-use commits::{Commit, Commits};
-pub(super) use files::sweep;
-use finds::{Coalescer, Finds};
-use reads::Reads;
+use crate::source::Source;
+use crate::storage::{Batch, Storage};
+use crate::sync::{Effect, Event};
 
-enum Event {
-    Read(Tick, Result<Payload>),
-    Found(Box<Finds>, Result<Payload>),
-    /// The server has answered a find of this model, just after it failed to answer several as one.
-    FoundAlone(Name),
-    /// A read has ended, and there is nothing to take in.
-    Nothing,
-    ReadUncached(Tick, Box<RawQuery>, Result<Payload>, Reply<Payload>),
-    Called(Tick, Result<Payload>),
-    Wrote(Outcome),
-    WroteBatch(Outcome<Vec<Payload>>),
-    Checked(Result<Payload>),
-    Committed(Box<Commit>, Result<()>),
-    Noticed(Notice),
-    BlobsClosed,
-    Published(Result<Schema>),
-}
+const WAIT_FOR_LAST_ANSWER: Duration = Duration::from_secs(5);
 
 pub(super) struct Task {
     shared: Arc<Shared>,
-    source: Option<Arc<dyn Source>>,
-    pending: FuturesUnordered<BoxFuture<'static, Event>>,
-    timer: Option<(Duration, BoxFuture<'static, ()>)>,
-    network_change: BoxFuture<'static, ()>,
+    io: Io,
     reads: Reads,
-    coalescer: Coalescer,
     commits: Commits,
     notices: UnboundedReceiver<Notice>,
-    /// The upload that the source has.
-    transfer: Option<Transfer>,
-    /// Held until the view shows what they tell of.
+    timer: Option<(Duration, BoxFuture<'static, ()>)>,
+    network_change: BoxFuture<'static, ()>,
+    /// Both wait until the lock is let go, and the view shows what they tell of.
+    effects: VecDeque<Effect>,
     replies: Vec<(Reply, Result<()>)>,
 }
 
@@ -76,151 +58,173 @@ impl Task {
         storage: Option<Box<dyn Storage>>,
         Inbox { jobs, notices }: Inbox,
     ) -> Self {
-        let (storage, blob_worker) = files::share(storage, jobs);
-        let (pending, (timer, reads, coalescer, transfer, replies)) =
-            (FuturesUnordered::from_iter([blob_worker]), Default::default());
-        let network_change = shared.runtime.network_changed();
+        let ((storage, blob_worker), mut io) = (blobs::share(storage, jobs), Io::new(source, shared.blobs.clone()));
+        io.spawn(blob_worker.map(|()| Completion::BlobsClosed));
         Self {
-            shared,
-            source,
-            pending,
-            timer,
-            network_change,
-            reads,
-            coalescer,
+            io,
+            reads: Reads::new(shared.reading.page_limits),
             commits: Commits::new(storage),
             notices,
-            transfer,
-            replies,
+            timer: None,
+            network_change: shared.runtime.network_changed(),
+            effects: VecDeque::new(),
+            replies: Vec::new(),
+            shared,
         }
     }
 
     /// Fetches the published schema, to be stored for the next start.
     pub(super) fn refresh_schema(&mut self) {
-        let (Some(source), runtime) = (self.source.clone(), self.shared.runtime.clone()) else { return };
-        self.pending.push(Box::pin(async move { Event::Published(source.published_schema(runtime).await) }));
+        let (Some(source), runtime) = (self.io.source(), self.shared.runtime.clone()) else { return };
+        self.io.spawn(async move {
+            let schema = source.published_schema(runtime).await;
+            let schema = schema.inspect_err(|error| tracing::debug!(%error, "the published schema was not refreshed"));
+            schema.map_or(Completion::Nothing, |schema| Completion::Event(Event::SchemaFetched(schema)))
+        });
     }
 
     pub(super) async fn run(mut self) {
-        let (shared, mut pace) = (self.shared.clone(), Pace::default());
+        let mut budget = Budget::default();
         loop {
-            let event = pace.next(|context| self.poll_event(context)).await;
-            let now = shared.now();
-            if !shared.change_in_task(|state| self.step(state, event, now)) {
+            let completion = budget.next(|context| self.poll_completion(context)).await;
+            if !self.change(|task, state, now| task.step(state, completion, now)) {
                 return self.close().await;
             }
-            // Outcomes join the queue for storage only as a change ends, so this is another.
-            shared.change_in_task(|state| self.commit(state, now));
-            self.reply();
+            // Outcomes begin to wait for storage only as a change ends, so this is another.
+            self.change(|task, state, now| task.commit(state, now, false));
         }
     }
 
-    fn reply(&mut self) {
-        self.reads.answers.drain(..).for_each(|(reply, answer)| _ = reply.send(answer));
-        self.replies.drain(..).for_each(|(reply, result)| _ = reply.send(result));
-    }
-
-    /// `None` if the app has asked for something, or a wait is over.
-    fn poll_event(&mut self, context: &mut Context<'_>) -> Poll<Option<Event>> {
+    fn poll_completion(&mut self, context: &mut Context<'_>) -> Poll<Completion> {
         self.shared.task.register(context.waker());
-        if let Poll::Ready(Some(event)) = self.pending.poll_next_unpin(context) {
-            return Poll::Ready(Some(event));
+        if let Poll::Ready(Some(completion)) = self.io.poll_next(context) {
+            return Poll::Ready(completion);
         }
         if let Poll::Ready(Some(notice)) = self.notices.poll_next_unpin(context) {
-            return Poll::Ready(Some(Event::Noticed(notice)));
+            return Poll::Ready(Completion::Event(match notice {
+                Notice::Sent(blob, bytes) => Event::UploadAdvanced(blob, bytes),
+                Notice::Dropped(blob) => Event::FileDropped(blob),
+            }));
         }
         if self.network_change.as_mut().poll(context).is_ready() {
             self.network_change = self.shared.runtime.network_changed();
-            return Poll::Ready(None);
+            return Poll::Ready(Completion::Nothing);
         }
         let is_due = self.timer.take_if(|(_, sleep)| sleep.as_mut().poll(context).is_ready()).is_some();
-        if self.shared.has_work.swap(false, Ordering::AcqRel) || is_due { Poll::Ready(None) } else { Poll::Pending }
+        if self.shared.has_work.swap(false, Ordering::AcqRel) || is_due {
+            Poll::Ready(Completion::Nothing)
+        } else {
+            Poll::Pending
+        }
+    }
+
+    /// Changes the store's state, and then does all that follows from it.
+    fn change<T>(&mut self, change: impl FnOnce(&mut Self, &mut State, Time) -> T) -> T {
+        let (shared, now) = (self.shared.clone(), self.shared.now());
+        let result = shared.change_in_task(|state| change(self, state, now));
+        while let Some(effect) = self.effects.pop_front() {
+            match effect {
+                Effect::Send(id, outgoing) => {
+                    if let Some(event) = self.io.send(id, outgoing) {
+                        shared.change_in_task(|state| self.handle(state, event, now));
+                    }
+                }
+                Effect::Answer(asked, answer) => self.reads.reply(asked, *answer),
+                Effect::DeleteBlob(blob) => shared.blobs.delete(blob),
+                Effect::WakeAt(time) => self.wake_at(time, now),
+            }
+        }
+        self.replies.drain(..).for_each(|(reply, result)| _ = reply.send(result));
+        result
     }
 
     /// Says whether the store is still open.
-    fn step(&mut self, state: &mut State, event: Option<Event>, now: Time) -> bool {
-        let is_open = matches!(state.life, Life::Open);
-        if !matches!(event, Some(Event::Committed(..))) {
-            state.machine.begin_episode(ChangeOrigin::Server);
+    fn step(&mut self, state: &mut State, completion: Completion, now: Time) -> bool {
+        match state.is_open() {
+            true => state.engine.set_network(self.shared.runtime.is_online()),
+            false => self.handle(state, Event::Closing, now),
         }
-        match event {
-            Some(Event::Committed(commit, result)) => self.committed(state, *commit, result, now),
-            Some(Event::Read(asked, result)) if is_open => self.reads.arrived(asked, result),
-            Some(Event::Found(finds, result)) if is_open => self.found(&finds, result),
-            Some(Event::FoundAlone(model)) => self.coalescer.found_alone(&model),
-            Some(Event::ReadUncached(asked, query, result, reply)) if is_open => {
-                _ = reply.send(state.machine.pass_on(asked, &query, result));
-            }
-            Some(Event::Called(asked, result)) if is_open => {
-                state.machine.outdate_reads();
-                self.reads.arrived(asked, result);
-            }
-            Some(Event::Wrote(outcome)) => {
-                let outcome = self.end_transfer(&mut state.machine, outcome);
-                state.machine.wrote(outcome, now);
-            }
-            Some(Event::Noticed(notice)) => self.notice(&mut state.machine, notice),
-            Some(Event::Published(Ok(schema))) => state.machine.keep_published_schema(&schema),
-            Some(Event::Published(Err(error))) => tracing::debug!(%error, "the published schema was not refreshed"),
-            Some(Event::WroteBatch(outcome)) => state.machine.wrote_batch(outcome, now),
-            Some(Event::Checked(result)) if is_open => state.machine.checked(result, now),
-            _ => {}
-        }
-        if is_open {
-            state.machine.connection.set_network(self.shared.runtime.is_online());
-            self.start_reads(state);
-            self.reads.finish(state, now);
+        let mut events = self.events_of(state, completion, now).into_iter();
+        self.handle(state, events.next().unwrap_or(Event::Wake), now);
+        events.for_each(|event| self.handle(state, event, now));
+        if state.is_open() {
+            let pushes = self.reads.start(state, &self.shared.reading, &mut self.io);
+            pushes.into_iter().for_each(|push| self.handle(state, push, now));
             if self.shared.has_lost_callers.swap(false, Ordering::AcqRel) {
-                self.reads.end_unwanted(&mut state.machine);
+                self.reads.end_unwanted(&mut state.engine);
             }
-            state.machine.begin_episode(ChangeOrigin::Server);
-            self.send_next(state, now);
         }
-        is_open
+        state.is_open()
     }
 
-    fn send_next(&mut self, state: &mut State, now: Time) {
-        if let Some(error) = state.disk.as_ref().and_then(|disk| disk.error.clone()) {
-            state.machine.fail_immediates(&error);
-            return self.replies.extend(state.flushes.drain(..).map(|reply| (reply, Err(error.clone()))));
-        }
-        self.shared.confirmed.publish(|| Some(state.machine.confirmed()));
-        match (state.machine.next(self.source.as_deref(), now), self.source.clone()) {
-            (Next::Busy, _) => {}
-            (Next::Write(write), _) => self.commits.unsent = Some(write),
-            (Next::Check(query), Some(source)) => {
-                self.pending.push(Box::pin(async move { Event::Checked(source.verify(&query).await) }));
+    fn events_of(&mut self, state: &mut State, completion: Completion, now: Time) -> Vec<Event> {
+        Vec::from_iter(match completion {
+            Completion::Event(event) => Some(event),
+            Completion::Wrote(id, outcome) => Some(Event::Wrote(id, outcome, self.io.end_transfer(id))),
+            Completion::Committed(storage, batch, result) => Some(self.end_commit(state, storage, batch, result, now)),
+            Completion::Read(asked, result) => self.reads.arrived(asked, result),
+            Completion::Found(finds, result) if state.is_open() => {
+                return self.reads.found(&mut self.io, &finds, result);
             }
-            (Next::Probe(model), Some(source)) => {
-                self.pending.push(Box::pin(async move { Event::Checked(source.verify(&source.probe(&model)).await) }));
+            Completion::FoundAlone(model) => {
+                self.reads.found_alone(&model);
+                None
             }
-            (next, _) => {
-                if let Next::WaitUntil(time) = next {
-                    self.wake_at(time, now);
-                }
-                for reply in take(&mut state.flushes) {
-                    let result = what_is_left(state);
-                    state.disk.as_mut().map_or(&mut self.replies, |disk| &mut disk.outcomes).push((reply, result));
-                }
+            Completion::ReadUncached(asked, query, result, reply) if state.is_open() => {
+                state.engine.end_uncached(asked, &query, &result);
+                _ = reply.send(result);
+                None
             }
+            _ => None,
+        })
+    }
+
+    fn handle(&mut self, state: &mut State, event: Event, now: Time) {
+        self.effects.extend(state.engine.handle(event, now));
+        if state.is_open()
+            && !state.flushes.is_empty()
+            && let Some(result) = state.engine.flushed()
+        {
+            // A flush ends once storage holds all, unless it is storage that fails.
+            let disk = state.disk.as_mut().filter(|_| state.engine.status().storage_error.is_none());
+            let replies = disk.map_or(&mut self.replies, |disk| &mut disk.waiting.outcomes);
+            replies.extend(state.flushes.drain(..).map(|reply| (reply, result.clone())));
         }
     }
 
-    fn send(&mut self, mut outgoing: Outgoing) {
-        let Some(source) = self.source.clone() else { return };
-        if let Outgoing::Single(Write { action: Action::Upload(upload), .. }) = &mut outgoing {
-            self.begin_transfer(upload);
+    /// Begins a commit, unless one is running. After one that failed it waits a little, unless this is the `last`.
+    fn commit(&mut self, state: &mut State, now: Time, is_last: bool) {
+        let Some(disk) = &mut state.disk else { return };
+        if let Some(time) = self.commits.retry_at(now).filter(|_| disk.waiting.updates.is_empty() && !is_last) {
+            return self.effects.push_back(Effect::WakeAt(time));
         }
-        self.pending.push(match outgoing {
-            Outgoing::Single(write) => {
-                let span = tracing::info_span!("write", record = write.action.record().describe());
-                Box::pin(async move { Event::Wrote(traced(source.write(&write).await)) }.instrument(span))
+        let Some(mut storage) = self.commits.begin(&mut disk.waiting) else { return };
+        match state.engine.begin_commit() {
+            None => _ = self.end_commit(state, storage, Batch::default(), Ok(()), now),
+            Some(batch) if batch.is_empty() => {
+                let committed = self.end_commit(state, storage, batch, Ok(()), now);
+                self.handle(state, committed, now);
+                self.shared.wake_task();
             }
-            Outgoing::Batch(batch) => {
-                let span = tracing::info_span!("batch", actions = batch.actions.len());
-                Box::pin(async move { Event::WroteBatch(traced(source.write_batch(&batch).await)) }.instrument(span))
-            }
-        });
+            Some(batch) => self.io.spawn(async move {
+                let result = storage.commit(&batch).await;
+                Completion::Committed(storage, batch, result)
+            }),
+        }
+    }
+
+    fn end_commit(
+        &mut self,
+        state: &mut State,
+        storage: Box<dyn Storage>,
+        batch: Batch,
+        result: Result<()>,
+        now: Time,
+    ) -> Event {
+        if let Some(disk) = &mut state.disk {
+            self.replies.extend(self.commits.end(storage, &result, &mut disk.waiting, now));
+        }
+        result.map_or_else(|error| Event::CommitFailed(error, batch), |()| Event::Committed)
     }
 
     fn wake_at(&mut self, time: Duration, now: Time) {
@@ -230,26 +234,55 @@ impl Task {
             self.timer = Some((time, Box::pin(sleep)));
         }
     }
-}
 
-fn traced<T>(outcome: Outcome<T>) -> Outcome<T> {
-    match &outcome {
-        Outcome::Accepted(_) => tracing::debug!("accepted"),
-        Outcome::Rejected(error) => tracing::info!(%error, "rejected"),
-        Outcome::NotApplied(error) => tracing::info!(%error, "not applied"),
-        Outcome::Unknown(error) => tracing::warn!(%error, "the outcome is unknown"),
+    /// Commits what is left, and lets go of the storage.
+    async fn close(mut self) {
+        self.change(|task, state, now| {
+            task.io.abandon_transfers().into_iter().for_each(|id| task.handle(state, Event::Abandoned(id), now));
+        });
+        self.await_last_answers().await;
+        self.finish_commit().await;
+        self.change(|task, state, now| task.commit(state, now, true));
+        self.finish_commit().await;
+        self.shared.blobs.close();
+        while !matches!(self.io.next().await, Some(Completion::BlobsClosed) | None) {}
+        self.io.cancel_all();
+        let closed = self.commits.close().await;
+        let result = self.change(|task, state, _| match (&mut state.disk, state.status.storage_error.clone()) {
+            (_, Some(error)) => Err(error),
+            (Some(disk), None) => {
+                task.replies.extend(take(&mut disk.waiting.outcomes));
+                closed
+            }
+            (None, None) if state.status.pending == 0 => closed,
+            (None, None) => closed.inspect(|()| tracing::warn!("a store with no storage was closed with unsent edits")),
+        });
+        self.shared.end().into_iter().for_each(|reply| _ = reply.send(result.clone()));
     }
-    outcome
+
+    /// A write that is unsafe to repeat would be in doubt in the next run, so its answer is worth a short wait.
+    async fn await_last_answers(&mut self) {
+        let (shared, mut limit) = (self.shared.clone(), None);
+        while shared.read(|state| state.disk.is_some() && state.engine.risks_doubt(shared.now())) {
+            let limit = limit.get_or_insert_with(|| shared.runtime.sleep(WAIT_FOR_LAST_ANSWER));
+            let Either::Left((Some(completion), _)) = select(pin!(self.io.next()), limit).await else { return };
+            self.change(|task, state, now| task.step(state, completion, now));
+        }
+    }
+
+    /// Answers that come meanwhile are ignored.
+    async fn finish_commit(&mut self) {
+        while self.commits.is_running() {
+            if let Some(committed @ Completion::Committed(..)) = self.io.next().await {
+                self.change(|task, state, now| task.step(state, committed, now));
+            }
+        }
+    }
 }
 
-/// Why the outbox is not empty, when nothing more can be sent.
-fn what_is_left(state: &State) -> Result<()> {
-    let (outbox, connection) = (&state.machine.outbox, &state.machine.connection);
-    let Some(start) = outbox.describe_backlog() else { return Ok(()) };
-    let stuck = outbox.failed.iter().chain(&outbox.in_doubt).min().and_then(|seq| outbox.entries[seq].error());
-    Err(match stuck.or_else(|| connection.any_trouble()) {
-        _ if connection.paused => Error::new(ErrorKind::Blocked, format!("{start}, as the outbox is paused")),
-        Some(cause) => cause.with_context(start),
-        None => Error::new(ErrorKind::Offline, format!("{start}, as the store was opened without its source")),
-    })
+/// An executor that shuts down, or a source that panics, leaves no future hanging.
+impl Drop for Task {
+    fn drop(&mut self) {
+        self.shared.end();
+    }
 }

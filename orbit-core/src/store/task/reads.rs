@@ -1,4 +1,4 @@
-//! Reads that are out, and answers that must wait before they enter the cache.
+//! The reads that are out, and the callers who wait for them.
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -7,179 +7,193 @@ use futures_channel::oneshot::Sender;
 use futures_util::future::{AbortHandle, Either, abortable, select};
 use tracing::Instrument;
 
-use super::{Event, Task, traced};
+use super::finds::{FindBatcher, Finds};
+use super::io::{Completion, Io, traced};
 use crate::call::Call;
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::MaybeSend;
-use crate::query::RawQuery;
+use crate::query::{PageLimits, RawQuery};
 use crate::record::{Payload, Value};
-use crate::runtime::Time;
 use crate::source::Outcome;
-use crate::store::shared::{NewRead, Reply, State};
-use crate::sync::{Answer, ChangeOrigin, Machine, Tick};
+use crate::store::reply::Reply;
+use crate::store::shared::{NewRead, ReadSettings, State};
+use crate::sync::{Answer, Arrival, Engine, Event, Purpose, Tick};
 
-#[derive(Default)]
 pub(super) struct Reads {
+    page_limits: PageLimits,
     out: BTreeMap<Tick, Read>,
     /// The latest read of each query, which an equal one can share.
     by_query: HashMap<String, Tick>,
-    arrived: Vec<(Tick, Result<Payload>)>,
-    pub(super) answers: Vec<(Reply<Answer>, Result<Answer>)>,
+    finds: FindBatcher,
 }
 
 struct Read {
     query: RawQuery,
-    /// Set for a push, a custom action or a check, whose query the app did not ask.
-    unasked: Option<ChangeOrigin>,
+    purpose: Purpose,
+    /// Its key in `by_query`.
     key: Option<String>,
     replies: Vec<Reply<Answer>>,
     /// It is for the cache too, so it is wanted even if no caller waits.
     is_refresh: bool,
-    lease: Option<Arc<Lease>>,
+    request: Option<Arc<AbortOnDrop>>,
 }
 
 /// Keeps a request going. Reads that share a request share this.
-struct Lease(AbortHandle);
+struct AbortOnDrop(AbortHandle);
 
-impl Drop for Lease {
+impl Drop for AbortOnDrop {
     fn drop(&mut self) {
         self.0.abort();
     }
 }
 
-impl Read {
-    fn unasked(about: RawQuery, origin: ChangeOrigin, reply: Reply<Answer>) -> Self {
-        Self { query: about, unasked: Some(origin), key: None, replies: vec![reply], is_refresh: false, lease: None }
+impl Reads {
+    pub(super) fn new(page_limits: PageLimits) -> Self {
+        Self { page_limits, out: BTreeMap::new(), by_query: HashMap::new(), finds: FindBatcher::default() }
     }
-}
 
-impl Task {
-    pub(super) fn start_reads(&mut self, state: &mut State) {
+    /// Starts the reads that callers have asked for. Gives the pushes, which have their answers already.
+    pub(super) fn start(&mut self, state: &mut State, settings: &ReadSettings, io: &mut Io) -> Vec<Event> {
+        let mut pushes = Vec::new();
         while let Some(new) = state.new_reads.pop_front() {
+            let engine = &mut state.engine;
             match new {
-                NewRead::Query(query, reply) => self.start_read(&mut state.machine, *query, reply),
+                NewRead::Query(query, reply) => self.start_query(engine, settings, io, *query, reply),
                 NewRead::Check(query, reply) => {
-                    let asked = state.machine.begin_read();
-                    self.reads.out.insert(asked, Read::unasked((*query).clone(), ChangeOrigin::Server, reply));
-                    self.send_read(asked, *query);
+                    let asked = engine.begin_read();
+                    self.add(asked, (*query).clone(), Purpose::Check, Some(reply));
+                    self.send(io, asked, *query);
                 }
-                NewRead::Uncached(query, reply) => self.start_uncached(&mut state.machine, *query, reply),
-                NewRead::Call(call, reply, json) => self.start_call(&mut state.machine, *call, reply, json),
+                NewRead::Uncached(query, reply) => {
+                    start_uncached(
+                        io,
+                        engine.begin_read(),
+                        RawQuery { page_limits: self.page_limits, ..*query },
+                        reply,
+                    );
+                }
+                NewRead::Call(call, reply, json) => {
+                    let asked = engine.begin_read();
+                    self.add(asked, RawQuery::by_ids([]), Purpose::Call, Some(reply));
+                    start_call(io, asked, *call, json);
+                }
                 NewRead::Push(arrived, about, payload, reply) => {
-                    self.reads.out.insert(arrived, Read::unasked(*about, ChangeOrigin::Push, reply));
-                    self.reads.arrived(arrived, Ok(*payload));
+                    self.add(arrived, *about, Purpose::Push, Some(reply));
+                    pushes.extend(self.arrived(arrived, Ok(*payload)));
                 }
             }
         }
-        self.send_finds();
+        self.finds.take_gathered().into_iter().for_each(|finds| self.send_finds(io, finds));
+        pushes
     }
 
-    fn start_uncached(&mut self, machine: &mut Machine, query: RawQuery, mut reply: Reply<Payload>) {
-        let Some(source) = self.source.clone() else { return };
-        let query = RawQuery { page_limits: self.shared.reading.page_limits, ..query };
-        let (asked, span) = (machine.begin_read(), tracing::info_span!("read", target = ?query.target));
-        let read = async move {
-            let result = match select(reply.cancellation(), source.read(&query)).await {
-                Either::Left(_) => Err(Error::new(ErrorKind::Discarded, "nobody waits for the page any more")),
-                Either::Right((result, _)) => result,
-            };
-            Event::ReadUncached(asked, Box::new(query), result, reply)
-        };
-        self.pending.push(Box::pin(read.instrument(span)));
+    fn add(&mut self, asked: Tick, query: RawQuery, purpose: Purpose, reply: Option<Reply<Answer>>) -> &mut Read {
+        let (is_refresh, replies) = (reply.is_none(), Vec::from_iter(reply));
+        self.out.entry(asked).or_insert(Read { query, purpose, key: None, replies, is_refresh, request: None })
     }
 
-    fn start_call(&mut self, machine: &mut Machine, call: Call, reply: Reply<Answer>, json: Sender<Option<Value>>) {
-        let Some(source) = self.source.clone() else { return };
-        let (asked, span) = (machine.begin_read(), tracing::info_span!("call", name = call.name));
-        self.reads.out.insert(asked, Read::unasked(RawQuery::by_ids([]), ChangeOrigin::Server, reply));
-        let called = async move {
-            match traced(source.call(&call).await) {
-                Outcome::Accepted(answer) => {
-                    _ = json.send(answer.json);
-                    Ok(answer.payload)
-                }
-                Outcome::Rejected(error) | Outcome::NotApplied(error) => Err(error),
-                Outcome::Unknown(error) => {
-                    Err(error.with_context(format!("`{}` may or may not have been done", call.name)))
-                }
-            }
-        };
-        self.pending.push(Box::pin(async move { Event::Called(asked, called.await) }.instrument(span)));
-    }
-
-    fn start_read(&mut self, machine: &mut Machine, query: RawQuery, reply: Option<Reply<Answer>>) {
+    fn start_query(
+        &mut self,
+        engine: &mut Engine,
+        settings: &ReadSettings,
+        io: &mut Io,
+        query: RawQuery,
+        reply: Option<Reply<Answer>>,
+    ) {
         let key = serde_json::to_string(&query).ok();
-        let equal =
-            key.as_ref().and_then(|key| self.reads.by_query.get(key)).filter(|asked| machine.is_current(**asked));
-        if let Some(read) = equal.and_then(|asked| self.reads.out.get_mut(asked)) {
+        let equal = key.as_ref().and_then(|key| self.by_query.get(key)).filter(|asked| engine.is_current(**asked));
+        if let Some(read) = equal.and_then(|asked| self.out.get_mut(asked)) {
             read.is_refresh |= reply.is_none();
             return read.replies.extend(reply);
         }
-        let asked = machine.begin_read();
-        machine.begin_loading(asked, &query);
-        self.reads.by_query.extend(key.clone().map(|key| (key, asked)));
-        let (is_refresh, replies) = (reply.is_none(), Vec::from_iter(reply));
-        self.reads
-            .out
-            .insert(asked, Read { query: query.clone(), unasked: None, key, replies, is_refresh, lease: None });
-        self.send_or_gather(asked, query);
+        let asked = engine.begin_query(&query);
+        self.by_query.extend(key.clone().map(|key| (key, asked)));
+        self.add(asked, query.clone(), Purpose::Query, reply).key = key;
+        match settings.coalescible(&query).filter(|id| self.finds.takes(id.model())).cloned() {
+            Some(id) => self.finds.gather(asked, id, query),
+            None => self.send(io, asked, query),
+        }
     }
 
-    pub(super) fn send_read(&mut self, asked: Tick, query: RawQuery) {
-        let Some(source) = self.source.clone() else { return };
-        let query = RawQuery { page_limits: self.shared.reading.page_limits, ..query };
+    fn send(&mut self, io: &mut Io, asked: Tick, query: RawQuery) {
+        let Some(source) = io.source() else { return };
+        let query = RawQuery { page_limits: self.page_limits, ..query };
         let span = tracing::info_span!("read", target = ?query.target);
-        self.send_for(&[asked], async move { Event::Read(asked, source.read(&query).await) }.instrument(span));
+        self.run_for(io, &[asked], async move { Completion::Read(asked, source.read(&query).await) }.instrument(span));
+    }
+
+    fn send_finds(&mut self, io: &mut Io, finds: Finds) {
+        let (Some(source), query, reads) = (io.source(), finds.query(), Vec::from_iter(finds.reads())) else { return };
+        if let [asked] = reads[..] {
+            return self.send(io, asked, query);
+        }
+        let (is_proven, span) = (self.finds.is_proven(&finds), tracing::info_span!("read", target = ?query.target));
+        let read = async move { Completion::Found(Box::new(finds), source.read(&query).await) }.instrument(span);
+        // Even with its callers gone, the first has to show what the server makes of such a read.
+        if is_proven { self.run_for(io, &reads, read) } else { io.spawn(read) }
     }
 
     /// Runs a request for as long as any of these reads is out.
-    pub(super) fn send_for(&mut self, reads: &[Tick], request: impl Future<Output = Event> + MaybeSend + 'static) {
+    fn run_for(
+        &mut self,
+        io: &mut Io,
+        reads: &[Tick],
+        request: impl Future<Output = Completion> + MaybeSend + 'static,
+    ) {
         let (request, handle) = abortable(request);
-        let lease = Arc::new(Lease(handle));
+        let handle = Arc::new(AbortOnDrop(handle));
         for asked in reads {
-            if let Some(read) = self.reads.out.get_mut(asked) {
-                read.lease = Some(lease.clone());
-            }
+            self.out.entry(*asked).and_modify(|read| read.request = Some(handle.clone()));
         }
-        self.pending.push(Box::pin(async { request.await.unwrap_or(Event::Nothing) }));
-    }
-}
-
-impl Reads {
-    pub(super) fn arrived(&mut self, asked: Tick, result: Result<Payload>) {
-        self.arrived.push((asked, result.map(Payload::with_plain_ids)));
+        io.spawn(async { request.await.unwrap_or(Completion::Nothing) });
     }
 
-    /// Takes in each answer that need not wait for the outcome of a create.
-    pub(super) fn finish(&mut self, state: &mut State, now: Time) {
-        let machine = &mut state.machine;
-        let can_enter = |(_, result): &mut (Tick, Result<Payload>)| {
-            !result.as_ref().is_ok_and(|payload| machine.must_hold(payload))
-        };
-        for (asked, result) in Vec::from_iter(self.arrived.extract_if(.., can_enter)) {
-            let Some(Read { query, unasked, replies, .. }) = self.take(asked) else { continue };
-            let mut answer = match unasked {
-                Some(origin) => machine.finish_unasked(asked, origin, &query, result),
-                None => machine.finish_read(asked, &query, result, now),
-            };
-            for reply in replies.into_iter().filter(|reply| !reply.is_canceled()) {
-                self.answers.push((reply, answer.clone()));
-                // One caller is enough to ask about them.
-                answer.iter_mut().for_each(|answer| answer.missing.clear());
-            }
+    /// The event for an answer, unless nobody wants that any more.
+    pub(super) fn arrived(&self, asked: Tick, result: Result<Payload>) -> Option<Event> {
+        let Read { query, purpose, .. } = self.out.get(&asked)?;
+        let result = result.map(Payload::with_plain_ids);
+        Some(Event::Arrived(Box::new(Arrival { asked, purpose: *purpose, query: query.clone(), result })))
+    }
+
+    /// The events for the answer to several finds.
+    pub(super) fn found(&mut self, io: &mut Io, finds: &Finds, result: Result<Payload>) -> Vec<Event> {
+        let shares = self.finds.share_out(finds, result);
+        shares.to_ask_alone.into_iter().for_each(|(asked, query)| self.send(io, asked, query));
+        // No caller waits for this, as that would double the wait for the cache's answer.
+        if let Some(((model, query), source)) = shares.to_try.zip(io.source()) {
+            io.spawn(async move {
+                match source.read(&query).await {
+                    Err(error) if error.kind() != ErrorKind::NotFound => Completion::Nothing,
+                    _ => Completion::FoundAlone(model),
+                }
+            });
+        }
+        shares.answered.into_iter().filter_map(|(asked, result)| self.arrived(asked, result)).collect()
+    }
+
+    pub(super) fn found_alone(&mut self, model: &str) {
+        self.finds.found_alone(model);
+    }
+
+    /// Gives a read's callers its answer.
+    pub(super) fn reply(&mut self, asked: Tick, mut answer: Result<Answer>) {
+        for reply in self.take(asked).into_iter().flat_map(|read| read.replies).filter(|reply| !reply.is_canceled()) {
+            _ = reply.send(answer.clone());
+            // One caller is enough to ask the server about them.
+            answer.iter_mut().for_each(|answer| answer.missing.clear());
         }
     }
 
     /// Ends the reads whose callers have all gone. Callers who time out and ask again would otherwise
     /// pile them up in front of a slow server.
-    pub(super) fn end_unwanted(&mut self, machine: &mut Machine) {
+    pub(super) fn end_unwanted(&mut self, engine: &mut Engine) {
         let unwanted = self.out.iter_mut().filter_map(|(asked, read)| {
             read.replies.retain(|reply| !reply.is_canceled());
-            (read.replies.is_empty() && read.unasked.is_none() && !read.is_refresh).then_some(*asked)
+            (read.replies.is_empty() && read.purpose == Purpose::Query && !read.is_refresh).then_some(*asked)
         });
         for asked in Vec::from_iter(unwanted) {
             self.take(asked);
-            machine.end_read(asked);
+            engine.end_read(asked);
         }
     }
 
@@ -190,4 +204,33 @@ impl Reads {
         }
         Some(read)
     }
+}
+
+fn start_uncached(io: &mut Io, asked: Tick, query: RawQuery, mut reply: Reply<Payload>) {
+    let (Some(source), span) = (io.source(), tracing::info_span!("read", target = ?query.target)) else { return };
+    let read = async move {
+        let result = match select(reply.cancellation(), source.read(&query)).await {
+            Either::Left(_) => Err(Error::new(ErrorKind::Discarded, "nobody waits for the page any more")),
+            Either::Right((result, _)) => result,
+        };
+        Completion::ReadUncached(asked, Box::new(query), result, reply)
+    };
+    io.spawn(read.instrument(span));
+}
+
+fn start_call(io: &mut Io, asked: Tick, call: Call, json: Sender<Option<Value>>) {
+    let (Some(source), span) = (io.source(), tracing::info_span!("call", name = call.name)) else { return };
+    let called = async move {
+        match traced(source.call(&call).await) {
+            Outcome::Accepted(answer) => {
+                _ = json.send(answer.json);
+                Ok(answer.payload)
+            }
+            Outcome::Rejected(error) | Outcome::NotApplied(error) => Err(error),
+            Outcome::Unknown(error) => {
+                Err(error.with_context(format!("`{}` may or may not have been done", call.name)))
+            }
+        }
+    };
+    io.spawn(async move { Completion::Read(asked, called.await) }.instrument(span));
 }

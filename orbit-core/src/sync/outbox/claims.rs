@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use foldhash::HashMap;
 
-use super::{Request, Verb};
+use super::request::{Request, Verb};
 use crate::cache::graph::{Edge, End, Graph, Node};
 use crate::cache::write::Step;
 use crate::sync::Seq;
@@ -41,7 +41,7 @@ pub(crate) fn record_claims(verb: Verb, node: Node) -> [Claim; 2] {
 }
 
 /// What a step needs of the records and links that it points at.
-pub(crate) fn link_claims(graph: &Graph, step: &Step) -> impl Iterator<Item = Claim> + use<> {
+pub(super) fn link_claims(graph: &Graph, step: &Step) -> impl Iterator<Item = Claim> + use<> {
     let each = step.edges(graph).into_iter().flat_map(|edge| {
         let ends = [edge.from, edge.to].map(|end| shared(Resource::End(end)));
         ends.into_iter()
@@ -50,7 +50,7 @@ pub(crate) fn link_claims(graph: &Graph, step: &Step) -> impl Iterator<Item = Cl
     each.chain(step.cleared_ends(graph).into_iter().map(|end| exclusive(Resource::End(end))))
 }
 
-pub(crate) fn claims_of<'a>(graph: &Graph, requests: impl Iterator<Item = &'a Request>) -> Vec<Claim> {
+pub(super) fn claims_of<'a>(graph: &Graph, requests: impl Iterator<Item = &'a Request>) -> Vec<Claim> {
     let mut claims = Vec::new();
     for request in requests {
         claims.extend(record_claims(request.verb, request.node));
@@ -66,47 +66,81 @@ pub(crate) fn claims_of<'a>(graph: &Graph, requests: impl Iterator<Item = &'a Re
 }
 
 #[derive(Default)]
-pub(crate) struct Claims(HashMap<Resource, Holders>);
+pub(crate) struct Claims {
+    by_resource: HashMap<Resource, Holders>,
+    /// Goes up whenever claims are given up.
+    releases: u64,
+}
 
 #[derive(Default)]
 struct Holders {
     all: BTreeSet<Seq>,
     exclusive: BTreeSet<Seq>,
+    /// The count of releases when a holder last left.
+    last_release: u64,
 }
 
 impl Claims {
     pub(super) fn add(&mut self, seq: Seq, claims: &[Claim]) {
         for claim in claims {
-            let holders = self.0.entry(claim.resource).or_default();
+            let holders = self.by_resource.entry(claim.resource).or_default();
             holders.all.insert(seq);
             holders.exclusive.extend(claim.exclusive.then_some(seq));
         }
     }
 
+    /// Gives an entry those of the claims that it lacks, and says which those are.
+    pub(super) fn add_new(&mut self, seq: Seq, mut claims: Vec<Claim>) -> Vec<Claim> {
+        claims.retain(|claim| {
+            let holders = self.by_resource.get(&claim.resource);
+            !holders
+                .is_some_and(|holders| if claim.exclusive { &holders.exclusive } else { &holders.all }.contains(&seq))
+        });
+        self.add(seq, &claims);
+        claims
+    }
+
     pub(super) fn remove(&mut self, seq: Seq, claims: &[Claim]) {
+        self.releases += 1;
         for claim in claims {
-            let Some(holders) = self.0.get_mut(&claim.resource) else { continue };
+            let Some(holders) = self.by_resource.get_mut(&claim.resource) else { continue };
+            holders.last_release = self.releases;
             holders.exclusive.remove(&seq);
             if holders.all.remove(&seq) && holders.all.is_empty() {
-                self.0.remove(&claim.resource);
+                self.by_resource.remove(&claim.resource);
             }
         }
     }
 
-    /// The entries that claim a resource in any way, the oldest first.
-    pub(crate) fn holders(&self, resource: Resource) -> impl DoubleEndedIterator<Item = Seq> {
-        self.0.get(&resource).into_iter().flat_map(|holders| &holders.all).copied()
+    /// Something that others wait for has been done, though its claim stays until its entry leaves.
+    pub(super) fn note_release(&mut self) {
+        self.releases += 1;
+    }
+
+    /// Changes whenever an entry gives up a claim on this resource, or with `None` on any.
+    pub(super) fn last_release(&self, resource: Option<Resource>) -> u64 {
+        match resource {
+            Some(resource) => self.by_resource.get(&resource).map_or(0, |holders| holders.last_release),
+            None => self.releases,
+        }
+    }
+
+    /// The entries from `first` on that claim a resource in any way, the oldest first.
+    pub(super) fn holders(&self, resource: Resource, first: Seq) -> impl DoubleEndedIterator<Item = Seq> {
+        self.by_resource.get(&resource).into_iter().flat_map(move |holders| holders.all.range(first..)).copied()
     }
 
     /// The entries before `seq` whose claims clash with `claim`, the newest first.
-    pub(crate) fn rivals(&self, seq: Seq, claim: Claim) -> impl Iterator<Item = Seq> {
-        let rivals =
-            self.0.get(&claim.resource).map(|holders| if claim.exclusive { &holders.all } else { &holders.exclusive });
+    pub(super) fn rivals(&self, seq: Seq, claim: Claim) -> impl Iterator<Item = Seq> {
+        let rivals = self
+            .by_resource
+            .get(&claim.resource)
+            .map(|holders| if claim.exclusive { &holders.all } else { &holders.exclusive });
         rivals.into_iter().flat_map(move |rivals| rivals.range(..seq).rev()).copied()
     }
 
     /// Whether an entry after `seq` has a claim that clashes with `claim`.
-    pub(crate) fn is_awaited(&self, seq: Seq, claim: Claim) -> bool {
+    pub(super) fn is_awaited(&self, seq: Seq, claim: Claim) -> bool {
         self.rivals(Seq::MAX, claim).next().is_some_and(|newest| newest > seq)
     }
 }

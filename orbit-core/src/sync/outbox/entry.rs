@@ -1,139 +1,117 @@
 //! One transform on its way to the server.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
-use serde::{Deserialize, Serialize};
-
-use super::{Batched, Claim, Request, Resource};
+use super::claims::{Claim, Resource};
+use super::placeholder::files_in_row;
+use super::request::{Request, Verb};
+use super::scan::Scan;
+use super::state::{EntryState, Progress};
 use crate::cache::graph::Node;
 use crate::error::{Error, FieldError, FieldErrors};
 use crate::options::Options;
-use crate::record::{Name, Value};
-use crate::source::Action;
-use crate::sync::Seq;
-use crate::sync::sending::Verification;
+use crate::record::{FileInfo, Value};
 use crate::transform::TransformId;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub(crate) enum Stage {
-    #[default]
-    Queued,
-    Sending,
-    Failed,
-    InDoubt,
-}
-
-/// A read that must come before the fate of a request is known.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
-pub(crate) enum Check {
-    /// A create is in doubt: is there a record with its key and its values?
-    Key,
-    /// A repeated create was refused: did the first try work?
-    Created,
-    /// A write got "not found": is it the record that is gone, or one that it links to?
-    Missing,
-    /// A write was made on an old version: do the changes clash?
-    Version,
-    /// A write that links by a name or to a file was refused: is that record gone?
-    Linked,
-    /// A write got a success that anything might have sent: does the server show it?
-    Applied,
-}
-
-/// A field that both the app and someone else have changed. A relationship's values are lists of ids.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
-pub struct Conflict {
-    /// The field's schema name.
-    pub field: Name,
-    /// What it held when the edit was made.
-    pub base: Value,
-    /// What the edit sets.
-    pub ours: Value,
-    /// What the server holds.
-    pub theirs: Value,
-}
-
-/// How an entry's first request has fared, or its batch.
-#[derive(Debug, Clone, Default)]
-pub(crate) struct Progress {
-    pub(crate) stage: Stage,
-    pub(crate) attempts: u32,
-    pub(crate) error: Option<Error>,
-    pub(crate) check: Option<Check>,
-    /// `Some` while a conflict of versions awaits the app's word.
-    pub(crate) conflicts: Option<Vec<Conflict>>,
-    /// The server refused its values, so later edits of the record are sent along.
-    pub(crate) mendable: bool,
-    /// There are later edits that it has not been tried with.
-    pub(crate) has_news: bool,
-    /// The bodies that were refused, which are not sent again unasked.
-    pub(crate) refused: Vec<Vec<Action>>,
-    /// It lets the entries before this one go first.
-    pub(crate) place: Option<Seq>,
-    /// The records that [`Check::Linked`] is yet to ask for.
-    pub(crate) suspects: Vec<Node>,
-    pub(crate) verification: Verification,
-    pub(crate) batch: Option<Box<Batched>>,
-}
-
-impl Progress {
-    /// Fails it until the app says to go on, and leaves open whether the server has it.
-    pub(crate) fn stop_for(&mut self, error: Error) {
-        (self.stage, self.error, self.check) = (Stage::Failed, Some(error), None);
-        (self.mendable, self.has_news) = (false, false);
-    }
-}
-
+/// The outbox lends these out only to be read.
 #[derive(Debug)]
 pub(crate) struct Entry {
     pub(crate) id: TransformId,
     pub(crate) options: Options,
     /// Those that the server has not accepted yet.
     pub(crate) requests: VecDeque<Request>,
-    /// A caller waits for it, so it is neither shown nor stored, and any trouble ends it.
-    pub(crate) immediate: bool,
-    /// Whether some of it has been accepted.
-    pub(crate) begun: bool,
+    pub(crate) progress: Progress,
+    /// It is a `save`, `create` or `delete`, whose caller waits for the server. So it is neither shown nor stored,
+    /// it goes ahead of the entries that it does not wait for, and any trouble ends it.
+    pub(crate) is_immediate: bool,
+    pub(crate) is_partly_accepted: bool,
     /// It has been found not to need a batch, or not to fit in one.
     pub(crate) goes_one_by_one: bool,
     /// How often a record that it links to has been looked up or uploaded anew.
     pub(crate) renewals: u8,
-    pub(crate) progress: Progress,
     /// The stored rows of an entry that is damaged or no longer fits the schema. It then has no requests.
-    pub(crate) unfit: Vec<(u32, String)>,
+    pub(crate) unreadable: Vec<(u32, String)>,
     pub(crate) claims: Vec<Claim>,
+    /// Some of the claims are for requests that have been accepted.
+    pub(super) has_spare_claims: bool,
+    /// Saves looking through all of its requests before each one is sent.
+    pub(super) has_lost_fields: bool,
+    /// By the number of the request that each is for.
+    pub(super) scans: BTreeMap<u32, Scan>,
 }
 
 impl Entry {
-    pub(crate) fn new(id: TransformId, options: Options, immediate: bool) -> Self {
-        let (requests, progress, unfit, claims) = Default::default();
+    pub(crate) fn new(id: TransformId, options: Options, is_immediate: bool) -> Self {
         Self {
             id,
             options,
-            requests,
-            immediate,
-            begun: false,
+            requests: VecDeque::new(),
+            progress: Progress::default(),
+            is_immediate,
+            is_partly_accepted: false,
             goes_one_by_one: false,
             renewals: 0,
-            progress,
-            unfit,
-            claims,
+            unreadable: Vec::new(),
+            claims: Vec::new(),
+            has_spare_claims: false,
+            has_lost_fields: false,
+            scans: BTreeMap::new(),
         }
     }
 
-    /// Whether there is something to do for it, once it waits for nothing.
-    pub(super) fn is_actionable(&self) -> bool {
-        let Progress { stage, check, has_news, .. } = self.progress;
-        !self.requests.is_empty() && (stage == Stage::Queued || check.is_some() || (stage == Stage::Failed && has_news))
+    pub(crate) fn state(&self) -> &EntryState {
+        &self.progress.state
     }
 
-    /// Whether a request of it is out or being looked into, or it is between two that go well.
+    /// The requests that share the fate of the first: those of its batch, or else that one alone.
+    pub(crate) fn outgoing(&self) -> impl Iterator<Item = &Request> + Clone {
+        let first = self.requests.front().map_or(0, |request| request.number);
+        let last = self.progress.batch.as_ref().map_or(first, |batch| batch.last);
+        self.requests.iter().take_while(move |request| request.number <= last)
+    }
+
+    pub(crate) fn outgoing_creates(&self) -> impl Iterator<Item = &Request> + Clone {
+        self.outgoing().filter(|request| request.verb == Verb::Create)
+    }
+
+    pub(crate) fn position_of(&self, number: u32) -> Option<usize> {
+        self.requests.binary_search_by_key(&number, |request| request.number).ok()
+    }
+
+    pub(crate) fn request(&self, number: u32) -> Option<&Request> {
+        self.requests.get(self.position_of(number)?)
+    }
+
+    pub(crate) fn is_batch(&self) -> bool {
+        self.progress.batch.is_some()
+    }
+
+    /// Whether the server may have applied its outgoing requests, which must then stay as they are.
+    pub(crate) fn is_unsure(&self) -> bool {
+        self.progress.unsure_since.is_some()
+    }
+
+    /// Whether the server may have seen any of it, leaving aside what it has rejected.
+    pub(crate) fn may_be_applied(&self) -> bool {
+        self.is_partly_accepted || self.is_unsure()
+    }
+
+    /// Whether it is being sent or checked, or is between two requests that go well.
     pub(crate) fn is_under_way(&self) -> bool {
-        let Progress { stage, check, error, .. } = &self.progress;
-        *stage == Stage::Sending || (*stage == Stage::Queued && (check.is_some() || (self.begun && error.is_none())))
+        match self.state() {
+            EntryState::Queued => self.is_partly_accepted && self.progress.last_error.is_none(),
+            state @ (EntryState::Sending { .. } | EntryState::Checking { .. }) => !state.is_in_doubt(),
+            _ => false,
+        }
+    }
+
+    /// Whether the transform is to fail rather than go as several requests.
+    pub(crate) fn must_be_atomic(&self) -> bool {
+        self.options.is_set("atomic")
+    }
+
+    pub(crate) fn coalesces(&self) -> bool {
+        self.options.is_set("coalesce")
     }
 
     /// The records that it writes, or has written.
@@ -144,29 +122,30 @@ impl Entry {
         })
     }
 
-    /// Whether the server may have seen any of it, leaving aside what it has refused.
-    pub(crate) fn may_be_applied(&self) -> bool {
-        self.begun || self.requests.front().is_some_and(|request| request.unsure_since.is_some())
+    /// An unreadable entry keeps its files too, as a later version may be able to send it.
+    pub(crate) fn files(&self) -> impl Iterator<Item = FileInfo> {
+        let stored = self.unreadable.iter().flat_map(|(_, row)| files_in_row(row));
+        self.requests.iter().flat_map(Request::files).cloned().chain(stored)
     }
 
     /// What came of the last attempt.
     pub(crate) fn error(&self) -> Option<Error> {
-        let error = self.progress.error.clone()?;
-        Some(if self.progress.stage == Stage::InDoubt { error.possibly_applied() } else { error })
+        let error = self.progress.last_error.clone()?;
+        Some(if self.state().is_in_doubt() { error.possibly_applied() } else { error })
     }
 
     /// The error that names what it wrote to fields which the schema has lost, if there is any.
     pub(crate) fn lost_fields(&self) -> Option<Error> {
-        let lost = self.requests.iter().flat_map(|request| &request.lost_fields);
+        let lost = self.has_lost_fields.then_some(&self.requests)?.iter().flat_map(|request| &request.lost_fields);
         let reasons: FieldErrors = lost.map(|(field, value)| FieldError::new("removed", value).on(field)).collect();
         let advice = "`retry` sends the rest, as `Migration::remove_field` would have";
         let message = || format!("{} writes to a field that the schema no longer has ({advice})", self.describe());
         (!reasons.is_empty()).then(|| Error::schema(message()).with_fields(reasons))
     }
 
-    /// The options with which its first request goes.
+    /// The options with which its outgoing requests go.
     pub(crate) fn request_options(&self) -> Options {
-        match self.requests.front().is_some_and(|request| request.is_aside) {
+        match !self.is_batch() && self.requests.front().is_some_and(|request| request.ignores_url) {
             true => self.options.without("url"),
             false => self.options.clone(),
         }

@@ -1,207 +1,631 @@
-//! The ordered list of transforms that the server has not accepted, with an index of who waits for whom.
+//! The ordered list of transforms that the server has not accepted, and who among them waits for whom.
+//!
+//! The steps of every entry but an immediate one lie in the view's overlay. So each method that changes steps takes the
+//! view, and keeps the two alike.
 
-mod batched;
+mod action;
+mod check;
 mod claims;
 mod entry;
-mod kept_meta;
+mod files;
+mod index;
+mod merge;
+mod placeholder;
 mod planner;
+mod repeat;
 mod request;
+mod scan;
+mod schedule;
 mod sides;
+mod state;
+#[cfg(test)]
+mod tests;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::mem::take;
 
-use foldhash::HashMap;
-
-pub(crate) use batched::Batched;
-use claims::Claims;
-pub(super) use claims::claims_of;
-pub(crate) use claims::{Claim, Resource, link_claims, record_claims};
-pub use entry::Conflict;
-pub(crate) use entry::{Check, Entry, Progress, Stage};
+pub(crate) use action::{action, operations};
+pub(crate) use check::{Check, Evidence, Verification};
+pub(crate) use claims::record_claims;
+use claims::{Resource, claims_of};
+pub(crate) use entry::Entry;
+pub(crate) use files::Files;
+use index::Index;
+pub(crate) use merge::covered_steps;
+pub(crate) use placeholder::{Placeholder, Recipe};
 pub(crate) use planner::plan;
-pub(crate) use request::{Request, Verb, name_of};
+pub(crate) use repeat::{create_without_id, is_safe_to_repeat, trusted_id};
+pub(crate) use request::{Request, Verb};
+use scan::Queue;
+use schedule::{Need, Schedule};
+pub use state::Conflict;
+pub(crate) use state::{Batch, EntryState, Failure, Progress, Transition};
 
-use super::placeholders::Files;
-use super::{Seq, Servers, Stirred};
+use super::dirty::DirtySet;
+use super::servers::{ServerId, Servers};
+use super::view::View;
+use super::{Seq, Stamp};
 use crate::cache::graph::{Graph, Node};
+use crate::cache::write::{Step, cascade_of};
+use crate::error::Result;
 
-#[derive(Default)]
-pub(crate) struct Outbox {
-    servers: Servers,
-    pub(crate) entries: BTreeMap<Seq, Entry>,
-    pub(super) claims: Claims,
-    /// The entry that is to create each record which the server does not have yet.
-    pub(super) creators: HashMap<Node, Seq>,
-    /// Each entry that waits is filed under just one of those that it waits for: the newest.
-    waiters: HashMap<Seq, BTreeSet<Seq>>,
-    blockers: HashMap<Seq, Seq>,
-    /// For each server, the entries whose first request could go to it now.
-    ready: Vec<BTreeSet<Seq>>,
-    pub(crate) failed: BTreeSet<Seq>,
-    pub(crate) in_doubt: BTreeSet<Seq>,
-    pub(crate) immediate: BTreeSet<Seq>,
-    under_way: BTreeSet<Seq>,
-    pub(super) stirred: Stirred,
-    pub(crate) files: Files,
-    /// Goes up whenever an entry may look different to the app.
-    pub(crate) revision: u64,
+/// What the receipts of an entry are to be told.
+pub(crate) enum Notice {
+    /// It has been accepted, has been withdrawn, or has stopped.
+    Outcome(Result<()>),
+    /// Its steps are now this earlier entry's, whose outcome is therefore its own.
+    Coalesced(Seq),
 }
 
+pub(crate) struct Outbox {
+    servers: Servers,
+    entries: BTreeMap<Seq, Entry>,
+    index: Index,
+    schedule: Schedule,
+    files: Files,
+    notices: Vec<(Seq, Notice)>,
+    dirty: DirtySet,
+    /// The requests whose rows differ from storage, or `None` if there is no storage.
+    unsaved: Option<BTreeSet<(Seq, u32)>>,
+    /// Goes up whenever an entry may look different to the app.
+    revision: u64,
+    next_seq: Seq,
+    next_stamp: Stamp,
+}
+
+impl std::ops::Index<Seq> for Outbox {
+    type Output = Entry;
+
+    fn index(&self, seq: Seq) -> &Entry {
+        &self.entries[&seq]
+    }
+}
+
+/// Looking.
 impl Outbox {
-    pub(super) fn new(servers: Servers) -> Self {
-        Self { ready: vec![BTreeSet::new(); servers.count()], servers, ..Self::default() }
+    pub(crate) fn new(servers: Servers) -> Self {
+        let (entries, index, files, notices, dirty, unsaved, revision, next_seq, next_stamp) = Default::default();
+        let schedule = Schedule::new(servers.count());
+        Self { servers, entries, index, schedule, files, notices, dirty, unsaved, revision, next_seq, next_stamp }
+    }
+
+    pub(crate) fn servers(&self) -> &Servers {
+        &self.servers
+    }
+
+    pub(crate) fn index(&self) -> &Index {
+        &self.index
+    }
+
+    pub(crate) fn files(&self) -> &Files {
+        &self.files
+    }
+
+    pub(crate) fn revision(&self) -> u64 {
+        self.revision
+    }
+
+    /// The seq that the next entry will get.
+    pub(crate) fn next_seq(&self) -> Seq {
+        self.next_seq
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub(crate) fn entries(&self) -> impl DoubleEndedIterator<Item = (Seq, &Entry)> {
+        self.entries.iter().map(|(seq, entry)| (*seq, entry))
+    }
+
+    pub(crate) fn get(&self, seq: Seq) -> Option<&Entry> {
+        self.entries.get(&seq)
+    }
+
+    /// An entry's first request.
+    pub(crate) fn front(&self, seq: Seq) -> Option<&Request> {
+        self.get(seq)?.requests.front()
+    }
+
+    /// The server to which an entry's first request goes.
+    pub(crate) fn server_of(&self, seq: Seq) -> ServerId {
+        self.front(seq).map_or(0, |request| self.servers.of_record(request.node))
+    }
+
+    /// The newest of the entries that this one waits for.
+    pub(crate) fn blocker(&self, seq: Seq) -> Option<Seq> {
+        self.schedule.blocker(seq)
+    }
+
+    /// Whether an entry waits for nothing, and has something to do.
+    pub(crate) fn is_ready(&self, seq: Seq) -> bool {
+        self.blocker(seq).is_none() && self.get(seq).is_some_and(|entry| entry.state().is_actionable())
+    }
+
+    /// The entries that have this one as their [`blocker`](Self::blocker), the oldest first.
+    pub(crate) fn waiters(&self, seq: Seq) -> impl Iterator<Item = Seq> {
+        self.schedule.waiters(seq)
+    }
+
+    /// The entry at the head of the line in which this one waits. It costs as much as that line is long.
+    pub(crate) fn root_blocker(&self, seq: Seq) -> Seq {
+        std::iter::successors(Some(seq), |seq| self.blocker(*seq)).last().unwrap_or(seq)
+    }
+
+    /// Whether any later entry waits for this one.
+    pub(crate) fn is_awaited(&self, seq: Seq) -> bool {
+        self[seq].claims.iter().any(|claim| self.index.claims().is_awaited(seq, *claim))
+    }
+
+    /// Whether an entry between `earlier` and `seq` adds to a to-many that `seq` does, so that their order shows in it.
+    pub(crate) fn shares_an_end_between(&self, earlier: Seq, seq: Seq) -> bool {
+        let mut ends = self[seq].claims.iter().filter(|claim| matches!(claim.resource, Resource::End(_)));
+        ends.any(|claim| {
+            self.index.claims().holders(claim.resource, earlier + 1).next().is_some_and(|first| first < seq)
+        })
+    }
+
+    /// The entries whose requests name a record, the oldest first.
+    pub(crate) fn naming(&self, node: Node) -> impl DoubleEndedIterator<Item = Seq> {
+        let names_it = move |request: &Request| request.all_steps().flat_map(Step::nodes).any(|named| named == node);
+        self.index.involving(node).filter(move |seq| self[*seq].requests.iter().any(names_it))
+    }
+
+    /// Whether some steps of `other` have been merged into what the entry `seq` sends.
+    pub(crate) fn is_merged_into(&self, other: Seq, seq: Seq, graph: &Graph) -> bool {
+        let Some((entry, later)) = self.get(seq).zip(self.get(other)) else { return false };
+        let mut merging = entry.outgoing().filter(|request| !request.merged.is_empty());
+        merging.any(|request| covered_steps((seq, request), (other, later), graph).next().is_some())
+    }
+
+    /// Whether the entry is being sent or checked, itself or as part of another's request.
+    pub(crate) fn is_in_flight(&self, seq: Seq, graph: &Graph) -> bool {
+        self.index.in_flight().range(..=seq).any(|flying| *flying == seq || self.is_merged_into(seq, *flying, graph))
     }
 
     /// How many entries there are, as the start of a message. `None` if there is none.
     pub(crate) fn describe_backlog(&self) -> Option<String> {
-        match self.entries.len() {
+        match self.len() {
             0 => None,
             1 => Some("1 edit is not confirmed".to_owned()),
             count => Some(format!("{count} edits are not confirmed")),
         }
     }
+}
 
-    /// The server to which an entry's first request goes.
-    pub(super) fn server_of(&self, seq: Seq) -> usize {
-        let first = self.entries.get(&seq).and_then(|entry| entry.requests.front());
-        first.map_or(0, |request| self.servers.of_model(request.node.model()))
+/// Adding, changing and removing entries.
+impl Outbox {
+    pub(crate) fn take_seq(&mut self) -> Seq {
+        if self.entries.is_empty() {
+            self.next_stamp = 0;
+        }
+        self.next_seq += 1;
+        self.next_seq - 1
     }
 
-    pub(super) fn insert(&mut self, graph: &Graph, seq: Seq, mut entry: Entry) {
-        entry.claims.extend(claims_of(graph, entry.requests.iter()));
-        self.claims.add(seq, &entry.claims);
-        self.stirred.note(entry.written());
-        let creates = entry.requests.iter().filter(|request| request.verb == Verb::Create);
-        self.creators.extend(creates.map(|request| (request.node, seq)));
-        self.immediate.extend(entry.immediate.then_some(seq));
-        for file in entry.files() {
-            self.files.own(&file);
-        }
-        self.entries.insert(seq, entry);
-        self.revision += 1;
-        self.find_blocker(seq);
+    /// A request whose steps come after all that are queued.
+    pub(crate) fn new_request(&mut self, number: u32, verb: Verb, node: Node, steps: Vec<Step>) -> Request {
+        let stamp = |step: Step| {
+            self.next_stamp += step.width();
+            (self.next_stamp - step.width(), step)
+        };
+        Request::new(number, verb, node, steps.into_iter().map(stamp).collect())
     }
 
-    /// Takes an entry out. Those that waited for it look again only at [`release`](Self::release).
-    pub(super) fn take(&mut self, seq: Seq) -> Option<Entry> {
-        let mut entry = self.entries.remove(&seq)?;
+    /// Puts a new or a stored entry at the end.
+    pub(crate) fn push(&mut self, view: &mut View, seq: Seq, mut entry: Entry) {
+        for request in &mut entry.requests {
+            request.affected = affected_by(request, view);
+            let stamps = request.steps.iter().map(|(stamp, step)| stamp.saturating_add(step.width()));
+            self.next_stamp = stamps.fold(self.next_stamp, Ord::max);
+            // A stored request may have steps of an immediate entry, which must not be taken for a later one's.
+            let owners = request.merged.iter().map(|(owner, ..)| owner.saturating_add(1));
+            self.next_seq = owners.fold(self.next_seq, Ord::max);
+        }
+        self.next_seq = self.next_seq.max(seq.saturating_add(1));
+        self.insert(view, seq, entry);
+        view.refresh();
+    }
+
+    pub(crate) fn transition(&mut self, seq: Seq, transition: Transition) {
+        let Some(entry) = self.entries.get_mut(&seq).filter(|entry| !entry.requests.is_empty()) else { return };
+        let is_stored = entry.progress.is_changed_for_others_by(&transition);
+        entry.progress.apply(transition);
+        if is_stored {
+            self.note_unsaved(seq, 0);
+            self.revision += 1;
+        }
+        self.refile(seq, self.blocker(seq));
+    }
+
+    /// Changes an entry's requests. Those that are left with no step go, and an entry that is left with none is done.
+    pub(crate) fn rewrite(&mut self, view: &mut View, seq: Seq, change: impl FnOnce(&mut VecDeque<Request>)) {
+        self.rebuild(view, seq, |entry| {
+            let first = |entry: &Entry| entry.requests.front().map(|request| request.number);
+            let size = |entry: &Entry| entry.requests.iter().map(|request| request.steps.len()).sum::<usize>();
+            let (old_first, old_size) = (first(entry), size(entry));
+            change(&mut entry.requests);
+            entry.requests.retain(|request| !request.steps.is_empty());
+            // A rejected batch that has lost a part may have lost what was wrong with it.
+            if first(entry) != old_first || (entry.is_batch() && entry.state().has_failed() && size(entry) < old_size) {
+                restart(entry);
+            }
+        });
+    }
+
+    /// Has an entry begin with this create.
+    pub(crate) fn put_first(&mut self, view: &mut View, seq: Seq, mut create: Request) {
+        self.rebuild(view, seq, |entry| {
+            create.number = entry.requests.front().map_or(0, |first| first.number);
+            entry.requests.iter_mut().for_each(|request| request.number += 1);
+            entry.requests.push_front(create);
+            restart(entry);
+        });
+    }
+
+    /// Takes a create that the server has out of the middle of a batch. Its links stay behind as an update, since
+    /// their order among the other requests matters.
+    pub(crate) fn take_create(&mut self, view: &mut View, seq: Seq, number: u32) -> Option<Request> {
+        let (position, mut taken) = (self.get(seq)?.position_of(number)?, None);
+        self.rebuild(view, seq, |entry| {
+            let create = &mut entry.requests[position];
+            let (links, steps) =
+                take(&mut create.steps).into_iter().partition(|(_, step)| step.targets().next().is_some());
+            // Merged links are still for their own entries to send.
+            let merged = take(&mut create.merged).into_iter().filter(|(.., step)| step.end().is_none()).collect();
+            taken = Some(Request { steps, merged, ..create.clone() });
+            (create.verb, create.steps) = (Verb::Update, links);
+            entry.requests.retain(|request| !request.steps.is_empty());
+            // The server has a part of it now, so there is no all or none left to insist on.
+            if entry.must_be_atomic() {
+                entry.options.set("atomic".into(), false.into());
+            }
+            entry.is_partly_accepted = true;
+            entry.progress.apply(Transition::BodyChanged);
+        });
+        taken
+    }
+
+    /// Takes out an entry's first request, which the server has accepted. The entry stays, even if that was its last.
+    pub(crate) fn pop_front(&mut self, view: &mut View, seq: Seq) -> Option<Request> {
+        self.note_unsaved(seq, 0);
+        let entry = self.entries.get_mut(&seq)?;
+        let request = entry.requests.pop_front()?;
+        (entry.is_partly_accepted, entry.has_spare_claims, entry.progress) = (true, true, Progress::default());
+        entry.scans.clear();
+        if !entry.is_immediate {
+            request.steps.iter().for_each(|(stamp, step)| view.lay(*stamp, step, false));
+        }
+        for file in request.files() {
+            self.files.unstage(&file.blob);
+            if entry.requests.iter().flat_map(Request::files).all(|other| other.blob != file.blob) {
+                self.files.disown(&file.blob);
+            }
+        }
+        self.index.remove_create(&request);
+        self.note_unsaved(seq, 0);
         self.revision += 1;
-        self.stirred.note(entry.written());
-        self.claims.remove(seq, &std::mem::take(&mut entry.claims));
-        for request in entry.requests.iter().filter(|request| request.verb == Verb::Create) {
-            self.creators.remove(&request.node);
+        self.refile(seq, self.blocker(seq));
+        Some(request)
+    }
+
+    /// Gives up the claims of an entry's accepted requests, so that others need not wait for the rest of it.
+    pub(crate) fn release_spare_claims(&mut self, view: &mut View, seq: Seq) {
+        if self.get(seq).is_some_and(|entry| entry.has_spare_claims) {
+            self.rebuild(view, seq, |_| {});
         }
-        for file in entry.files() {
-            self.files.disown(&file.blob);
-        }
-        self.unfile(seq);
-        let by_stage = [&mut self.failed, &mut self.in_doubt, &mut self.immediate, &mut self.under_way];
-        for set in self.ready.iter_mut().chain(by_stage) {
-            set.remove(&seq);
-        }
+    }
+
+    /// Takes an entry out for good.
+    pub(crate) fn remove(&mut self, view: &mut View, seq: Seq) -> Option<Entry> {
+        let entry = self.take(view, seq)?;
+        self.forget(seq);
         Some(entry)
     }
 
-    pub(super) fn release(&mut self, seq: Seq) {
-        self.waiters.remove(&seq).into_iter().flatten().for_each(|waiter| self.find_blocker(waiter));
+    /// Moves the steps of the entry `from` into the earlier entry `into`, in place of its steps on the same fields.
+    /// `positions` says which of its requests takes each of those of `from`.
+    ///
+    /// It costs only as much as those requests hold, however large `into` is.
+    pub(crate) fn coalesce(&mut self, view: &mut View, from: Seq, into: Seq, positions: &[usize]) {
+        let Some(later) = self.take(view, from) else { return };
+        let Some(entry) = self.entries.get_mut(&into) else { return };
+        for (update, &position) in later.requests.into_iter().zip(positions) {
+            let request = &mut entry.requests[position];
+            for (stamp, step) in update.steps {
+                let is_replaced = |(_, old): &mut (Stamp, Step)| *old == step || old.writes_the_field_of(&step);
+                request.steps.extract_if(.., is_replaced).for_each(|(stamp, old)| view.lay(stamp, &old, false));
+                view.lay(stamp, &step, true);
+                request.steps.push((stamp, step));
+            }
+            let is_first_write = |new: &Step| request.base.iter().all(|base| !base.writes_the_field_of(new));
+            let base = Vec::from_iter(update.base.into_iter().filter(is_first_write));
+            request.base.extend(base.into_iter().filter(|_| request.verb == Verb::Update));
+            request.affected =
+                Vec::from_iter(BTreeSet::from_iter(take(&mut request.affected).into_iter().chain(update.affected)));
+        }
+        let claims = self.index.claims_mut().add_new(into, later.claims);
+        entry.claims.extend(&claims);
+        entry.scans.clear();
+        if !claims.is_empty() {
+            self.find_blocker(into);
+        }
+        positions.iter().for_each(|position| self.note_unsaved(into, *position));
+        self.transition(into, Transition::BodyChanged);
+        self.transition(into, Transition::Edited);
+        self.notify(from, Notice::Coalesced(into));
+        self.forget(from);
     }
 
-    /// Has the entries that involve a record look again for what they must wait for.
-    pub(super) fn line_up_anew(&mut self, node: Node) {
-        Vec::from_iter(self.claims.holders(Resource::Existence(node)))
-            .into_iter()
-            .for_each(|seq| self.find_blocker(seq));
-    }
-
-    fn unfile(&mut self, seq: Seq) {
-        if let Some(waiters) = self.blockers.remove(&seq).and_then(|blocker| self.waiters.get_mut(&blocker)) {
-            waiters.remove(&seq);
+    /// Has each outgoing request of a rejected entry take along the later edits of its record.
+    pub(crate) fn merge_later_edits(&mut self, seq: Seq, confirmed: &Graph) {
+        if self.scan(seq, confirmed) {
+            self.set_merged(seq, |entry, number| entry.scans.get(&number).map(|scan| scan.steps.clone()));
         }
     }
 
-    fn find_blocker(&mut self, seq: Seq) {
-        let before = self.blocker(seq);
-        self.unfile(seq);
-        let Some(entry) = self.entries.get(&seq) else { return };
-        if let Some(blocker) = entry.claims.iter().filter_map(|claim| self.claims.rivals(seq, *claim).next()).max() {
-            self.blockers.insert(seq, blocker);
-            self.waiters.entry(blocker).or_default().insert(seq);
-        }
-        self.revision += u64::from(self.blocker(seq) != before);
-        self.refile(seq);
+    pub(crate) fn unmerge(&mut self, seq: Seq) {
+        self.set_merged(seq, |_, _| None);
     }
 
-    /// Files an entry by its progress, which has changed.
-    pub(super) fn revise(&mut self, seq: Seq) {
+    /// The new records that later edits link a rejected entry's records to. Those edits cannot go along until then.
+    pub(crate) fn awaited_by_later_edits(&mut self, seq: Seq, confirmed: &Graph) -> Vec<Node> {
+        if !self.scan(seq, confirmed) {
+            return Vec::new();
+        }
+        let entry = &self[seq];
+        let scans =
+            entry.outgoing().filter(|own| own.placeholder.is_none()).filter_map(|own| entry.scans.get(&own.number));
+        scans.flat_map(|scan| &scan.awaited).copied().collect()
+    }
+
+    /// Changes what is noted of an entry as a whole. The caller goes on to rewrite it, if that is to be stored.
+    pub(crate) fn mark(&mut self, seq: Seq, mark: Mark) {
+        let Some(entry) = self.entries.get_mut(&seq) else { return };
+        match mark {
+            Mark::PartlyAccepted => entry.is_partly_accepted = true,
+            Mark::OneByOne => entry.goes_one_by_one = true,
+            Mark::Renewed => entry.renewals = entry.renewals.saturating_add(1),
+            Mark::NeverRenewed => entry.renewals = 0,
+        }
+    }
+
+    /// Sets the version on which an entry's first request is sent.
+    pub(crate) fn set_version(&mut self, seq: Seq, version: Option<String>) {
+        if let Some(first) = self.entries.get_mut(&seq).and_then(|entry| entry.requests.front_mut()) {
+            first.version = version;
+            self.note_unsaved(seq, 0);
+        }
+    }
+
+    fn insert(&mut self, view: &mut View, seq: Seq, mut entry: Entry) {
+        if entry.unreadable.is_empty() {
+            entry.claims = claims_of(view.confirmed(), entry.requests.iter());
+        }
+        entry.has_spare_claims = false;
+        entry.has_lost_fields = entry.requests.iter().any(|request| !request.lost_fields.is_empty());
+        self.lay(view, seq, &entry, true);
+        self.index.add(seq, &entry);
+        entry.files().for_each(|file| self.files.own(&file));
+        if entry.is_immediate {
+            self.schedule.set_urgent(seq);
+        }
+        self.entries.insert(seq, entry);
+        self.find_blocker(seq);
+    }
+
+    /// Those that wait for the entry go on doing so, until it is back or is [forgotten](Self::forget).
+    fn take(&mut self, view: &mut View, seq: Seq) -> Option<Entry> {
+        let entry = self.entries.remove(&seq)?;
+        self.lay(view, seq, &entry, false);
+        self.index.remove(seq, &entry);
+        entry.files().for_each(|file| self.files.disown(&file.blob));
+        self.schedule.unfile(seq);
+        Some(entry)
+    }
+
+    fn forget(&mut self, seq: Seq) {
+        self.schedule.forget(seq);
+        if self.index.immediate().is_empty() {
+            self.schedule.clear_urgent();
+        }
+        self.release_waiters(seq);
+    }
+
+    fn rebuild(&mut self, view: &mut View, seq: Seq, change: impl FnOnce(&mut Entry)) {
+        let Some(mut entry) = self.take(view, seq) else { return };
+        change(&mut entry);
+        if entry.requests.is_empty() {
+            self.notify(seq, Notice::Outcome(Ok(())));
+            return self.forget(seq);
+        }
+        entry.scans.clear();
+        entry.goes_one_by_one &= !entry.must_be_atomic();
+        self.insert(view, seq, entry);
+        self.release_waiters(seq);
+    }
+
+    /// Puts an entry's steps into the view if `present`, and takes them out if not.
+    fn lay(&mut self, view: &mut View, seq: Seq, entry: &Entry, present: bool) {
         self.revision += 1;
-        self.refile(seq);
-    }
-
-    fn refile(&mut self, seq: Seq) {
-        let Some(entry) = self.entries.get(&seq) else { return };
-        let is_ready = entry.is_actionable() && !self.blockers.contains_key(&seq);
-        let stage = entry.progress.stage;
-        let is_or_was_stuck = matches!(stage, Stage::Failed | Stage::InDoubt)
-            || self.failed.contains(&seq)
-            || self.in_doubt.contains(&seq);
-        if is_or_was_stuck || entry.is_under_way() != self.under_way.contains(&seq) {
-            self.stirred.note(entry.written());
+        self.dirty.extend(entry.written());
+        if entry.is_immediate {
+            return;
         }
-        let own = self.server_of(seq);
-        let ready = self.ready.iter_mut().enumerate().map(|(server, set)| (set, is_ready && server == own));
-        let sets = [
-            (&mut self.under_way, entry.is_under_way()),
-            (&mut self.failed, stage == Stage::Failed),
-            (&mut self.in_doubt, stage == Stage::InDoubt),
-        ];
-        for (set, belongs) in ready.chain(sets) {
-            _ = if belongs { set.insert(seq) } else { set.remove(&seq) };
+        let steps = entry.requests.iter().flat_map(|request| &request.steps);
+        steps.for_each(|(stamp, step)| view.lay(*stamp, step, present));
+        if let Some(unsaved) = &mut self.unsaved {
+            let unreadable = entry.unreadable.iter().filter(|_| !present).map(|(number, _)| *number);
+            unsaved.extend(
+                entry.requests.iter().map(|request| request.number).chain(unreadable).map(|number| (seq, number)),
+            );
         }
     }
 
-    /// The first in line of the entries that wait for nothing and have something to do, at a server that is not `held`.
-    pub(super) fn first_ready(&mut self, held: &[usize]) -> Option<Seq> {
+    fn note_unsaved(&mut self, seq: Seq, position: usize) {
+        let request =
+            self.entries.get(&seq).filter(|entry| !entry.is_immediate).and_then(|entry| entry.requests.get(position));
+        if let Some((unsaved, request)) = self.unsaved.as_mut().zip(request) {
+            unsaved.insert((seq, request.number));
+        }
+    }
+
+    /// Brings a rejected entry's scans up to date. Says whether it is such an entry.
+    fn scan(&mut self, seq: Seq, confirmed: &Graph) -> bool {
+        let Some(entry) = self.entries.get_mut(&seq).filter(|entry| entry.progress.takes_later_edits) else {
+            return false;
+        };
+        let (mut scans, entry) = (take(&mut entry.scans), &self.entries[&seq]);
+        let queue = Queue { entries: &self.entries, index: &self.index, servers: &self.servers, confirmed };
+        let last_of = foldhash::HashMap::from_iter(entry.requests.iter().map(|request| (request.node, request.number)));
+        for (position, request) in entry.outgoing().enumerate().filter(|(_, request)| request.has_fields()) {
+            if last_of[&request.node] > request.number || self.index.writers(request.node).next_back() > Some(seq) {
+                scans.entry(request.number).or_default().update(&queue, seq, position);
+            } else {
+                scans.remove(&request.number);
+            }
+        }
+        self.entries.entry(seq).and_modify(|entry| entry.scans = scans);
+        true
+    }
+
+    fn set_merged(&mut self, seq: Seq, steps_for: impl Fn(&Entry, u32) -> Option<Vec<request::MergedStep>>) {
+        let Some(entry) = self.get(seq) else { return };
+        let all = entry.outgoing().map(|request| (request, steps_for(entry, request.number).unwrap_or_default()));
+        let changed = all.enumerate().filter(|(_, (request, steps))| request.merged != *steps);
+        for (position, steps) in Vec::from_iter(changed.map(|(position, (_, steps))| (position, steps))) {
+            self.entries.entry(seq).and_modify(|entry| entry.requests[position].merged = steps);
+            self.note_unsaved(seq, position);
+            self.transition(seq, Transition::BodyChanged);
+        }
+    }
+}
+
+/// Taking turns.
+impl Outbox {
+    /// The entry that is to go next, of those that wait for nothing and have something to do.
+    pub(crate) fn first_ready(
+        &mut self,
+        is_open: impl Fn(ServerId) -> bool,
+        is_taken: impl Fn(Seq) -> bool,
+    ) -> Option<Seq> {
         loop {
-            let open = self.ready.iter().enumerate().filter(|(server, _)| !held.contains(server));
-            let ((_, seq), server) = open.filter_map(|(server, set)| Some((self.first_in_line(set)?, server))).min()?;
+            let seq = self.schedule.first_ready(&is_open, &is_taken)?;
             // When two handles prove to be one record, an earlier entry can come to stand in its way.
-            if !self.entries[&seq].begun {
+            if !self[seq].is_partly_accepted {
                 self.find_blocker(seq);
             }
-            if self.ready[server].contains(&seq) {
+            if self.blocker(seq).is_none() {
                 return Some(seq);
             }
         }
     }
 
-    /// With its place. They stand by age, but for those that have been sent to the back.
-    fn first_in_line(&self, ready: &BTreeSet<Seq>) -> Option<(Seq, Seq)> {
-        let in_line = ready.iter().map(|seq| (self.entries[seq].progress.place.unwrap_or(*seq), *seq));
-        let sent_back = in_line.clone().take_while(|(place, seq)| place != seq).count();
-        in_line.take(sent_back + 1).min()
+    /// The oldest immediate entry that waits for one which only the app can get going, with that one.
+    pub(crate) fn stuck_caller(&mut self, graph: &Graph) -> Option<(Seq, Seq)> {
+        if !self.schedule.has_stuck_caller() {
+            return None;
+        }
+        let callers = self.index.immediate().iter().map(|seq| (*seq, self.root_blocker(*seq)));
+        let mut stuck = callers.filter(|(_, root)| self.schedule.needs_the_app(*root));
+        let found = stuck.find(|(seq, _)| !self.is_in_flight(*seq, graph));
+        if found.is_none() {
+            self.schedule.clear_urgent();
+            self.index.immediate().iter().for_each(|seq| self.schedule.set_urgent(*seq));
+        }
+        found
     }
 
-    pub(crate) fn blocker(&self, seq: Seq) -> Option<Seq> {
-        self.blockers.get(&seq).copied()
+    /// Has the entries that involve a record look again for what they must wait for.
+    pub(crate) fn reschedule(&mut self, node: Node) {
+        Vec::from_iter(self.index.involving(node)).into_iter().for_each(|seq| self.find_blocker(seq));
     }
 
-    /// The entry at the head of the line in which this one waits.
-    pub(super) fn root_blocker(&self, seq: Seq) -> Seq {
-        std::iter::successors(Some(seq), |seq| self.blocker(*seq)).last().unwrap_or(seq)
+    fn release_waiters(&mut self, seq: Seq) {
+        Vec::from_iter(self.waiters(seq)).into_iter().for_each(|waiter| self.find_blocker(waiter));
     }
 
-    /// The entries whose requests name a record.
-    pub(super) fn naming(&self, node: Node) -> Vec<Seq> {
-        let names_it = |seq: &Seq| {
-            self.entries[seq]
-                .requests
-                .iter()
-                .any(|request| request.all_steps().flat_map(|step| step.nodes()).any(|n| n == node))
+    fn find_blocker(&mut self, seq: Seq) {
+        let Some(entry) = self.get(seq) else { return };
+        let blocker = entry.claims.iter().filter_map(|claim| self.index.claims().rivals(seq, *claim).next()).max();
+        self.revision += u64::from(blocker != self.blocker(seq));
+        self.refile(seq, blocker);
+    }
+
+    fn refile(&mut self, seq: Seq, blocker: Option<Seq>) {
+        let Some(entry) = self.entries.get(&seq) else { return };
+        if self.index.file(seq, entry) {
+            self.dirty.extend(entry.written());
+        }
+        let need = match entry.state() {
+            state if state.is_in_flight() || (state.is_actionable() && entry.requests.is_empty()) => Need::Answer,
+            state if state.is_actionable() => {
+                Need::Turn { server: self.server_of(seq), place: entry.progress.yields_to.unwrap_or(seq) }
+            }
+            _ => Need::App,
         };
-        self.claims.holders(Resource::Existence(node)).filter(names_it).collect()
+        self.schedule.file(seq, blocker, need);
+    }
+}
+
+/// What it keeps for others.
+impl Outbox {
+    pub(crate) fn servers_mut(&mut self) -> &mut Servers {
+        &mut self.servers
     }
 
-    pub(super) fn involves(&self, node: Node) -> bool {
-        self.claims.holders(Resource::Existence(node)).next().is_some()
+    pub(crate) fn files_mut(&mut self) -> &mut Files {
+        &mut self.files
     }
+
+    pub(crate) fn dirty_mut(&mut self) -> &mut DirtySet {
+        &mut self.dirty
+    }
+
+    /// Entries look different for a reason of another part's, such as a new id or an upload's progress.
+    pub(crate) fn touch(&mut self) {
+        self.revision += 1;
+    }
+
+    pub(crate) fn notify(&mut self, seq: Seq, notice: Notice) {
+        self.notices.push((seq, notice));
+    }
+
+    pub(crate) fn take_notices(&mut self) -> Vec<(Seq, Notice)> {
+        take(&mut self.notices)
+    }
+
+    pub(crate) fn start_tracking(&mut self) {
+        self.unsaved.get_or_insert_default();
+    }
+
+    /// The seq and number of each request whose row is to be written or deleted.
+    pub(crate) fn take_unsaved(&mut self) -> BTreeSet<(Seq, u32)> {
+        self.unsaved.as_mut().map(take).unwrap_or_default()
+    }
+}
+
+/// See the fields of [`Entry`].
+pub(crate) enum Mark {
+    PartlyAccepted,
+    OneByOne,
+    Renewed,
+    NeverRenewed,
+}
+
+/// Has an entry start afresh, as what it sends first is no longer what its progress was about.
+fn restart(entry: &mut Entry) {
+    entry.progress = Progress::default();
+    entry.requests.iter_mut().for_each(|request| request.merged.clear());
+}
+
+fn affected_by(request: &Request, view: &View) -> Vec<Node> {
+    let (shown, confirmed) = (view.graph(), view.confirmed());
+    if request.verb == Verb::Delete {
+        // By either graph's links, as the server's cascade goes by its own.
+        let members = |end| shown.members(end).nodes().chain(confirmed.members(end).nodes());
+        return cascade_of(shown, request.node, members).to_vec();
+    }
+    let cleared = request.own_steps().flat_map(|step| step.cleared_ends(shown));
+    cleared.flat_map(|end| shown.members(end).nodes()).collect()
 }

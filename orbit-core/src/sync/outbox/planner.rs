@@ -2,11 +2,11 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::Verb;
+use super::request::Verb;
 use super::sides::{self, Sides};
 use crate::cache::graph::{End, Graph, Node};
 use crate::cache::write::Step;
-use crate::sync::Servers;
+use crate::sync::servers::Servers;
 
 pub(crate) struct Planned {
     pub(crate) verb: Verb,

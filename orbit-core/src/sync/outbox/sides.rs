@@ -7,7 +7,7 @@ use smallvec::smallvec;
 
 use crate::cache::graph::{End, Graph, Node};
 use crate::cache::write::Step;
-use crate::sync::Servers;
+use crate::sync::servers::Servers;
 
 /// The steps of a transform, with such links moved.
 pub(super) struct Sides {

@@ -6,7 +6,7 @@ use crate::cache::Plan;
 use crate::cache::exceptions::Exception;
 use crate::cache::graph::{Graph, Node};
 use crate::record::RecordId;
-use crate::sync::Tick;
+use crate::sync::view::Tick;
 
 /// How many exceptions a list may have before its pages add no more. Each page would copy them all.
 const MAX_FROM_PAGES: usize = 2_000;

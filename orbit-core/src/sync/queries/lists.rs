@@ -12,7 +12,7 @@ use crate::cache::graph::{Graph, Node};
 use crate::query::RawQuery;
 use crate::record::RecordId;
 use crate::storage::Batch;
-use crate::sync::Tick;
+use crate::sync::view::Tick;
 
 /// How many lists may have exceptions.
 const CAPACITY: usize = 200;

@@ -2,60 +2,72 @@
 //! cannot evaluate, and where its lists differ from the cache's.
 
 mod comparison;
+mod compose;
 mod lists;
+mod response;
 mod results;
+pub(crate) mod routing;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeSet;
 use std::time::Duration;
 
 use foldhash::HashSet;
 
-use super::Tick;
+use super::view::{Tick, View};
 use crate::cache::Plan;
-use crate::cache::exceptions::{Exceptions, is_within, list_of};
+use crate::cache::exceptions::{is_within, list_of};
 use crate::cache::graph::{Graph, Node};
 use crate::query::{RawQuery, Target};
 use crate::record::{Name, RecordId};
 use crate::runtime::Time;
 use crate::storage::Batch;
-pub(super) use comparison::{Extent, ListAnswer};
+pub(crate) use comparison::{Extent, ListAnswer};
+pub(crate) use compose::{Answer, ResultSet, compose, recall};
 use lists::Lists;
+pub(crate) use response::{Response, tells_all_links, tells_all_members};
 pub(crate) use results::CachedResult;
 use results::Results;
 
 const RESULT_ROWS: &str = "query/";
 const LIST_ROWS: &str = "list/";
 
-pub(super) struct QueryCache {
+pub(crate) struct QueryCache {
     results: Results,
     lists: Lists,
 }
 
 /// Whether the cache can tell which records belong in the result.
-pub(super) fn is_evaluable(query: &RawQuery) -> bool {
+pub(crate) fn is_evaluable(query: &RawQuery) -> bool {
     query.page.offset == 0 && query.position.is_none() && !query.has_server_terms()
 }
 
+/// Whether a query asks for all of its target, in the target's own order.
+pub(crate) fn is_unnarrowed(query: &RawQuery) -> bool {
+    is_evaluable(query) && query.page.is_whole() && query.filters.is_empty() && query.sorts.is_empty()
+}
+
 impl QueryCache {
-    pub(super) fn new(fresh_for: Duration) -> Self {
+    pub(crate) fn new(fresh_for: Duration) -> Self {
         Self { results: Results::new(fresh_for), lists: Lists::default() }
     }
 
-    pub(super) fn get(&self, asked: &RawQuery) -> Option<&CachedResult> {
+    pub(crate) fn get(&self, asked: &RawQuery) -> Option<&CachedResult> {
         self.results.get(asked)
     }
 
     /// Whether the query was asked after `since`, and answered less than `fresh_for` ago.
-    pub(super) fn is_fresh(&self, asked: &RawQuery, since: Tick, now: Time) -> bool {
+    pub(crate) fn is_fresh(&self, asked: &RawQuery, since: Tick, now: Time) -> bool {
         self.results.is_fresh(asked, since, now)
     }
 
-    pub(super) fn note_result(&mut self, query: &RawQuery, result: &CachedResult, asked: Tick, now: Time) {
+    pub(crate) fn note_result(&mut self, query: &RawQuery, result: &CachedResult, asked: Tick, now: Time) {
         self.results.insert(query, result, asked, now);
     }
 
     /// Takes in which records a list has. Gives the cached ones that it turns out to lack.
-    pub(super) fn note_list(&mut self, confirmed: &Graph, query: &RawQuery, answer: &ListAnswer<'_>) -> Vec<RecordId> {
+    pub(crate) fn note_list(&mut self, confirmed: &Graph, query: &RawQuery, answer: &ListAnswer<'_>) -> Vec<RecordId> {
         let Some(list) = list_of(confirmed, query) else { return Vec::new() };
         if answer.extent != Extent::Part {
             self.results.outdate_first_pages(|target| *target == list.target);
@@ -64,24 +76,24 @@ impl QueryCache {
     }
 
     /// The server has given these records, or said that they are gone, in answer to a read of this time.
-    pub(super) fn note_seen(&mut self, confirmed: &Graph, asked: Tick, records: impl Iterator<Item = RecordId>) {
+    pub(crate) fn note_seen(&mut self, confirmed: &Graph, asked: Tick, records: impl Iterator<Item = RecordId>) {
         if !self.lists.is_empty() {
             self.lists.review(confirmed, &Vec::from_iter(records), Some(asked));
         }
     }
 
     /// Whether a whole list that was asked for later than this has come already.
-    pub(super) fn has_newer_list(&self, asked: Tick) -> bool {
+    pub(crate) fn has_newer_list(&self, asked: Tick) -> bool {
         self.lists.has_overtaken(asked)
     }
 
     /// These records were not cached until a read of this time brought them, so any newer list lacked them.
-    pub(super) fn note_latecomers(&mut self, confirmed: &Graph, asked: Tick, latecomers: &[Node]) {
+    pub(crate) fn note_latecomers(&mut self, confirmed: &Graph, asked: Tick, latecomers: &[Node]) {
         self.lists.note_latecomers(confirmed, asked, latecomers);
     }
 
     /// Records of these models have changed in some other way than by an answer to a query.
-    pub(super) fn note_change(&mut self, is_changed: impl Fn(&str) -> bool) {
+    pub(crate) fn note_change(&mut self, is_changed: impl Fn(&str) -> bool) {
         self.results.outdate_first_pages(|target| match target {
             Target::Records { models, .. } => models.iter().any(|model| is_changed(model)),
             _ => true,
@@ -89,14 +101,14 @@ impl QueryCache {
     }
 
     /// Whether the server has given the whole of this list, or of one with fewer filters, and all of that is cached.
-    pub(super) fn has_whole_list(&self, view: &Graph, query: &RawQuery) -> bool {
+    pub(crate) fn has_whole_list(&self, view: &Graph, query: &RawQuery) -> bool {
         list_of(view, query).is_some_and(|list| {
             self.results.whole_lists().filter_map(|wider| list_of(view, wider)).any(|wider| is_within(&list, &wider))
         })
     }
 
     /// The server has accepted a write of `record`, which has changed `written`.
-    pub(super) fn note_write(&mut self, confirmed: &Graph, record: Node, is_new: bool, written: &[Node]) {
+    pub(crate) fn note_write(&mut self, confirmed: &Graph, record: Node, is_new: bool, written: &[Node]) {
         self.note_change(|model| {
             written.iter().any(|node| !confirmed.is_foreign(*node) && confirmed.model(*node).name == model)
         });
@@ -117,20 +129,20 @@ impl QueryCache {
     }
 
     /// Lets the records that were kept in a list for their unsent edits go, once they have none.
-    pub(super) fn stop_sparing(&mut self, confirmed: &Graph, has_unsent_edits: impl Fn(Node) -> bool) {
+    pub(crate) fn stop_sparing(&mut self, confirmed: &Graph, has_unsent_edits: impl Fn(Node) -> bool) {
         if self.lists.spares_any() {
             self.lists.stop_sparing(|id| confirmed.resolve(id).is_ok_and(|node| node.is_some_and(&has_unsent_edits)));
         }
     }
 
     /// Takes back what an answer said of these records, as it has proved untrustworthy.
-    pub(super) fn withdraw(&mut self, query: &RawQuery, records: &[RecordId]) {
+    pub(crate) fn withdraw(&mut self, query: &RawQuery, records: &[RecordId]) {
         self.lists.withdraw(records);
         self.results.remove(query);
     }
 
     /// Drops the results that will lack something once these records have been unloaded.
-    pub(super) fn note_unload(&mut self, view: &Graph, nodes: &[Node]) {
+    pub(crate) fn note_unload(&mut self, view: &Graph, nodes: &[Node]) {
         let unloaded = HashSet::<Node>::from_iter(nodes.iter().copied());
         let loaded = Vec::from_iter(nodes.iter().copied().filter(|node| view.is_loaded(*node)));
         self.results.retain(|query, result| {
@@ -145,22 +157,24 @@ impl QueryCache {
         });
     }
 
-    pub(super) fn clear(&mut self) {
+    pub(crate) fn clear(&mut self) {
         self.results.retain(|_, _| false);
         self.lists.clear();
     }
 
-    /// The exceptions, if they have changed since this was last called.
-    pub(super) fn take_exceptions(&mut self) -> Option<Exceptions> {
-        self.lists.take_exceptions()
+    /// Has the view's lists go by the exceptions, if those have changed.
+    pub(crate) fn publish(&mut self, view: &mut View) {
+        if let Some(exceptions) = self.lists.take_exceptions() {
+            view.set_exceptions(exceptions);
+        }
     }
 
-    pub(super) fn is_its_row(key: &str) -> bool {
+    pub(crate) fn is_its_row(key: &str) -> bool {
         key.starts_with(RESULT_ROWS) || key.starts_with(LIST_ROWS)
     }
 
     /// Says whether the row could be read.
-    pub(super) fn load(&mut self, key: &str, json: &str) -> bool {
+    pub(crate) fn load(&mut self, key: &str, json: &str) -> bool {
         match key.strip_prefix(RESULT_ROWS) {
             Some(query) => self.results.load(query, json),
             None => self.lists.load(&key[LIST_ROWS.len()..], json),
@@ -168,17 +182,17 @@ impl QueryCache {
     }
 
     /// The models that the query of a stored row fetched with `only`.
-    pub(super) fn sparse_models(key: &str) -> Vec<Name> {
+    pub(crate) fn sparse_models(key: &str) -> Vec<Name> {
         let query = key.strip_prefix(RESULT_ROWS).and_then(|query| serde_json::from_str::<RawQuery>(query).ok());
         query.into_iter().flat_map(|query| query.fields).map(|(model, _)| model).collect()
     }
 
     /// From now on it notes which rows have changed.
-    pub(super) fn track_rows(&mut self) {
+    pub(crate) fn track_rows(&mut self) {
         (self.results.unsaved.is_tracking, self.lists.unsaved.is_tracking) = (true, true);
     }
 
-    pub(super) fn save(&mut self, batch: &mut Batch) {
+    pub(crate) fn save(&mut self, batch: &mut Batch) {
         self.results.save(RESULT_ROWS, batch);
         self.lists.save(LIST_ROWS, batch);
     }

@@ -11,7 +11,7 @@ use crate::query::{RawQuery, Target};
 use crate::record::{RecordId, Value};
 use crate::runtime::Time;
 use crate::storage::Batch;
-use crate::sync::Tick;
+use crate::sync::view::Tick;
 
 /// How many results are kept, and as many pages again, so that a long walk pushes out only pages.
 const CAPACITY: usize = 200;

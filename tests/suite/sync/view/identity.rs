@@ -1,54 +1,8 @@
 //! Records made here, and the ids that the server gives them.
 
-use futures_util::FutureExt;
 use orbit_core::prelude::*;
-use orbit_core::testing::Script;
 
 use crate::support::*;
-
-#[test]
-fn scenario_12_a_fetch_with_an_unseen_id_waits_for_the_create() {
-    let (rig, venus) = (Rig::new(), new_planet("Venus"));
-    let answer = rig.hold_write(Script::serve());
-    rig.update(add(&venus));
-    let mut fetch = rig.start(|store| async move { store.query(Planet::all().sort(Planet::NAME.asc())).await });
-
-    assert!((&mut fetch).now_or_never().is_none());
-    assert_eq!(planets_in(&rig.view()), ["Earth", "Mars", "Venus"]);
-    assert_eq!(rig.fetch(Moon::all()).len(), 2, "other reads go on");
-
-    rig.release(answer);
-    let planets = rig.run(fetch).unwrap();
-    assert_eq!(names(&planets), ["Earth", "Mars", "Venus"]);
-    assert_eq!(planets[2].id, venus.id);
-}
-
-#[test]
-fn scenario_12_a_push_with_an_unseen_id_waits_for_the_create() {
-    let (rig, venus) = (Rig::new(), new_planet("Venus"));
-    let answer = rig.hold_write(Script::serve());
-    rig.update(add(&venus));
-    let push = rig.start(|store| async move { store.push(planet_record("1", "Venus")).await });
-    assert_eq!(planets_in(&rig.view()), ["Earth", "Mars", "Venus"]);
-
-    rig.release(answer);
-    rig.run(push).unwrap();
-    assert_eq!(planets_in(&rig.view()), ["Earth", "Mars", "Venus"]);
-    assert_eq!(rig.planet(Planet::by_id("1")).id, venus.id);
-}
-
-#[test]
-fn scenario_12_a_rejection_lets_the_held_answer_in() {
-    let rig = Rig::new();
-    let answer = rig.hold_write(Script::reject(invalid_name()));
-    rig.update(add(&new_planet("Venus")));
-    let push = rig.start(|store| async move { store.push(planet_record("pluto", "Pluto")).await });
-    assert_eq!(planets_in(&rig.view()), ["Earth", "Mars", "Venus"]);
-
-    rig.release(answer);
-    rig.run(push).unwrap();
-    assert_eq!(planets_in(&rig.view()), ["Earth", "Mars", "Pluto", "Venus"]);
-}
 
 #[test]
 fn scenario_13_adopting_a_cached_id_forwards_the_new_handle_for_good() {

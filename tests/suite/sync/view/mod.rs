@@ -3,3 +3,4 @@
 mod forgetting;
 mod identity;
 mod reads;
+mod twins;

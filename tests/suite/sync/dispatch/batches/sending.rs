@@ -90,7 +90,7 @@ fn edits_on_a_version_go_one_by_one_so_that_conflicts_are_still_found() {
 }
 
 #[test]
-fn scenario_12_a_read_waits_for_the_ids_of_every_create_in_a_batch() {
+fn scenario_12_a_find_of_a_record_that_a_batch_is_making_waits_for_its_id() {
     let rig = batching();
     let latch = orbit_core::testing::Latch::new();
     rig.server.next_batch(Script::serve().returns_after(latch.opened()));

@@ -1,0 +1,327 @@
+//! What a store's handles and its task share, and the one way in which it is changed. Nothing here knows of either.
+
+mod channels;
+mod inboxes;
+mod open_read;
+mod reads;
+mod record_watchers;
+
+use std::collections::VecDeque;
+use std::mem::{replace, take};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, Weak};
+use std::task::Waker;
+
+use channels::Channels;
+pub(super) use channels::{Channel, Delivery};
+use foldhash::HashMap;
+use futures_channel::oneshot;
+use futures_util::task::AtomicWaker;
+pub(super) use inboxes::Inbox;
+use inboxes::Inboxes;
+pub(super) use open_read::OpenRead;
+pub(super) use reads::{NewRead, ReadSettings};
+use record_watchers::RecordWatchers;
+pub(super) use record_watchers::{RecordSlot, WatcherId};
+
+use super::reply::{Reply, closed, enlist};
+use super::watch::Signal;
+use crate::attachment::blobs::Blobs;
+use crate::cache::{Snapshot, Wakeups, Watchers};
+use crate::error::{ErrorKind, Result};
+use crate::platform::lock;
+use crate::query::RawQuery;
+use crate::runtime::{Runtime, Time};
+use crate::schema::Schema;
+use crate::source::{Confirmed, Source};
+use crate::sync::{Answer, DamagedRow, Engine, Notice, Seq, Status, StoreId};
+
+pub(super) struct Shared {
+    state: Mutex<State>,
+    /// The view, apart from the state so that taking it never waits for a large write.
+    view: Mutex<Snapshot>,
+    /// For the source, which must not wait for the state either.
+    pub(super) confirmed: Confirmed,
+    /// The task has the source, which goes when that ends.
+    pub(super) source: Option<Weak<dyn Source>>,
+    pub(super) id: StoreId,
+    pub(super) schema: Schema,
+    pub(super) reading: ReadSettings,
+    pub(super) runtime: Arc<dyn Runtime>,
+    pub(super) watchers: Watchers,
+    pub(super) status_signal: Arc<Signal>,
+    pub(super) outbox_signal: Arc<Signal>,
+    pub(super) blobs: Blobs,
+    pub(super) task: AtomicWaker,
+    pub(super) has_work: AtomicBool,
+    /// Some read may have nobody left who waits for it.
+    pub(super) has_lost_callers: AtomicBool,
+}
+
+pub(super) struct State {
+    pub(super) engine: Engine,
+    /// `None` for a store that has no storage.
+    pub(super) disk: Option<Disk>,
+    receipts: HashMap<Seq, Vec<Reply>>,
+    pub(super) new_reads: VecDeque<NewRead>,
+    /// Finds that wait for their callers' other finds.
+    pub(super) held_finds: Vec<(Box<RawQuery>, Reply<Answer>)>,
+    pub(super) flushes: Vec<Reply>,
+    life: Life,
+    pub(super) status: Status,
+    pub(super) record_watchers: RecordWatchers,
+    pub(super) inboxes: Inboxes,
+    pub(super) channels: Channels,
+}
+
+#[derive(Default)]
+pub(super) struct Disk {
+    pub(super) waiting: CommitWaiters,
+    pub(super) damaged: Vec<DamagedRow>,
+}
+
+/// The callers who wait for one commit.
+#[derive(Default)]
+pub(super) struct CommitWaiters {
+    /// Those of `update`, who hear of it whether or not it works.
+    pub(super) updates: Vec<Reply>,
+    /// Outcomes that are told only once storage holds them.
+    pub(super) outcomes: Vec<(Reply, Result<()>)>,
+}
+
+enum Life {
+    Open,
+    /// With those who wait for the close.
+    Closing(Vec<Reply>),
+    Closed,
+}
+
+impl Shared {
+    pub(super) fn new(
+        mut engine: Engine,
+        disk: Option<Disk>,
+        reading: ReadSettings,
+        runtime: Arc<dyn Runtime>,
+        confirmed: Confirmed,
+        source: Option<Weak<dyn Source>>,
+        blobs: Blobs,
+    ) -> Self {
+        let (view, status, life) = (engine.snapshot(), engine.status(), Life::Open);
+        let (receipts, new_reads, held_finds, flushes, record_watchers, inboxes, channels) = Default::default();
+        let state = State {
+            engine,
+            disk,
+            receipts,
+            new_reads,
+            held_finds,
+            flushes,
+            life,
+            status,
+            record_watchers,
+            inboxes,
+            channels,
+        };
+        let (watchers, status_signal, outbox_signal, task) = Default::default();
+        let (schema, has_work) = (view.schema().clone(), AtomicBool::new(true));
+        Self {
+            state: Mutex::new(state),
+            view: Mutex::new(view),
+            confirmed,
+            source,
+            id: StoreId::generate(),
+            schema,
+            reading,
+            runtime,
+            watchers,
+            status_signal,
+            outbox_signal,
+            blobs,
+            task,
+            has_work,
+            has_lost_callers: AtomicBool::new(false),
+        }
+    }
+
+    pub(super) fn source(&self) -> Option<Arc<dyn Source>> {
+        self.source.as_ref()?.upgrade()
+    }
+
+    pub(super) fn now(&self) -> Time {
+        Time::on(&*self.runtime)
+    }
+
+    pub(super) fn view(&self) -> Snapshot {
+        lock(&self.view).clone()
+    }
+
+    /// Looks at the state.
+    pub(super) fn read<T>(&self, read: impl FnOnce(&mut State) -> T) -> T {
+        read(&mut lock(&self.state))
+    }
+
+    /// Looks at an open store's state.
+    pub(super) fn read_open<T>(&self, read: impl FnOnce(&mut State) -> Result<T>) -> Result<T> {
+        self.read(|state| read(state.if_open()?))
+    }
+
+    /// As [`change`](Self::change), if the store is open.
+    pub(super) fn request<T>(&self, change: impl FnOnce(&mut State) -> Result<T>) -> Result<T> {
+        self.change(|state| change(state.if_open()?))
+    }
+
+    /// Changes the state for the app, and has the task look at it. The app's callbacks come last, as they may panic.
+    pub(super) fn change<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
+        let (result, callbacks) = self.publish(change);
+        self.wake_task();
+        callbacks.fire();
+        result
+    }
+
+    /// Changes the state for a task of the store's own. Each of the app's callbacks gets a task too,
+    /// so that one which is slow or panics harms only itself.
+    pub(super) fn change_in_task<T>(&self, change: impl FnOnce(&mut State) -> T) -> T {
+        let (result, callbacks) = self.publish(change);
+        for callback in callbacks.one_by_one() {
+            self.runtime.spawn(Box::pin(async { callback.fire() }));
+        }
+        result
+    }
+
+    /// Hands a read to the task.
+    pub(super) fn ask(&self, read: NewRead) -> Result<()> {
+        self.read_open(|state| {
+            state.new_reads.push_back(read);
+            Ok(())
+        })?;
+        self.wake_task();
+        Ok(())
+    }
+
+    pub(super) fn wake_task(&self) {
+        if !self.has_work.swap(true, Ordering::AcqRel) {
+            self.task.wake();
+        }
+    }
+
+    /// Changes the state, and then wakes every task that this concerns, with the lock let go. It gives
+    /// the callbacks that are due.
+    fn publish<T>(&self, change: impl FnOnce(&mut State) -> T) -> (T, Wakeups) {
+        let mut state = lock(&self.state);
+        let result = change(&mut state);
+        let changes = state.engine.take_changes();
+        let view = &changes.view.graph;
+        // First, since whoever learns of the change may look at the view at once.
+        let old_view = replace(&mut *lock(&self.view), changes.view.clone());
+        self.confirmed.publish(|| Some(state.engine.confirmed()));
+
+        let mut wakeups = self.watchers.update(view, &changes.edits);
+        if !view.exceptions.is_same_as(&old_view.graph.exceptions) {
+            wakeups.extend(self.watchers.review(view));
+        }
+        if changes.has_unloaded {
+            wakeups.extend(self.watchers.let_go(view));
+        }
+        let State { engine, record_watchers, status, .. } = &mut *state;
+        let signals = record_watchers.update(engine, &changes);
+        let has_status_changed = replace(status, engine.status()) != *status;
+        let mut wakers = Vec::new();
+        for change_set in changes.change_sets {
+            state.channels.publish(&change_set, &mut wakers);
+            state.inboxes.publish(&Arc::new(change_set), &mut wakers);
+        }
+        let outcomes = state.pass_on(changes.notices);
+        drop((state, old_view));
+
+        wakeups.wake_tasks();
+        wakers.into_iter().for_each(Waker::wake);
+        let signals = (signals.iter().chain(has_status_changed.then_some(&self.status_signal)))
+            .chain(changes.has_outbox_changed.then_some(&self.outbox_signal));
+        signals.for_each(|signal| signal.ring());
+        outcomes.into_iter().for_each(|(reply, result)| _ = reply.send(result));
+        (result, wakeups)
+    }
+
+    /// Has the task close the store. Gives the wait for that, unless it is closed already.
+    pub(super) fn begin_closing(&self) -> Option<oneshot::Receiver<Result<()>>> {
+        let (reply, closed) = oneshot::channel();
+        let is_closing = self.read(|state| {
+            match &mut state.life {
+                Life::Open => state.life = Life::Closing(vec![reply]),
+                Life::Closing(replies) => replies.push(reply),
+                Life::Closed => return false,
+            }
+            true
+        });
+        self.wake_task();
+        is_closing.then_some(closed)
+    }
+
+    /// Ends everyone's wait, and gives those who wait for the close itself.
+    pub(super) fn end(&self) -> Vec<Reply> {
+        let mut wakers = Vec::new();
+        let (life, signals) = self.read(|state| {
+            (state.receipts, state.new_reads, state.held_finds, state.flushes) = Default::default();
+            state.disk.iter_mut().for_each(|disk| _ = take(&mut disk.waiting));
+            state.inboxes.close(&mut wakers);
+            state.channels.close(&mut wakers);
+            (replace(&mut state.life, Life::Closed), state.record_watchers.close())
+        });
+        signals.iter().chain([&self.status_signal, &self.outbox_signal]).for_each(|signal| signal.close());
+        wakers.into_iter().for_each(Waker::wake);
+        self.confirmed.publish(|| None);
+        self.watchers.close().wake_tasks();
+        if let Life::Closing(replies) = life { replies } else { Vec::new() }
+    }
+}
+
+impl State {
+    pub(super) fn is_open(&self) -> bool {
+        matches!(self.life, Life::Open)
+    }
+
+    pub(super) fn is_closed(&self) -> bool {
+        matches!(self.life, Life::Closed)
+    }
+
+    pub(super) fn if_open(&mut self) -> Result<&mut Self> {
+        if self.is_open() { Ok(self) } else { Err(closed()) }
+    }
+
+    /// Has the engine keep its changelog for as long as a feed or a connection wants it.
+    pub(super) fn review_listeners(&mut self) {
+        self.engine.enable_changelog(!self.inboxes.is_empty() || !self.channels.is_empty());
+    }
+
+    pub(super) fn watch_entry(&mut self, seq: Seq) -> oneshot::Receiver<Result<()>> {
+        let (reply, outcome) = oneshot::channel();
+        enlist(self.receipts.entry(seq).or_default(), reply);
+        outcome
+    }
+
+    /// Hears of the next commit, if there is storage.
+    pub(super) fn watch_commit(&mut self) -> Option<oneshot::Receiver<Result<()>>> {
+        let (reply, outcome) = oneshot::channel();
+        self.disk.as_mut()?.waiting.updates.push(reply);
+        Some(outcome)
+    }
+
+    /// Gives entries' receipts their outcomes, which wait for the next commit if there is storage. Gives those that do not.
+    fn pass_on(&mut self, notices: Vec<(Seq, Notice)>) -> Vec<(Reply, Result<()>)> {
+        let mut due = Vec::new();
+        for (seq, notice) in notices {
+            let replies = self.receipts.remove(&seq).into_iter().flatten();
+            match notice {
+                Notice::Coalesced(into) => {
+                    replies.for_each(|reply| enlist(self.receipts.entry(into).or_default(), reply))
+                }
+                Notice::Outcome(result) => {
+                    let is_storage_failure = result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Storage);
+                    let disk = self.disk.as_mut().filter(|_| !is_storage_failure);
+                    disk.map_or(&mut due, |disk| &mut disk.waiting.outcomes)
+                        .extend(replies.map(|reply| (reply, result.clone())));
+                }
+            }
+        }
+        due
+    }
+}

@@ -1,0 +1,145 @@
+//! Looking a name up on the server, before its placeholder is created or once that create is in doubt.
+
+use super::body::Body;
+use crate::cache::graph::Node;
+use crate::cache::write::Step;
+use crate::error::{Error, ErrorKind, FieldError, Result};
+use crate::query::{Comparison, PageLimits, RawFilter, RawQuery, Walk};
+use crate::record::Payload;
+use crate::schema::Access;
+use crate::sync::outbox::{Failure, Transition};
+use crate::sync::parts::Parts;
+use crate::sync::placeholders::{Sought, blame_link, unknown_name};
+use crate::sync::view::Tick;
+use crate::sync::writes::confirm::{Answers, confirm_outgoing, drop_merged_steps};
+use crate::sync::writes::fail::fail;
+use crate::sync::writes::identity::assign_id;
+use crate::sync::{Seq, reads, twins};
+
+/// One page of a lookup, to be asked for.
+pub(super) struct Lookup {
+    pub(super) query: RawQuery,
+    sought: Sought,
+    /// A server may ignore the filter, or give an empty page that is not the last.
+    walk: Walk,
+}
+
+/// What came of one page: the walk as it stands after it, or why the lookup cannot tell. It counts only as it arrives.
+pub(super) struct Finding {
+    sought: Sought,
+    walk: Result<Walk>,
+}
+
+pub(super) enum Progress {
+    /// The placeholder now stands for the record that has the name.
+    Found,
+    Read(Box<Lookup>),
+    /// The server has no record of that name.
+    Absent,
+    CannotTell(Error),
+}
+
+fn sought(parts: &Parts, seq: Seq) -> Option<Sought> {
+    Sought::by(parts.outbox.front(seq)?, parts.view.confirmed())
+}
+
+/// Takes a lookup one step on. `None` unless the entry's first request is a name's create.
+pub(super) fn advance(parts: &mut Parts, seq: Seq, finding: Option<Finding>) -> Option<Progress> {
+    let (sought, confirmed) = (sought(parts, seq)?, parts.view.confirmed());
+    let model = sought.cell.node().model();
+    // The names are compared here, so a server that ignores the filter cannot pass another record off.
+    let is_on_server = |node| confirmed.is_loaded(node) && confirmed.directory.remote(node).is_some();
+    match parts.view.graph().find_named(model, &sought.naming, &sought.name, is_on_server) {
+        Ok(None) => {}
+        Ok(Some(found)) => {
+            settle_on(parts, seq, &sought, found);
+            return Some(Progress::Found);
+        }
+        Err(error) => return Some(Progress::CannotTell(error)),
+    }
+    let walk = finding.filter(|finding| finding.sought == sought).map(|finding| finding.walk).unwrap_or_else(|| {
+        let filter = RawFilter::attribute(&sought.naming.attribute, Comparison::Equal, sought.name.clone());
+        let mut query = RawQuery::records(&confirmed.schema().models()[model].name).filter(filter);
+        query.options = parts.outbox[seq].options.without("url");
+        Walk::new(query, PageLimits::new())
+    });
+    Some(match walk.and_then(|walk| Ok((walk.next_query()?, walk))) {
+        Ok((Some(query), walk)) => Progress::Read(Box::new(Lookup { query, sought, walk })),
+        Ok((None, _)) => Progress::Absent,
+        Err(error) => Progress::CannotTell(error),
+    })
+}
+
+/// Whether a name that its lookup has not found is to be created. If not, the entry fails. `absence` is an error if the
+/// lookup could not tell.
+pub(super) fn may_create(parts: &mut Parts, seq: Seq, absence: Result<()>, body: &Body) -> bool {
+    let Some(sought) = sought(parts, seq) else { return true };
+    let (outbox, confirmed, node) = (&parts.outbox, parts.view.confirmed(), sought.cell.node());
+    let is_read_only = confirmed.model(node).values[sought.cell.column()].access == Access::ReadOnly;
+    let error = match absence {
+        Ok(()) if sought.naming.must_exist || is_read_only => unknown_name(outbox, confirmed, &sought, None),
+        Ok(()) => return true,
+        Err(cause) => {
+            let reason = FieldError::new("lookup", format!("cannot look up {:?}: {cause}", sought.name));
+            blame_link(outbox, confirmed, node, reason, (cause.kind(), Some(cause)))
+        }
+    };
+    let (body, back) = (body.actions.clone(), outbox.next_seq());
+    parts.outbox.transition(seq, Transition::Rejected { error: error.clone(), body, back });
+    fail(parts, seq, error, Failure::Values);
+    false
+}
+
+impl Lookup {
+    /// Takes in the page, or the server's refusal of it.
+    pub(super) fn finish(self, parts: &mut Parts, asked: Tick, page: Result<Payload>) -> Finding {
+        let Self { query, sought, mut walk } = self;
+        let walk = match page {
+            Ok(page) => {
+                take_in(parts, asked, (&query, &sought), &page).and_then(|()| walk.advance(&page)).map(|_| walk)
+            }
+            Err(error) => without_filter(query, error),
+        };
+        Finding { sought, walk }
+    }
+}
+
+fn take_in(parts: &mut Parts, asked: Tick, (query, sought): (&RawQuery, &Sought), page: &Payload) -> Result<()> {
+    let twins = twins::find(page, &parts.outbox, parts.view.confirmed());
+    let listed = reads::take_in(parts, asked, query, &mut page.clone(), &twins)?;
+    let (confirmed, Sought { cell, naming, .. }) = (parts.view.confirmed(), sought);
+    let hides_name = |node: &Node| {
+        node.model() == cell.node().model()
+            && confirmed.is_loaded(*node)
+            && confirmed.cell(node.cell(cell.column())).is_none()
+    };
+    if let Some(node) = listed.into_iter().find(hides_name) {
+        let message = format!("the server gives {} without its `{}`", confirmed.id(node).describe(), naming.attribute);
+        return Err(Error::new(ErrorKind::Forbidden, message));
+    }
+    Ok(())
+}
+
+/// Has the placeholder that heads an entry forward to a record of the server's, which keeps its own spelling.
+fn settle_on(parts: &mut Parts, seq: Seq, sought: &Sought, found: Node) {
+    let placeholder = sought.cell.node();
+    if found == placeholder {
+        return confirm_outgoing(parts, seq, Answers::default());
+    }
+    let Some(mut create) = parts.outbox.front(seq).cloned() else { return };
+    parts.outbox.rewrite(&mut parts.view, seq, |requests| _ = requests.pop_front());
+    create.merged.retain(|(.., step)| matches!(step, Step::Set(cell, _) if *cell == sought.cell));
+    drop_merged_steps(parts, seq, &create);
+    let id = parts.view.confirmed().directory.identifier(found).1.into();
+    assign_id(parts, placeholder, id);
+    parts.undo.redirect(placeholder, found);
+}
+
+/// A source that cannot ask for the name, as when a comma would make a list of it, can still list every record.
+fn without_filter(mut query: RawQuery, error: Error) -> Result<Walk> {
+    if error.kind() != ErrorKind::Unsupported || query.filters.is_empty() {
+        return Err(error);
+    }
+    query.filters.clear();
+    Walk::new(query, PageLimits::new())
+}

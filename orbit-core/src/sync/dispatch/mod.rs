@@ -1,0 +1,419 @@
+//! Sending the outbox: which attempts are out, which begins next, and what their answers say of the servers.
+//!
+//! | file | job |
+//! | --- | --- |
+//! | `prepare` | what an entry needs next: a write, a read, or nothing from the server |
+//! | `body` | the actions of a write |
+//! | `outcomes`, `rejection` | what a write's answer means |
+//! | `checks`, `evidence`, `lookup` | the reads that are made for an entry |
+//! | `health` | backoff, and whether each server is within reach |
+
+mod attempt;
+mod body;
+mod checks;
+mod evidence;
+mod health;
+mod lookup;
+mod outcomes;
+mod prepare;
+mod rejection;
+#[cfg(test)]
+mod tests;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+use std::time::Duration;
+
+use attempt::{Attempt, Awaiting, Work};
+pub(crate) use attempt::{AttemptId, Outgoing};
+use body::Body;
+use checks::Reading;
+pub(crate) use health::Health;
+use health::Hold;
+use lookup::Finding;
+use outcomes::{Contact, Sent};
+use prepare::{Access, Next};
+
+use super::Seq;
+use super::outbox::{EntryState, Outbox, Transition, is_safe_to_repeat};
+use super::parts::Parts;
+use super::placeholders::Sought;
+use super::servers::{ServerId, Servers};
+use super::writes::withdraw::{fail_all_callers, fail_callers, withdraw};
+use crate::attachment::{Ending, Upload};
+use crate::error::{Error, ErrorKind, Result};
+use crate::record::Payload;
+use crate::runtime::Time;
+use crate::source::{Outcome, Write, WriteBatch};
+
+pub(crate) struct DispatchSettings {
+    pub(crate) probe_before_creates: bool,
+    /// For jitter.
+    pub(crate) seed: u64,
+    /// Makes the idempotency keys of this run differ from those of every other.
+    pub(crate) nonce: String,
+}
+
+pub(crate) struct Dispatcher {
+    settings: DispatchSettings,
+    health: Health,
+    attempts: BTreeMap<AttemptId, Attempt>,
+    /// What the source is yet to be asked.
+    outgoing: Vec<(AttemptId, Outgoing)>,
+    /// Some entry can go on only after the next commit.
+    awaits_commit: bool,
+}
+
+/// What is to be left alone until the next event.
+enum Wait {
+    Entry,
+    /// With the time at which it may be tried again, if there is one.
+    Server(Option<Duration>),
+}
+
+impl Dispatcher {
+    pub(crate) fn new(servers: &Servers, settings: DispatchSettings) -> Self {
+        let health = Health::new(servers, settings.seed);
+        Self { settings, health, attempts: BTreeMap::new(), outgoing: Vec::new(), awaits_commit: false }
+    }
+
+    pub(crate) fn health(&self) -> &Health {
+        &self.health
+    }
+
+    pub(crate) fn health_mut(&mut self) -> &mut Health {
+        &mut self.health
+    }
+
+    pub(crate) fn take_outgoing(&mut self) -> impl Iterator<Item = (AttemptId, Outgoing)> {
+        self.outgoing.drain(..)
+    }
+
+    /// Whether the last [`dispatch`](Self::dispatch) left nothing out, and nothing to be done.
+    pub(crate) fn is_idle(&self) -> bool {
+        self.attempts.is_empty() && !self.awaits_commit
+    }
+
+    /// Begins all that can begin. Gives the time at which a server that is held may be tried again.
+    pub(crate) fn dispatch(&mut self, parts: &mut Parts, now: Time) -> Option<Duration> {
+        let (mut held, mut skipped, mut wake_at) = (Vec::new(), BTreeSet::new(), None::<Duration>);
+        self.awaits_commit = false;
+        loop {
+            parts.view.refresh();
+            fail_stuck_callers(parts);
+            let is_open = |server| !held.contains(&server) && self.has_room(server);
+            let is_taken = |seq| skipped.contains(&seq) || self.attempts.values().any(|attempt| attempt.seq == seq);
+            let Some(seq) = parts.outbox.first_ready(is_open, is_taken) else { return wake_at };
+            let server = parts.outbox.server_of(seq);
+            match self.advance(parts, seq, None, now) {
+                Ok(()) => {}
+                Err(Wait::Entry) => _ = skipped.insert(seq),
+                Err(Wait::Server(until)) => {
+                    held.push(server);
+                    wake_at = wake_at.into_iter().chain(until).min();
+                }
+            }
+        }
+    }
+
+    /// While a probe is out, no other request could tell anything more.
+    fn has_room(&self, server: ServerId) -> bool {
+        let mut own = self.attempts.values().filter(|attempt| attempt.server == server);
+        own.clone().count() < self.health.window(server) && own.all(|attempt| !matches!(attempt.work, Work::Probe))
+    }
+
+    /// Whether a request for this entry could clash with one that is out, though no claim says so.
+    fn must_wait(&self, parts: &Parts, seq: Seq) -> bool {
+        // When two handles prove to be one record, a later entry that is out can turn out to write the same.
+        let has_overtaken = |other: Seq| other > seq && parts.outbox.blocker(other).is_some();
+        // An immediate entry is not in the view, so another may have a placeholder of its own for the same name.
+        let name = |seq| Some(Sought::by(parts.outbox.front(seq)?, parts.view.confirmed())?.name.to_lowercase());
+        let own = name(seq);
+        self.attempts.values().any(|attempt| has_overtaken(attempt.seq) || (own.is_some() && own == name(attempt.seq)))
+    }
+
+    /// Takes an entry one step on.
+    fn advance(&mut self, parts: &mut Parts, seq: Seq, finding: Option<Finding>, now: Time) -> Result<(), Wait> {
+        let server = parts.outbox.server_of(seq);
+        let hold = self.health.hold(server, now, || callers_of(&parts.outbox, server).next().is_some());
+        let access = Access {
+            is_held: hold.is_some(),
+            is_offline: self.health.is_offline(server),
+            lost: self.health.lost_model(server).cloned(),
+            wants_proof: self.settings.probe_before_creates
+                && parts.outbox.servers().idempotency_window(server).is_none()
+                && !self.health.has_just_answered(server, now),
+        };
+        match prepare::prepare(parts, seq, &access, finding, now) {
+            Next::Done => {}
+            Next::Held => return Err(Wait::Server(hold.and_then(|hold| self.hold_back(parts, server, hold)))),
+            Next::AwaitCommit => {
+                self.awaits_commit = true;
+                return Err(Wait::Server(None));
+            }
+            Next::Lookup(_) | Next::Write(_) if self.must_wait(parts, seq) => return Err(Wait::Entry),
+            Next::Probe(model) => self.begin_read(parts, seq, Work::Probe, Outgoing::Probe(model)),
+            Next::Check(query) => {
+                parts.outbox.transition(seq, Transition::BeginRead);
+                let query = Box::new(query);
+                self.begin_read(parts, seq, Work::Check(query.clone()), Outgoing::Verify(query));
+            }
+            Next::Lookup(lookup) => {
+                let query = Box::new(lookup.query.clone());
+                self.begin_read(parts, seq, Work::Lookup(lookup), Outgoing::Verify(query));
+            }
+            Next::Write(body) => self.begin_write(parts, seq, body, now),
+        }
+        Ok(())
+    }
+
+    /// Callers are not kept waiting for a server that is held.
+    fn hold_back(&mut self, parts: &mut Parts, server: ServerId, hold: Hold) -> Option<Duration> {
+        match hold {
+            Hold::Paused => {
+                fail_all_callers(parts, &Error::new(ErrorKind::Blocked, "the outbox is paused; resume it first"))
+            }
+            Hold::NoNetwork => {
+                let error = Error::new(ErrorKind::Offline, "the device is offline");
+                fail_all_callers(parts, &error);
+                self.health.note_error(server, error);
+            }
+            Hold::NeedsLogin => {}
+            Hold::Until(time) => {
+                if let Some(error) = self.health.last_error(server) {
+                    fail_callers(parts, callers_of(&parts.outbox, server).collect(), &error);
+                }
+                return Some(time);
+            }
+        }
+        None
+    }
+
+    fn begin(&mut self, parts: &Parts, id: AttemptId, seq: Seq, work: Work) {
+        let model = parts.outbox.front(seq).map(|first| parts.view.confirmed().model(first.node).name.clone());
+        self.attempts
+            .insert(id, Attempt { seq, server: parts.outbox.server_of(seq), model: model.unwrap_or_default(), work });
+    }
+
+    fn begin_read(&mut self, parts: &mut Parts, seq: Seq, work: Work, read: Outgoing) {
+        let id = parts.view.freshness_mut().begin_read();
+        self.begin(parts, id, seq, work);
+        self.outgoing.push((id, read));
+    }
+
+    fn begin_write(&mut self, parts: &mut Parts, seq: Seq, body: Body, now: Time) {
+        let (id, is_repeat) = (parts.view.freshness_mut().begin_write(), parts.outbox[seq].is_unsure());
+        let (key, numbers) = (format!("{}-{id}", self.settings.nonce), body.numbers.clone());
+        parts.outbox.transition(seq, Transition::Send { key, numbers, now });
+        let entry = &parts.outbox[seq];
+        let (key, options) = (entry.progress.key.clone().unwrap_or_default(), entry.request_options());
+        let unsent = match (&body.actions[..], entry.requests.front()) {
+            ([action], Some(request)) if !entry.is_batch() => {
+                let version = request.version.as_ref().or(parts.view.versions().edited(request.node)).cloned();
+                let write = Write { action: action.clone(), options, key, version, is_repeat };
+                (Outgoing::Write(Box::new(write)), Awaiting::NextCommit)
+            }
+            (actions, _) => {
+                let batch = Arc::new(WriteBatch { actions: actions.to_vec(), options, key, is_repeat });
+                self.outgoing.extend((!is_repeat).then(|| (id, Outgoing::CheckBatch(batch.clone()))));
+                (Outgoing::Batch(batch), if is_repeat { Awaiting::NextCommit } else { Awaiting::BatchCheck })
+            }
+        };
+        self.begin(parts, id, seq, Work::Write { body, unsent: Some(unsent), bytes_sent: 0 });
+    }
+
+    /// The source has said whether it can take a batch.
+    pub(crate) fn batch_checked(&mut self, parts: &mut Parts, id: AttemptId, result: Result<()>) {
+        let Some(attempt) = self.attempts.get_mut(&id) else { return };
+        match (result, &attempt.work) {
+            (Err(reason), Work::Write { body, .. }) => {
+                let (seq, action_count) = (attempt.seq, body.actions.len());
+                if self.unsend(parts, id) {
+                    prepare::decline_batch(parts, seq, reason, action_count);
+                }
+            }
+            _ => attempt.set_awaiting(Awaiting::NextCommit),
+        }
+    }
+
+    /// A commit begins, which holds all that has happened so far. Says whether any write waits for it.
+    pub(crate) fn commit_began(&mut self) -> bool {
+        let waiting = self.attempts.values_mut().filter(|attempt| attempt.awaiting() == Some(Awaiting::NextCommit));
+        waiting.map(|attempt| attempt.set_awaiting(Awaiting::RunningCommit)).count() > 0
+    }
+
+    /// The writes that waited for the running commit may go.
+    pub(crate) fn commit_ended(&mut self, parts: &mut Parts) {
+        for id in self.writes_awaiting(|awaiting| awaiting == Awaiting::RunningCommit) {
+            let Some(attempt) = self.attempts.get_mut(&id) else { continue };
+            match parts.outbox.get(attempt.seq).is_some_and(|entry| entry.state().is_sending()) {
+                true => self.outgoing.extend(attempt.release().map(|write| (id, write))),
+                // The store has been cleared meanwhile.
+                false => _ = self.unsend(parts, id),
+            }
+        }
+    }
+
+    /// Takes back every write that has not gone to the source.
+    pub(crate) fn unsend_all(&mut self, parts: &mut Parts) {
+        self.writes_awaiting(|_| true).into_iter().for_each(|id| _ = self.unsend(parts, id));
+    }
+
+    fn writes_awaiting(&self, is_meant: impl Fn(Awaiting) -> bool) -> Vec<AttemptId> {
+        self.attempts
+            .iter()
+            .filter(|(_, attempt)| attempt.awaiting().is_some_and(&is_meant))
+            .map(|(id, _)| *id)
+            .collect()
+    }
+
+    /// Takes back a write that cannot have reached the server. Says whether its entry is still there, and queued again.
+    pub(crate) fn unsend(&mut self, parts: &mut Parts, id: AttemptId) -> bool {
+        let Some(Attempt { seq, .. }) = self.attempts.remove(&id) else { return false };
+        parts.view.freshness_mut().end_write(id);
+        let is_sending = parts.outbox.get(seq).is_some_and(|entry| entry.state().is_sending());
+        if is_sending {
+            parts.outbox.transition(seq, Transition::Unsend);
+        }
+        is_sending
+    }
+
+    pub(crate) fn wrote(
+        &mut self,
+        parts: &mut Parts,
+        id: AttemptId,
+        outcome: Outcome<Vec<Payload>>,
+        upload: Option<Ending>,
+        now: Time,
+    ) {
+        let Some(mut attempt) = self.attempts.remove(&id) else { return };
+        if let Work::Write { body, .. } = &mut attempt.work {
+            let sent = Sent { body: std::mem::take(body), at: id, upload };
+            let contact = outcomes::wrote(parts, attempt.seq, sent, outcome, now);
+            self.note_contact(parts, id, &attempt, contact, now);
+        }
+        parts.view.freshness_mut().end_write(id);
+    }
+
+    /// The answer to a check, a lookup or a probe.
+    pub(crate) fn verified(&mut self, parts: &mut Parts, id: AttemptId, result: Result<Payload>, now: Time) {
+        let Some(mut attempt) = self.attempts.remove(&id) else { return };
+        let (seq, server, work) = (attempt.seq, attempt.server, std::mem::replace(&mut attempt.work, Work::Probe));
+        let is_answered = self.health.read_ended(server, id, result.as_ref().err());
+        let is_checking = |parts: &Parts| {
+            matches!(parts.outbox.get(seq).map(|entry| entry.state()), Some(EntryState::Checking { is_out: true, .. }))
+        };
+        match (work, result.map(Payload::with_plain_ids)) {
+            (work, Err(error)) if !is_answered && !is_hopeless(&error) => {
+                if matches!(work, Work::Check(_)) {
+                    parts.outbox.transition(seq, Transition::ReadFailed);
+                }
+                self.note_contact(parts, id, &attempt, Contact::Failed(error), now);
+            }
+            (Work::Check(query), result) => {
+                let reading = Reading::of(parts, id, &query, result);
+                if is_checking(parts) {
+                    let contact = checks::conclude(parts, seq, reading, now);
+                    self.note_contact(parts, id, &attempt, contact, now);
+                }
+            }
+            (Work::Lookup(lookup), result) => {
+                // Or a slow lookup would be followed by a probe, and that by the lookup again.
+                self.health.probe_answered(server, id, now);
+                let finding = lookup.finish(parts, id, result);
+                parts.view.refresh();
+                if parts.outbox.is_ready(seq) && self.has_room(server) {
+                    // If the server is held, the next dispatch finds that too.
+                    _ = self.advance(parts, seq, Some(finding), now);
+                }
+            }
+            (Work::Probe | Work::Write { .. }, _) => self.health.probe_answered(server, id, now),
+        }
+        parts.view.freshness_mut().end_read(id);
+    }
+
+    fn note_contact(&mut self, parts: &mut Parts, id: AttemptId, attempt: &Attempt, contact: Contact, now: Time) {
+        let (server, tick) = (attempt.server, parts.view.freshness_mut().tick());
+        let error = match contact {
+            Contact::Nothing => return,
+            Contact::Answered => return self.health.write_answered(server, id, now),
+            Contact::Failed(error) => error,
+            Contact::Lost(error) => {
+                self.health.note_lost(server, attempt.model.clone(), tick);
+                error
+            }
+        };
+        self.health.back_off(server, &error, [id, tick], now);
+        fail_callers(parts, callers_of(&parts.outbox, server).collect(), &error);
+    }
+
+    /// The writes that were out when the last run ended have an unknown outcome.
+    pub(crate) fn recover(&mut self, parts: &mut Parts, now: Time) {
+        for seq in parts.outbox.index().in_flight().clone() {
+            let id = parts.view.freshness_mut().tick();
+            self.begin(parts, id, seq, Work::Probe);
+            let contact = outcomes::lost(
+                parts,
+                seq,
+                Error::new(ErrorKind::Offline, "the app stopped while this was being sent"),
+                now,
+            );
+            if let Some(attempt) = self.attempts.remove(&id) {
+                self.note_contact(parts, id, &attempt, contact, now);
+            }
+        }
+        self.health.start_afresh();
+    }
+
+    /// Whether a write is out that could not be repeated if its answer never came.
+    pub(crate) fn risks_doubt(&self, parts: &Parts, now: Time) -> bool {
+        let writes = self.attempts.values().filter(|attempt| matches!(attempt.work, Work::Write { .. }));
+        let mut entries = writes.filter_map(|attempt| parts.outbox.get(attempt.seq));
+        entries.any(|entry| !is_safe_to_repeat(entry, parts.outbox.servers(), parts.view.confirmed(), now))
+    }
+
+    /// The uploads that are out, the oldest first, each with how much of it the source has read.
+    pub(crate) fn uploads(&self) -> impl Iterator<Item = (&Upload, u64)> {
+        self.attempts.values().filter_map(|attempt| match &attempt.work {
+            Work::Write { body, bytes_sent, .. } => Some((body.upload()?, *bytes_sent)),
+            _ => None,
+        })
+    }
+
+    pub(crate) fn upload_advanced(&mut self, outbox: &mut Outbox, blob: &str, bytes: u64) {
+        for attempt in self.attempts.values_mut() {
+            if let Work::Write { body, bytes_sent, .. } = &mut attempt.work
+                && body.upload().is_some_and(|upload| upload.file.blob == blob)
+            {
+                *bytes_sent = bytes;
+                outbox.touch();
+            }
+        }
+    }
+}
+
+/// A read that can never work would otherwise hold the outbox up for good.
+fn is_hopeless(error: &Error) -> bool {
+    matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::Schema | ErrorKind::Config)
+}
+
+/// The immediate entries that cannot get on until this server answers.
+fn callers_of(outbox: &Outbox, server: ServerId) -> impl Iterator<Item = Seq> {
+    let needs_it =
+        move |seq: &Seq| outbox.servers().count() == 1 || outbox.server_of(outbox.root_blocker(*seq)) == server;
+    outbox.index().immediate().iter().copied().filter(needs_it)
+}
+
+/// Ends the immediate entries that wait for one which has failed or is in doubt.
+fn fail_stuck_callers(parts: &mut Parts) {
+    while let Some((seq, root)) = parts.outbox.stuck_caller(parts.view.confirmed()) {
+        let stuck = &parts.outbox[root];
+        let state = if stuck.state().is_in_doubt() { "is in doubt" } else { "has failed" };
+        let message = format!("{} comes first and {state}; retry or discard it", stuck.describe());
+        let mut error = Error::new(ErrorKind::Blocked, message);
+        if let Some(cause) = &stuck.progress.last_error {
+            error = error.with_fields(cause.fields().clone()).with_cause(cause.clone());
+        }
+        withdraw(parts, seq, error);
+    }
+}

@@ -1,0 +1,458 @@
+//! The one type through which the store reaches the rules.
+//!
+//! The store's task hands it [events](Event) and carries out the [effects](Effect) that come back. The store's handles
+//! call its other methods, which begin no I/O, and then wake the task.
+
+use std::mem::{replace, take};
+use std::time::Duration;
+
+use super::Seq;
+use super::changelog::{ChangeOrigin, StoreId, Timestamp};
+use super::dispatch::{DispatchSettings, Dispatcher};
+use super::events::{Changes, Effect, Event};
+use super::mirror::{self, Delta, Timestamps};
+use super::outbox::Outbox;
+use super::parts::Parts;
+use super::persist::{self, DamagedRow, Opening};
+use super::queries::routing::{self, Route};
+use super::queries::{self, Answer, QueryCache, Response, ResultSet};
+use super::reads::{self, Arrival, Findings, Purpose, Steadiness, forget};
+use super::servers::Servers;
+use super::status::{self, Entry, RecordState, Status};
+use super::view::{Tick, View};
+use super::writes::controls::{self, Resolution};
+use super::writes::{identity, submit, withdraw};
+use crate::cache::Snapshot;
+use crate::cache::graph::{Graph, Node};
+use crate::cache::write::Handles;
+use crate::call::Call;
+use crate::error::{Error, Result};
+use crate::query::RawQuery;
+use crate::record::{FileInfo, Name, Payload, RecordId};
+use crate::runtime::Time;
+use crate::schema::Schema;
+use crate::storage::Batch;
+use crate::transform::Transform;
+
+pub(crate) struct Engine {
+    parts: Parts,
+    dispatcher: Dispatcher,
+    /// Answers that ask for the very record which a create in flight may be making.
+    held: Vec<Arrival>,
+    commits: Commits,
+    is_closing: bool,
+    /// The last unload and the outbox's revision, as of the last [`Changes`].
+    published: (Tick, u64),
+}
+
+#[derive(Default)]
+struct Commits {
+    /// The running commit holds every edit before this one.
+    mark: Seq,
+    /// Blobs that a stored row may still name, until a commit has worked.
+    freed: Vec<Name>,
+    /// Why the last one failed. Nothing is sent until one has worked.
+    error: Option<Error>,
+}
+
+/// Opening, and what the store's task calls.
+impl Engine {
+    /// `fresh_for` is how long an answer spares asking the server again.
+    pub(crate) fn new(schema: Schema, servers: Servers, fresh_for: Duration, settings: DispatchSettings) -> Self {
+        let dispatcher = Dispatcher::new(&servers, settings);
+        let parts = Parts::new(View::new(schema), Outbox::new(servers), QueryCache::new(fresh_for));
+        Self { parts, dispatcher, held: Vec::new(), commits: Commits::default(), is_closing: false, published: (0, 0) }
+    }
+
+    /// Starts from what storage holds.
+    pub(crate) fn load(&mut self, rows: &Batch, opening: Opening, now: Time) -> Result<Vec<DamagedRow>> {
+        let Parts { view, outbox, queries, .. } = &mut self.parts;
+        let loaded = persist::load((view, outbox, queries), rows, opening, now)?;
+        (self.parts.rows, self.parts.has_server) = (Some(loaded.rows), loaded.has_had_source);
+        self.dispatcher.recover(&mut self.parts, now);
+        Ok(loaded.damaged)
+    }
+
+    /// Ends the opening of storage. `new_ids` are those by which the source now knows stored records, and `schema` is
+    /// one that the server has just published. Gives what is to be committed at once.
+    pub(crate) fn finish_loading(&mut self, new_ids: &[(RecordId, Name)], schema: Option<&Schema>) -> Batch {
+        identity::assign_ids(&mut self.parts, new_ids);
+        self.parts.rows.iter_mut().zip(schema).for_each(|(rows, schema)| rows.keep_schema(schema));
+        self.parts.view.refresh();
+        self.parts.view.take_edits();
+        self.take_rows()
+    }
+
+    pub(crate) fn handle(&mut self, event: Event, now: Time) -> Vec<Effect> {
+        let mut effects = Vec::new();
+        self.take_event(event, &mut effects, now);
+        let (parts, dispatcher) = (&mut self.parts, &mut self.dispatcher);
+        if !self.is_closing {
+            parts.begin_change(ChangeOrigin::Server);
+            reads::take_in_twins(parts);
+            for arrival in take(&mut self.held) {
+                match arrival.twins(parts) {
+                    Some(twins) => effects
+                        .push(Effect::Answer(arrival.asked, Box::new(reads::finish(parts, arrival, &twins, now)))),
+                    None => self.held.push(arrival),
+                }
+            }
+            parts.begin_change(ChangeOrigin::Server);
+            match &self.commits.error {
+                Some(error) => withdraw::fail_all_callers(parts, error),
+                None => effects.extend(dispatcher.dispatch(parts, now).map(Effect::WakeAt)),
+            }
+        }
+        // With no storage there is no commit to wait for.
+        if parts.rows.is_none() {
+            dispatcher.commit_began();
+            dispatcher.commit_ended(parts);
+            effects.extend(parts.outbox.files_mut().take_freed().into_iter().map(Effect::DeleteBlob));
+        }
+        effects.extend(dispatcher.take_outgoing().map(|(id, outgoing)| Effect::Send(id, outgoing)));
+        effects
+    }
+
+    fn take_event(&mut self, event: Event, effects: &mut Vec<Effect>, now: Time) {
+        let (parts, dispatcher) = (&mut self.parts, &mut self.dispatcher);
+        let is_from_storage = matches!(event, Event::Committed | Event::CommitFailed(..));
+        parts.begin_change(if is_from_storage { ChangeOrigin::Local } else { ChangeOrigin::Server });
+        match event {
+            Event::Wake => {}
+            Event::Arrived(_) | Event::Verified(..) if self.is_closing => {}
+            Event::Arrived(arrival) => {
+                match arrival.purpose {
+                    Purpose::Query => note_reach(parts, dispatcher, arrival.asked, &arrival.query, &arrival.result),
+                    // No read that is out can stand in for a later one.
+                    Purpose::Call => _ = parts.view.freshness_mut().accept(std::iter::empty()),
+                    Purpose::Check | Purpose::Push => {}
+                }
+                self.held.push(*arrival);
+            }
+            Event::Wrote(id, outcome, upload) => dispatcher.wrote(parts, id, outcome, upload, now),
+            Event::Abandoned(id) => _ = dispatcher.unsend(parts, id),
+            Event::BatchChecked(id, result) => dispatcher.batch_checked(parts, id, result),
+            Event::Verified(id, result) => dispatcher.verified(parts, id, result, now),
+            Event::UploadAdvanced(blob, bytes) => dispatcher.upload_advanced(&mut parts.outbox, &blob, bytes),
+            Event::FileDropped(blob) => {
+                effects.extend(parts.outbox.files_mut().let_go(&blob).then_some(Effect::DeleteBlob(blob)))
+            }
+            Event::Committed => {
+                self.commits.error = None;
+                effects.extend(self.commits.freed.drain(..).map(Effect::DeleteBlob));
+                submit::committed(parts, self.commits.mark);
+                dispatcher.commit_ended(parts);
+            }
+            Event::CommitFailed(error, batch) => {
+                dispatcher.unsend_all(parts);
+                submit::roll_back_uncommitted(parts, &error);
+                let Parts { view, outbox, queries, rows, .. } = parts;
+                rows.iter_mut().for_each(|rows| {
+                    rows.gather(view, outbox, queries, None);
+                    rows.put_back(&batch);
+                });
+                self.commits.error = Some(error);
+            }
+            Event::SchemaFetched(schema) => parts.rows.iter_mut().for_each(|rows| rows.keep_schema(&schema)),
+            Event::Closing => {
+                self.is_closing = true;
+                dispatcher.unsend_all(parts);
+            }
+        }
+    }
+
+    /// All that storage lacks. [`Event::Committed`] or [`Event::CommitFailed`] must follow before the next call, even if
+    /// the batch is empty. `None` if there is nothing to store, and nothing that waits for a commit.
+    pub(crate) fn begin_commit(&mut self) -> Option<Batch> {
+        self.commits.freed.extend(self.parts.outbox.files_mut().take_freed());
+        self.commits.mark = self.parts.outbox.next_seq();
+        let is_awaited =
+            self.dispatcher.commit_began() || self.parts.undo.has_uncommitted() || !self.commits.freed.is_empty();
+        Some(self.take_rows()).filter(|batch| is_awaited || !batch.is_empty())
+    }
+
+    fn take_rows(&mut self) -> Batch {
+        let Parts { view, outbox, queries, rows: Some(rows), .. } = &mut self.parts else { return Batch::default() };
+        rows.gather(view, outbox, queries, None);
+        rows.take()
+    }
+
+    /// Call it after each change, before readers may look.
+    pub(crate) fn take_changes(&mut self) -> Changes {
+        let parts = &mut self.parts;
+        if parts.rows.is_none() {
+            submit::committed(parts, parts.outbox.next_seq());
+        }
+        reads::review_spared_records(parts);
+        let (view, (change_sets, edits)) = (parts.view.snapshot(), parts.changelog.take(&mut parts.view));
+        let mut dirty = parts.outbox.dirty_mut().take();
+        dirty.append(&mut parts.view.dirty_mut().take());
+        let (unload, revision) =
+            replace(&mut self.published, (parts.view.freshness().last_unload(), parts.outbox.revision()));
+        Changes {
+            view,
+            edits,
+            change_sets,
+            notices: parts.outbox.take_notices(),
+            dirty: (dirty, parts.loads.take_dirty()),
+            has_unloaded: unload != self.published.0,
+            has_outbox_changed: revision != self.published.1,
+        }
+    }
+
+    /// The device's own word on whether it has a network.
+    pub(crate) fn set_network(&mut self, has_network: bool) {
+        self.dispatcher.health_mut().set_network(has_network);
+    }
+
+    /// What a flush comes to, or `None` while more may still be sent. It goes by the last event.
+    pub(crate) fn flushed(&self) -> Option<Result<()>> {
+        let explain = || status::explain_backlog(&self.parts.outbox, self.dispatcher.health());
+        self.commits.error.clone().map(Err).or_else(|| self.dispatcher.is_idle().then(explain))
+    }
+
+    pub(crate) fn risks_doubt(&self, now: Time) -> bool {
+        self.dispatcher.risks_doubt(&self.parts, now)
+    }
+}
+
+/// Looking.
+impl Engine {
+    /// The view as of the last [`Changes`].
+    pub(crate) fn view(&self) -> &Graph {
+        self.parts.view.graph()
+    }
+
+    pub(crate) fn snapshot(&mut self) -> Snapshot {
+        self.parts.view.snapshot()
+    }
+
+    pub(crate) fn confirmed(&self) -> Snapshot {
+        Snapshot { graph: self.parts.view.confirmed().clone() }
+    }
+
+    /// Whether edits here await a server.
+    pub(crate) fn has_server(&self) -> bool {
+        self.parts.has_server
+    }
+
+    pub(crate) fn status(&self) -> Status {
+        Status::of(&self.parts.outbox, &self.dispatcher, self.commits.error.clone())
+    }
+
+    pub(crate) fn record_state(&self, record: &RecordId) -> RecordState {
+        status::record_state(&self.parts, record)
+    }
+
+    pub(crate) fn entries(&self) -> Vec<Entry> {
+        self.parts.outbox.entries().filter_map(|(seq, _)| Entry::of(&self.parts, &self.dispatcher, seq)).collect()
+    }
+
+    pub(crate) fn entries_for(&self, record: &RecordId) -> Vec<Entry> {
+        let writers = self
+            .view()
+            .resolve(record)
+            .ok()
+            .flatten()
+            .into_iter()
+            .flat_map(|node| self.parts.outbox.index().writers(node));
+        writers.filter_map(|seq| Entry::of(&self.parts, &self.dispatcher, seq)).collect()
+    }
+
+    /// Changes whenever the [`entries`](Self::entries) may have.
+    pub(crate) fn outbox_revision(&self) -> u64 {
+        self.parts.outbox.revision()
+    }
+
+    /// A file that is staged or queued.
+    pub(crate) fn file(&self, blob: &str) -> Option<&FileInfo> {
+        self.parts.outbox.files().get(blob)
+    }
+
+    /// Whether [`Changes::dirty`] is wanted.
+    pub(crate) fn watch_record_states(&mut self, is_watched: bool) {
+        self.parts.outbox.dirty_mut().set_watched(is_watched);
+        self.parts.view.dirty_mut().set_watched(is_watched);
+    }
+
+    /// Whether [`Changes::change_sets`] is wanted.
+    pub(crate) fn enable_changelog(&mut self, is_enabled: bool) {
+        self.parts.changelog.set_enabled(&mut self.parts.view, is_enabled);
+    }
+}
+
+/// Writing.
+impl Engine {
+    /// Queues a transform, which shows at once.
+    pub(crate) fn queue(&mut self, transform: Transform) -> Result<Seq> {
+        submit::submit(&mut self.parts, transform, false)
+    }
+
+    /// Queues a transform whose caller waits for the server. It shows once it is accepted.
+    pub(crate) fn queue_immediate(&mut self, transform: Transform) -> Result<Seq> {
+        submit::submit(&mut self.parts, transform, true)
+    }
+
+    /// The caller of an immediate write has gone.
+    pub(crate) fn abandon(&mut self, seq: Seq) {
+        controls::abandon(&mut self.parts, seq);
+    }
+
+    pub(crate) fn undo(&mut self) -> Result<Option<Seq>> {
+        controls::undo(&mut self.parts)
+    }
+
+    pub(crate) fn retry(&mut self, seq: Seq, now: Time) -> Result<()> {
+        controls::retry(&mut self.parts, seq, now).map(|()| self.try_now())
+    }
+
+    pub(crate) fn resolve(&mut self, seq: Seq, resolution: Resolution, now: Time) -> Result<()> {
+        controls::resolve(&mut self.parts, seq, resolution, now).map(|()| self.try_now())
+    }
+
+    pub(crate) fn adopt(&mut self, seq: Seq, id: &str) -> Result<()> {
+        controls::adopt(&mut self.parts, seq, id)
+    }
+
+    pub(crate) fn discard(&mut self, seq: Seq, with_dependents: bool) -> Result<()> {
+        controls::discard(&mut self.parts, seq, with_dependents)
+    }
+
+    pub(crate) fn pause(&mut self) {
+        self.dispatcher.health_mut().pause();
+    }
+
+    pub(crate) fn resume(&mut self) {
+        self.dispatcher.health_mut().resume();
+        self.try_now();
+    }
+
+    pub(crate) fn try_now(&mut self) {
+        self.dispatcher.health_mut().try_now();
+    }
+
+    pub(crate) fn stage(&mut self, file: &FileInfo) {
+        self.parts.outbox.files_mut().stage(file);
+    }
+
+    pub(crate) fn unload(&mut self, nodes: &[Node]) -> Result<()> {
+        forget::unload(&mut self.parts, nodes)
+    }
+
+    pub(crate) fn evict(&mut self, roots: Vec<Node>) {
+        forget::evict(&mut self.parts, roots, Handles::Stay);
+    }
+
+    pub(crate) fn clear(&mut self, force: bool) -> Result<()> {
+        forget::clear(&mut self.parts, force)
+    }
+
+    /// Takes in a connected store's changes.
+    pub(crate) fn receive(&mut self, sender: StoreId, delta: Delta, timestamps: &mut Timestamps) {
+        mirror::receive(&mut self.parts, sender, delta, timestamps);
+    }
+
+    pub(crate) fn queue_for(&mut self, sender: StoreId, transform: Transform, timestamp: Timestamp) -> Result<()> {
+        mirror::submit_for(&mut self.parts, sender, transform, timestamp)
+    }
+}
+
+/// Reading. `query` is the app's own, and `asked` is its form for the server.
+impl Engine {
+    pub(crate) fn route(&self, query: &RawQuery) -> Result<Route> {
+        routing::route(&self.parts.view, &self.parts.outbox, query)
+    }
+
+    pub(crate) fn route_call(&self, call: Call) -> Result<Call> {
+        routing::route_call(&self.parts.view, &self.parts.outbox, call)
+    }
+
+    pub(crate) fn has_answer(&self, query: &RawQuery, asked: &RawQuery) -> bool {
+        routing::has_answer(&self.parts.view, &self.parts.queries, query, asked)
+    }
+
+    pub(crate) fn may_lack_members(&self, asked: &RawQuery) -> bool {
+        routing::may_lack_members(&self.parts.view, &self.parts.queries, asked)
+    }
+
+    /// Whether the server's last answer to a query was only a part of the list.
+    pub(crate) fn was_answered_in_part(&self, asked: &RawQuery) -> bool {
+        self.parts.queries.get(asked).is_some_and(|result| result.partial)
+    }
+
+    /// Whether the server answered the query so lately that it need not be asked again.
+    pub(crate) fn is_fresh(&self, asked: &RawQuery, now: Time) -> bool {
+        let freshness = self.parts.view.freshness();
+        self.parts.queries.is_fresh(asked, freshness.last_change().max(freshness.last_unload()), now)
+    }
+
+    /// Whether a read that is out can stand in for one asked now.
+    pub(crate) fn is_current(&self, began: Tick) -> bool {
+        began > self.parts.view.freshness().last_change()
+    }
+
+    pub(crate) fn recall(&self, asked: &RawQuery) -> Option<Result<ResultSet>> {
+        queries::recall(&self.parts.view, &self.parts.queries, asked)
+    }
+
+    /// Begins a read. It ends with its [`Event::Arrived`], or else with [`end_read`](Self::end_read).
+    pub(crate) fn begin_read(&mut self) -> Tick {
+        self.parts.view.freshness_mut().begin_read()
+    }
+
+    /// As [`begin_read`](Self::begin_read), and the records that the query names count as loading.
+    pub(crate) fn begin_query(&mut self, asked: &RawQuery) -> Tick {
+        let began = self.begin_read();
+        self.parts.loads.begin(self.parts.view.graph(), began, asked);
+        began
+    }
+
+    /// Ends a read that leaves nothing to take in.
+    pub(crate) fn end_read(&mut self, began: Tick) {
+        self.held.retain(|arrival| arrival.asked != began);
+        self.parts.view.freshness_mut().end_read(began);
+        self.parts.loads.end(self.parts.view.confirmed(), began, None);
+    }
+
+    /// Ends a read whose answer is not for the cache.
+    pub(crate) fn end_uncached(&mut self, began: Tick, asked: &RawQuery, result: &Result<Payload>) {
+        note_reach(&self.parts, &mut self.dispatcher, began, asked, result);
+        self.end_read(began);
+    }
+
+    pub(crate) fn finish_walk(
+        &mut self,
+        began: Tick,
+        asked: &RawQuery,
+        pages: (Response, Steadiness),
+        now: Time,
+    ) -> Result<Answer> {
+        reads::finish_walk(&mut self.parts, began, asked, pages, now)
+    }
+
+    pub(crate) fn reconcile(&mut self, began: Tick, answer: &mut Answer, findings: &Findings) {
+        reads::reconcile(&mut self.parts, began, answer, findings);
+    }
+
+    /// Has the cache go on listing the records that an answer lacked, as that answer has proved untrustworthy.
+    pub(crate) fn distrust(&mut self, asked: &RawQuery, missing: &[RecordId]) {
+        self.parts.queries.withdraw(asked, missing);
+        self.parts.queries.publish(&mut self.parts.view);
+    }
+
+    pub(crate) fn compose(&self, query: &RawQuery, answer: Answer) -> Result<Option<ResultSet>> {
+        queries::compose(&self.parts.view, query, answer)
+    }
+}
+
+/// Notes whether a query's server is within reach. A copy's answer does not show that.
+fn note_reach(parts: &Parts, dispatcher: &mut Dispatcher, began: Tick, asked: &RawQuery, result: &Result<Payload>) {
+    if !result.as_ref().is_ok_and(|payload| payload.is_from_a_copy) {
+        let model = asked.target.first_model().and_then(|model| parts.view.confirmed().schema().find(model));
+        dispatcher.health_mut().read_ended(
+            parts.outbox.servers().of_model(model.unwrap_or(0)),
+            began,
+            result.as_ref().err(),
+        );
+    }
+}

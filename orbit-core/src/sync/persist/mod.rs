@@ -1,0 +1,21 @@
+//! The engine's state as rows of text, of which only those that changed are written.
+
+mod format;
+mod header;
+mod load;
+mod load_outbox;
+mod load_records;
+mod loader;
+mod migration;
+mod pending;
+mod progress_row;
+mod record_row;
+mod request_row;
+mod save;
+
+pub(crate) use header::Header;
+pub(crate) use load::{Opening, load};
+pub use loader::DamagedRow;
+pub(crate) use migration::Migrate;
+pub use migration::Migration;
+pub(crate) use pending::PendingRows;

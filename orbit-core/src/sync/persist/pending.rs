@@ -1,0 +1,87 @@
+//! The rows that the next commit is to write.
+
+use std::mem::take;
+
+use super::format::{HEADER, SCHEMA};
+use super::header::Header;
+use super::save::{save_graph, save_outbox};
+use crate::cache::graph::Directory;
+use crate::schema::Schema;
+use crate::storage::Batch;
+use crate::sync::outbox::Outbox;
+use crate::sync::queries::QueryCache;
+use crate::sync::view::View;
+
+/// It also keeps the rows that belong to the storage as a whole, which `clear` gives up and the next write takes back.
+pub(crate) struct PendingRows {
+    batch: Batch,
+    header: Header,
+    /// The JSON of the schema that the server publishes.
+    schema: Option<String>,
+    /// Keys of rows that are stored and not in use, as those of a model that the schema has lost.
+    passed_over: Vec<String>,
+    /// The storage has been cleared, and nothing has been written since, so it is anyone's to open.
+    is_released: bool,
+}
+
+impl PendingRows {
+    pub(super) fn new(batch: Batch, header: Header, schema: Option<String>, passed_over: Vec<String>) -> Self {
+        Self { batch, header, schema, passed_over, is_released: false }
+    }
+
+    /// Works out the rows of all that has changed. `names` is the directory by which they are keyed, if not the present one.
+    pub(crate) fn gather(
+        &mut self,
+        view: &mut View,
+        outbox: &mut Outbox,
+        queries: &mut QueryCache,
+        names: Option<&Directory>,
+    ) {
+        let (batch, ignoring_ids) = (&mut self.batch, outbox.servers().ignoring_ids());
+        let (rows_before, is_header_new) = (batch.len(), self.header.ignores_client_ids != *ignoring_ids);
+        if is_header_new {
+            self.header.ignores_client_ids.clone_from(ignoring_ids);
+        }
+        save_graph(view, names, batch);
+        save_outbox(outbox, view.confirmed(), batch);
+        queries.save(batch);
+        let is_claimed = self.is_released && batch.iter().skip(rows_before).any(|(_, value)| value.is_some());
+        if is_claimed {
+            self.is_released = false;
+            self.schema.iter().for_each(|schema| batch.put(SCHEMA, schema));
+        }
+        if is_claimed || (is_header_new && !self.is_released) {
+            batch.put_json(HEADER, &self.header);
+        }
+    }
+
+    pub(crate) fn take(&mut self) -> Batch {
+        take(&mut self.batch)
+    }
+
+    /// Puts back a batch that could not be committed. Gather first, so that rows which have since been taken back drop out.
+    pub(crate) fn put_back(&mut self, failed: &Batch) {
+        self.batch = failed.then(&self.batch);
+    }
+
+    /// Leaves storage that has been cleared to whoever opens it next.
+    pub(crate) fn release(&mut self) {
+        self.is_released = true;
+        self.passed_over.drain(..).for_each(|key| self.batch.delete(&key));
+        self.batch.delete(SCHEMA);
+        self.batch.put_json(HEADER, &self.header.released());
+    }
+
+    /// Stores the schema for the next start.
+    pub(crate) fn keep_schema(&mut self, schema: &Schema) {
+        self.schema = serde_json::to_string(schema).ok();
+        self.schema.iter().filter(|_| !self.is_released).for_each(|schema| self.batch.put(SCHEMA, schema));
+    }
+}
+
+impl Batch {
+    /// `None` too if it cannot be read, since the server can give it again.
+    pub(crate) fn published_schema(&self) -> Option<Schema> {
+        Schema::from_json(self.iter().find(|(key, _)| *key == SCHEMA)?.1?).ok()
+    }
+}

@@ -1,0 +1,79 @@
+//! What the app is told of how things stand: with the outbox as a whole, with one entry, and with one record.
+
+mod entry;
+mod record;
+
+pub use entry::{Entry, EntryId, EntryState};
+pub(crate) use record::names_of;
+pub(super) use record::record_state;
+pub use record::{Dirty, RecordState};
+
+use super::dispatch::{Dispatcher, Health};
+use super::outbox::Outbox;
+use crate::attachment::UploadStatus;
+use crate::error::{Error, ErrorKind, Result};
+
+/// How a store's writes stand.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Status {
+    /// Whether the server, or each of several, was within reach when last tried. It is `false` while
+    /// the device has no network, and otherwise starts as `true`.
+    pub online: bool,
+    /// How many entries the outbox has, those that have failed or are in doubt included.
+    pub pending: usize,
+    /// How many have failed.
+    pub failed: usize,
+    /// How many are in doubt.
+    pub in_doubt: usize,
+    /// The server wants new credentials. The outbox holds until it is [resumed](crate::store::Outbox::resume).
+    pub needs_login: bool,
+    /// The app has paused the outbox.
+    pub paused: bool,
+    /// Why storage cannot be written. Nothing is sent meanwhile, and the commit is retried.
+    pub storage_error: Option<Error>,
+    /// The file that is being uploaded, and how far it has got. Of several it is the first, and each [`Entry`] has its own.
+    pub upload: Option<UploadStatus>,
+}
+
+impl Status {
+    pub(super) fn of(outbox: &Outbox, dispatcher: &Dispatcher, storage_error: Option<Error>) -> Self {
+        let (index, health) = (outbox.index(), dispatcher.health());
+        Self {
+            online: health.is_online(),
+            pending: outbox.len() - index.immediate().len(),
+            failed: index.failed().len(),
+            in_doubt: index.in_doubt().len(),
+            needs_login: health.needs_login(),
+            paused: health.is_paused(),
+            storage_error,
+            upload: dispatcher.uploads().next().map(|(upload, sent)| UploadStatus {
+                record: upload.record.clone(),
+                file_name: upload.file.name.clone(),
+                size: upload.file.size,
+                sent,
+            }),
+        }
+    }
+}
+
+/// Two storage errors count as equal.
+impl PartialEq for Status {
+    fn eq(&self, other: &Self) -> bool {
+        let facts = |s: &Self| {
+            ([s.online, s.needs_login, s.paused, s.storage_error.is_some()], [s.pending, s.failed, s.in_doubt])
+        };
+        facts(self) == facts(other) && self.upload == other.upload
+    }
+}
+
+/// Why the outbox is not empty, when nothing more can be sent.
+pub(super) fn explain_backlog(outbox: &Outbox, health: &Health) -> Result<()> {
+    let Some(start) = outbox.describe_backlog() else { return Ok(()) };
+    let stuck = outbox.index().failed().first().into_iter().chain(outbox.index().in_doubt().first()).min();
+    Err(match stuck.and_then(|seq| outbox[*seq].error()).or_else(|| health.any_error()) {
+        _ if health.is_paused() => Error::new(ErrorKind::Blocked, format!("{start}, as the outbox is paused")),
+        Some(cause) => cause.with_context(start),
+        None => Error::new(ErrorKind::Offline, format!("{start}, as the store was opened without its source")),
+    })
+}

@@ -1,0 +1,164 @@
+//! What the app can do about its edits once they are queued.
+
+use std::collections::BTreeSet;
+
+use super::submit::submit;
+use super::{doubt, withdraw};
+use crate::error::{Error, ErrorKind, Result};
+use crate::runtime::Time;
+use crate::sync::changelog::ChangeSetKind;
+use crate::sync::outbox::{Entry, EntryState, Mark, Transition, Verb, is_safe_to_repeat};
+use crate::sync::parts::Parts;
+use crate::sync::undo::Reversal;
+use crate::sync::{Seq, placeholders};
+use crate::transform::Transform;
+
+/// How to settle a conflict with another client's edit.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Resolution {
+    /// Send the edit as it is, over theirs.
+    KeepOurs,
+    /// Drop the fields that clash, and send the rest. A removal is dropped whole.
+    TakeTheirs,
+}
+
+fn blocked(message: String) -> Error {
+    Error::new(ErrorKind::Blocked, message)
+}
+
+/// An entry that the app may act on.
+fn at_rest(parts: &Parts, seq: Seq) -> Result<&Entry> {
+    let entry = parts.outbox.get(seq).filter(|entry| !entry.is_immediate);
+    let entry = entry.ok_or_else(|| Error::new(ErrorKind::NotFound, "the entry is no longer in the outbox"))?;
+    if parts.outbox.is_in_flight(seq, parts.view.confirmed()) {
+        return Err(blocked(format!("{} is being sent; wait for its outcome", entry.describe())));
+    }
+    Ok(entry)
+}
+
+pub(crate) fn retry(parts: &mut Parts, seq: Seq, now: Time) -> Result<()> {
+    let entry = at_rest(parts, seq)?;
+    if entry.requests.is_empty() {
+        let damage = entry.error().filter(|error| error.kind() == ErrorKind::Storage);
+        let problem = "no longer fits the schema, and is kept until a store is opened with one that it fits";
+        return Err(damage.unwrap_or_else(|| Error::schema(format!("{} {problem}", entry.describe()))));
+    }
+    // For a create in doubt, the app takes it upon itself that there may then be two.
+    let as_new =
+        entry.state().is_in_doubt() && !is_safe_to_repeat(entry, parts.outbox.servers(), parts.view.confirmed(), now);
+    if entry.state().has_failed() && entry.lost_fields().is_some() {
+        parts.outbox.rewrite(&mut parts.view, seq, |requests| {
+            requests.iter_mut().for_each(|request| request.lost_fields.clear());
+        });
+    }
+    parts.outbox.mark(seq, Mark::NeverRenewed);
+    parts.outbox.transition(seq, Transition::Retry { as_new });
+    Ok(())
+}
+
+pub(crate) fn adopt(parts: &mut Parts, seq: Seq, id: &str) -> Result<()> {
+    let entry = at_rest(parts, seq)?;
+    if entry.outgoing_creates().next().is_none() || !(entry.state().has_failed() || entry.state().is_in_doubt()) {
+        return Err(blocked(format!("{} is not stopped at a create, so it takes no id", entry.describe())));
+    }
+    if id.is_empty() {
+        return Err(Error::new(ErrorKind::Invalid, "an id cannot be empty"));
+    }
+    doubt::adopt(parts, seq, id.into());
+    Ok(())
+}
+
+pub(crate) fn resolve(parts: &mut Parts, seq: Seq, resolution: Resolution, now: Time) -> Result<()> {
+    let entry = at_rest(parts, seq)?;
+    let EntryState::Conflicted(conflicts) = entry.state().clone() else {
+        return Err(blocked(format!("{} has no conflict to resolve", entry.describe())));
+    };
+    retry(parts, seq, now)?;
+    if resolution == Resolution::TakeTheirs {
+        parts.changelog.set_kind(ChangeSetKind::Rollback);
+        let confirmed = parts.view.confirmed().clone();
+        parts.outbox.rewrite(&mut parts.view, seq, |requests| {
+            let Some(first) = requests.front_mut() else { return };
+            let clashes = |name| conflicts.iter().any(|conflict| conflict.field == name);
+            first
+                .steps
+                .retain(|(_, step)| first.verb == Verb::Update && !step.field_name(&confirmed).is_some_and(clashes));
+        });
+    }
+    Ok(())
+}
+
+/// Withdraws an entry and, if `with_dependents`, the entries that name the records it would create.
+pub(crate) fn discard(parts: &mut Parts, seq: Seq, with_dependents: bool) -> Result<()> {
+    let entry = at_rest(parts, seq)?;
+    let (view, outbox) = (&parts.view, &parts.outbox);
+    let (mut cascade, mut created, mut frontier) = (BTreeSet::from([seq]), BTreeSet::new(), vec![seq]);
+    while let Some(next) = frontier.pop() {
+        let creates = outbox[next].requests.iter().filter(|request| request.verb == Verb::Create);
+        let creates = creates.filter(|create| !placeholders::is_heritable(view, create));
+        // What names a removed record is dropped with its create, and need not be discarded.
+        for node in
+            creates.map(|create| create.node).filter(|node| created.insert(*node) && !view.overlay().is_masked(*node))
+        {
+            frontier.extend(outbox.naming(node).filter(|other| cascade.insert(*other)));
+        }
+    }
+    if cascade.len() > 1 && !with_dependents {
+        let others = Vec::from_iter(cascade.iter().skip(1).map(|other| outbox[*other].describe())).join(", ");
+        return Err(blocked(format!(
+            "{} adds a record that is named by {others}; discard those too",
+            entry.describe()
+        )));
+    }
+    cascade
+        .iter()
+        .filter(|other| !outbox[**other].is_immediate)
+        .try_for_each(|other| at_rest(parts, *other).map(drop))?;
+    let removed =
+        Vec::from_iter(created.into_iter().filter_map(|node| Some((node, withdraw::removal_of(parts, node)?))));
+    cascade.into_iter().rev().for_each(|seq| withdraw::discard(parts, seq));
+    removed.into_iter().for_each(|(node, removal)| withdraw::cancel_create(parts, node, removal));
+    Ok(())
+}
+
+/// Withdraws an immediate entry whose caller has gone, unless some of it has been sent.
+pub(crate) fn abandon(parts: &mut Parts, seq: Seq) {
+    if parts.outbox.get(seq).is_some_and(|entry| entry.is_immediate && !entry.may_be_applied())
+        && !parts.outbox.is_in_flight(seq, parts.view.confirmed())
+    {
+        withdraw::discard(parts, seq);
+    }
+}
+
+/// Takes back the newest edit that is not undone yet, and gives the entry that does so.
+pub(crate) fn undo(parts: &mut Parts) -> Result<Option<Seq>> {
+    parts.view.refresh();
+    let Some(edit) = parts.undo.newest().cloned() else { return Ok(None) };
+    let reversal = |parts: &Parts| Reversal::of(&edit, parts.view.graph()).into_transform();
+    let transform = match parts.outbox.get(edit.seq) {
+        Some(entry) => {
+            let is_unsent = !entry.may_be_applied() && !parts.outbox.is_in_flight(edit.seq, parts.view.confirmed());
+            if is_unsent && (edit.removes_a_record() || !parts.outbox.is_awaited(edit.seq)) {
+                discard(parts, edit.seq, false)?;
+                parts.view.refresh();
+                // A new record that it removed has lost its create, so that takes another.
+                let needs_a_create = Reversal::of(&edit, parts.view.graph()).revives_a_record();
+                if needs_a_create { reversal(parts) } else { Transform::new() }
+            } else if edit.removes_a_record() {
+                let message = format!("{} may have reached the server; undo it once that is settled", entry.describe());
+                return Err(blocked(message));
+            } else {
+                reversal(parts)
+            }
+        }
+        None if parts.has_server => reversal(parts),
+        None => edit.inverse(parts.view.graph()),
+    };
+    // An exact inverse is of no use to a connected store that sends this one's edits.
+    let for_others = (parts.changelog.is_enabled() && !parts.has_server).then(|| reversal(parts));
+    let seq = submit(parts, transform, false)?;
+    for_others.iter().for_each(|transform| parts.changelog.note_edited(transform));
+    [edit.seq, seq].into_iter().for_each(|seq| parts.undo.remove(seq));
+    Ok(Some(seq))
+}
