@@ -1,6 +1,6 @@
 //! The forms in which servers take a time. All are in UTC, as some servers drop an offset without applying it.
 
-use chrono::{DateTime, Datelike, Timelike};
+use chrono::{DateTime, Datelike, SecondsFormat};
 use serde::ser::{Error, Serializer};
 
 #[derive(Clone, Copy)]
@@ -22,20 +22,17 @@ impl Form {
         let Some((seconds, nanoseconds)) = since_epoch else { return serializer.serialize_none() };
         let time = DateTime::from_timestamp(seconds, nanoseconds).filter(|time| (0..=9999).contains(&time.year()));
         let time = time.ok_or_else(|| S::Error::custom("the time is outside the years 0 to 9999"))?;
-        let (date, hour, minute, second) = (time.date_naive(), time.hour(), time.minute(), time.second());
-        let (milliseconds, microseconds) = (nanoseconds / 1_000_000, nanoseconds / 1000);
-        let ending = match self {
+        // `DateTime::format` would link a whole `strftime`, so the shorter forms are cut from RFC 3339.
+        let as_in = |example: &str| time.to_rfc3339_opts(SecondsFormat::Micros, true)[..example.len()].to_owned();
+        let text = match self {
             Self::EpochSeconds => return serializer.serialize_i64(seconds),
             Self::EpochMilliseconds => return serializer.serialize_i64(time.timestamp_millis()),
-            Self::WholeMinutes => "Z".to_owned(),
-            Self::WholeSeconds => format!(":{second:02}+00:00"),
-            Self::NoOffset if microseconds == 0 => format!(":{second:02}"),
-            Self::NoOffset => format!(":{second:02}.{microseconds:06}"),
-            Self::Exact if nanoseconds == 0 => format!(":{second:02}Z"),
-            Self::Exact if nanoseconds.is_multiple_of(1_000_000) => format!(":{second:02}.{milliseconds:03}Z"),
-            Self::Exact if nanoseconds.is_multiple_of(1000) => format!(":{second:02}.{microseconds:06}Z"),
-            Self::Exact => format!(":{second:02}.{nanoseconds:09}Z"),
+            Self::Exact => time.to_rfc3339_opts(SecondsFormat::AutoSi, true),
+            Self::WholeSeconds => time.to_rfc3339_opts(SecondsFormat::Secs, false),
+            Self::WholeMinutes => as_in("2009-03-07T03:49") + "Z",
+            Self::NoOffset if time.timestamp_subsec_micros() == 0 => as_in("2009-03-07T03:49:00"),
+            Self::NoOffset => as_in("2009-03-07T03:49:00.000000"),
         };
-        serializer.collect_str(&format_args!("{date}T{hour:02}:{minute:02}{ending}"))
+        serializer.serialize_str(&text)
     }
 }
