@@ -7,6 +7,7 @@ use futures_channel::oneshot;
 use orbit_core::{Error, ErrorKind, Result};
 
 use super::exchange::Exchange;
+use super::login::logged_out_meanwhile;
 use super::{Credentials, Login, Provider, Response, lock};
 
 /// How long before their end credentials are replaced, unless that is over a quarter of their life.
@@ -112,7 +113,7 @@ async fn refresh(provider: Arc<dyn Provider>, login: Login) {
             drop(state);
             // It has just stored the tokens of the user who has left.
             provider.forget();
-            return Err(Error::new(ErrorKind::Offline, "the store was cleared meanwhile"));
+            return Err(logged_out_meanwhile());
         }
         state.current = Some((credentials.clone(), asked_at.saturating_add(useful_life)));
         Ok(credentials)

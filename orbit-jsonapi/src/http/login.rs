@@ -130,6 +130,11 @@ impl Login {
     }
 }
 
+/// The error of a login that was under way when the user logged out.
+pub(super) fn logged_out_meanwhile() -> Error {
+    Error::new(ErrorKind::Offline, "the store was cleared meanwhile")
+}
+
 /// Only OAuth's code, such as `invalid_grant`: the rest of a refusal may quote the password.
 fn reason(response: &Response) -> FieldErrors {
     let body: Json = response.json().unwrap_or_default();

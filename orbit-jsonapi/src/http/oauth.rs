@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use orbit_core::platform::{BoxFuture, MaybeSend, MaybeSync};
@@ -10,6 +10,7 @@ use orbit_core::{Error, ErrorKind, Result};
 use serde::Deserialize;
 use serde_json::Value as Json;
 
+use super::login::logged_out_meanwhile;
 use super::{Credentials, Login, Provider, Response, lock};
 use crate::percent::escape;
 
@@ -40,6 +41,8 @@ pub struct OAuth {
     grant: Vec<(&'static str, String)>,
     refresh_token: Mutex<Option<String>>,
     keep: Option<Box<dyn Keep>>,
+    /// How often the user has logged out.
+    logouts: AtomicUsize,
 }
 
 /// What a token endpoint has issued. Its `Debug` form shows no token.
@@ -80,9 +83,9 @@ impl Tokens {
 impl OAuth {
     /// The client `client_id` of the endpoint at `token_url`, which may count from the base URL.
     pub fn new(token_url: impl Into<String>, client_id: impl Into<String>) -> Self {
-        let (client_secret, wants_secret_in_form, scope, grant, refresh_token, keep) = Default::default();
+        let (client_secret, wants_secret_in_form, scope, grant, refresh_token, keep, logouts) = Default::default();
         let (url, client_id) = (token_url.into(), client_id.into());
-        Self { url, client_id, client_secret, wants_secret_in_form, scope, grant, refresh_token, keep }
+        Self { url, client_id, client_secret, wants_secret_in_form, scope, grant, refresh_token, keep, logouts }
     }
 
     /// Sends the client's secret by Basic, which every server must take. One that turns it down gets it in the form.
@@ -111,7 +114,8 @@ impl OAuth {
         Self { grant: vec![("grant_type", "client_credentials".into())], ..self }
     }
 
-    /// Calls `keep` with each new pair of tokens, before they are used.
+    /// Calls `keep` with each new pair of tokens, before they are used. Those that arrive after a
+    /// [logout](Provider::forget) are dropped.
     pub fn on_tokens(self, keep: impl Fn(&Tokens) + MaybeSend + MaybeSync + 'static) -> Self {
         Self { keep: Some(Box::new(keep)), ..self }
     }
@@ -168,12 +172,18 @@ fn may_be_about_the_client(refusal: &Error) -> bool {
 
 impl Provider for OAuth {
     fn forget(&self) {
+        self.logouts.fetch_add(1, Ordering::SeqCst);
         *lock(&self.refresh_token) = None;
     }
 
     fn credentials(&self, login: Login) -> BoxFuture<'_, Result<Credentials>> {
         Box::pin(async move {
+            let logouts = self.logouts.load(Ordering::SeqCst);
             let mut tokens = self.tokens(&login).await?;
+            // The app would store these for the next run, and so sign in again the user who has left.
+            if self.logouts.load(Ordering::SeqCst) != logouts {
+                return Err(logged_out_meanwhile());
+            }
             tokens.refresh_token = tokens.refresh_token.or_else(|| lock(&self.refresh_token).clone());
             lock(&self.refresh_token).clone_from(&tokens.refresh_token);
             if let Some(keep) = &self.keep {
