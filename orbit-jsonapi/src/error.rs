@@ -31,11 +31,13 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    /// Whether a body is no JSON at all, so that it helps to say what it is instead.
+    is_not_json: bool,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into() }
+        Self { kind, message: message.into(), is_not_json: false }
     }
 
     pub(crate) fn config(message: impl Into<String>) -> Self {
@@ -44,6 +46,14 @@ impl Error {
 
     pub(crate) fn malformed(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Malformed, message)
+    }
+
+    pub(crate) fn not_json(message: String) -> Self {
+        Self { is_not_json: true, ..Self::malformed(message) }
+    }
+
+    pub(crate) fn is_not_json(&self) -> bool {
+        self.is_not_json
     }
 
     pub(crate) fn unsupported(message: impl Into<String>) -> Self {

@@ -206,7 +206,7 @@ impl Client {
 
     /// For a failure that came with the status of a success.
     pub(crate) fn redact(&self, failure: &mut Response) {
-        self.route.keyring.latest().redact(failure);
+        self.route.keyring.latest().redact(&mut failure.body);
     }
 
     /// Takes the credentials out of an answer's links and its own meta. Its records' data stays as it is.
@@ -241,6 +241,7 @@ impl Client {
                 tracing::debug!(request = request.describe(), status = response.status, "answered");
                 if !self.route.handlers.is_empty() {
                     response.received_at = next.exchange.now();
+                    response.credentials.get_or_insert_with(|| self.route.keyring.latest());
                     self.route.classify(&mut response);
                 }
                 Ok(response)

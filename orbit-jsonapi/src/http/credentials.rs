@@ -8,8 +8,8 @@ use base64::prelude::BASE64_STANDARD;
 use memchr::memmem;
 use url::Url;
 
+use super::Request;
 use super::message::header;
-use super::{Request, Response};
 use crate::percent::{append_parameter, escape, remove_parameters};
 
 /// A shorter text is as likely to be in a message by chance.
@@ -117,13 +117,13 @@ impl Credentials {
         }
     }
 
-    /// Servers quote a token that they refuse. It is for a failure's body alone, as data must stay as it is.
-    pub(super) fn redact(&self, failure: &mut Response) {
-        self.redact_parameters(&mut failure.body);
+    /// Servers quote a token that they refuse. Only a failure's body is redacted, as data must stay as it is.
+    pub(super) fn redact(&self, body: &mut Vec<u8>) {
+        self.redact_parameters(body);
         for (_, value) in self.headers.iter().chain(&self.parameters) {
             let without_scheme = value.rsplit(' ').next().unwrap_or(value);
             if without_scheme.len() >= SHORTEST_SECRET {
-                replace(&mut failure.body, without_scheme, REDACTED);
+                replace(body, without_scheme, REDACTED);
             }
         }
     }

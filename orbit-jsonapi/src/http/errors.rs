@@ -1,12 +1,16 @@
 //! What a failed exchange means to the store.
 
 use ::http::StatusCode;
-use ::http::header::LOCATION;
+use ::http::header::{CONTENT_TYPE, LOCATION};
 use orbit_core::source::Outcome;
 use orbit_core::{Error, ErrorKind};
 
 use super::{Failure, Request, Response, Verdict};
+use crate::json;
 use crate::report::Report;
+
+/// So much of a body is redacted before its start is quoted. Servers take no header that is longer.
+const LONGEST_SECRET: usize = 64 << 10;
 
 impl Request {
     /// Such as `GET /planets?sort=name`. Credentials join a later copy of the request, so it shows none.
@@ -38,6 +42,15 @@ impl Request {
 
     pub(crate) fn unreadable(&self, problem: impl std::fmt::Display) -> Error {
         Error::new(ErrorKind::Malformed, format!("cannot read the answer to {}: {problem}", self.describe()))
+    }
+
+    /// The error for a body that a codec refuses. If it is no JSON at all, the error says what it is instead.
+    pub(crate) fn unreadable_body(&self, response: &Response, error: crate::Error) -> Error {
+        let mut start = response.body[..response.body.len().min(LONGEST_SECRET)].to_vec();
+        if let Some(credentials) = &response.credentials {
+            credentials.redact(&mut start);
+        }
+        self.unreadable(json::describing(error, response.header(CONTENT_TYPE), &start))
     }
 
     /// The error for an answer that is no success, or is one but has `errors`.

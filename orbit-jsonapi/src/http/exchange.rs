@@ -95,7 +95,7 @@ impl Exchange {
         &self,
         request: &Request,
         response: &Response,
-        credentials: &Credentials,
+        credentials: &Arc<Credentials>,
     ) -> Result<bool, Failure> {
         let Some(link) = &self.route.signed_in_link else { return Ok(false) };
         let had_no_effect = request.is_read || matches!(response.verdict(), Verdict::Rejected(_));
@@ -115,7 +115,7 @@ impl Exchange {
         }
     }
 
-    async fn send_conditionally(&self, request: &Request, credentials: &Credentials) -> Result<Response, Failure> {
+    async fn send_conditionally(&self, request: &Request, credentials: &Arc<Credentials>) -> Result<Response, Failure> {
         let recent = &self.route.recent;
         if !request.is_read {
             let result = self.follow_redirects(request, credentials).await;
@@ -140,7 +140,7 @@ impl Exchange {
     pub(super) async fn follow_redirects(
         &self,
         request: &Request,
-        credentials: &Credentials,
+        credentials: &Arc<Credentials>,
     ) -> Result<Response, Failure> {
         let mut request = request.clone();
         let mut response = self.send_once(request.clone(), credentials).await?;
@@ -169,7 +169,7 @@ impl Exchange {
         (request.is_read && origins.allows(&next.url)).then_some(next)
     }
 
-    async fn send_once(&self, mut request: Request, credentials: &Credentials) -> Result<Response, Failure> {
+    async fn send_once(&self, mut request: Request, credentials: &Arc<Credentials>) -> Result<Response, Failure> {
         let (is_ours, limit) = (self.route.origins.is_ours(&request.url), request.max_body_size);
         if is_ours {
             credentials.add_to(&mut request);
@@ -181,10 +181,10 @@ impl Exchange {
         if let Some(url) = &mut response.redirected_to {
             credentials.take_out_of(url);
         }
-        response.received_at = self.now();
+        (response.received_at, response.credentials) = (self.now(), Some(credentials.clone()));
         self.route.classify(&mut response);
         if !response.is_success() {
-            credentials.redact(&mut response);
+            credentials.redact(&mut response.body);
         }
         let is_limited = response.verdict() == Verdict::NotApplied(ErrorKind::RateLimited);
         if is_ours

@@ -1,6 +1,7 @@
 //! A request and its answer, as handlers and transports see them.
 
 use std::fmt;
+use std::sync::Arc;
 use std::time::Duration;
 
 use ::http::header::CONTENT_TYPE;
@@ -9,7 +10,7 @@ use orbit_core::{Error, ErrorKind, Result};
 use serde::de::DeserializeOwned;
 use url::Url;
 
-use super::{Body, Verdict};
+use super::{Body, Credentials, Verdict};
 use crate::percent::append_parameter;
 
 pub(super) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
@@ -138,13 +139,15 @@ pub struct Response {
     pub(super) received_at: Duration,
     /// What the app makes of it, if not what the status says.
     pub(super) verdict: Option<Verdict>,
+    /// Those of its request, which an error must not quote from the body.
+    pub(super) credentials: Option<Arc<Credentials>>,
 }
 
 impl Response {
     /// An answer with no headers.
     pub fn new(status: u16, body: impl Into<Vec<u8>>) -> Self {
-        let (headers, redirected_to, received_at, verdict) = Default::default();
-        Self { status, headers, body: body.into(), redirected_to, received_at, verdict }
+        let (headers, redirected_to, received_at, verdict, credentials) = Default::default();
+        Self { status, headers, body: body.into(), redirected_to, received_at, verdict, credentials }
     }
 
     /// A header's value, if it is there and is text.

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use orbit_core::record::Value;
 
-use super::{Scanned, Scanner, kept_value};
+use super::{Scanned, Scanner};
 
 #[inline(always)]
 pub(crate) fn wire_type<'de>(json: &mut Scanner<'de>) -> Scanned<Cow<'de, str>> {
@@ -24,21 +24,13 @@ pub(crate) fn id<'de>(json: &mut Scanner<'de>) -> Scanned<Option<Cow<'de, str>>>
 
 /// `links` or `meta`, which is dropped unless it is an object.
 pub(crate) fn note(json: &mut Scanner<'_>) -> Scanned<Option<Value>> {
-    Ok(Some(kept_value(json.raw()?)).filter(Value::is_object))
+    Ok(Some(json.value()?).filter(Value::is_object))
 }
 
 /// Whether a `links` object says that there is a page before or after this one.
 pub(crate) fn has_other_pages(links: &Value) -> bool {
     let leads_somewhere = |link: Value| link.is_object() || link.as_str().is_some_and(|href| !href.is_empty());
     ["next", "prev"].into_iter().filter_map(|name| links.get(name)).any(leads_somewhere)
-}
-
-#[inline]
-pub(crate) fn attribute(json: &mut Scanner<'_>) -> Scanned<Value> {
-    if let Some(text) = json.plain_text() {
-        return Ok(text.into());
-    }
-    json.raw().map(kept_value)
 }
 
 /// The URL of a link, which may be text or an object with `href`.

@@ -2,8 +2,8 @@
 
 mod gathered;
 pub(crate) mod lenient;
-mod mending;
 mod scanner;
+mod strings;
 mod unknown;
 
 use std::fmt;
@@ -11,7 +11,6 @@ use std::fmt;
 use serde::de::IgnoredAny;
 
 pub(crate) use gathered::{Gathered, MAX_MEMBERS, too_many_members};
-pub(crate) use mending::{kept_value, repaired_text};
 pub(crate) use scanner::Scanner;
 pub(crate) use unknown::UnknownMembers;
 
@@ -19,6 +18,8 @@ use crate::error::{Error, Result};
 
 /// serde_json decodes no value past 128 levels, and storage puts a few levels around the values that it keeps.
 const HIGHEST_MAX_DEPTH: usize = 100;
+/// How many of a body's characters an error quotes.
+const EXCERPT_LENGTH: usize = 40;
 
 pub(crate) type Scanned<T> = Result<T, Box<Fault>>;
 
@@ -45,36 +46,39 @@ pub(crate) fn quoted(text: &str) -> String {
     serde_json::Value::from(text).to_string()
 }
 
+/// A body as text, without a byte order mark. PHP sends one for each source file that has it, perhaps after a blank line.
+///
+/// `encoding_rs` would do this too, but links the tables of every legacy encoding: 125 KB gzipped in a browser.
+pub(crate) fn text(body: &[u8]) -> Result<&str> {
+    let mut text = str::from_utf8(body).map_err(|error| Error::not_json(format!("it is not UTF-8: {error}")))?;
+    while let Some(rest) = text.trim_ascii_start().strip_prefix('\u{feff}') {
+        text = rest;
+    }
+    Ok(text)
+}
+
 /// Has `read` read the one value that a body holds.
 pub(crate) fn parse<'de, T>(
     body: &'de [u8],
     max_depth: usize,
     read: impl FnOnce(&mut Scanner<'de>) -> Scanned<T>,
 ) -> Result<T> {
-    let text = as_text(body)?;
+    let text = text(body)?;
     let mut json = Scanner::new(text, max_depth);
     let value = read(&mut json).and_then(|value| json.end().map(|()| value));
     value.map_err(|fault| fault.into_error(text, max_depth))
 }
 
-/// The body without its byte order mark, unless its first bytes show that it is something other than JSON.
-fn as_text(body: &[u8]) -> Result<&str> {
-    if let [0xFF, 0xFE, ..] | [0xFE, 0xFF, ..] | [b'{', 0, ..] | [0, b'{', ..] = body {
-        return Err(Error::malformed("it is UTF-16, and JSON must be UTF-8"));
+/// If the error is that the body is no JSON, adds what it is: its content type, and its first characters.
+pub(crate) fn describing(error: Error, content_type: Option<&str>, body: &[u8]) -> Error {
+    if !error.is_not_json() {
+        return error;
     }
-    if body.starts_with(b"\x1f\x8b") {
-        return Err(Error::malformed("it is compressed with gzip, which no `Content-Encoding` says"));
-    }
-    // Each PHP file that was saved with a byte order mark adds one, perhaps after a blank line.
-    let mut body = body;
-    while let Some(rest) = body.trim_ascii_start().strip_prefix("\u{feff}".as_bytes()) {
-        body = rest;
-    }
-    match body.trim_ascii_start().first() {
-        None => Err(Error::malformed("it is empty")),
-        Some(b'<') => Err(Error::malformed("it is HTML or XML, not JSON")),
-        Some(_) => str::from_utf8(body).map_err(|error| Error::malformed(format!("it is not UTF-8: {error}"))),
-    }
+    let start = String::from_utf8_lossy(&body[..body.len().min(4 * EXCERPT_LENGTH)]);
+    let start = String::from_iter(start.chars().take(EXCERPT_LENGTH));
+    let content = if start.is_empty() { "is empty".to_owned() } else { format!("starts with {start:?}") };
+    let content_type = content_type.map(|name| format!("has the content type `{name:.100}` and ")).unwrap_or_default();
+    Error::malformed(format!("{error}; it {content_type}{content}"))
 }
 
 impl Fault {
@@ -82,19 +86,19 @@ impl Fault {
         match self {
             Self::Refusal(error) => error,
             Self::Syntax => match serde_json::from_str::<IgnoredAny>(text) {
-                Err(error) => Error::malformed(format!("it is not JSON: {error}")),
+                Err(error) => Error::not_json(format!("it is not JSON: {error}")),
                 Ok(_) => Error::malformed("it is not JSON"),
             },
             Self::TooDeep(offset) => Error::malformed(format!(
                 "it is nested more than {max_depth} levels deep at {}; the dialect's `max_depth` sets that limit",
-                place(text, offset + 1)
+                line_and_column(text, offset + 1)
             )),
-            Self::Shape(problem, offset) => Error::malformed(format!("{problem} at {}", place(text, offset))),
+            Self::Shape(problem, offset) => Error::malformed(format!("{problem} at {}", line_and_column(text, offset))),
         }
     }
 }
 
-fn place(text: &str, offset: usize) -> impl fmt::Display {
+fn line_and_column(text: &str, offset: usize) -> impl fmt::Display {
     let before = &text[..offset];
     let line = 1 + before.matches('\n').count();
     let column = before.rsplit('\n').next().map_or(0, str::len);

@@ -1,16 +1,18 @@
-//! Walking the objects, arrays and plain text of a document.
+//! Walking the objects, arrays and strings of a document.
 //!
 //! A document is mostly short keys and ids, on which serde's visitors spend several times what the
-//! cache does. Everything harder is left to serde_json: escapes, numbers, whole values, and the
-//! wording of a syntax error.
+//! cache does. serde_json still checks numbers and whole values, and words a syntax error.
 
 use std::borrow::Cow;
 use std::fmt;
+use std::ops::Range;
 
+use orbit_core::record::Value;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::{Fault, Scanned};
+use super::strings::{self, Unescaped, plain_length};
+use super::{Fault, Scanned, quoted};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Scanner<'de> {
@@ -143,37 +145,100 @@ impl<'de> Scanner<'de> {
         }
     }
 
+    /// U+FFFD in a name or an id could make two of them equal, so a lone surrogate is refused here.
     #[cold]
     fn escaped_text(&mut self) -> Scanned<String> {
-        self.peek().filter(|byte| *byte == b'"').ok_or_else(syntax)?;
-        let raw = self.raw()?;
-        String::deserialize(raw).map_err(|_| self.fault("a name, `type` or `id` has half of a surrogate pair"))
+        match self.unescape()? {
+            Unescaped { text, has_lone_surrogate: false, .. } => Ok(text),
+            _ => Err(self.fault("a name, `type` or `id` has half of a surrogate pair")),
+        }
+    }
+
+    fn unescape(&mut self) -> Scanned<Unescaped> {
+        self.expect(b'"')?;
+        let string = strings::unescape(self.text, self.at).ok_or_else(syntax)?;
+        self.at = string.end;
+        Ok(string)
+    }
+
+    /// Whatever value comes next, in a form that can be stored and decoded again.
+    ///
+    /// JSON allows two things that Rust's types cannot hold. A lone surrogate becomes U+FFFD, and a number that is too
+    /// large for a float becomes text.
+    #[inline]
+    pub(crate) fn value(&mut self) -> Scanned<Value> {
+        if let Some(text) = self.plain_text() {
+            return Ok(text.into());
+        }
+        match self.peek() {
+            Some(b'"') => Ok(self.unescape()?.text.into()),
+            Some(b'[' | b'{') => self.nested_value(),
+            _ => match self.checked()? {
+                number if is_too_large(number.get()) => Ok(number.get().into()),
+                raw => Value::from_raw(raw).map_err(|_| syntax()),
+            },
+        }
+    }
+
+    /// An array or an object. It is rewritten only if something in it needs replacing.
+    fn nested_value(&mut self) -> Scanned<Value> {
+        let (text, mut rewritten, mut copied) = (self.text, String::new(), self.at);
+        self.look_through(|token| {
+            if let Some(replacement) = replacement_for(&text[token.clone()]) {
+                rewritten.extend([&text[copied..token.start], &replacement]);
+                copied = token.end;
+            }
+        })?;
+        let raw = self.checked()?;
+        let value = match rewritten.is_empty() {
+            true => Value::from_raw(raw),
+            false => Value::from_json(&(rewritten + &text[copied..self.at])),
+        };
+        value.map_err(|_| syntax())
     }
 
     /// Whatever value comes next, checked but not decoded.
     pub(crate) fn raw(&mut self) -> Scanned<&'de RawValue> {
         if let Some(b'[' | b'{') = self.peek() {
-            self.check_depth()?;
+            self.look_through(drop)?;
         }
+        self.checked()
+    }
+
+    /// Has serde_json check the value that starts here. It would go to any depth.
+    fn checked(&mut self) -> Scanned<&'de RawValue> {
         let mut rest = serde_json::Deserializer::from_str(&self.text[self.at..]);
         let raw = <&RawValue>::deserialize(&mut rest).map_err(|_| syntax())?;
         self.at += raw.get().len();
         Ok(raw)
     }
 
-    /// Looks through the array or object that comes next. serde_json would scan it to any depth.
-    fn check_depth(&self) -> Scanned<()> {
+    /// Checks the depth of the array or object that starts here. `suspect` is told where each number is, and each
+    /// string that may have a surrogate.
+    fn look_through(&self, mut suspect: impl FnMut(Range<usize>)) -> Scanned<()> {
         let (bytes, mut at, mut depth) = (self.text.as_bytes(), self.at, 0);
         while let Some(byte) = bytes.get(at) {
+            let start = at;
+            at += 1;
             match byte {
-                b'[' | b'{' if depth == self.room => return Err(too_deep(at)),
+                b'[' | b'{' if depth == self.room => return Err(too_deep(start)),
                 b'[' | b'{' => depth += 1,
                 b']' | b'}' if depth == 1 => break,
                 b']' | b'}' => depth -= 1,
-                b'"' => at = closing_quote(bytes, at + 1),
+                b'"' => {
+                    let may_have_surrogate;
+                    (at, may_have_surrogate) = strings::skip(bytes, at);
+                    if may_have_surrogate {
+                        suspect(start..at);
+                    }
+                }
+                b'-' | b'0'..=b'9' => {
+                    let is_in_number = |byte: &&u8| matches!(byte, b'0'..=b'9' | b'-' | b'+' | b'.' | b'e' | b'E');
+                    at += bytes[at..].iter().take_while(is_in_number).count();
+                    suspect(start..at);
+                }
                 _ => {}
             }
-            at += 1;
         }
         Ok(())
     }
@@ -211,33 +276,18 @@ fn too_deep(offset: usize) -> Box<Fault> {
     Box::new(Fault::TooDeep(offset))
 }
 
-/// Where the text that starts at `at` ends, or the end of the bytes if it does not.
-pub(super) fn closing_quote(bytes: &[u8], mut at: usize) -> usize {
-    while at < bytes.len() {
-        at += plain_length(&bytes[at..]);
-        match bytes.get(at) {
-            Some(b'"') => return at,
-            Some(b'\\') => at += 2,
-            _ => at += 1,
+/// The JSON that is kept in place of a string or a number, if that cannot be kept as it is.
+fn replacement_for(token: &str) -> Option<String> {
+    match token.starts_with('"') {
+        true => {
+            strings::unescape(token, 1).filter(|string| string.has_lone_surrogate).map(|string| quoted(&string.text))
         }
+        false => is_too_large(token).then(|| quoted(token)),
     }
-    bytes.len()
 }
 
-/// How many bytes come before a quote, a backslash or a control character.
-#[inline(always)]
-fn plain_length(bytes: &[u8]) -> usize {
-    const EACH: u64 = u64::MAX / 0xFF;
-    // Sets the top bit of the first byte that is below `limit`, and of none before it.
-    let below = |word: u64, limit: u8| word.wrapping_sub(EACH * u64::from(limit)) & !word & (EACH << 7);
-    let mut length = 0;
-    while let Some(word) = bytes[length..].first_chunk().copied().map(u64::from_le_bytes) {
-        let equal = |byte: u8| below(word ^ (EACH * u64::from(byte)), 1);
-        let stops = equal(b'"') | equal(b'\\') | below(word, b' ');
-        if stops != 0 {
-            return length + stops.trailing_zeros() as usize / 8;
-        }
-        length += 8;
-    }
-    length + bytes[length..].iter().take_while(|byte| !matches!(byte, ..b' ' | b'"' | b'\\')).count()
+#[inline]
+fn is_too_large(number: &str) -> bool {
+    let may_be = number.len() > f64::MAX_10_EXP as usize || number.bytes().any(|byte| matches!(byte, b'e' | b'E'));
+    may_be && number.parse().is_ok_and(f64::is_infinite)
 }

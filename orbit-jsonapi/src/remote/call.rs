@@ -41,8 +41,7 @@ impl Remote<'_> {
     }
 
     fn answer_in(&self, call: &Call, request: &Request, response: &Response) -> Result<CallAnswer> {
-        let text = str::from_utf8(&response.body).unwrap_or_default();
-        let json = Value::from_json(text.trim_start_matches('\u{feff}')).ok();
+        let json = crate::json::text(&response.body).ok().and_then(|text| Value::from_json(text).ok());
         let media_type = response.media_type();
         if json.is_none() && media_type.starts_with("text/html") && !response.body.is_empty() {
             return Err(request.unreadable("it is a web page, perhaps one for logging in"));

@@ -13,7 +13,7 @@ use orbit_core::{FieldError, FieldErrors};
 use serde_json::value::RawValue;
 
 use crate::dialect::{Dialect, ErrorShape};
-use crate::json::{Fault, parse};
+use crate::json::{self, Fault, parse};
 use part::Part;
 use reader::Reader;
 
@@ -58,7 +58,7 @@ impl Report {
     pub(crate) fn read(body: &[u8], dialect: &Dialect, field_called: &FieldLookup<'_>) -> Self {
         // A message in another encoding is still worth showing.
         let text = String::from_utf8_lossy(&body[..body.len().min(MAX_BODY_SIZE)]);
-        let text = text.trim_start_matches(|start: char| start == '\u{feff}' || start.is_whitespace()).trim_end();
+        let text = json::text(text.as_bytes()).unwrap_or_default().trim();
         let (report, mut is_too_deep) = (Self::empty(&dialect.errors), false);
         let root = parse(text.as_bytes(), dialect.max_depth, |json| {
             let root = json.raw();

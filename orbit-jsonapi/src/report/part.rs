@@ -4,7 +4,7 @@ use orbit_core::record::Value;
 use serde_json::value::RawValue;
 
 use super::path::unescaped;
-use crate::json::{Scanner, kept_value, repaired_text};
+use crate::json::Scanner;
 
 /// JSON whose syntax and depth have been checked.
 #[derive(Clone, Copy)]
@@ -34,12 +34,13 @@ impl<'a> Part<'a> {
     pub(super) fn text(self) -> Option<String> {
         match self.0.get().as_bytes() {
             [b'-' | b'0'..=b'9', ..] => Some(self.0.get().to_owned()),
-            _ => repaired_text(self.0).filter(|text| !text.trim().is_empty()),
+            [b'"', ..] => self.to_value().as_str().filter(|text| !text.trim().is_empty()).map(str::to_owned),
+            _ => None,
         }
     }
 
     pub(super) fn to_value(self) -> Value {
-        kept_value(self.0)
+        self.scanner().value().unwrap_or_default()
     }
 
     /// Visits the items, if it is an array.

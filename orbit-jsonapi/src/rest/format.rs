@@ -76,7 +76,9 @@ impl RestCodec {
             match self.read_answer(&response.body, expected) {
                 Ok(Answer { lack: Some(lack), .. }) => return Err(request.unreadable(lack)),
                 Ok(answer) => return Ok(answer),
-                Err(error) if error.kind() != ErrorKind::Reported => return Err(request.unreadable(error)),
+                Err(error) if error.kind() != ErrorKind::Reported => {
+                    return Err(request.unreadable_body(response, error));
+                }
                 Err(_) => {}
             }
         }

@@ -219,7 +219,7 @@ impl Rest {
                 Err(error) if error.kind() == crate::ErrorKind::Reported => {}
                 // A job's description is in the server's own terms, and says nothing about the record.
                 Err(_) if response.status == 202 => return Outcome::Accepted(Payload::default()),
-                Err(error) => return Outcome::Unknown(request.unreadable(error)),
+                Err(error) => return Outcome::Unknown(request.unreadable_body(response, error)),
             }
         }
         request.refused_write(response, codec.read_report(&response.body, Some(model)))

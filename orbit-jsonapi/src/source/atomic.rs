@@ -42,7 +42,8 @@ impl JsonApi {
         let mut results = codec.read_results(&response.body, &batch.actions);
         results.iter_mut().flatten().for_each(|answer| answer.is_unverified = response.is_blank());
         if response.status != 202 {
-            return results.map_or_else(|error| Outcome::Unknown(request.unreadable(error)), Outcome::Accepted);
+            return results
+                .map_or_else(|error| Outcome::Unknown(request.unreadable_body(&response, error)), Outcome::Accepted);
         }
         let creates = batch.actions.iter().any(|action| matches!(action, Action::Create(_)));
         let result = if creates { self.job_result(&request, &response, &batch.options, deadline).await } else { None };

@@ -16,7 +16,9 @@ impl Codec {
         if response.is_success() {
             match self.read_outline(&response.body, false) {
                 Ok(outline) => return Ok(outline),
-                Err(error) if error.kind() != ErrorKind::Reported => return Err(request.unreadable(error)),
+                Err(error) if error.kind() != ErrorKind::Reported => {
+                    return Err(request.unreadable_body(response, error));
+                }
                 Err(_) => {}
             }
         }

@@ -118,7 +118,7 @@ fn uploaded(codec: &Codec, upload: &Upload, request: &Request, response: &Respon
         payload.primary.extend(request.located_id(response).map(|id| RecordId::new(model, id)));
         return Ok(payload);
     }
-    let payload = codec.read(&response.body).map_err(|error| request.unreadable(error))?;
+    let payload = codec.read(&response.body).map_err(|error| request.unreadable_body(response, error))?;
     match &payload.primary[..] {
         [file] if file.model() != model => {
             Err(request.unreadable(format_args!("it holds {}, not a {model}", file.describe())))

@@ -99,7 +99,7 @@ pub(super) fn document_in(codec: &Codec, request: &Request, response: &Response)
         b"" | b"{}" | b"null" => Ok(Payload::default()),
         // A job's description is in the server's own terms, and says nothing about the record.
         body if response.status == 202 => Ok(codec.read(body).unwrap_or_default()),
-        body => codec.read(body).map_err(|error| request.unreadable(error)),
+        body => codec.read(body).map_err(|error| request.unreadable_body(response, error)),
     }
 }
 

@@ -123,8 +123,8 @@ impl<'a> Cursor<'a> {
                         .set_relationship(&field.name, if is_cut { relationship.partial() } else { relationship });
                     self.relationship = None;
                 }
-                Role::Key => self.record.set_key(&field.name, lenient::attribute(json)?),
-                _ => self.record.set_attribute(&field.name, lenient::attribute(json)?),
+                Role::Key => self.record.set_key(&field.name, json.value()?),
+                _ => self.record.set_attribute(&field.name, json.value()?),
             }
             Ok(())
         })

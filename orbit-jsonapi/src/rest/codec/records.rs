@@ -260,7 +260,7 @@ fn holds_no_ids(mut json: Scanner<'_>) -> bool {
 }
 
 fn read_attribute(json: &mut Scanner<'_>, attribute: &Attribute, record: &mut Record) -> Scanned<()> {
-    let given = lenient::attribute(json)?;
+    let given = json.value()?;
     let unfit = |problem| json.fault(format_args!("the attribute `{}` is unreadable: {problem}", attribute.key));
     let value = attribute.read(given).map_err(unfit)?;
     attribute.set(record, value);
