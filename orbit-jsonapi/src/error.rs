@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use orbit_core::record::RecordId;
+
 /// A result whose error is this crate's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -58,6 +60,10 @@ impl Error {
 
     pub(crate) fn unsupported(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Unsupported, message)
+    }
+
+    pub(crate) fn no_server_id(record: &RecordId) -> Self {
+        Self::unsupported(format!("{} has no id on the server, so a request cannot name it", record.describe()))
     }
 
     pub(crate) fn schema(error: impl fmt::Display) -> Self {

@@ -7,26 +7,35 @@
 //!   can be built on it too.
 //! - [`rest`] has the same three for servers that speak classic REST.
 
-mod codec;
-mod dialect;
+// A module imports only those that are listed before it.
+
 mod error;
-pub mod http;
+
 mod json;
 mod percent;
-mod published;
-mod remote;
-mod report;
-pub mod rest;
-mod source;
+mod records;
+mod time;
 
-pub use codec::{Codec, Document, Endpoint};
-pub use dialect::{
-    Atomic, Case, Dialect, ErrorShape, Fieldsets, Filters, Joins, Lists, Operator, Paging, Quoting, RelatedReads,
-    RelationshipWrites, Sorting, TimeFormat, Uploads,
-};
+mod error_body;
+mod filters;
+
+mod dialect;
+pub mod http;
+
+mod urls;
+
+mod remote;
+
+mod jsonapi;
+pub mod rest;
+
+pub use dialect::{Case, Fieldsets, Paging, RelatedReads, Sorting};
 pub use error::{Error, ErrorKind, Result};
-pub use published::PublishedSchema;
-pub use source::JsonApi;
+pub use error_body::ErrorShape;
+pub use filters::{Filters, Joins, Lists, Operator, Quoting};
+pub use jsonapi::{Atomic, Codec, Dialect, Document, JsonApi, PublishedSchema, RelationshipWrites, Uploads};
+pub use time::TimeFormat;
+pub use urls::Endpoint;
 
 /// The media type of every JSON:API document.
 pub const MEDIA_TYPE: &str = "application/vnd.api+json";

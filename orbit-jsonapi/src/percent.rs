@@ -1,4 +1,4 @@
-//! Percent-encoding, and edits of a URL's query string.
+//! Percent-encoding, and the parameters of a query string.
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use url::{Url, form_urlencoded};
@@ -22,4 +22,24 @@ pub(crate) fn remove_parameters(url: &mut Url, is_unwanted: &dyn Fn(&str, &str) 
     let stays = |pair: &&str| !form_urlencoded::parse(pair.as_bytes()).any(|(name, value)| is_unwanted(&name, &value));
     let rest = Vec::from_iter(query.split('&').filter(stays)).join("&");
     url.set_query(Some(rest.as_str()).filter(|rest| !rest.is_empty()));
+}
+
+/// One `name=value` of a query string.
+pub(crate) struct Parameter {
+    pub(crate) name: String,
+    /// Each is escaped, and the commas between them are not.
+    pub(crate) items: Vec<String>,
+}
+
+impl Parameter {
+    pub(crate) fn new(name: impl Into<String>, value: impl Into<String>) -> Self {
+        Self { name: name.into(), items: vec![value.into()] }
+    }
+}
+
+pub(crate) fn query_string(parameters: &[Parameter]) -> String {
+    let pair = |Parameter { name, items }: &Parameter| {
+        format!("{}={}", escape(name), Vec::from_iter(items.iter().map(|item| escape(item))).join(","))
+    };
+    Vec::from_iter(parameters.iter().map(pair)).join("&")
 }

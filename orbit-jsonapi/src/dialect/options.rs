@@ -58,7 +58,7 @@ impl Sorting {
     }
 }
 
-/// By `sort`, as in [`Dialect::standard`](super::Dialect::standard).
+/// By `sort`, as in [`Dialect::standard`](crate::Dialect::standard).
 impl Default for Sorting {
     fn default() -> Self {
         Self::by("sort")
@@ -92,21 +92,4 @@ pub enum RelatedReads {
     InverseFilter,
     /// `/planets/1?include=moons`. Filters, sorts and pages are then applied here.
     Include,
-}
-
-/// Where changes to a relationship are sent.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum RelationshipWrites {
-    /// A whole relationship goes inside its resource, and members are added and removed at
-    /// `/planets/1/relationships/moons`.
-    Both,
-    /// Inside a resource alone. A member is added or removed through its inverse to-one, or else by
-    /// reading the to-many and replacing it.
-    Resource,
-    /// As `Resource`, for a server that only ever adds the records which a relationship names, as Graphiti does.
-    /// Those that are to leave are named too, with `"method": "disassociate"`.
-    Sideposts,
-    /// At `/planets/1/relationships/…` alone, after the request for the attributes. A create still has them inside.
-    Endpoints,
 }

@@ -267,7 +267,7 @@ impl Paging {
     }
 }
 
-/// By `page[offset]` and `page[limit]`, as in [`Dialect::standard`](super::Dialect::standard).
+/// By `page[offset]` and `page[limit]`, as in [`Dialect::standard`](crate::Dialect::standard).
 impl Default for Paging {
     fn default() -> Self {
         Self::offset("page[offset]", "page[limit]")

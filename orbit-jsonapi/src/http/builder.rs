@@ -9,24 +9,24 @@ use async_lock::Semaphore;
 use orbit_core::platform::{MaybeSend, MaybeSync};
 use url::Url;
 
-use super::client::Route;
-use super::conditional::Recent;
-use super::keyring::Keyring;
+use super::client::Shared;
+use super::credential_cache::CredentialCache;
 use super::message::{DEFAULT_MAX_BODY_SIZE, DEFAULT_TIMEOUT, header};
 use super::origins::Origins;
+use super::response_cache::ResponseCache;
 use super::verdict::Classify;
 use super::{Client, Credentials, Handler, Provider, Response, Transport, Verdict};
-use crate::dialect::Dialect;
+
 use crate::error::{Error, ErrorKind, Result};
 
 /// Sets up a source whose dialect is a `D`. See [`JsonApi::builder`](crate::JsonApi::builder).
 #[must_use]
 pub struct SourceBuilder<D> {
-    dialect: D,
+    pub(crate) dialect: D,
     url: String,
     namespace: String,
     name: String,
-    formats: Vec<(String, String)>,
+    media_types: Vec<(String, String)>,
     credentials: Credentials,
     provider: Option<Arc<dyn Provider>>,
     allowed_origins: Vec<String>,
@@ -54,7 +54,7 @@ impl<D> SourceBuilder<D> {
             url: url.to_owned(),
             namespace: String::new(),
             name: "remote".to_owned(),
-            formats: Vec::new(),
+            media_types: Vec::new(),
             credentials: Credentials::default(),
             provider: None,
             allowed_origins: Vec::new(),
@@ -104,7 +104,7 @@ impl<D> SourceBuilder<D> {
         if !matches!(name.to_ascii_lowercase().as_str(), "accept" | "content-type") {
             return self.credentials(Credentials::header(name, value));
         }
-        self.formats.push((name, value.into()));
+        self.media_types.push((name, value.into()));
         self
     }
 
@@ -220,16 +220,16 @@ impl<D> SourceBuilder<D> {
         Self { etags, ..self }
     }
 
-    pub(crate) fn into_parts(self, media_type: &'static str, common: fn(&D) -> &Dialect) -> Result<(Client, D)> {
-        self.assemble(media_type, common).map_err(|problem| Error::new(ErrorKind::Config, problem))
+    pub(crate) fn into_parts(self, media_type: &'static str, signed_in_link: Option<String>) -> Result<(Client, D)> {
+        self.assemble(media_type, signed_in_link).map_err(|problem| Error::new(ErrorKind::Config, problem))
     }
 
-    fn assemble(mut self, media_type: &'static str, common: fn(&D) -> &Dialect) -> Result<(Client, D), String> {
+    fn assemble(mut self, media_type: &'static str, signed_in_link: Option<String>) -> Result<(Client, D), String> {
         let base = base_url(&self.url, &self.namespace)?;
         let allowed = self.allowed_origins.iter().map(|origin| Ok(web_url("an allowed origin", origin)?.origin()));
         let origins = Origins { allowed: allowed.collect::<Result<_, String>>()?, base };
-        let formats: HeaderMap =
-            self.formats.iter().map(|(name, value)| header(name, value)).collect::<Result<_, _>>()?;
+        let media_types: HeaderMap =
+            self.media_types.iter().map(|(name, value)| header(name, value)).collect::<Result<_, _>>()?;
         self.credentials.check()?;
         if self.max_concurrent_reads == 0 {
             return Err("`max_concurrent_reads` must be at least 1".to_owned());
@@ -239,43 +239,54 @@ impl<D> SourceBuilder<D> {
         let has_own_transport = has_own_transport || self.reqwest.client.is_some();
         let transport = match self.transport.take() {
             Some(transport) => transport,
-            None => self.usual_transport(&origins)?,
+            None => self.default_transport(&origins)?,
         };
-        let route = Route {
+        let shared = Shared {
             origins,
             handlers: self.handlers,
             transport,
             classify: self.classify,
-            keyring: Keyring::new(self.credentials, self.provider),
-            formats,
-            signed_in_link: common(&self.dialect).signed_in_link.clone(),
-            recent: Recent::new(self.conditional_reads, has_own_transport || cfg!(target_arch = "wasm32")),
-            read_turns: Semaphore::new(self.max_concurrent_reads),
-            closed_until: Mutex::default(),
+            credential_cache: CredentialCache::new(self.credentials, self.provider),
+            media_types,
+            signed_in_link,
+            response_cache: ResponseCache::new(
+                self.conditional_reads,
+                has_own_transport || cfg!(target_arch = "wasm32"),
+            ),
+            read_permits: Semaphore::new(self.max_concurrent_reads),
+            rate_limited_until: Mutex::default(),
             max_rate_limit_wait: self.max_rate_limit_wait,
             timeout: self.timeout,
             max_body_size: self.max_body_size,
         };
         let Self { name, idempotency_window, quotes_keys, etags, dialect, .. } = self;
         Ok((
-            Client { name, idempotency_window, quotes_keys, etags, media_type, route: Arc::new(route), runtime: None },
+            Client {
+                name,
+                idempotency_window,
+                quotes_keys,
+                etags,
+                media_type,
+                shared: Arc::new(shared),
+                runtime: None,
+            },
             dialect,
         ))
     }
 
     #[cfg(all(feature = "reqwest", not(target_arch = "wasm32")))]
-    fn usual_transport(&mut self, origins: &Origins) -> Result<Box<dyn Transport>, String> {
+    fn default_transport(&mut self, origins: &Origins) -> Result<Box<dyn Transport>, String> {
         let stays_on_base = origins.allowed.is_empty() && self.provider.is_none();
         Ok(Box::new(std::mem::take(&mut self.reqwest).build(&origins.base, stays_on_base, self.timeout)?))
     }
 
     #[cfg(target_arch = "wasm32")]
-    fn usual_transport(&mut self, origins: &Origins) -> Result<Box<dyn Transport>, String> {
+    fn default_transport(&mut self, origins: &Origins) -> Result<Box<dyn Transport>, String> {
         Ok(Box::new(self.fetch.build(origins)?))
     }
 
     #[cfg(not(any(feature = "reqwest", target_arch = "wasm32")))]
-    fn usual_transport(&mut self, _: &Origins) -> Result<Box<dyn Transport>, String> {
+    fn default_transport(&mut self, _: &Origins) -> Result<Box<dyn Transport>, String> {
         Err("the source has no transport; turn on the feature `reqwest`, or give it one with `transport`".to_owned())
     }
 }

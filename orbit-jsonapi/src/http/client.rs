@@ -10,15 +10,16 @@ use async_lock::Semaphore;
 use orbit_core::Call;
 use orbit_core::record::{Name, Payload, Value};
 use orbit_core::runtime::Runtime;
+use orbit_core::source::Outcome;
 use orbit_core::{Error, ErrorKind, Options, Result};
 use url::Url;
 
-use super::conditional::Recent;
+use super::credential_cache::CredentialCache;
+use super::etags::is_strong;
 use super::exchange::Exchange;
-use super::keyring::Keyring;
 use super::options::texts;
 use super::origins::Origins;
-use super::tags::is_strong;
+use super::response_cache::ResponseCache;
 use super::verdict::Classify;
 use super::{Body, Failure, Handler, Next, Request, RequestOptions, Response, Transport, lock};
 use crate::percent::escape;
@@ -31,31 +32,31 @@ pub(crate) struct Client {
     pub(crate) etags: bool,
     /// What the source's documents are sent as and asked for as, unless the app has said otherwise.
     pub(super) media_type: &'static str,
-    pub(super) route: Arc<Route>,
+    pub(super) shared: Arc<Shared>,
     /// There once the store has opened.
     pub(super) runtime: Option<Arc<dyn Runtime>>,
 }
 
 /// What all of a source's requests share.
-pub(super) struct Route {
+pub(super) struct Shared {
     pub(super) origins: Origins,
     pub(super) handlers: Vec<Box<dyn Handler>>,
     pub(super) transport: Box<dyn Transport>,
     pub(super) classify: Option<Box<dyn Classify>>,
-    pub(super) keyring: Keyring,
+    pub(super) credential_cache: CredentialCache,
     /// The app's `Accept` and `Content-Type`, which are no credentials.
-    pub(super) formats: HeaderMap,
+    pub(super) media_types: HeaderMap,
     pub(super) signed_in_link: Option<String>,
-    pub(super) recent: Recent,
-    pub(super) read_turns: Semaphore,
+    pub(super) response_cache: ResponseCache,
+    pub(super) read_permits: Semaphore,
     /// The end of the wait that the server's rate limit asks for.
-    pub(super) closed_until: Mutex<Duration>,
+    pub(super) rate_limited_until: Mutex<Duration>,
     pub(super) max_rate_limit_wait: Duration,
     pub(super) timeout: Duration,
     pub(super) max_body_size: usize,
 }
 
-impl Route {
+impl Shared {
     pub(super) fn request(&self, method: Method, url: Url) -> Request {
         Request { timeout: self.timeout, max_body_size: self.max_body_size, ..Request::new(method, url) }
     }
@@ -81,7 +82,7 @@ impl Client {
 
     /// It ends in a slash.
     pub(crate) fn base(&self) -> &Url {
-        &self.route.origins.base
+        &self.shared.origins.base
     }
 
     /// A request for a percent-encoded path under the base URL, or for the URL that the options give.
@@ -91,11 +92,11 @@ impl Client {
         url.set_path(&format!("{}{path}", url.path()));
         if let Some(given) = &options.url {
             let invalid = || Error::new(ErrorKind::Config, "the option `url` is not an http or https URL");
-            url = self.route.origins.join(self.base(), given).ok_or_else(invalid)?;
+            url = self.shared.origins.join(self.base(), given).ok_or_else(invalid)?;
         }
         let parameters = url.query_pairs().into_owned().collect();
         url.set_query(None);
-        self.with_options(Request { parameters, ..self.route.request(method, url) }, options)
+        self.with_options(Request { parameters, ..self.shared.request(method, url) }, options)
     }
 
     /// The request for a custom action, whose name goes below the percent-encoded path `above`.
@@ -118,15 +119,15 @@ impl Client {
 
     /// A read of a link that the server gave, in the answer that came from `from`.
     pub(crate) fn link_request(&self, from: &Url, link: &str, options: &Options) -> Result<Request> {
-        let request = self.route.request(Method::GET, self.resolve(from, link)?);
+        let request = self.shared.request(Method::GET, self.resolve(from, link)?);
         self.with_options(request, RequestOptions::read(options, &self.name)?)
     }
 
     /// A link as an absolute URL that is fit to be shown and stored: it has no credentials.
     pub(crate) fn resolve(&self, from: &Url, link: &str) -> Result<Url> {
         let invalid = || Error::new(ErrorKind::Malformed, "the server gave a link that is not an http or https URL");
-        let mut url = self.route.origins.join(from, link).ok_or_else(invalid)?;
-        self.route.keyring.latest().take_out_of(&mut url);
+        let mut url = self.shared.origins.join(from, link).ok_or_else(invalid)?;
+        self.shared.credential_cache.latest().remove_from(&mut url);
         Ok(url)
     }
 
@@ -150,11 +151,11 @@ impl Client {
 
     /// Whether requests may go to this URL's origin.
     pub(crate) fn allows(&self, url: &Url) -> bool {
-        self.route.origins.allows(url)
+        self.shared.origins.allows(url)
     }
 
     fn with_options(&self, mut request: Request, options: RequestOptions) -> Result<Request> {
-        let accept = self.route.formats.get(ACCEPT).cloned().unwrap_or(HeaderValue::from_static(self.media_type));
+        let accept = self.shared.media_types.get(ACCEPT).cloned().unwrap_or(HeaderValue::from_static(self.media_type));
         request.headers.insert(ACCEPT, accept);
         for (name, value) in texts(&options.headers) {
             request.set_header(name, value)?;
@@ -166,7 +167,7 @@ impl Client {
 
     /// Gives a request one of the source's documents as its body.
     pub(crate) fn set_document(&self, request: &mut Request, document: impl Into<Body>) {
-        if let Some(media_type) = self.route.formats.get(CONTENT_TYPE) {
+        if let Some(media_type) = self.shared.media_types.get(CONTENT_TYPE) {
             request.headers.entry(CONTENT_TYPE).or_insert(media_type.clone());
         }
         request.set_body(self.media_type, document);
@@ -192,26 +193,26 @@ impl Client {
     }
 
     pub(crate) fn has_credentials(&self) -> bool {
-        !self.route.keyring.is_empty()
+        !self.shared.credential_cache.is_empty()
     }
 
     pub(crate) fn end_rate_limit_wait(&self) {
-        *lock(&self.route.closed_until) = Duration::ZERO;
+        *lock(&self.shared.rate_limited_until) = Duration::ZERO;
     }
 
     pub(crate) fn forget_user(&self) {
-        self.route.recent.clear();
-        self.route.keyring.forget();
+        self.shared.response_cache.clear();
+        self.shared.credential_cache.forget();
     }
 
     /// For a failure that came with the status of a success.
     pub(crate) fn redact(&self, failure: &mut Response) {
-        self.route.keyring.latest().redact(&mut failure.body);
+        self.shared.credential_cache.latest().redact(&mut failure.body);
     }
 
     /// Takes the credentials out of an answer's links and its own meta. Its records' data stays as it is.
     pub(crate) fn with_links_redacted(&self, mut answer: Payload) -> Payload {
-        let credentials = self.route.keyring.latest();
+        let credentials = self.shared.credential_cache.latest();
         if !credentials.has_parameters() {
             return answer;
         }
@@ -233,16 +234,21 @@ impl Client {
         answer
     }
 
+    /// As [`with_links_redacted`](Self::with_links_redacted), for each answer to a batch.
+    pub(crate) fn with_all_links_redacted(&self, outcome: Outcome<Vec<Payload>>) -> Outcome<Vec<Payload>> {
+        outcome.map(|answers| answers.into_iter().map(|answer| self.with_links_redacted(answer)).collect())
+    }
+
     pub(crate) async fn send(&self, request: &Request) -> Result<Response, Failure> {
         let runtime = self.runtime().map_err(Failure::not_sent)?.clone();
-        let next = Next { exchange: Arc::new(Exchange::new(self.route.clone(), runtime)), position: 0 };
+        let next = Next { exchange: Arc::new(Exchange::new(self.shared.clone(), runtime)), position: 0 };
         match next.run(Request { url: request.whole_url(), parameters: Vec::new(), ..request.clone() }).await {
             Ok(mut response) => {
                 tracing::debug!(request = request.describe(), status = response.status, "answered");
-                if !self.route.handlers.is_empty() {
+                if !self.shared.handlers.is_empty() {
                     response.received_at = next.exchange.now();
-                    response.credentials.get_or_insert_with(|| self.route.keyring.latest());
-                    self.route.classify(&mut response);
+                    response.credentials.get_or_insert_with(|| self.shared.credential_cache.latest());
+                    self.shared.classify(&mut response);
                 }
                 Ok(response)
             }

@@ -82,14 +82,14 @@ impl Credentials {
             value.set_sensitive(true);
             request.headers.entry(name).or_insert(value);
         }
-        self.take_out_of(&mut request.url);
+        self.remove_from(&mut request.url);
         for (name, value) in &self.parameters {
             append_parameter(&mut request.url, name, value);
         }
     }
 
     /// Removes these parameters, and leaves the spelling of the others as it is.
-    pub(super) fn take_out_of(&self, url: &mut Url) {
+    pub(super) fn remove_from(&self, url: &mut Url) {
         if !self.parameters.is_empty() {
             remove_parameters(url, &|given, _| self.parameters.iter().any(|(name, _)| name == given));
         }

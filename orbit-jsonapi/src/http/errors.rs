@@ -6,8 +6,8 @@ use orbit_core::source::Outcome;
 use orbit_core::{Error, ErrorKind};
 
 use super::{Failure, Request, Response, Verdict};
+use crate::error_body::ErrorBody;
 use crate::json;
-use crate::report::Report;
 
 /// So much of a body is redacted before its start is quoted. Servers take no header that is longer.
 const LONGEST_SECRET: usize = 64 << 10;
@@ -29,7 +29,7 @@ impl Request {
         let request = self.describe();
         if let Some(cause) = failure.cause.downcast_ref::<Error>() {
             let what = if failure.may_have_arrived { "failed" } else { "was not sent" };
-            return if failure.is_told {
+            return if failure.is_complete {
                 cause.clone()
             } else {
                 cause.clone().with_context(format!("{request} {what}"))
@@ -54,9 +54,9 @@ impl Request {
     }
 
     /// The error for an answer that is no success, or is one but has `errors`.
-    pub(crate) fn refused(&self, response: &Response, report: impl Into<Report>) -> Error {
-        let (status, report) = (response.status, report.into());
-        let kind = match response.verdict_with(&report) {
+    pub(crate) fn refused(&self, response: &Response, error_body: impl Into<ErrorBody>) -> Error {
+        let (status, error_body) = (response.status, error_body.into());
+        let kind = match response.verdict_with(&error_body) {
             Verdict::Rejected(kind) | Verdict::NotApplied(kind) | Verdict::Unknown(kind) => kind,
             Verdict::Accepted => ErrorKind::Refused,
         };
@@ -69,8 +69,8 @@ impl Request {
         if (200..300).contains(&status) {
             message += ", but it reports a failure";
         }
-        let error = Error::new(kind, message).with_status(status).with_fields(report.reasons);
-        match response.retry_after().max(report.retry_after) {
+        let error = Error::new(kind, message).with_status(status).with_fields(error_body.reasons);
+        match response.retry_after().max(error_body.retry_after) {
             Some(wait) => error.with_retry_after(wait),
             None => error,
         }
@@ -84,10 +84,10 @@ impl Request {
     }
 
     /// The fate of a write whose answer is no success.
-    pub(crate) fn refused_write<T>(&self, response: &Response, report: impl Into<Report>) -> Outcome<T> {
-        let report = report.into();
-        let verdict = response.verdict_with(&report);
-        let error = self.refused(response, report);
+    pub(crate) fn refused_write<T>(&self, response: &Response, error_body: impl Into<ErrorBody>) -> Outcome<T> {
+        let error_body = error_body.into();
+        let verdict = response.verdict_with(&error_body);
+        let error = self.refused(response, error_body);
         match verdict {
             Verdict::Rejected(_) | Verdict::Accepted => Outcome::Rejected(error),
             Verdict::NotApplied(_) => Outcome::NotApplied(error),
@@ -106,7 +106,7 @@ pub(crate) fn unsent<T>(error: Error) -> Outcome<T> {
 }
 
 /// The fate of a write of `total` requests, given that of the one which failed after `done` went through.
-pub(crate) fn partly<T>(failure: Outcome<T>, done: usize, total: usize) -> Outcome<T> {
+pub(crate) fn partial_failure<T>(failure: Outcome<T>, done: usize, total: usize) -> Outcome<T> {
     let counted = |error: Error| error.with_context(format!("{done} of the edit's {total} requests went through"));
     match failure {
         Outcome::Rejected(error) if done > 0 => Outcome::Rejected(counted(error)),

@@ -12,8 +12,8 @@ use orbit_core::runtime::Runtime;
 use orbit_core::source::MAX_RETRY_AFTER;
 use orbit_core::{Error, ErrorKind, FieldErrors};
 
-use super::client::Route;
-use super::visitor::{entry_point, links_to_user, may_be_for_a_visitor};
+use super::anonymous::{entry_point, links_to_user, may_be_for_anonymous};
+use super::client::Shared;
 use super::{Credentials, Failure, Request, Response, Verdict, lock};
 use crate::MEDIA_TYPE;
 
@@ -23,20 +23,20 @@ const LONGEST_SLEEP: Duration = Duration::from_secs(24 * 60 * 60);
 const UNAUTHORIZED: Verdict = Verdict::NotApplied(ErrorKind::Unauthorized);
 
 pub(super) struct Exchange {
-    pub(super) route: Arc<Route>,
+    pub(super) shared: Arc<Shared>,
     pub(super) runtime: Arc<dyn Runtime>,
     /// Whether the server may have acted on any try, whatever a handler has made of that.
     may_have_had_effect: AtomicBool,
 }
 
 impl Exchange {
-    pub(super) fn new(route: Arc<Route>, runtime: Arc<dyn Runtime>) -> Self {
-        Self { route, runtime, may_have_had_effect: AtomicBool::new(false) }
+    pub(super) fn new(shared: Arc<Shared>, runtime: Arc<dyn Runtime>) -> Self {
+        Self { shared, runtime, may_have_had_effect: AtomicBool::new(false) }
     }
 
     /// An exchange for another request to the same server.
     pub(super) fn sibling(&self) -> Self {
-        Self::new(self.route.clone(), self.runtime.clone())
+        Self::new(self.shared.clone(), self.runtime.clone())
     }
 
     pub(super) fn now(&self) -> Duration {
@@ -48,8 +48,8 @@ impl Exchange {
     }
 
     pub(super) async fn run(&self, request: Request) -> Result<Response, Failure> {
-        self.route.origins.check(&request.url).map_err(Failure::not_sent)?;
-        let _turn = if request.is_read { Some(self.route.read_turns.acquire().await) } else { None };
+        self.shared.origins.check(&request.url).map_err(Failure::not_sent)?;
+        let _permit = if request.is_read { Some(self.shared.read_permits.acquire().await) } else { None };
         self.wait_out_rate_limit().await?;
         let result = self.send_with_credentials(&request).await;
         let had_no_effect = match &result {
@@ -61,8 +61,8 @@ impl Exchange {
     }
 
     async fn wait_out_rate_limit(&self) -> Result<(), Failure> {
-        let wait = lock(&self.route.closed_until).saturating_sub(self.runtime.monotonic());
-        if wait > self.route.max_rate_limit_wait {
+        let wait = lock(&self.shared.rate_limited_until).saturating_sub(self.runtime.monotonic());
+        if wait > self.shared.max_rate_limit_wait {
             let message = format!("the server takes no more requests for {} s", wait.as_secs_f64().ceil());
             return Err(Failure::not_sent(Error::new(ErrorKind::RateLimited, message).with_retry_after(wait)));
         }
@@ -75,62 +75,63 @@ impl Exchange {
     async fn send_with_credentials(&self, request: &Request) -> Result<Response, Failure> {
         let credentials = self.credentials(request).await?;
         let response = self.send_conditionally(request, &credentials).await?;
-        let (keyring, verdict) = (&self.route.keyring, response.verdict());
+        let (credential_cache, verdict) = (&self.shared.credential_cache, response.verdict());
         let can_repeat = request.is_read || matches!(verdict, Verdict::Rejected(_));
-        let is_visitor = self.is_taken_for_a_visitor(request, &response, &credentials).await?;
-        let is_suspect = verdict == UNAUTHORIZED || is_visitor || (can_repeat && keyring.doubts(&response));
-        if is_suspect && self.route.origins.is_ours(response.url(request)) && keyring.give_up(&credentials) {
+        let is_anonymous = self.is_treated_as_anonymous(request, &response, &credentials).await?;
+        let is_suspect = verdict == UNAUTHORIZED || is_anonymous || (can_repeat && credential_cache.doubts(&response));
+        if is_suspect && self.shared.origins.is_ours(response.url(request)) && credential_cache.invalidate(&credentials)
+        {
             let renewed = self.credentials(request).await?;
             if verdict == UNAUTHORIZED || !renewed.are_same_as(&credentials) {
                 let response = self.send_conditionally(request, &renewed).await?;
-                let is_visitor = self.is_taken_for_a_visitor(request, &response, &renewed).await?;
-                return if is_visitor { Err(not_signed_in(request, &response)) } else { Ok(response) };
+                let is_anonymous = self.is_treated_as_anonymous(request, &response, &renewed).await?;
+                return if is_anonymous { Err(not_signed_in(request, &response)) } else { Ok(response) };
             }
         }
-        if is_visitor { Err(not_signed_in(request, &response)) } else { Ok(response) }
+        if is_anonymous { Err(not_signed_in(request, &response)) } else { Ok(response) }
     }
 
     /// A site that has no entry point cannot say.
-    async fn is_taken_for_a_visitor(
+    async fn is_treated_as_anonymous(
         &self,
         request: &Request,
         response: &Response,
         credentials: &Arc<Credentials>,
     ) -> Result<bool, Failure> {
-        let Some(link) = &self.route.signed_in_link else { return Ok(false) };
+        let Some(link) = &self.shared.signed_in_link else { return Ok(false) };
         let had_no_effect = request.is_read || matches!(response.verdict(), Verdict::Rejected(_));
-        if !had_no_effect || !credentials.has_header(AUTHORIZATION.as_str()) || !may_be_for_a_visitor(response) {
+        if !had_no_effect || !credentials.has_header(AUTHORIZATION.as_str()) || !may_be_for_anonymous(response) {
             return Ok(false);
         }
-        let mut check = self.route.request(Method::GET, entry_point(&self.route.origins.base));
+        let mut check = self.shared.request(Method::GET, entry_point(&self.shared.origins.base));
         check.headers.insert(ACCEPT, HeaderValue::from_static(MEDIA_TYPE));
         let answer = self.follow_redirects(&check, credentials).await;
-        let answer = answer.map_err(|failure| Failure::set_aside(check.unanswered(failure)))?;
+        let answer = answer.map_err(|failure| Failure::discarded(check.unanswered(failure)))?;
         match answer.verdict() {
             Verdict::Accepted => Ok(links_to_user(&answer, link).is_ok_and(|is_signed_in| !is_signed_in)),
             Verdict::NotApplied(kind) | Verdict::Unknown(kind) if kind.is_transient() => {
-                Err(Failure::set_aside(check.refused(&answer, FieldErrors::default())))
+                Err(Failure::discarded(check.refused(&answer, FieldErrors::default())))
             }
             _ => Ok(matches!(answer.status, 401 | 403) && !answer.is_web_page()),
         }
     }
 
     async fn send_conditionally(&self, request: &Request, credentials: &Arc<Credentials>) -> Result<Response, Failure> {
-        let recent = &self.route.recent;
+        let cache = &self.shared.response_cache;
         if !request.is_read {
             let result = self.follow_redirects(request, credentials).await;
-            recent.forget_dated();
+            cache.forget_dated();
             return result;
         }
-        let asked = recent.ask(request, credentials);
+        let lookup = cache.look_up(request, credentials);
         let mut conditional = request.clone();
-        conditional.headers.extend(asked.condition());
-        Ok(recent.answered(asked, self.follow_redirects(&conditional, credentials).await?))
+        conditional.headers.extend(lookup.condition());
+        Ok(cache.resolve(lookup, self.follow_redirects(&conditional, credentials).await?))
     }
 
     async fn credentials(&self, request: &Request) -> Result<Arc<Credentials>, Failure> {
         let limit = self.runtime.sleep(request.timeout.min(LONGEST_SLEEP));
-        match select(pin!(self.route.keyring.credentials(self)), limit).await {
+        match select(pin!(self.shared.credential_cache.credentials(self)), limit).await {
             Either::Left((credentials, _)) => credentials.map_err(Failure::not_sent),
             Either::Right(_) => Err(Failure::not_sent(Error::new(ErrorKind::Offline, "the login timed out"))),
         }
@@ -146,7 +147,7 @@ impl Exchange {
         let mut response = self.send_once(request.clone(), credentials).await?;
         for _ in 0..MAX_REDIRECTS {
             let Some(mut next) = self.redirected(&request, &response) else { break };
-            credentials.take_out_of(&mut next.url);
+            credentials.remove_from(&mut next.url);
             response = self.send_once(next.clone(), credentials).await?;
             response.redirected_to = Some(next.url.clone());
             request = next;
@@ -158,7 +159,7 @@ impl Exchange {
         // The other redirects would turn a write into a read.
         let keeps_meaning = matches!(response.status, 307 | 308)
             || (request.is_read && request.body.is_none() && matches!(response.status, 301..=303));
-        let origins = &self.route.origins;
+        let origins = &self.shared.origins;
         let url = origins.join(&request.url, response.header(LOCATION).filter(|_| keeps_meaning)?)?;
         let mut next = Request { url, ..request.clone() };
         if next.url.origin() == request.url.origin() {
@@ -170,7 +171,7 @@ impl Exchange {
     }
 
     async fn send_once(&self, mut request: Request, credentials: &Arc<Credentials>) -> Result<Response, Failure> {
-        let (is_ours, limit) = (self.route.origins.is_ours(&request.url), request.max_body_size);
+        let (is_ours, limit) = (self.shared.origins.is_ours(&request.url), request.max_body_size);
         if is_ours {
             credentials.add_to(&mut request);
         }
@@ -179,10 +180,10 @@ impl Exchange {
             return Err(Failure::too_large(limit));
         }
         if let Some(url) = &mut response.redirected_to {
-            credentials.take_out_of(url);
+            credentials.remove_from(url);
         }
         (response.received_at, response.credentials) = (self.now(), Some(credentials.clone()));
-        self.route.classify(&mut response);
+        self.shared.classify(&mut response);
         if !response.is_success() {
             credentials.redact(&mut response.body);
         }
@@ -191,7 +192,7 @@ impl Exchange {
             && (is_limited || response.is_out_of_requests())
             && let Some(wait) = response.retry_after()
         {
-            *lock(&self.route.closed_until) = self.runtime.monotonic() + wait.min(MAX_RETRY_AFTER);
+            *lock(&self.shared.rate_limited_until) = self.runtime.monotonic() + wait.min(MAX_RETRY_AFTER);
         }
         Ok(response)
     }
@@ -210,7 +211,7 @@ impl Exchange {
                 left = timeout.saturating_sub(self.runtime.monotonic().saturating_sub(*lock(&last_sent)));
             }
         };
-        match select(self.route.transport.send(request), pin!(time_up)).await {
+        match select(self.shared.transport.send(request), pin!(time_up)).await {
             Either::Left((result, _)) => result,
             Either::Right(_) => Err(Failure::lost(format!("it timed out after {timeout:?}"))),
         }
@@ -223,5 +224,5 @@ fn not_signed_in(request: &Request, response: &Response) -> Failure {
         "{answer}, but as for an anonymous visitor: the server does not accept these credentials; \
          if they are only a proxy's, set the dialect's `signed_in_link` to `None`"
     );
-    Failure::set_aside(Error::new(ErrorKind::Unauthorized, message))
+    Failure::discarded(Error::new(ErrorKind::Unauthorized, message))
 }

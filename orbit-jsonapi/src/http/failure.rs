@@ -14,18 +14,18 @@ pub struct Failure {
     pub(super) cause: Box<dyn StdError + Send + Sync>,
     pub(super) may_have_arrived: bool,
     /// The cause is an error that says all there is to say.
-    pub(super) is_told: bool,
+    pub(super) is_complete: bool,
 }
 
 impl Failure {
     /// The server cannot have seen the request, so a write is safe to send again.
     pub fn not_sent(cause: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
-        Self { cause: cause.into(), may_have_arrived: false, is_told: false }
+        Self { cause: cause.into(), may_have_arrived: false, is_complete: false }
     }
 
     /// The server may have seen the request.
     pub fn lost(cause: impl Into<Box<dyn StdError + Send + Sync>>) -> Self {
-        Self { cause: cause.into(), may_have_arrived: true, is_told: false }
+        Self { cause: cause.into(), may_have_arrived: true, is_complete: false }
     }
 
     /// The answer is longer than [`Request::max_body_size`](super::Request::max_body_size).
@@ -35,8 +35,8 @@ impl Failure {
     }
 
     /// The request had no effect, and its answer is not to be taken at its word, for this reason.
-    pub(crate) fn set_aside(reason: Error) -> Self {
-        Self { is_told: true, ..Self::not_sent(reason) }
+    pub(crate) fn discarded(reason: Error) -> Self {
+        Self { is_complete: true, ..Self::not_sent(reason) }
     }
 
     /// Whether the server may have seen the request.

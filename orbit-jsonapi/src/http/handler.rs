@@ -54,7 +54,7 @@ impl Next {
     /// # Errors
     /// If no answer comes. An answer with a failing status is `Ok`.
     pub async fn run(&self, request: Request) -> Result<Response, Failure> {
-        match self.exchange.route.handlers.get(self.position) {
+        match self.exchange.shared.handlers.get(self.position) {
             Some(handler) => handler.handle(request, Self { position: self.position + 1, ..self.clone() }).await,
             None => self.exchange.run(request).await,
         }

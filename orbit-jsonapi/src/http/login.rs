@@ -78,9 +78,9 @@ impl Login {
     /// # Errors
     /// [`Config`](ErrorKind::Config) if `url` is none.
     pub fn request(&self, method: Method, url: &str) -> Result<Request> {
-        let route = &self.exchange.route;
+        let shared = &self.exchange.shared;
         let invalid = || Error::new(ErrorKind::Config, "the URL of the login is not valid");
-        Ok(route.request(method, route.origins.join(&route.origins.base, url).ok_or_else(invalid)?))
+        Ok(shared.request(method, shared.origins.join(&shared.origins.base, url).ok_or_else(invalid)?))
     }
 
     /// Sends a request, and gives its answer if that is a success.
@@ -90,7 +90,7 @@ impl Login {
     pub async fn send(&self, request: Request) -> Result<Response> {
         let mut shown = request.clone();
         shown.url.set_query(None);
-        match self.exchange.follow_redirects(&request, &self.exchange.route.keyring.fixed).await {
+        match self.exchange.follow_redirects(&request, &self.exchange.shared.credential_cache.fixed).await {
             Ok(response) if response.is_success() => Ok(response),
             Ok(response) if response.status == 404 && response.is_web_page() => {
                 Err(shown.refused(&response, FieldErrors::default()).intercepted())

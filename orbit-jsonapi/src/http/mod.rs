@@ -9,18 +9,19 @@
 //! 5. redirects;
 //! 6. the [transport](Transport), under the time limit.
 
+mod anonymous;
 mod body;
 mod builder;
 mod client;
-mod conditional;
+mod credential_cache;
 mod credentials;
 mod errors;
+mod etags;
 mod exchange;
 mod failure;
 #[cfg(target_arch = "wasm32")]
 mod fetch;
 mod handler;
-mod keyring;
 mod location;
 mod login;
 mod message;
@@ -30,10 +31,9 @@ mod oauth;
 mod options;
 mod origins;
 mod rate_limit;
+mod response_cache;
 mod session;
-mod tags;
 mod verdict;
-mod visitor;
 
 pub use ::http::{HeaderMap, HeaderName, HeaderValue, Method};
 #[cfg(all(feature = "reqwest", not(target_arch = "wasm32")))]
@@ -44,7 +44,8 @@ pub use body::{Body, Chunks};
 pub use builder::SourceBuilder;
 pub(crate) use client::{Client, unprepared};
 pub use credentials::Credentials;
-pub(crate) use errors::{partly, unsent};
+pub(crate) use errors::{partial_failure, unsent};
+pub(crate) use etags::{Etag, EtagRetry};
 pub use failure::Failure;
 #[cfg(target_arch = "wasm32")]
 pub use fetch::{Cookies, Cors};
@@ -56,7 +57,6 @@ pub use oauth::{OAuth, Tokens};
 pub use options::RequestOptions;
 pub use rate_limit::RateLimit;
 pub use session::DrupalSession;
-pub(crate) use tags::{Tag, Tries};
 pub use verdict::Verdict;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};

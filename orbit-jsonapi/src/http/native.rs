@@ -25,7 +25,7 @@ pub(super) struct Settings {
 impl Settings {
     /// `stays_on_base` says that no request will go to another origin.
     pub(super) fn build(self, base: &Url, stays_on_base: bool, timeout: Duration) -> Result<Reqwest, String> {
-        let mut client = self.client.unwrap_or_else(|| usual_client(base, stays_on_base, timeout));
+        let mut client = self.client.unwrap_or_else(|| default_client(base, stays_on_base, timeout));
         for pem in &self.root_certificates {
             let certificates = Certificate::from_pem_bundle(pem).ok().filter(|found| !found.is_empty());
             let advice = "it must be PEM text, which starts with `-----BEGIN CERTIFICATE-----`";
@@ -36,7 +36,7 @@ impl Settings {
     }
 }
 
-fn usual_client(base: &Url, stays_on_base: bool, timeout: Duration) -> ClientBuilder {
+fn default_client(base: &Url, stays_on_base: bool, timeout: Duration) -> ClientBuilder {
     let mut client = ClientBuilder::new()
         .connect_timeout(timeout / 3)
         .pool_idle_timeout(IDLE_CONNECTION_LIFE)

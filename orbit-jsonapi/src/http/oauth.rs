@@ -14,8 +14,8 @@ use super::login::logged_out_meanwhile;
 use super::{Credentials, Login, Provider, Response, lock};
 use crate::percent::escape;
 
-trait Keep: Fn(&Tokens) + MaybeSend + MaybeSync {}
-impl<F: Fn(&Tokens) + MaybeSend + MaybeSync> Keep for F {}
+trait OnTokens: Fn(&Tokens) + MaybeSend + MaybeSync {}
+impl<F: Fn(&Tokens) + MaybeSend + MaybeSync> OnTokens for F {}
 
 /// Bearer tokens from an OAuth 2 token endpoint, for [`SourceBuilder::login`](super::SourceBuilder::login).
 ///
@@ -40,7 +40,7 @@ pub struct OAuth {
     /// The fields that get tokens without a refresh token.
     grant: Vec<(&'static str, String)>,
     refresh_token: Mutex<Option<String>>,
-    keep: Option<Box<dyn Keep>>,
+    keep: Option<Box<dyn OnTokens>>,
     /// How often the user has logged out.
     logouts: AtomicUsize,
 }
@@ -55,7 +55,7 @@ pub struct Tokens {
 
 /// A token endpoint's answer.
 #[derive(Deserialize)]
-struct Issued {
+struct TokenResponse {
     access_token: String,
     refresh_token: Option<String>,
     /// Some servers send the number as text.
@@ -157,7 +157,7 @@ impl OAuth {
     }
 
     async fn ask(&self, login: &Login, grant: Vec<(&str, &str)>) -> Result<Tokens> {
-        let Issued { access_token, refresh_token, expires_in } = self.post(login, grant).await?.json()?;
+        let TokenResponse { access_token, refresh_token, expires_in } = self.post(login, grant).await?.json()?;
         let seconds = expires_in.as_f64().or_else(|| expires_in.as_str()?.parse().ok());
         let lifetime = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
         Ok(Tokens { access_token, refresh_token, expires_in: lifetime.filter(|lifetime| !lifetime.is_zero()) })

@@ -9,12 +9,12 @@ use orbit_core::platform::{BoxFuture, MaybeSend, MaybeSync};
 use orbit_core::{Error, ErrorKind, Result};
 use serde_json::{Value as Json, json};
 
-use super::visitor::{entry_point, links_to_user, may_be_for_a_visitor};
+use super::anonymous::{entry_point, links_to_user, may_be_for_anonymous};
 use super::{Credentials, Login, Provider, Response, lock};
 use crate::MEDIA_TYPE;
 
-trait Keep: Fn(&str) + MaybeSend + MaybeSync {}
-impl<F: Fn(&str) + MaybeSend + MaybeSync> Keep for F {}
+trait OnCookie: Fn(&str) + MaybeSend + MaybeSync {}
+impl<F: Fn(&str) + MaybeSend + MaybeSync> OnCookie for F {}
 
 /// A Drupal session, for [`SourceBuilder::login`](super::SourceBuilder::login): its cookie, and the
 /// `X-CSRF-Token` that writes need beside it.
@@ -34,7 +34,7 @@ impl<F: Fn(&str) + MaybeSend + MaybeSync> Keep for F {}
 pub struct DrupalSession {
     site: String,
     account: Option<Json>,
-    keep: Option<Box<dyn Keep>>,
+    keep: Option<Box<dyn OnCookie>>,
     state: Mutex<State>,
 }
 
@@ -164,7 +164,7 @@ impl Provider for DrupalSession {
     }
 
     fn doubts(&self, response: &Response) -> bool {
-        may_be_for_a_visitor(response)
+        may_be_for_anonymous(response)
     }
 }
 

@@ -6,7 +6,7 @@ use orbit_core::platform::{MaybeSend, MaybeSync};
 use serde::de::IgnoredAny;
 
 use super::Response;
-use crate::report::Report;
+use crate::error_body::ErrorBody;
 
 /// What an answer means. See [`SourceBuilder::classify`](super::SourceBuilder::classify).
 ///
@@ -30,7 +30,7 @@ impl<F: Fn(&Response) -> Option<Verdict> + MaybeSend + MaybeSync> Classify for F
 
 impl Response {
     pub(crate) fn verdict(&self) -> Verdict {
-        self.verdict.unwrap_or_else(|| self.usual_verdict(self.status))
+        self.verdict.unwrap_or_else(|| self.default_verdict(self.status))
     }
 
     pub(crate) fn is_success(&self) -> bool {
@@ -54,18 +54,19 @@ impl Response {
     }
 
     /// The verdict once the body has been read as a failure's, which that of a 2xx with `errors` is too.
-    pub(super) fn verdict_with(&self, report: &Report) -> Verdict {
+    pub(super) fn verdict_with(&self, error_body: &ErrorBody) -> Verdict {
         let is_success = self.is_success();
         if let Some(chosen) = self.verdict.filter(|_| !is_success) {
             return chosen;
         }
-        if is_success && (report.has_data || !report.kind_from_errors) {
+        if is_success && (error_body.has_data || !error_body.kind_from_errors) {
             return Verdict::Unknown(ErrorKind::Malformed);
         }
-        let status = report.status.filter(|_| is_success).unwrap_or(self.status);
-        let objects_to_fields = report.kind_from_errors && report.reasons.iter().any(|reason| reason.field().is_some());
-        match self.usual_verdict(status) {
-            _ if report.invalid_statuses.contains(&status) => Verdict::Rejected(ErrorKind::Invalid),
+        let status = error_body.status.filter(|_| is_success).unwrap_or(self.status);
+        let objects_to_fields =
+            error_body.kind_from_errors && error_body.reasons.iter().any(|reason| reason.field().is_some());
+        match self.default_verdict(status) {
+            _ if error_body.invalid_statuses.contains(&status) => Verdict::Rejected(ErrorKind::Invalid),
             Verdict::Accepted | Verdict::Rejected(ErrorKind::Refused) if objects_to_fields => {
                 Verdict::Rejected(ErrorKind::Invalid)
             }
@@ -74,7 +75,7 @@ impl Response {
         }
     }
 
-    fn usual_verdict(&self, status: u16) -> Verdict {
+    fn default_verdict(&self, status: u16) -> Verdict {
         match status {
             200..300 => Verdict::Accepted,
             400 | 422 => Verdict::Rejected(ErrorKind::Invalid),

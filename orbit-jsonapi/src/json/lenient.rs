@@ -4,26 +4,27 @@ use std::borrow::Cow;
 
 use orbit_core::record::Value;
 
-use super::{Scanned, Scanner};
+use super::ScanResult;
+use super::scanner::Scanner;
 
 #[inline(always)]
-pub(crate) fn wire_type<'de>(json: &mut Scanner<'de>) -> Scanned<Cow<'de, str>> {
+pub(crate) fn wire_type<'de>(json: &mut Scanner<'de>) -> ScanResult<Cow<'de, str>> {
     if json.peek() == Some(b'"') { json.text() } else { Err(json.mismatch("a `type` that is text")) }
 }
 
 /// An id as text. A number keeps every digit, and null is no id.
 #[inline(always)]
-pub(crate) fn id<'de>(json: &mut Scanner<'de>) -> Scanned<Option<Cow<'de, str>>> {
+pub(crate) fn id<'de>(json: &mut Scanner<'de>) -> ScanResult<Option<Cow<'de, str>>> {
     match json.peek() {
         Some(b'"') => json.text().map(Some),
         Some(b'-' | b'0'..=b'9') => Ok(Some(json.raw()?.get().into())),
         Some(b'n') => json.skip().map(|()| None),
-        _ => json.skip().and_then(|()| Err(json.fault("an `id` must be text or a number"))),
+        _ => json.skip().and_then(|()| Err(json.error("an `id` must be text or a number"))),
     }
 }
 
 /// `links` or `meta`, which is dropped unless it is an object.
-pub(crate) fn note(json: &mut Scanner<'_>) -> Scanned<Option<Value>> {
+pub(crate) fn object(json: &mut Scanner<'_>) -> ScanResult<Option<Value>> {
     Ok(Some(json.value()?).filter(Value::is_object))
 }
 

@@ -1,6 +1,6 @@
 //! Reading a body as JSON, within a limit on its nesting. Nothing here knows JSON:API.
 
-mod gathered;
+mod buffer;
 pub(crate) mod lenient;
 mod scanner;
 mod strings;
@@ -10,7 +10,7 @@ use std::fmt;
 
 use serde::de::IgnoredAny;
 
-pub(crate) use gathered::{Gathered, MAX_MEMBERS, too_many_members};
+pub(crate) use buffer::{MAX_MEMBERS, RecordBuffer, too_many_members};
 pub(crate) use scanner::Scanner;
 pub(crate) use unknown::UnknownMembers;
 
@@ -21,17 +21,17 @@ const HIGHEST_MAX_DEPTH: usize = 100;
 /// How many of a body's characters an error quotes.
 const EXCERPT_LENGTH: usize = 40;
 
-pub(crate) type Scanned<T> = Result<T, Box<Fault>>;
+pub(crate) type ScanResult<T> = Result<T, Box<ScanError>>;
 
 /// Why reading stopped.
-pub(crate) enum Fault {
+pub(crate) enum ScanError {
     Syntax,
     /// An array or an object at this offset is past the limit.
     TooDeep(usize),
     /// It is JSON, but not what belongs at this offset.
-    Shape(String, usize),
+    Unexpected(String, usize),
     /// An error that is complete as it is.
-    Refusal(Error),
+    Other(Error),
 }
 
 pub(crate) fn check_max_depth(levels: usize) -> Result<()> {
@@ -61,12 +61,12 @@ pub(crate) fn text(body: &[u8]) -> Result<&str> {
 pub(crate) fn parse<'de, T>(
     body: &'de [u8],
     max_depth: usize,
-    read: impl FnOnce(&mut Scanner<'de>) -> Scanned<T>,
+    read: impl FnOnce(&mut Scanner<'de>) -> ScanResult<T>,
 ) -> Result<T> {
     let text = text(body)?;
     let mut json = Scanner::new(text, max_depth);
     let value = read(&mut json).and_then(|value| json.end().map(|()| value));
-    value.map_err(|fault| fault.into_error(text, max_depth))
+    value.map_err(|error| error.into_error(text, max_depth))
 }
 
 /// If the error is that the body is no JSON, adds what it is: its content type, and its first characters.
@@ -81,10 +81,15 @@ pub(crate) fn describing(error: Error, content_type: Option<&str>, body: &[u8]) 
     Error::malformed(format!("{error}; it {content_type}{content}"))
 }
 
-impl Fault {
+/// As [`describing`], for a body that came with no headers.
+pub(crate) fn quoting(body: &[u8]) -> impl FnOnce(Error) -> Error {
+    move |error| describing(error, None, body)
+}
+
+impl ScanError {
     fn into_error(self, text: &str, max_depth: usize) -> Error {
         match self {
-            Self::Refusal(error) => error,
+            Self::Other(error) => error,
             Self::Syntax => match serde_json::from_str::<IgnoredAny>(text) {
                 Err(error) => Error::not_json(format!("it is not JSON: {error}")),
                 Ok(_) => Error::malformed("it is not JSON"),
@@ -93,7 +98,9 @@ impl Fault {
                 "it is nested more than {max_depth} levels deep at {}; the dialect's `max_depth` sets that limit",
                 line_and_column(text, offset + 1)
             )),
-            Self::Shape(problem, offset) => Error::malformed(format!("{problem} at {}", line_and_column(text, offset))),
+            Self::Unexpected(problem, offset) => {
+                Error::malformed(format!("{problem} at {}", line_and_column(text, offset)))
+            }
         }
     }
 }

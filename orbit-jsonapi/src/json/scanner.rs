@@ -12,7 +12,7 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::strings::{self, Unescaped, plain_length};
-use super::{Fault, Scanned, quoted};
+use super::{ScanError, ScanResult, quoted};
 
 #[derive(Clone, Copy)]
 pub(crate) struct Scanner<'de> {
@@ -47,11 +47,11 @@ impl<'de> Scanner<'de> {
     }
 
     #[inline]
-    fn expect(&mut self, byte: u8) -> Scanned<()> {
+    fn expect(&mut self, byte: u8) -> ScanResult<()> {
         if self.eat(byte) { Ok(()) } else { Err(syntax()) }
     }
 
-    pub(crate) fn end(&mut self) -> Scanned<()> {
+    pub(crate) fn end(&mut self) -> ScanResult<()> {
         self.peek().map_or(Ok(()), |_| Err(syntax()))
     }
 
@@ -60,8 +60,8 @@ impl<'de> Scanner<'de> {
     pub(crate) fn object(
         &mut self,
         expected: &str,
-        mut member: impl FnMut(&mut Self, &str) -> Scanned<()>,
-    ) -> Scanned<()> {
+        mut member: impl FnMut(&mut Self, &str) -> ScanResult<()>,
+    ) -> ScanResult<()> {
         if !self.eat(b'{') {
             return self.empty_object(expected);
         }
@@ -73,7 +73,7 @@ impl<'de> Scanner<'de> {
     }
 
     #[cold]
-    fn empty_object(&mut self, expected: &str) -> Scanned<()> {
+    fn empty_object(&mut self, expected: &str) -> ScanResult<()> {
         let mut ahead = *self;
         let is_empty = ahead.peek() == Some(b'n') || (ahead.eat(b'[') && ahead.eat(b']'));
         if is_empty { self.skip() } else { Err(self.mismatch(expected)) }
@@ -81,13 +81,13 @@ impl<'de> Scanner<'de> {
 
     /// Calls `item` to read each item of the array that comes next.
     #[inline]
-    pub(crate) fn array(&mut self, item: impl FnMut(&mut Self) -> Scanned<()>) -> Scanned<()> {
+    pub(crate) fn array(&mut self, item: impl FnMut(&mut Self) -> ScanResult<()>) -> ScanResult<()> {
         self.expect(b'[')?;
         self.sequence(b']', item)
     }
 
     #[inline]
-    fn sequence(&mut self, closing: u8, mut part: impl FnMut(&mut Self) -> Scanned<()>) -> Scanned<()> {
+    fn sequence(&mut self, closing: u8, mut part: impl FnMut(&mut Self) -> ScanResult<()>) -> ScanResult<()> {
         if self.room == 0 {
             return Err(too_deep(self.at - 1));
         }
@@ -138,7 +138,7 @@ impl<'de> Scanner<'de> {
 
     /// The text that must come next.
     #[inline(always)]
-    pub(crate) fn text(&mut self) -> Scanned<Cow<'de, str>> {
+    pub(crate) fn text(&mut self) -> ScanResult<Cow<'de, str>> {
         match self.plain_text() {
             Some(text) => Ok(text.into()),
             None => self.escaped_text().map(Cow::Owned),
@@ -147,14 +147,14 @@ impl<'de> Scanner<'de> {
 
     /// U+FFFD in a name or an id could make two of them equal, so a lone surrogate is refused here.
     #[cold]
-    fn escaped_text(&mut self) -> Scanned<String> {
+    fn escaped_text(&mut self) -> ScanResult<String> {
         match self.unescape()? {
             Unescaped { text, has_lone_surrogate: false, .. } => Ok(text),
-            _ => Err(self.fault("a name, `type` or `id` has half of a surrogate pair")),
+            _ => Err(self.error("a name, `type` or `id` has half of a surrogate pair")),
         }
     }
 
-    fn unescape(&mut self) -> Scanned<Unescaped> {
+    fn unescape(&mut self) -> ScanResult<Unescaped> {
         self.expect(b'"')?;
         let string = strings::unescape(self.text, self.at).ok_or_else(syntax)?;
         self.at = string.end;
@@ -166,7 +166,7 @@ impl<'de> Scanner<'de> {
     /// JSON allows two things that Rust's types cannot hold. A lone surrogate becomes U+FFFD, and a number that is too
     /// large for a float becomes text.
     #[inline]
-    pub(crate) fn value(&mut self) -> Scanned<Value> {
+    pub(crate) fn value(&mut self) -> ScanResult<Value> {
         if let Some(text) = self.plain_text() {
             return Ok(text.into());
         }
@@ -181,7 +181,7 @@ impl<'de> Scanner<'de> {
     }
 
     /// An array or an object. It is rewritten only if something in it needs replacing.
-    fn nested_value(&mut self) -> Scanned<Value> {
+    fn nested_value(&mut self) -> ScanResult<Value> {
         let (text, mut rewritten, mut copied) = (self.text, String::new(), self.at);
         self.look_through(|token| {
             if let Some(replacement) = replacement_for(&text[token.clone()]) {
@@ -198,7 +198,7 @@ impl<'de> Scanner<'de> {
     }
 
     /// Whatever value comes next, checked but not decoded.
-    pub(crate) fn raw(&mut self) -> Scanned<&'de RawValue> {
+    pub(crate) fn raw(&mut self) -> ScanResult<&'de RawValue> {
         if let Some(b'[' | b'{') = self.peek() {
             self.look_through(drop)?;
         }
@@ -206,7 +206,7 @@ impl<'de> Scanner<'de> {
     }
 
     /// Has serde_json check the value that starts here. It would go to any depth.
-    fn checked(&mut self) -> Scanned<&'de RawValue> {
+    fn checked(&mut self) -> ScanResult<&'de RawValue> {
         let mut rest = serde_json::Deserializer::from_str(&self.text[self.at..]);
         let raw = <&RawValue>::deserialize(&mut rest).map_err(|_| syntax())?;
         self.at += raw.get().len();
@@ -215,7 +215,7 @@ impl<'de> Scanner<'de> {
 
     /// Checks the depth of the array or object that starts here. `suspect` is told where each number is, and each
     /// string that may have a surrogate.
-    fn look_through(&self, mut suspect: impl FnMut(Range<usize>)) -> Scanned<()> {
+    fn look_through(&self, mut suspect: impl FnMut(Range<usize>)) -> ScanResult<()> {
         let (bytes, mut at, mut depth) = (self.text.as_bytes(), self.at, 0);
         while let Some(byte) = bytes.get(at) {
             let start = at;
@@ -243,37 +243,37 @@ impl<'de> Scanner<'de> {
         Ok(())
     }
 
-    pub(crate) fn skip(&mut self) -> Scanned<()> {
+    pub(crate) fn skip(&mut self) -> ScanResult<()> {
         self.raw().map(drop)
     }
 
     #[cold]
-    pub(crate) fn fault(&self, problem: impl fmt::Display) -> Box<Fault> {
-        Box::new(Fault::Shape(problem.to_string(), self.at))
+    pub(crate) fn error(&self, problem: impl fmt::Display) -> Box<ScanError> {
+        Box::new(ScanError::Unexpected(problem.to_string(), self.at))
     }
 
     /// The fault of finding the next value in place of what was `expected`.
     #[cold]
-    pub(crate) fn mismatch(&mut self, expected: &str) -> Box<Fault> {
+    pub(crate) fn mismatch(&mut self, expected: &str) -> Box<ScanError> {
         let found = match self.raw().map(RawValue::get) {
             Ok(json) if json.starts_with('[') => "an array".to_owned(),
             Ok(json) if json.starts_with('{') => "an object".to_owned(),
             Ok(json) if json.starts_with('"') => "text".to_owned(),
             Ok(json) => format!("`{json:.40}`"),
-            Err(fault) => return fault,
+            Err(error) => return error,
         };
-        self.fault(format_args!("expected {expected}, but found {found}"))
+        self.error(format_args!("expected {expected}, but found {found}"))
     }
 }
 
 #[cold]
-fn syntax() -> Box<Fault> {
-    Box::new(Fault::Syntax)
+fn syntax() -> Box<ScanError> {
+    Box::new(ScanError::Syntax)
 }
 
 #[cold]
-fn too_deep(offset: usize) -> Box<Fault> {
-    Box::new(Fault::TooDeep(offset))
+fn too_deep(offset: usize) -> Box<ScanError> {
+    Box::new(ScanError::TooDeep(offset))
 }
 
 /// The JSON that is kept in place of a string or a number, if that cannot be kept as it is.

@@ -1,87 +1,84 @@
-//! A server as every source of this crate sees it, whatever its documents look like.
+//! A server as both sources see it, whatever its documents look like: reads, pages, checks and custom actions.
+//!
+//! [`Server`] owns the state. The work is done by plain functions, each of which takes a [`Remote`].
 
-mod audit;
-mod by_ids;
 mod call;
-mod extent;
-mod following;
-mod learned;
-mod merging;
-mod next_link;
-mod offsets;
-mod omissions;
-mod pages;
-mod picking;
-mod ranking;
+mod check;
+mod fetch;
+mod format;
+mod gateway;
+mod inverse;
+mod pagination;
+mod quirks;
 mod read;
-mod related;
+mod rewrite;
 mod routes;
-mod sort_check;
-mod stretch;
-mod turning;
-mod vouching;
+mod subject;
 
 use memchr::memmem;
-use orbit_core::platform::MaybeSync;
-use orbit_core::query::RawQuery;
-use orbit_core::record::{Payload, Record, Value};
-use orbit_core::{Call, Options, Result};
+use orbit_core::record::Record;
+use orbit_core::{Options, Result};
 
 pub(crate) use call::send_call;
-pub(crate) use learned::Learned;
-pub(crate) use picking::{pick_among, unnarrowed};
-pub(crate) use related::by_inverse;
-use vouching::Inquiry;
-pub(crate) use vouching::Subject;
+pub(crate) use fetch::{read_request, send_read};
+pub(crate) use format::Format;
+pub(crate) use inverse::{InverseWriter, MemberRequests, MemberWrite, only_written};
+pub(crate) use read::{apply_locally, fetch_linkage, fetch_linkage_and_etag, read_remote};
+pub(crate) use rewrite::{by_inverse, for_all_members};
+pub(crate) use subject::Subject;
 
-use crate::codec::{Codec, Endpoint};
-use crate::dialect::Dialect;
+use crate::dialect::CommonDialect;
 use crate::http::{Client, Failure, Method, Request, Response};
 use crate::percent::remove_parameters;
-use crate::report::Report;
+use crate::urls::{Endpoint, WireSchema, query_of_write, write_path};
+use gateway::{CheckCache, GatewayCheck};
+use quirks::ListQuirks;
+use routes::KnownRoutes;
 
-/// What differs between JSON:API and REST in a read or a custom action.
-pub(crate) trait Format: MaybeSync {
-    fn query_string(&self, query: &RawQuery) -> crate::Result<String>;
-
-    /// The records in the answer to a read and whether they are a list, or the error that the answer amounts to.
-    fn document(&self, query: &RawQuery, request: &Request, response: &Response) -> Result<(Payload, bool)>;
-
-    /// The reasons, if the answer is no success, or is one but has `errors`.
-    fn failure(&self, response: &Response, model: Option<&str>) -> Option<Report>;
-
-    /// Whether the body is a record and no document, so that `errors` in it is one of the record's own fields.
-    fn is_a_bare_record(&self, _response: &Response, _model: &str) -> bool {
-        false
-    }
-
-    /// An action may answer with anything, so only what claims to be a document has to be one.
-    fn records_from(&self, call: &Call, response: &Response, json: Option<&Value>) -> crate::Result<Payload>;
+/// A source's HTTP client, and what the server's answers have shown of it so far.
+#[derive(Debug)]
+pub(crate) struct Server {
+    pub(crate) http: Client,
+    quirks: ListQuirks,
+    routes: KnownRoutes,
+    checks: CheckCache,
 }
 
-/// It does lists, pages, walks, loads by id and custom actions.
+impl Server {
+    pub(crate) fn new(http: Client) -> Self {
+        Self { http, quirks: ListQuirks::default(), routes: KnownRoutes::default(), checks: CheckCache::default() }
+    }
+
+    pub(crate) fn speaking<'a>(&'a self, format: &'a dyn Format) -> Remote<'a> {
+        let wire = format.wire();
+        Remote { server: self, http: &self.http, wire, dialect: wire.dialect(), format }
+    }
+
+    /// Drops all that belongs to the user who has logged out.
+    pub(crate) fn forget_user(&self) {
+        self.http.forget_user();
+        self.routes.forget_records();
+    }
+}
+
+/// A server, with the format in which it is spoken to.
 #[derive(Clone, Copy)]
 pub(crate) struct Remote<'a> {
+    server: &'a Server,
     http: &'a Client,
-    /// For paths and the schema. Documents are the format's business.
-    codec: &'a Codec,
-    dialect: &'a Dialect,
+    wire: &'a WireSchema,
+    dialect: &'a CommonDialect,
     format: &'a dyn Format,
-    learned: &'a Learned,
 }
 
-impl<'a> Remote<'a> {
-    pub(crate) fn new(http: &'a Client, codec: &'a Codec, format: &'a dyn Format, learned: &'a Learned) -> Self {
-        Self { http, codec, dialect: codec.dialect(), format, learned }
-    }
-
-    pub(crate) fn request(&self, method: Method, endpoint: &Endpoint, options: &Options) -> Result<Request> {
-        self.http.request(method, &self.codec.write_path(endpoint)?, options)
+impl Remote<'_> {
+    fn request(&self, method: Method, endpoint: &Endpoint, options: &Options) -> Result<Request> {
+        self.http.request(method, &write_path(self.wire, endpoint)?, options)
     }
 
     /// Gives the API's own answer. A refusal that is a gateway's, or that is for a missing route, is a failure.
     pub(crate) async fn send(&self, request: &Request, subject: Subject<'_>) -> Result<Response, Failure> {
-        let response = Inquiry { remote: *self, request, subject }.run().await?;
+        let response = GatewayCheck { remote: *self, request, subject }.run().await?;
         Ok(self.with_errors_redacted(response, (request.method != Method::DELETE).then_some(subject.model)))
     }
 
@@ -98,16 +95,16 @@ impl<'a> Remote<'a> {
         response
     }
 
-    /// The request for a write, which may be this update, with no body yet.
-    pub(crate) fn write_to(
+    /// The request for a write, with no body yet. It asks to include the relationships that `included` has.
+    pub(crate) fn write_request(
         &self,
         method: Method,
         endpoint: &Endpoint,
         options: &Options,
-        update: Option<&Record>,
+        included: Option<&Record>,
     ) -> Result<Request> {
         let mut request = self.request(method, endpoint, options)?;
-        self.set_query(&mut request, &self.codec.query_of_write(update)?);
+        self.set_query(&mut request, &query_of_write(self.wire, included)?);
         Ok(request)
     }
 

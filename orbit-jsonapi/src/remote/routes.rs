@@ -11,7 +11,7 @@ use crate::http::lock;
 const MAX_SAMPLES: usize = 3;
 
 #[derive(Debug, Default)]
-pub(crate) struct Routes {
+pub(super) struct KnownRoutes {
     served: Mutex<HashMap<Name, Served>>,
     /// The last records of each model that an answer has listed. They stand in where there is no collection.
     samples: Mutex<HashMap<Name, VecDeque<RecordId>>>,
@@ -24,7 +24,7 @@ pub(super) enum Served {
     Collection,
 }
 
-impl Routes {
+impl KnownRoutes {
     pub(super) fn note_served(&self, model: &str, served: Served) {
         lock(&self.served).entry(model.into()).and_modify(|known| *known = served.max(*known)).or_insert(served);
     }
@@ -48,7 +48,7 @@ impl Routes {
     }
 
     /// The records may not be the next user's to see.
-    pub(crate) fn forget_records(&self) {
+    pub(super) fn forget_records(&self) {
         lock(&self.samples).clear();
     }
 }

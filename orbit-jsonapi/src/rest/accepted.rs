@@ -4,98 +4,102 @@ use orbit_core::record::{Payload, RecordId};
 use orbit_core::source::Action;
 use orbit_core::{ErrorKind, Options, Result};
 
-use super::Rest;
-use super::codec::Nest;
-use super::nest::{NewIds, Plan};
-use super::read::plain_read;
-use super::write::{Prepared, Terms};
+use super::api::Api;
+use super::codec::Embedding;
+use super::embedded::{NewIds, Plan};
+use super::read::{plain_read, read_rest};
+use super::write::{Prepared, WriteOptions};
 use crate::http::Response;
+use crate::remote::read_remote;
 
-impl Rest {
-    /// Names each action's record by the server's id, if that can be told.
-    pub(super) async fn answers(
-        &self,
-        actions: &[Action],
-        Prepared { plan, body, fetched, request }: &Prepared,
-        response: &Response,
-        mut answer: Payload,
-        terms: Terms<'_>,
-    ) -> Vec<Payload> {
-        let (mut ids, mut new_ids) = (NewIds::default(), Vec::new());
-        if plan.creates_root() {
-            let located = request.located_id(response).filter(|_| response.status != 202);
-            let located = located.map(|id| RecordId::new(plan.root.model(), id));
-            if let Some(given) = answer.primary.first().cloned().or(located) {
-                ids.insert(plan.root.clone(), given);
-            }
-        } else if let [given] = &answer.primary[..]
-            && given.model() == plan.root.model()
-            && *given != plan.root
-        {
-            if response.status != 202 && self.is_renamed(actions, &plan.root, &answer, terms.options).await {
-                ids.insert(plan.root.clone(), given.clone());
-                new_ids =
-                    self.with_holders(|holders| Ok(holders.ids_after_rename(&plan.root, given))).unwrap_or_default();
-            } else {
-                answer = Payload::default();
-            }
+/// Names each action's record by the server's id, if that can be told.
+pub(super) async fn answer_for_each(
+    api: Api<'_>,
+    actions: &[Action],
+    Prepared { plan, body, fetched, request }: &Prepared,
+    response: &Response,
+    mut answer: Payload,
+    how: WriteOptions<'_>,
+) -> Vec<Payload> {
+    let (mut ids, mut new_ids) = (NewIds::default(), Vec::new());
+    if plan.creates_root() {
+        let located = request.located_id(response).filter(|_| response.status != 202);
+        let located = located.map(|id| RecordId::new(plan.root.model(), id));
+        if let Some(given) = answer.primary.first().cloned().or(located) {
+            ids.insert(plan.root.clone(), given);
         }
-        ids.learn(plan, &body.nests, fetched, &answer.records);
-        let lacks_ids = actions.iter().any(|action| ids.of(action.record()).is_none());
-        if let Some(root) = ids.of(&plan.root).filter(|_| lacks_ids && response.status != 202) {
-            match self.fetch_nested(root, plan, &body.nests, terms.options).await {
-                Ok(again) => answer.records.extend(again.records),
-                Err(error) => tracing::warn!(%error, "the ids of new embedded records cannot be looked up"),
-            }
-            ids.learn(plan, &body.nests, fetched, &answer.records);
-        }
-        // New records that a read has found show that the server has the write.
-        let is_shown = lacks_ids && actions.iter().all(|action| ids.of(action.record()).is_some());
-        let mut answers = vec![Payload::default(); actions.len()];
-        for (action, own) in actions.iter().zip(&mut answers) {
-            own.primary.extend(ids.of(action.record()).cloned());
-            own.is_unverified = response.is_blank() && !is_shown;
-            own.version = self.http.version(request, response).filter(|_| *action.record() == plan.root);
-        }
-        // The server's word on the records comes after all that was sent.
-        if let Some(last) = actions.iter().rposition(|action| !matches!(action, Action::Delete(_))) {
-            (answers[last].records, answers[last].meta) = (answer.records, answer.meta);
-            answers[last].new_ids = new_ids;
-        }
-        answers
-    }
-
-    /// Whether an answer with another id is the record that was updated. Without a root key it may as well be a job or
-    /// a receipt, so unless it repeats a value that was sent, the old id must have ceased to mean that record.
-    async fn is_renamed(&self, actions: &[Action], old: &RecordId, answer: &Payload, options: &Options) -> bool {
-        let copy = answer.records.iter().find(|copy| answer.primary.contains(copy.id()));
-        let is_repeated = |(name, value)| copy.is_some_and(|copy| copy.attribute(name) == Some(value));
-        let repeats_a_value =
-            actions.iter().any(|action| matches!(action, Action::Update(sent) if sent.attributes().any(is_repeated)));
-        if !self.http.has_own_url(options) && (self.dialect.root_keys || repeats_a_value) {
-            return true;
-        }
-        let (query, Ok(remote)) = (plain_read(old, &options.without("url")), self.remote()) else { return false };
-        match remote.answer(&query).await {
-            Ok(now) => now.primary == answer.primary,
-            Err(error) => error.kind() == ErrorKind::NotFound,
+    } else if let [given] = &answer.primary[..]
+        && given.model() == plan.root.model()
+        && *given != plan.root
+    {
+        if response.status != 202 && is_renamed(api, actions, &plan.root, &answer, how.options).await {
+            ids.insert(plan.root.clone(), given.clone());
+            new_ids = api.with_holders(|holders| Ok(holders.ids_after_rename(&plan.root, given))).unwrap_or_default();
+        } else {
+            answer = Payload::default();
         }
     }
-
-    /// A record as it is now, with all that it embeds along the paths that were written.
-    async fn fetch_nested(&self, root: &RecordId, plan: &Plan, nests: &[Nest], options: &Options) -> Result<Payload> {
-        let mut query = plain_read(root, &options.without("url"));
-        let mut answer = self.answer(&query).await?;
-        let mut paths = vec![(&plan.root, Vec::new())];
-        for nest in nests {
-            let Some((_, path)) = paths.iter().find(|(holder, _)| **holder == nest.holder) else { continue };
-            let path = [&path[..], std::slice::from_ref(&nest.relationship)].concat();
-            paths.extend(nest.members.iter().map(|member| (member, path.clone())));
-            if !query.includes.contains(&path) {
-                query.includes.push(path);
-            }
+    ids.learn(plan, &body.embeddings, fetched, &answer.records);
+    let lacks_ids = actions.iter().any(|action| ids.of(action.record()).is_none());
+    if let Some(root) = ids.of(&plan.root).filter(|_| lacks_ids && response.status != 202) {
+        match fetch_nested(api, root, plan, &body.embeddings, how.options).await {
+            Ok(again) => answer.records.extend(again.records),
+            Err(error) => tracing::warn!(%error, "the ids of new embedded records cannot be looked up"),
         }
-        self.follower()?.includes(&query, &mut answer).await?;
-        Ok(answer)
+        ids.learn(plan, &body.embeddings, fetched, &answer.records);
     }
+    // New records that a read has found show that the server has the write.
+    let is_shown = lacks_ids && actions.iter().all(|action| ids.of(action.record()).is_some());
+    let mut answers = vec![Payload::default(); actions.len()];
+    for (action, own) in actions.iter().zip(&mut answers) {
+        own.primary.extend(ids.of(action.record()).cloned());
+        own.is_unverified = response.is_blank() && !is_shown;
+        own.version = api.http.version(request, response).filter(|_| *action.record() == plan.root);
+    }
+    // The server's word on the records comes after all that was sent.
+    if let Some(last) = actions.iter().rposition(|action| !matches!(action, Action::Delete(_))) {
+        (answers[last].records, answers[last].meta) = (answer.records, answer.meta);
+        answers[last].new_ids = new_ids;
+    }
+    answers
+}
+
+/// Whether an answer with another id is the record that was updated. Without a root key it may as well be a job or
+/// a receipt, so unless it repeats a value that was sent, the old id must have ceased to mean that record.
+async fn is_renamed(api: Api<'_>, actions: &[Action], old: &RecordId, answer: &Payload, options: &Options) -> bool {
+    let copy = answer.records.iter().find(|copy| answer.primary.contains(copy.id()));
+    let is_repeated = |(name, value)| copy.is_some_and(|copy| copy.attribute(name) == Some(value));
+    let repeats_a_value =
+        actions.iter().any(|action| matches!(action, Action::Update(sent) if sent.attributes().any(is_repeated)));
+    if !api.http.has_own_url(options) && (api.dialect.root_keys || repeats_a_value) {
+        return true;
+    }
+    let query = plain_read(old, &options.without("url"));
+    match read_remote(api.remote, &query).await {
+        Ok(now) => now.primary == answer.primary,
+        Err(error) => error.kind() == ErrorKind::NotFound,
+    }
+}
+
+/// A record as it is now, with all that it embeds along the paths that were written.
+async fn fetch_nested(
+    api: Api<'_>,
+    root: &RecordId,
+    plan: &Plan,
+    embeddings: &[Embedding],
+    options: &Options,
+) -> Result<Payload> {
+    let mut query = plain_read(root, &options.without("url"));
+    let mut answer = read_rest(api, &query).await?;
+    let mut paths = vec![(&plan.root, Vec::new())];
+    for embedding in embeddings {
+        let Some((_, path)) = paths.iter().find(|(holder, _)| **holder == embedding.holder) else { continue };
+        let path = [&path[..], std::slice::from_ref(&embedding.relationship)].concat();
+        paths.extend(embedding.members.iter().map(|member| (member, path.clone())));
+        if !query.includes.contains(&path) {
+            query.includes.push(path);
+        }
+    }
+    api.follower().includes(&query, &mut answer).await?;
+    Ok(answer)
 }

@@ -5,98 +5,98 @@ use std::collections::HashSet;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use orbit_core::query::{RawQuery, Target};
 use orbit_core::record::{Payload, RecordId};
-use orbit_core::source::Source;
 use orbit_core::{Error, ErrorKind, Options, Result};
 
-use super::Rest;
+use super::api::Api;
 use super::codec::Fetched;
-use super::write::not_in;
+use super::format::answer_to;
+use super::related::read_related;
+use super::write::not_embedded_in;
+use crate::remote::{read_remote, read_request, send_read};
 
 /// How many records are asked for at a time, where each takes a request. The first failure ends them all.
 const AT_ONCE: usize = 6;
 
-impl Rest {
-    pub(super) async fn answer(&self, query: &RawQuery) -> Result<Payload> {
-        let mut answer = match &query.target {
-            Target::Record(record) if !self.has_url(record.model()) => self.read_embedded(query, record).await?,
-            Target::Records { ids: Some(ids), .. } if wants_every_member(query) && query.params.is_empty() => {
-                let answer = self.read_by_ids(query, ids).await?;
-                ids.iter().filter(|_| answer.primary.is_empty()).try_for_each(check_is_no_url)?;
-                answer
+pub(super) async fn read_rest(api: Api<'_>, query: &RawQuery) -> Result<Payload> {
+    let mut answer = match &query.target {
+        Target::Record(record) if !api.dialect.has_url(record.model()) => read_embedded(api, query, record).await?,
+        Target::Records { ids: Some(ids), .. } if wants_every_member(query) && query.params.is_empty() => {
+            let answer = read_by_ids(api, query, ids).await?;
+            ids.iter().filter(|_| answer.primary.is_empty()).try_for_each(check_is_no_url)?;
+            answer
+        }
+        Target::RelatedRecord { record, relationship } | Target::RelatedRecords { record, relationship } => {
+            read_related(api, query, record, relationship).await?
+        }
+        Target::Record(record) => match read_remote(api.remote, query).await {
+            Err(error) if error.kind() == ErrorKind::NotFound || error.status() == Some(404) => {
+                return check_is_no_url(record).and(Err(error));
             }
-            Target::RelatedRecord { record, relationship } | Target::RelatedRecords { record, relationship } => {
-                self.read_related(query, record, relationship).await?
-            }
-            Target::Record(record) => match self.remote()?.answer(query).await {
-                Err(error) if error.kind() == ErrorKind::NotFound || error.status() == Some(404) => {
-                    return check_is_no_url(record).and(Err(error));
-                }
-                result => result?,
-            },
-            _ => self.remote()?.answer(query).await?,
-        };
-        self.follower()?.includes(query, &mut answer).await?;
-        Ok(answer)
-    }
+            result => result?,
+        },
+        _ => read_remote(api.remote, query).await?,
+    };
+    api.follower().includes(query, &mut answer).await?;
+    Ok(answer)
+}
 
-    /// A record that has no URL comes with the one that holds it.
-    async fn read_embedded(&self, query: &RawQuery, record: &RecordId) -> Result<Payload> {
-        let holder = self.with_holders(|holders| holders.with_url(record))?;
-        let answer = self.remote()?.answer(&plain_read(&holder, &query.options)).await?;
-        if answer.records.iter().all(|given| given.id() != record) {
-            return Err(not_in(record, &holder));
-        }
-        let mut own = Payload::default().including(answer.records);
-        own.primary.push(record.clone());
-        Ok(own)
+/// A record that has no URL comes with the one that holds it.
+async fn read_embedded(api: Api<'_>, query: &RawQuery, record: &RecordId) -> Result<Payload> {
+    let holder = api.with_holders(|holders| holders.with_url(record))?;
+    let answer = read_remote(api.remote, &plain_read(&holder, &query.options)).await?;
+    if answer.records.iter().all(|given| given.id() != record) {
+        return Err(not_embedded_in(record, &holder));
     }
+    let mut own = Payload::default().including(answer.records);
+    own.primary.push(record.clone());
+    Ok(own)
+}
 
-    /// Rails answers a list of ids with 404 if one of them is missing, and Mirage with 500.
-    async fn read_by_ids(&self, query: &RawQuery, ids: &[RecordId]) -> Result<Payload> {
-        match self.remote()?.answer(query).await {
-            Err(error) if error.kind() == ErrorKind::Unsupported || matches!(error.status(), Some(404 | 500)) => {}
-            result => return result,
-        }
-        let mut seen = HashSet::new();
-        let reads = Vec::from_iter(ids.iter().filter(|id| seen.insert(*id)).map(|id| self.read_if_there(query, id)));
-        let mut whole = Payload::default();
-        for answer in stream::iter(reads).buffered(AT_ONCE).try_collect::<Vec<_>>().await? {
-            whole.primary.extend(answer.primary);
-            whole.records.extend(answer.records);
-            whole.note_unknown_members(answer.unknown_members);
-        }
-        whole.total = Some(whole.primary.len() as u64);
-        Ok(whole)
+/// Rails answers a list of ids with 404 if one of them is missing, and Mirage with 500.
+async fn read_by_ids(api: Api<'_>, query: &RawQuery, ids: &[RecordId]) -> Result<Payload> {
+    match read_remote(api.remote, query).await {
+        Err(error) if error.kind() == ErrorKind::Unsupported || matches!(error.status(), Some(404 | 500)) => {}
+        result => return result,
     }
+    let mut seen = HashSet::new();
+    let reads = Vec::from_iter(ids.iter().filter(|id| seen.insert(*id)).map(|id| read_if_there(api, query, id)));
+    let mut whole = Payload::default();
+    for answer in stream::iter(reads).buffered(AT_ONCE).try_collect::<Vec<_>>().await? {
+        whole.primary.extend(answer.primary);
+        whole.records.extend(answer.records);
+        whole.note_unknown_members(answer.unknown_members);
+    }
+    whole.total = Some(whole.primary.len() as u64);
+    Ok(whole)
+}
 
-    async fn read_if_there(&self, query: &RawQuery, record: &RecordId) -> Result<Payload> {
-        let mut one = plain_read(record, &query.options.without("url"));
-        (one.includes, one.fields, one.page_limits) = (query.includes.clone(), query.fields.clone(), query.page_limits);
-        match self.read(&one).await {
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(Payload::default()),
-            result => result,
-        }
+async fn read_if_there(api: Api<'_>, query: &RawQuery, record: &RecordId) -> Result<Payload> {
+    let mut one = plain_read(record, &query.options.without("url"));
+    (one.includes, one.fields, one.page_limits) = (query.includes.clone(), query.fields.clone(), query.page_limits);
+    match api.source.read(&one).await {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(Payload::default()),
+        result => result,
     }
+}
 
-    /// Adds a record to `fetched` as the server has it now, and gives its tag.
-    pub(super) async fn fetch_whole(
-        &self,
-        record: &RecordId,
-        options: &Options,
-        fetched: &mut Fetched,
-    ) -> Result<Option<String>> {
-        let query = plain_read(record, options);
-        let request = self.remote()?.read_request(&query)?;
-        let response = self.remote()?.get(&request, &query).await?;
-        let answer = self.codec()?.answer_to(&query, &request, &response, true);
-        let answer = answer.map_err(|error| self.http.mark_if_intercepted(error, &request, &response))?;
-        if !answer.payload.primary.contains(record) {
-            let kind = if answer.payload.primary.is_empty() { ErrorKind::NotFound } else { ErrorKind::Malformed };
-            return Err(Error::new(kind, format!("the answer to {} lacks {}", request.describe(), record.describe())));
-        }
-        fetched.add(answer);
-        Ok(response.tag(&request).usable())
+/// Adds a record to `fetched` as the server has it now, and gives its tag.
+pub(super) async fn fetch_whole(
+    api: Api<'_>,
+    record: &RecordId,
+    options: &Options,
+    fetched: &mut Fetched,
+) -> Result<Option<String>> {
+    let query = plain_read(record, options);
+    let request = read_request(api.remote, &query)?;
+    let response = send_read(api.remote, &request, &query).await?;
+    let answer = answer_to(api.codec, &query, &request, &response, true);
+    let answer = answer.map_err(|error| api.http.mark_if_intercepted(error, &request, &response))?;
+    if !answer.payload.primary.contains(record) {
+        let kind = if answer.payload.primary.is_empty() { ErrorKind::NotFound } else { ErrorKind::Malformed };
+        return Err(Error::new(kind, format!("the answer to {} lacks {}", request.describe(), record.describe())));
     }
+    fetched.add(answer);
+    Ok(response.tag(&request).usable())
 }
 
 /// For a record that the server does not give. It has not been deleted if what was taken for its id is its URL.

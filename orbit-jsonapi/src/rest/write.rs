@@ -8,16 +8,23 @@ use orbit_core::record::{Name, Payload, RecordId};
 use orbit_core::source::{Action, Outcome, Write};
 use orbit_core::{Error, ErrorKind, Options, Result};
 
-use super::codec::{Answer, Body, Expected, Fetched, Gap};
-use super::nest::Plan;
-use super::{Rest, RestCodec, Updates};
-use crate::codec::Endpoint;
-use crate::http::{Failure, Method, Request, Response, Tries, unsent};
+use super::accepted::answer_for_each;
+use super::api::Api;
+use super::codec::{
+    Answer, Body, Expected, Fetched, Missing, RestCodec, check_any, has_only_null, read_answer, write_body,
+};
+use super::dialect::Updates;
+use super::embedded::Plan;
+use super::inverse::{send_by_inverse, split_by_side};
+use super::read::fetch_whole;
+use super::related::fetch_members;
+use crate::http::{EtagRetry, Method, Request, Response, unsent};
 use crate::remote::{Subject, by_inverse};
+use crate::urls::Endpoint;
 
 /// How a write travels.
 #[derive(Clone, Copy)]
-pub(super) struct Terms<'a> {
+pub(super) struct WriteOptions<'a> {
     pub(super) options: &'a Options,
     pub(super) key: Option<&'a str>,
     /// The version of the first action's record.
@@ -32,198 +39,207 @@ pub(super) struct Prepared {
     pub(super) request: Request,
 }
 
-impl Rest {
-    pub(super) async fn send(&self, write: &Write) -> Outcome {
-        let terms = Terms { options: &write.options, key: Some(&write.key), version: write.version.as_deref() };
-        match self.split_by_side(&write.action) {
-            Ok((Some(own), others)) if others.is_empty() => self.send_one(&own, terms).await,
-            Ok((own, others)) => self.send_by_inverse(write.action.record(), own, &others, terms).await,
-            Err(error) => Outcome::Rejected(error),
+pub(super) async fn send_write(api: Api<'_>, write: &Write) -> Outcome {
+    let how = WriteOptions { options: &write.options, key: Some(&write.key), version: write.version.as_deref() };
+    match split_by_side(api, &write.action) {
+        Ok((Some(own), others)) if others.is_empty() => send_one(api, &own, how).await,
+        Ok((own, others)) => send_by_inverse(api, write.action.record(), own, &others, how).await,
+        Err(error) => Outcome::Rejected(error),
+    }
+}
+
+pub(super) async fn send_one(api: Api<'_>, action: &Action, how: WriteOptions<'_>) -> Outcome {
+    match action {
+        Action::Delete(record) if api.dialect.has_url(record.model()) => delete(api, record, how).await,
+        _ => send_together(api, std::slice::from_ref(action), how).await.map(|mut answers| answers.remove(0)),
+    }
+}
+
+async fn delete(api: Api<'_>, record: &RecordId, how: WriteOptions<'_>) -> Outcome {
+    let endpoint = Endpoint::Resource { record: record.clone() };
+    let how = WriteOptions { version: api.http.condition(how.version), ..how };
+    let request = match write_request(api, Method::DELETE, &endpoint, how) {
+        Ok(request) => request,
+        Err(error) => return Outcome::Rejected(error),
+    };
+    let response = match api.remote.send(&request, Subject::record(record, how.options)).await {
+        Ok(response) => response,
+        Err(failure) => return request.unanswered_write(failure),
+    };
+    // Servers answer with all sorts of things, but a page that is not JSON may be a login page.
+    outcome(api, &request, &response, record.model(), |codec, body| check_any(codec, body).map(|()| Payload::default()))
+}
+
+/// Sends actions as one request, and gives an answer for each.
+pub(super) async fn send_together(api: Api<'_>, actions: &[Action], how: WriteOptions<'_>) -> Outcome<Vec<Payload>> {
+    let mut retry = EtagRetry::default();
+    loop {
+        let outcome = try_together(api, actions, how, &mut retry).await;
+        if let Some(outcome) = retry.conclude(outcome) {
+            return outcome;
         }
     }
+}
 
-    pub(super) async fn send_one(&self, action: &Action, terms: Terms<'_>) -> Outcome {
-        match action {
-            Action::Delete(record) if self.has_url(record.model()) => self.delete(record, terms).await,
-            _ => self.send_as_one(std::slice::from_ref(action), terms).await.map(|mut answers| answers.remove(0)),
+async fn try_together(
+    api: Api<'_>,
+    actions: &[Action],
+    how: WriteOptions<'_>,
+    retry: &mut EtagRetry,
+) -> Outcome<Vec<Payload>> {
+    let prepared = match prepare_write(api, actions, how, retry).await {
+        Ok(prepared) => prepared,
+        Err(error) => return unsent(error),
+    };
+    let Prepared { plan, request, .. } = &prepared;
+    let response = match api.remote.send(request, Subject::record(&plan.root, how.options)).await {
+        Ok(response) => response,
+        Err(failure) => return request.unanswered_write(failure),
+    };
+    let models = [Name::from(plan.root.model())];
+    let expected = Expected { models: &models, is_single: true, record: Some(&plan.root), ..Expected::default() };
+    let needs_id = plan.root.remote().is_none() && request.located_id(&response).is_none();
+    let read = |codec: &RestCodec, body: &[u8]| match read_answer(codec, body, expected)? {
+        Answer { shortfall: Some(shortfall), .. } if needs_id => Err(crate::Error::malformed(shortfall)),
+        answer => Ok(answer.payload),
+    };
+    let blamed = if let [only] = actions { only.record() } else { &plan.root };
+    match outcome(api, request, &response, blamed.model(), read) {
+        Outcome::Accepted(answer) => {
+            Outcome::Accepted(answer_for_each(api, actions, &prepared, &response, answer, how).await)
         }
+        Outcome::Rejected(error) => Outcome::Rejected(about(error, blamed, actions)),
+        other => other.map(|_| Vec::new()),
     }
+}
 
-    async fn delete(&self, record: &RecordId, terms: Terms<'_>) -> Outcome {
-        let endpoint = Endpoint::Resource { record: record.clone() };
-        let terms = Terms { version: self.http.condition(terms.version), ..terms };
-        let request = match self.write_request(Method::DELETE, &endpoint, terms) {
-            Ok(request) => request,
-            Err(error) => return Outcome::Rejected(error),
-        };
-        let response = match self.exchange(&request, record, terms.options).await {
-            Ok(response) => response,
-            Err(failure) => return request.unanswered_write(failure),
-        };
-        // Servers answer with all sorts of things, but a page that is not JSON may be a login page.
-        self.outcome(&request, &response, record.model(), |codec, body| {
-            codec.check_any(body).map(|()| Payload::default())
-        })
-    }
+pub(super) fn plan_write(api: Api<'_>, actions: &[Action]) -> Result<Plan> {
+    api.with_holders(|holders| Plan::new(actions, holders))
+}
 
-    /// Sends actions as one request, and gives an answer for each.
-    pub(super) async fn send_as_one(&self, actions: &[Action], terms: Terms<'_>) -> Outcome<Vec<Payload>> {
-        let mut tries = Tries::default();
-        loop {
-            let outcome = self.try_as_one(actions, terms, &mut tries).await;
-            if let Some(outcome) = tries.conclude(outcome) {
-                return outcome;
-            }
+/// Fetches whatever the body needs beyond the app's edits, so that it overwrites nothing else.
+async fn prepare_write(
+    api: Api<'_>,
+    actions: &[Action],
+    how: WriteOptions<'_>,
+    retry: &mut EtagRetry,
+) -> Result<Prepared> {
+    let (codec, plan) = (api.codec, plan_write(api, actions)?);
+    let (root, updates) = (&plan.root, codec.dialect().updates);
+    let (edited, mut tag) = (api.http.condition(how.version).filter(|_| actions[0].record() == root), None);
+    let (mut fetched, mut asked) = (Fetched::default(), HashSet::new());
+    let body = loop {
+        let mut body = write_body(codec, root, updates == Updates::Put, &plan.edits, &fetched)?;
+        let all_missing = Vec::from_iter(body.missing.drain(..).collect::<HashSet<_>>());
+        if all_missing.is_empty() {
+            break body;
         }
-    }
-
-    async fn exchange(&self, request: &Request, record: &RecordId, options: &Options) -> Result<Response, Failure> {
-        self.remote().map_err(Failure::not_sent)?.send(request, Subject::record(record, options)).await
-    }
-
-    async fn try_as_one(&self, actions: &[Action], terms: Terms<'_>, tries: &mut Tries) -> Outcome<Vec<Payload>> {
-        let prepared = match self.prepare_write(actions, terms, tries).await {
-            Ok(prepared) => prepared,
-            Err(error) => return unsent(error),
-        };
-        let Prepared { plan, request, .. } = &prepared;
-        let response = match self.exchange(request, &plan.root, terms.options).await {
-            Ok(response) => response,
-            Err(failure) => return request.unanswered_write(failure),
-        };
-        let models = [Name::from(plan.root.model())];
-        let expected = Expected { models: &models, is_single: true, record: Some(&plan.root), ..Expected::default() };
-        let needs_id = plan.root.remote().is_none() && request.located_id(&response).is_none();
-        let read = |codec: &RestCodec, body: &[u8]| match codec.read_answer(body, expected)? {
-            Answer { lack: Some(lack), .. } if needs_id => Err(crate::Error::malformed(lack)),
-            answer => Ok(answer.payload),
-        };
-        let blamed = if let [only] = actions { only.record() } else { &plan.root };
-        match self.outcome(request, &response, blamed.model(), read) {
-            Outcome::Accepted(answer) => {
-                Outcome::Accepted(self.answers(actions, &prepared, &response, answer, terms).await)
-            }
-            Outcome::Rejected(error) => Outcome::Rejected(about(error, blamed, actions)),
-            other => other.map(|_| Vec::new()),
+        if let Some(Missing::Record(record) | Missing::Linkage(record, _)) =
+            all_missing.iter().find(|missing| asked.contains(*missing))
+        {
+            return Err(not_embedded_in(record, root));
         }
-    }
-
-    pub(super) fn plan(&self, actions: &[Action]) -> Result<Plan> {
-        self.with_holders(|holders| Plan::new(actions, holders))
-    }
-
-    /// Fetches whatever the body needs beyond the app's edits, so that it overwrites nothing else.
-    async fn prepare_write(&self, actions: &[Action], terms: Terms<'_>, tries: &mut Tries) -> Result<Prepared> {
-        let (codec, plan) = (self.codec()?, self.plan(actions)?);
-        let (root, updates) = (&plan.root, codec.dialect().updates);
-        let (edited, mut tag) = (self.http.condition(terms.version).filter(|_| actions[0].record() == root), None);
-        let (mut fetched, mut asked) = (Fetched::default(), HashSet::new());
-        let body = loop {
-            let mut body = codec.write_body(root, updates == Updates::Put, &plan.edits, &fetched)?;
-            let gaps = Vec::from_iter(body.gaps.drain(..).collect::<HashSet<_>>());
-            if gaps.is_empty() {
-                break body;
-            }
-            if let Some(Gap::Record(record) | Gap::Members(record, _)) = gaps.iter().find(|gap| asked.contains(*gap)) {
-                return Err(not_in(record, root));
-            }
-            for found in try_join_all(gaps.iter().map(|gap| self.fetch_gap(gap, root, &fetched, terms.options))).await?
-            {
-                tag = tag.or(found.tag);
-                fetched.extend(found.fetched);
-            }
-            asked.extend(gaps);
-        };
-        let written = HashSet::<&RecordId>::from_iter(body.nests.iter().flat_map(|nest| &nest.members));
-        if let Some(record) = plan.wanted.iter().find(|record| !written.contains(record)) {
-            return Err(not_in(record, root));
+        for found in
+            try_join_all(all_missing.iter().map(|missing| fetch_missing(api, missing, root, &fetched, how.options)))
+                .await?
+        {
+            tag = tag.or(found.tag);
+            fetched.extend(found.fetched);
         }
-        let (method, endpoint) = match updates {
-            _ if plan.creates_root() => (Method::POST, Endpoint::Collection { model: root.model().into() }),
-            Updates::Patch => (Method::PATCH, Endpoint::Resource { record: root.clone() }),
-            Updates::Put | Updates::PartialPut => (Method::PUT, Endpoint::Resource { record: root.clone() }),
-        };
-        let key = terms.key.map(|key| tries.key(key));
-        let version = edited.or_else(|| tries.condition(tag)).filter(|_| !plan.creates_root());
-        let mut request = self.write_request(method, &endpoint, Terms { version, key: key.as_deref(), ..terms })?;
-        self.http.set_document(&mut request, body.json.clone().into_bytes());
-        Ok(Prepared { plan, body, fetched, request })
+        asked.extend(all_missing);
+    };
+    let written = HashSet::<&RecordId>::from_iter(body.embeddings.iter().flat_map(|embedding| &embedding.members));
+    if let Some(record) = plan.wanted.iter().find(|record| !written.contains(record)) {
+        return Err(not_embedded_in(record, root));
     }
+    let (method, endpoint) = match updates {
+        _ if plan.creates_root() => (Method::POST, Endpoint::Collection { model: root.model().into() }),
+        Updates::Patch => (Method::PATCH, Endpoint::Resource { record: root.clone() }),
+        Updates::Put | Updates::PartialPut => (Method::PUT, Endpoint::Resource { record: root.clone() }),
+    };
+    let key = how.key.map(|key| retry.key(key));
+    let version = edited.or_else(|| retry.condition(tag)).filter(|_| !plan.creates_root());
+    let mut request = write_request(api, method, &endpoint, WriteOptions { version, key: key.as_deref(), ..how })?;
+    api.http.set_document(&mut request, body.json.clone().into_bytes());
+    Ok(Prepared { plan, body, fetched, request })
+}
 
-    async fn fetch_gap(&self, gap: &Gap, root: &RecordId, fetched: &Fetched, options: &Options) -> Result<Found> {
-        let mut found = Found::default();
-        match gap {
-            // It would have come with its holder.
-            Gap::Record(record) if !self.has_url(record.model()) => return Err(not_in(record, root)),
-            Gap::Record(record) => {
-                let usual = options.without("url");
-                let first = if record == root { options } else { &usual };
-                let tag = match self.fetch_whole(record, first, &mut found.fetched).await {
-                    // The write's own URL may take writes alone.
-                    Err(error) if matches!(error.status(), Some(404 | 405)) && *first != usual => {
-                        self.fetch_whole(record, &usual, &mut found.fetched).await?
-                    }
-                    tag => tag?,
-                };
-                found.tag = tag.filter(|_| record == root);
-            }
-            Gap::Members(record, relationship) => {
-                let members = match self.is_empty_by_null(fetched, record, relationship)? {
-                    true => Vec::new(),
-                    false => self.fetch_members(record, relationship, options).await?,
-                };
-                found.fetched.add_members(record.clone(), relationship.clone(), members);
-            }
-        }
-        Ok(found)
-    }
-
-    /// Null for a to-many may only mean that the server left it out, so it counts as empty only if there is nowhere to ask.
-    fn is_empty_by_null(&self, fetched: &Fetched, record: &RecordId, relationship: &Name) -> Result<bool> {
-        let (codec, query) = (self.codec()?, RawQuery::related_records(record.clone(), relationship));
-        let can_ask = (self.dialect.nested_paths && self.has_url(record.model()))
-            || by_inverse(codec.urls(), &query, record, relationship).is_some();
-        Ok(!can_ask && codec.has_only_null(fetched, record, relationship)?)
-    }
-
-    fn write_request(&self, method: Method, endpoint: &Endpoint, terms: Terms<'_>) -> Result<Request> {
-        let mut request = self.remote()?.write_to(method, endpoint, terms.options, None)?;
-        if let Some(key) = terms.key {
-            self.http.set_key(&mut request, key)?;
-        }
-        if let Some(tag) = terms.version {
-            request.set_header("if-match", tag)?;
-        }
-        Ok(request)
-    }
-
-    /// What an answer says of a write. A 2xx that cannot be read may be a login page, so it is no acceptance.
-    fn outcome(
-        &self,
-        request: &Request,
-        response: &Response,
-        model: &str,
-        read: impl FnOnce(&RestCodec, &[u8]) -> crate::Result<Payload>,
-    ) -> Outcome {
-        let codec = match self.codec() {
-            Ok(codec) => codec,
-            Err(error) => return Outcome::Unknown(error),
-        };
-        if response.is_success() {
-            let body = response.body.trim_ascii();
-            match if matches!(body, b"" | b"null" | b"true") { Ok(Payload::default()) } else { read(codec, body) } {
-                Ok(mut answer) => {
-                    answer.is_unverified = response.is_blank();
-                    return Outcome::Accepted(answer);
+async fn fetch_missing(
+    api: Api<'_>,
+    missing: &Missing,
+    root: &RecordId,
+    fetched: &Fetched,
+    options: &Options,
+) -> Result<Found> {
+    let mut found = Found::default();
+    match missing {
+        // It would have come with its holder.
+        Missing::Record(record) if !api.dialect.has_url(record.model()) => return Err(not_embedded_in(record, root)),
+        Missing::Record(record) => {
+            let usual = options.without("url");
+            let first = if record == root { options } else { &usual };
+            let tag = match fetch_whole(api, record, first, &mut found.fetched).await {
+                // The write's own URL may take writes alone.
+                Err(error) if matches!(error.status(), Some(404 | 405)) && *first != usual => {
+                    fetch_whole(api, record, &usual, &mut found.fetched).await?
                 }
-                Err(error) if error.kind() == crate::ErrorKind::Reported => {}
-                // A job's description is in the server's own terms, and says nothing about the record.
-                Err(_) if response.status == 202 => return Outcome::Accepted(Payload::default()),
-                Err(error) => return Outcome::Unknown(request.unreadable_body(response, error)),
-            }
+                tag => tag?,
+            };
+            found.tag = tag.filter(|_| record == root);
         }
-        request.refused_write(response, codec.read_report(&response.body, Some(model)))
+        Missing::Linkage(record, relationship) => {
+            let members = match is_empty_by_null(api, fetched, record, relationship)? {
+                true => Vec::new(),
+                false => fetch_members(api, record, relationship, options).await?,
+            };
+            found.fetched.add_members(record.clone(), relationship.clone(), members);
+        }
     }
+    Ok(found)
+}
+
+/// Null for a to-many may only mean that the server left it out, so it counts as empty only if there is nowhere to ask.
+fn is_empty_by_null(api: Api<'_>, fetched: &Fetched, record: &RecordId, relationship: &Name) -> Result<bool> {
+    let (codec, query) = (api.codec, RawQuery::related_records(record.clone(), relationship));
+    let can_ask = (api.dialect.nested_paths && api.dialect.has_url(record.model()))
+        || by_inverse(codec.wire(), &query, record, relationship).is_some();
+    Ok(!can_ask && has_only_null(codec, fetched, record, relationship)?)
+}
+
+fn write_request(api: Api<'_>, method: Method, endpoint: &Endpoint, how: WriteOptions<'_>) -> Result<Request> {
+    let mut request = api.remote.write_request(method, endpoint, how.options, None)?;
+    if let Some(key) = how.key {
+        api.http.set_key(&mut request, key)?;
+    }
+    if let Some(tag) = how.version {
+        request.set_header("if-match", tag)?;
+    }
+    Ok(request)
+}
+
+/// What an answer says of a write. A 2xx that cannot be read may be a login page, so it is no acceptance.
+fn outcome(
+    api: Api<'_>,
+    request: &Request,
+    response: &Response,
+    model: &str,
+    read: impl FnOnce(&RestCodec, &[u8]) -> crate::Result<Payload>,
+) -> Outcome {
+    let codec = api.codec;
+    if response.is_success() {
+        let body = response.body.trim_ascii();
+        match if matches!(body, b"" | b"null" | b"true") { Ok(Payload::default()) } else { read(codec, body) } {
+            Ok(mut answer) => {
+                answer.is_unverified = response.is_blank();
+                return Outcome::Accepted(answer);
+            }
+            Err(error) if error.kind() == crate::ErrorKind::Reported => {}
+            // A job's description is in the server's own terms, and says nothing about the record.
+            Err(_) if response.status == 202 => return Outcome::Accepted(Payload::default()),
+            Err(error) => return Outcome::Unknown(request.unreadable_body(response, error)),
+        }
+    }
+    request.refused_write(response, codec.read_error_body(&response.body, Some(model)))
 }
 
 #[derive(Default)]
@@ -242,6 +258,6 @@ fn about(error: Error, record: &RecordId, actions: &[Action]) -> Error {
     error.with_fields(reasons)
 }
 
-pub(super) fn not_in(record: &RecordId, holder: &RecordId) -> Error {
+pub(super) fn not_embedded_in(record: &RecordId, holder: &RecordId) -> Error {
     Error::new(ErrorKind::NotFound, format!("{} is not embedded in {}", record.describe(), holder.describe()))
 }

@@ -56,12 +56,19 @@ fn a_number_that_no_float_holds_is_kept_as_text() {
 fn what_is_not_json_is_refused_with_the_cause() {
     let utf_16 = |text: &str| Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes));
     for (body, cause) in [
-        (utf_16(&format!("\u{feff}{DOCUMENT}")), "UTF-16"),
-        (utf_16(DOCUMENT), "UTF-16"),
+        (
+            utf_16("\u{feff}{}"),
+            "it is not UTF-8: invalid utf-8 sequence of 1 bytes from index 0; it starts with \"\u{fffd}\u{fffd}{\\0}\\0\"",
+        ),
+        (utf_16("{}"), r#"it is not JSON: key must be a string at line 1 column 2; it starts with "{\0}\0""#),
         (b"{\"meta\":{\"a\":\"\xe9\"}}".to_vec(), "not UTF-8"),
-        (b"<html>\xe9</html>".to_vec(), "HTML"),
-        (b"\x1f\x8b\x08\x00".to_vec(), "gzip"),
-        (format!("<br /><b>Warning</b>: on line 3{DOCUMENT}").into(), "HTML"),
+        (b"<html>\xe9</html>".to_vec(), "from index 6; it starts with \"<html>\u{fffd}</html>\""),
+        (b"\x1f\x8b\x08\x00".to_vec(), "from index 1; it starts with \"\\u{1f}\u{fffd}\\u{8}\\0\""),
+        (
+            format!("<br /><b>Warning</b>: on line 3{DOCUMENT}").into(),
+            r#"it is not JSON: expected value at line 1 column 1; it starts with "<br /><b>Warning</b>: on line 3{\"data\":[""#,
+        ),
+        (Vec::new(), "it is not JSON: EOF while parsing a value at line 1 column 0; it is empty"),
         (DOCUMENT.replace("6.5", "NaN").into(), "not JSON: expected value at line 1 column 82"),
         (DOCUMENT.replace("6.5", "1e999").into(), "`mass_kg`"),
         (DOCUMENT.replace(r#""total":1"#, r#""total":1,"#).into(), "not JSON"),

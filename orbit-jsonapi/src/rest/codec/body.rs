@@ -5,24 +5,23 @@ use std::collections::HashSet;
 use orbit_core::record::{Name, RecordId, Value};
 
 use super::RestCodec;
-use super::edit::{Edit, Edits, Fetched, Gap};
-use super::shapes::{Link, Shape, Slot};
-use crate::codec::no_id;
+use super::edit::{Edit, Edits, Fetched, Missing};
+use super::layout::{Layout, Relation, Slot};
 use crate::error::{Error, Result};
 use crate::json::{parse, quoted};
-use crate::rest::scope::{is_within, wire_id};
+use crate::rest::scoped_ids::{is_within, wire_id};
 
 /// A body, or what it takes to write it.
 #[derive(Default)]
 pub(crate) struct Body {
     /// It is of no use while there are gaps.
     pub(crate) json: String,
-    pub(crate) gaps: Vec<Gap>,
+    pub(crate) missing: Vec<Missing>,
     /// Each relationship whose records it embeds, before those that are embedded in these.
-    pub(crate) nests: Vec<Nest>,
+    pub(crate) embeddings: Vec<Embedding>,
 }
 
-pub(crate) struct Nest {
+pub(crate) struct Embedding {
     pub(crate) holder: RecordId,
     pub(crate) relationship: Name,
     pub(crate) members: Vec<RecordId>,
@@ -39,69 +38,79 @@ struct Writer<'a> {
 
 /// An object's keys, each with its JSON.
 #[derive(Default)]
-struct Members(Vec<(String, String)>);
+struct JsonObject(Vec<(String, String)>);
 
-impl RestCodec {
-    /// The root has only its edited fields unless it is to be `whole`. An embedded record is always whole.
-    pub(crate) fn write_body(&self, root: &RecordId, whole: bool, edits: &Edits, fetched: &Fetched) -> Result<Body> {
-        let mut writer = Writer { codec: self, edits, fetched, path: Vec::new(), body: Body::default() };
-        let mut json = writer.record(root, whole, None)?.to_json();
-        if self.dialect().request_root_keys.unwrap_or(self.dialect().root_keys) {
-            json = format!("{{{}:{json}}}", quoted(&self.shapes().of(root.model())?.root_of_one));
-        }
-        Ok(Body { json, ..writer.body })
+/// The root has only its edited fields unless it is to be `whole`. An embedded record is always whole.
+pub(crate) fn write_body(
+    codec: &RestCodec,
+    root: &RecordId,
+    whole: bool,
+    edits: &Edits,
+    fetched: &Fetched,
+) -> Result<Body> {
+    let mut writer = Writer { codec, edits, fetched, path: Vec::new(), body: Body::default() };
+    let mut json = writer.record(root, whole, None)?.to_json();
+    if codec.dialect().request_root_keys.unwrap_or(codec.dialect().root_keys) {
+        json = format!("{{{}:{json}}}", quoted(&codec.layouts().of(root.model())?.root_of_one));
     }
+    Ok(Body { json, ..writer.body })
+}
 
-    /// Whether a fetched record has null for a relationship, and no link to it.
-    pub(crate) fn has_only_null(&self, fetched: &Fetched, record: &RecordId, relationship: &str) -> Result<bool> {
-        let link = self.shapes().of(record.model())?.link(relationship)?;
-        let Some(object) = fetched.object(record).filter(|_| !fetched.tells_of(record, relationship)) else {
-            return Ok(false);
-        };
-        let mut is_null = false;
-        parse(object.as_bytes(), self.dialect().common.max_depth, |json| {
-            json.object("a record", |json, key| {
-                is_null |= (key == link.key || key == link.ids_key) && json.peek() == Some(b'n');
-                json.skip()
-            })
-        })?;
-        Ok(is_null)
-    }
+/// Whether a fetched record has null for a relationship, and no link to it.
+pub(crate) fn has_only_null(
+    codec: &RestCodec,
+    fetched: &Fetched,
+    record: &RecordId,
+    relationship: &str,
+) -> Result<bool> {
+    let relation = codec.layouts().of(record.model())?.relation(relationship)?;
+    let Some(object) = fetched.object(record).filter(|_| !fetched.tells_of(record, relationship)) else {
+        return Ok(false);
+    };
+    let mut is_null = false;
+    parse(object.as_bytes(), codec.dialect().common.max_depth, |json| {
+        json.object("a record", |json, key| {
+            is_null |= (key == relation.key || key == relation.ids_key) && json.peek() == Some(b'n');
+            json.skip()
+        })
+    })?;
+    Ok(is_null)
 }
 
 impl<'a> Writer<'a> {
-    fn record(&mut self, id: &RecordId, whole: bool, within: Option<&Link>) -> Result<Members> {
-        let (shape, unchanged) = (self.codec.shapes().of(id.model())?, Edit::of(id.clone()));
+    fn record(&mut self, id: &RecordId, whole: bool, within: Option<&Relation>) -> Result<JsonObject> {
+        let (layout, unchanged) = (self.codec.layouts().of(id.model())?, Edit::of(id.clone()));
         let edit = self.edits.get(id).unwrap_or(&unchanged);
-        let builds_on_members =
-            |link: &Link| edit.touches(&link.name) && (link.embeds() || edit.replacement(&link.name).is_none());
-        let mut members = Members::default();
+        let builds_on_members = |relation: &Relation| {
+            edit.touches(&relation.name) && (relation.embeds() || edit.replacement(&relation.name).is_none())
+        };
+        let mut members = JsonObject::default();
         match self.fetched.object(id) {
-            Some(object) if whole => members = self.as_fetched(shape, object)?,
-            _ if edit.is_complete && id.remote().is_some() => members.set(&shape.primary_key, self.id(id)?),
+            Some(object) if whole => members = self.as_fetched(layout, object)?,
+            _ if edit.is_complete && id.remote().is_some() => members.set(&layout.primary_key, self.id(id)?),
             _ if edit.is_complete => {}
-            None if whole || shape.links.iter().any(builds_on_members) => {
-                self.body.gaps.push(Gap::Record(id.clone()));
+            None if whole || layout.relations.iter().any(builds_on_members) => {
+                self.body.missing.push(Missing::Record(id.clone()));
                 return Ok(members);
             }
             _ => {}
         }
-        for attribute in shape.attributes.iter().filter(|attribute| attribute.is_sent) {
+        for attribute in layout.attributes.iter().filter(|attribute| attribute.is_sent) {
             if let Some(value) = attribute.of(&edit.fields) {
-                members.set(&attribute.key, attribute.to_wire(shape, value)?.to_string());
+                members.set(&attribute.key, attribute.to_wire(layout, value)?.to_string());
             }
         }
         self.path.push(id.clone());
-        for link in shape.links.iter().filter(|link| link.is_sent) {
-            if within.is_some_and(|outer| outer.inverse.as_ref() == Some(&link.name)) && !link.is_many {
+        for relation in layout.relations.iter().filter(|relation| relation.is_sent) {
+            if within.is_some_and(|outer| outer.inverse.as_ref() == Some(&relation.name)) && !relation.is_many {
                 // Its place says whose it is, and what it said before must not gainsay that.
                 let holder = &self.path[self.path.len() - 2..][..1];
-                if self.fetched.members(id, &link.name) != Some(holder) {
-                    members.remove(link);
+                if self.fetched.members(id, &relation.name) != Some(holder) {
+                    members.remove(relation);
                 }
-            } else if edit.touches(&link.name) || (within.is_none() && members.has_wrong_form(link)) {
-                members.remove(link);
-                self.relationship(id, edit, link, &mut members)?;
+            } else if edit.touches(&relation.name) || (within.is_none() && members.has_wrong_form(relation)) {
+                members.remove(relation);
+                self.relationship(id, edit, relation, &mut members)?;
             }
         }
         self.path.pop();
@@ -109,16 +118,16 @@ impl<'a> Writer<'a> {
     }
 
     /// All that the server said of a record, so that a write of it whole wipes nothing.
-    fn as_fetched(&self, shape: &Shape, object: &str) -> Result<Members> {
-        let mut members = Members::default();
+    fn as_fetched(&self, layout: &Layout, object: &str) -> Result<JsonObject> {
+        let mut members = JsonObject::default();
         parse(object.as_bytes(), self.codec.dialect().common.max_depth, |json| {
             json.object("a record", |json, key| {
                 let value = json.raw()?;
-                let is_sent = match shape.slot(key) {
+                let is_sent = match layout.slot(key) {
                     Some(Slot::Links) => false,
-                    Some(Slot::Attribute(position)) => shape.attributes[position].is_sent,
-                    Some(Slot::Members(position) | Slot::Embedded(position) | Slot::MemberType(position)) => {
-                        shape.links[position].is_sent
+                    Some(Slot::Attribute(position)) => layout.attributes[position].is_sent,
+                    Some(Slot::Ids(position) | Slot::Embedded(position) | Slot::MemberType(position)) => {
+                        layout.relations[position].is_sent
                     }
                     Some(Slot::Id) | None => true,
                 };
@@ -131,48 +140,50 @@ impl<'a> Writer<'a> {
         Ok(members)
     }
 
-    fn relationship(&mut self, id: &RecordId, edit: &Edit, link: &Link, object: &mut Members) -> Result<()> {
-        let before = edit.replacement(&link.name).or_else(|| self.fetched.members(id, &link.name));
+    fn relationship(&mut self, id: &RecordId, edit: &Edit, relation: &Relation, object: &mut JsonObject) -> Result<()> {
+        let before = edit.replacement(&relation.name).or_else(|| self.fetched.members(id, &relation.name));
         let Some(before) = before.or(edit.is_complete.then_some(&[])) else {
-            self.body.gaps.push(Gap::Members(id.clone(), link.name.clone()));
+            self.body.missing.push(Missing::Linkage(id.clone(), relation.name.clone()));
             return Ok(());
         };
-        let members = edit.changed(&link.name, link.is_many, before);
-        if link.embeds() {
-            self.body.nests.push(Nest {
+        let members = edit.changed(&relation.name, relation.is_many, before);
+        if relation.embeds() {
+            self.body.embeddings.push(Embedding {
                 holder: id.clone(),
-                relationship: link.name.clone(),
+                relationship: relation.name.clone(),
                 members: members.clone(),
             });
         }
         let mut items = Vec::new();
-        let were_there = HashSet::<&RecordId>::from_iter(self.fetched.members(id, &link.name).unwrap_or_default());
+        let were_there = HashSet::<&RecordId>::from_iter(self.fetched.members(id, &relation.name).unwrap_or_default());
         for member in &members {
-            items.push(match link.embeds() {
-                true => self.embedded(member, link, were_there.contains(member))?,
-                false if link.is_many && self.needs_type(member, link) => self.typed(self.identifier(member)?, member),
+            items.push(match relation.embeds() {
+                true => self.embedded(member, relation, were_there.contains(member))?,
+                false if relation.is_many && self.needs_type(member, relation) => {
+                    self.typed(self.identifier(member)?, member)
+                }
                 false => self.id(member)?,
             });
         }
-        let json = match link.is_many {
+        let json = match relation.is_many {
             true => format!("[{}]", items.join(",")),
             false => items.pop().unwrap_or_else(|| "null".to_owned()),
         };
-        object.set(if link.embeds() { &link.key } else { &link.ids_key }, json);
-        if let Some(key) = &link.type_key {
+        object.set(if relation.embeds() { &relation.key } else { &relation.ids_key }, json);
+        if let Some(key) = &relation.type_key {
             object.set(key, Value::from(members.first().map(|member| self.type_name(member))).to_string());
         }
         Ok(())
     }
 
-    fn embedded(&mut self, member: &RecordId, link: &Link, was_there: bool) -> Result<String> {
+    fn embedded(&mut self, member: &RecordId, relation: &Relation, was_there: bool) -> Result<String> {
         let limit = self.codec.dialect().common.max_depth;
         if self.path.len() >= limit {
             return Err(Error::unsupported(format!("records are embedded more than {limit} levels deep")));
         }
-        let shape = self.codec.shapes().find(member.model());
+        let layout = self.codec.layouts().find(member.model());
         let is_from_elsewhere = |id| self.path.last().is_some_and(|holder| !is_within(id, holder));
-        if shape.is_some_and(|shape| shape.is_scoped) && member.remote().is_some_and(is_from_elsewhere) {
+        if layout.is_some_and(|layout| layout.is_scoped) && member.remote().is_some_and(is_from_elsewhere) {
             let advice =
                 "remove it and add a new one or, if no two of them share an id, set the dialect's `unique_ids`";
             let message =
@@ -181,25 +192,25 @@ impl<'a> Writer<'a> {
         }
         let is_unseen = self.fetched.object(member).is_none() && !self.edits.contains_key(member);
         // The server gave no more than an id, and there is nowhere to ask for the rest.
-        let is_only_an_id = was_there && is_unseen && shape.is_some_and(|shape| !shape.has_url);
-        let object = match shape.is_none() || is_only_an_id || self.path.contains(member) {
+        let is_only_an_id = was_there && is_unseen && layout.is_some_and(|layout| !layout.has_url);
+        let object = match layout.is_none() || is_only_an_id || self.path.contains(member) {
             true => self.identifier(member)?,
-            false => self.record(member, true, Some(link))?,
+            false => self.record(member, true, Some(relation))?,
         };
-        Ok(if self.needs_type(member, link) { self.typed(object, member) } else { object.to_json() })
+        Ok(if self.needs_type(member, relation) { self.typed(object, member) } else { object.to_json() })
     }
 
-    fn needs_type(&self, member: &RecordId, link: &Link) -> bool {
-        link.is_polymorphic() || self.codec.shapes().find(member.model()).is_none()
+    fn needs_type(&self, member: &RecordId, relation: &Relation) -> bool {
+        relation.is_polymorphic() || self.codec.layouts().find(member.model()).is_none()
     }
 
-    fn identifier(&self, member: &RecordId) -> Result<Members> {
-        let shape = self.codec.shapes().find(member.model());
-        let key = shape.map_or(&self.codec.dialect().primary_key, |shape| &shape.primary_key);
-        Ok(Members(vec![(key.clone(), self.id(member)?)]))
+    fn identifier(&self, member: &RecordId) -> Result<JsonObject> {
+        let layout = self.codec.layouts().find(member.model());
+        let key = layout.map_or(&self.codec.dialect().primary_key, |layout| &layout.primary_key);
+        Ok(JsonObject(vec![(key.clone(), self.id(member)?)]))
     }
 
-    fn typed(&self, mut object: Members, member: &RecordId) -> String {
+    fn typed(&self, mut object: JsonObject, member: &RecordId) -> String {
         let key = &self.codec.dialect().type_key;
         if object.get(key).is_none() {
             object.set(key, quoted(self.type_name(member)));
@@ -212,13 +223,13 @@ impl<'a> Writer<'a> {
     where
         'a: 'n,
     {
-        self.codec.shapes().find(member.model()).map_or(member.model(), |shape| &shape.type_name)
+        self.codec.layouts().find(member.model()).map_or(member.model(), |layout| &layout.type_name)
     }
 
     /// Only an id that reads back as the same text is written as a number: not `007`, and not a UUID.
     fn id(&self, record: &RecordId) -> Result<String> {
-        let id = record.remote().ok_or_else(|| no_id(record))?;
-        let id = &*if self.codec.shapes().is_scoped(record.model()) { wire_id(id) } else { id.into() };
+        let id = record.remote().ok_or_else(|| Error::no_server_id(record))?;
+        let id = &*if self.codec.layouts().is_scoped(record.model()) { wire_id(id) } else { id.into() };
         let digits = id.strip_prefix('-').unwrap_or(id);
         let is_whole_number =
             matches!(digits.as_bytes(), [b'1'..=b'9', rest @ ..] if rest.iter().all(u8::is_ascii_digit));
@@ -226,7 +237,7 @@ impl<'a> Writer<'a> {
     }
 }
 
-impl Members {
+impl JsonObject {
     fn get(&self, key: &str) -> Option<&str> {
         self.0.iter().find(|(known, _)| known == key).map(|(_, json)| json.as_str())
     }
@@ -236,18 +247,20 @@ impl Members {
         self.0.push((key.to_owned(), json));
     }
 
-    fn remove(&mut self, link: &Link) {
-        self.0.retain(|(key, _)| *key != link.key && *key != link.ids_key && Some(key) != link.type_key.as_ref());
+    fn remove(&mut self, relation: &Relation) {
+        self.0.retain(|(key, _)| {
+            *key != relation.key && *key != relation.ids_key && Some(key) != relation.type_key.as_ref()
+        });
     }
 
     /// Whether the server gave records where it takes ids, or ids where it takes records.
-    fn has_wrong_form(&self, link: &Link) -> bool {
-        let given = || [&link.key, &link.ids_key].into_iter().filter_map(|key| self.get(key));
+    fn has_wrong_form(&self, relation: &Relation) -> bool {
+        let given = || [&relation.key, &relation.ids_key].into_iter().filter_map(|key| self.get(key));
         // Null for a to-many is neither, and goes back as it came.
-        let given = || given().filter(|json| !link.is_many || *json != "null");
+        let given = || given().filter(|json| !relation.is_many || *json != "null");
         let starts_object =
             |json: &str| json.trim_start_matches(|c: char| c == '[' || c.is_whitespace()).starts_with('{');
-        if link.embeds() { given().next().is_some() } else { given().any(starts_object) }
+        if relation.embeds() { given().next().is_some() } else { given().any(starts_object) }
     }
 
     fn to_json(&self) -> String {

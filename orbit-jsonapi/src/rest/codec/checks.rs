@@ -1,8 +1,9 @@
 //! Whether a dialect's settings fit a schema.
 
 use orbit_core::Schema;
+use orbit_core::source::Setup;
 
-use super::shapes::{Link, Shape, Shapes};
+use super::layout::{Layout, Layouts, Relation};
 use crate::error::{Error, Result};
 use crate::rest::dialect::{RestDialect, Saved};
 
@@ -33,14 +34,14 @@ pub(super) fn check_settings(schema: &Schema, dialect: &RestDialect) -> Result<(
 }
 
 /// Every relationship needs a side that is saved, and every model a way to the server.
-pub(super) fn check_saving(shapes: &Shapes) -> Result<()> {
-    for shape in &shapes.all {
-        for link in shape.links.iter().filter(|link| link.saved == Saved::ByInverse) {
-            check_inverse(shapes, shape, link)?;
+pub(super) fn check_saving(layouts: &Layouts) -> Result<()> {
+    for layout in &layouts.all {
+        for relation in layout.relations.iter().filter(|relation| relation.saved == Saved::ByInverse) {
+            check_inverse(layouts, layout, relation)?;
         }
-        let mut links = shapes.all.iter().flat_map(|holder| &holder.links);
-        if !shape.has_url && !links.any(|link| link.embeds() && link.targets.contains(&shape.name)) {
-            let name = &shape.name;
+        let mut relations = layouts.all.iter().flat_map(|holder| &holder.relations);
+        if !layout.has_url && !relations.any(|relation| relation.embeds() && relation.targets.contains(&layout.name)) {
+            let name = &layout.name;
             return Err(Error::config(format!(
                 "`{name}` is `embedded_only`, but no relationship to it is `Saved::Embedded`"
             )));
@@ -49,14 +50,32 @@ pub(super) fn check_saving(shapes: &Shapes) -> Result<()> {
     Ok(())
 }
 
-fn check_inverse(shapes: &Shapes, shape: &Shape, link: &Link) -> Result<()> {
+fn check_inverse(layouts: &Layouts, layout: &Layout, relation: &Relation) -> Result<()> {
     let unfit =
-        |problem| Error::config(format!("`{}.{}` is saved by its inverse, but {problem}", shape.name, link.name));
-    let inverse = link.inverse.as_ref().ok_or_else(|| unfit("it has none".to_owned()))?;
-    for target in &link.targets {
-        let theirs = shapes.of(target)?.link(inverse)?;
+        |problem| Error::config(format!("`{}.{}` is saved by its inverse, but {problem}", layout.name, relation.name));
+    let inverse = relation.inverse.as_ref().ok_or_else(|| unfit("it has none".to_owned()))?;
+    for target in &relation.targets {
+        let theirs = layouts.of(target)?.relation(inverse)?;
         if theirs.saved == Saved::ByInverse || !theirs.is_sent {
             return Err(unfit(format!("`{target}.{inverse}` is not saved either")));
+        }
+    }
+    Ok(())
+}
+
+/// Fails if a save by the inverse would write another source's records to this server.
+pub(crate) fn check_routes(layouts: &Layouts, setup: &Setup) -> Result<()> {
+    for model in setup.schema().models().iter().map(|model| model.name()).filter(|model| setup.serves(model)) {
+        let relations = layouts.of(model)?.relations.iter();
+        for relation in relations.filter(|relation| relation.saved == Saved::ByInverse && relation.is_sent) {
+            if let Some(target) = relation.targets.iter().find(|target| !setup.serves(target)) {
+                let message = format!(
+                    "`{model}.{}` is saved by its inverse, but another source serves `{target}`; \
+                         make it `Saved::Ids`, or `never_sent`",
+                    relation.name
+                );
+                return Err(Error::config(message));
+            }
         }
     }
     Ok(())

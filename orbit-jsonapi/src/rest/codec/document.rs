@@ -6,10 +6,10 @@ use orbit_core::record::{Name, Payload, RecordId, Value};
 use serde_json::value::RawValue;
 
 use super::RestCodec;
-use super::records::{Place, RecordReader, Step};
+use super::records::{Container, RecordReader, Step};
 use crate::error::{Error, ErrorKind, Result};
-use crate::json::{Fault, Gathered, Scanned, Scanner, UnknownMembers, lenient, parse};
-use crate::report::Report;
+use crate::error_body::ErrorBody;
+use crate::json::{RecordBuffer, ScanError, ScanResult, Scanner, UnknownMembers, lenient, parse};
 
 /// What a document is the answer to.
 #[derive(Clone, Copy, Default)]
@@ -31,7 +31,7 @@ pub(crate) struct Answer<'de> {
     pub(crate) payload: Payload,
     pub(crate) is_list: bool,
     /// Why it holds nothing of what was asked for, not even an empty list.
-    pub(crate) lack: Option<String>,
+    pub(crate) shortfall: Option<String>,
     /// The JSON of each of the payload's records, if that was asked for.
     pub(crate) objects: Vec<&'de str>,
 }
@@ -56,61 +56,64 @@ struct DocumentReader<'c, 'de> {
 /// How many of a document's keys an error lists.
 const KEYS_SHOWN: usize = 5;
 
-impl RestCodec {
-    pub(crate) fn read_answer<'de>(&self, body: &'de [u8], expected: Expected<'_>) -> Result<Answer<'de>> {
-        let records = RecordReader {
-            codec: self,
-            fills_gaps: self.dialect().omits_empty_values && !expected.is_sparse,
-            gathered: Gathered::new(body, &self.dialect().common),
-            enclosing: Vec::from_iter(expected.owner.cloned()),
-            objects: expected.keeps_objects.then(Vec::new),
-            path: Vec::new(),
-            unknown: UnknownMembers::default(),
-        };
-        let (sections, keys, payload) = Default::default();
-        let mut reader = DocumentReader { records, expected, sections, keys, payload };
-        let read = parse(body, self.dialect().common.max_depth, |json| match self.dialect().root_keys {
-            true => reader.rooted(json),
-            false => reader.bare(json),
-        });
-        match read {
-            Ok(()) => Ok(reader.finish()),
-            Err(error) => Err(reader.locate(error)),
-        }
-    }
-
-    /// Passes any JSON that reports no errors.
-    pub(crate) fn check_any(&self, body: &[u8]) -> Result<()> {
-        parse(body, self.dialect().common.max_depth, |json| match json.peek() {
-            Some(b'{') => {
-                json.object("an object", |json, key| if key == "errors" { self.errors(json) } else { json.skip() })
-            }
-            _ => json.skip(),
-        })
-    }
-
-    /// Reads a document's `errors`, and fails unless there are none.
-    fn errors(&self, json: &mut Scanner<'_>) -> Scanned<()> {
-        let Some(report) = Report::of_errors_member(json.raw()?, &self.dialect().common) else { return Ok(()) };
-        Err(Box::new(Fault::Refusal(Error::new(ErrorKind::Reported, format!("it reports errors: {}", report.reasons)))))
+pub(crate) fn read_answer<'de>(codec: &RestCodec, body: &'de [u8], expected: Expected<'_>) -> Result<Answer<'de>> {
+    let records = RecordReader {
+        codec,
+        fills_absent: codec.dialect().omits_empty_values && !expected.is_sparse,
+        buffer: RecordBuffer::new(body, codec.dialect().common.max_memory),
+        enclosing: Vec::from_iter(expected.owner.cloned()),
+        objects: expected.keeps_objects.then(Vec::new),
+        path: Vec::new(),
+        unknown: UnknownMembers::default(),
+    };
+    let (sections, keys, payload) = Default::default();
+    let mut reader = DocumentReader { records, expected, sections, keys, payload };
+    let read = parse(body, codec.dialect().common.max_depth, |json| match codec.dialect().root_keys {
+        true => reader.rooted(json),
+        false => reader.bare(json),
+    });
+    match read {
+        Ok(()) => Ok(reader.finish()),
+        Err(error) => Err(reader.locate(error)),
     }
 }
 
+/// Passes any JSON that reports no errors.
+pub(crate) fn check_any(codec: &RestCodec, body: &[u8]) -> Result<()> {
+    parse(body, codec.dialect().common.max_depth, |json| match json.peek() {
+        Some(b'{') => {
+            json.object("an object", |json, key| if key == "errors" { refuse_errors(codec, json) } else { json.skip() })
+        }
+        _ => json.skip(),
+    })
+}
+
+/// Reads a document's `errors`, and fails unless there are none.
+fn refuse_errors(codec: &RestCodec, json: &mut Scanner<'_>) -> ScanResult<()> {
+    let Some(error_body) = ErrorBody::of_errors_member(json.raw()?, &codec.dialect().common.errors) else {
+        return Ok(());
+    };
+    Err(Box::new(ScanError::Other(Error::new(
+        ErrorKind::Reported,
+        format!("it reports errors: {}", error_body.reasons),
+    ))))
+}
+
 impl<'c, 'de> DocumentReader<'c, 'de> {
-    fn rooted(&mut self, json: &mut Scanner<'de>) -> Scanned<()> {
+    fn rooted(&mut self, json: &mut Scanner<'de>) -> ScanResult<()> {
         if json.peek() == Some(b'[') {
             return Err(json.mismatch("an object with root keys (for bare arrays, set the dialect's `root_keys`)"));
         }
-        let (shapes, mut others) = (self.records.codec.shapes(), BTreeMap::new());
+        let (layouts, mut others) = (self.records.codec.layouts(), BTreeMap::new());
         json.object("an object with root keys", |json, key| {
             let word = key.trim_start_matches(['+', '_']);
             let is_sideload = word.len() < key.len();
             if self.keys.len() < KEYS_SHOWN {
                 self.keys.push(key.to_owned());
             }
-            let models = match shapes.called(word) {
-                Some(shape) if key != "links" || json.peek() == Some(b'[') => std::slice::from_ref(&shape.name),
-                _ if matches!(key, "meta" | "links" | "errors") => return self.note(json, key),
+            let models = match layouts.called(word) {
+                Some(layout) if key != "links" || json.peek() == Some(b'[') => std::slice::from_ref(&layout.name),
+                _ if matches!(key, "meta" | "links" | "errors") => return self.top_level_member(json, key),
                 _ if self.holds_typed_records(*json) => &[],
                 _ if self.starts_with_a_record(*json) => return json.skip(),
                 _ => return json.raw().map(|raw| _ = others.insert(key.to_owned(), raw)),
@@ -142,8 +145,8 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
         let codec = self.records.codec;
         let is_typed = |mut json: Scanner<'de>| {
             let under = |key| self.records.text_under(json, key).ok().flatten();
-            let shape = under(&codec.dialect().type_key).and_then(|word| codec.shapes().called(&word));
-            shape.is_some_and(|shape| under(&shape.primary_key).is_some()) && json.peek() == Some(b'{')
+            let layout = under(&codec.dialect().type_key).and_then(|word| codec.layouts().called(&word));
+            layout.is_some_and(|layout| under(&layout.primary_key).is_some()) && json.peek() == Some(b'{')
         };
         if json.peek() != Some(b'[') {
             return is_typed(json);
@@ -156,10 +159,10 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
         walked.is_ok() && (any || (is_empty && self.expected.models.len() > 1))
     }
 
-    fn bare(&mut self, json: &mut Scanner<'de>) -> Scanned<()> {
+    fn bare(&mut self, json: &mut Scanner<'de>) -> ScanResult<()> {
         let (codec, models) = (self.records.codec, self.expected.models);
-        let shape = models.first().and_then(|model| codec.shapes().find(model));
-        let primary_key = shape.map_or(&codec.dialect().primary_key, |shape| &shape.primary_key);
+        let layout = models.first().and_then(|model| codec.layouts().find(model));
+        let primary_key = layout.map_or(&codec.dialect().primary_key, |layout| &layout.primary_key);
         if json.peek() != Some(b'{') || self.records.text_under(*json, primary_key)?.is_some() {
             let section = self.section(json, models)?;
             self.sections.push(section);
@@ -176,7 +179,7 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
                 self.records.path.pop();
                 self.sections.push(section);
             } else if matches!(key, "meta" | "links" | "errors") {
-                self.note(json, key)?;
+                self.top_level_member(json, key)?;
             } else {
                 others.insert(key.to_owned(), json.raw()?);
             }
@@ -206,25 +209,25 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
         }
     }
 
-    fn note(&mut self, json: &mut Scanner<'de>, key: &str) -> Scanned<()> {
+    fn top_level_member(&mut self, json: &mut Scanner<'de>, key: &str) -> ScanResult<()> {
         match key {
-            "meta" => self.payload.meta = lenient::note(json)?,
-            "links" => self.payload.links = lenient::note(json)?,
-            _ => self.records.codec.errors(json)?,
+            "meta" => self.payload.meta = lenient::object(json)?,
+            "links" => self.payload.links = lenient::object(json)?,
+            _ => refuse_errors(self.records.codec, json)?,
         }
         Ok(())
     }
 
-    fn section(&mut self, json: &mut Scanner<'de>, models: &'c [Name]) -> Scanned<Section> {
-        let (place, mut ids) = (Place { models, within: None }, Vec::new());
+    fn section(&mut self, json: &mut Scanner<'de>, models: &'c [Name]) -> ScanResult<Section> {
+        let (container, mut ids) = (Container { models, within: None }, Vec::new());
         let is_list = json.peek() == Some(b'[');
         match json.peek() {
             Some(b'n') => json.skip()?,
-            Some(b'{') => ids.push(self.records.object(json, place, None)?),
+            Some(b'{') => ids.push(self.records.object(json, container, None)?),
             Some(b'[') => json.array(|json| {
                 self.records.path.push(Step::Index(ids.len()));
-                let id = self.records.object(json, place, None)?;
-                self.records.gathered.spend(id.size())?;
+                let id = self.records.object(json, container, None)?;
+                self.records.buffer.spend(id.size())?;
                 ids.push(id);
                 self.records.path.pop();
                 Ok(())
@@ -248,7 +251,7 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
 
     fn finish(mut self) -> Answer<'de> {
         let sections = self.primary_sections();
-        let lack = sections.is_empty().then(|| self.lack());
+        let shortfall = sections.is_empty().then(|| self.shortfall());
         let is_list = sections.iter().any(|section| section.is_list);
         let mut primary = Vec::from_iter(sections.into_iter().flat_map(|section| section.ids));
         if let Some(record) = self.expected.record.filter(|record| primary.contains(record)) {
@@ -256,9 +259,9 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
         }
         let mut payload = self.payload;
         payload.partial = payload.links.as_ref().is_some_and(lenient::has_other_pages);
-        (payload.primary, payload.records) = (primary, self.records.gathered.records);
+        (payload.primary, payload.records) = (primary, self.records.buffer.records);
         payload.unknown_members = self.records.unknown.into_names();
-        Answer { payload, is_list, lack, objects: self.records.objects.unwrap_or_default() }
+        Answer { payload, is_list, shortfall, objects: self.records.objects.unwrap_or_default() }
     }
 
     /// Beside `planet`, `planets` is a sideload if one record was asked for, and the other way round.
@@ -279,17 +282,17 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
         sections
     }
 
-    fn lack(&self) -> String {
+    fn shortfall(&self) -> String {
         let (codec, expected) = (self.records.codec, &self.expected);
-        let shape = expected.models.first().and_then(|model| codec.shapes().find(model));
+        let layout = expected.models.first().and_then(|model| codec.layouts().find(model));
         let found = if self.keys.is_empty() { String::new() } else { format!(", but `{}`", self.keys.join("`, `")) };
-        let (wanted, advice) = match (shape, &codec.dialect().envelope) {
-            (Some(shape), _) if codec.dialect().root_keys => (
-                if expected.is_single { &shape.root_of_one } else { &shape.root_of_many },
+        let (wanted, advice) = match (layout, &codec.dialect().envelope) {
+            (Some(layout), _) if codec.dialect().root_keys => (
+                if expected.is_single { &layout.root_of_one } else { &layout.root_of_many },
                 "`root_keys` and `model_root_keys`",
             ),
             (_, Some(envelope)) => (envelope, "`envelope`"),
-            (Some(shape), None) => (&shape.primary_key, "`primary_key` and `envelope`"),
+            (Some(layout), None) => (&layout.primary_key, "`primary_key` and `envelope`"),
             (None, None) => return format!("it names none of the schema's models{found}"),
         };
         format!("it has no `{wanted}`{found}; check the dialect's {advice}")

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use orbit_core::record::{Name, Record, RecordId};
 
-use super::Answer;
+use super::document::Answer;
 
 /// What is to change in one record.
 pub(crate) struct Edit {
@@ -79,10 +79,10 @@ impl Edit {
 
 /// Something that must be fetched before a body can be written.
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub(crate) enum Gap {
+pub(crate) enum Missing {
     Record(RecordId),
     /// The members of a relationship that its record gave only as a link, or not at all.
-    Members(RecordId, Name),
+    Linkage(RecordId, Name),
 }
 
 /// What has been fetched for one write.

@@ -4,9 +4,9 @@ mod body;
 mod checks;
 mod document;
 mod edit;
+mod layout;
 mod queries;
 mod records;
-mod shapes;
 
 use std::fmt;
 use std::sync::Arc;
@@ -14,15 +14,19 @@ use std::sync::Arc;
 use orbit_core::record::{IncludeId, Name, Payload};
 use orbit_core::{FieldErrors, Model, Schema};
 
-pub(super) use body::{Body, Nest};
-pub(super) use document::{Answer, Expected};
-pub(super) use edit::{Edit, Edits, Fetched, Gap};
-pub(super) use shapes::{Link, Shapes};
+pub(crate) use body::{Body, Embedding, has_only_null, write_body};
+pub(crate) use checks::check_routes;
+pub(crate) use document::{Answer, Expected, check_any, read_answer};
+pub(crate) use edit::{Edit, Edits, Fetched, Missing};
+pub(crate) use layout::{Layouts, Relation};
+pub(crate) use queries::{models_of, write_rest_query};
 
-use super::{RestDialect, Saved};
-use crate::codec::{Codec, narrowed};
+use super::dialect::{RestDialect, Saved};
 use crate::error::{Error, Result};
-use crate::report::Report;
+use crate::error_body::ErrorBody;
+use crate::json::quoting;
+use crate::records::{filter_relationships, writable};
+use crate::urls::WireSchema;
 
 /// Translates between REST documents and Orbit's records. It does no I/O and is cheap to clone.
 ///
@@ -41,12 +45,12 @@ use crate::report::Report;
 /// # Ok::<(), orbit_core::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct RestCodec(Arc<Setup>);
+pub struct RestCodec(Arc<Inner>);
 
-struct Setup {
+struct Inner {
     dialect: RestDialect,
-    shapes: Shapes,
-    urls: Codec,
+    layouts: Layouts,
+    wire: WireSchema,
 }
 
 impl RestCodec {
@@ -57,10 +61,10 @@ impl RestCodec {
     /// model or field that the schema lacks, or some relationship or model could never be saved.
     pub fn new(schema: &Schema, dialect: RestDialect) -> Result<Self> {
         checks::check_settings(schema, &dialect)?;
-        let shapes = Shapes::new(schema, &dialect)?;
-        checks::check_saving(&shapes)?;
-        let urls = Codec::for_urls(schema, dialect.common.clone(), &|model, field| dialect.name_in_urls(model, field))?;
-        Ok(Self(Arc::new(Setup { dialect, shapes, urls })))
+        let layouts = Layouts::new(schema, &dialect)?;
+        checks::check_saving(&layouts)?;
+        let wire = WireSchema::new(schema, dialect.common.clone(), &|model, field| dialect.name_in_urls(model, field))?;
+        Ok(Self(Arc::new(Inner { dialect, layouts, wire })))
     }
 
     /// Reads a document whose root keys say what its records are, for [`Store::push`](orbit_core::Store::push).
@@ -79,36 +83,41 @@ impl RestCodec {
     /// As for [`read`](Self::read), or [`Schema`](crate::ErrorKind::Schema) if there is no such model.
     #[doc(alias = "normalize")]
     pub fn read_as(&self, model: &str, body: &[u8]) -> Result<Payload> {
-        self.read_models(body, std::slice::from_ref(&self.shapes().of(model)?.name))
+        self.read_models(body, std::slice::from_ref(&self.layouts().of(model)?.name))
     }
 
     fn read_models(&self, body: &[u8], models: &[Name]) -> Result<Payload> {
-        let Answer { payload, lack, .. } = self.read_answer(body, Expected { models, ..Expected::default() })?;
-        lack.filter(|_| payload.records.is_empty()).map_or(Ok(payload), |lack| Err(Error::malformed(lack)))
+        let Answer { payload, shortfall, .. } =
+            read_answer(self, body, Expected { models, ..Expected::default() }).map_err(quoting(body))?;
+        shortfall
+            .filter(|_| payload.records.is_empty())
+            .map_or(Ok(payload), |shortfall| Err(Error::malformed(shortfall)))
     }
 
-    /// Every reason that a failure's body gives, as by [`Codec::read_errors`].
+    /// Every reason that a failure's body gives, as by [`Codec::read_errors`](crate::Codec::read_errors).
     pub fn read_errors(&self, body: &[u8], model: Option<&str>) -> FieldErrors {
-        self.read_report(body, model).reasons
+        self.read_error_body(body, model).reasons
     }
 
-    /// A document with all that an app may write of a record, as by [`Codec::serialize`].
+    /// A document with all that an app may write of a record, as by [`Codec::serialize`](crate::Codec::serialize).
     /// Of its relationships it has those that are [saved as ids](Saved::Ids).
     ///
     /// # Errors
     /// As for [`Model::to_record`], or [`Unsupported`](orbit_core::ErrorKind::Unsupported) if it links to a
     /// record that has no id on the server, or a value's transform fails.
     pub fn serialize<M: Model>(&self, record: &M, id: IncludeId) -> orbit_core::Result<Vec<u8>> {
-        let writable = self.urls().writable(record, id)?;
-        let (root, shape) = (writable.id().clone(), self.shapes().of(writable.id().model())?);
-        let fields = narrowed(&writable, |name| shape.link(name).is_ok_and(|link| link.saved == Saved::Ids));
+        let writable = writable(self.schema(), record, id)?;
+        let (root, layout) = (writable.id().clone(), self.layouts().of(writable.id().model())?);
+        let fields = filter_relationships(&writable, |name| {
+            layout.relation(name).is_ok_and(|relation| relation.saved == Saved::Ids)
+        });
         let edits = Edits::from([(root.clone(), Edit::complete(fields))]);
-        Ok(self.write_body(&root, true, &edits, &Fetched::default())?.json.into_bytes())
+        Ok(write_body(self, &root, true, &edits, &Fetched::default())?.json.into_bytes())
     }
 
     /// The schema.
     pub fn schema(&self) -> &Schema {
-        self.urls().schema()
+        self.wire().schema()
     }
 
     /// The dialect.
@@ -116,17 +125,17 @@ impl RestCodec {
         &self.0.dialect
     }
 
-    pub(super) fn shapes(&self) -> &Shapes {
-        &self.0.shapes
+    pub(super) fn layouts(&self) -> &Layouts {
+        &self.0.layouts
     }
 
-    /// It writes paths and query strings, which are as in JSON:API.
-    pub(super) fn urls(&self) -> &Codec {
-        &self.0.urls
+    /// The names in paths and query strings.
+    pub(super) fn wire(&self) -> &WireSchema {
+        &self.0.wire
     }
 
-    pub(super) fn read_report(&self, body: &[u8], model: Option<&str>) -> Report {
-        Report::read(body, &self.dialect().common, &|_, word| self.shapes().find(model?)?.field_in_error(word))
+    pub(super) fn read_error_body(&self, body: &[u8], model: Option<&str>) -> ErrorBody {
+        self.dialect().common.error_body(body, &|_, word| self.layouts().find(model?)?.field_in_error(word))
     }
 }
 

@@ -6,16 +6,16 @@ use orbit_core::record::{Name, Record, RecordId, Relationship, Value};
 use serde_json::json;
 
 use super::RestCodec;
-use super::shapes::{Attribute, Link, Shape, Slot};
-use crate::json::{Gathered, MAX_MEMBERS, Scanned, Scanner, UnknownMembers, lenient, too_many_members};
-use crate::rest::scope::{scoped_id, wire_id};
+use super::layout::{Attribute, Layout, Relation, Slot};
+use crate::json::{MAX_MEMBERS, RecordBuffer, ScanResult, Scanner, UnknownMembers, lenient, too_many_members};
+use crate::rest::scoped_ids::{scoped_id, wire_id};
 
 pub(super) struct RecordReader<'c, 'de> {
     pub(super) codec: &'c RestCodec,
     /// Whether a key that is left out stands for an empty value.
-    pub(super) fills_gaps: bool,
+    pub(super) fills_absent: bool,
     /// Each record comes after those that it embeds.
-    pub(super) gathered: Gathered,
+    pub(super) buffer: RecordBuffer,
     /// The records whose relationships are being read, the outermost first.
     pub(super) enclosing: Vec<RecordId>,
     /// The JSON of each gathered record, if that is wanted.
@@ -32,21 +32,21 @@ pub(super) enum Step<'c> {
 
 /// Where an object stands.
 #[derive(Clone, Copy)]
-pub(super) struct Place<'c> {
+pub(super) struct Container<'c> {
     /// The models that it may be of.
     pub(super) models: &'c [Name],
     /// The relationship that embeds it.
-    pub(super) within: Option<&'c Link>,
+    pub(super) within: Option<&'c Relation>,
 }
 
 /// What a record's keys say about one relationship.
 #[derive(Default)]
-struct Said<'de> {
+struct RawRelationship<'de> {
     /// Read last, since the type that an id needs may come after it.
     ids: Option<Scanner<'de>>,
     embedded: Option<Scanner<'de>>,
     member_type: Option<Cow<'de, str>>,
-    link: Option<String>,
+    href: Option<String>,
 }
 
 impl<'c, 'de> RecordReader<'c, 'de> {
@@ -54,20 +54,20 @@ impl<'c, 'de> RecordReader<'c, 'de> {
     pub(super) fn object(
         &mut self,
         json: &mut Scanner<'de>,
-        place: Place<'c>,
+        container: Container<'c>,
         model_name: Option<&str>,
-    ) -> Scanned<RecordId> {
+    ) -> ScanResult<RecordId> {
         if json.peek() != Some(b'{') {
             return Err(json.mismatch("a record, which is an object"));
         }
         let own_type =
-            if place.models.len() == 1 { None } else { self.text_under(*json, &self.codec.dialect().type_key)? };
-        let model = self.model_of(json, place.models, own_type.as_deref().or(model_name))?;
-        match self.codec.shapes().find(&model) {
-            Some(shape) => self.record(json, shape, place.within),
+            if container.models.len() == 1 { None } else { self.text_under(*json, &self.codec.dialect().type_key)? };
+        let model = self.model_of(json, container.models, own_type.as_deref().or(model_name))?;
+        match self.codec.layouts().find(&model) {
+            Some(layout) => self.record(json, layout, container.within),
             None => {
                 let key = &self.codec.dialect().primary_key;
-                let id = self.text_under(*json, key)?.ok_or_else(|| json.fault(format_args!("it has no `{key}`")))?;
+                let id = self.text_under(*json, key)?.ok_or_else(|| json.error(format_args!("it has no `{key}`")))?;
                 json.skip()?;
                 Ok(RecordId::new(model, &*id))
             }
@@ -75,7 +75,7 @@ impl<'c, 'de> RecordReader<'c, 'de> {
     }
 
     /// The text or number under a key of the object that comes next.
-    pub(super) fn text_under(&self, mut json: Scanner<'de>, wanted: &str) -> Scanned<Option<Cow<'de, str>>> {
+    pub(super) fn text_under(&self, mut json: Scanner<'de>, wanted: &str) -> ScanResult<Option<Cow<'de, str>>> {
         let mut found = None;
         json.object("an object", |json, key| {
             if key == wanted && matches!(json.peek(), Some(b'"' | b'-' | b'0'..=b'9')) {
@@ -88,35 +88,40 @@ impl<'c, 'de> RecordReader<'c, 'de> {
     }
 
     /// A type that the schema lacks keeps its name, so that a link to it survives a write.
-    fn model_of(&self, json: &Scanner<'de>, models: &[Name], given: Option<&str>) -> Scanned<Name> {
+    fn model_of(&self, json: &Scanner<'de>, models: &[Name], given: Option<&str>) -> ScanResult<Name> {
         match (models, given) {
             ([only], _) => Ok(only.clone()),
-            ([], None) => Err(json.fault("it has no type, so its model must be named, as with `read_as`")),
-            (_, None) => Err(json.fault(format_args!("it may be any of `{}`, and has no type", models.join("`, `")))),
-            (_, Some(word)) => match self.codec.shapes().called(word) {
+            ([], None) => Err(json.error("it has no type, so its model must be named, as with `read_as`")),
+            (_, None) => Err(json.error(format_args!("it may be any of `{}`, and has no type", models.join("`, `")))),
+            (_, Some(word)) => match self.codec.layouts().called(word) {
                 None => Ok(word.into()),
-                Some(shape) if models.is_empty() || models.contains(&shape.name) => Ok(shape.name.clone()),
-                Some(_) => Err(json.fault(format_args!("its type is `{word}`, not `{}`", models.join("` or `")))),
+                Some(layout) if models.is_empty() || models.contains(&layout.name) => Ok(layout.name.clone()),
+                Some(_) => Err(json.error(format_args!("its type is `{word}`, not `{}`", models.join("` or `")))),
             },
         }
     }
 
-    fn record(&mut self, json: &mut Scanner<'de>, shape: &'c Shape, within: Option<&'c Link>) -> Scanned<RecordId> {
+    fn record(
+        &mut self,
+        json: &mut Scanner<'de>,
+        layout: &'c Layout,
+        within: Option<&'c Relation>,
+    ) -> ScanResult<RecordId> {
         let (mut start, mut record) = (*json, Record::new(RecordId::new("", "")));
-        let mut said = Vec::from_iter(shape.links.iter().map(|_| Said::default()));
+        let mut raw = Vec::from_iter(layout.relations.iter().map(|_| RawRelationship::default()));
         let (mut id, mut has_content) = (None, within.is_none());
         json.object("a record, which is an object", |json, key| {
-            let slot = shape.slot(key);
+            let slot = layout.slot(key);
             has_content |= slot.map_or(key != self.codec.dialect().type_key, |slot| slot != Slot::Id);
             match slot {
                 Some(Slot::Id) => id = lenient::id(json)?,
-                Some(Slot::Attribute(position)) => read_attribute(json, &shape.attributes[position], &mut record)?,
-                Some(Slot::Members(position)) => said[position].ids = Some(set_aside(json)?),
-                Some(Slot::Embedded(position)) => said[position].embedded = Some(set_aside(json)?),
-                Some(Slot::MemberType(position)) => said[position].member_type = lenient::id(json)?,
-                Some(Slot::Links) => read_links(json, shape, &mut said, &mut record)?,
+                Some(Slot::Attribute(position)) => read_attribute(json, &layout.attributes[position], &mut record)?,
+                Some(Slot::Ids(position)) => raw[position].ids = Some(defer(json)?),
+                Some(Slot::Embedded(position)) => raw[position].embedded = Some(defer(json)?),
+                Some(Slot::MemberType(position)) => raw[position].member_type = lenient::id(json)?,
+                Some(Slot::Links) => read_links(json, layout, &mut raw, &mut record)?,
                 None => {
-                    self.unknown.note(&shape.name, key);
+                    self.unknown.note(&layout.name, key);
                     json.skip()?;
                 }
             }
@@ -127,27 +132,27 @@ impl<'c, 'de> RecordReader<'c, 'de> {
                 Some(_) => "an embedded object with no id belongs in an `#[attr]`",
                 None => "check the dialect's `primary_key` and `root_keys`",
             };
-            return Err(json.fault(format_args!("the {} has no `{}` ({advice})", shape.name, shape.primary_key)));
+            return Err(json.error(format_args!("the {} has no `{}` ({advice})", layout.name, layout.primary_key)));
         };
-        let id = self.identify(json, shape.name.clone(), &id, within)?;
+        let id = self.identify(json, layout.name.clone(), &id, within)?;
         if !has_content {
             return Ok(id);
         }
         self.enclosing.push(id.clone());
-        for (link, said) in shape.links.iter().zip(said) {
+        for (relation, raw) in layout.relations.iter().zip(raw) {
             // An embedded record's place says whose it is.
-            let leads_back = within.is_some_and(|outer| outer.inverse.as_ref() == Some(&link.name));
-            if let Some(relationship) = self.relationship(link, said, self.fills_gaps && !leads_back)? {
-                record.set_relationship(&link.name, relationship);
+            let leads_back = within.is_some_and(|outer| outer.inverse.as_ref() == Some(&relation.name));
+            if let Some(relationship) = self.relationship(relation, raw, self.fills_absent && !leads_back)? {
+                record.set_relationship(&relation.name, relationship);
             }
         }
         self.enclosing.pop();
-        if self.fills_gaps {
-            fill_gaps(shape, &mut record);
+        if self.fills_absent {
+            fill_absent(layout, &mut record);
         }
         record.set_id(id.clone());
-        self.unknown.end_record(&shape.name);
-        if self.gathered.push(record)?
+        self.unknown.end_record(&layout.name);
+        if self.buffer.push(record)?
             && let Some(objects) = &mut self.objects
         {
             objects.push(start.raw()?.get());
@@ -156,44 +161,55 @@ impl<'c, 'de> RecordReader<'c, 'de> {
     }
 
     /// The record that an id names in `link` of the innermost enclosing record.
-    fn identify(&self, json: &Scanner<'de>, model: Name, id: &str, link: Option<&Link>) -> Scanned<RecordId> {
-        let shapes = self.codec.shapes();
-        if !shapes.is_scoped(&model) {
+    fn identify(
+        &self,
+        json: &Scanner<'de>,
+        model: Name,
+        id: &str,
+        relation: Option<&Relation>,
+    ) -> ScanResult<RecordId> {
+        let layouts = self.codec.layouts();
+        if !layouts.is_scoped(&model) {
             return Ok(RecordId::new(model, id));
         }
         let outwards = || self.enclosing.iter().rev();
         let is_it = |outer: &&RecordId| model == outer.model() && outer.remote().is_some_and(|own| wire_id(own) == id);
-        if let Some(outer) = outwards().skip(1).find(is_it).filter(|_| !link.is_some_and(Link::embeds)) {
+        if let Some(outer) = outwards().skip(1).find(is_it).filter(|_| !relation.is_some_and(Relation::embeds)) {
             return Ok(outer.clone());
         }
-        match outwards().find(|outer| shapes.embeds(outer.model(), &model)) {
+        match outwards().find(|outer| layouts.embeds(outer.model(), &model)) {
             Some(holder) => Ok(RecordId::new(model, scoped_id(holder, id))),
-            None => Err(json.fault(format_args!(
+            None => Err(json.error(format_args!(
                 "the {model} `{id}` is outside any record that embeds it, where its id means nothing; \
                  if no two of them share an id, set the dialect's `unique_ids`"
             ))),
         }
     }
 
-    fn relationship(&mut self, link: &'c Link, said: Said<'de>, fills_gap: bool) -> Scanned<Option<Relationship>> {
+    fn relationship(
+        &mut self,
+        relation: &'c Relation,
+        raw: RawRelationship<'de>,
+        fills_absent: bool,
+    ) -> ScanResult<Option<Relationship>> {
         let mut members = None;
         // Beside `sun_id`, text under `sun` is more likely a name than an id.
-        let embedded = said.embedded.filter(|json| holds_no_ids(*json));
-        for (json, key) in [(embedded, &link.key), (said.ids, &link.ids_key)] {
+        let embedded = raw.embedded.filter(|json| holds_no_ids(*json));
+        for (json, key) in [(embedded, &relation.key), (raw.ids, &relation.ids_key)] {
             if let Some(mut json) = json {
                 self.path.push(Step::Key(key.into()));
-                members = self.members(&mut json, link, said.member_type.as_deref())?.or(members);
+                members = self.members(&mut json, relation, raw.member_type.as_deref())?.or(members);
                 self.path.pop();
             }
         }
-        if fills_gap && said.link.is_none() {
+        if fills_absent && raw.href.is_none() {
             members.get_or_insert_default();
         }
-        let relationship = members.map(|mut members: Vec<RecordId>| match link.is_many {
+        let relationship = members.map(|mut members: Vec<RecordId>| match relation.is_many {
             true => Relationship::many(members),
             false => Relationship::one(members.pop()),
         });
-        Ok(match said.link {
+        Ok(match raw.href {
             Some(href) => Some(relationship.unwrap_or_default().with_links(json!({"related": href}))),
             None => relationship,
         })
@@ -203,30 +219,30 @@ impl<'c, 'de> RecordReader<'c, 'de> {
     fn members(
         &mut self,
         json: &mut Scanner<'de>,
-        link: &'c Link,
+        relation: &'c Relation,
         model_name: Option<&str>,
-    ) -> Scanned<Option<Vec<RecordId>>> {
+    ) -> ScanResult<Option<Vec<RecordId>>> {
         let mut members = Vec::new();
         match json.peek() {
-            Some(b'n') if link.is_many => return Ok(None),
+            Some(b'n') if relation.is_many => return Ok(None),
             Some(b'[') => {
                 let mut index = 0;
                 json.array(|json| {
-                    if !link.is_many {
-                        return Err(json.fault("it is a to-one, but holds an array"));
+                    if !relation.is_many {
+                        return Err(json.error("it is a to-one, but holds an array"));
                     }
                     if members.len() == MAX_MEMBERS {
                         return Err(too_many_members());
                     }
                     self.path.push(Step::Index(index));
-                    members.extend(self.member(json, link, None)?);
+                    members.extend(self.member(json, relation, None)?);
                     self.path.pop();
                     index += 1;
                     Ok(())
                 })?;
             }
-            _ if link.is_many => return Err(json.mismatch("an array of ids or records")),
-            _ => members.extend(self.member(json, link, model_name)?),
+            _ if relation.is_many => return Err(json.mismatch("an array of ids or records")),
+            _ => members.extend(self.member(json, relation, model_name)?),
         }
         Ok(Some(members))
     }
@@ -234,20 +250,22 @@ impl<'c, 'de> RecordReader<'c, 'de> {
     fn member(
         &mut self,
         json: &mut Scanner<'de>,
-        link: &'c Link,
+        relation: &'c Relation,
         model_name: Option<&str>,
-    ) -> Scanned<Option<RecordId>> {
+    ) -> ScanResult<Option<RecordId>> {
         if json.peek() == Some(b'{') {
-            return self.object(json, Place { models: &link.targets, within: Some(link) }, model_name).map(Some);
+            return self
+                .object(json, Container { models: &relation.targets, within: Some(relation) }, model_name)
+                .map(Some);
         }
         // Rails' forms send an empty text for no record, and some servers keep it.
         let Some(id) = lenient::id(json)?.filter(|id| !id.is_empty()) else { return Ok(None) };
-        self.identify(json, self.model_of(json, &link.targets, model_name)?, &id, Some(link)).map(Some)
+        self.identify(json, self.model_of(json, &relation.targets, model_name)?, &id, Some(relation)).map(Some)
     }
 }
 
 /// Skips a value, and gives a scanner that stands before it.
-fn set_aside<'de>(json: &mut Scanner<'de>) -> Scanned<Scanner<'de>> {
+fn defer<'de>(json: &mut Scanner<'de>) -> ScanResult<Scanner<'de>> {
     let before = *json;
     json.skip()?;
     Ok(before)
@@ -259,25 +277,30 @@ fn holds_no_ids(mut json: Scanner<'_>) -> bool {
     first.starts_with(['{', ']', 'n'])
 }
 
-fn read_attribute(json: &mut Scanner<'_>, attribute: &Attribute, record: &mut Record) -> Scanned<()> {
+fn read_attribute(json: &mut Scanner<'_>, attribute: &Attribute, record: &mut Record) -> ScanResult<()> {
     let given = json.value()?;
-    let unfit = |problem| json.fault(format_args!("the attribute `{}` is unreadable: {problem}", attribute.key));
+    let unfit = |problem| json.error(format_args!("the attribute `{}` is unreadable: {problem}", attribute.key));
     let value = attribute.read(given).map_err(unfit)?;
     attribute.set(record, value);
     Ok(())
 }
 
-fn read_links(json: &mut Scanner<'_>, shape: &Shape, said: &mut [Said<'_>], record: &mut Record) -> Scanned<()> {
-    let Some(links) = lenient::note(json)? else { return Ok(()) };
-    for (link, said) in shape.links.iter().zip(said) {
-        said.link = [&link.key, &link.ids_key].into_iter().find_map(|key| lenient::link_named(Some(&links), key));
+fn read_links(
+    json: &mut Scanner<'_>,
+    layout: &Layout,
+    raw: &mut [RawRelationship<'_>],
+    record: &mut Record,
+) -> ScanResult<()> {
+    let Some(urls) = lenient::object(json)? else { return Ok(()) };
+    for (relation, raw) in layout.relations.iter().zip(raw) {
+        raw.href = [&relation.key, &relation.ids_key].into_iter().find_map(|key| lenient::link_named(Some(&urls), key));
     }
-    record.set_links(links);
+    record.set_links(urls);
     Ok(())
 }
 
-fn fill_gaps(shape: &Shape, record: &mut Record) {
-    for attribute in shape.attributes.iter().filter(|attribute| attribute.may_be_null) {
+fn fill_absent(layout: &Layout, record: &mut Record) {
+    for attribute in layout.attributes.iter().filter(|attribute| attribute.may_be_null) {
         if attribute.of(record).is_none() {
             attribute.set(record, Value::NULL);
         }

@@ -2,7 +2,8 @@
 
 use orbit_core::schema::Kind;
 
-use super::{RestDialect, ValueTransform};
+use super::RestDialect;
+use super::transform::ValueTransform;
 
 /// How a change of a relationship reaches the server. See [`RestDialect::saved`].
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -123,6 +124,10 @@ impl RestDialect {
     pub fn never_sent(mut self, model: impl Into<String>, field: impl AsRef<str>) -> Self {
         self.field(model, field).is_never_sent = true;
         self
+    }
+
+    pub(crate) fn has_url(&self, model: &str) -> bool {
+        self.models.get(model).is_none_or(|settings| !settings.is_embedded_only)
     }
 
     /// A field's exact name in a query string, if it has one. The primary key goes by `id`.

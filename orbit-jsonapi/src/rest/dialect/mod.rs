@@ -1,6 +1,5 @@
 //! How one REST server lays out its documents and URLs.
 
-mod common;
 mod fields;
 mod presets;
 mod transform;
@@ -9,11 +8,12 @@ use std::collections::{BTreeMap, HashMap};
 
 use orbit_core::schema::Kind;
 
+pub(crate) use fields::FieldSettings;
 pub use fields::Saved;
-pub(crate) use fields::{FieldSettings, ModelSettings};
 pub use transform::ValueTransform;
 
-use crate::dialect::{Case, Dialect};
+use crate::dialect::{Case, CommonDialect, common_setters};
+use fields::ModelSettings;
 
 /// How a REST server lays out records, and which URLs it has. Start from a preset and change what differs.
 ///
@@ -30,8 +30,7 @@ use crate::dialect::{Case, Dialect};
 #[must_use]
 #[doc(alias = "RESTSerializer", alias = "JSONSerializer")]
 pub struct RestDialect {
-    /// What is the same as for JSON:API: spelling, paths, filters, pages, errors and limits.
-    pub(crate) common: Dialect,
+    pub(crate) common: CommonDialect,
     pub(crate) root_keys: bool,
     pub(crate) request_root_keys: Option<bool>,
     pub(crate) envelope: Option<String>,
@@ -63,6 +62,8 @@ pub enum Updates {
 }
 
 impl RestDialect {
+    common_setters!();
+
     /// Sets whether records stand under a key that names their model, as in `{"planet": {…}}`. Any
     /// other model's key then holds sideloaded records.
     pub fn root_keys(self, root_keys: bool) -> Self {

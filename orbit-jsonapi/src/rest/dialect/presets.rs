@@ -1,7 +1,8 @@
 //! The dialects of known servers.
 
 use super::{RestDialect, Updates};
-use crate::dialect::{Case, Dialect, Fieldsets, Filters, Lists, Operator, Paging, Sorting};
+use crate::dialect::{Case, CommonDialect, Fieldsets, Paging, Sorting};
+use crate::filters::{Filters, Lists, Operator};
 
 impl RestDialect {
     /// What Ember Data's `RESTAdapter` and `RESTSerializer` expect: root keys, sideloading, camel case,
@@ -9,12 +10,14 @@ impl RestDialect {
     ///
     /// It has no other filter, and no sorting or paging. Add those that the server has.
     pub fn ember() -> Self {
-        let common = Dialect::standard()
-            .filters(Filters::none().with_field("id", Operator::In, "ids[]").lists(Lists::Repeated))
-            .sorting(Sorting::none())
-            .paging(Paging::none())
-            .fieldsets(Fieldsets::Never)
-            .narrows_related(false);
+        let common = CommonDialect {
+            filters: Filters::none().with_field("id", Operator::In, "ids[]").lists(Lists::Repeated),
+            sorting: Sorting::none(),
+            paging: Paging::none(),
+            fieldsets: Fieldsets::Never,
+            narrows_related: false,
+            ..CommonDialect::standard()
+        };
         Self {
             common,
             root_keys: true,

@@ -1,0 +1,78 @@
+//! Which `ETag`s may go in `If-Match`, and how a read-then-replace starts over.
+
+use ::http::header::ETAG;
+use orbit_core::source::Outcome;
+
+use super::{Request, Response};
+
+/// How often a record is read and replaced in one go, before its write waits for a quieter moment.
+const MAX_ATTEMPTS: usize = 3;
+
+/// What an answer's `ETag` is worth to a write of its record.
+pub(crate) enum Etag {
+    /// There is none, or a weak one, which `If-Match` never matches.
+    None,
+    /// It is of a document that includes other records.
+    OfCompound,
+    Usable(String),
+}
+
+impl Etag {
+    pub(crate) fn usable(self) -> Option<String> {
+        if let Self::Usable(tag) = self { Some(tag) } else { None }
+    }
+}
+
+pub(super) fn is_strong(tag: &str) -> bool {
+    !tag.starts_with("W/")
+}
+
+impl Response {
+    pub(crate) fn tag(&self, request: &Request) -> Etag {
+        let includes = || request.whole_url().query_pairs().any(|(name, _)| name.trim_end_matches("[]") == "include");
+        match self.header(ETAG).filter(|tag| is_strong(tag)) {
+            Some(_) if includes() => Etag::OfCompound,
+            Some(tag) => Etag::Usable(tag.to_owned()),
+            None => Etag::None,
+        }
+    }
+}
+
+/// The tries of one read-then-replace.
+#[derive(Default)]
+pub(crate) struct EtagRetry {
+    count: usize,
+    sent: Option<String>,
+    /// Whether this try has read the very tag that the last one was refused for.
+    is_stuck: bool,
+}
+
+impl EtagRetry {
+    /// What goes in `If-Match`, given the tag that this try has read. It is left out only if it can never match,
+    /// since a proxy has marked it as it compressed the answer.
+    pub(crate) fn condition(&mut self, read: Option<String>) -> Option<&str> {
+        let is_marked = |tag: &String| ["-gzip\"", "-br\"", "-zstd\""].iter().any(|mark| tag.ends_with(mark));
+        self.is_stuck = read.is_some() && read == self.sent;
+        self.sent = read.filter(|tag| !(self.is_stuck && is_marked(tag)));
+        self.sent.as_deref()
+    }
+
+    /// Each try has another body, and so needs another idempotency key.
+    pub(crate) fn key(&self, key: &str) -> String {
+        if self.count == 0 { key.to_owned() } else { format!("{key}-try-{}", self.count) }
+    }
+
+    /// The write's outcome, or `None` to start over.
+    pub(crate) fn conclude<T>(&mut self, outcome: Outcome<T>) -> Option<Outcome<T>> {
+        self.count += 1;
+        match outcome {
+            Outcome::Rejected(error) if error.status() == Some(412) && self.sent.is_some() => {
+                (self.count == MAX_ATTEMPTS).then(|| match self.is_stuck {
+                    true => Outcome::Rejected(error.with_context("the server refuses the `ETag` that its reads give")),
+                    false => Outcome::NotApplied(error.with_context("others kept changing it as it was written")),
+                })
+            }
+            outcome => Some(outcome),
+        }
+    }
+}

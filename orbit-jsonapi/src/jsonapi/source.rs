@@ -1,0 +1,164 @@
+//! The JSON:API source.
+
+use std::future::ready;
+use std::sync::Arc;
+use std::time::Duration;
+
+use orbit_core::platform::BoxFuture;
+use orbit_core::query::RawQuery;
+use orbit_core::record::Payload;
+use orbit_core::runtime::Runtime;
+use orbit_core::source::{Action, CallAnswer, Outcome, Setup, Source, Write, WriteBatch};
+use orbit_core::{Call, Error, ErrorKind, Options, Result, Schema};
+
+use super::api::Api;
+use super::atomic::Atomic;
+use super::dialect::Dialect;
+use super::drupal_fields::DrupalFields;
+use super::protocol::Protocol;
+use super::write::send_write;
+use crate::MEDIA_TYPE;
+use crate::http::{SourceBuilder, unprepared};
+use crate::remote::{Server, send_call};
+
+/// A JSON:API server, as a store's source.
+///
+/// ```
+/// use orbit_jsonapi::{Case, Dialect, JsonApi};
+///
+/// let source = JsonApi::builder("http://localhost:8000/api")
+///     .dialect(Dialect::standard().members(Case::Dash))
+///     .bearer("a-token")
+///     .build()?;
+/// # Ok::<(), orbit_jsonapi::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct JsonApi {
+    server: Server,
+    dialect: Dialect,
+    /// There once the store has said what its schema is.
+    protocol: Option<Arc<Protocol>>,
+    drupal_fields: DrupalFields,
+}
+
+impl SourceBuilder<Dialect> {
+    /// Checks the settings of HTTP. It makes no request. The dialect is checked when the store opens.
+    ///
+    /// # Errors
+    /// [`Config`](crate::ErrorKind::Config) if the base URL or an allowed origin is not a plain `http` or `https`
+    /// one, a header is not valid, `max_concurrent_reads` is 0, there is no transport, TLS cannot be set up,
+    /// or, in a browser, `Cors::SameOrigin` rules out the base URL.
+    pub fn build(self) -> crate::Result<JsonApi> {
+        let signed_in_link = self.dialect.signed_in_link.clone();
+        let (http, dialect) = self.into_parts(MEDIA_TYPE, signed_in_link)?;
+        Ok(JsonApi { server: Server::new(http), dialect, protocol: None, drupal_fields: DrupalFields::default() })
+    }
+}
+
+impl JsonApi {
+    /// Starts setting up a source for the server whose collections are under this URL.
+    /// Its dialect is [`Dialect::standard`] unless it is told another.
+    pub fn builder(base_url: impl AsRef<str>) -> SourceBuilder<Dialect> {
+        SourceBuilder::new(base_url.as_ref(), Dialect::standard())
+    }
+
+    fn protocol(&self) -> Result<&Arc<Protocol>> {
+        self.protocol.as_ref().ok_or_else(unprepared)
+    }
+
+    fn api(&self) -> Result<Api<'_>> {
+        Ok(Api::new(&self.server, self.protocol()?))
+    }
+
+    fn atomic(&self) -> Result<&Atomic> {
+        let is_off = || Error::new(ErrorKind::Unsupported, "the dialect has no Atomic Operations");
+        self.dialect.atomic.as_ref().ok_or_else(is_off)
+    }
+}
+
+impl Source for JsonApi {
+    fn prepare(&mut self, setup: &Setup) -> Result<()> {
+        self.protocol = Some(Arc::new(self.dialect.protocol_for(setup.schema())?));
+        self.server.http.prepare(setup.runtime().clone());
+        Ok(())
+    }
+
+    fn published_schema(&self, runtime: Arc<dyn Runtime>) -> BoxFuture<'_, Result<Schema>> {
+        let unset = "the dialect does not say where the server publishes its schema; set `Dialect::published_schema`";
+        match &self.dialect.published {
+            Some(published) => (published.fetch)(self.server.http.on(runtime), published),
+            None => Box::pin(ready(Err(Error::new(ErrorKind::Config, unset)))),
+        }
+    }
+
+    fn read<'a>(&'a self, query: &'a RawQuery) -> BoxFuture<'a, Result<Payload>> {
+        Box::pin(async {
+            query.check()?;
+            Ok(self
+                .server
+                .http
+                .with_links_redacted(self.drupal_fields.read(&self.server, self.protocol()?, query).await?))
+        })
+    }
+
+    fn coalesces_finds(&self, _model: &str) -> bool {
+        // A list has no version of each record.
+        self.dialect.common.coalesces_finds && !self.server.http.etags
+    }
+
+    fn write<'a>(&'a self, write: &'a Write) -> BoxFuture<'a, Outcome> {
+        let unset = "the dialect does not say how the server takes uploads; set `Dialect::uploads`";
+        Box::pin(async move {
+            let outcome = match (self.api(), &write.action, &self.dialect.uploads) {
+                (Err(error), ..) => Outcome::Rejected(error),
+                (Ok(api), Action::Upload(upload), Some(uploads)) => (uploads.send)(api, uploads, write, upload).await,
+                (_, Action::Upload(_), None) => Outcome::Rejected(Error::new(ErrorKind::Unsupported, unset)),
+                (Ok(api), ..) => send_write(api, write).await,
+            };
+            outcome.map(|answer| self.server.http.with_links_redacted(answer))
+        })
+    }
+
+    fn takes_batches(&self) -> bool {
+        self.dialect.atomic.is_some()
+    }
+
+    fn check_batch(&self, actions: &[Action], _: &Options) -> Result<()> {
+        Ok(self.atomic()?.check(actions)?)
+    }
+
+    fn write_batch<'a>(&'a self, batch: &'a WriteBatch) -> BoxFuture<'a, Outcome<Vec<Payload>>> {
+        match (self.atomic(), self.api()) {
+            (Ok(atomic), Ok(api)) => (atomic.send)(api, atomic, batch),
+            (Err(error), _) | (_, Err(error)) => Box::pin(ready(Outcome::Rejected(error))),
+        }
+    }
+
+    fn call<'a>(&'a self, call: &'a Call) -> BoxFuture<'a, Outcome<CallAnswer>> {
+        Box::pin(send_call(self.api().map(|api| api.remote), call))
+    }
+
+    fn base_url(&self, _model: &str) -> Option<String> {
+        Some(self.server.http.base().to_string())
+    }
+
+    fn has_credentials(&self) -> bool {
+        self.server.http.has_credentials()
+    }
+
+    fn resume(&self) {
+        self.server.http.end_rate_limit_wait();
+    }
+
+    fn clear(&self) {
+        self.server.forget_user();
+    }
+
+    fn probe(&self, model: &str) -> RawQuery {
+        self.dialect.common.probe(model)
+    }
+
+    fn idempotency_window(&self, _model: &str) -> Option<Duration> {
+        self.server.http.idempotency_window
+    }
+}

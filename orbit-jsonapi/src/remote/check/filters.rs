@@ -1,0 +1,180 @@
+//! Checking a list against its query, since many servers ignore a filter or a sort that they do not know.
+
+use std::collections::{HashMap, HashSet};
+use std::fmt;
+
+use chrono::TimeDelta;
+use orbit_core::query::{Comparison, Quantifier, RawFilter, RawQuery};
+use orbit_core::record::{Payload, RecordId, Value};
+use orbit_core::schema::Kind;
+use orbit_core::{Cache, Error, ErrorKind, Result, Row, Schema};
+
+use super::sort::is_unsorted;
+use crate::remote::rewrite::collect_paths;
+use crate::time::instant;
+
+/// By how much a record that the server listed fails a filter.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Mismatch {
+    /// The server may have compared a finer value than it shows, or by another collation.
+    Doubtful,
+    /// By case, accents or trailing spaces alone.
+    Spelling,
+    Plain,
+}
+
+/// What a check showed of the server.
+#[derive(PartialEq)]
+pub(super) enum Finding {
+    Nothing,
+    /// It passed records that fail by their spelling alone.
+    LooseText,
+}
+
+pub(super) struct FilterCheck<'a> {
+    pub(super) schema: &'a Schema,
+    pub(super) query: &'a RawQuery,
+    pub(super) is_page: bool,
+    /// Keeps the records that fail by spelling alone.
+    pub(super) loose_text: bool,
+}
+
+impl FilterCheck<'_> {
+    /// Takes the records that fail the filters out of the list. The rest of a whole list is right, but
+    /// a page from an unfiltered or unsorted list is the wrong page, and so an error.
+    pub(super) fn run(&self, answer: &mut Payload) -> Result<Finding> {
+        let Self { schema, query, is_page, .. } = *self;
+        let sort = query.sorts.first().filter(|sort| sort.path.is_empty());
+        if query.filters.is_empty() && sort.is_none() {
+            return Ok(Finding::Nothing);
+        }
+        let mut seen = HashSet::new();
+        let listed = answer.primary.iter().filter(|id| schema.model(id.model()).is_ok() && seen.insert(*id));
+        let listed = Vec::from_iter(listed.cloned());
+        if listed.is_empty() {
+            return Ok(Finding::Nothing);
+        }
+        let cache = scratch(schema, query, &listed, answer)?;
+        let (count, listed) = (listed.len(), RawQuery::by_ids(listed));
+        if let Some(sort) = sort
+            && is_unsorted(&cache.rows(listed.clone())?, sort)
+        {
+            return Err(refusal(format_args!("the server ignored the sort by `{}`", sort.attribute)));
+        }
+
+        let least = if self.loose_text { Mismatch::Plain } else { Mismatch::Spelling };
+        let mut rejected = HashMap::<RecordId, Mismatch>::new();
+        for filter in query.filters.iter().flat_map(RawFilter::requirements) {
+            let failing = cache.rows(listed.clone().filter(RawFilter::Not { filter: Box::new(filter.clone()) }))?;
+            let mismatches = Vec::from_iter(failing.iter().map(|row| (row, mismatch(filter, row))));
+            let plain = Vec::from_iter(
+                mismatches.iter().filter(|(_, mismatch)| *mismatch == Mismatch::Plain).map(|(row, _)| row),
+            );
+            if is_page && are_many(plain.len(), count) {
+                return Err(refusal(format_args!(
+                    "the server ignored a filter, as {} fails it",
+                    plain[0].id().describe()
+                )));
+            }
+            for (row, mismatch) in mismatches.into_iter().filter(|(_, mismatch)| *mismatch >= least) {
+                let worst = rejected.entry(row.id()).or_insert(mismatch);
+                *worst = mismatch.max(*worst);
+            }
+        }
+        // The server may mean more by a filter than we do, as when a station stands for its platforms.
+        if rejected.len() == count && rejected.values().all(|mismatch| *mismatch == Mismatch::Plain) {
+            return Err(refusal(format_args!(
+                "none of its {count} records passes the query's filters, so the server ignored one or means something else by it"
+            )));
+        }
+        if !rejected.is_empty() {
+            tracing::debug!(count = rejected.len(), "left out records that fail the query's filters");
+            answer.primary.retain(|id| !rejected.contains_key(id));
+            answer.total = answer.total.filter(|_| !is_page).map(|_| answer.primary.len() as u64);
+        }
+        Ok(if rejected.values().any(|mismatch| *mismatch == Mismatch::Spelling) {
+            Finding::LooseText
+        } else {
+            Finding::Nothing
+        })
+    }
+}
+
+fn refusal(problem: fmt::Arguments<'_>) -> Error {
+    Error::new(ErrorKind::Unsupported, format!("{problem}; check the dialect, or turn `checks_answers` off"))
+}
+
+/// A cache of what the checks read: the listed records, and the others only if a filter follows a relationship.
+fn scratch(schema: &Schema, query: &RawQuery, listed: &[RecordId], answer: &Payload) -> Result<Cache> {
+    let (mut cache, mut paths) = (Cache::new(schema.clone()), Vec::new());
+    query.filters.iter().for_each(|filter| collect_paths(filter, &[], &mut paths));
+    let listed = HashSet::<&RecordId>::from_iter(listed);
+    let mut runs = answer.records.split(|record| paths.is_empty() && !listed.contains(record.id()));
+    cache.ingest_with(|intake| runs.try_for_each(|run| intake.records(run)))?;
+    Ok(cache)
+}
+
+/// A few faults may come from a search index that lags behind the records.
+pub(super) fn are_many(faults: usize, count: usize) -> bool {
+    faults * 10 > count
+}
+
+fn mismatch(filter: &RawFilter, row: &Row<'_>) -> Mismatch {
+    match filter {
+        RawFilter::Attribute { attribute, op, value } => {
+            let Some(held) = row.value(attribute) else { return Mismatch::Doubtful };
+            let operands = if *op == Comparison::In { value.decode().unwrap_or_default() } else { vec![value.clone()] };
+            let is_text = row.model().attribute(attribute).is_none_or(|declared| declared.kind() == Kind::Text);
+            operands.iter().map(|operand| distance(held, *op, operand, is_text)).min().unwrap_or(Mismatch::Plain)
+        }
+        RawFilter::RelatedRecord { .. } | RawFilter::RelatedRecords { .. } => Mismatch::Plain,
+        RawFilter::Related { relationship, op: Quantifier::Any, filter } => {
+            let related = row.related(relationship).into_iter().flat_map(|related| related.rows());
+            related.map(|related| mismatch(filter, &related)).min().unwrap_or(Mismatch::Doubtful)
+        }
+        RawFilter::And { filters } | RawFilter::Or { filters } => {
+            filters.iter().map(|part| mismatch(part, row)).min().unwrap_or(Mismatch::Plain)
+        }
+        RawFilter::Not { filter } => match &**filter {
+            RawFilter::Attribute { op, .. } if !is_bound(*op) => Mismatch::Plain,
+            RawFilter::And { .. } | RawFilter::Or { .. } | RawFilter::Related { .. } => Mismatch::Doubtful,
+            single => mismatch(single, row),
+        },
+        _ => Mismatch::Doubtful,
+    }
+}
+
+fn is_bound(op: Comparison) -> bool {
+    matches!(op, Comparison::Gt | Comparison::Gte | Comparison::Lt | Comparison::Lte)
+}
+
+fn distance(held: &Value, op: Comparison, operand: &Value, is_text: bool) -> Mismatch {
+    if let Some((held, operand)) = instant(held).zip(instant(operand)) {
+        // The server may keep local times, or round what it shows to the day.
+        return if (held - operand).abs() <= TimeDelta::days(1) { Mismatch::Doubtful } else { Mismatch::Plain };
+    }
+    match held.as_str().zip(operand.as_str()) {
+        Some((held, operand)) if is_bound(op) => {
+            let numbers = held.parse::<f64>().ok().zip(operand.parse::<f64>().ok()).filter(|_| !is_text);
+            if numbers.is_some_and(|(held, operand)| held != operand) { Mismatch::Plain } else { Mismatch::Doubtful }
+        }
+        Some((held, operand)) if is_same_but_for_spelling(held, op, operand) => Mismatch::Spelling,
+        None if held.is_object() || held.is_array() => Mismatch::Doubtful,
+        None if held.as_f64().is_some() && held.as_f64() == operand.as_f64() => Mismatch::Doubtful,
+        _ => Mismatch::Plain,
+    }
+}
+
+/// Which letters outside ASCII count as the same differs from one database to the next, so any may.
+fn is_same_but_for_spelling(held: &str, op: Comparison, operand: &str) -> bool {
+    let [held, operand] = [held, operand].map(|text| Vec::from_iter(text.trim().chars()));
+    let is_alike = |(a, b): (&char, &char)| a.eq_ignore_ascii_case(b) || !a.is_ascii() || !b.is_ascii();
+    let is_at = |start: usize| held[start..].iter().zip(&operand).all(is_alike);
+    let Some(last) = held.len().checked_sub(operand.len()) else { return false };
+    match op {
+        Comparison::Contains => (0..=last).any(is_at),
+        Comparison::StartsWith => is_at(0),
+        Comparison::EndsWith => is_at(last),
+        _ => last == 0 && is_at(0),
+    }
+}

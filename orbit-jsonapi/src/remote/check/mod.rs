@@ -1,0 +1,90 @@
+//! Checking an answer against its query, since many servers ignore what they do not understand.
+
+mod filters;
+mod narrowed;
+mod sort;
+
+use orbit_core::query::{Comparison, RawFilter, RawQuery, Target};
+use orbit_core::record::{Name, Payload};
+use orbit_core::{Error, ErrorKind, Result};
+
+use super::Remote;
+use crate::http::Request;
+use crate::urls::WireSchema;
+use filters::{FilterCheck, Finding};
+use narrowed::mark_narrowed_as_partial;
+
+/// Holds an answer against its query, which went to the server as `asked`.
+pub(super) fn check_answer(
+    remote: Remote<'_>,
+    query: &RawQuery,
+    asked: &RawQuery,
+    request: &Request,
+    answer: &mut Payload,
+    is_page: bool,
+) -> Result<()> {
+    check_types(remote.wire, query, request, answer)?;
+    mark_narrowed_as_partial(remote.wire, asked, &request.whole_url(), answer);
+    if remote.dialect.checks_answers {
+        let filter_check = FilterCheck {
+            schema: remote.wire.schema(),
+            query: asked,
+            is_page,
+            loose_text: remote.dialect.filters.loose_text,
+        };
+        let context = |error: Error| error.with_context(format!("the answer to {} cannot be used", request.describe()));
+        if filter_check.run(answer).map_err(context)? == Finding::LooseText {
+            remote.server.quirks.note_loose_text(&asked.target);
+        }
+    }
+    Ok(())
+}
+
+fn check_types(wire: &WireSchema, query: &RawQuery, request: &Request, payload: &mut Payload) -> Result<()> {
+    let expected = match &query.target {
+        Target::Record(record) => Some(record.model()),
+        Target::Records { models, .. } => models.first().map(Name::as_str),
+        _ => None,
+    };
+    if let Some(expected) = expected {
+        let others = Vec::from_iter(payload.primary.extract_if(.., |id| id.model() != expected));
+        payload.omitted.extend_from_slice(&others);
+        if let Some(other) = others.first().filter(|_| payload.primary.is_empty()) {
+            // Types that share a path's first step share their ids too, and Drupal then answers with the true one.
+            if let Target::Record(record) = &query.target
+                && record.remote() == other.remote()
+                && wire.dialect().naming.type_separator.is_some()
+            {
+                let message = format!("{} was not found: that id is of a `{}`", record.describe(), other.model());
+                return Err(Error::new(ErrorKind::NotFound, message));
+            }
+            let wanted = wire.dialect().naming.wire_type(wire.schema().model(expected)?);
+            let advice = "check the dialect's types, or set `#[model(type = \"…\")]`";
+            return Err(request.unreadable(format_args!("it holds `{}`, not `{wanted}`; {advice}", other.model())));
+        }
+    }
+    Ok(())
+}
+
+/// Whether the server may count records towards this list that the check leaves out for their spelling.
+pub(super) fn may_match_loosely(remote: Remote<'_>, asked: &RawQuery) -> bool {
+    let filters = &remote.dialect.filters;
+    let tests_text = |is_meant: fn(Comparison) -> bool| asked.filters.iter().any(|filter| tests_text(filter, is_meant));
+    let is_match = |op| matches!(op, Comparison::Contains | Comparison::StartsWith | Comparison::EndsWith);
+    remote.dialect.checks_answers
+        && !filters.loose_text
+        && ((filters.matches_ignore_case && tests_text(is_match))
+            || (tests_text(|_| true) && remote.server.quirks.has_loose_text(&asked.target)))
+}
+
+/// Whether a filter compares with text that has letters, by one of some comparisons.
+fn tests_text(filter: &RawFilter, is_meant: fn(Comparison) -> bool) -> bool {
+    match filter {
+        RawFilter::Attribute { op, value, .. } => {
+            is_meant(*op) && (value.is_array() || value.as_str().is_some_and(|text| text.contains(char::is_alphabetic)))
+        }
+        RawFilter::Related { filter, .. } | RawFilter::Not { filter } => tests_text(filter, is_meant),
+        RawFilter::And { filters } | RawFilter::Or { filters } => filters.iter().any(|part| tests_text(part, is_meant)),
+        _ => false,
+    }
+}

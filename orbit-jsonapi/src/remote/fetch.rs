@@ -1,0 +1,92 @@
+//! One read: the request for a query, sending it, and the records in its answer.
+
+use orbit_core::query::{RawQuery, Target};
+use orbit_core::record::Payload;
+use orbit_core::{Error, ErrorKind, Result};
+use url::{Url, form_urlencoded};
+
+use super::Remote;
+use super::pagination::read_page_info;
+use super::subject::Subject;
+use crate::dialect::RelatedReads;
+use crate::http::{Method, Request, Response};
+use crate::percent::append_parameter;
+use crate::urls::Endpoint;
+
+pub(crate) fn read_request(remote: Remote<'_>, asked: &RawQuery) -> Result<Request> {
+    let mut request =
+        remote.request(Method::GET, &endpoint(&asked.target, remote.dialect.related_reads)?, &asked.options)?;
+    remote.set_query(&mut request, &remote.format.query_string(asked)?);
+    if let Some((name, value)) = remote.dialect.paging.total_param.as_ref().filter(|_| !asked.is_single())
+        && request.whole_url().query_pairs().all(|(given, _)| given != *name)
+    {
+        append_parameter(&mut request.url, name, value);
+    }
+    at_link(remote, asked, request)
+}
+
+pub(crate) async fn send_read(remote: Remote<'_>, request: &Request, asked: &RawQuery) -> Result<Response> {
+    remote.send(request, Subject::of(asked)).await.map_err(|failure| request.unanswered(failure))
+}
+
+pub(super) fn parse_answer(
+    remote: Remote<'_>,
+    asked: &RawQuery,
+    request: &Request,
+    response: &Response,
+) -> Result<Payload> {
+    let document = remote.format.document(asked, request, response);
+    let (mut payload, is_list) = document.map_err(|error| remote.http.mark_if_intercepted(error, request, response))?;
+    if is_list {
+        read_page_info(&remote.dialect.paging, response, &mut payload);
+    }
+
+    remote.server.routes.note_listed(&payload.primary);
+    Ok(payload)
+}
+
+fn endpoint(target: &Target, related_reads: RelatedReads) -> Result<Endpoint> {
+    Ok(match target.clone() {
+        Target::Record(record) if record.key().is_some() => Endpoint::Collection { model: record.model().into() },
+        Target::Record(record) => Endpoint::Resource { record },
+        Target::Records { mut models, .. } if models.len() == 1 => Endpoint::Collection { model: models.remove(0) },
+        Target::RelatedRecord { record, relationship } => Endpoint::Related { record, relationship, many: false },
+        Target::RelatedRecords { record, relationship } if related_reads == RelatedReads::RelationshipUrl => {
+            Endpoint::Relationship { record, relationship, many: true }
+        }
+        Target::RelatedRecords { record, relationship } => Endpoint::Related { record, relationship, many: true },
+        _ => return Err(Error::new(ErrorKind::Unsupported, "JSON:API has no such query")),
+    })
+}
+
+/// Moves the usual request for a relationship to the query's link, if that can be followed.
+fn at_link(remote: Remote<'_>, query: &RawQuery, usual: Request) -> Result<Request> {
+    let follows = remote.dialect.follows_links
+        && remote.dialect.related_reads == RelatedReads::RelatedUrl
+        && !remote.dialect.paging.rebases_links
+        && matches!(query.target, Target::RelatedRecord { .. } | Target::RelatedRecords { .. })
+        && !remote.http.has_own_url(&query.options);
+    // A relative path counts from the document that had it, which is long gone.
+    let link = query.link.as_deref().filter(|link| follows && (link.starts_with('/') || Url::parse(link).is_ok()));
+    let url = link.and_then(|link| remote.http.resolve(&usual.url, link).ok()).filter(|url| remote.http.allows(url));
+    match url.and_then(|url| with_parameters(url, &usual.url)) {
+        Some(url) => remote.http.link_request(&usual.url, url.as_str(), &query.options),
+        None => Ok(usual),
+    }
+}
+
+/// `None` if the two give one parameter different values, as a server would then follow only one.
+fn with_parameters(mut link: Url, usual: &Url) -> Option<Url> {
+    let mut pairs = Vec::from_iter(link.query());
+    for pair in usual.query().unwrap_or_default().split('&') {
+        let Some((name, value)) = form_urlencoded::parse(pair.as_bytes()).next() else { continue };
+        match link.query_pairs().find(|(given, _)| *given == name) {
+            Some((_, given)) if given != value => return None,
+            Some(_) => {}
+            None => pairs.push(pair),
+        }
+    }
+    let query = pairs.join("&");
+    link.set_query(Some(query.as_str()).filter(|query| !query.is_empty()));
+    Some(link)
+}

@@ -1,0 +1,313 @@
+//! Finding out whether a refusal is the API's own word.
+//!
+//! A gateway may answer in the API's place, and a 404 may be for the route and not for the record. So a refusal that
+//! could be either is believed only once the model's collection has been read, and the request has met with it again.
+
+use std::collections::HashMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
+
+use orbit_core::query::RawQuery;
+use orbit_core::record::{Name, RecordId};
+use orbit_core::{Error, ErrorKind, FieldErrors};
+use serde::de::IgnoredAny;
+
+use super::Remote;
+use super::fetch::read_request;
+use super::routes::{KnownRoutes, Served};
+use super::subject::Subject;
+use crate::MEDIA_TYPE;
+use crate::error_body::ErrorBody;
+use crate::http::{Failure, Method, Request, Response, Verdict};
+
+/// For how long a finding stands for other refusals that look the same.
+const CHECK_LASTS: Duration = Duration::from_secs(10);
+/// How many other models are asked, to tell a missing route from a missing API.
+const MAX_PROBED_MODELS: usize = 3;
+/// An API may answer a whole collection so for good, as when it is for admins or too large. Waiting would not help.
+const COLLECTION_REFUSALS: [u16; 3] = [401, 500, 501];
+
+/// What inquiries have found, by the look of a refusal. One runs at a time.
+#[derive(Debug, Default)]
+pub(super) struct CheckCache {
+    by_fingerprint: async_lock::Mutex<HashMap<u64, CachedCheck>>,
+    checks_begun: AtomicU64,
+}
+
+#[derive(Debug)]
+struct CachedCheck {
+    has_route: bool,
+    until: Duration,
+    /// How many inquiries had begun before its own.
+    sequence: u64,
+}
+
+/// How much a body says of who wrote it.
+#[derive(Clone, Copy, PartialEq)]
+enum BodyKind {
+    /// A JSON:API error document, which is no gateway's way.
+    JsonApi,
+    Json,
+    Other,
+}
+
+fn is_not_found(response: &Response) -> bool {
+    response.verdict() == Verdict::Rejected(ErrorKind::NotFound)
+}
+
+/// Whether it is a refusal such as a gateway gives to everything. A 413 is about one request, whoever sends it.
+fn could_be_a_gateways(response: &Response) -> bool {
+    let is_plain_text = || !response.body.is_empty() && response.json::<IgnoredAny>().is_err();
+    matches!(response.verdict(), Verdict::Rejected(_))
+        && !response.is_classified()
+        && response.status != 413
+        && (is_not_found(response) || response.is_web_page() || (response.status == 403 && is_plain_text()))
+}
+
+fn is_a_document(response: &Response) -> bool {
+    response.is_success() && !response.is_web_page() && !response.is_blank()
+}
+
+/// One request, and the reads that it takes to know what its answer is worth.
+pub(super) struct GatewayCheck<'a> {
+    pub(super) remote: Remote<'a>,
+    pub(super) request: &'a Request,
+    pub(super) subject: Subject<'a>,
+}
+
+impl GatewayCheck<'_> {
+    fn routes(&self) -> &KnownRoutes {
+        &self.remote.server.routes
+    }
+
+    fn is_a_list(&self) -> bool {
+        self.request.is_read() && self.subject.record.is_none()
+    }
+
+    /// Sends the request, and gives its answer unless that proves not to be the API's word on it.
+    pub(super) async fn run(&self) -> Result<Response, Failure> {
+        let Subject { model, record, options } = self.subject;
+        let response = self.remote.http.send(self.request).await?;
+        if could_be_a_gateways(&response) {
+            return Box::pin(self.verify(response)).await;
+        }
+        let is_usual_read = self.request.is_read() && !self.remote.http.has_own_url(options);
+        if is_usual_read && is_a_document(&response) {
+            self.routes().note_served(model, if record.is_some() { Served::Record } else { Served::Collection });
+        }
+        Ok(response)
+    }
+
+    fn body_kind(&self, response: &Response) -> BodyKind {
+        let is_document = || ErrorBody::has_error_object(&response.body, self.remote.dialect.max_depth);
+        match response.json::<IgnoredAny>() {
+            Ok(_) if response.media_type().starts_with(MEDIA_TYPE) || is_document() => BodyKind::JsonApi,
+            Ok(_) if response.body.trim_ascii_start().starts_with(b"{") => BodyKind::Json,
+            _ => BodyKind::Other,
+        }
+    }
+
+    /// What tells a refusal from those of other authors, whichever record and moment it is about.
+    fn fingerprint_of(&self, refusal: &Response, body: BodyKind) -> u64 {
+        let id = self.subject.record.and_then(RecordId::remote).unwrap_or_default();
+        let words = match body {
+            BodyKind::JsonApi => String::new(),
+            _ => String::from_utf8_lossy(&refusal.body).replace(id, "").replace(char::is_numeric, ""),
+        };
+        let mut fingerprint = DefaultHasher::new();
+        (self.subject.model, &self.request.method, refusal.status, words).hash(&mut fingerprint);
+        fingerprint.finish()
+    }
+
+    /// The record whose delete this refusal would confirm.
+    fn deleted_by(&self, refusal: &Response) -> Option<&RecordId> {
+        let deletes = self.request.method == Method::DELETE && self.request.body.is_none();
+        self.subject.record.filter(|_| deletes && is_not_found(refusal))
+    }
+
+    async fn verify(&self, refusal: Response) -> Result<Response, Failure> {
+        let body = self.body_kind(&refusal);
+        let is_served = self.subject.record.is_none() || self.routes().served(self.subject.model).is_some();
+        let needs_repeat = body != BodyKind::JsonApi || self.deleted_by(&refusal).is_some();
+        if is_served && !needs_repeat {
+            return Ok(refusal);
+        }
+        let fingerprint = self.fingerprint_of(&refusal, body);
+        let CheckCache { by_fingerprint, checks_begun } = &self.remote.server.checks;
+        let begun = checks_begun.load(Ordering::Relaxed);
+        let (runtime, mut cache) = (self.remote.http.runtime()?, by_fingerprint.lock().await);
+        cache.retain(|_, cached| cached.until > runtime.monotonic());
+        // An empty refusal could be anyone's, so only an inquiry that began after it can vouch for it.
+        let has_route = match cache
+            .get(&fingerprint)
+            .filter(|found| !refusal.body.is_empty() || found.sequence >= begun)
+        {
+            Some(cached) => cached.has_route,
+            None => {
+                let sequence = checks_begun.fetch_add(1, Ordering::Relaxed);
+                let mut has_route = (is_served && body == BodyKind::JsonApi) || self.has_route(&refusal, body).await?;
+                if has_route && needs_repeat {
+                    match self.repeat(&refusal).await? {
+                        Repeat::Differs(response) => return Ok(response),
+                        Repeat::Same => {}
+                        Repeat::RecordIsThere => has_route = false,
+                    }
+                }
+                cache
+                    .insert(fingerprint, CachedCheck { has_route, until: runtime.monotonic() + CHECK_LASTS, sequence });
+                has_route
+            }
+        };
+        // A 404 for a list says of no record that it is gone.
+        if has_route || self.is_a_list() { Ok(refusal) } else { Err(self.no_route(&refusal)) }
+    }
+
+    /// # Errors
+    /// If it is not the API that answers.
+    async fn has_route(&self, refusal: &Response, body: BodyKind) -> Result<bool, Failure> {
+        let model = self.subject.model;
+        match (self.probe(model).await?, body) {
+            (Probe::Api, _) => return Ok(true),
+            (Probe::NotFound(BodyKind::JsonApi), BodyKind::JsonApi) => return Ok(false),
+            // A gateway or a router has one answer for all, so this one came from the record's own route.
+            (_, BodyKind::JsonApi) | (Probe::NotFound(BodyKind::Other), BodyKind::Json) => return Ok(true),
+            _ => {}
+        }
+        if !self.serves_another_model().await? {
+            return Err(self.intercepted(refusal));
+        }
+        // The API may have come back just now.
+        if !is_not_found(refusal) || self.serves(model).await? {
+            return Ok(true);
+        }
+        match self.routes().served(model) {
+            Some(Served::Collection) => Err(self.intercepted(refusal)),
+            // It has URLs for single records alone.
+            Some(Served::Record) => Ok(body == BodyKind::Json),
+            None => Ok(false),
+        }
+    }
+
+    /// The first answer may have come just before the API did, so a request that had no effect is repeated.
+    async fn repeat(&self, refusal: &Response) -> Result<Repeat, Failure> {
+        let deleted = self.deleted_by(refusal);
+        if let Some(record) = deleted
+            && !self.gives(record.clone()).await?
+        {
+            return Ok(Repeat::Same);
+        }
+        // Rails answers 406 when it has saved a record and then has no view for it.
+        if self.request.method == Method::POST && !matches!(refusal.status, 400 | 403..=405 | 410) {
+            return Ok(Repeat::Same);
+        }
+        let again = self.remote.http.send(self.request).await?;
+        match again.status == refusal.status {
+            true if deleted.is_some() => Ok(Repeat::RecordIsThere),
+            true if self.body_kind(&again) == self.body_kind(refusal) => Ok(Repeat::Same),
+            _ if could_be_a_gateways(&again) && self.body_kind(&again) != BodyKind::JsonApi => {
+                Err(self.intercepted(&again))
+            }
+            _ => Ok(Repeat::Differs(again)),
+        }
+    }
+
+    /// Whether the API answers for the subject's collection or, failing that, for another.
+    pub(super) async fn finds_the_api(&self) -> Result<bool, Failure> {
+        Ok(self.serves(self.subject.model).await? || self.serves_another_model().await?)
+    }
+
+    async fn serves_another_model(&self) -> Result<bool, Failure> {
+        let models = self.remote.wire.schema().models().iter().map(|model| model.name());
+        let others = models.filter(|model| *model != self.subject.model);
+        let (served, untried): (Vec<&Name>, _) = others.partition(|model| self.routes().served(model).is_some());
+        for model in served.into_iter().chain(untried).take(MAX_PROBED_MODELS) {
+            if self.serves(model).await? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    async fn serves(&self, model: &str) -> Result<bool, Failure> {
+        Ok(matches!(self.probe(model).await?, Probe::Api))
+    }
+
+    /// Asks for a model's collection or, if it may have none, for another of its records.
+    async fn probe(&self, model: &str) -> Result<Probe, Failure> {
+        let probe = match self.read(self.remote.dialect.probe(model), &COLLECTION_REFUSALS).await? {
+            Some(answer) if is_a_document(&answer) => {
+                self.routes().note_served(model, Served::Collection);
+                return Ok(Probe::Api);
+            }
+            Some(answer) if is_not_found(&answer) => Probe::NotFound(self.body_kind(&answer)),
+            Some(answer) if self.body_kind(&answer) != BodyKind::Other => return Ok(Probe::Api),
+            _ => Probe::Inconclusive,
+        };
+        if self.routes().served(model) == Some(Served::Collection) {
+            return Ok(probe);
+        }
+        for other in self.routes().samples(model).into_iter().filter(|other| Some(other) != self.subject.record) {
+            if self.gives(other).await? {
+                return Ok(Probe::Api);
+            }
+        }
+        Ok(probe)
+    }
+
+    async fn gives(&self, record: RecordId) -> Result<bool, Failure> {
+        Ok(self.read(RawQuery::record(record), &[]).await?.is_some_and(|answer| is_a_document(&answer)))
+    }
+
+    /// `None` if there is no such request to make. Trouble is an error, unless its status is one of those `expected`.
+    async fn read(&self, query: RawQuery, expected: &[u16]) -> Result<Option<Response>, Failure> {
+        let query = query.with_options(self.subject.options.without("url"));
+        let Ok(request) = read_request(self.remote, &query) else { return Ok(None) };
+        let unchecked = |error: Error| {
+            Failure::discarded(
+                error.with_context(format!("the answer to {} cannot be checked", self.request.describe())),
+            )
+        };
+        let answer = self.remote.http.send(&request).await.map_err(|failure| unchecked(request.unanswered(failure)))?;
+        match answer.verdict() {
+            Verdict::NotApplied(_) | Verdict::Unknown(ErrorKind::Server) if !expected.contains(&answer.status) => {
+                Err(unchecked(request.refused(&answer, FieldErrors::default())))
+            }
+            _ => Ok(Some(answer)),
+        }
+    }
+
+    fn intercepted(&self, refusal: &Response) -> Failure {
+        let message = format!(
+            "{}, and the API does not answer for that collection either, so a proxy stands in its place or the URL is wrong",
+            self.request.describe_answer(refusal)
+        );
+        let kind = if self.is_a_list() && is_not_found(refusal) { ErrorKind::NotFound } else { ErrorKind::Refused };
+        Failure::discarded(Error::new(kind, message).with_status(refusal.status).intercepted())
+    }
+
+    fn no_route(&self, refusal: &Response) -> Failure {
+        let message = format!(
+            "{}, which seems to be for the route and not for the record; check the base URL and the dialect's path for `{}`",
+            self.request.describe_answer(refusal),
+            self.subject.model
+        );
+        Failure::discarded(Error::new(ErrorKind::Config, message).with_status(refusal.status))
+    }
+}
+
+/// Who answers for a model.
+enum Probe {
+    /// If only to refuse.
+    Api,
+    NotFound(BodyKind),
+    Inconclusive,
+}
+
+/// What comes of asking again.
+enum Repeat {
+    Same,
+    Differs(Response),
+    /// The server gives the record, and has no route to delete it.
+    RecordIsThere,
+}

@@ -1,0 +1,137 @@
+//! One stretch of a list whose records are in several collections, each of which the server sorts by itself.
+
+use std::collections::{HashMap, VecDeque};
+
+use futures_util::future::try_join_all;
+use orbit_core::Result;
+use orbit_core::query::{PageRange, Position, RawQuery};
+use orbit_core::record::{Name, Payload, RecordId};
+use serde::{Deserialize, Serialize};
+
+use super::sort_key::{SortKey, with_sort_keys};
+use crate::remote::Remote;
+use crate::remote::check::may_match_loosely;
+use crate::remote::pagination::{LoopGuard, Page, PageRequest, PageStart, foreign_cursor, read_page};
+use crate::remote::rewrite::{is_always_empty, of_one_model};
+
+/// Where a collection goes on. A list of these is the text that the store keeps for us, so it is a stored format.
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct InputPosition {
+    page: PageStart,
+    /// How many of that page's records have been taken.
+    taken: usize,
+}
+
+/// One collection's share of the list.
+struct Input {
+    query: RawQuery,
+    /// `None` after its last record.
+    position: Option<InputPosition>,
+    /// What is left of the page at `place`, once that has been fetched.
+    waiting: VecDeque<(SortKey, RecordId)>,
+    following: Option<PageStart>,
+    guard: LoopGuard,
+    pages: Vec<Payload>,
+}
+
+impl Input {
+    fn needs_page(&self) -> bool {
+        self.position.is_some() && self.waiting.is_empty()
+    }
+
+    fn take(&mut self) -> Option<RecordId> {
+        let (_, id) = self.waiting.pop_front()?;
+        self.position.as_mut()?.taken += 1;
+        self.leave_spent_page();
+        Some(id)
+    }
+
+    fn leave_spent_page(&mut self) {
+        if self.waiting.is_empty() {
+            self.position = self.following.take().map(|page| InputPosition { page, taken: 0 });
+        }
+    }
+}
+
+/// Takes the least of the collections' next records again and again. Each keeps the server's order,
+/// so none is lost or repeated even where the server ranks values otherwise than we expect.
+pub(super) async fn merge(remote: Remote<'_>, query: &RawQuery, models: &[Name]) -> Result<Payload> {
+    let (positions, skipped) = match &query.position {
+        Some(Position::Next(text)) => (read_positions(text, models.len())?, 0),
+        _ => (vec![Some(InputPosition::default()); models.len()], query.page.offset),
+    };
+    let inputs = models.iter().zip(positions).map(|(model, position)| new_input(remote, query, model, position));
+    let mut inputs = inputs.collect::<Result<Vec<_>>>()?;
+    // Each stretch reads the collections' present pages again, so a caller that wants all gets one stretch.
+    let limit = if query.reads_to_end { Some(usize::MAX) } else { query.page.limit };
+    let end = limit.map(|limit| skipped.saturating_add(limit));
+    let mut listed = Vec::new();
+    while end.is_none_or(|end| listed.len() < end) {
+        if inputs.iter().any(Input::needs_page) {
+            // With no limit, the answer goes as far as one page of each collection shows.
+            if end.is_none() && listed.len() > skipped {
+                break;
+            }
+            try_join_all(inputs.iter_mut().map(|input| fill(remote, input))).await?;
+        }
+        let heads = inputs.iter().enumerate().filter_map(|(index, input)| Some((&input.waiting.front()?.0, index)));
+        let Some((_, least)) = heads.min() else { break };
+        listed.extend(inputs[least].take());
+    }
+
+    let positions = Vec::from_iter(inputs.iter().map(|input| &input.position));
+    let has_next = positions.iter().any(|position| position.is_some());
+    let mut merged = Payload::default();
+    merged.primary = listed.split_off(skipped.min(listed.len()));
+    merged.partial = has_next || skipped > 0 || matches!(query.position, Some(Position::Next(_)));
+    merged.next = serde_json::to_string(&positions).ok().filter(|_| has_next && query.position.is_some());
+    let totals = inputs.iter().map(|input| input.pages.last()?.total);
+    merged.total = totals.reduce(|sum, total| Some(sum?.saturating_add(total?))).flatten();
+    for mut page in inputs.into_iter().flat_map(|input| input.pages) {
+        merged.records.append(&mut page.records);
+        merged.omitted.append(&mut page.omitted);
+        merged.note_unknown_members(page.unknown_members);
+    }
+    Ok(merged)
+}
+
+fn new_input(remote: Remote<'_>, whole: &RawQuery, model: &Name, position: Option<InputPosition>) -> Result<Input> {
+    let schema = remote.wire.schema();
+    let mut query = with_sort_keys(schema, of_one_model(schema, whole, model), model);
+    let position = position.filter(|_| !is_always_empty(&query));
+    // Any one collection may have all that is skipped and all that is wanted.
+    query.page = PageRange::default();
+    query.page.limit = whole.page.limit.map(|limit| limit.saturating_add(whole.page.offset).max(1));
+    query.position = None;
+    let guard = LoopGuard::new(&query)?;
+    Ok(Input { query, position, waiting: VecDeque::new(), following: None, guard, pages: Vec::new() })
+}
+
+/// Fetches pages until the lane has a record to offer, or has ended.
+async fn fill(remote: Remote<'_>, input: &mut Input) -> Result<()> {
+    while let Some(InputPosition { page: start, taken }) = input.position.clone().filter(|_| input.needs_page()) {
+        input.guard.has_next()?;
+        let is_first = matches!(start, PageStart::First);
+        let page_request = PageRequest::new(&remote.dialect.paging, input.query.page, start, true);
+        let Page { payload: mut page, next: following, listed } =
+            read_page(remote, &input.query, &input.query, &page_request).await?;
+        page.partial &= is_first;
+        page.total =
+            page.total.filter(|_| page.primary.len() == listed.len() && !may_match_loosely(remote, &input.query));
+        input.guard.advance(&mut page, following.as_ref())?;
+
+        let records = HashMap::from_iter(page.records.iter().map(|record| (record.id(), record)));
+        let wire = remote.wire;
+        let ranked = |id: &RecordId| (SortKey::of(wire, &input.query.sorts, id, &records), id.clone());
+        input.waiting = page.primary.iter().skip(taken).map(ranked).collect();
+        input.following = following;
+        input.leave_spent_page();
+        input.pages.push(page);
+    }
+    Ok(())
+}
+
+fn read_positions(text: &str, count: usize) -> Result<Vec<Option<InputPosition>>> {
+    let positions: Option<Vec<Option<InputPosition>>> = serde_json::from_str(text).ok();
+    positions.filter(|positions| positions.len() == count).ok_or_else(foreign_cursor)
+}

@@ -1,0 +1,121 @@
+//! Answering a query, in as many requests as the server needs.
+
+mod by_ids;
+mod local_query;
+mod merge;
+mod related;
+mod sort_key;
+
+use std::borrow::Cow;
+
+use futures_util::future::try_join_all;
+use orbit_core::Result;
+use orbit_core::query::{RawQuery, Target};
+use orbit_core::record::{Name, Payload, RecordId};
+
+pub(crate) use local_query::apply_locally;
+pub(crate) use related::{fetch_linkage, fetch_linkage_and_etag};
+
+use super::Remote;
+use super::check::check_answer;
+use super::fetch::{parse_answer, read_request, send_read};
+use super::pagination::{RangeStart, more_follow, read_next_page, read_range};
+use super::rewrite::{is_always_empty, of_one_model, server_query};
+use crate::http::Etag;
+use by_ids::read_by_ids;
+use local_query::read_and_apply_locally;
+use merge::merge;
+
+pub(crate) async fn read_remote(remote: Remote<'_>, query: &RawQuery) -> Result<Payload> {
+    if !is_always_empty(query) && server_query(remote.wire, query).is_none() {
+        return read_and_apply_locally(remote, query).await;
+    }
+    read_records(remote, query).await
+}
+
+/// Answers a query that the server can be asked.
+pub(super) async fn read_records(remote: Remote<'_>, query: &RawQuery) -> Result<Payload> {
+    // A walk's limit is only the size of its pages, which ids settle by themselves.
+    let wants_all = query.page.offset == 0 && (query.page.limit.is_none() || query.position.is_some());
+    let names_ids = matches!(query.target, Target::Records { ids: Some(_), .. });
+    let is_by_ids = names_ids && wants_all;
+    let sorts_as_the_cache = !remote.dialect.sorting.nulls_first && !remote.dialect.sorting.ignores_case;
+    match (&query.target, &query.position) {
+        (Target::Records { models, .. }, Some(position))
+            if models.len() > 1 && !is_by_ids && query.reads_to_end && sorts_as_the_cache =>
+        {
+            let mut unsorted = query.clone();
+            unsorted.sorts.clear();
+            let mut page = read_next_page(remote, &unsorted, position).await?;
+            page.is_unsorted = true;
+            Ok(page)
+        }
+        (Target::Records { models, .. }, _)
+            if models.len() > 1 && !is_by_ids && !(wants_all && query.sorts.is_empty()) =>
+        {
+            merge(remote, query, models).await
+        }
+        (_, Some(position)) if !is_by_ids => read_next_page(remote, query, position).await,
+        (Target::Records { models, ids }, _) => {
+            let ids = ids.as_deref().filter(|_| is_by_ids);
+            let parts = try_join_all(models.iter().map(|model| fetch_one_model(remote, query, model, ids))).await?;
+            Ok(joined(parts))
+        }
+        _ => fetch(remote, query).await,
+    }
+}
+
+async fn fetch_one_model(
+    remote: Remote<'_>,
+    query: &RawQuery,
+    model: &Name,
+    ids: Option<&[RecordId]>,
+) -> Result<Payload> {
+    let part = of_one_model(remote.wire.schema(), query, model);
+    match ids {
+        Some(ids) if !is_always_empty(&part) => read_by_ids(remote, &part, model, ids).await,
+        _ => fetch(remote, &part).await,
+    }
+}
+
+/// Answers a query for one record, or for one stretch of one list.
+pub(super) async fn fetch(remote: Remote<'_>, query: &RawQuery) -> Result<Payload> {
+    if is_always_empty(query) {
+        return Ok(Payload::default());
+    }
+    if !query.is_single() {
+        return Ok(read_range(remote, query, RangeStart::FIRST).await?.0);
+    }
+    Ok(fetch_one(remote, query).await?.0)
+}
+
+pub(super) async fn fetch_one(remote: Remote<'_>, query: &RawQuery) -> Result<(Payload, Etag)> {
+    let asked = server_query(remote.wire, query).unwrap_or(Cow::Borrowed(query));
+    let request = read_request(remote, &asked)?;
+    let response = send_read(remote, &request, &asked).await?;
+    let mut payload = parse_answer(remote, &asked, &request, &response)?;
+    let is_by_key = matches!(&query.target, Target::Record(record) if record.key().is_some());
+    let (paging, listed) = (&remote.dialect.paging, payload.primary.len());
+    payload.partial |=
+        is_by_key && more_follow(paging, &payload, listed).unwrap_or(listed > 1 && paging.is_page_size(listed));
+    payload.version = remote.http.version(&request, &response).filter(|_| matches!(query.target, Target::Record(_)));
+    let is_page = payload.partial;
+    check_answer(remote, query, &asked, &request, &mut payload, is_page)?;
+    if !is_by_key && payload.primary.len() > 1 {
+        return Err(request.unreadable(format_args!("it holds {} records, not one", payload.primary.len())));
+    }
+    Ok((payload, response.tag(&request)))
+}
+
+/// The answers for several collections as one, which has the links and meta of none.
+fn joined(mut parts: Vec<Payload>) -> Payload {
+    if parts.len() == 1 {
+        return parts.remove(0);
+    }
+    let mut whole = Payload::default();
+    whole.total = Some(0);
+    for part in parts {
+        whole.append(part);
+    }
+    whole
+}

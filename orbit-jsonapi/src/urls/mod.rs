@@ -1,0 +1,16 @@
+//! Paths and query strings, written and read for one schema in one dialect. JSON:API and REST share them.
+//!
+//! These are plain functions of a [`WireSchema`], and do no I/O.
+
+mod filter;
+mod names;
+mod parse;
+mod path;
+mod query;
+mod scope;
+
+pub(crate) use names::{QueryPart, Role, WireField, WireModel, WireSchema};
+pub(crate) use parse::read_query;
+pub use path::Endpoint;
+pub(crate) use path::{read_path, write_path, write_segment};
+pub(crate) use query::{include_path, query_of_write, write_query};

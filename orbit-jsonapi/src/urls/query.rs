@@ -1,0 +1,141 @@
+//! Writing a query string: filters, sorts, includes, sparse fields and the page.
+
+use orbit_core::query::{Direction, RawQuery, RawSort, Target};
+use orbit_core::record::{Name, Record};
+
+use super::filter::{requires_related, write_filters};
+use super::names::{QueryPart, Role, WireModel, WireSchema};
+use super::scope::Scope;
+use crate::dialect::Fieldsets;
+use crate::error::{Error, Result};
+use crate::percent::{Parameter, query_string};
+
+/// A query's query string, percent-encoded and without the `?`. Its ids must be the server's.
+pub(crate) fn write_query(wire: &WireSchema, query: &RawQuery) -> Result<String> {
+    let (dialect, scope) = (wire.dialect(), Scope::of_target(wire, &query.target)?);
+    let is_overridden = |name: &String| query.params.iter().any(|(own, _)| own == name);
+    let fixed = dialect.parameters.iter().chain(&dialect.read_parameters).filter(|(name, _)| !is_overridden(name));
+    let given = Vec::from_iter(fixed.chain(&query.params).map(|(name, value)| Parameter::new(name, value)));
+
+    let mut parameters = write_filters(wire, query, &scope)?;
+    parameters.extend(write_sorts(wire, query, &scope)?);
+    // A server would follow one of the two, or take them for alternatives.
+    if let Some(Parameter { name, .. }) = given.iter().find(|a| parameters.iter().any(|b| a.name == b.name)) {
+        return Err(Error::unsupported(format!("`{name}` is both a given parameter and the query's filter or sort")));
+    }
+    parameters.extend(write_includes(wire, query, &scope)?);
+    parameters.extend(write_fieldsets(wire, query, &scope)?);
+    parameters.extend(dialect.paging.write(query.page)?.into_iter().map(|(name, value)| Parameter::new(name, value)));
+    parameters.extend(given);
+    Ok(query_string(&parameters))
+}
+
+/// The query string of a write. It asks to include the relationships that the record `included` has.
+pub(crate) fn query_of_write(wire: &WireSchema, included: Option<&Record>) -> Result<String> {
+    let dialect = wire.dialect();
+    let mut parameters = Vec::from_iter(dialect.parameters.iter().map(|(name, value)| Parameter::new(name, value)));
+    if let Some(update) = included {
+        let own = RawQuery::record(update.id().clone());
+        let query = update.relationships().fold(own, |query, (name, _)| query.include([name]));
+        parameters.extend(write_includes(wire, &query, &Scope::of_target(wire, &query.target)?)?);
+    }
+    Ok(query_string(&parameters))
+}
+
+fn write_sorts(wire: &WireSchema, query: &RawQuery, scope: &Scope<'_>) -> Result<Vec<Parameter>> {
+    if query.sorts.is_empty() {
+        return Ok(Vec::new());
+    }
+    let sorting = &wire.dialect().sorting;
+    let cannot = |what: &str| {
+        Error::unsupported(format!("this dialect cannot sort{what}; fetch the records and sort the cache"))
+    };
+    let name = sorting.parameter.as_ref().ok_or_else(|| cannot(""))?;
+    let mut keys = Vec::new();
+    for RawSort { path, attribute, order, .. } in &query.sorts {
+        let key = scope.dotted(path.iter().chain([attribute]), QueryPart::Sort)?;
+        if !path.is_empty() && !sorting.paths {
+            return Err(cannot(&format!(" by `{key}`, as its `Sorting` has no paths")));
+        }
+        if sorting.inner_joins && !path.is_empty() && !requires_related(query, scope, path)? {
+            return Err(Error::unsupported(format!(
+                "a sort by `{key}` would lose the records that have nothing in `{}`, as the server leaves those \
+                 out; add a filter that asks for something there, such as `is_not_null()`",
+                path.join(".")
+            )));
+        }
+        keys.push(if *order == Direction::Descending { format!("-{key}") } else { key });
+    }
+    match sorting.repeated {
+        true => Ok(keys.into_iter().map(|key| Parameter::new(name, key)).collect()),
+        false => Ok(vec![Parameter { name: name.clone(), items: keys }]),
+    }
+}
+
+/// A path of relationships from a query's records, with dots between its steps.
+pub(crate) fn include_path(wire: &WireSchema, target: &Target, path: &[Name]) -> Result<String> {
+    Scope::of_target(wire, target)?.dotted(path, QueryPart::Include)
+}
+
+pub(super) fn write_includes(wire: &WireSchema, query: &RawQuery, scope: &Scope<'_>) -> Result<Option<Parameter>> {
+    let (depth, mut items) = (wire.dialect().include_depth, Vec::new());
+    for path in &query.includes {
+        let item = scope.dotted(path, QueryPart::Include)?;
+        if path.len() > depth {
+            return Err(Error::unsupported(format!(
+                "this dialect cannot include `{item}`, as its `include_depth` is {depth}; ask for those records in another query"
+            )));
+        }
+        items.push(item);
+    }
+    Ok((!items.is_empty()).then(|| Parameter { name: "include".into(), items }))
+}
+
+pub(super) fn write_fieldsets(wire: &WireSchema, query: &RawQuery, root: &Scope<'_>) -> Result<Vec<Parameter>> {
+    let fieldsets = wire.dialect().fieldsets;
+    if fieldsets == Fieldsets::Never {
+        return Ok(Vec::new());
+    }
+    // Each model that the answer will hold, and each field without which the answer would make no sense.
+    let (mut reached, mut needed) = (root.models.clone(), Vec::<(&str, &str)>::new());
+    for path in &query.includes {
+        let mut scope = root.clone();
+        for hop in path {
+            needed.extend(scope.models.iter().map(|owner| (owner.name.as_str(), hop.as_str())));
+            scope = scope.through(hop)?;
+            reached.extend(&scope.models);
+        }
+    }
+    if let Target::Record(record) = &query.target {
+        needed.extend(record.key().map(|(key, _)| (record.model(), key)));
+    }
+
+    let mut sets: Vec<(&WireModel, Vec<&str>)> = Vec::new();
+    for (model, fields) in &query.fields {
+        let also = needed.iter().filter(|(owner, _)| model == owner).map(|(_, field)| *field);
+        sets.push((wire.model(model)?, fields.iter().map(Name::as_str).chain(also).collect()));
+    }
+    for model in reached {
+        if fieldsets == Fieldsets::Always && sets.iter().all(|(named, _)| named.name != model.name) {
+            sets.push((model, model.fields().map(|field| field.name.as_str()).collect()));
+        }
+    }
+    sets.into_iter().map(|(model, wanted)| fieldset(model, &wanted, fieldsets)).collect()
+}
+
+fn fieldset(model: &WireModel, wanted: &[&str], fieldsets: Fieldsets) -> Result<Parameter> {
+    for name in wanted {
+        model.field(name)?;
+    }
+    let mut items = Vec::new();
+    for field in model.fields().filter(|field| wanted.contains(&field.name.as_str())) {
+        let word = field.word(QueryPart::Fields);
+        if word.contains(',') {
+            return Err(Error::unsupported(format!("`fields[{}]` would misread the name {word:?}", model.wire_type)));
+        }
+        if fieldsets != Fieldsets::AttributesOnly || !matches!(field.role, Role::ToOne | Role::ToMany) {
+            items.push(word.to_owned());
+        }
+    }
+    Ok(Parameter { name: format!("fields[{}]", model.wire_type), items })
+}
