@@ -14,7 +14,7 @@ async fn each_fault_is_named_with_its_place() {
     let chain = r#"{"id": 1, "sun": {"id": 1, "planets": ["#.repeat(5000) + &"]}}".repeat(5000);
     let cases = [
         (String::new(), "it is empty"),
-        ("<html>".to_owned(), "it is HTML or XML"),
+        ("<html>".to_owned(), r#"it is not JSON: expected value at line 1 column 1; it starts with "<html>""#),
         (format!(r#"{{"planets": [{good}"#), "it is not JSON"),
         (format!("[{good}]"), "set the dialect's `root_keys`"),
         (format!(r#"{{"worlds": [{good}]}}"#), "it has no `planets`, but `worlds`"),

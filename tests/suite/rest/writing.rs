@@ -119,7 +119,13 @@ async fn an_errors_hash_lands_on_fields_whatever_its_status() {
 
 #[tokio::test]
 async fn a_create_whose_answer_has_no_record_is_not_repeated() {
-    for (answer, problem) in [(r#"{"id": 5}"#, "it has no `tag`, but `id`"), ("<html>Log in</html>", "it is HTML")] {
+    for (answer, problem) in [
+        (r#"{"id": 5}"#, "it has no `tag`, but `id`"),
+        (
+            "<html>Log in</html>",
+            r#"it is not JSON: expected value at line 1 column 1; it starts with "<html>Log in</html>""#,
+        ),
+    ] {
         let rig = Rig::new(RestDialect::ember()).await;
         rig.on("POST /tags", answer).on("GET /tags", json!({"tags": []}));
         let error = rig.store.create(Tag::builder().name("red").build()).await.unwrap_err();

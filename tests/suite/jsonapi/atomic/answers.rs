@@ -100,7 +100,10 @@ async fn an_answer_without_the_ids_leaves_the_batch_in_doubt() -> Result<()> {
         (Reply::new(202, json!({"data": {"type": "jobs", "id": "1"}})), "did not say the id of the new planet"),
         (Reply::new(200, json!({"atomic:results": [{}, {}, {}]})), "3 results for 2 operations"),
         (Reply::new(200, swapped), "in the result of operation 0: it holds moon `8`"),
-        (Reply::new(200, "<html>Log in</html>"), "HTML"),
+        (
+            Reply::new(200, "<html>Log in</html>"),
+            r#"it is not JSON: expected value at line 1 column 1; it starts with "<html>Log in</html>""#,
+        ),
     ];
     for (answer, words) in answers {
         let (_stub, store) = stubbed(atomic(), [answer, planet_reply("1")]).await;
