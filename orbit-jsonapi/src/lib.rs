@@ -7,7 +7,7 @@
 //!   can be built on it too.
 //! - [`rest`] has the same three for servers that speak classic REST.
 
-// A module imports only those that are listed before it.
+// A module imports only from the groups above its own.
 
 mod error;
 

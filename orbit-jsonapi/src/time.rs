@@ -19,7 +19,8 @@ pub enum TimeFormat {
     UnixMillis,
 }
 
-/// A format with its code. Only a setter makes one that converts, so a program that calls none links no formatter.
+/// A format with the functions that convert it. Only [`new`](Self::new) names them, so a program that sets no format
+/// links no formatter.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Times {
     pub(crate) format: TimeFormat,

@@ -1,4 +1,4 @@
-//! How a stretch of a list is asked for, and where an answer says how the list goes on.
+//! How a page of a list is asked for, and where an answer says how the list goes on.
 
 use orbit_core::query::PageRange;
 use orbit_core::record::{Payload, Value};

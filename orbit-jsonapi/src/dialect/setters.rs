@@ -3,7 +3,7 @@
 /// Expands to methods, for a dialect whose field `common` is a [`CommonDialect`](super::CommonDialect).
 macro_rules! common_setters {
     () => {
-        /// Sets the case of attributes, and of every other name whose case is not set.
+        /// Sets the case of attributes, and of every other name whose case is not set, such as a REST root key.
         pub fn members(mut self, case: $crate::Case) -> Self {
             self.common.naming.members = case;
             self
@@ -21,7 +21,7 @@ macro_rules! common_setters {
             self
         }
 
-        /// Sets the case of the names in `include`, if it is not that of documents.
+        /// Sets the case of the names in an include, if it is not that of documents.
         pub fn include_case(mut self, case: $crate::Case) -> Self {
             self.common.naming.in_include = Some(case);
             self
@@ -94,21 +94,21 @@ macro_rules! common_setters {
             self
         }
 
-        /// Sets how a stretch of a list is asked for.
+        /// Sets how a page of a list is asked for.
         pub fn paging(mut self, paging: $crate::Paging) -> Self {
             self.common.paging = paging;
             self
         }
 
-        /// Sets when `fields[…]` is sent.
+        /// Sets when `fields[…]` is sent. No REST preset sends it.
         pub fn fieldsets(mut self, fieldsets: $crate::Fieldsets) -> Self {
             self.common.fieldsets = fieldsets;
             self
         }
 
-        /// Sets whether a relationship's `related` link stands in for its [usual URL](crate::RelatedReads::RelatedUrl),
-        /// as it does by default. A link is passed over if it is a relative path, leads to an origin that is
-        /// not allowed, or has one of the query's parameters with another value.
+        /// Sets whether a relationship is read at its link, as it is by default, in place of its usual URL or, in REST,
+        /// its ids or its inverse. JSON:API passes over a link that is a relative path, leads to an origin that is not
+        /// allowed, or has one of the query's parameters with another value.
         pub fn follows_links(mut self, follows_links: bool) -> Self {
             self.common.follows_links = follows_links;
             self

@@ -1,6 +1,6 @@
 //! Reading the body of a failed answer, in the many shapes that servers send.
 //!
-//! It serves any source: all that it needs of a schema is a way to find a field by its wire name.
+//! JSON:API and REST share it: all that it needs of a schema is a way to find a field by its wire name.
 
 mod node;
 mod path;

@@ -65,7 +65,8 @@ impl<'a> Reader<'a> {
             return self.errors(root);
         }
         for pointer in &self.shape.lists {
-            // Text at a message's place belongs to an error object that is the whole body, and so does a field's list.
+            // The body may itself be an error object or a hash of fields. A message or a field at this pointer is then
+            // no list of errors.
             let is_message = |node: &Node<'_>| node.is_text() && self.shape.messages.contains(pointer);
             if let Some(errors) = root.at(pointer).filter(|node| !is_message(node) && !self.is_field(&pointer[1..])) {
                 self.errors(errors);
@@ -133,8 +134,8 @@ impl<'a> Reader<'a> {
 
     fn entry(&mut self, key: &str, messages: Node<'_>, context: &Context) {
         let mut inner = context.deeper();
-        let is_placed = context.field.is_some() || context.label.is_some();
-        if !is_placed && !WHOLE_RECORD.contains(&key) {
+        let is_located = context.field.is_some() || context.label.is_some();
+        if !is_located && !WHOLE_RECORD.contains(&key) {
             inner.field = self.field(None, key).or_else(|| self.field_on(&Path::parse(key)));
             // PHP writes a list with gaps as an object with numbers for keys.
             let is_wrapping = matches!(key, "data" | "attributes" | "relationships") || key.parse::<usize>().is_ok();
@@ -174,7 +175,7 @@ impl<'a> Reader<'a> {
         }
         self.add(reason, field.as_ref());
 
-        let seconds = object.text_at(&self.shape.waits).and_then(|seconds| seconds.parse().ok());
+        let seconds = object.at("/retry_after_seconds").and_then(|seconds| seconds.text()?.parse().ok());
         let wait = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
         self.error_body.retry_after = self.error_body.retry_after.max(wait);
         let status = object.at("/status").and_then(|status| status.text()?.parse().ok());
@@ -225,7 +226,7 @@ impl<'a> Reader<'a> {
         self.field(operation, Path::parse(label).field()?)
     }
 
-    /// The label goes only where it names the field that the error is on, so nothing is lost.
+    /// Takes the label off a message, but only if it names the field that the error is on, so that nothing is lost.
     fn unlabelled(&self, message: String, field: Option<&Name>, operation: Option<usize>) -> String {
         let is_its_label = field.is_some() && self.labelled(&message, operation).as_ref() == field;
         match self.shape.label_end.as_deref().and_then(|separator| message.split_once(separator)) {
@@ -234,7 +235,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// Counts a reason that there is no room for.
+    /// Whether another reason may be added. If not, it is counted as left out.
     fn has_room(&mut self) -> bool {
         let has_room = self.error_body.reasons.len() < MAX_REASONS;
         self.left_out += usize::from(!has_room);

@@ -22,7 +22,7 @@ pub struct ErrorShape {
     pub(crate) messages: Vec<String>,
     pub(crate) codes: Vec<String>,
     pub(crate) fields: Vec<String>,
-    pub(crate) waits: Vec<String>,
+
     pub(crate) related_record: Option<String>,
     pub(crate) label_end: Option<String>,
     pub(crate) field_prefix: Option<String>,
@@ -44,7 +44,7 @@ impl ErrorShape {
             messages: pointers(&["/detail", "/title", "/message", "/msg", "/error_description", "/error"]),
             codes: pointers(&["/code", "/code_name", "/type"]),
             fields: pointers(&["/source/pointer", "/loc"]),
-            waits: pointers(&["/retry_after_seconds"]),
+
             related_record: None,
             label_end: None,
             field_prefix: None,
@@ -109,15 +109,9 @@ impl ErrorShape {
         self
     }
 
-    /// Looks for the seconds to stay away at this place in an error, ahead of `/retry_after_seconds`.
-    pub fn retry_after_at(mut self, pointer: impl Into<String>) -> Self {
-        self.waits.insert(0, pointer.into());
-        self
-    }
-
     /// Says that an error with a relationship's name at this place is about a record in that
     /// relationship. It goes on the relationship, and not on the field that its pointer names.
-    pub fn related_record_at(self, pointer: impl Into<String>) -> Self {
+    pub(crate) fn related_record_at(self, pointer: impl Into<String>) -> Self {
         Self { related_record: Some(pointer.into()), ..self }
     }
 
@@ -157,7 +151,7 @@ impl ErrorShape {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        let lists = [&self.lists, &self.messages, &self.codes, &self.fields, &self.waits];
+        let lists = [&self.lists, &self.messages, &self.codes, &self.fields];
         if let Some(pointer) =
             lists.into_iter().flatten().chain(&self.related_record).find(|pointer| !pointer.starts_with('/'))
         {

@@ -21,7 +21,7 @@ pub(crate) struct Field {
 }
 
 impl Field {
-    /// The spellings of an operator for this field, of which there is at least one.
+    /// The templates of an operator for this field. It fails if there is none.
     pub(crate) fn templates<'a>(&self, filters: &'a Filters, operator: Operator) -> Result<Vec<&'a str>> {
         let templates = filters.templates(operator, &self.subject);
         if templates.is_empty() {
@@ -126,7 +126,7 @@ impl Condition {
     }
 }
 
-/// The refusal of alternatives, which a negation has too if null must pass it.
+/// The error for a dialect with no `or`. A negation needs one too, if null must pass it.
 pub(crate) fn no_or(alternatives: &[Condition]) -> Error {
     let is_about =
         |part: &Condition, null: &Test| matches!(part, Condition::Test(test) if test.field.holder == null.field.holder);

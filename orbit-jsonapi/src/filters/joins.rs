@@ -1,4 +1,4 @@
-//! Refusing the conditions that a server's joins would give another meaning.
+//! Refusing the conditions to which a server's joins would give another meaning.
 
 use super::Filters;
 use super::condition::{Condition, inexpressible};

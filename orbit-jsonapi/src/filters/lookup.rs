@@ -39,7 +39,7 @@ pub(crate) struct Interpretation<'a> {
 }
 
 impl Filters {
-    /// The spellings of an operator that are made most nearly for this field.
+    /// The most specific templates of an operator for this field: its own, else those for text, else the general ones.
     pub(crate) fn templates(&self, operator: Operator, subject: &FieldRef) -> Vec<&str> {
         let specificity = |entry: &OperatorTemplate| match &entry.applies_to {
             _ if entry.operator != operator => None,
@@ -88,7 +88,7 @@ impl Filters {
         self.times
     }
 
-    /// Each way to read a parameter, starting with the one whose template accounts for most of it.
+    /// Each way to read a parameter. The one whose template matches the most of its text comes first.
     pub(crate) fn interpretations<'a>(
         &'a self,
         wire_type: &str,

@@ -94,7 +94,7 @@ struct OperatorTemplate {
     template: String,
 }
 
-/// The fields that a spelling is for.
+/// The fields that a template is for.
 #[derive(Debug, Clone, PartialEq)]
 enum AppliesTo {
     All,
@@ -194,7 +194,7 @@ impl Filters {
 
     /// Sets whether a path may lead [inside](orbit_core::field::Inside) an attribute, as `notes.value` does,
     /// and a list passes a test if one of its items does. By default neither is so.
-    pub fn inside(self, inside: bool) -> Self {
+    pub(crate) fn inside(self, inside: bool) -> Self {
         Self { inside, ..self }
     }
 
@@ -210,7 +210,7 @@ impl Filters {
     }
 
     /// Sets whether records can be filtered by the members of a to-many. They can by default.
-    pub fn by_members(self, by_members: bool) -> Self {
+    pub(crate) fn by_members(self, by_members: bool) -> Self {
         Self { by_members, ..self }
     }
 

@@ -88,7 +88,8 @@ fn time(
             false => Err(inexpressible(format_args!("{value} as a time in a filter on `{}`", field.path))),
         };
     };
-    // The server's times fall on the format's steps, so a bound between two can move to one of them.
+    // The server stores nothing finer than the format shows, so a finer bound can be rounded without changing the
+    // result.
     if time.timestamp_subsec_nanos() % times.format.step() != 0 {
         match operator {
             Operator::Gt | Operator::Lte => {}

@@ -1,4 +1,4 @@
-//! Telling whether a server has taken us for an anonymous visitor, as Drupal does in place of answering 401.
+//! Telling whether a server has treated a request as anonymous, as Drupal does in place of answering 401.
 
 use orbit_core::Result;
 use serde::Deserialize;
@@ -8,10 +8,11 @@ use url::Url;
 
 use super::Response;
 
+/// Whether it is a 403 or an empty list, which is what an anonymous user gets.
 pub(super) fn may_be_for_anonymous(response: &Response) -> bool {
     #[derive(Deserialize)]
     struct List {
-        /// With any item it is not read to its end.
+        /// Only an empty list fits, so a long one fails at its first item.
         #[serde(rename = "data")]
         _data: [IgnoredAny; 0],
     }
@@ -19,6 +20,7 @@ pub(super) fn may_be_for_anonymous(response: &Response) -> bool {
     response.status == 403 || response.json::<List>().is_ok()
 }
 
+/// The base URL without its trailing slash.
 pub(super) fn entry_point(base: &Url) -> Url {
     let mut url = base.clone();
     url.set_path(base.path().trim_end_matches('/'));

@@ -33,11 +33,11 @@ pub(crate) struct Client {
     /// What the source's documents are sent as and asked for as, unless the app has said otherwise.
     pub(super) media_type: &'static str,
     pub(super) shared: Arc<Shared>,
-    /// There once the store has opened.
+    /// `None` until the store has opened.
     pub(super) runtime: Option<Arc<dyn Runtime>>,
 }
 
-/// What all of a source's requests share.
+/// The settings and state that all of a source's requests share.
 pub(super) struct Shared {
     pub(super) origins: Origins,
     pub(super) handlers: Vec<Box<dyn Handler>>,
@@ -184,12 +184,12 @@ impl Client {
 
     /// The version that later edits of the answer's record are to be checked against.
     pub(crate) fn version(&self, request: &Request, response: &Response) -> Option<String> {
-        self.etags.then(|| response.tag(request).usable()).flatten()
+        self.etags.then(|| response.etag(request).usable()).flatten()
     }
 
     /// An edit's version, if it is to go in `If-Match`.
     pub(crate) fn condition<'v>(&self, version: Option<&'v str>) -> Option<&'v str> {
-        version.filter(|tag| self.etags && is_strong(tag))
+        version.filter(|etag| self.etags && is_strong(etag))
     }
 
     pub(crate) fn has_credentials(&self) -> bool {

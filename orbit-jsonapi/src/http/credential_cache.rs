@@ -13,6 +13,7 @@ use super::{Credentials, Login, Provider, Response, lock};
 /// How long before their end credentials are replaced, unless that is over a quarter of their life.
 const EXPIRY_MARGIN: Duration = Duration::from_secs(30);
 
+/// The fixed credentials, and a provider's latest for as long as they are good.
 pub(super) struct CredentialCache {
     pub(super) fixed: Arc<Credentials>,
     provider: Option<Arc<dyn Provider>>,
@@ -43,7 +44,7 @@ impl CredentialCache {
         self.fixed.is_empty() && self.provider.is_none()
     }
 
-    /// Has the provider asked afresh, as the next request may be another user's.
+    /// Drops the provider's credentials, as the next request may be another user's.
     pub(super) fn forget(&self) {
         self.provider.iter().for_each(|provider| provider.forget());
         let state = &mut *lock(&self.state);
@@ -54,7 +55,7 @@ impl CredentialCache {
         self.provider.as_ref().is_some_and(|provider| provider.doubts(response))
     }
 
-    /// Notes that the server has refused these, and says whether others can be had.
+    /// Marks refused credentials as expired, and says whether a provider can give others.
     pub(super) fn invalidate(&self, refused: &Arc<Credentials>) -> bool {
         if let Some((current, until)) = &mut lock(&self.state).current
             && Arc::ptr_eq(current, refused)
@@ -88,7 +89,7 @@ impl CredentialCache {
 }
 
 async fn refresh(provider: Arc<dyn Provider>, login: Login) {
-    /// Lets the next request start afresh even if the provider panics.
+    /// Wakes the waiting requests when it is dropped, so that they do not hang if the provider panics.
     struct RefreshGuard<'a>(&'a CredentialCache, Option<Result<Arc<Credentials>>>);
 
     impl Drop for RefreshGuard<'_> {
@@ -121,7 +122,7 @@ async fn refresh(provider: Arc<dyn Provider>, login: Login) {
     guard.1 = Some(result.map_err(login_failed));
 }
 
-/// Unless a later try may do better, the user must step in. No edit is at fault, so none may fail.
+/// A failure that is not transient becomes `Unauthorized`, so that queued edits wait for the user and do not fail.
 fn login_failed(error: Error) -> Error {
     match error.is_transient() {
         true => error.with_context("the login failed"),

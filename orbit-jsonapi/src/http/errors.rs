@@ -62,9 +62,9 @@ impl Request {
         };
         let mut message = self.describe_answer(response);
         if let Some(location) = response.header(LOCATION).filter(|_| (300..400).contains(&status)) {
-            let place = location.split(['?', '#']).next().unwrap_or_default();
+            let target = location.split(['?', '#']).next().unwrap_or_default();
             let advice = "check the base URL, the dialect's trailing slash and `allow_origin`";
-            message += &format!(", to `{place}`, which is not followed; {advice}");
+            message += &format!(", to `{target}`, which is not followed; {advice}");
         }
         if (200..300).contains(&status) {
             message += ", but it reports a failure";
@@ -76,14 +76,14 @@ impl Request {
         }
     }
 
-    /// The fate of a write that has no answer.
+    /// The outcome of a write that has no answer.
     pub(crate) fn unanswered_write<T>(&self, failure: Failure) -> Outcome<T> {
         let may_have_arrived = failure.may_have_arrived;
         let error = self.unanswered(failure);
         if may_have_arrived { Outcome::Unknown(error) } else { unsent(error) }
     }
 
-    /// The fate of a write whose answer is no success.
+    /// The outcome of a write whose answer is no success.
     pub(crate) fn refused_write<T>(&self, response: &Response, error_body: impl Into<ErrorBody>) -> Outcome<T> {
         let error_body = error_body.into();
         let verdict = response.verdict_with(&error_body);
@@ -96,16 +96,16 @@ impl Request {
     }
 }
 
-/// The fate of a write that never left, as a read before it failed or its request cannot be made.
+/// The outcome of a write that was never sent, because a read before it failed or its request cannot be made.
 pub(crate) fn unsent<T>(error: Error) -> Outcome<T> {
     match error.kind() {
         kind if error.is_transient() || kind == ErrorKind::Unauthorized => Outcome::NotApplied(error),
-        // It would never be sent, and would hold up the whole outbox.
+        // A retry would fail in the same way, and hold up the whole outbox.
         _ => Outcome::Rejected(error),
     }
 }
 
-/// The fate of a write of `total` requests, given that of the one which failed after `done` went through.
+/// The outcome of a write of `total` requests, given that of the one which failed after `done` went through.
 pub(crate) fn partial_failure<T>(failure: Outcome<T>, done: usize, total: usize) -> Outcome<T> {
     let counted = |error: Error| error.with_context(format!("{done} of the edit's {total} requests went through"));
     match failure {

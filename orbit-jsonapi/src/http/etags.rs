@@ -5,10 +5,10 @@ use orbit_core::source::Outcome;
 
 use super::{Request, Response};
 
-/// How often a record is read and replaced in one go, before its write waits for a quieter moment.
+/// How often a record is read and replaced in one go. After that the write goes back to the outbox.
 const MAX_ATTEMPTS: usize = 3;
 
-/// What an answer's `ETag` is worth to a write of its record.
+/// Whether an answer's `ETag` can go in the `If-Match` of a write of its record.
 pub(crate) enum Etag {
     /// There is none, or a weak one, which `If-Match` never matches.
     None,
@@ -19,41 +19,41 @@ pub(crate) enum Etag {
 
 impl Etag {
     pub(crate) fn usable(self) -> Option<String> {
-        if let Self::Usable(tag) = self { Some(tag) } else { None }
+        if let Self::Usable(etag) = self { Some(etag) } else { None }
     }
 }
 
-pub(super) fn is_strong(tag: &str) -> bool {
-    !tag.starts_with("W/")
+pub(super) fn is_strong(etag: &str) -> bool {
+    !etag.starts_with("W/")
 }
 
 impl Response {
-    pub(crate) fn tag(&self, request: &Request) -> Etag {
+    pub(crate) fn etag(&self, request: &Request) -> Etag {
         let includes = || request.whole_url().query_pairs().any(|(name, _)| name.trim_end_matches("[]") == "include");
-        match self.header(ETAG).filter(|tag| is_strong(tag)) {
+        match self.header(ETAG).filter(|etag| is_strong(etag)) {
             Some(_) if includes() => Etag::OfCompound,
-            Some(tag) => Etag::Usable(tag.to_owned()),
+            Some(etag) => Etag::Usable(etag.to_owned()),
             None => Etag::None,
         }
     }
 }
 
-/// The tries of one read-then-replace.
+/// The attempts at one read-then-replace, which starts over after a 412.
 #[derive(Default)]
 pub(crate) struct EtagRetry {
     count: usize,
     sent: Option<String>,
     /// Whether this try has read the very tag that the last one was refused for.
-    is_stuck: bool,
+    is_same_tag: bool,
 }
 
 impl EtagRetry {
-    /// What goes in `If-Match`, given the tag that this try has read. It is left out only if it can never match,
-    /// since a proxy has marked it as it compressed the answer.
+    /// What goes in `If-Match`, given the `ETag` that this attempt has read. It is left out only if it can never match,
+    /// because a proxy added a suffix to it when it compressed the answer.
     pub(crate) fn condition(&mut self, read: Option<String>) -> Option<&str> {
-        let is_marked = |tag: &String| ["-gzip\"", "-br\"", "-zstd\""].iter().any(|mark| tag.ends_with(mark));
-        self.is_stuck = read.is_some() && read == self.sent;
-        self.sent = read.filter(|tag| !(self.is_stuck && is_marked(tag)));
+        let is_marked = |etag: &String| ["-gzip\"", "-br\"", "-zstd\""].iter().any(|mark| etag.ends_with(mark));
+        self.is_same_tag = read.is_some() && read == self.sent;
+        self.sent = read.filter(|etag| !(self.is_same_tag && is_marked(etag)));
         self.sent.as_deref()
     }
 
@@ -67,7 +67,7 @@ impl EtagRetry {
         self.count += 1;
         match outcome {
             Outcome::Rejected(error) if error.status() == Some(412) && self.sent.is_some() => {
-                (self.count == MAX_ATTEMPTS).then(|| match self.is_stuck {
+                (self.count == MAX_ATTEMPTS).then(|| match self.is_same_tag {
                     true => Outcome::Rejected(error.with_context("the server refuses the `ETag` that its reads give")),
                     false => Outcome::NotApplied(error.with_context("others kept changing it as it was written")),
                 })

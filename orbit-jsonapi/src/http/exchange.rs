@@ -22,6 +22,7 @@ const MAX_REDIRECTS: usize = 5;
 const LONGEST_SLEEP: Duration = Duration::from_secs(24 * 60 * 60);
 const UNAUTHORIZED: Verdict = Verdict::NotApplied(ErrorKind::Unauthorized);
 
+/// One request, with all its redirects and repeats.
 pub(super) struct Exchange {
     pub(super) shared: Arc<Shared>,
     pub(super) runtime: Arc<dyn Runtime>,
@@ -91,7 +92,7 @@ impl Exchange {
         if is_anonymous { Err(not_signed_in(request, &response)) } else { Ok(response) }
     }
 
-    /// A site that has no entry point cannot say.
+    /// Whether the server has ignored the credentials, as its entry point shows. A site with no entry point cannot say.
     async fn is_treated_as_anonymous(
         &self,
         request: &Request,

@@ -13,7 +13,7 @@ use orbit_core::{Error, ErrorKind};
 pub struct Failure {
     pub(super) cause: Box<dyn StdError + Send + Sync>,
     pub(super) may_have_arrived: bool,
-    /// The cause is an error that says all there is to say.
+    /// Whether the cause is an error that names the request already, and needs no more context.
     pub(super) is_complete: bool,
 }
 
@@ -34,7 +34,7 @@ impl Failure {
         Self::lost(Error::new(ErrorKind::Malformed, message))
     }
 
-    /// The request had no effect, and its answer is not to be taken at its word, for this reason.
+    /// An answer came, but cannot be trusted, for this reason. The request had no effect.
     pub(crate) fn discarded(reason: Error) -> Self {
         Self { is_complete: true, ..Self::not_sent(reason) }
     }

@@ -19,7 +19,7 @@ impl Origins {
         self.is_ours(url) || self.allowed.contains(&url.origin())
     }
 
-    /// Asked without credentials, another origin might give less and not say so. So it is not asked at all.
+    /// Fails for an origin that is not allowed. Without credentials it might give fewer records and not say so.
     pub(super) fn check(&self, url: &Url) -> Result<()> {
         if self.allows(url) {
             return Ok(());

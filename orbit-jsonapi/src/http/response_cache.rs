@@ -13,6 +13,7 @@ const MAX_ENTRIES: usize = 256;
 
 type Condition = (HeaderName, HeaderValue);
 
+/// A least-recently-used cache of answers that have an `ETag` or a `Last-Modified`.
 pub(super) struct ResponseCache {
     max_size: usize,
     /// The app's own transport may add headers, such as a cookie, that no key here can show.
@@ -41,7 +42,7 @@ struct Entry {
     response: Response,
 }
 
-/// A read that is out.
+/// What the cache had for a read when it was sent.
 pub(super) struct Lookup {
     /// `None` if its answer is not to be kept.
     key: Option<Key>,
@@ -101,7 +102,8 @@ impl ResponseCache {
         })
     }
 
-    /// A time in whole seconds cannot show a write of ours that came within the same one.
+    /// Drops the entries that go by `Last-Modified`. Its whole seconds cannot show a write of ours within the same
+    /// second.
     pub(super) fn forget_dated(&self) {
         lock(&self.state).entries.retain(|entry| entry.condition.0 != IF_MODIFIED_SINCE);
     }
@@ -125,7 +127,7 @@ fn condition(response: &Response) -> Option<Condition> {
     // What was changed in the second in which it was sent may be changed again in that second.
     let settled_since = || headers.get(LAST_MODIFIED).filter(|time| headers.get(DATE) != Some(time));
     match headers.get(ETAG) {
-        Some(tag) => Some((IF_NONE_MATCH, tag.clone())),
+        Some(etag) => Some((IF_NONE_MATCH, etag.clone())),
         None => Some((IF_MODIFIED_SINCE, settled_since()?.clone())),
     }
 }

@@ -97,7 +97,7 @@ impl DrupalSession {
         }
     }
 
-    /// The API's entry point links to the user, if there is one. A site that has none cannot say.
+    /// Whether the API's entry point links to a user. A site with no entry point gets the benefit of the doubt.
     async fn is_signed_in(&self, login: &Login) -> Result<bool> {
         let base = login.request(Method::GET, "")?.url;
         match self.get(login, entry_point(&base).as_str(), MEDIA_TYPE).await {

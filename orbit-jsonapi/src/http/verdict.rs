@@ -42,7 +42,8 @@ impl Response {
         self.verdict.is_some()
     }
 
-    /// Whether it is a success with no sign of who sent it. Rails' `head :ok` is one, and so is a proxy's default page.
+    /// Whether it is an empty 200 with no sign of who sent it. Rails' `head :ok` is one, and so is a proxy's default
+    /// page.
     pub(crate) fn is_blank(&self) -> bool {
         let has_a_sign = self.media_type().contains("json") || self.headers.contains_key(LOCATION);
         self.status == 200 && self.body.trim_ascii().is_empty() && !has_a_sign && !self.is_classified()
@@ -53,7 +54,7 @@ impl Response {
         looks_like_one && self.json::<IgnoredAny>().is_err()
     }
 
-    /// The verdict once the body has been read as a failure's, which that of a 2xx with `errors` is too.
+    /// The verdict, given what the error body says. A 2xx with `errors` has such a body too.
     pub(super) fn verdict_with(&self, error_body: &ErrorBody) -> Verdict {
         let is_success = self.is_success();
         if let Some(chosen) = self.verdict.filter(|_| !is_success) {

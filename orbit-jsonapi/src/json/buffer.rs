@@ -8,7 +8,7 @@ use orbit_core::record::Record;
 use super::{ScanError, ScanResult};
 use crate::error::Error;
 
-/// A relationship is counted only once it is whole, so it needs a limit of its own.
+/// A relationship's memory is counted only after it has been read, so its length needs a limit of its own.
 pub(crate) const MAX_MEMBERS: usize = 1_000_000;
 
 pub(crate) struct RecordBuffer {
@@ -25,7 +25,7 @@ impl RecordBuffer {
         Self { records: Vec::new(), latest: HashMap::new(), spent: 0, limit }
     }
 
-    /// Says whether it was kept. A copy that says just what the last one did is not.
+    /// Adds a record, unless it equals the last one with its id. Says whether it was added.
     pub(crate) fn push(&mut self, record: Record) -> ScanResult<bool> {
         let latest = self.latest.entry(self.latest.hasher().hash_one(record.id())).or_insert(self.records.len());
         if self.records.get(*latest) == Some(&record) {

@@ -23,7 +23,7 @@ pub(crate) fn id<'de>(json: &mut Scanner<'de>) -> ScanResult<Option<Cow<'de, str
     }
 }
 
-/// `links` or `meta`, which is dropped unless it is an object.
+/// Reads `links` or `meta`, and drops it unless it is an object.
 pub(crate) fn object(json: &mut Scanner<'_>) -> ScanResult<Option<Value>> {
     Ok(Some(json.value()?).filter(Value::is_object))
 }

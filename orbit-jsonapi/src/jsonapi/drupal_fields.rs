@@ -43,7 +43,7 @@ impl DrupalFields {
                 was_asked_wrongly |= property != filters.property_for_null(&field);
                 self.amend(configured, |filters| filters.null_property(name, property))?;
             } else if is_time_of_unknown_kind(filters, &field)
-                && !result.as_ref().is_ok_and(|answer| is_plainly_right(schema, query, &field, answer))
+                && !result.as_ref().is_ok_and(|answer| is_right_in_any_format(schema, query, &field, answer))
                 && let Some(format) = time_format_of(server.speaking(&*protocol), &field).await?
             {
                 was_asked_wrongly |= format != TimeFormat::UnixSeconds;
@@ -77,9 +77,9 @@ fn is_time_of_unknown_kind(filters: &Filters, field: &FieldRef) -> bool {
         && !TIMESTAMPS.contains(&field.name.as_str())
 }
 
-/// The wrong form of a time passes all records or none. So a whole list that is not empty, and none of whose records
-/// fails one of some plain tests, is right either way.
-fn is_plainly_right(schema: &Schema, query: &RawQuery, field: &FieldRef, answer: &Payload) -> bool {
+/// Whether the answer is right whichever format the field needs. A time in the wrong format passes all records or none,
+/// so a whole list is right if it is not empty and all its records pass the filters.
+fn is_right_in_any_format(schema: &Schema, query: &RawQuery, field: &FieldRef, answer: &Payload) -> bool {
     let mut tests = query.filters.iter().flat_map(RawFilter::requirements);
     let is_left_out = query.fieldset(&field.model).is_some_and(|fields| !fields.contains(&field.name));
     let fails = RawFilter::Not { filter: Box::new(RawFilter::And { filters: query.filters.clone() }) };

@@ -23,18 +23,18 @@ pub(super) fn deadline_of(api: Api<'_>, request: &Request) -> Duration {
 pub(super) async fn created_by_job(
     api: Api<'_>,
     write: &Write,
-    (request, taken): (&Request, &Response),
+    (request, accepted): (&Request, &Response),
     deadline: Duration,
 ) -> Option<Payload> {
     let model = write.action.record().model();
-    let (poll, result) = job_result(api, request, taken, &write.options, deadline).await?;
+    let (poll, result) = job_result(api, request, accepted, &write.options, deadline).await?;
     let document = read_document(api.wire, &result.body, false).ok().filter(|_| result.is_success());
     match document.filter(|document| !document.is_list).map(|document| document.payload) {
         Some(mut payload) if payload.primary.first().is_some_and(|id| id.model() == model) => {
             payload.version = api.http.version(&poll, &result);
             Some(payload)
         }
-        // The record may be one that we can make and not read.
+        // The user may be allowed to create the record but not to read it. Its URL still has its id.
         _ => {
             let mut payload = Payload::default();
             payload.primary.push(RecordId::new(model, id_below(&request.url, result.url(&poll))?));
@@ -47,13 +47,13 @@ pub(super) async fn created_by_job(
 pub(super) async fn job_result(
     api: Api<'_>,
     request: &Request,
-    taken: &Response,
+    accepted: &Response,
     options: &Options,
     deadline: Duration,
 ) -> Option<(Request, Response)> {
     let runtime = api.http.runtime().ok()?;
-    let mut poll = api.http.link_request(taken.url(request), taken.header("content-location")?, options).ok()?;
-    let (mut asked_wait, mut own_wait) = (taken.retry_after(), FIRST_WAIT);
+    let mut poll = api.http.link_request(accepted.url(request), accepted.header("content-location")?, options).ok()?;
+    let (mut asked_wait, mut own_wait) = (accepted.retry_after(), FIRST_WAIT);
     loop {
         let wait = asked_wait.map_or(own_wait, |asked| asked.max(FIRST_WAIT));
         if runtime.monotonic().saturating_add(wait) >= deadline {
@@ -64,8 +64,8 @@ pub(super) async fn job_result(
         poll.timeout = deadline.saturating_sub(runtime.monotonic());
         own_wait = (own_wait * 2).min(LONGEST_WAIT);
         asked_wait = match api.http.send(&poll).await {
-            Ok(answer) if has_left(&poll, &answer) => return Some((poll, answer)),
-            Ok(answer) if may_yet_end(&answer) => answer.retry_after(),
+            Ok(answer) if has_redirected(&poll, &answer) => return Some((poll, answer)),
+            Ok(answer) if is_pending(&answer) => answer.retry_after(),
             Ok(answer) => {
                 tracing::info!(job = poll.describe(), status = answer.status, "cannot be followed");
                 return None;
@@ -88,11 +88,11 @@ pub(super) fn is_left_to_a_job(action: &Action, response: &Response, payload: &P
 }
 
 /// Whether a redirect has led away from the job. One that only adds a slash has not.
-fn has_left(poll: &Request, answer: &Response) -> bool {
+fn has_redirected(poll: &Request, answer: &Response) -> bool {
     answer.url(poll).path().trim_end_matches('/') != poll.url.path().trim_end_matches('/')
 }
 
-fn may_yet_end(answer: &Response) -> bool {
+fn is_pending(answer: &Response) -> bool {
     match answer.verdict() {
         Verdict::Accepted => true,
         Verdict::NotApplied(kind) | Verdict::Unknown(kind) => kind.is_transient(),

@@ -21,7 +21,7 @@ pub(super) fn note_omissions(protocol: &Protocol, request: &Request, answer: &mu
     answer.omitted.dedup();
 }
 
-/// A to-one whose record is withheld must not pass for a null one.
+/// Fails if a to-one's record is omitted, so that it is not taken for null.
 pub(super) fn refuse_withheld(protocol: &Protocol, target: &Target, answer: &Payload) -> Result<()> {
     match target {
         Target::RelatedRecord { record, relationship }

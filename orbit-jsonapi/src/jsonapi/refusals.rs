@@ -57,7 +57,8 @@ pub(crate) fn errors_of_write(wire: &WireSchema, action: &Action, response: &Res
     }
 }
 
-/// The body was the relationship's members alone, so an objection to it is about them.
+/// The errors of a write to a relationship's URL. Its body had only members, so an error with no field goes on the
+/// relationship.
 pub(crate) fn errors_of_linkage(
     wire: &WireSchema,
     record: &RecordId,
@@ -66,11 +67,11 @@ pub(crate) fn errors_of_linkage(
 ) -> ErrorBody {
     let mut error_body = read_error_body(wire, &response.body, Some(record.model()));
     let is_invalid = matches!(response.status, 400 | 422) || error_body.invalid_statuses.contains(&response.status);
-    let place = |reason: FieldError| match reason.field() {
+    let locate = |reason: FieldError| match reason.field() {
         None if is_invalid || points_at_a_member(&reason) => reason.on(relationship),
         _ => reason,
     };
-    error_body.reasons = error_body.reasons.into_iter().map(place).collect();
+    error_body.reasons = error_body.reasons.into_iter().map(locate).collect();
     error_body
 }
 

@@ -36,7 +36,7 @@ use crate::remote::{Server, send_call};
 pub struct JsonApi {
     server: Server,
     dialect: Dialect,
-    /// There once the store has said what its schema is.
+    /// `None` until the store has opened.
     protocol: Option<Arc<Protocol>>,
     drupal_fields: DrupalFields,
 }

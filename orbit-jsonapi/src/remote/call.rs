@@ -8,8 +8,10 @@ use super::Remote;
 use super::gateway::GatewayCheck;
 use super::subject::Subject;
 use crate::http::{Request, Response};
+use crate::json;
 use crate::urls::{Endpoint, query_of_write, write_path};
 
+/// Sends a custom action once. It is never repeated, so its answer gets no gateway check that would repeat it.
 pub(crate) async fn send_call(remote: Result<Remote<'_>>, call: &Call) -> Outcome<CallAnswer> {
     let (remote, request) = match remote.and_then(|remote| Ok((remote, call_request(remote, call)?))) {
         Ok(prepared) => prepared,
@@ -43,7 +45,7 @@ fn call_request(remote: Remote<'_>, call: &Call) -> Result<Request> {
 }
 
 fn answer_in(remote: Remote<'_>, call: &Call, request: &Request, response: &Response) -> Result<CallAnswer> {
-    let json = crate::json::text(&response.body).ok().and_then(|text| Value::from_json(text).ok());
+    let json = json::text(&response.body).ok().and_then(|text| Value::from_json(text).ok());
     let media_type = response.media_type();
     if json.is_none() && media_type.starts_with("text/html") && !response.body.is_empty() {
         return Err(request.unreadable("it is a web page, perhaps one for logging in"));

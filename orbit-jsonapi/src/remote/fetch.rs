@@ -29,6 +29,7 @@ pub(crate) async fn send_read(remote: Remote<'_>, request: &Request, asked: &Raw
     remote.send(request, Subject::of(asked)).await.map_err(|failure| request.unanswered(failure))
 }
 
+/// The records in the answer to a read, with what it says of other pages. They are not checked against the query.
 pub(super) fn parse_answer(
     remote: Remote<'_>,
     asked: &RawQuery,
@@ -59,7 +60,8 @@ fn endpoint(target: &Target, related_reads: RelatedReads) -> Result<Endpoint> {
     })
 }
 
-/// Moves the usual request for a relationship to the query's link, if that can be followed.
+/// The request for a relationship at the link that its record gave, if that can be followed, and otherwise the `usual`
+/// one.
 fn at_link(remote: Remote<'_>, query: &RawQuery, usual: Request) -> Result<Request> {
     let follows = remote.dialect.follows_links
         && remote.dialect.related_reads == RelatedReads::RelatedUrl

@@ -26,6 +26,7 @@ pub(crate) trait Format: MaybeSync {
         false
     }
 
-    /// An action may answer with anything, so only what claims to be a document has to be one.
+    /// The records in the answer to a custom action. That may be anything, so only what claims to be a document has to
+    /// be one.
     fn records_from(&self, call: &Call, response: &Response, json: Option<&Value>) -> crate::Result<Payload>;
 }

@@ -1,7 +1,8 @@
-//! Finding out whether a refusal is the API's own word.
+//! Checking that a refusal comes from the API, and is about the record.
 //!
-//! A gateway may answer in the API's place, and a 404 may be for the route and not for the record. So a refusal that
-//! could be either is believed only once the model's collection has been read, and the request has met with it again.
+//! A gateway may answer in the API's place, and a 404 may be for a mistyped route. To believe either could delete a
+//! record or fail an edit. So such a refusal counts only once the model's collection has been read, and the request has
+//! been refused a second time.
 
 use std::collections::HashMap;
 use std::hash::{DefaultHasher, Hash, Hasher};
@@ -21,14 +22,15 @@ use crate::MEDIA_TYPE;
 use crate::error_body::ErrorBody;
 use crate::http::{Failure, Method, Request, Response, Verdict};
 
-/// For how long a finding stands for other refusals that look the same.
+/// How long the result of a check also holds for other refusals with the same fingerprint.
 const CHECK_LASTS: Duration = Duration::from_secs(10);
 /// How many other models are asked, to tell a missing route from a missing API.
 const MAX_PROBED_MODELS: usize = 3;
-/// An API may answer a whole collection so for good, as when it is for admins or too large. Waiting would not help.
+/// Statuses with which an API may always refuse a collection, as when it is for admins or too large. They are no
+/// outage.
 const COLLECTION_REFUSALS: [u16; 3] = [401, 500, 501];
 
-/// What inquiries have found, by the look of a refusal. One runs at a time.
+/// The results of recent checks. The lock is held during a check, so that many refusals at once share one.
 #[derive(Debug, Default)]
 pub(super) struct CheckCache {
     by_fingerprint: async_lock::Mutex<HashMap<u64, CachedCheck>>,
@@ -39,14 +41,14 @@ pub(super) struct CheckCache {
 struct CachedCheck {
     has_route: bool,
     until: Duration,
-    /// How many inquiries had begun before its own.
+    /// How many checks had begun before this one.
     sequence: u64,
 }
 
-/// How much a body says of who wrote it.
+/// What a refusal's body is, which hints at who sent it.
 #[derive(Clone, Copy, PartialEq)]
 enum BodyKind {
-    /// A JSON:API error document, which is no gateway's way.
+    /// A JSON:API error document, which no gateway sends.
     JsonApi,
     Json,
     Other,
@@ -56,8 +58,8 @@ fn is_not_found(response: &Response) -> bool {
     response.verdict() == Verdict::Rejected(ErrorKind::NotFound)
 }
 
-/// Whether it is a refusal such as a gateway gives to everything. A 413 is about one request, whoever sends it.
-fn could_be_a_gateways(response: &Response) -> bool {
+/// Whether a gateway might give this refusal to every request. A 413 is about this one request, whoever sends it.
+fn may_be_from_gateway(response: &Response) -> bool {
     let is_plain_text = || !response.body.is_empty() && response.json::<IgnoredAny>().is_err();
     matches!(response.verdict(), Verdict::Rejected(_))
         && !response.is_classified()
@@ -69,7 +71,7 @@ fn is_a_document(response: &Response) -> bool {
     response.is_success() && !response.is_web_page() && !response.is_blank()
 }
 
-/// One request, and the reads that it takes to know what its answer is worth.
+/// Sends one request, and any further reads that it takes to tell whether a refusal came from the API.
 pub(super) struct GatewayCheck<'a> {
     pub(super) remote: Remote<'a>,
     pub(super) request: &'a Request,
@@ -85,11 +87,11 @@ impl GatewayCheck<'_> {
         self.request.is_read() && self.subject.record.is_none()
     }
 
-    /// Sends the request, and gives its answer unless that proves not to be the API's word on it.
+    /// Sends the request. It fails if the answer turns out to be a gateway's, or to be for a route that does not exist.
     pub(super) async fn run(&self) -> Result<Response, Failure> {
         let Subject { model, record, options } = self.subject;
         let response = self.remote.http.send(self.request).await?;
-        if could_be_a_gateways(&response) {
+        if may_be_from_gateway(&response) {
             return Box::pin(self.verify(response)).await;
         }
         let is_usual_read = self.request.is_read() && !self.remote.http.has_own_url(options);
@@ -108,7 +110,8 @@ impl GatewayCheck<'_> {
         }
     }
 
-    /// What tells a refusal from those of other authors, whichever record and moment it is about.
+    /// A hash that is equal for refusals from one sender. Ids and digits are left out, as they differ from one to the
+    /// next.
     fn fingerprint_of(&self, refusal: &Response, body: BodyKind) -> u64 {
         let id = self.subject.record.and_then(RecordId::remote).unwrap_or_default();
         let words = match body {
@@ -138,11 +141,9 @@ impl GatewayCheck<'_> {
         let begun = checks_begun.load(Ordering::Relaxed);
         let (runtime, mut cache) = (self.remote.http.runtime()?, by_fingerprint.lock().await);
         cache.retain(|_, cached| cached.until > runtime.monotonic());
-        // An empty refusal could be anyone's, so only an inquiry that began after it can vouch for it.
-        let has_route = match cache
-            .get(&fingerprint)
-            .filter(|found| !refusal.body.is_empty() || found.sequence >= begun)
-        {
+        // Empty refusals all look alike, so only a check that began after this one arrived applies to it.
+        let applies = |cached: &&CachedCheck| !refusal.body.is_empty() || cached.sequence >= begun;
+        let has_route = match cache.get(&fingerprint).filter(applies) {
             Some(cached) => cached.has_route,
             None => {
                 let sequence = checks_begun.fetch_add(1, Ordering::Relaxed);
@@ -154,23 +155,22 @@ impl GatewayCheck<'_> {
                         Repeat::RecordIsThere => has_route = false,
                     }
                 }
-                cache
-                    .insert(fingerprint, CachedCheck { has_route, until: runtime.monotonic() + CHECK_LASTS, sequence });
+                let until = runtime.monotonic() + CHECK_LASTS;
+                cache.insert(fingerprint, CachedCheck { has_route, until, sequence });
                 has_route
             }
         };
-        // A 404 for a list says of no record that it is gone.
+        // A 404 for a list deletes no record from the cache, so it is safe to pass on.
         if has_route || self.is_a_list() { Ok(refusal) } else { Err(self.no_route(&refusal)) }
     }
 
-    /// # Errors
-    /// If it is not the API that answers.
+    /// Whether the API has a route for the subject. It fails if something else answers in the API's place.
     async fn has_route(&self, refusal: &Response, body: BodyKind) -> Result<bool, Failure> {
         let model = self.subject.model;
         match (self.probe(model).await?, body) {
             (Probe::Api, _) => return Ok(true),
             (Probe::NotFound(BodyKind::JsonApi), BodyKind::JsonApi) => return Ok(false),
-            // A gateway or a router has one answer for all, so this one came from the record's own route.
+            // A gateway or a router would have refused both in the same way, so this came from the record's own route.
             (_, BodyKind::JsonApi) | (Probe::NotFound(BodyKind::Other), BodyKind::Json) => return Ok(true),
             _ => {}
         }
@@ -189,11 +189,11 @@ impl GatewayCheck<'_> {
         }
     }
 
-    /// The first answer may have come just before the API did, so a request that had no effect is repeated.
+    /// Sends the request again, if it had no effect. The API may have come back between the refusal and the probe.
     async fn repeat(&self, refusal: &Response) -> Result<Repeat, Failure> {
         let deleted = self.deleted_by(refusal);
         if let Some(record) = deleted
-            && !self.gives(record.clone()).await?
+            && !self.serves_record(record.clone()).await?
         {
             return Ok(Repeat::Same);
         }
@@ -205,7 +205,7 @@ impl GatewayCheck<'_> {
         match again.status == refusal.status {
             true if deleted.is_some() => Ok(Repeat::RecordIsThere),
             true if self.body_kind(&again) == self.body_kind(refusal) => Ok(Repeat::Same),
-            _ if could_be_a_gateways(&again) && self.body_kind(&again) != BodyKind::JsonApi => {
+            _ if may_be_from_gateway(&again) && self.body_kind(&again) != BodyKind::JsonApi => {
                 Err(self.intercepted(&again))
             }
             _ => Ok(Repeat::Differs(again)),
@@ -248,18 +248,19 @@ impl GatewayCheck<'_> {
             return Ok(probe);
         }
         for other in self.routes().samples(model).into_iter().filter(|other| Some(other) != self.subject.record) {
-            if self.gives(other).await? {
+            if self.serves_record(other).await? {
                 return Ok(Probe::Api);
             }
         }
         Ok(probe)
     }
 
-    async fn gives(&self, record: RecordId) -> Result<bool, Failure> {
+    async fn serves_record(&self, record: RecordId) -> Result<bool, Failure> {
         Ok(self.read(RawQuery::record(record), &[]).await?.is_some_and(|answer| is_a_document(&answer)))
     }
 
-    /// `None` if there is no such request to make. Trouble is an error, unless its status is one of those `expected`.
+    /// `None` if the dialect cannot write the query. A 5xx or a request to wait is an error, unless its status is
+    /// `expected`.
     async fn read(&self, query: RawQuery, expected: &[u16]) -> Result<Option<Response>, Failure> {
         let query = query.with_options(self.subject.options.without("url"));
         let Ok(request) = read_request(self.remote, &query) else { return Ok(None) };
@@ -296,15 +297,15 @@ impl GatewayCheck<'_> {
     }
 }
 
-/// Who answers for a model.
+/// What a read of a model's collection shows.
 enum Probe {
-    /// If only to refuse.
+    /// The API answers, though perhaps with a refusal.
     Api,
     NotFound(BodyKind),
     Inconclusive,
 }
 
-/// What comes of asking again.
+/// The result of repeating a refused request.
 enum Repeat {
     Same,
     Differs(Response),

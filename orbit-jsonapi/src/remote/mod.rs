@@ -76,13 +76,14 @@ impl Remote<'_> {
         self.http.request(method, &write_path(self.wire, endpoint)?, options)
     }
 
-    /// Gives the API's own answer. A refusal that is a gateway's, or that is for a missing route, is a failure.
+    /// Sends a request. A refusal that comes from a gateway, or is for a missing route, is a failure and not an answer.
     pub(crate) async fn send(&self, request: &Request, subject: Subject<'_>) -> Result<Response, Failure> {
         let response = GatewayCheck { remote: *self, request, subject }.run().await?;
         Ok(self.with_errors_redacted(response, (request.method != Method::DELETE).then_some(subject.model)))
     }
 
-    /// A body that is read as a record of `model` is data, and stays as it is.
+    /// Takes the credentials out of a 2xx that reports errors. If the body is a record of `model` with a field called
+    /// `errors`, it is data and stays as it is.
     fn with_errors_redacted(&self, mut response: Response, model: Option<&str>) -> Response {
         if response.is_success()
             && self.http.has_credentials()

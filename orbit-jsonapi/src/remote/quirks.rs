@@ -1,4 +1,4 @@
-//! What a server has shown of itself that its dialect does not say.
+//! How a server has been seen to treat lists, where its dialect does not say.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Mutex;
@@ -7,10 +7,10 @@ use orbit_core::query::Target;
 
 use crate::http::lock;
 
-/// It lasts as long as the source does.
+/// Observations by kind of list. They last as long as the source does.
 #[derive(Debug, Default)]
 pub(super) struct ListQuirks {
-    /// For each kind of list that starts where it is asked to, the largest page that was seen to.
+    /// The largest page size at which the server has been seen to honour an offset.
     page_sizes: Mutex<HashMap<String, usize>>,
     /// The kinds of list whose text filters pass records that differ by case or accents.
     loose_text: Mutex<HashSet<String>>,
@@ -34,7 +34,7 @@ impl ListQuirks {
     }
 }
 
-/// One relationship of all records of a model is served alike.
+/// Lists with one key are served by one route: a model's collection, or one relationship of any of its records.
 fn kind_of(list: &Target) -> String {
     match list {
         Target::Records { models, .. } => models.join(","),

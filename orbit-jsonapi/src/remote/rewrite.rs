@@ -9,7 +9,8 @@ use orbit_core::record::{Name, RecordId};
 use crate::dialect::RelatedReads;
 use crate::urls::{WireSchema, write_query};
 
-/// The query in a form that the server answers as it stands. `None` if the relationship has to be fetched whole.
+/// The query in a form that the server can answer. `None` if all of the relationship must be fetched and the query
+/// applied locally.
 pub(super) fn server_query<'q>(wire: &WireSchema, query: &'q RawQuery) -> Option<Cow<'q, RawQuery>> {
     let dialect = wire.dialect();
     let (record, relationship) = match &query.target {
@@ -22,7 +23,7 @@ pub(super) fn server_query<'q>(wire: &WireSchema, query: &'q RawQuery) -> Option
     let by_inverse = || by_inverse(wire, query, record, relationship).map(Cow::Owned);
     match dialect.related_reads {
         RelatedReads::RelatedUrl if dialect.narrows_related || !is_narrowed => Some(Cow::Borrowed(query)),
-        // The size of a walk's pages is only a wish.
+        // A walk's limit is only a preferred page size, so a URL that cannot page will do.
         RelatedReads::RelatedUrl if !selects && query.position.is_some() => by_inverse().or(Some(Cow::Borrowed(query))),
         RelatedReads::RelationshipUrl if !is_narrowed => None,
         RelatedReads::Include => None,
@@ -52,7 +53,7 @@ pub(crate) fn by_inverse(
     Some(asked)
 }
 
-/// The share of one model in a query for records.
+/// The part of a query that is about one of its models.
 pub(super) fn of_one_model(schema: &Schema, query: &RawQuery, model: &Name) -> RawQuery {
     let mut part = query.clone();
     if matches!(&query.target, Target::Records { models, .. } if models.len() > 1) {

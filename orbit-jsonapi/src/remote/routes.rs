@@ -10,10 +10,12 @@ use crate::http::lock;
 /// How many records of each model are kept.
 const MAX_SAMPLES: usize = 3;
 
+/// Which models the API has served, and some of their records.
 #[derive(Debug, Default)]
 pub(super) struct KnownRoutes {
     served: Mutex<HashMap<Name, Served>>,
-    /// The last records of each model that an answer has listed. They stand in where there is no collection.
+    /// The last records of each model that an answer has listed. A probe reads one of them if the model has no
+    /// collection.
     samples: Mutex<HashMap<Name, VecDeque<RecordId>>>,
 }
 

@@ -8,7 +8,7 @@ use super::api::Api;
 use super::codec::Embedding;
 use super::embedded::{NewIds, Plan};
 use super::read::{plain_read, read_rest};
-use super::write::{Prepared, WriteOptions};
+use super::write::{Prepared, WriteContext};
 use crate::http::Response;
 use crate::remote::read_remote;
 
@@ -19,7 +19,7 @@ pub(super) async fn answer_for_each(
     Prepared { plan, body, fetched, request }: &Prepared,
     response: &Response,
     mut answer: Payload,
-    how: WriteOptions<'_>,
+    context: WriteContext<'_>,
 ) -> Vec<Payload> {
     let (mut ids, mut new_ids) = (NewIds::default(), Vec::new());
     if plan.creates_root() {
@@ -32,7 +32,7 @@ pub(super) async fn answer_for_each(
         && given.model() == plan.root.model()
         && *given != plan.root
     {
-        if response.status != 202 && is_renamed(api, actions, &plan.root, &answer, how.options).await {
+        if response.status != 202 && is_renamed(api, actions, &plan.root, &answer, context.options).await {
             ids.insert(plan.root.clone(), given.clone());
             new_ids = api.with_holders(|holders| Ok(holders.ids_after_rename(&plan.root, given))).unwrap_or_default();
         } else {
@@ -42,13 +42,13 @@ pub(super) async fn answer_for_each(
     ids.learn(plan, &body.embeddings, fetched, &answer.records);
     let lacks_ids = actions.iter().any(|action| ids.of(action.record()).is_none());
     if let Some(root) = ids.of(&plan.root).filter(|_| lacks_ids && response.status != 202) {
-        match fetch_nested(api, root, plan, &body.embeddings, how.options).await {
+        match fetch_nested(api, root, plan, &body.embeddings, context.options).await {
             Ok(again) => answer.records.extend(again.records),
             Err(error) => tracing::warn!(%error, "the ids of new embedded records cannot be looked up"),
         }
         ids.learn(plan, &body.embeddings, fetched, &answer.records);
     }
-    // New records that a read has found show that the server has the write.
+    // If a read has found the new records, the write has happened, even though its answer was blank.
     let is_shown = lacks_ids && actions.iter().all(|action| ids.of(action.record()).is_some());
     let mut answers = vec![Payload::default(); actions.len()];
     for (action, own) in actions.iter().zip(&mut answers) {
@@ -56,7 +56,7 @@ pub(super) async fn answer_for_each(
         own.is_unverified = response.is_blank() && !is_shown;
         own.version = api.http.version(request, response).filter(|_| *action.record() == plan.root);
     }
-    // The server's word on the records comes after all that was sent.
+    // The answer shows the state after all the actions, so its records go with the last of them.
     if let Some(last) = actions.iter().rposition(|action| !matches!(action, Action::Delete(_))) {
         (answers[last].records, answers[last].meta) = (answer.records, answer.meta);
         answers[last].new_ids = new_ids;

@@ -77,7 +77,7 @@ pub(super) fn answer_to<'de>(
     };
     if response.is_success() {
         match read_answer(codec, &response.body, expected) {
-            Ok(Answer { shortfall: Some(shortfall), .. }) => return Err(request.unreadable(shortfall)),
+            Ok(Answer { why_empty: Some(why_empty), .. }) => return Err(request.unreadable(why_empty)),
             Ok(answer) => return Ok(answer),
             Err(error) if error.kind() != ErrorKind::Reported => {
                 return Err(request.unreadable_body(response, error));

@@ -11,7 +11,7 @@ use super::dialect::Saved;
 use super::embedded::has_member_meta;
 use super::read::{plain_read, read_rest};
 use super::related::fetch_members;
-use super::write::{WriteOptions, send_one};
+use super::write::{WriteContext, send_one};
 use crate::http::unsent;
 use crate::records::filter_relationships;
 use crate::remote::{InverseWriter, MemberRequests, MemberWrite, only_written};
@@ -30,7 +30,7 @@ impl InverseChange {
     }
 }
 
-/// What is for the record's own request, and what is for those of others.
+/// Splits an action into what goes in the record's own request, and the changes that go to its members.
 pub(super) fn split_by_side(api: Api<'_>, action: &Action) -> Result<(Option<Action>, Vec<InverseChange>)> {
     let layout = api.codec.layouts().of(action.record().model())?;
     let is_theirs =
@@ -44,7 +44,7 @@ pub(super) fn split_by_side(api: Api<'_>, action: &Action) -> Result<(Option<Act
         Action::RemoveMembers { relationship, members, .. } if is_theirs(relationship) => {
             (None, vec![InverseChange::Remove(relationship.clone(), members.clone())])
         }
-        // One with members' meta stays whole, and is refused before anything is sent.
+        // An update with members' meta is not split, so that it is refused before anything is sent.
         Action::Update(fields) if !fields.relationships().any(|(_, related)| has_member_meta(related)) => {
             let own = filter_relationships(fields, |name| !is_theirs(name));
             let theirs = fields.relationships().filter(|(name, _)| is_theirs(name));
@@ -64,9 +64,9 @@ pub(super) async fn send_by_inverse(
     record: &RecordId,
     own: Option<Action>,
     changes: &[InverseChange],
-    how: WriteOptions<'_>,
+    context: WriteContext<'_>,
 ) -> Outcome {
-    let options = how.options.without("url");
+    let options = context.options.without("url");
     let mut writer = InverseWriter::new(Requests { api, options: &options }, record);
     let mut answer = Payload::default();
     for change in changes {
@@ -76,7 +76,7 @@ pub(super) async fn send_by_inverse(
         }
     }
     let Some(own) = own else { return writer.send(answer, 0).await };
-    let own = match send_one(api, &own, how).await {
+    let own = match send_one(api, &own, context).await {
         Outcome::Accepted(accepted) => only_written(accepted, record),
         failure => return failure,
     };
@@ -133,8 +133,8 @@ impl MemberRequests for Requests<'_> {
     }
 
     async fn send(&self, write: &MemberWrite<'_>, holder: &RecordId) -> Outcome {
-        let how = WriteOptions { options: self.options, key: None, version: None };
-        match send_one(self.api, &write.action(holder), how).await {
+        let context = WriteContext { options: self.options, key: None, version: None };
+        match send_one(self.api, &write.action(holder), context).await {
             // The app edited the holder, so it looks for the reasons on the holder's relationship.
             Outcome::Rejected(error) => {
                 let reasons: FieldErrors =
@@ -146,7 +146,7 @@ impl MemberRequests for Requests<'_> {
     }
 }
 
-/// A record's own answer is from before its members moved.
+/// Drops the changed relationships from the record's own answer, which is from before its members moved.
 fn without_changed(mut record: Record, changes: &[InverseChange]) -> Record {
     for change in changes {
         if record.relationship(change.name()).is_some() {

@@ -17,6 +17,7 @@ use crate::remote::{read_remote, read_request, send_read};
 /// How many records are asked for at a time, where each takes a request. The first failure ends them all.
 const AT_ONCE: usize = 6;
 
+/// Answers a query, and then fetches whatever its includes still lack.
 pub(super) async fn read_rest(api: Api<'_>, query: &RawQuery) -> Result<Payload> {
     let mut answer = match &query.target {
         Target::Record(record) if !api.dialect.has_url(record.model()) => read_embedded(api, query, record).await?,
@@ -96,10 +97,11 @@ pub(super) async fn fetch_whole(
         return Err(Error::new(kind, format!("the answer to {} lacks {}", request.describe(), record.describe())));
     }
     fetched.add(answer);
-    Ok(response.tag(&request).usable())
+    Ok(response.etag(&request).usable())
 }
 
-/// For a record that the server does not give. It has not been deleted if what was taken for its id is its URL.
+/// Fails if the id of a record that the server does not give is a URL. The record has then not been deleted: the model
+/// takes a link for an id.
 fn check_is_no_url(record: &RecordId) -> Result<()> {
     if !record.remote().is_some_and(|id| ["http://", "https://", "/"].iter().any(|start| id.starts_with(start))) {
         return Ok(());

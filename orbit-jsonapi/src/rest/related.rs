@@ -40,7 +40,7 @@ async fn ask_for_members(
     }
     // A to-one that has only a link cannot be read in any other way.
     let follows_links = api.dialect.common.follows_links || query.is_single();
-    // A to-one's id is surer than its link, which dynamic-rest gives and does not serve.
+    // A to-one's id is tried before its link, since dynamic-rest gives links that it does not serve.
     if !query.is_single() {
         if let Some(link) = query.link.as_ref().filter(|_| follows_links) {
             return read_at(api, link, query, record).await;
@@ -65,7 +65,7 @@ async fn ask_for_members(
             members.records = owner.records;
             Ok(members)
         }
-        // As in Ember Data. Mirage, for one, leaves the key out.
+        // A to-one with no key is empty, as in Ember Data. Mirage, for one, leaves the key out.
         None if !has_ids && query.is_single() => Ok(Payload::default().including(owner.records)),
         _ => match api.follower().related(query, owner).await? {
             Some(members) => Ok(members),

@@ -1,4 +1,4 @@
-//! The ids of embedded records, which count within the record that holds them.
+//! The ids of embedded records, which are unique only within the record that holds them.
 //!
 //! Two bills may each have a line 1. So the line of bill 7 goes by `bill:7/1` everywhere but on the wire.
 

@@ -14,7 +14,7 @@ use super::codec::{Relation, RestCodec, check_routes, write_rest_query};
 use super::dialect::{RestDialect, Saved};
 use super::embedded::Holders;
 use super::read::read_rest;
-use super::write::{WriteOptions, plan_write, send_together, send_write};
+use super::write::{WriteContext, plan_write, send_together, send_write};
 use crate::http::{SourceBuilder, unprepared};
 use crate::remote::{Server, send_call};
 
@@ -34,7 +34,7 @@ use crate::remote::{Server, send_call};
 pub struct Rest {
     server: Server,
     dialect: RestDialect,
-    /// There once the store has said what its schema is.
+    /// `None` until the store has opened.
     codec: Option<RestCodec>,
     confirmed: Confirmed,
 }
@@ -114,10 +114,12 @@ impl Source for Rest {
     }
 
     fn write_batch<'a>(&'a self, batch: &'a WriteBatch) -> BoxFuture<'a, Outcome<Vec<Payload>>> {
-        let how = WriteOptions { options: &batch.options, key: Some(&batch.key), version: None };
+        let context = WriteContext { options: &batch.options, key: Some(&batch.key), version: None };
         match self.api() {
             Ok(api) => {
-                Box::pin(async move { api.http.with_all_links_redacted(send_together(api, &batch.actions, how).await) })
+                Box::pin(
+                    async move { api.http.with_all_links_redacted(send_together(api, &batch.actions, context).await) },
+                )
             }
             Err(error) => Box::pin(ready(Outcome::Rejected(error))),
         }

@@ -22,9 +22,9 @@ use crate::http::{EtagRetry, Method, Request, Response, unsent};
 use crate::remote::{Subject, by_inverse};
 use crate::urls::Endpoint;
 
-/// How a write travels.
+/// What goes with a write besides its actions.
 #[derive(Clone, Copy)]
-pub(super) struct WriteOptions<'a> {
+pub(super) struct WriteContext<'a> {
     pub(super) options: &'a Options,
     pub(super) key: Option<&'a str>,
     /// The version of the first action's record.
@@ -40,29 +40,29 @@ pub(super) struct Prepared {
 }
 
 pub(super) async fn send_write(api: Api<'_>, write: &Write) -> Outcome {
-    let how = WriteOptions { options: &write.options, key: Some(&write.key), version: write.version.as_deref() };
+    let context = WriteContext { options: &write.options, key: Some(&write.key), version: write.version.as_deref() };
     match split_by_side(api, &write.action) {
-        Ok((Some(own), others)) if others.is_empty() => send_one(api, &own, how).await,
-        Ok((own, others)) => send_by_inverse(api, write.action.record(), own, &others, how).await,
+        Ok((Some(own), others)) if others.is_empty() => send_one(api, &own, context).await,
+        Ok((own, others)) => send_by_inverse(api, write.action.record(), own, &others, context).await,
         Err(error) => Outcome::Rejected(error),
     }
 }
 
-pub(super) async fn send_one(api: Api<'_>, action: &Action, how: WriteOptions<'_>) -> Outcome {
+pub(super) async fn send_one(api: Api<'_>, action: &Action, context: WriteContext<'_>) -> Outcome {
     match action {
-        Action::Delete(record) if api.dialect.has_url(record.model()) => delete(api, record, how).await,
-        _ => send_together(api, std::slice::from_ref(action), how).await.map(|mut answers| answers.remove(0)),
+        Action::Delete(record) if api.dialect.has_url(record.model()) => delete(api, record, context).await,
+        _ => send_together(api, std::slice::from_ref(action), context).await.map(|mut answers| answers.remove(0)),
     }
 }
 
-async fn delete(api: Api<'_>, record: &RecordId, how: WriteOptions<'_>) -> Outcome {
+async fn delete(api: Api<'_>, record: &RecordId, context: WriteContext<'_>) -> Outcome {
     let endpoint = Endpoint::Resource { record: record.clone() };
-    let how = WriteOptions { version: api.http.condition(how.version), ..how };
-    let request = match write_request(api, Method::DELETE, &endpoint, how) {
+    let context = WriteContext { version: api.http.condition(context.version), ..context };
+    let request = match write_request(api, Method::DELETE, &endpoint, context) {
         Ok(request) => request,
         Err(error) => return Outcome::Rejected(error),
     };
-    let response = match api.remote.send(&request, Subject::record(record, how.options)).await {
+    let response = match api.remote.send(&request, Subject::record(record, context.options)).await {
         Ok(response) => response,
         Err(failure) => return request.unanswered_write(failure),
     };
@@ -71,10 +71,14 @@ async fn delete(api: Api<'_>, record: &RecordId, how: WriteOptions<'_>) -> Outco
 }
 
 /// Sends actions as one request, and gives an answer for each.
-pub(super) async fn send_together(api: Api<'_>, actions: &[Action], how: WriteOptions<'_>) -> Outcome<Vec<Payload>> {
+pub(super) async fn send_together(
+    api: Api<'_>,
+    actions: &[Action],
+    context: WriteContext<'_>,
+) -> Outcome<Vec<Payload>> {
     let mut retry = EtagRetry::default();
     loop {
-        let outcome = try_together(api, actions, how, &mut retry).await;
+        let outcome = try_together(api, actions, context, &mut retry).await;
         if let Some(outcome) = retry.conclude(outcome) {
             return outcome;
         }
@@ -84,15 +88,15 @@ pub(super) async fn send_together(api: Api<'_>, actions: &[Action], how: WriteOp
 async fn try_together(
     api: Api<'_>,
     actions: &[Action],
-    how: WriteOptions<'_>,
+    context: WriteContext<'_>,
     retry: &mut EtagRetry,
 ) -> Outcome<Vec<Payload>> {
-    let prepared = match prepare_write(api, actions, how, retry).await {
+    let prepared = match prepare_write(api, actions, context, retry).await {
         Ok(prepared) => prepared,
         Err(error) => return unsent(error),
     };
     let Prepared { plan, request, .. } = &prepared;
-    let response = match api.remote.send(request, Subject::record(&plan.root, how.options)).await {
+    let response = match api.remote.send(request, Subject::record(&plan.root, context.options)).await {
         Ok(response) => response,
         Err(failure) => return request.unanswered_write(failure),
     };
@@ -100,15 +104,15 @@ async fn try_together(
     let expected = Expected { models: &models, is_single: true, record: Some(&plan.root), ..Expected::default() };
     let needs_id = plan.root.remote().is_none() && request.located_id(&response).is_none();
     let read = |codec: &RestCodec, body: &[u8]| match read_answer(codec, body, expected)? {
-        Answer { shortfall: Some(shortfall), .. } if needs_id => Err(crate::Error::malformed(shortfall)),
+        Answer { why_empty: Some(why_empty), .. } if needs_id => Err(crate::Error::malformed(why_empty)),
         answer => Ok(answer.payload),
     };
-    let blamed = if let [only] = actions { only.record() } else { &plan.root };
-    match outcome(api, request, &response, blamed.model(), read) {
+    let culprit = if let [only] = actions { only.record() } else { &plan.root };
+    match outcome(api, request, &response, culprit.model(), read) {
         Outcome::Accepted(answer) => {
-            Outcome::Accepted(answer_for_each(api, actions, &prepared, &response, answer, how).await)
+            Outcome::Accepted(answer_for_each(api, actions, &prepared, &response, answer, context).await)
         }
-        Outcome::Rejected(error) => Outcome::Rejected(about(error, blamed, actions)),
+        Outcome::Rejected(error) => Outcome::Rejected(blame_on(error, culprit, actions)),
         other => other.map(|_| Vec::new()),
     }
 }
@@ -121,12 +125,13 @@ pub(super) fn plan_write(api: Api<'_>, actions: &[Action]) -> Result<Plan> {
 async fn prepare_write(
     api: Api<'_>,
     actions: &[Action],
-    how: WriteOptions<'_>,
+    context: WriteContext<'_>,
     retry: &mut EtagRetry,
 ) -> Result<Prepared> {
     let (codec, plan) = (api.codec, plan_write(api, actions)?);
     let (root, updates) = (&plan.root, codec.dialect().updates);
-    let (edited, mut tag) = (api.http.condition(how.version).filter(|_| actions[0].record() == root), None);
+    let (edited_version, mut etag) =
+        (api.http.condition(context.version).filter(|_| actions[0].record() == root), None);
     let (mut fetched, mut asked) = (Fetched::default(), HashSet::new());
     let body = loop {
         let mut body = write_body(codec, root, updates == Updates::Put, &plan.edits, &fetched)?;
@@ -140,10 +145,10 @@ async fn prepare_write(
             return Err(not_embedded_in(record, root));
         }
         for found in
-            try_join_all(all_missing.iter().map(|missing| fetch_missing(api, missing, root, &fetched, how.options)))
+            try_join_all(all_missing.iter().map(|missing| fetch_missing(api, missing, root, &fetched, context.options)))
                 .await?
         {
-            tag = tag.or(found.tag);
+            etag = etag.or(found.etag);
             fetched.extend(found.fetched);
         }
         asked.extend(all_missing);
@@ -157,9 +162,9 @@ async fn prepare_write(
         Updates::Patch => (Method::PATCH, Endpoint::Resource { record: root.clone() }),
         Updates::Put | Updates::PartialPut => (Method::PUT, Endpoint::Resource { record: root.clone() }),
     };
-    let key = how.key.map(|key| retry.key(key));
-    let version = edited.or_else(|| retry.condition(tag)).filter(|_| !plan.creates_root());
-    let mut request = write_request(api, method, &endpoint, WriteOptions { version, key: key.as_deref(), ..how })?;
+    let key = context.key.map(|key| retry.key(key));
+    let version = edited_version.or_else(|| retry.condition(etag)).filter(|_| !plan.creates_root());
+    let mut request = write_request(api, method, &endpoint, WriteContext { version, key: key.as_deref(), ..context })?;
     api.http.set_document(&mut request, body.json.clone().into_bytes());
     Ok(Prepared { plan, body, fetched, request })
 }
@@ -170,22 +175,22 @@ async fn fetch_missing(
     root: &RecordId,
     fetched: &Fetched,
     options: &Options,
-) -> Result<Found> {
-    let mut found = Found::default();
+) -> Result<FetchedPart> {
+    let mut found = FetchedPart::default();
     match missing {
-        // It would have come with its holder.
+        // A record with no URL comes only inside its holder, and was not there.
         Missing::Record(record) if !api.dialect.has_url(record.model()) => return Err(not_embedded_in(record, root)),
         Missing::Record(record) => {
             let usual = options.without("url");
             let first = if record == root { options } else { &usual };
-            let tag = match fetch_whole(api, record, first, &mut found.fetched).await {
-                // The write's own URL may take writes alone.
+            let etag = match fetch_whole(api, record, first, &mut found.fetched).await {
+                // The `url` option may name an endpoint that cannot be read.
                 Err(error) if matches!(error.status(), Some(404 | 405)) && *first != usual => {
                     fetch_whole(api, record, &usual, &mut found.fetched).await?
                 }
-                tag => tag?,
+                etag => etag?,
             };
-            found.tag = tag.filter(|_| record == root);
+            found.etag = etag.filter(|_| record == root);
         }
         Missing::Linkage(record, relationship) => {
             let members = match is_empty_by_null(api, fetched, record, relationship)? {
@@ -206,18 +211,18 @@ fn is_empty_by_null(api: Api<'_>, fetched: &Fetched, record: &RecordId, relation
     Ok(!can_ask && has_only_null(codec, fetched, record, relationship)?)
 }
 
-fn write_request(api: Api<'_>, method: Method, endpoint: &Endpoint, how: WriteOptions<'_>) -> Result<Request> {
-    let mut request = api.remote.write_request(method, endpoint, how.options, None)?;
-    if let Some(key) = how.key {
+fn write_request(api: Api<'_>, method: Method, endpoint: &Endpoint, context: WriteContext<'_>) -> Result<Request> {
+    let mut request = api.remote.write_request(method, endpoint, context.options, None)?;
+    if let Some(key) = context.key {
         api.http.set_key(&mut request, key)?;
     }
-    if let Some(tag) = how.version {
-        request.set_header("if-match", tag)?;
+    if let Some(etag) = context.version {
+        request.set_header("if-match", etag)?;
     }
     Ok(request)
 }
 
-/// What an answer says of a write. A 2xx that cannot be read may be a login page, so it is no acceptance.
+/// The outcome of a write. A 2xx that cannot be read may be a login page, so the write does not count as accepted.
 fn outcome(
     api: Api<'_>,
     request: &Request,
@@ -234,7 +239,7 @@ fn outcome(
                 return Outcome::Accepted(answer);
             }
             Err(error) if error.kind() == crate::ErrorKind::Reported => {}
-            // A job's description is in the server's own terms, and says nothing about the record.
+            // A job's description has a format of the server's own, and says nothing about the record.
             Err(_) if response.status == 202 => return Outcome::Accepted(Payload::default()),
             Err(error) => return Outcome::Unknown(request.unreadable_body(response, error)),
         }
@@ -243,13 +248,13 @@ fn outcome(
 }
 
 #[derive(Default)]
-struct Found {
+struct FetchedPart {
     fetched: Fetched,
-    tag: Option<String>,
+    etag: Option<String>,
 }
 
-/// A batch's reasons are those of the record that was sent, which embeds the others.
-fn about(error: Error, record: &RecordId, actions: &[Action]) -> Error {
+/// Puts a batch's errors on the record that was sent, which embeds the others.
+fn blame_on(error: Error, record: &RecordId, actions: &[Action]) -> Error {
     if actions.len() == 1 || actions.iter().all(|action| action.record() != record) {
         return error;
     }

@@ -42,7 +42,7 @@ pub(crate) struct WireField {
     pub(crate) wire: String,
     /// `"massKg":`
     pub(crate) label: String,
-    /// The name in each [`QueryPart`].
+    /// The name in each [`QueryPart`], by its discriminant.
     words: [String; 4],
     /// The name in a URL's path.
     pub(crate) segment: String,
@@ -166,12 +166,12 @@ impl WireModel {
         }
     }
 
-    /// The fields that travel.
+    /// The fields that are sent and received.
     pub(crate) fn fields(&self) -> impl Iterator<Item = &WireField> {
         self.attributes.iter().chain(&self.relationships).filter(|field| field.role != Role::OffWire)
     }
 
-    /// A field by its schema name, whether or not it travels.
+    /// A field by its schema name, even a local one.
     pub(crate) fn field(&self, name: &str) -> Result<&WireField> {
         let found = self.attributes.iter().chain(&self.relationships).find(|field| field.name == name);
         found.ok_or_else(|| Error::schema(format_args!("the model `{}` has no field `{name}`", self.name)))

@@ -19,7 +19,7 @@ pub(crate) fn write_query(wire: &WireSchema, query: &RawQuery) -> Result<String>
 
     let mut parameters = write_filters(wire, query, &scope)?;
     parameters.extend(write_sorts(wire, query, &scope)?);
-    // A server would follow one of the two, or take them for alternatives.
+    // With two parameters of one name, a server would follow only one, or take them for alternatives.
     if let Some(Parameter { name, .. }) = given.iter().find(|a| parameters.iter().any(|b| a.name == b.name)) {
         return Err(Error::unsupported(format!("`{name}` is both a given parameter and the query's filter or sort")));
     }

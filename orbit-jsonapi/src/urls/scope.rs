@@ -41,6 +41,7 @@ impl<'a> Scope<'a> {
         self.models.iter().copied().find(|model| model.field(field).is_ok()).map_or_else(|| self.first(), Ok)
     }
 
+    /// The scope of a relationship's targets.
     pub(super) fn through(&self, relationship: &str) -> Result<Self> {
         let declared = |model: &&WireModel| self.wire.schema().model(&model.name).ok()?.relationship(relationship);
         if self.models.iter().all(|model| declared(model).is_none()) {
@@ -80,6 +81,7 @@ impl<'a> Scope<'a> {
         model.keys().find(|key| key.is_remote_key()).map(|key| key.name().as_str())
     }
 
+    /// Writes a path of fields with dots between their wire names.
     pub(super) fn dotted<'n>(&self, names: impl IntoIterator<Item = &'n Name>, part: QueryPart) -> Result<String> {
         let (mut scope, mut previous, mut words) = (self.clone(), None::<&Name>, Vec::new());
         for name in names {
@@ -91,7 +93,7 @@ impl<'a> Scope<'a> {
         Ok(words.join("."))
     }
 
-    /// The fields along a dotted path, and the scope that holds the last of them.
+    /// Reads a dotted path: the fields along it, and the scope that holds the last of them.
     pub(super) fn undot(&self, path: &str, part: QueryPart) -> Result<(Vec<&'a WireField>, Self)> {
         let (mut scope, mut fields) = (self.clone(), Vec::<&WireField>::new());
         let limit = self.wire.dialect().max_depth;

@@ -62,7 +62,7 @@ impl Writer<'_> {
 
     fn literal(&self, operand: &Operand) -> String {
         let quote = match (self.quoting, operand) {
-            // A server would read it as an integer, which its database cannot hold.
+            // Without the `.0`, a server would read an integer that its database cannot hold.
             (Quoting::Json, Operand::Bare(number)) if is_huge_integer(number) => return format!("{number}.0"),
             (Quoting::Doubled, _) => "'",
             (_, Operand::Bare(_)) | (Quoting::TextOnly, Operand::Time(_)) => "",

@@ -12,7 +12,7 @@ pub(super) fn write(filters: &Filters, wire_type: &str, conditions: &[Condition]
     let mut parameters: Vec<Parameter> = Vec::new();
     for condition in conditions {
         let test = only_test(condition)?;
-        // The first spelling that can hold the values is used. Failing all, the first says why.
+        // The first template that can hold the values is used. If none can, the first one's error is given.
         let mut outcomes = Vec::new();
         for template in test.field.templates(filters, test.operator)? {
             outcomes.push(spell(filters, wire_type, template, test, &parameters));

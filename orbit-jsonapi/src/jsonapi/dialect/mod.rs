@@ -72,7 +72,7 @@ impl Dialect {
 
     /// Says that a type is its path with this in place of `/`: with `--`, the type `asset--animal`
     /// lives at `asset/animal`. A model whose name holds the separator has that name as its type.
-    pub fn type_separator(mut self, separator: impl Into<String>) -> Self {
+    pub(crate) fn type_separator(mut self, separator: impl Into<String>) -> Self {
         self.common.naming.type_separator = Some(separator.into()).filter(|separator| !separator.is_empty());
         self
     }
@@ -107,13 +107,13 @@ impl Dialect {
 
     /// Sets where an answer has links to the records that it [leaves out](orbit_core::Records::omitted),
     /// as a dotted path such as `meta.omitted.links`.
-    pub fn omissions(mut self, path: impl Into<String>) -> Self {
+    pub(crate) fn omissions(mut self, path: impl Into<String>) -> Self {
         self.protocol.omissions = Some(path.into());
         self
     }
 
     /// Names what the server adds to the meta of a relationship's members, and is not to be sent back.
-    pub fn read_only_meta(mut self, names: impl IntoIterator<Item: Into<String>>) -> Self {
+    pub(crate) fn read_only_meta(mut self, names: impl IntoIterator<Item: Into<String>>) -> Self {
         self.protocol.read_only_meta = names.into_iter().map(Into::into).collect();
         self
     }

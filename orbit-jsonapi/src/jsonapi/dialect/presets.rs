@@ -1,4 +1,4 @@
-//! The dialects of known servers, each made of public settings alone.
+//! The dialects of known servers.
 
 use super::Dialect;
 use crate::dialect::{Case, Fieldsets, Paging, RelatedReads, Sorting};

@@ -44,7 +44,7 @@ impl MemberRequests for Requests<'_> {
         let leaving = Vec::from_iter(is_marked.then(|| (write.inverse.name().clone(), holder.clone())));
         let action =
             MemberWrite { joins: write.joins || is_marked, member: write.member.clone(), ..*write }.action(holder);
-        let extras = UpdateExtras { leaving: &leaving, tag: None };
+        let extras = UpdateExtras { leaving: &leaving, etag: None };
         send_one(self.api, &step_of(self.write, action), extras).await.map(|answer| empty_answer(answer.is_unverified))
     }
 }

@@ -1,4 +1,6 @@
-//! Adding and removing members at a relationship's own URL, on servers whose answer is not the last word.
+//! Adding and removing members at a relationship's own URL.
+//!
+//! A read can follow, since some servers refuse a change that is already made, and some ignore a member's meta.
 
 use orbit_core::record::{Payload, Relationship};
 use orbit_core::source::{Action, Outcome, Write};
@@ -11,6 +13,7 @@ use crate::http::{partial_failure, unsent};
 use crate::jsonapi::api::Api;
 use crate::remote::fetch_linkage;
 
+/// Sends the change. If it is refused, the linkage shows which members are done already, and the rest are sent again.
 pub(super) async fn change_members(api: Api<'_>, write: &Write, change: MemberChange<'_>) -> Outcome {
     let mut outcome = send_one(api, write, UpdateExtras::default()).await;
     // JSONAPI::Resources refuses to add a member twice, or to remove one that is out.
@@ -31,7 +34,7 @@ pub(super) async fn change_members(api: Api<'_>, write: &Write, change: MemberCh
     }
 }
 
-/// `None` if the server will not say.
+/// What the to-many holds now. `None` if the server refuses to give it.
 async fn read_linkage(api: Api<'_>, write: &Write, change: MemberChange<'_>) -> Result<Option<Relationship>> {
     match fetch_linkage(api.remote, change.record, change.relationship, &write.options).await {
         Err(error) if error.is_transient() || error.kind() == ErrorKind::Unauthorized => Err(error),
@@ -39,7 +42,7 @@ async fn read_linkage(api: Api<'_>, write: &Write, change: MemberChange<'_>) -> 
     }
 }
 
-/// `None` if none of the change is done, so that its refusal stands.
+/// Sends the members that `held` shows to be left. `None` if that is all of them, so that the refusal stands.
 async fn send_the_rest(api: Api<'_>, write: &Write, change: MemberChange<'_>, held: &Relationship) -> Option<Outcome> {
     let (rest, record) = (change.remaining(held), change.record.clone());
     if rest.len() == change.members.len() {

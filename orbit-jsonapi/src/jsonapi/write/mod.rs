@@ -10,6 +10,7 @@ mod sidepost;
 use orbit_core::source::{Action, Outcome, Write};
 
 use super::api::Api;
+use super::protocol::RelationshipWrites::{Endpoints, Resource, Sideposts};
 use change::MemberChange;
 use inverse::{member_writes, send_by_inverse};
 use members::change_members;
@@ -17,10 +18,7 @@ use replace::{replace_members, update_at_each_url};
 use resource::{UpdateExtras, send_one};
 use sidepost::{sidepost, sidepost_members};
 
-use super::protocol::RelationshipWrites;
-
 pub(super) async fn send_write(api: Api<'_>, write: &Write) -> Outcome {
-    use RelationshipWrites::{Endpoints, Resource, Sideposts};
     match (&write.action, MemberChange::of(&write.action), api.protocol.settings.relationship_writes) {
         (_, Some(change), style @ (Resource | Sideposts)) => match member_writes(api, change) {
             Some(members) => send_by_inverse(api, write, members).await,

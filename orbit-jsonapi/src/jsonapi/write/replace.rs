@@ -10,7 +10,7 @@ use crate::jsonapi::api::Api;
 use crate::jsonapi::document::write_linkage;
 use crate::jsonapi::refusals::{errors_of_linkage, is_failure};
 use crate::records::filter_relationships;
-use crate::remote::{Subject, fetch_linkage_and_etag};
+use crate::remote::{Subject, fetch_linkage_and_etag, only_written};
 use crate::urls::Endpoint;
 
 /// Gives the to-many what the server has in it now, with the change.
@@ -18,23 +18,21 @@ pub(super) async fn replace_members(api: Api<'_>, write: &Write, change: MemberC
     let mut retry = EtagRetry::default();
     loop {
         let read = fetch_linkage_and_etag(api.remote, change.record, change.relationship, &write.options).await;
-        let (wanted, held, tag) = match read.and_then(|(held, tag)| Ok((change.applied_to(&held)?, held, tag))) {
+        let (wanted, held, etag) = match read.and_then(|(held, etag)| Ok((change.applied_to(&held)?, held, etag))) {
             Ok(read) => read,
             Err(error) => return unsent(error),
         };
         if wanted.ids() == held.ids() && !change.changes_meta_in(&held) {
             return Outcome::Accepted(Payload::default());
         }
-        let step = step_of(
-            write,
-            Action::Update(Record::new(change.record.clone()).with_relationship(change.relationship, wanted.clone())),
-        );
-        let outcome = send_one(api, &step, UpdateExtras { tag: retry.condition(tag), leaving: &[] }).await;
+        let update = Record::new(change.record.clone()).with_relationship(change.relationship, wanted.clone());
+        let step = step_of(write, Action::Update(update));
+        let outcome = send_one(api, &step, UpdateExtras { etag: retry.condition(etag), leaving: &[] }).await;
         if let Some(outcome) = retry.conclude(outcome) {
             let has_meta = change.members.iter().any(|member| change.meta_of(member).is_some());
-            let tells_meta = |answer: &Payload| has_meta && !answer.is_unverified;
+            let confirms_meta = |answer: &Payload| has_meta && !answer.is_unverified;
             return outcome.map(|answer| {
-                if tells_meta(&answer) { change.answer(wanted) } else { empty_answer(answer.is_unverified) }
+                if confirms_meta(&answer) { change.answer(wanted) } else { empty_answer(answer.is_unverified) }
             });
         }
     }
@@ -58,7 +56,7 @@ pub(super) async fn update_at_each_url(api: Api<'_>, write: &Write, update: &Rec
     answer.version = None;
     // The values may have given the record another id.
     let id = answer.primary.first().unwrap_or(update.id()).clone();
-    answer.records.retain(|record| *record.id() == id);
+    answer = only_written(answer, &id);
     let mut write = write.clone();
     write.action = Action::Update(Record::new(id));
     for (index, &(name, linkage)) in linked.iter().enumerate() {

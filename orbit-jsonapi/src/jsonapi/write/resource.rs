@@ -1,4 +1,4 @@
-//! A write as one request, and what its answer says about its fate.
+//! A write as one request, and what its answer says about its outcome.
 
 use orbit_core::record::{Name, Payload, RecordId};
 use orbit_core::source::{Action, Outcome, Write};
@@ -13,15 +13,16 @@ use crate::records::members_of;
 use crate::remote::Subject;
 use crate::urls::Endpoint;
 
-/// What a request for a resource has beyond its write.
+/// What an update's request carries besides the write itself.
 #[derive(Default)]
 pub(super) struct UpdateExtras<'a> {
-    /// The tag of a read that the write builds on.
-    pub(super) tag: Option<&'a str>,
+    /// The `ETag` of a read that the write builds on.
+    pub(super) etag: Option<&'a str>,
     /// The records that it names in a relationship in order to take them out.
     pub(super) leaving: &'a [(Name, RecordId)],
 }
 
+/// Sends a write as exactly one request.
 pub(super) async fn send_one(api: Api<'_>, write: &Write, extras: UpdateExtras<'_>) -> Outcome {
     let request = match write_request(api, write, extras) {
         Ok(request) => request,
@@ -75,18 +76,18 @@ fn write_request(api: Api<'_>, write: &Write, extras: UpdateExtras<'_>) -> Resul
         api.http.set_document(&mut request, body);
     }
     api.http.set_key(&mut request, &write.key)?;
-    let condition = api.http.condition(write.version.as_deref()).or(extras.tag);
-    if let Some(tag) = condition.filter(|_| matches!(endpoint, Endpoint::Resource { .. })) {
-        request.set_header("if-match", tag)?;
+    let condition = api.http.condition(write.version.as_deref()).or(extras.etag);
+    if let Some(etag) = condition.filter(|_| matches!(endpoint, Endpoint::Resource { .. })) {
+        request.set_header("if-match", etag)?;
     }
     Ok(request)
 }
 
-/// The document in a 2xx. One that cannot be read may be a login page, so it is no acceptance.
+/// The document in a 2xx. One that cannot be read may be a login page, so the write does not count as accepted.
 pub(super) fn document_in(api: Api<'_>, request: &Request, response: &Response) -> Result<Payload> {
     match response.body.trim_ascii() {
         b"" | b"{}" | b"null" => Ok(Payload::default()),
-        // A job's description is in the server's own terms, and says nothing about the record.
+        // A job's description has a format of the server's own, and says nothing about the record.
         body if response.status == 202 => Ok(read_payload(api.wire, body).unwrap_or_default()),
         body => read_payload(api.wire, body).map_err(|error| request.unreadable_body(response, error)),
     }
@@ -125,7 +126,7 @@ pub(super) fn step_of(write: &Write, action: Action) -> Write {
     step
 }
 
-/// An answer that says no more than whether it is the API's.
+/// An answer with no records. `is_unverified` says that it was blank, and so may not be the API's.
 pub(super) fn empty_answer(is_unverified: bool) -> Payload {
     let mut answer = Payload::default();
     answer.is_unverified = is_unverified;

@@ -13,14 +13,14 @@ use crate::jsonapi::api::Api;
 use crate::records::members_of;
 use crate::remote::fetch_linkage;
 
-/// The server adds what it is told of and keeps the rest, so nothing need be read.
+/// Adds or removes members by one update. The server keeps those that it does not name, so nothing is read first.
 pub(super) async fn sidepost_members(api: Api<'_>, write: &Write, change: MemberChange<'_>) -> Outcome {
     let marked = change.members.iter().filter(|_| !change.adds);
     let leaving = Vec::from_iter(marked.map(|member| (change.relationship.clone(), member.clone())));
     let update = Record::new(change.record.clone()).with_relationship(change.relationship, members_of(&write.action));
     // Its answer has only the members that were named.
     let outcome =
-        send_one(api, &step_of(write, Action::Update(update)), UpdateExtras { leaving: &leaving, tag: None }).await;
+        send_one(api, &step_of(write, Action::Update(update)), UpdateExtras { leaving: &leaving, etag: None }).await;
     outcome.map(|answer| empty_answer(answer.is_unverified))
 }
 
@@ -37,7 +37,7 @@ pub(super) async fn sidepost(api: Api<'_>, write: &Write, update: &Record) -> Ou
         leaving.extend(lost.into_iter().map(|member| (Name::from(name), member)));
     }
     step.action = Action::Update(marked);
-    let outcome = send_one(api, &step, UpdateExtras { leaving: &leaving, tag: None }).await;
+    let outcome = send_one(api, &step, UpdateExtras { leaving: &leaving, etag: None }).await;
     outcome.map(|mut answer| {
         // It may still show a record that it has just taken out.
         for record in answer.records.iter_mut().filter(|record| record.id() == update.id()) {
@@ -51,7 +51,8 @@ pub(super) async fn sidepost(api: Api<'_>, write: &Write, update: &Record) -> Ou
 async fn lost_by(api: Api<'_>, write: &Write, name: &str, wanted: &Relationship) -> Result<Vec<RecordId>> {
     let (record, schema) = (write.action.record(), api.wire.schema());
     let Some(declared) = schema.model(record.model())?.relationship(name) else { return Ok(Vec::new()) };
-    // A new key in the record itself replaces the old. Only in a one-to-one may the key be on the other side.
+    // A to-one's foreign key is overwritten, so its old record leaves by itself. Only in a one-to-one may the key be on
+    // the other side.
     let is_one_to_one = schema.related(declared).any(|(_, inverse)| inverse.is_some_and(|inverse| !inverse.is_many()));
     if !declared.is_many() && !wanted.ids().is_empty() && !is_one_to_one {
         return Ok(Vec::new());

@@ -13,14 +13,14 @@ use super::sort::is_unsorted;
 use crate::remote::rewrite::collect_paths;
 use crate::time::instant;
 
-/// By how much a record that the server listed fails a filter.
+/// How surely a record that the server listed fails a filter.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Mismatch {
     /// The server may have compared a finer value than it shows, or by another collation.
-    Doubtful,
+    Uncertain,
     /// By case, accents or trailing spaces alone.
     Spelling,
-    Plain,
+    Definite,
 }
 
 /// What a check showed of the server.
@@ -31,6 +31,7 @@ pub(super) enum Finding {
     LooseText,
 }
 
+/// Checks the records of a list against its query's filters and first sort key.
 pub(super) struct FilterCheck<'a> {
     pub(super) schema: &'a Schema,
     pub(super) query: &'a RawQuery,
@@ -54,26 +55,26 @@ impl FilterCheck<'_> {
         if listed.is_empty() {
             return Ok(Finding::Nothing);
         }
-        let cache = scratch(schema, query, &listed, answer)?;
+        let cache = cache_of(schema, query, &listed, answer)?;
         let (count, listed) = (listed.len(), RawQuery::by_ids(listed));
         if let Some(sort) = sort
             && is_unsorted(&cache.rows(listed.clone())?, sort)
         {
-            return Err(refusal(format_args!("the server ignored the sort by `{}`", sort.attribute)));
+            return Err(check_failed(format_args!("the server ignored the sort by `{}`", sort.attribute)));
         }
 
-        let least = if self.loose_text { Mismatch::Plain } else { Mismatch::Spelling };
+        let least = if self.loose_text { Mismatch::Definite } else { Mismatch::Spelling };
         let mut rejected = HashMap::<RecordId, Mismatch>::new();
         for filter in query.filters.iter().flat_map(RawFilter::requirements) {
             let failing = cache.rows(listed.clone().filter(RawFilter::Not { filter: Box::new(filter.clone()) }))?;
             let mismatches = Vec::from_iter(failing.iter().map(|row| (row, mismatch(filter, row))));
-            let plain = Vec::from_iter(
-                mismatches.iter().filter(|(_, mismatch)| *mismatch == Mismatch::Plain).map(|(row, _)| row),
+            let definite = Vec::from_iter(
+                mismatches.iter().filter(|(_, mismatch)| *mismatch == Mismatch::Definite).map(|(row, _)| row),
             );
-            if is_page && are_many(plain.len(), count) {
-                return Err(refusal(format_args!(
+            if is_page && are_many(definite.len(), count) {
+                return Err(check_failed(format_args!(
                     "the server ignored a filter, as {} fails it",
-                    plain[0].id().describe()
+                    definite[0].id().describe()
                 )));
             }
             for (row, mismatch) in mismatches.into_iter().filter(|(_, mismatch)| *mismatch >= least) {
@@ -81,9 +82,10 @@ impl FilterCheck<'_> {
                 *worst = mismatch.max(*worst);
             }
         }
-        // The server may mean more by a filter than we do, as when a station stands for its platforms.
-        if rejected.len() == count && rejected.values().all(|mismatch| *mismatch == Mismatch::Plain) {
-            return Err(refusal(format_args!(
+        // If no record passes, an empty list would hide a wrong dialect, or a filter to which the server gives another
+        // meaning.
+        if rejected.len() == count && rejected.values().all(|mismatch| *mismatch == Mismatch::Definite) {
+            return Err(check_failed(format_args!(
                 "none of its {count} records passes the query's filters, so the server ignored one or means something else by it"
             )));
         }
@@ -100,12 +102,12 @@ impl FilterCheck<'_> {
     }
 }
 
-fn refusal(problem: fmt::Arguments<'_>) -> Error {
+fn check_failed(problem: fmt::Arguments<'_>) -> Error {
     Error::new(ErrorKind::Unsupported, format!("{problem}; check the dialect, or turn `checks_answers` off"))
 }
 
 /// A cache of what the checks read: the listed records, and the others only if a filter follows a relationship.
-fn scratch(schema: &Schema, query: &RawQuery, listed: &[RecordId], answer: &Payload) -> Result<Cache> {
+fn cache_of(schema: &Schema, query: &RawQuery, listed: &[RecordId], answer: &Payload) -> Result<Cache> {
     let (mut cache, mut paths) = (Cache::new(schema.clone()), Vec::new());
     query.filters.iter().for_each(|filter| collect_paths(filter, &[], &mut paths));
     let listed = HashSet::<&RecordId>::from_iter(listed);
@@ -122,25 +124,25 @@ pub(super) fn are_many(faults: usize, count: usize) -> bool {
 fn mismatch(filter: &RawFilter, row: &Row<'_>) -> Mismatch {
     match filter {
         RawFilter::Attribute { attribute, op, value } => {
-            let Some(held) = row.value(attribute) else { return Mismatch::Doubtful };
+            let Some(held) = row.value(attribute) else { return Mismatch::Uncertain };
             let operands = if *op == Comparison::In { value.decode().unwrap_or_default() } else { vec![value.clone()] };
             let is_text = row.model().attribute(attribute).is_none_or(|declared| declared.kind() == Kind::Text);
-            operands.iter().map(|operand| distance(held, *op, operand, is_text)).min().unwrap_or(Mismatch::Plain)
+            operands.iter().map(|operand| compare(held, *op, operand, is_text)).min().unwrap_or(Mismatch::Definite)
         }
-        RawFilter::RelatedRecord { .. } | RawFilter::RelatedRecords { .. } => Mismatch::Plain,
+        RawFilter::RelatedRecord { .. } | RawFilter::RelatedRecords { .. } => Mismatch::Definite,
         RawFilter::Related { relationship, op: Quantifier::Any, filter } => {
             let related = row.related(relationship).into_iter().flat_map(|related| related.rows());
-            related.map(|related| mismatch(filter, &related)).min().unwrap_or(Mismatch::Doubtful)
+            related.map(|related| mismatch(filter, &related)).min().unwrap_or(Mismatch::Uncertain)
         }
         RawFilter::And { filters } | RawFilter::Or { filters } => {
-            filters.iter().map(|part| mismatch(part, row)).min().unwrap_or(Mismatch::Plain)
+            filters.iter().map(|part| mismatch(part, row)).min().unwrap_or(Mismatch::Definite)
         }
         RawFilter::Not { filter } => match &**filter {
-            RawFilter::Attribute { op, .. } if !is_bound(*op) => Mismatch::Plain,
-            RawFilter::And { .. } | RawFilter::Or { .. } | RawFilter::Related { .. } => Mismatch::Doubtful,
+            RawFilter::Attribute { op, .. } if !is_bound(*op) => Mismatch::Definite,
+            RawFilter::And { .. } | RawFilter::Or { .. } | RawFilter::Related { .. } => Mismatch::Uncertain,
             single => mismatch(single, row),
         },
-        _ => Mismatch::Doubtful,
+        _ => Mismatch::Uncertain,
     }
 }
 
@@ -148,20 +150,25 @@ fn is_bound(op: Comparison) -> bool {
     matches!(op, Comparison::Gt | Comparison::Gte | Comparison::Lt | Comparison::Lte)
 }
 
-fn distance(held: &Value, op: Comparison, operand: &Value, is_text: bool) -> Mismatch {
+/// How surely a value that has failed a comparison here would fail it on the server.
+fn compare(held: &Value, op: Comparison, operand: &Value, is_text: bool) -> Mismatch {
     if let Some((held, operand)) = instant(held).zip(instant(operand)) {
         // The server may keep local times, or round what it shows to the day.
-        return if (held - operand).abs() <= TimeDelta::days(1) { Mismatch::Doubtful } else { Mismatch::Plain };
+        return if (held - operand).abs() <= TimeDelta::days(1) { Mismatch::Uncertain } else { Mismatch::Definite };
     }
     match held.as_str().zip(operand.as_str()) {
         Some((held, operand)) if is_bound(op) => {
             let numbers = held.parse::<f64>().ok().zip(operand.parse::<f64>().ok()).filter(|_| !is_text);
-            if numbers.is_some_and(|(held, operand)| held != operand) { Mismatch::Plain } else { Mismatch::Doubtful }
+            if numbers.is_some_and(|(held, operand)| held != operand) {
+                Mismatch::Definite
+            } else {
+                Mismatch::Uncertain
+            }
         }
         Some((held, operand)) if is_same_but_for_spelling(held, op, operand) => Mismatch::Spelling,
-        None if held.is_object() || held.is_array() => Mismatch::Doubtful,
-        None if held.as_f64().is_some() && held.as_f64() == operand.as_f64() => Mismatch::Doubtful,
-        _ => Mismatch::Plain,
+        None if held.is_object() || held.is_array() => Mismatch::Uncertain,
+        None if held.as_f64().is_some() && held.as_f64() == operand.as_f64() => Mismatch::Uncertain,
+        _ => Mismatch::Definite,
     }
 }
 

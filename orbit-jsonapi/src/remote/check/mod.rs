@@ -14,7 +14,8 @@ use crate::urls::WireSchema;
 use filters::{FilterCheck, Finding};
 use narrowed::mark_narrowed_as_partial;
 
-/// Holds an answer against its query, which went to the server as `asked`.
+/// Checks an answer against `query`. `asked` is the form in which that was sent, and `is_page` says that the answer is
+/// only a part of the list.
 pub(super) fn check_answer(
     remote: Remote<'_>,
     query: &RawQuery,
@@ -50,7 +51,8 @@ fn check_types(wire: &WireSchema, query: &RawQuery, request: &Request, payload: 
         let others = Vec::from_iter(payload.primary.extract_if(.., |id| id.model() != expected));
         payload.omitted.extend_from_slice(&others);
         if let Some(other) = others.first().filter(|_| payload.primary.is_empty()) {
-            // Types that share a path's first step share their ids too, and Drupal then answers with the true one.
+            // In Drupal, the bundles of an entity type share their ids. Asked at the wrong bundle, it gives the record
+            // anyway.
             if let Target::Record(record) = &query.target
                 && record.remote() == other.remote()
                 && wire.dialect().naming.type_separator.is_some()
@@ -66,7 +68,8 @@ fn check_types(wire: &WireSchema, query: &RawQuery, request: &Request, payload: 
     Ok(())
 }
 
-/// Whether the server may count records towards this list that the check leaves out for their spelling.
+/// Whether the server may match text regardless of case or accents. Its totals and offsets then count records that the
+/// check removes.
 pub(super) fn may_match_loosely(remote: Remote<'_>, asked: &RawQuery) -> bool {
     let filters = &remote.dialect.filters;
     let tests_text = |is_meant: fn(Comparison) -> bool| asked.filters.iter().any(|filter| tests_text(filter, is_meant));
@@ -77,7 +80,7 @@ pub(super) fn may_match_loosely(remote: Remote<'_>, asked: &RawQuery) -> bool {
             || (tests_text(|_| true) && remote.server.quirks.has_loose_text(&asked.target)))
 }
 
-/// Whether a filter compares with text that has letters, by one of some comparisons.
+/// Whether a filter compares an attribute with text that has letters, by a comparison that `is_meant` accepts.
 fn tests_text(filter: &RawFilter, is_meant: fn(Comparison) -> bool) -> bool {
     match filter {
         RawFilter::Attribute { op, value, .. } => {

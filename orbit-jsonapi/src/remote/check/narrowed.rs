@@ -1,4 +1,4 @@
-//! The to-manys inside an answer that its request's parameters may have narrowed.
+//! Finding the to-manys inside an answer that the request's filters may have narrowed.
 
 use orbit_core::query::RawQuery;
 use orbit_core::record::{Name, Payload};
@@ -9,7 +9,7 @@ use crate::filters::template::TYPE;
 use crate::filters::template::fill;
 use crate::urls::{QueryPart, Role, WireModel, WireSchema, write_query};
 
-/// Marks those to-manys as known in part, so that a filter never unlinks a record.
+/// Marks narrowed to-manys as known in part, so that a filter never unlinks a record.
 pub(crate) fn mark_narrowed_as_partial(wire: &WireSchema, asked: &RawQuery, url: &Url, answer: &mut Payload) {
     let parameters = Vec::from_iter(url.query_pairs().map(|(name, _)| name.into_owned()));
     let narrowed = narrowed(wire, asked, &parameters);

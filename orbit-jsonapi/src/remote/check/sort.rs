@@ -64,8 +64,8 @@ fn text_order(a: &str, b: &str) -> Option<Ordering> {
 }
 
 /// Danish takes `aa` for its last letter, and Czech puts `ch` after `h`.
-fn has_digraph_at(text: &str, place: usize) -> bool {
-    let mut pairs = [place.saturating_sub(1), place].into_iter().filter_map(|start| text.get(start..start + 2));
+fn has_digraph_at(text: &str, offset: usize) -> bool {
+    let mut pairs = [offset.saturating_sub(1), offset].into_iter().filter_map(|start| text.get(start..start + 2));
     pairs.any(|pair| pair.eq_ignore_ascii_case("aa") || pair.eq_ignore_ascii_case("ch"))
 }
 

@@ -14,6 +14,7 @@ impl LoopGuard {
         Walk::new(query.clone(), query.page_limits).map(Self)
     }
 
+    /// Whether there is another page to read. It fails once the query's page limits are passed.
     pub(crate) fn has_next(&self) -> Result<bool> {
         Ok(self.0.next_query()?.is_some())
     }

@@ -27,7 +27,7 @@ use super::Remote;
 use super::rewrite::{is_always_empty, of_one_model};
 use token::PageToken;
 
-/// Several models that need no merging are walked one collection after another.
+/// The next page of a walk. Several models that need no merging are walked one collection after another.
 pub(super) async fn read_next_page(remote: Remote<'_>, query: &RawQuery, position: &Position) -> Result<Payload> {
     let PageToken { part, start, skip } = PageToken::read(position)?;
     let (query, parts) = match &query.target {
@@ -42,14 +42,14 @@ pub(super) async fn read_next_page(remote: Remote<'_>, query: &RawQuery, positio
         false => read_range(remote, query, RangeStart { start, skip }).await?,
     };
     if parts > 1 && is_first && next.is_none() {
-        // The next collection must not cover for one that cannot be read to its end.
+        // Fails if this collection is partial with no next page. Moving on to the next one would hide that.
         LoopGuard::new(query)?.advance(&mut page, None)?;
     }
     let next = match next {
         Some(RangeStart { start, skip }) => Some(PageToken { part, start, skip }),
         None => (part < parts - 1).then(|| PageToken { part: part + 1, ..PageToken::default() }),
     };
-    page.next = next.and_then(|place| place.write());
+    page.next = next.and_then(|token| token.write());
     if parts > 1 {
         (page.partial, page.total) = (true, None);
     }

@@ -1,4 +1,4 @@
-//! Holding a link to the next page against the query, which some servers drop from it or garble.
+//! Repairing a link to the next page, since some servers drop the query from it or garble it.
 
 use percent_encoding::percent_decode_str;
 use url::Url;
@@ -6,8 +6,8 @@ use url::Url;
 use crate::dialect::Paging;
 use crate::percent::append_parameter;
 
-/// The link if it still asks what `sent` asked, or else one that asks that of the page which the link names.
-/// `None` if it has lost that page too.
+/// The link, if it has the parameters that were `sent`. Otherwise a URL with those, for the page that the link names.
+/// `None` if the link names no page either.
 pub(super) fn repair_next_link(paging: &Paging, sent: &Url, link: Url) -> Option<Url> {
     let (sent, theirs) = (Vec::from_iter(sent.query_pairs()), Vec::from_iter(link.query_pairs()));
     // The server may page by a parameter that the app gave. A value that needs no escape cannot have been garbled.

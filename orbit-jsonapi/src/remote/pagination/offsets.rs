@@ -1,4 +1,4 @@
-//! Making sure that a page which does not start the list starts where it was asked to.
+//! Checking that the server has honoured an offset or a page number.
 
 use orbit_core::query::{PageRange, RawQuery};
 use orbit_core::record::Payload;
@@ -11,7 +11,8 @@ use crate::json::lenient::link_named;
 use crate::remote::Remote;
 use crate::remote::fetch::{parse_answer, read_request, send_read};
 
-/// If the answer does not show it, the first page is read to compare, once for each kind of list.
+/// Fails if the server has ignored the offset. If the answer cannot show that, the first page is read to compare, once
+/// for each kind of list.
 pub(super) async fn check_offset(
     remote: Remote<'_>,
     asked: &RawQuery,
@@ -24,7 +25,7 @@ pub(super) async fn check_offset(
     if limit.is_some_and(|limit| listed > limit) || (says_it_is_first && listed > 0 && Some(offset) >= limit) {
         return Err(ignored_page(request));
     }
-    // A number names another stretch of the list for each size of page.
+    // Where a numbered page starts depends on the page size, so the server must have honoured that too.
     let size = limit.filter(|_| paging.unit() == Some(Unit::Pages)).unwrap_or(0);
     let (end, is_short) = (offset.saturating_add(listed), listed + page.omitted.len() < size);
     let is_before_the_end = listed == 0 && page.total.is_some_and(|total| total > offset as u64);

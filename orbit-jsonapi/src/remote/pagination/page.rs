@@ -23,6 +23,7 @@ pub(crate) struct Page {
     pub(crate) listed: Vec<RecordId>,
 }
 
+/// Fetches and checks one page. `asked` is the form in which `query` is sent.
 pub(crate) async fn read_page(
     remote: Remote<'_>,
     query: &RawQuery,
@@ -58,7 +59,7 @@ pub(crate) async fn read_page(
     Ok(Page { payload, next, listed })
 }
 
-/// Sends the request for a page, or follows the turn's link in its place. `None` if that is past the last.
+/// Sends the request for a page, or follows the link to it. `None` if the page is past the last.
 async fn get_page(
     remote: Remote<'_>,
     request: &Request,
@@ -84,8 +85,7 @@ async fn get_page(
     }
 }
 
-/// A link in the form for a cursor: with the query of the `usual` request, without credentials, and not
-/// counting from the page that had it.
+/// A next link as it can be stored in a token: absolute, without credentials, and with the `usual` request's query.
 fn next_link(
     remote: Remote<'_>,
     link: &str,

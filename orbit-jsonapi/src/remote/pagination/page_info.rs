@@ -1,4 +1,4 @@
-//! What an answer shows of how far its list goes: links, totals and flags, in its body or its headers.
+//! What an answer says about the rest of its list: links, totals and flags, in its body or its headers.
 
 use std::collections::BTreeMap;
 
@@ -22,10 +22,10 @@ const TOTAL_KEYS: [&str; 9] = [
     "totalrecords",
     "totalresults",
 ];
-/// Those that are set only while there is another page.
+/// The members of meta that are set only while there is another page.
 const NEXT_PAGE_KEYS: [&str; 8] =
     ["hasmore", "hasnext", "hasnextpage", "next", "nextcursor", "nextpage", "nextpagetoken", "nextpageurl"];
-/// Those that may hold the others.
+/// The members of meta in which the others may be nested.
 const SECTION_KEYS: [&str; 4] = ["links", "page", "pagination", "paging"];
 
 /// Gives a list its total, and the links to other pages that the `Link` header has.
@@ -63,7 +63,7 @@ pub(crate) fn more_follow(paging: &Paging, answer: &Payload, seen: usize) -> Opt
     meta_shows_more(meta, seen, seen == answer.primary.len(), false).then_some(true)
 }
 
-/// The dialect does not vouch for these members, so they can show that there is more, but never that there is not.
+/// These names are guesses and not settings. So they can show that there is more, but never that there is not.
 fn meta_shows_more(meta: Option<&Value>, seen: usize, is_first_page: bool, is_nested: bool) -> bool {
     let plain = |(name, value): (String, Value)| (name.replace(['_', '-'], "").to_ascii_lowercase(), value);
     let meta = BTreeMap::from_iter(members(meta).into_iter().map(plain));

@@ -4,7 +4,7 @@ use orbit_core::query::Position;
 use orbit_core::{Error, ErrorKind, Result};
 use serde::{Deserialize, Serialize};
 
-/// Where a page is. Its JSON is the text that the store keeps for us, so it is a stored format.
+/// Where the next page of a walk is.
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct PageToken {
     /// Which collection, for a query about several.
@@ -45,6 +45,7 @@ impl PageToken {
     }
 }
 
+/// The error for a token that this source cannot have written.
 pub(crate) fn foreign_cursor() -> Error {
     Error::new(ErrorKind::Config, "the cursor is from another source, or from a dialect that pages in another way")
 }

@@ -1,4 +1,4 @@
-//! Filtering, sorting and paging a to-many here, for a server that gives its members all or none.
+//! Filtering, sorting and paging a to-many locally, for a server that only gives all of its members.
 
 use orbit_core::query::{RawFilter, RawQuery};
 use orbit_core::record::Payload;
@@ -8,7 +8,7 @@ use super::related::all_related;
 use crate::remote::Remote;
 use crate::remote::rewrite::for_all_members;
 
-/// A walk gets all that it picks as its one page.
+/// A walk gets all the members that pass as its one page.
 pub(super) async fn read_and_apply_locally(remote: Remote<'_>, query: &RawQuery) -> Result<Payload> {
     apply_locally(remote.wire.schema(), query, all_related(remote, &for_all_members(query)).await?)
 }

@@ -1,4 +1,4 @@
-//! One stretch of a list whose records are in several collections, each of which the server sorts by itself.
+//! Merging the collections of several models into one sorted list, when the server can only sort each by itself.
 
 use std::collections::{HashMap, VecDeque};
 
@@ -14,7 +14,7 @@ use crate::remote::check::may_match_loosely;
 use crate::remote::pagination::{LoopGuard, Page, PageRequest, PageStart, foreign_cursor, read_page};
 use crate::remote::rewrite::{is_always_empty, of_one_model};
 
-/// Where a collection goes on. A list of these is the text that the store keeps for us, so it is a stored format.
+/// Where a collection goes on. The store keeps a list of these as its cursor, so their JSON is a stored format.
 #[derive(Clone, Default, Serialize, Deserialize)]
 struct InputPosition {
     page: PageStart,
@@ -22,14 +22,14 @@ struct InputPosition {
     taken: usize,
 }
 
-/// One collection's share of the list.
+/// One of the collections that are being merged.
 struct Input {
     query: RawQuery,
     /// `None` after its last record.
     position: Option<InputPosition>,
-    /// What is left of the page at `place`, once that has been fetched.
+    /// What is left of the page at `position`, once that has been fetched.
     waiting: VecDeque<(SortKey, RecordId)>,
-    following: Option<PageStart>,
+    next_page: Option<PageStart>,
     guard: LoopGuard,
     pages: Vec<Payload>,
 }
@@ -42,19 +42,19 @@ impl Input {
     fn take(&mut self) -> Option<RecordId> {
         let (_, id) = self.waiting.pop_front()?;
         self.position.as_mut()?.taken += 1;
-        self.leave_spent_page();
+        self.advance_if_consumed();
         Some(id)
     }
 
-    fn leave_spent_page(&mut self) {
+    fn advance_if_consumed(&mut self) {
         if self.waiting.is_empty() {
-            self.position = self.following.take().map(|page| InputPosition { page, taken: 0 });
+            self.position = self.next_page.take().map(|page| InputPosition { page, taken: 0 });
         }
     }
 }
 
-/// Takes the least of the collections' next records again and again. Each keeps the server's order,
-/// so none is lost or repeated even where the server ranks values otherwise than we expect.
+/// A k-way merge. Each collection keeps the server's order, so no record is lost or repeated even if the server
+/// compares values otherwise than we do.
 pub(super) async fn merge(remote: Remote<'_>, query: &RawQuery, models: &[Name]) -> Result<Payload> {
     let (positions, skipped) = match &query.position {
         Some(Position::Next(text)) => (read_positions(text, models.len())?, 0),
@@ -62,7 +62,8 @@ pub(super) async fn merge(remote: Remote<'_>, query: &RawQuery, models: &[Name])
     };
     let inputs = models.iter().zip(positions).map(|(model, position)| new_input(remote, query, model, position));
     let mut inputs = inputs.collect::<Result<Vec<_>>>()?;
-    // Each stretch reads the collections' present pages again, so a caller that wants all gets one stretch.
+    // Each call fetches every collection's current page again, so a caller that wants the whole list gets it in one
+    // call.
     let limit = if query.reads_to_end { Some(usize::MAX) } else { query.page.limit };
     let end = limit.map(|limit| skipped.saturating_add(limit));
     let mut listed = Vec::new();
@@ -104,28 +105,28 @@ fn new_input(remote: Remote<'_>, whole: &RawQuery, model: &Name, position: Optio
     query.page.limit = whole.page.limit.map(|limit| limit.saturating_add(whole.page.offset).max(1));
     query.position = None;
     let guard = LoopGuard::new(&query)?;
-    Ok(Input { query, position, waiting: VecDeque::new(), following: None, guard, pages: Vec::new() })
+    Ok(Input { query, position, waiting: VecDeque::new(), next_page: None, guard, pages: Vec::new() })
 }
 
-/// Fetches pages until the lane has a record to offer, or has ended.
+/// Fetches pages until the input has a record to offer, or has ended.
 async fn fill(remote: Remote<'_>, input: &mut Input) -> Result<()> {
     while let Some(InputPosition { page: start, taken }) = input.position.clone().filter(|_| input.needs_page()) {
         input.guard.has_next()?;
         let is_first = matches!(start, PageStart::First);
         let page_request = PageRequest::new(&remote.dialect.paging, input.query.page, start, true);
-        let Page { payload: mut page, next: following, listed } =
+        let Page { payload: mut page, next: next_page, listed } =
             read_page(remote, &input.query, &input.query, &page_request).await?;
         page.partial &= is_first;
         page.total =
             page.total.filter(|_| page.primary.len() == listed.len() && !may_match_loosely(remote, &input.query));
-        input.guard.advance(&mut page, following.as_ref())?;
+        input.guard.advance(&mut page, next_page.as_ref())?;
 
         let records = HashMap::from_iter(page.records.iter().map(|record| (record.id(), record)));
         let wire = remote.wire;
-        let ranked = |id: &RecordId| (SortKey::of(wire, &input.query.sorts, id, &records), id.clone());
-        input.waiting = page.primary.iter().skip(taken).map(ranked).collect();
-        input.following = following;
-        input.leave_spent_page();
+        let keyed = |id: &RecordId| (SortKey::of(wire, &input.query.sorts, id, &records), id.clone());
+        input.waiting = page.primary.iter().skip(taken).map(keyed).collect();
+        input.next_page = next_page;
+        input.advance_if_consumed();
         input.pages.push(page);
     }
     Ok(())

@@ -26,6 +26,7 @@ use by_ids::read_by_ids;
 use local_query::read_and_apply_locally;
 use merge::merge;
 
+/// Answers any query. What the server cannot do for a relationship is done locally.
 pub(crate) async fn read_remote(remote: Remote<'_>, query: &RawQuery) -> Result<Payload> {
     if !is_always_empty(query) && server_query(remote.wire, query).is_none() {
         return read_and_apply_locally(remote, query).await;
@@ -35,7 +36,7 @@ pub(crate) async fn read_remote(remote: Remote<'_>, query: &RawQuery) -> Result<
 
 /// Answers a query that the server can be asked.
 pub(super) async fn read_records(remote: Remote<'_>, query: &RawQuery) -> Result<Payload> {
-    // A walk's limit is only the size of its pages, which ids settle by themselves.
+    // With a position, the limit is only a page size. A read by ids chooses its own.
     let wants_all = query.page.offset == 0 && (query.page.limit.is_none() || query.position.is_some());
     let names_ids = matches!(query.target, Target::Records { ids: Some(_), .. });
     let is_by_ids = names_ids && wants_all;
@@ -78,7 +79,7 @@ async fn fetch_one_model(
     }
 }
 
-/// Answers a query for one record, or for one stretch of one list.
+/// Answers a query for one record, or for one range of one list.
 pub(super) async fn fetch(remote: Remote<'_>, query: &RawQuery) -> Result<Payload> {
     if is_always_empty(query) {
         return Ok(Payload::default());
@@ -89,6 +90,7 @@ pub(super) async fn fetch(remote: Remote<'_>, query: &RawQuery) -> Result<Payloa
     Ok(fetch_one(remote, query).await?.0)
 }
 
+/// Reads one record, by its id or a key, or the record in a to-one.
 pub(super) async fn fetch_one(remote: Remote<'_>, query: &RawQuery) -> Result<(Payload, Etag)> {
     let asked = server_query(remote.wire, query).unwrap_or(Cow::Borrowed(query));
     let request = read_request(remote, &asked)?;
@@ -104,7 +106,7 @@ pub(super) async fn fetch_one(remote: Remote<'_>, query: &RawQuery) -> Result<(P
     if !is_by_key && payload.primary.len() > 1 {
         return Err(request.unreadable(format_args!("it holds {} records, not one", payload.primary.len())));
     }
-    Ok((payload, response.tag(&request)))
+    Ok((payload, response.etag(&request)))
 }
 
 /// The answers for several collections as one, which has the links and meta of none.

@@ -48,7 +48,7 @@ pub(crate) async fn fetch_linkage(
     Ok(by_including(remote, &query, record, name).await?.0)
 }
 
-/// As [`fetch_linkage`], with a tag of the record that is no newer, for a write that builds on it.
+/// As [`fetch_linkage`], with an `ETag` of the record from no later than that, for a write that builds on it.
 pub(crate) async fn fetch_linkage_and_etag(
     remote: Remote<'_>,
     record: &RecordId,
@@ -56,16 +56,16 @@ pub(crate) async fn fetch_linkage_and_etag(
     options: &Options,
 ) -> Result<(Relationship, Option<String>)> {
     let query = RawQuery::record(record.clone()).with_options(options.without("url"));
-    let (linkage, _, tag) = by_including(remote, &query, record, name).await?;
-    if !matches!(tag, Etag::OfCompound) {
-        return Ok((linkage, tag.usable()));
+    let (linkage, _, etag) = by_including(remote, &query, record, name).await?;
+    if !matches!(etag, Etag::OfCompound) {
+        return Ok((linkage, etag.usable()));
     }
-    let (plain, tag) = fetch_one(remote, &query).await?;
+    let (plain, etag) = fetch_one(remote, &query).await?;
     let linkage = match linkage_in(&plain, name).filter(|given| given.coverage() == Coverage::Whole) {
         Some(given) => given.clone(),
         None => fetch_linkage(remote, record, name, options).await?,
     };
-    Ok((linkage, tag.usable()))
+    Ok((linkage, etag.usable()))
 }
 
 async fn all_pages(remote: Remote<'_>, query: &RawQuery) -> Result<Payload> {
@@ -83,7 +83,8 @@ async fn all_pages(remote: Remote<'_>, query: &RawQuery) -> Result<Payload> {
     Ok(whole)
 }
 
-/// Some servers give whole resources there. They are kept unless the query wants more than they have.
+/// Reads the relationship's own URL. Some servers give whole resources there, which are kept unless the query has
+/// includes.
 async fn linkage_at_its_url(remote: Remote<'_>, query: &RawQuery) -> Result<Payload> {
     let mut bare = query.clone();
     (bare.includes, bare.fields) = Default::default();
@@ -109,7 +110,7 @@ async fn by_including(
     for path in query.includes.iter().filter(|_| brings_all) {
         holder = holder.include([name].into_iter().chain(path.iter().map(|step| step.as_str())));
     }
-    let (answer, tag) = fetch_one(remote, &holder).await?;
+    let (answer, etag) = fetch_one(remote, &holder).await?;
     let Some(linkage) = linkage_in(&answer, name) else {
         let message = format!(
             "the server gave {} without what `{name}` holds; check the dialect's `related_reads`",
@@ -124,7 +125,7 @@ async fn by_including(
     if brings_all {
         (members.records, members.unknown_members) = (answer.records, answer.unknown_members);
     }
-    Ok((linkage, members, tag))
+    Ok((linkage, members, etag))
 }
 
 /// What an answer says that a relationship of its primary record holds.

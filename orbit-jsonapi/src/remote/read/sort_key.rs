@@ -1,4 +1,4 @@
-//! Where a server's sort puts a record, as far as its dialect says.
+//! The key by which the server sorts a record, as far as its dialect says.
 
 use std::cmp::{Ordering, Reverse};
 use std::collections::HashMap;
@@ -32,6 +32,7 @@ pub(super) fn with_sort_keys(schema: &Schema, mut query: RawQuery, model: &Name)
     query
 }
 
+/// A record's values for each key of a sort, which compare as the server is expected to compare them.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct SortKey(Vec<Directed>);
 

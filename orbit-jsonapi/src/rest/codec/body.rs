@@ -11,16 +11,17 @@ use crate::error::{Error, Result};
 use crate::json::{parse, quoted};
 use crate::rest::scoped_ids::{is_within, wire_id};
 
-/// A body, or what it takes to write it.
+/// A request's body, or what must be fetched before it can be written.
 #[derive(Default)]
 pub(crate) struct Body {
-    /// It is of no use while there are gaps.
+    /// It is complete only if nothing is `missing`.
     pub(crate) json: String,
     pub(crate) missing: Vec<Missing>,
-    /// Each relationship whose records it embeds, before those that are embedded in these.
+    /// The relationships whose records it embeds, the outer ones first.
     pub(crate) embeddings: Vec<Embedding>,
 }
 
+/// A relationship whose records are written inside their holder.
 pub(crate) struct Embedding {
     pub(crate) holder: RecordId,
     pub(crate) relationship: Name,
@@ -40,7 +41,8 @@ struct Writer<'a> {
 #[derive(Default)]
 struct JsonObject(Vec<(String, String)>);
 
-/// The root has only its edited fields unless it is to be `whole`. An embedded record is always whole.
+/// Writes a request's body. The root has only its edited fields, unless it is to be `whole`. An embedded record is
+/// always whole.
 pub(crate) fn write_body(
     codec: &RestCodec,
     root: &RecordId,
@@ -64,7 +66,7 @@ pub(crate) fn has_only_null(
     relationship: &str,
 ) -> Result<bool> {
     let relation = codec.layouts().of(record.model())?.relation(relationship)?;
-    let Some(object) = fetched.object(record).filter(|_| !fetched.tells_of(record, relationship)) else {
+    let Some(object) = fetched.object(record).filter(|_| !fetched.mentions(record, relationship)) else {
         return Ok(false);
     };
     let mut is_null = false;
@@ -103,7 +105,7 @@ impl<'a> Writer<'a> {
         self.path.push(id.clone());
         for relation in layout.relations.iter().filter(|relation| relation.is_sent) {
             if within.is_some_and(|outer| outer.inverse.as_ref() == Some(&relation.name)) && !relation.is_many {
-                // Its place says whose it is, and what it said before must not gainsay that.
+                // Being embedded says who its holder is. An old id of another holder would contradict that.
                 let holder = &self.path[self.path.len() - 2..][..1];
                 if self.fetched.members(id, &relation.name) != Some(holder) {
                     members.remove(relation);
@@ -117,7 +119,7 @@ impl<'a> Writer<'a> {
         Ok(members)
     }
 
-    /// All that the server said of a record, so that a write of it whole wipes nothing.
+    /// A record as the server gave it, so that writing it whole wipes no member that the model lacks.
     fn as_fetched(&self, layout: &Layout, object: &str) -> Result<JsonObject> {
         let mut members = JsonObject::default();
         parse(object.as_bytes(), self.codec.dialect().common.max_depth, |json| {

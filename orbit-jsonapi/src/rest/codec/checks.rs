@@ -33,7 +33,7 @@ pub(super) fn check_settings(schema: &Schema, dialect: &RestDialect) -> Result<(
     Ok(())
 }
 
-/// Every relationship needs a side that is saved, and every model a way to the server.
+/// Fails unless every relationship has a side that is saved, and every model has a URL or is embedded.
 pub(super) fn check_saving(layouts: &Layouts) -> Result<()> {
     for layout in &layouts.all {
         for relation in layout.relations.iter().filter(|relation| relation.saved == Saved::ByInverse) {

@@ -19,7 +19,7 @@ pub(crate) struct Expected<'a> {
     pub(crate) is_single: bool,
     /// The record that was asked for, which may come in a list with others of its model.
     pub(crate) record: Option<&'a RecordId>,
-    /// The record whose related records were asked for. The ids of those that it embeds count within it.
+    /// The record whose related records were asked for. It scopes the ids of those that it embeds.
     pub(crate) owner: Option<&'a RecordId>,
     /// Only some fields were asked for, so a missing key says nothing.
     pub(crate) is_sparse: bool,
@@ -30,8 +30,8 @@ pub(crate) struct Expected<'a> {
 pub(crate) struct Answer<'de> {
     pub(crate) payload: Payload,
     pub(crate) is_list: bool,
-    /// Why it holds nothing of what was asked for, not even an empty list.
-    pub(crate) shortfall: Option<String>,
+    /// Set if the document has nothing of what was asked for, not even an empty list. It says what is there instead.
+    pub(crate) why_empty: Option<String>,
     /// The JSON of each of the payload's records, if that was asked for.
     pub(crate) objects: Vec<&'de str>,
 }
@@ -47,7 +47,7 @@ struct Section {
 struct DocumentReader<'c, 'de> {
     records: RecordReader<'c, 'de>,
     expected: Expected<'c>,
-    /// Those that may be primary.
+    /// The sections that are not marked as sideloads.
     sections: Vec<Section>,
     keys: Vec<String>,
     payload: Payload,
@@ -251,7 +251,7 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
 
     fn finish(mut self) -> Answer<'de> {
         let sections = self.primary_sections();
-        let shortfall = sections.is_empty().then(|| self.shortfall());
+        let why_empty = sections.is_empty().then(|| self.why_empty());
         let is_list = sections.iter().any(|section| section.is_list);
         let mut primary = Vec::from_iter(sections.into_iter().flat_map(|section| section.ids));
         if let Some(record) = self.expected.record.filter(|record| primary.contains(record)) {
@@ -261,7 +261,7 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
         payload.partial = payload.links.as_ref().is_some_and(lenient::has_other_pages);
         (payload.primary, payload.records) = (primary, self.records.buffer.records);
         payload.unknown_members = self.records.unknown.into_names();
-        Answer { payload, is_list, shortfall, objects: self.records.objects.unwrap_or_default() }
+        Answer { payload, is_list, why_empty, objects: self.records.objects.unwrap_or_default() }
     }
 
     /// Beside `planet`, `planets` is a sideload if one record was asked for, and the other way round.
@@ -282,7 +282,7 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
         sections
     }
 
-    fn shortfall(&self) -> String {
+    fn why_empty(&self) -> String {
         let (codec, expected) = (self.records.codec, &self.expected);
         let layout = expected.models.first().and_then(|model| codec.layouts().find(model));
         let found = if self.keys.is_empty() { String::new() } else { format!(", but `{}`", self.keys.join("`, `")) };

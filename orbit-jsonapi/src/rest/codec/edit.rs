@@ -38,7 +38,8 @@ impl Edit {
         self.fields.merge(fields);
     }
 
-    /// With neither list, it has the relationship written as it is, for the sake of a record in it.
+    /// Adds and removes members. With two empty lists the relationship is still written, as an edit of a record in it
+    /// needs.
     pub(crate) fn change(&mut self, relationship: &Name, joining: &[RecordId], leaving: &[RecordId]) {
         let (joining, leaving) = (joining.to_vec(), leaving.to_vec());
         self.changes.push(Change { relationship: relationship.clone(), joining, leaving });
@@ -90,7 +91,7 @@ pub(crate) enum Missing {
 pub(crate) struct Fetched {
     /// Each record with its JSON, which has the members that the schema lacks too.
     records: HashMap<RecordId, (Record, String)>,
-    /// The records that came in answers of their own, which say more of them than another's does.
+    /// The records that were fetched at their own URLs. Such a copy is more complete than an embedded one.
     asked: HashSet<RecordId>,
     members: HashMap<(RecordId, Name), Vec<RecordId>>,
 }
@@ -122,7 +123,7 @@ impl Fetched {
     }
 
     /// Whether a record came with a relationship's members, or a link to them.
-    pub(super) fn tells_of(&self, record: &RecordId, relationship: &str) -> bool {
+    pub(super) fn mentions(&self, record: &RecordId, relationship: &str) -> bool {
         self.records.get(record).is_some_and(|(given, _)| given.relationship(relationship).is_some())
     }
 

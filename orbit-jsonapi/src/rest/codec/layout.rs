@@ -12,12 +12,14 @@ use crate::error::{Error, Result};
 use crate::rest::dialect::{FieldSettings, RestDialect, Saved, ValueTransform};
 use crate::time::Times;
 
+/// The layout of each model.
 pub(crate) struct Layouts {
     pub(crate) all: Vec<Layout>,
     /// Every word by which a root key or a type may name a model, in snake case.
     words: HashMap<String, usize>,
 }
 
+/// The keys of one model's records, and how each is read and written.
 pub(crate) struct Layout {
     pub(crate) name: Name,
     pub(super) root_of_one: String,
@@ -25,9 +27,9 @@ pub(crate) struct Layout {
     pub(super) type_name: String,
     pub(super) primary_key: String,
     pub(crate) has_url: bool,
-    /// Whether its ids count within the record that holds it.
+    /// Whether its ids are unique only within the record that holds them.
     pub(crate) is_scoped: bool,
-    /// Those that travel.
+    /// The attributes that are sent and received.
     pub(super) attributes: Vec<Attribute>,
     pub(crate) relations: Vec<Relation>,
     slots: Vec<(String, Slot)>,
@@ -60,7 +62,7 @@ pub(crate) struct Relation {
     pub(crate) is_sent: bool,
 }
 
-/// What a key of a record stands for. The numbers are places in the shape's lists.
+/// What a key of a record stands for. The numbers are indexes into the layout's attributes or relations.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Slot {
     Id,

@@ -87,11 +87,11 @@ impl RestCodec {
     }
 
     fn read_models(&self, body: &[u8], models: &[Name]) -> Result<Payload> {
-        let Answer { payload, shortfall, .. } =
+        let Answer { payload, why_empty, .. } =
             read_answer(self, body, Expected { models, ..Expected::default() }).map_err(quoting(body))?;
-        shortfall
+        why_empty
             .filter(|_| payload.records.is_empty())
-            .map_or(Ok(payload), |shortfall| Err(Error::malformed(shortfall)))
+            .map_or(Ok(payload), |why_empty| Err(Error::malformed(why_empty)))
     }
 
     /// Every reason that a failure's body gives, as by [`Codec::read_errors`](crate::Codec::read_errors).

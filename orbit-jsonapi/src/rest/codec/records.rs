@@ -30,7 +30,7 @@ pub(super) enum Step<'c> {
     Index(usize),
 }
 
-/// Where an object stands.
+/// What the position of an object in the document says about it.
 #[derive(Clone, Copy)]
 pub(super) struct Container<'c> {
     /// The models that it may be of.
@@ -140,7 +140,7 @@ impl<'c, 'de> RecordReader<'c, 'de> {
         }
         self.enclosing.push(id.clone());
         for (relation, raw) in layout.relations.iter().zip(raw) {
-            // An embedded record's place says whose it is.
+            // An embedded record belongs to its holder, even if it has no key for that.
             let leads_back = within.is_some_and(|outer| outer.inverse.as_ref() == Some(&relation.name));
             if let Some(relationship) = self.relationship(relation, raw, self.fills_absent && !leads_back)? {
                 record.set_relationship(&relation.name, relationship);

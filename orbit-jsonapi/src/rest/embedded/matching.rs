@@ -42,8 +42,10 @@ impl NewIds {
     }
 }
 
-/// Servers sort, and tidy values. So records that hold the values sent are paired first, and the
-/// rest by likeness and then by order, unless their numbers differ and it would be a guess.
+/// Pairs the new records that were sent with the ids that the holder has gained.
+///
+/// Servers reorder records and normalize values. So exact matches are paired first, and the rest by likeness and then
+/// by order. If the numbers of the rest differ, any pairing would be a guess, and there is none.
 fn pair(new: Vec<&Record>, mut gained: Vec<&RecordId>, index: &Index<'_>) -> Vec<(RecordId, RecordId)> {
     let (mut pairs, mut rest) = (Vec::new(), Vec::new());
     for sent in new {

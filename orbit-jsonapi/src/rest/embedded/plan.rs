@@ -24,7 +24,7 @@ pub(crate) struct Plan {
     pub(crate) wanted: Vec<RecordId>,
 }
 
-/// A record, and the relationship in which it embeds another.
+/// A holder, and its relationship in which a record is embedded.
 type Parent = (RecordId, Name);
 
 /// Finds the record that embeds another, as the server last said.
@@ -62,7 +62,7 @@ impl Holders<'_> {
     /// The embedded records that were stored under other ids than the dialect now gives them.
     pub(crate) fn new_ids(&self) -> Vec<(RecordId, Name)> {
         let changed = |stored: RecordId| {
-            let present = self.present_name(&stored, 0);
+            let present = self.current_id(&stored, 0);
             (present != stored).then(|| (stored, present.remote().unwrap_or_default().into()))
         };
         self.embedded().filter_map(changed).collect()
@@ -78,14 +78,15 @@ impl Holders<'_> {
             .collect()
     }
 
-    /// One that several records hold cannot be told apart, and stays as it is.
-    fn present_name(&self, stored: &RecordId, depth: usize) -> RecordId {
+    /// The id that a stored record has under the current dialect. One that several records hold is ambiguous, and keeps
+    /// its id.
+    fn current_id(&self, stored: &RecordId, depth: usize) -> RecordId {
         let parents = if self.has_url(stored) || depth > MAX_NESTING { Vec::new() } else { self.of(stored) };
         let (Some(id), Some((holder, _))) = (stored.remote(), parents.first()) else { return stored.clone() };
         let own = if is_within(id, holder) { wire_id(id) } else { id.into() };
         match self.layouts.is_scoped(stored.model()) {
             _ if parents.iter().any(|(other, _)| other != holder) => stored.clone(),
-            true => RecordId::new(stored.model(), scoped_id(&self.present_name(holder, depth + 1), &own)),
+            true => RecordId::new(stored.model(), scoped_id(&self.current_id(holder, depth + 1), &own)),
             false => RecordId::new(stored.model(), &*own),
         }
     }
@@ -146,17 +147,17 @@ impl Planner<'_> {
             }
             Action::AddMembers { relationship, members, .. } => {
                 self.edit(id).change(relationship, members, &[]);
-                self.note_members(id, holders.relation(id, relationship)?, members)?;
+                self.place_members(id, holders.relation(id, relationship)?, members)?;
             }
             Action::RemoveMembers { relationship, members, .. } => {
                 self.edit(id).change(relationship, &[], members);
-                self.note_members(id, holders.relation(id, relationship)?, &[])?;
+                self.place_members(id, holders.relation(id, relationship)?, &[])?;
             }
-            // To leave it out of its holder might only unlink it.
+            // It needs a `DELETE` of its own, since leaving it out of its holder might only unlink it.
             Action::Delete(_) if holders.has_url(id) => return Err(needs_own_request(id)),
             Action::Delete(_) => {
                 self.holder(id).ok_or_else(|| no_holder(id))?;
-                self.put(id, None)?;
+                self.move_to(id, None)?;
             }
             Action::Upload(_) => {
                 let advice = "route the file's model to a source that takes uploads";
@@ -179,7 +180,7 @@ impl Planner<'_> {
             let holder = related.ids().first();
             if let Some(inverse) = self.embedded_by(id, relation, holder) {
                 let parent = holder.map(|holder| (holder.clone(), inverse.clone()));
-                self.put(id, parent.clone())?;
+                self.move_to(id, parent.clone())?;
                 if let Some((holder, relationship)) = parent {
                     self.edit(&holder).change(&relationship, std::slice::from_ref(id), &[]);
                 }
@@ -191,7 +192,7 @@ impl Planner<'_> {
             }
         }
         self.edit(id).set(own);
-        relations.into_iter().try_for_each(|(relation, members)| self.note_members(id, relation, members))
+        relations.into_iter().try_for_each(|(relation, members)| self.place_members(id, relation, members))
     }
 
     /// The relationship of `holder` that embeds the record, if this to-one of it leads back there and
@@ -215,10 +216,10 @@ impl Planner<'_> {
         goes_through.then_some(inverse)
     }
 
-    fn note_members(&mut self, record: &RecordId, relation: &Relation, members: &[RecordId]) -> Result<()> {
+    fn place_members(&mut self, record: &RecordId, relation: &Relation, members: &[RecordId]) -> Result<()> {
         for member in members {
             match relation.saved {
-                Saved::Embedded => self.put(member, Some((record.clone(), relation.name.clone())))?,
+                Saved::Embedded => self.move_to(member, Some((record.clone(), relation.name.clone())))?,
                 _ if member.remote().is_none() => return Err(needs_own_request(member)),
                 _ => {}
             }
@@ -226,8 +227,8 @@ impl Planner<'_> {
         if relation.saved == Saved::ByInverse { Err(needs_own_request(record)) } else { Ok(()) }
     }
 
-    /// Notes a record's new place. One that has no URL is in one place only, so it leaves the old.
-    fn put(&mut self, record: &RecordId, parent: Option<Parent>) -> Result<()> {
+    /// Notes a record's new parent. One that has no URL has a single parent, so it leaves the old one.
+    fn move_to(&mut self, record: &RecordId, parent: Option<Parent>) -> Result<()> {
         let old = self.holder(record).filter(|old| Some(old) != parent.as_ref());
         match old {
             Some((holder, relationship)) if !self.holders.has_url(record) => {
@@ -250,14 +251,14 @@ impl Planner<'_> {
 
     /// A record, and those that enclose it from the nearest outwards.
     fn ancestry(&self, record: &RecordId) -> Vec<RecordId> {
-        let (mut line, mut seen) = (vec![record.clone()], HashSet::from([record.clone()]));
-        while let Some((holder, _)) = line.last().and_then(|last| self.holder(last)) {
+        let (mut chain, mut seen) = (vec![record.clone()], HashSet::from([record.clone()]));
+        while let Some((holder, _)) = chain.last().and_then(|last| self.holder(last)) {
             if !seen.insert(holder.clone()) {
                 break;
             }
-            line.push(holder);
+            chain.push(holder);
         }
-        line
+        chain
     }
 
     fn finish(mut self) -> Result<Plan> {
@@ -267,18 +268,18 @@ impl Planner<'_> {
         written.retain(|record| !is_taken_out(record) || self.edits[record].is_complete);
         // In a fixed order. A heap is far less code than a sort.
         let written = BinaryHeap::from(written).into_sorted_vec();
-        let lines = Vec::from_iter(written.iter().map(|record| self.ancestry(record)));
-        if let Some(line) = lines.iter().find(|line| !line.iter().any(|record| self.holders.has_url(record))) {
-            return Err(no_holder(&line[line.len() - 1]));
+        let chains = Vec::from_iter(written.iter().map(|record| self.ancestry(record)));
+        if let Some(chain) = chains.iter().find(|chain| !chain.iter().any(|record| self.holders.has_url(record))) {
+            return Err(no_holder(&chain[chain.len() - 1]));
         }
         let needs_holder = self.subjects.iter().any(|subject| !self.holders.has_url(subject));
         let is_root = |record: &&RecordId| {
             self.holders.has_url(record)
                 && (needs_holder || self.subjects.contains(record))
-                && lines.iter().all(|line| line.contains(record))
+                && chains.iter().all(|chain| chain.contains(record))
         };
-        let Some(root) = lines.first().and_then(|line| line.iter().find(is_root)).cloned() else {
-            let mut names = Vec::from_iter(lines.iter().map(|line| line[line.len() - 1].describe()));
+        let Some(root) = chains.first().and_then(|chain| chain.iter().find(is_root)).cloned() else {
+            let mut names = Vec::from_iter(chains.iter().map(|chain| chain[chain.len() - 1].describe()));
             names.dedup();
             names.truncate(2);
             return Err(Error::unsupported(match &names[..] {
@@ -287,12 +288,13 @@ impl Planner<'_> {
             }));
         };
         let wanted =
-            HashSet::from_iter(lines.iter().flat_map(|line| line.iter().take_while(|record| **record != root)));
+            HashSet::from_iter(chains.iter().flat_map(|chain| chain.iter().take_while(|record| **record != root)));
         self.keep_in_place(&wanted)?;
         Ok(Plan { wanted: wanted.into_iter().cloned().collect(), root, edits: self.edits })
     }
 
-    /// Has the relationships that hold these records written. A record that leaves its own would take its edits along.
+    /// Makes sure that the relationships which hold these records are written. It fails if one of them also leaves its
+    /// relationship, since its edits would be lost.
     fn keep_in_place(&mut self, records: &HashSet<&RecordId>) -> Result<()> {
         let mut by_parent: HashMap<Parent, Vec<RecordId>> = HashMap::new();
         for record in records {
@@ -333,6 +335,7 @@ fn no_place_for_meta(relationship: &str) -> Error {
     Error::unsupported(format!("REST has no place for the meta of a member of `{relationship}`"))
 }
 
+/// The error for a record that cannot be written in the same request as the others.
 fn needs_own_request(record: &RecordId) -> Error {
     Error::unsupported(format!("{} needs a request of its own", record.describe()))
 }

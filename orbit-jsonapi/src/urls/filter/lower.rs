@@ -21,7 +21,8 @@ pub(super) const COMPARISONS: [(Comparison, Operator); 9] = [
     (Comparison::EndsWith, Operator::EndsWith),
 ];
 
-/// Each method that takes `holds` gives the negation of its filter if that is false.
+/// Turns filters into a [`Condition`]. Each method that takes `holds` gives the negation of its filter if that is
+/// false.
 pub(super) struct Lowering<'a> {
     filters: &'a Filters,
     scope: Scope<'a>,

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
-use super::{read_frame, stray_lid};
+use super::{first_unknown_lid, read_frame};
 use crate::error::{Error, Result};
 use crate::error_body::ErrorBody;
 use crate::jsonapi::document::errors::field_in_error;
@@ -52,8 +52,8 @@ struct EchoedResource {
 
 /// The body of a request for Atomic Operations. A new record with no server id goes by its `lid`.
 pub(crate) fn write_operations(protocol: &Protocol, actions: &[Action], null_links: bool) -> Result<Vec<u8>> {
-    if let Some((_, stray)) = stray_lid(actions) {
-        return Err(Error::no_server_id(stray));
+    if let Some((_, unknown_lid)) = first_unknown_lid(actions) {
+        return Err(Error::no_server_id(unknown_lid));
     }
     let mut json = JsonWriter::default();
     json.raw("{\"atomic:operations\":[");
@@ -97,7 +97,7 @@ fn operation_data(protocol: &Protocol, json: &mut JsonWriter, record: &Record) -
     finish_resource(protocol, json, record, |json, _, member| open_reference(&protocol.wire, json, member))
 }
 
-/// An objection to a change of members is about their relationship, wherever it points.
+/// Puts an error on the action's record. For a change of members it goes on their relationship, wherever it points.
 fn blame(reason: FieldError, action: &Action) -> FieldError {
     let reason = reason.with_record(action.record().clone());
     match action {
@@ -173,7 +173,7 @@ pub(crate) fn errors_of_batch(wire: &WireSchema, body: &[u8], actions: &[Action]
         None => models.iter().find_map(|model| field_in_error(wire, model, word)),
     };
     let mut error_body = wire.dialect().error_body(body, &field_called);
-    let place = |reason: FieldError| {
+    let locate = |reason: FieldError| {
         let pointed = reason.param("operation").and_then(|position| usize::try_from(position.as_i64()?).ok());
         let position = pointed.or(echoed).or_else(|| only_one_of_its_type(wire, &reason, actions));
         match position.and_then(|position| Some((position, actions.get(position)?))) {
@@ -181,7 +181,7 @@ pub(crate) fn errors_of_batch(wire: &WireSchema, body: &[u8], actions: &[Action]
             None => reason,
         }
     };
-    error_body.reasons = error_body.reasons.into_iter().map(place).collect();
+    error_body.reasons = error_body.reasons.into_iter().map(locate).collect();
     error_body
 }
 

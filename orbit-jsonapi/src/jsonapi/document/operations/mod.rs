@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::json::parse;
 use crate::urls::WireSchema;
 
-/// Reads the frame of a document, whose resources stay as text for the usual reader.
+/// Reads the outer structure of a document. Its resources stay as text, for the usual reader.
 fn read_frame<'a, T: Deserialize<'a>>(wire: &WireSchema, body: &'a [u8]) -> Result<T> {
     let text = parse(body, wire.dialect().max_depth, |json| json.raw())?.get();
     if !text.starts_with('{') {
@@ -26,7 +26,7 @@ fn read_frame<'a, T: Deserialize<'a>>(wire: &WireSchema, body: &'a [u8]) -> Resu
 }
 
 /// The first local id that names no record of an earlier create, or that a second create uses, with its position.
-fn stray_lid(actions: &[Action]) -> Option<(usize, &RecordId)> {
+fn first_unknown_lid(actions: &[Action]) -> Option<(usize, &RecordId)> {
     let mut created = HashSet::new();
     for (position, action) in actions.iter().enumerate() {
         let linked: Vec<&RecordId> = match action {
@@ -38,8 +38,8 @@ fn stray_lid(actions: &[Action]) -> Option<(usize, &RecordId)> {
         };
         let (own, is_create) = (action.record(), matches!(action, Action::Create(_)));
         let mut named = linked.into_iter().chain((!is_create).then_some(own));
-        if let Some(stray) = named.find(|id| id.remote().is_none() && !created.contains(id)) {
-            return Some((position, stray));
+        if let Some(unknown_lid) = named.find(|id| id.remote().is_none() && !created.contains(id)) {
+            return Some((position, unknown_lid));
         }
         if is_create && own.remote().is_none() && !created.insert(own) {
             return Some((position, own));

@@ -6,7 +6,7 @@ use orbit_core::source::Action;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::{read_frame, stray_lid};
+use super::{first_unknown_lid, read_frame};
 use crate::error::{Error, Result};
 use crate::jsonapi::document::read::{read_document, read_identifiers};
 use crate::jsonapi::document::response::Document;
@@ -62,9 +62,9 @@ pub(crate) fn read_operations(wire: &WireSchema, body: &[u8]) -> Result<Vec<Acti
     for (position, operation) in operations.into_iter().enumerate() {
         actions.push(read_operation(wire, operation).map_err(|error| locate(position, error.to_string()))?);
     }
-    match stray_lid(&actions) {
-        Some((position, stray)) => {
-            Err(locate(position, format!("the {} must be added once, by an earlier operation", stray.describe())))
+    match first_unknown_lid(&actions) {
+        Some((position, unknown_lid)) => {
+            Err(locate(position, format!("the {} must be added once, by an earlier operation", unknown_lid.describe())))
         }
         None => Ok(actions),
     }

@@ -19,7 +19,7 @@ const BATCH: usize = 32;
 
 type Sink<'a> = dyn FnMut(&[Record]) -> orbit_core::Result<()> + 'a;
 
-/// What a document holds besides its records.
+/// A document that has been read. Its payload has no records if they went to a sink.
 #[derive(Default)]
 pub(crate) struct ParsedDocument {
     pub(crate) payload: Payload,

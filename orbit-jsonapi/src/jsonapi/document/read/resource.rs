@@ -6,7 +6,7 @@ use super::linkage;
 use crate::json::{ScanResult, Scanner, UnknownMembers, lenient};
 use crate::urls::{Role, WireModel, WireSchema};
 
-/// One record's worth of memory and a note of where we are, used throughout a document.
+/// Reads resource objects one after another, into one record whose memory is used again.
 pub(super) struct ResourceReader<'a> {
     pub(super) wire: &'a WireSchema,
     /// Whether this is a request, in which an id may be missing and an unknown field is an error.
@@ -33,7 +33,7 @@ impl<'a> ResourceReader<'a> {
 pub(super) enum Found {
     /// `{}`, or no object at all.
     Nothing,
-    /// The cursor's record has its id, with the wire type as its model, and no fields.
+    /// The reader's record has its id, with the wire type as its model, and no fields.
     UnknownType,
     Record,
 }
