@@ -170,8 +170,8 @@ macro_rules! common_setters {
             self
         }
 
-        /// Sets the [memory](orbit_core::record::Payload::size) that the records of one answer may take, at first 256 MiB.
-        /// An answer that needs more than this, and more than one and a half times its own size, is refused.
+        /// Sets the [memory](orbit_core::record::Payload::size) that the records of one answer may take, at first 256
+        /// MiB. An answer that needs more than this, and more than one and a half times its own size, is refused.
         pub fn max_memory(mut self, bytes: usize) -> Self {
             self.common.max_memory = bytes;
             self

@@ -24,7 +24,8 @@ const MAX_BODY_SIZE: usize = 4 << 20;
 /// Plain text that is longer than this is a page or a trace, and no message.
 const MAX_PLAIN_MESSAGE: usize = 500;
 
-/// Gives the schema name of the field with this wire name. For an error in a batch, it is told the operation's position.
+/// Gives the schema name of the field with this wire name. For an error in a batch, it is told the operation's
+/// position.
 pub(crate) type FieldLookup<'a> = dyn Fn(Option<usize>, &str) -> Option<Name> + 'a;
 
 /// What a failure's body says.

@@ -2,7 +2,8 @@
 
 use crate::error::{Error, ErrorKind, Result};
 
-/// Where a server puts the message, the code and the field of an error. See [`Dialect::errors`](crate::Dialect::errors).
+/// Where a server puts the message, the code and the field of an error. See
+/// [`Dialect::errors`](crate::Dialect::errors).
 ///
 /// Every shape reads JSON:API's error objects, lists of texts, hashes of messages by field, and
 /// FastAPI's `detail`. The settings are for what cannot be told from a body alone. A place in an

@@ -1,6 +1,7 @@
 //! Which filters a server has, and how each is written.
 //!
-//! [`Filters`] holds the settings. A [`Condition`] is a query's filters in the server's terms, and a [`Syntax`] writes it.
+//! [`Filters`] holds the settings. A [`Condition`] is a query's filters in the server's terms, and a [`Syntax`] writes
+//! it.
 
 mod condition;
 mod inside;

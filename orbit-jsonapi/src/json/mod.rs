@@ -46,7 +46,8 @@ pub(crate) fn quoted(text: &str) -> String {
     serde_json::Value::from(text).to_string()
 }
 
-/// A body as text, without a byte order mark. PHP sends one for each source file that has it, perhaps after a blank line.
+/// A body as text, without a byte order mark. PHP sends one for each source file that has it, perhaps after a blank
+/// line.
 ///
 /// `encoding_rs` would do this too, but links the tables of every legacy encoding: 125 KB gzipped in a browser.
 pub(crate) fn text(body: &[u8]) -> Result<&str> {

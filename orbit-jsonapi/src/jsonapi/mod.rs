@@ -1,7 +1,7 @@
 //! JSON:API: its documents, its dialects, and the source that speaks it.
 //!
-//! From the bottom up: `protocol`, `document`, `format` and `api`; then `write` and the optional `atomic`, `uploads` and
-//! `published`; then `dialect`, which holds those; and on top the public `codec` and `source`.
+//! From the bottom up: `protocol`, `document`, `format` and `api`; then `write` and the optional `atomic`, `uploads`
+//! and `published`; then `dialect`, which holds those; and on top the public `codec` and `source`.
 
 mod api;
 mod atomic;

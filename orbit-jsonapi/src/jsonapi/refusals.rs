@@ -12,7 +12,7 @@ use crate::http::{Request, Response};
 use crate::urls::WireSchema;
 
 /// The document in the answer to a read of `model`, or the error that the answer amounts to.
-pub(crate) fn document_of_read(
+pub(super) fn document_of_read(
     wire: &WireSchema,
     request: &Request,
     response: &Response,
@@ -31,7 +31,7 @@ pub(crate) fn document_of_read(
 }
 
 /// The model whose fields a query's filters name.
-pub(crate) fn model_of<'a>(wire: &'a WireSchema, target: &'a Target) -> Option<&'a str> {
+pub(super) fn model_of<'a>(wire: &'a WireSchema, target: &'a Target) -> Option<&'a str> {
     match target {
         Target::Record(record) => Some(record.model()),
         Target::Records { models, .. } => Some(models.first()?),
@@ -43,12 +43,12 @@ pub(crate) fn model_of<'a>(wire: &'a WireSchema, target: &'a Target) -> Option<&
 }
 
 /// Whether the answer to a write is no success, or is one but has `errors`.
-pub(crate) fn is_failure(wire: &WireSchema, response: &Response) -> bool {
+pub(super) fn is_failure(wire: &WireSchema, response: &Response) -> bool {
     !response.is_success() || ErrorBody::is_in(&response.body, wire.dialect().max_depth)
 }
 
 /// The reasons for which a write failed.
-pub(crate) fn errors_of_write(wire: &WireSchema, action: &Action, response: &Response) -> ErrorBody {
+pub(super) fn errors_of_write(wire: &WireSchema, action: &Action, response: &Response) -> ErrorBody {
     match action {
         Action::AddMembers { record, relationship, .. } | Action::RemoveMembers { record, relationship, .. } => {
             errors_of_linkage(wire, record, relationship, response)
@@ -59,7 +59,7 @@ pub(crate) fn errors_of_write(wire: &WireSchema, action: &Action, response: &Res
 
 /// The errors of a write to a relationship's URL. Its body had only members, so an error with no field goes on the
 /// relationship.
-pub(crate) fn errors_of_linkage(
+pub(super) fn errors_of_linkage(
     wire: &WireSchema,
     record: &RecordId,
     relationship: &Name,

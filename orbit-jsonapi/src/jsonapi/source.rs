@@ -94,10 +94,8 @@ impl Source for JsonApi {
     fn read<'a>(&'a self, query: &'a RawQuery) -> BoxFuture<'a, Result<Payload>> {
         Box::pin(async {
             query.check()?;
-            Ok(self
-                .server
-                .http
-                .with_links_redacted(self.drupal_fields.read(&self.server, self.protocol()?, query).await?))
+            let answer = self.drupal_fields.read(&self.server, self.protocol()?, query).await?;
+            Ok(self.server.http.with_links_redacted(answer))
         })
     }
 

@@ -63,7 +63,8 @@ impl<'a, R: MemberRequests> InverseWriter<'a, R> {
         Self { requests, holder, writes: Vec::new() }
     }
 
-    /// Leaves out a member that has left already: to clear a to-one that now points elsewhere would undo someone's edit.
+    /// Leaves out a member that has left already: to clear a to-one that now points elsewhere would undo someone's
+    /// edit.
     pub(crate) async fn add(&mut self, write: MemberWrite<'a>) -> Result<()> {
         let is_needed = write.joins
             || write.inverse.is_many()

@@ -40,7 +40,8 @@ impl Format for RestCodec {
         !read_answer(self, &response.body, expected).is_err_and(|error| error.kind() == ErrorKind::Reported)
     }
 
-    /// Without a root key, an object with an id may as well be a job or a receipt, unless it is the action's own record.
+    /// Without a root key, an object with an id may as well be a job or a receipt, unless it is the action's own
+    /// record.
     fn records_from(&self, call: &Call, response: &Response, _: Option<&Value>) -> Result<Payload> {
         let expected = Expected {
             models: call.model().map_or(&[], std::slice::from_ref),

@@ -1,4 +1,4 @@
-//! Writes as requests, and what their answers say about their fate.
+//! Writes as requests, and what their answers say about their outcome.
 
 use std::collections::HashSet;
 

@@ -17,7 +17,7 @@ pub(crate) fn write_query(wire: &WireSchema, query: &RawQuery) -> Result<String>
     let fixed = dialect.parameters.iter().chain(&dialect.read_parameters).filter(|(name, _)| !is_overridden(name));
     let given = Vec::from_iter(fixed.chain(&query.params).map(|(name, value)| Parameter::new(name, value)));
 
-    let mut parameters = write_filters(wire, query, &scope)?;
+    let mut parameters = write_filters(query, &scope)?;
     parameters.extend(write_sorts(wire, query, &scope)?);
     // With two parameters of one name, a server would follow only one, or take them for alternatives.
     if let Some(Parameter { name, .. }) = given.iter().find(|a| parameters.iter().any(|b| a.name == b.name)) {

@@ -11,7 +11,8 @@ use crate::ATOMIC_MEDIA_TYPE;
 use crate::error::{Error, Result};
 use send::send_batch;
 
-/// How a server takes [Atomic Operations](https://jsonapi.org/ext/atomic/). See [`Dialect::atomic`](crate::Dialect::atomic).
+/// How a server takes [Atomic Operations](https://jsonapi.org/ext/atomic/). See
+/// [`Dialect::atomic`](crate::Dialect::atomic).
 ///
 /// ```
 /// use orbit_jsonapi::{Atomic, Dialect};

@@ -118,7 +118,8 @@ impl Dialect {
         self
     }
 
-    /// Says where the server publishes its schema, for a store that [asks for it](orbit_core::StoreBuilder::published_schema).
+    /// Says where the server publishes its schema, for a store that [asks for
+    /// it](orbit_core::StoreBuilder::published_schema).
     pub fn published_schema(self, published: PublishedSchema) -> Self {
         Self { published: Some(published), ..self }
     }

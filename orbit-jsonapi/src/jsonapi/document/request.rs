@@ -15,7 +15,7 @@ pub(crate) fn write_resource(protocol: &Protocol, record: &Record) -> Result<Vec
     write_sidepost(protocol, record, &[])
 }
 
-/// As [`write_resource`](Self::write_resource), with Graphiti's mark on the members that are `leaving` a relationship.
+/// As [`write_resource`], with Graphiti's mark on the members that are `leaving` a relationship.
 pub(crate) fn write_sidepost(protocol: &Protocol, record: &Record, leaving: &[(Name, RecordId)]) -> Result<Vec<u8>> {
     let leaving = HashSet::<(&str, &RecordId)>::from_iter(leaving.iter().map(|(name, member)| (name.as_str(), member)));
     let (model, mut json) = (protocol.wire.model(record.id().model())?, JsonWriter::default());

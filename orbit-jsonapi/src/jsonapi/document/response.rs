@@ -103,7 +103,7 @@ impl<'a> Document<'a> {
         let only = self.fields.iter().find(|(model, _)| model == name).map(|(_, fields)| fields);
         let is_wanted =
             |field: &WireField| field.role != Role::OffWire && only.is_none_or(|only| only.contains(&field.name));
-        // The codec's fields are in the schema's order, unless the row is from another schema.
+        // The wire model's fields are in the schema's order, unless the row is from another schema.
         let field = |fields: &'a [WireField], position: usize, name: &Name| match fields.get(position) {
             Some(field) if field.name == *name => Ok(field),
             _ => model.field(name),

@@ -71,7 +71,8 @@ pub(super) async fn update_at_each_url(api: Api<'_>, write: &Write, update: &Rec
     Outcome::Accepted(answer)
 }
 
-/// Sends a whole relationship to its own URL. `index` tells its idempotency key from those of the write's other requests.
+/// Sends a whole relationship to its own URL. `index` tells its idempotency key from those of the write's other
+/// requests.
 pub(super) async fn replace_linkage(
     api: Api<'_>,
     write: &Write,

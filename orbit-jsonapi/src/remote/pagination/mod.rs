@@ -1,7 +1,7 @@
 //! Reading a list in pages, whether the server goes by offsets, page numbers, cursors or links.
 //!
-//! A *walk* reads a whole list, a page for each call, and goes on from a [`PageToken`]. A *range* is the records from an
-//! offset up to a limit.
+//! A *walk* reads a whole list, a page for each call, and goes on from a [`PageToken`]. A *range* is the records from
+//! an offset up to a limit.
 
 mod guard;
 mod next_link;

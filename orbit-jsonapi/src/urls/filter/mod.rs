@@ -11,7 +11,7 @@ use orbit_core::record::Name;
 
 pub(crate) use read::read_filter;
 
-use super::names::{QueryPart, WireSchema};
+use super::names::QueryPart;
 use super::scope::Scope;
 use crate::error::{Error, Result};
 use crate::filters::{check_joins, required_paths, write_condition};
@@ -24,8 +24,8 @@ pub(super) fn requires_related(query: &RawQuery, scope: &Scope<'_>, path: &[Name
     Ok(required_paths(&condition).contains(&path.as_str()))
 }
 
-pub(super) fn write_filters(wire: &WireSchema, query: &RawQuery, scope: &Scope<'_>) -> Result<Vec<Parameter>> {
-    let filters = &wire.dialect().filters;
+pub(super) fn write_filters(query: &RawQuery, scope: &Scope<'_>) -> Result<Vec<Parameter>> {
+    let filters = &scope.wire.dialect().filters;
     let condition = Lowering::new(scope).query(query)?;
     if condition.is_never() {
         return Err(Error::unsupported("no record can pass these filters, so there is nothing to ask"));
