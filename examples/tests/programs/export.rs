@@ -186,7 +186,7 @@ async fn explains_itself_and_each_mistake() {
         ("/private", 1, "see `--token`"),
         ("/withheld", 1, "omitted records that this user may not see"),
         ("/nowhere", 1, "404"),
-        ("/page", 1, "HTML"),
+        ("/page", 1, r#"it has the content type `text/plain; charset=utf-8` and starts with "<html>"#),
         ("/nameless", 1, "in `/data/1`: the `comets` resource has no `id`"),
     ] {
         job.expect(line, code, mention).await;

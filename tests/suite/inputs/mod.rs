@@ -1,11 +1,14 @@
 //! What servers send, well formed or not: errors in many shapes, deep nesting, loose values and damaged bodies.
 
 mod adaptors;
+mod bodies;
 mod error_kinds;
 mod error_shapes;
+mod exchanges;
 mod limits;
 mod properties;
 mod public_files;
+mod server_descriptions;
 mod stray_forms;
 
 use orbit_core::prelude::*;
