@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use orbit_core::record::RecordId;
+
 /// A result whose error is this crate's [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -31,11 +33,13 @@ pub enum ErrorKind {
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    /// Whether a body is no JSON at all, so that it helps to say what it is instead.
+    is_not_json: bool,
 }
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into() }
+        Self { kind, message: message.into(), is_not_json: false }
     }
 
     pub(crate) fn config(message: impl Into<String>) -> Self {
@@ -46,8 +50,20 @@ impl Error {
         Self::new(ErrorKind::Malformed, message)
     }
 
+    pub(crate) fn not_json(message: String) -> Self {
+        Self { is_not_json: true, ..Self::malformed(message) }
+    }
+
+    pub(crate) fn is_not_json(&self) -> bool {
+        self.is_not_json
+    }
+
     pub(crate) fn unsupported(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Unsupported, message)
+    }
+
+    pub(crate) fn no_server_id(record: &RecordId) -> Self {
+        Self::unsupported(format!("{} has no id on the server, so a request cannot name it", record.describe()))
     }
 
     pub(crate) fn schema(error: impl fmt::Display) -> Self {

@@ -1,4 +1,4 @@
-//! How a stretch of a list is asked for, and where an answer says how the list goes on.
+//! How a page of a list is asked for, and where an answer says how the list goes on.
 
 use orbit_core::query::PageRange;
 use orbit_core::record::{Payload, Value};
@@ -267,7 +267,7 @@ impl Paging {
     }
 }
 
-/// By `page[offset]` and `page[limit]`, as in [`Dialect::standard`](super::Dialect::standard).
+/// By `page[offset]` and `page[limit]`, as in [`Dialect::standard`](crate::Dialect::standard).
 impl Default for Paging {
     fn default() -> Self {
         Self::offset("page[offset]", "page[limit]")

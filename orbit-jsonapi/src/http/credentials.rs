@@ -8,8 +8,8 @@ use base64::prelude::BASE64_STANDARD;
 use memchr::memmem;
 use url::Url;
 
+use super::Request;
 use super::message::header;
-use super::{Request, Response};
 use crate::percent::{append_parameter, escape, remove_parameters};
 
 /// A shorter text is as likely to be in a message by chance.
@@ -82,14 +82,14 @@ impl Credentials {
             value.set_sensitive(true);
             request.headers.entry(name).or_insert(value);
         }
-        self.take_out_of(&mut request.url);
+        self.remove_from(&mut request.url);
         for (name, value) in &self.parameters {
             append_parameter(&mut request.url, name, value);
         }
     }
 
     /// Removes these parameters, and leaves the spelling of the others as it is.
-    pub(super) fn take_out_of(&self, url: &mut Url) {
+    pub(super) fn remove_from(&self, url: &mut Url) {
         if !self.parameters.is_empty() {
             remove_parameters(url, &|given, _| self.parameters.iter().any(|(name, _)| name == given));
         }
@@ -117,13 +117,13 @@ impl Credentials {
         }
     }
 
-    /// Servers quote a token that they refuse. It is for a failure's body alone, as data must stay as it is.
-    pub(super) fn redact(&self, failure: &mut Response) {
-        self.redact_parameters(&mut failure.body);
+    /// Servers quote a token that they refuse. Only a failure's body is redacted, as data must stay as it is.
+    pub(super) fn redact(&self, body: &mut Vec<u8>) {
+        self.redact_parameters(body);
         for (_, value) in self.headers.iter().chain(&self.parameters) {
             let without_scheme = value.rsplit(' ').next().unwrap_or(value);
             if without_scheme.len() >= SHORTEST_SECRET {
-                replace(&mut failure.body, without_scheme, REDACTED);
+                replace(body, without_scheme, REDACTED);
             }
         }
     }

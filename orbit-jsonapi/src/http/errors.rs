@@ -1,12 +1,16 @@
 //! What a failed exchange means to the store.
 
 use ::http::StatusCode;
-use ::http::header::LOCATION;
+use ::http::header::{CONTENT_TYPE, LOCATION};
 use orbit_core::source::Outcome;
 use orbit_core::{Error, ErrorKind};
 
 use super::{Failure, Request, Response, Verdict};
-use crate::report::Report;
+use crate::error_body::ErrorBody;
+use crate::json;
+
+/// So much of a body is redacted before its start is quoted. Servers take no header that is longer.
+const LONGEST_SECRET: usize = 64 << 10;
 
 impl Request {
     /// Such as `GET /planets?sort=name`. Credentials join a later copy of the request, so it shows none.
@@ -25,7 +29,7 @@ impl Request {
         let request = self.describe();
         if let Some(cause) = failure.cause.downcast_ref::<Error>() {
             let what = if failure.may_have_arrived { "failed" } else { "was not sent" };
-            return if failure.is_told {
+            return if failure.is_complete {
                 cause.clone()
             } else {
                 cause.clone().with_context(format!("{request} {what}"))
@@ -40,41 +44,50 @@ impl Request {
         Error::new(ErrorKind::Malformed, format!("cannot read the answer to {}: {problem}", self.describe()))
     }
 
+    /// The error for a body that a codec refuses. If it is no JSON at all, the error says what it is instead.
+    pub(crate) fn unreadable_body(&self, response: &Response, error: crate::Error) -> Error {
+        let mut start = response.body[..response.body.len().min(LONGEST_SECRET)].to_vec();
+        if let Some(credentials) = &response.credentials {
+            credentials.redact(&mut start);
+        }
+        self.unreadable(json::describing(error, response.header(CONTENT_TYPE), &start))
+    }
+
     /// The error for an answer that is no success, or is one but has `errors`.
-    pub(crate) fn refused(&self, response: &Response, report: impl Into<Report>) -> Error {
-        let (status, report) = (response.status, report.into());
-        let kind = match response.verdict_with(&report) {
+    pub(crate) fn refused(&self, response: &Response, error_body: impl Into<ErrorBody>) -> Error {
+        let (status, error_body) = (response.status, error_body.into());
+        let kind = match response.verdict_with(&error_body) {
             Verdict::Rejected(kind) | Verdict::NotApplied(kind) | Verdict::Unknown(kind) => kind,
             Verdict::Accepted => ErrorKind::Refused,
         };
         let mut message = self.describe_answer(response);
         if let Some(location) = response.header(LOCATION).filter(|_| (300..400).contains(&status)) {
-            let place = location.split(['?', '#']).next().unwrap_or_default();
+            let target = location.split(['?', '#']).next().unwrap_or_default();
             let advice = "check the base URL, the dialect's trailing slash and `allow_origin`";
-            message += &format!(", to `{place}`, which is not followed; {advice}");
+            message += &format!(", to `{target}`, which is not followed; {advice}");
         }
         if (200..300).contains(&status) {
             message += ", but it reports a failure";
         }
-        let error = Error::new(kind, message).with_status(status).with_fields(report.reasons);
-        match response.retry_after().max(report.retry_after) {
+        let error = Error::new(kind, message).with_status(status).with_fields(error_body.reasons);
+        match response.retry_after().max(error_body.retry_after) {
             Some(wait) => error.with_retry_after(wait),
             None => error,
         }
     }
 
-    /// The fate of a write that has no answer.
+    /// The outcome of a write that has no answer.
     pub(crate) fn unanswered_write<T>(&self, failure: Failure) -> Outcome<T> {
         let may_have_arrived = failure.may_have_arrived;
         let error = self.unanswered(failure);
         if may_have_arrived { Outcome::Unknown(error) } else { unsent(error) }
     }
 
-    /// The fate of a write whose answer is no success.
-    pub(crate) fn refused_write<T>(&self, response: &Response, report: impl Into<Report>) -> Outcome<T> {
-        let report = report.into();
-        let verdict = response.verdict_with(&report);
-        let error = self.refused(response, report);
+    /// The outcome of a write whose answer is no success.
+    pub(crate) fn refused_write<T>(&self, response: &Response, error_body: impl Into<ErrorBody>) -> Outcome<T> {
+        let error_body = error_body.into();
+        let verdict = response.verdict_with(&error_body);
+        let error = self.refused(response, error_body);
         match verdict {
             Verdict::Rejected(_) | Verdict::Accepted => Outcome::Rejected(error),
             Verdict::NotApplied(_) => Outcome::NotApplied(error),
@@ -83,17 +96,17 @@ impl Request {
     }
 }
 
-/// The fate of a write that never left, as a read before it failed or its request cannot be made.
+/// The outcome of a write that was never sent, because a read before it failed or its request cannot be made.
 pub(crate) fn unsent<T>(error: Error) -> Outcome<T> {
     match error.kind() {
         kind if error.is_transient() || kind == ErrorKind::Unauthorized => Outcome::NotApplied(error),
-        // It would never be sent, and would hold up the whole outbox.
+        // A retry would fail in the same way, and hold up the whole outbox.
         _ => Outcome::Rejected(error),
     }
 }
 
-/// The fate of a write of `total` requests, given that of the one which failed after `done` went through.
-pub(crate) fn partly<T>(failure: Outcome<T>, done: usize, total: usize) -> Outcome<T> {
+/// The outcome of a write of `total` requests, given that of the one which failed after `done` went through.
+pub(crate) fn partial_failure<T>(failure: Outcome<T>, done: usize, total: usize) -> Outcome<T> {
     let counted = |error: Error| error.with_context(format!("{done} of the edit's {total} requests went through"));
     match failure {
         Outcome::Rejected(error) if done > 0 => Outcome::Rejected(counted(error)),

@@ -10,10 +10,12 @@ use crate::http::lock;
 /// How many records of each model are kept.
 const MAX_SAMPLES: usize = 3;
 
+/// Which models the API has served, and some of their records.
 #[derive(Debug, Default)]
-pub(crate) struct Routes {
+pub(super) struct KnownRoutes {
     served: Mutex<HashMap<Name, Served>>,
-    /// The last records of each model that an answer has listed. They stand in where there is no collection.
+    /// The last records of each model that an answer has listed. A probe reads one of them if the model has no
+    /// collection.
     samples: Mutex<HashMap<Name, VecDeque<RecordId>>>,
 }
 
@@ -24,7 +26,7 @@ pub(super) enum Served {
     Collection,
 }
 
-impl Routes {
+impl KnownRoutes {
     pub(super) fn note_served(&self, model: &str, served: Served) {
         lock(&self.served).entry(model.into()).and_modify(|known| *known = served.max(*known)).or_insert(served);
     }
@@ -48,7 +50,7 @@ impl Routes {
     }
 
     /// The records may not be the next user's to see.
-    pub(crate) fn forget_records(&self) {
+    pub(super) fn forget_records(&self) {
         lock(&self.samples).clear();
     }
 }

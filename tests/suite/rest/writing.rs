@@ -118,7 +118,8 @@ fn an_errors_hash_lands_on_fields_whatever_its_status() {
 
 #[test]
 fn a_create_whose_answer_has_no_record_is_not_repeated() {
-    for (answer, problem) in [(r#"{"id": 5}"#, "it has no `term`, but `id`"), ("<html>Log in</html>", "it is HTML")] {
+    let not_json = r#"it is not JSON: expected value at line 1 column 1; it starts with "<html>Log in</html>""#;
+    for (answer, problem) in [(r#"{"id": 5}"#, "it has no `term`, but `id`"), ("<html>Log in</html>", not_json)] {
         let rig = rest(RestDialect::ember());
         rig.on("POST /terms", answer).on("GET /terms", json!({"terms": []}));
         let error = rig.run(rig.store.create(Term::builder().name("red").build())).unwrap_err();

@@ -1,0 +1,44 @@
+//! How a server has been seen to treat lists, where its dialect does not say.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Mutex;
+
+use orbit_core::query::Target;
+
+use crate::http::lock;
+
+/// Observations by kind of list. They last as long as the source does.
+#[derive(Debug, Default)]
+pub(super) struct ListQuirks {
+    /// The largest page size at which the server has been seen to honour an offset.
+    page_sizes: Mutex<HashMap<String, usize>>,
+    /// The kinds of list whose text filters pass records that differ by case or accents.
+    loose_text: Mutex<HashSet<String>>,
+}
+
+impl ListQuirks {
+    pub(super) fn honours_pages(&self, list: &Target, size: usize) -> bool {
+        lock(&self.page_sizes).get(&kind_of(list)).is_some_and(|largest| *largest >= size)
+    }
+
+    pub(super) fn note_honoured_page(&self, list: &Target, size: usize) {
+        lock(&self.page_sizes).insert(kind_of(list), size);
+    }
+
+    pub(super) fn has_loose_text(&self, list: &Target) -> bool {
+        lock(&self.loose_text).contains(&kind_of(list))
+    }
+
+    pub(super) fn note_loose_text(&self, list: &Target) {
+        lock(&self.loose_text).insert(kind_of(list));
+    }
+}
+
+/// Lists with one key are served by one route: a model's collection, or one relationship of any of its records.
+fn kind_of(list: &Target) -> String {
+    match list {
+        Target::Records { models, .. } => models.join(","),
+        Target::RelatedRecords { record, relationship } => format!("{}.{relationship}", record.model()),
+        _ => String::new(),
+    }
+}
