@@ -58,6 +58,14 @@ impl Servers {
         all
     }
 
+    #[cfg(test)]
+    pub(crate) fn one(max_concurrent_writes: usize) -> Self {
+        Self {
+            servers: vec![Server { name: String::new(), idempotency_window: None, max_concurrent_writes }],
+            ..Self::default()
+        }
+    }
+
     fn add(&mut self, server: Server) -> ServerId {
         let Some(id) = self.servers.iter().position(|known| known.name == server.name) else {
             self.servers.push(server);

@@ -40,6 +40,7 @@ pub struct SourceBuilder<D> {
     timeout: Duration,
     max_body_size: usize,
     max_concurrent_reads: usize,
+    max_concurrent_writes: usize,
     max_rate_limit_wait: Duration,
     conditional_reads: usize,
     idempotency_window: Option<Duration>,
@@ -68,6 +69,7 @@ impl<D> SourceBuilder<D> {
             timeout: DEFAULT_TIMEOUT,
             max_body_size: DEFAULT_MAX_BODY_SIZE,
             max_concurrent_reads: 8,
+            max_concurrent_writes: 1,
             max_rate_limit_wait: Duration::from_secs(5),
             // A browser does this itself, and the headers would cost a CORS preflight.
             conditional_reads: if cfg!(target_arch = "wasm32") { 0 } else { 4 << 20 },
@@ -192,6 +194,14 @@ impl<D> SourceBuilder<D> {
         Self { max_concurrent_reads: reads, ..self }
     }
 
+    /// Sets how many writes may be out at once. The default is 1.
+    ///
+    /// Edits of one record or link always go in order. With more than 1, the others may be applied in any order, so raise
+    /// it only if the server has no rule between records, such as a unique name that one gives up and another takes.
+    pub fn max_concurrent_writes(self, writes: usize) -> Self {
+        Self { max_concurrent_writes: writes, ..self }
+    }
+
     /// Sets how long a request waits for a spent [rate limit](super::RateLimit) to reset. The default
     /// is 5 seconds. If that is not enough, it is not sent, and fails at once as `RateLimited`.
     pub fn max_rate_limit_wait(self, wait: Duration) -> Self {
@@ -231,8 +241,10 @@ impl<D> SourceBuilder<D> {
         let media_types: HeaderMap =
             self.media_types.iter().map(|(name, value)| header(name, value)).collect::<Result<_, _>>()?;
         self.credentials.check()?;
-        if self.max_concurrent_reads == 0 {
-            return Err("`max_concurrent_reads` must be at least 1".to_owned());
+        for (kind, limit) in [("reads", self.max_concurrent_reads), ("writes", self.max_concurrent_writes)] {
+            if limit == 0 {
+                return Err(format!("`max_concurrent_{kind}` must be at least 1"));
+            }
         }
         let has_own_transport = self.transport.is_some();
         #[cfg(all(feature = "reqwest", not(target_arch = "wasm32")))]
@@ -259,11 +271,12 @@ impl<D> SourceBuilder<D> {
             timeout: self.timeout,
             max_body_size: self.max_body_size,
         };
-        let Self { name, idempotency_window, quotes_keys, etags, dialect, .. } = self;
+        let Self { name, idempotency_window, max_concurrent_writes, quotes_keys, etags, dialect, .. } = self;
         Ok((
             Client {
                 name,
                 idempotency_window,
+                max_concurrent_writes,
                 quotes_keys,
                 etags,
                 media_type,

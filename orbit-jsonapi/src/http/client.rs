@@ -28,6 +28,7 @@ use crate::percent::escape;
 pub(crate) struct Client {
     pub(crate) name: String,
     pub(crate) idempotency_window: Option<Duration>,
+    pub(crate) max_concurrent_writes: usize,
     pub(super) quotes_keys: bool,
     pub(crate) etags: bool,
     /// What the source's documents are sent as and asked for as, unless the app has said otherwise.

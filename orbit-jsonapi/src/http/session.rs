@@ -10,6 +10,7 @@ use orbit_core::{Error, ErrorKind, Result};
 use serde_json::{Value as Json, json};
 
 use super::anonymous::{entry_point, links_to_user, may_be_for_anonymous};
+use super::login::logged_out_meanwhile;
 use super::{Credentials, Login, Provider, Response, lock};
 use crate::MEDIA_TYPE;
 
@@ -46,6 +47,7 @@ struct State {
     token: Option<String>,
     /// Drupal blocks an account after five wrong passwords, so one that it has refused is not sent again.
     refusal: Option<Error>,
+    logouts: u64,
 }
 
 impl DrupalSession {
@@ -114,6 +116,7 @@ impl DrupalSession {
         if let Some(refusal) = lock(&self.state).refusal.clone() {
             return Err(refusal);
         }
+        let logouts = lock(&self.state).logouts;
         let response = match login.post_json(&format!("{}user/login?_format=json", self.site), account).await {
             Err(error) if error.status() == Some(400) => {
                 let refusal = error.with_context("Drupal does not accept this name and password");
@@ -121,6 +124,9 @@ impl DrupalSession {
             }
             response => response?,
         };
+        if lock(&self.state).logouts != logouts {
+            return Err(logged_out_meanwhile());
+        }
         let cookie = cookies_set_by(&response);
         if let Some((keep, cookie)) = self.keep.as_ref().zip(cookie.as_ref()) {
             keep(cookie);
@@ -161,6 +167,11 @@ impl Provider for DrupalSession {
             let cookie = state.cookie.clone().map(|cookie| Credentials::header("cookie", cookie));
             Ok(cookie.unwrap_or_default().and(Credentials::header("x-csrf-token", state.token.insert(token).clone())))
         })
+    }
+
+    fn forget(&self) {
+        let mut state = lock(&self.state);
+        (state.cookie, state.token, state.logouts) = (None, None, state.logouts + 1);
     }
 
     fn doubts(&self, response: &Response) -> bool {

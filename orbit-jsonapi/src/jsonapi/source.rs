@@ -16,7 +16,7 @@ use super::atomic::Atomic;
 use super::dialect::Dialect;
 use super::drupal_fields::DrupalFields;
 use super::protocol::Protocol;
-use super::write::send_write;
+use super::write::{is_plain, send_write};
 use crate::MEDIA_TYPE;
 use crate::http::{SourceBuilder, unprepared};
 use crate::remote::{Server, send_call};
@@ -111,7 +111,9 @@ impl Source for JsonApi {
                 (Err(error), ..) => Outcome::Rejected(error),
                 (Ok(api), Action::Upload(upload), Some(uploads)) => (uploads.send)(api, uploads, write, upload).await,
                 (_, Action::Upload(_), None) => Outcome::Rejected(Error::new(ErrorKind::Unsupported, unset)),
-                (Ok(api), ..) => send_write(api, write).await,
+                (Ok(api), ..) => {
+                    self.server.write_lock.run(|| is_plain(api, &write.action), send_write(api, write)).await
+                }
             };
             outcome.map(|answer| self.server.http.with_links_redacted(answer))
         })
@@ -127,13 +129,17 @@ impl Source for JsonApi {
 
     fn write_batch<'a>(&'a self, batch: &'a WriteBatch) -> BoxFuture<'a, Outcome<Vec<Payload>>> {
         match (self.atomic(), self.api()) {
-            (Ok(atomic), Ok(api)) => (atomic.send)(api, atomic, batch),
+            (Ok(atomic), Ok(api)) => Box::pin(self.server.write_lock.run(|| true, (atomic.send)(api, atomic, batch))),
             (Err(error), _) | (_, Err(error)) => Box::pin(ready(Outcome::Rejected(error))),
         }
     }
 
     fn call<'a>(&'a self, call: &'a Call) -> BoxFuture<'a, Outcome<CallAnswer>> {
         Box::pin(send_call(self.api().map(|api| api.remote), call))
+    }
+
+    fn max_concurrent_writes(&self, _model: &str) -> usize {
+        self.server.http.max_concurrent_writes
     }
 
     fn base_url(&self, _model: &str) -> Option<String> {

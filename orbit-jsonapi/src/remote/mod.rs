@@ -14,6 +14,7 @@ mod read;
 mod rewrite;
 mod routes;
 mod subject;
+mod write_lock;
 
 use memchr::memmem;
 use orbit_core::record::Record;
@@ -34,11 +35,13 @@ use crate::urls::{Endpoint, WireSchema, query_of_write, write_path};
 use gateway::{CheckCache, GatewayCheck};
 use quirks::ListQuirks;
 use routes::KnownRoutes;
+use write_lock::WriteLock;
 
 /// A source's HTTP client, and what the server's answers have shown of it so far.
 #[derive(Debug)]
 pub(crate) struct Server {
     pub(crate) http: Client,
+    pub(crate) write_lock: WriteLock,
     quirks: ListQuirks,
     routes: KnownRoutes,
     checks: CheckCache,
@@ -46,7 +49,14 @@ pub(crate) struct Server {
 
 impl Server {
     pub(crate) fn new(http: Client) -> Self {
-        Self { http, quirks: ListQuirks::default(), routes: KnownRoutes::default(), checks: CheckCache::default() }
+        let write_lock = WriteLock::new(http.max_concurrent_writes);
+        Self {
+            http,
+            write_lock,
+            quirks: ListQuirks::default(),
+            routes: KnownRoutes::default(),
+            checks: CheckCache::default(),
+        }
     }
 
     pub(crate) fn speaking<'a>(&'a self, format: &'a dyn Format) -> Remote<'a> {

@@ -1,6 +1,7 @@
 //! The REST source.
 
 use std::future::ready;
+use std::slice;
 use std::time::Duration;
 
 use orbit_core::platform::BoxFuture;
@@ -14,7 +15,7 @@ use super::codec::{Relation, RestCodec, check_routes, write_rest_query};
 use super::dialect::{RestDialect, Saved};
 use super::embedded::Holders;
 use super::read::read_rest;
-use super::write::{WriteContext, plan_write, send_together, send_write};
+use super::write::{WriteContext, is_plain, plan_write, send_together, send_write};
 use crate::http::{SourceBuilder, unprepared};
 use crate::remote::{Server, send_call};
 
@@ -44,7 +45,7 @@ impl SourceBuilder<RestDialect> {
     ///
     /// # Errors
     /// [`Config`](crate::ErrorKind::Config) if the base URL or an allowed origin is not a plain `http` or `https`
-    /// one, a header is not valid, `max_concurrent_reads` is 0, there is no transport, TLS cannot be set up,
+    /// one, a header is not valid, a limit on concurrent requests is 0, there is no transport, TLS cannot be set up,
     /// or, in a browser, `Cors::SameOrigin` rules out the base URL.
     pub fn build(self) -> crate::Result<Rest> {
         let (http, dialect) = self.into_parts("application/json", None)?;
@@ -97,9 +98,13 @@ impl Source for Rest {
 
     fn write<'a>(&'a self, write: &'a Write) -> BoxFuture<'a, Outcome> {
         match self.api() {
-            Ok(api) => {
-                Box::pin(async move { send_write(api, write).await.map(|answer| api.http.with_links_redacted(answer)) })
-            }
+            Ok(api) => Box::pin(async move {
+                let sent = self
+                    .server
+                    .write_lock
+                    .run(|| is_plain(api, slice::from_ref(&write.action)), send_write(api, write));
+                sent.await.map(|answer| api.http.with_links_redacted(answer))
+            }),
             Err(error) => Box::pin(ready(Outcome::Rejected(error))),
         }
     }
@@ -116,11 +121,11 @@ impl Source for Rest {
     fn write_batch<'a>(&'a self, batch: &'a WriteBatch) -> BoxFuture<'a, Outcome<Vec<Payload>>> {
         let context = WriteContext { options: &batch.options, key: Some(&batch.key), version: None };
         match self.api() {
-            Ok(api) => {
-                Box::pin(
-                    async move { api.http.with_all_links_redacted(send_together(api, &batch.actions, context).await) },
-                )
-            }
+            Ok(api) => Box::pin(async move {
+                let sent = send_together(api, &batch.actions, context);
+                api.http
+                    .with_all_links_redacted(self.server.write_lock.run(|| is_plain(api, &batch.actions), sent).await)
+            }),
             Err(error) => Box::pin(ready(Outcome::Rejected(error))),
         }
     }
@@ -141,6 +146,10 @@ impl Source for Rest {
     fn new_ids(&self, stored: &Snapshot) -> Vec<(RecordId, Name)> {
         let holders = self.codec.as_ref().map(|codec| Holders { layouts: codec.layouts(), confirmed: Some(stored) });
         holders.map(|holders| holders.new_ids()).unwrap_or_default()
+    }
+
+    fn max_concurrent_writes(&self, _model: &str) -> usize {
+        self.server.http.max_concurrent_writes
     }
 
     fn base_url(&self, _model: &str) -> Option<String> {

@@ -117,6 +117,21 @@ async fn try_together(
     }
 }
 
+/// Whether these actions are sent as the app wrote them, and only to the first one's record.
+pub(super) fn is_plain(api: Api<'_>, actions: &[Action]) -> bool {
+    let is_own = |action| split_by_side(api, action).is_ok_and(|(_, by_inverse)| by_inverse.is_empty());
+    let needs_no_read = |plan: Plan| {
+        let is_put = api.dialect.updates == Updates::Put;
+        let body = write_body(api.codec, &plan.root, is_put, &plan.edits, &Fetched::default());
+        plan.root == *actions[0].record()
+            && body.is_ok_and(|body| body.missing.is_empty() && body.embeddings.is_empty())
+    };
+    match actions {
+        [Action::Delete(record)] if api.dialect.has_url(record.model()) => true,
+        _ => actions.iter().all(is_own) && plan_write(api, actions).is_ok_and(needs_no_read),
+    }
+}
+
 pub(super) fn plan_write(api: Api<'_>, actions: &[Action]) -> Result<Plan> {
     api.with_holders(|holders| Plan::new(actions, holders))
 }

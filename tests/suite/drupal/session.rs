@@ -84,6 +84,18 @@ fn lines(farm: &Farm) -> Vec<String> {
 }
 
 #[tokio::test]
+async fn clearing_the_store_forgets_the_cookie() {
+    let sessions = Sessions::new((Some(1), 1).into());
+    let farm = signing_in(DrupalSession::new().cookie("SESS1=cookie-1"), &sessions).await;
+    farm.write(rename("Fred")).await.unwrap();
+    farm.store.clear().await.unwrap();
+    farm.tape.take_requests();
+
+    assert_eq!(farm.store.query(Animal::all()).await.unwrap_err().kind(), ErrorKind::Unauthorized);
+    assert!(farm.tape.take_requests().iter().all(|request| request.header("cookie").is_none()));
+}
+
+#[tokio::test]
 async fn a_session_that_has_ended_is_renewed_for_a_write_and_for_a_list() {
     let (sessions, kept) = (Sessions::default(), Arc::<Mutex<Vec<String>>>::default());
     let keeper = kept.clone();

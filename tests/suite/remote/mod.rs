@@ -3,6 +3,7 @@
 mod audits;
 mod by_ids;
 mod changing_ids;
+mod concurrent_writes;
 mod gateways;
 mod lost_rows;
 mod paging;

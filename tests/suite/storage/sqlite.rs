@@ -131,3 +131,21 @@ async fn scenario_56_a_file_of_another_owner_is_refused_and_untouched() {
 
     assert_eq!(refusal_to_open(&scratch, "another owner").await.kind(), ErrorKind::Forbidden);
 }
+
+#[tokio::test]
+async fn the_file_shrinks_again_once_the_outbox_is_sent() {
+    let (scratch, server) = (Scratch::new(), fixture_of(solar_system()));
+    let store = store_on(server).storage(Sqlite::new(scratch.database())).open().await.unwrap();
+    store.outbox().pause();
+    for length in 1..=400 {
+        store.apply(rename(mars(), &"x".repeat(25 * length))).unwrap();
+    }
+    store.flush().await.unwrap_err();
+    let full = scratch.bytes().len();
+    assert!(full > 4_000_000, "the files have {full} bytes");
+
+    store.outbox().resume();
+    store.flush().await.unwrap();
+    let left = fs::metadata(scratch.database()).unwrap().len();
+    assert!(left < 400_000, "the file has {left} bytes");
+}

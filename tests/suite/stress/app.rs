@@ -23,13 +23,16 @@ const WARM_UP_ROUNDS: u64 = 60;
 /// What the allocator may add in the second half, in kB.
 const SLACK: u64 = 2_048;
 
-pub fn run(flaky: &str, direct: &str, duration: Duration, seed: u64) {
+pub fn run(flaky: &str, direct: &str, writes: usize, duration: Duration, seed: u64) {
     let folder = tempfile::tempdir().unwrap();
     // Dropping it would wait for a thread that is deadlocked.
     let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(4).enable_all().build().unwrap();
     let runtime = ManuallyDrop::new(runtime);
-    let builder =
-        |url| Store::builder().model::<Planet>().source(JsonApi::builder(url).dialect(dialect()).build().unwrap());
+    let builder = |url| {
+        Store::builder()
+            .model::<Planet>()
+            .source(JsonApi::builder(url).dialect(dialect()).max_concurrent_writes(writes).build().unwrap())
+    };
     let open = || runtime.block_on(builder(flaky).storage(Sqlite::new(folder.path().join("sky.db"))).open()).unwrap();
     let world = Arc::new(World::new(open(), runtime.block_on(builder(direct).open()).unwrap()));
 

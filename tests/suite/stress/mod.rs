@@ -25,18 +25,28 @@ fn setting(name: &str, default: u64) -> u64 {
     env::var(name).map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} must be a whole number")))
 }
 
-/// The app is this test run again in a process of its own, so that the memory measured is its alone.
 #[test]
-fn no_deadlock_no_lost_write_and_level_memory() {
+fn no_deadlock_no_lost_write_and_level_memory_with_one_write_in_flight() {
+    stress("with_one_write", 1);
+}
+
+#[test]
+fn no_deadlock_no_lost_write_and_level_memory_with_eight_writes_in_flight() {
+    stress("with_eight_writes", 8);
+}
+
+/// The app is the test that has `name` in its own, run again in a process of its own so that the memory measured is its alone.
+fn stress(name: &str, writes: usize) {
     let (duration, seed) = (Duration::from_secs(setting("STRESS_SECONDS", 4)), setting("STRESS_SEED", 1));
     if let Some((flaky, direct)) = env::var(URLS).ok().as_deref().and_then(|urls| urls.split_once(' ')) {
-        return app::run(flaky, direct, duration, seed);
+        return app::run(flaky, direct, writes, duration, seed);
     }
     let runtime = tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap();
     let server = runtime.block_on(DemoServer::start()).unwrap();
     let (flaky, proxy) = runtime.block_on(Proxy::start(server.url(), seed, Cuts::one_in(60), Cuts::one_in(40)));
     let mut app = Command::new(env::current_exe().unwrap());
-    app.args(["stress::no_deadlock", "--nocapture"]).env(URLS, format!("{flaky} {}", server.url()));
+    app.args([&format!("stress::no_deadlock_no_lost_write_and_level_memory_{name}"), "--nocapture"])
+        .env(URLS, format!("{flaky} {}", server.url()));
     let output = app.output().unwrap();
 
     let (report, cuts) = (String::from_utf8_lossy(&output.stderr), [proxy.requests.made(), proxy.replies.made()]);

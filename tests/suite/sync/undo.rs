@@ -1,7 +1,7 @@
 //! Taking edits back, and merging forks.
 
 use orbit_core::prelude::*;
-use orbit_core::store::EntryState::{Sending, Waiting};
+use orbit_core::store::EntryState::{Failed, Sending, Waiting};
 use orbit_core::store::Receipt;
 use orbit_core::testing::Script;
 
@@ -168,4 +168,50 @@ fn undo_goes_to_the_last_value_that_the_server_held() {
         assert_eq!(rig.sent(), [restored]);
         assert!(rig.run(rig.store.undo()).unwrap().is_none(), "the refused edit did nothing that could be undone");
     }
+}
+
+#[test]
+fn an_undo_that_mends_a_refused_edit_with_the_value_that_the_server_has_is_done_without_a_write() {
+    let rig = Rig::with(|server| server.set_versions(true));
+    rig.fetch(mars());
+    rig.server.apply(weigh(mars(), 2)).unwrap();
+    let refusal = rig.hold_write(Script::reject(invalid_name()));
+    rig.update(rename(mars(), "Earth"));
+    undo(&rig);
+    rig.release(refusal);
+
+    // The second is refused for its old version, and the read that follows shows that nothing is left to send.
+    assert_eq!(rig.sent(), ["update planet/mars name=Earth", "update planet/mars name=Mars"]);
+    assert_eq!((rig.states(), rig.planet(mars()).name), (vec![], "Mars".to_owned()));
+}
+
+/// Leaves `edit` failed, as Luna is gone, and has an undo make her anew. Another client then has her be Earth's "Moon".
+fn renew_luna_behind(edit: Transform) -> Moon {
+    let rig = Rig::new();
+    let handle = rig.view().find(luna()).unwrap().id;
+    rig.server.apply(remove(luna())).unwrap();
+    rig.outbox().pause();
+    rig.update(edit);
+    rig.update(remove(luna()));
+    rig.resume();
+    rig.fetch(luna());
+    rig.settle();
+    undo(&rig);
+    rig.server
+        .apply(Transform::new().set(moon("1"), Moon::NAME, "Moon").link(moon("1"), Moon::PLANET, earth()))
+        .unwrap();
+    rig.fetch(Moon::all());
+    assert_eq!(rig.states(), [Failed]);
+    rig.view().find(&handle).unwrap()
+}
+
+#[test]
+fn a_failed_edit_of_a_deleted_record_does_not_edit_the_one_that_an_undo_has_made_anew() {
+    assert_eq!(renew_luna_behind(Transform::new().set(luna(), Moon::NAME, "Selene")).name, "Moon");
+}
+
+#[test]
+fn a_failed_link_to_a_deleted_record_does_not_link_the_one_that_an_undo_has_made_anew() {
+    let renewed = renew_luna_behind(Transform::new().link(mars(), Planet::MOONS, luna()));
+    assert_eq!(remotes(renewed.planet.id()), ["earth"]);
 }

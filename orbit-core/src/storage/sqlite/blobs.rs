@@ -5,11 +5,6 @@ use rusqlite::{Connection, OptionalExtension, Result};
 pub(super) const CREATE_CHUNKS: &str = "CREATE TABLE chunks \
     (blob TEXT NOT NULL, number INTEGER NOT NULL, bytes BLOB NOT NULL, PRIMARY KEY (blob, number)) STRICT";
 
-/// Lets [`delete`] give room back to the disk. It rewrites the file, so it is for a new one.
-pub(super) fn allow_shrinking(connection: &Connection) -> Result<()> {
-    connection.execute_batch("PRAGMA auto_vacuum = INCREMENTAL; VACUUM")
-}
-
 /// It does not wait for the disk. The log is written in order, so the next commit's wait covers it.
 pub(super) fn write(connection: &Connection, blob: &str, number: u32, bytes: &[u8]) -> Result<()> {
     let mut insert = connection.prepare_cached("INSERT OR REPLACE INTO chunks VALUES (?1, ?2, ?3)")?;
@@ -28,11 +23,7 @@ pub(super) fn delete(connection: &Connection, blob: &str) -> Result<()> {
     if connection.execute("DELETE FROM chunks WHERE blob = ?1", [blob])? == 0 {
         return Ok(());
     }
-    // Each step of this statement frees one page.
-    let mut vacuum = connection.prepare("PRAGMA incremental_vacuum")?;
-    let mut steps = vacuum.query([])?;
-    while steps.next()?.is_some() {}
-    super::empty_log(connection)
+    super::shrink::now(connection)
 }
 
 pub(super) fn names(connection: &Connection) -> Result<Vec<String>> {

@@ -3,6 +3,7 @@
 mod blobs;
 mod files;
 mod rows;
+mod shrink;
 
 use std::path::{Path, PathBuf};
 use std::sync::mpsc;
@@ -115,7 +116,16 @@ impl Storage for Sqlite {
 
     fn commit<'a>(&'a mut self, batch: &'a Batch) -> BoxFuture<'a, Result<()>> {
         let batch = batch.clone();
-        Box::pin(self.run_open("write to", move |file| file.rows.commit(&mut file.connection, &batch)))
+        Box::pin(self.run_open("write to", move |file| {
+            file.rows.commit(&mut file.connection, &batch)?;
+            // The commit stands whether or not this works.
+            if batch.iter().any(|(_, value)| value.is_none())
+                && let Err(error) = shrink::if_worthwhile(&file.connection)
+            {
+                tracing::warn!(%error, "cannot shrink the file");
+            }
+            Ok(())
+        }))
     }
 
     fn write_chunk<'a>(&'a mut self, blob: &'a str, number: u32, bytes: Vec<u8>) -> BoxFuture<'a, Result<()>> {
@@ -140,7 +150,7 @@ impl Storage for Sqlite {
     /// Deleted rows stay in free pages and in the log. Rebuilding the file drops the first, and a checkpoint the second.
     fn erase(&mut self) -> BoxFuture<'_, Result<()>> {
         Box::pin(self.run_open("erase", |file| {
-            file.connection.execute_batch("VACUUM").and_then(|()| empty_log(&file.connection))
+            file.connection.execute_batch("VACUUM").and_then(|()| shrink::empty_log(&file.connection))
         }))
     }
 
@@ -189,10 +199,6 @@ fn backup(connection: &Connection, copy: &Path) -> Result<()> {
         .inspect_err(|_| _ = fs::remove_file(copy))
 }
 
-fn empty_log(connection: &Connection) -> rusqlite::Result<()> {
-    connection.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |_| Ok(()))
-}
-
 fn identify(connection: &Connection) -> rusqlite::Result<(i32, i32, i64)> {
     connection.busy_timeout(Duration::ZERO)?;
     // It counts only for a new file. Larger pages make a first sync and each opening cheaper.
@@ -205,9 +211,11 @@ fn identify(connection: &Connection) -> rusqlite::Result<(i32, i32, i64)> {
 
 fn prepare(connection: &Connection, is_new: bool, max_size: Option<u64>) -> rusqlite::Result<()> {
     if is_new {
-        blobs::allow_shrinking(connection)?;
+        shrink::allow(connection)?;
     }
     connection.execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA cache_size = -12000")?;
+    // The log is used again after 4 MiB, and is cut back after a commit that was larger.
+    connection.execute_batch("PRAGMA wal_autocheckpoint = 256; PRAGMA journal_size_limit = 6000000")?;
     // On Apple's systems a plain sync leaves the data in the drive's own cache.
     connection.execute_batch("PRAGMA fullfsync = ON")?;
     if is_new {

@@ -1,12 +1,13 @@
 //! One transform on its way to the server.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::mem::take;
 
 use super::claims::{Claim, Resource};
 use super::placeholder::files_in_row;
 use super::request::{Request, Verb};
 use super::scan::Scan;
-use super::state::{EntryState, Progress};
+use super::state::{EntryState, Progress, Transition};
 use crate::cache::graph::Node;
 use crate::error::{Error, FieldError, FieldErrors};
 use crate::options::Options;
@@ -38,6 +39,14 @@ pub(crate) struct Entry {
     pub(super) has_lost_fields: bool,
     /// By the number of the request that each is for.
     pub(super) scans: BTreeMap<u32, Scan>,
+}
+
+/// A change to what is noted of an [`Entry`] as a whole.
+pub(crate) enum Mark {
+    PartlyAccepted,
+    OneByOne,
+    Renewed,
+    NeverRenewed,
 }
 
 impl Entry {
@@ -157,5 +166,68 @@ impl Entry {
             Some(label) => format!("the edit \"{label}\""),
             None => format!("the edit `{}`", self.id),
         }
+    }
+
+    pub(super) fn mark(&mut self, mark: Mark) {
+        match mark {
+            Mark::PartlyAccepted => self.is_partly_accepted = true,
+            Mark::OneByOne => self.goes_one_by_one = true,
+            Mark::Renewed => self.renewals = self.renewals.saturating_add(1),
+            Mark::NeverRenewed => self.renewals = 0,
+        }
+    }
+
+    /// Requests that `change` leaves with no step go.
+    pub(super) fn rewrite(&mut self, change: impl FnOnce(&mut VecDeque<Request>)) {
+        let first = |entry: &Self| entry.requests.front().map(|request| request.number);
+        let size = |entry: &Self| entry.requests.iter().map(|request| request.steps.len()).sum::<usize>();
+        let (old_first, old_size) = (first(self), size(self));
+        change(&mut self.requests);
+        self.requests.retain(|request| !request.steps.is_empty());
+        // A rejected batch that has lost a part may have lost what was wrong with it.
+        if first(self) != old_first || (self.is_batch() && self.state().has_failed() && size(self) < old_size) {
+            self.restart();
+        }
+    }
+
+    pub(super) fn put_first(&mut self, mut create: Request) {
+        create.number = self.requests.front().map_or(0, |first| first.number);
+        self.requests.iter_mut().for_each(|request| request.number += 1);
+        self.requests.push_front(create);
+        self.restart();
+    }
+
+    /// Takes out the first request, which the server has accepted.
+    pub(super) fn pop_front(&mut self) -> Option<Request> {
+        let request = self.requests.pop_front()?;
+        (self.is_partly_accepted, self.has_spare_claims, self.progress) = (true, true, Progress::default());
+        self.scans.clear();
+        Some(request)
+    }
+
+    /// Takes out a create that the server has. Its links stay behind as an update, since their order among the other
+    /// requests matters.
+    pub(super) fn take_create(&mut self, number: u32) -> Option<Request> {
+        let position = self.position_of(number)?;
+        let create = &mut self.requests[position];
+        let (links, steps) = take(&mut create.steps).into_iter().partition(|(_, step)| step.targets().next().is_some());
+        // Merged links are still for their own entries to send.
+        let merged = take(&mut create.merged).into_iter().filter(|(.., step)| step.end().is_none()).collect();
+        let taken = Request { steps, merged, ..create.clone() };
+        (create.verb, create.steps) = (Verb::Update, links);
+        self.requests.retain(|request| !request.steps.is_empty());
+        // The server has a part of it now, so there is no all or none left to insist on.
+        if self.must_be_atomic() {
+            self.options.set("atomic".into(), false.into());
+        }
+        self.is_partly_accepted = true;
+        self.progress.apply(Transition::BodyChanged);
+        Some(taken)
+    }
+
+    /// What it sends first is no longer what its progress was about.
+    fn restart(&mut self) {
+        self.progress = Progress::default();
+        self.requests.iter_mut().for_each(|request| request.merged.clear());
     }
 }

@@ -28,7 +28,7 @@ pub(crate) use action::{action, operations};
 pub(crate) use check::{Check, Evidence, Verification};
 pub(crate) use claims::record_claims;
 use claims::{Resource, claims_of};
-pub(crate) use entry::Entry;
+pub(crate) use entry::{Entry, Mark};
 pub(crate) use files::Files;
 use index::Index;
 pub(crate) use merge::covered_steps;
@@ -240,49 +240,18 @@ impl Outbox {
 
     /// Changes an entry's requests. Those that are left with no step go, and an entry that is left with none is done.
     pub(crate) fn rewrite(&mut self, view: &mut View, seq: Seq, change: impl FnOnce(&mut VecDeque<Request>)) {
-        self.rebuild(view, seq, |entry| {
-            let first = |entry: &Entry| entry.requests.front().map(|request| request.number);
-            let size = |entry: &Entry| entry.requests.iter().map(|request| request.steps.len()).sum::<usize>();
-            let (old_first, old_size) = (first(entry), size(entry));
-            change(&mut entry.requests);
-            entry.requests.retain(|request| !request.steps.is_empty());
-            // A rejected batch that has lost a part may have lost what was wrong with it.
-            if first(entry) != old_first || (entry.is_batch() && entry.state().has_failed() && size(entry) < old_size) {
-                restart(entry);
-            }
-        });
+        self.rebuild(view, seq, |entry| entry.rewrite(change));
     }
 
     /// Has an entry begin with this create.
-    pub(crate) fn put_first(&mut self, view: &mut View, seq: Seq, mut create: Request) {
-        self.rebuild(view, seq, |entry| {
-            create.number = entry.requests.front().map_or(0, |first| first.number);
-            entry.requests.iter_mut().for_each(|request| request.number += 1);
-            entry.requests.push_front(create);
-            restart(entry);
-        });
+    pub(crate) fn put_first(&mut self, view: &mut View, seq: Seq, create: Request) {
+        self.rebuild(view, seq, |entry| entry.put_first(create));
     }
 
-    /// Takes a create that the server has out of the middle of a batch. Its links stay behind as an update, since
-    /// their order among the other requests matters.
+    /// Takes a create that the server has out of the middle of a batch.
     pub(crate) fn take_create(&mut self, view: &mut View, seq: Seq, number: u32) -> Option<Request> {
-        let (position, mut taken) = (self.get(seq)?.position_of(number)?, None);
-        self.rebuild(view, seq, |entry| {
-            let create = &mut entry.requests[position];
-            let (links, steps) =
-                take(&mut create.steps).into_iter().partition(|(_, step)| step.targets().next().is_some());
-            // Merged links are still for their own entries to send.
-            let merged = take(&mut create.merged).into_iter().filter(|(.., step)| step.end().is_none()).collect();
-            taken = Some(Request { steps, merged, ..create.clone() });
-            (create.verb, create.steps) = (Verb::Update, links);
-            entry.requests.retain(|request| !request.steps.is_empty());
-            // The server has a part of it now, so there is no all or none left to insist on.
-            if entry.must_be_atomic() {
-                entry.options.set("atomic".into(), false.into());
-            }
-            entry.is_partly_accepted = true;
-            entry.progress.apply(Transition::BodyChanged);
-        });
+        let mut taken = None;
+        self.rebuild(view, seq, |entry| taken = entry.take_create(number));
         taken
     }
 
@@ -290,9 +259,7 @@ impl Outbox {
     pub(crate) fn pop_front(&mut self, view: &mut View, seq: Seq) -> Option<Request> {
         self.note_unsaved(seq, 0);
         let entry = self.entries.get_mut(&seq)?;
-        let request = entry.requests.pop_front()?;
-        (entry.is_partly_accepted, entry.has_spare_claims, entry.progress) = (true, true, Progress::default());
-        entry.scans.clear();
+        let request = entry.pop_front()?;
         if !entry.is_immediate {
             request.steps.iter().for_each(|(stamp, step)| view.lay(*stamp, step, false));
         }
@@ -331,18 +298,9 @@ impl Outbox {
         let Some(later) = self.take(view, from) else { return };
         let Some(entry) = self.entries.get_mut(&into) else { return };
         for (update, &position) in later.requests.into_iter().zip(positions) {
-            let request = &mut entry.requests[position];
-            for (stamp, step) in update.steps {
-                let is_replaced = |(_, old): &mut (Stamp, Step)| *old == step || old.writes_the_field_of(&step);
-                request.steps.extract_if(.., is_replaced).for_each(|(stamp, old)| view.lay(stamp, &old, false));
-                view.lay(stamp, &step, true);
-                request.steps.push((stamp, step));
-            }
-            let is_first_write = |new: &Step| request.base.iter().all(|base| !base.writes_the_field_of(new));
-            let base = Vec::from_iter(update.base.into_iter().filter(is_first_write));
-            request.base.extend(base.into_iter().filter(|_| request.verb == Verb::Update));
-            request.affected =
-                Vec::from_iter(BTreeSet::from_iter(take(&mut request.affected).into_iter().chain(update.affected)));
+            let added = update.steps.clone();
+            entry.requests[position].absorb(update).iter().for_each(|(stamp, step)| view.lay(*stamp, step, false));
+            added.iter().for_each(|(stamp, step)| view.lay(*stamp, step, true));
         }
         let claims = self.index.claims_mut().add_new(into, later.claims);
         entry.claims.extend(&claims);
@@ -381,13 +339,7 @@ impl Outbox {
 
     /// Changes what is noted of an entry as a whole. The caller goes on to rewrite it, if that is to be stored.
     pub(crate) fn mark(&mut self, seq: Seq, mark: Mark) {
-        let Some(entry) = self.entries.get_mut(&seq) else { return };
-        match mark {
-            Mark::PartlyAccepted => entry.is_partly_accepted = true,
-            Mark::OneByOne => entry.goes_one_by_one = true,
-            Mark::Renewed => entry.renewals = entry.renewals.saturating_add(1),
-            Mark::NeverRenewed => entry.renewals = 0,
-        }
+        self.entries.entry(seq).and_modify(|entry| entry.mark(mark));
     }
 
     /// Sets the version on which an entry's first request is sent.
@@ -475,16 +427,8 @@ impl Outbox {
         let Some(entry) = self.entries.get_mut(&seq).filter(|entry| entry.progress.takes_later_edits) else {
             return false;
         };
-        let (mut scans, entry) = (take(&mut entry.scans), &self.entries[&seq]);
-        let queue = Queue { entries: &self.entries, index: &self.index, servers: &self.servers, confirmed };
-        let last_of = foldhash::HashMap::from_iter(entry.requests.iter().map(|request| (request.node, request.number)));
-        for (position, request) in entry.outgoing().enumerate().filter(|(_, request)| request.has_fields()) {
-            if last_of[&request.node] > request.number || self.index.writers(request.node).next_back() > Some(seq) {
-                scans.entry(request.number).or_default().update(&queue, seq, position);
-            } else {
-                scans.remove(&request.number);
-            }
-        }
+        let mut scans = take(&mut entry.scans);
+        Queue { entries: &self.entries, index: &self.index, servers: &self.servers, confirmed }.scan(seq, &mut scans);
         self.entries.entry(seq).and_modify(|entry| entry.scans = scans);
         true
     }
@@ -603,20 +547,6 @@ impl Outbox {
     pub(crate) fn take_unsaved(&mut self) -> BTreeSet<(Seq, u32)> {
         self.unsaved.as_mut().map(take).unwrap_or_default()
     }
-}
-
-/// See the fields of [`Entry`].
-pub(crate) enum Mark {
-    PartlyAccepted,
-    OneByOne,
-    Renewed,
-    NeverRenewed,
-}
-
-/// Has an entry start afresh, as what it sends first is no longer what its progress was about.
-fn restart(entry: &mut Entry) {
-    entry.progress = Progress::default();
-    entry.requests.iter_mut().for_each(|request| request.merged.clear());
 }
 
 fn affected_by(request: &Request, view: &View) -> Vec<Node> {

@@ -130,6 +130,23 @@ impl Request {
         self.file().into_iter().chain(self.recipes.iter().filter_map(|recipe| recipe.placeholder.file()))
     }
 
+    /// Takes the steps of a later update of its record, and gives its own that these replace.
+    pub(super) fn absorb(&mut self, later: Self) -> Vec<(Stamp, Step)> {
+        let is_replaced = |old: &Step| later.own_steps().any(|new| new == old || new.writes_the_field_of(old));
+        let replaced = self.steps.extract_if(.., |(_, old)| is_replaced(old)).collect();
+        self.steps.extend(later.steps);
+        // A conflict is judged by what the field held before its first edit.
+        for base in later.base.into_iter().filter(|_| self.verb == Verb::Update) {
+            if self.base.iter().all(|known| !known.writes_the_field_of(&base)) {
+                self.base.push(base);
+            }
+        }
+        self.affected.extend(later.affected);
+        self.affected.sort_unstable();
+        self.affected.dedup();
+        replaced
+    }
+
     /// Replaces each record as `map` says. Steps that name one for which it gives `None` are dropped.
     pub(crate) fn map_records(&mut self, map: impl Fn(Node) -> Option<Node> + Copy) {
         self.steps = self.steps.iter().filter_map(|(stamp, step)| Some((*stamp, step.mapped(map)?))).collect();

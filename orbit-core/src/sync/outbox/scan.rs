@@ -22,6 +22,21 @@ pub(super) struct Queue<'a> {
     pub(super) confirmed: &'a Graph,
 }
 
+impl Queue<'_> {
+    /// Brings the scans of an entry's outgoing requests up to date. Only a request whose record has later edits has one.
+    pub(super) fn scan(&self, seq: Seq, scans: &mut BTreeMap<u32, Scan>) {
+        let entry = &self.entries[&seq];
+        let last_of = foldhash::HashMap::from_iter(entry.requests.iter().map(|request| (request.node, request.number)));
+        for (position, request) in entry.outgoing().enumerate().filter(|(_, request)| request.has_fields()) {
+            if last_of[&request.node] > request.number || self.index.writers(request.node).next_back() > Some(seq) {
+                scans.entry(request.number).or_default().update(self, seq, position);
+            } else {
+                scans.remove(&request.number);
+            }
+        }
+    }
+}
+
 /// The search on behalf of one request.
 #[derive(Debug, Default)]
 pub(super) struct Scan {
@@ -50,7 +65,7 @@ pub(super) fn supersedes(later: &Step, earlier: &Step, graph: &Graph) -> bool {
 
 impl Scan {
     /// Takes in the entries that have been queued since the last call. The request is at `position` in the entry `seq`.
-    pub(super) fn update(&mut self, queue: &Queue<'_>, seq: Seq, position: usize) {
+    fn update(&mut self, queue: &Queue<'_>, seq: Seq, position: usize) {
         let entry = &queue.entries[&seq];
         let (request, is_batch) = (&entry.requests[position], entry.is_batch());
         let last_release = |has_links: bool| {

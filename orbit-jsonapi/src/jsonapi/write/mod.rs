@@ -33,3 +33,12 @@ pub(super) async fn send_write(api: Api<'_>, write: &Write) -> Outcome {
         _ => send_one(api, write, UpdateExtras::default()).await,
     }
 }
+
+/// Whether [`send_write`] sends only what the action says, and only to its own record.
+pub(super) fn is_plain(api: Api<'_>, action: &Action) -> bool {
+    match (action, MemberChange::of(action), api.protocol.settings.relationship_writes) {
+        (_, Some(change), style) => change.member_meta.is_empty() && !matches!(style, Resource | Sideposts),
+        (Action::Update(update), _, Sideposts) => update.relationships().len() == 0,
+        _ => true,
+    }
+}

@@ -10,11 +10,12 @@ use orbit_jsonapi::{Codec, Dialect};
 use crate::Result;
 use crate::checksum::{fnv, joined, state, state_of};
 use crate::models::{Article, Comment, Person};
+use crate::outbox;
 use crate::stopwatch::{Figures, Stopwatch, bytes_kept_by};
 
 pub type Job = fn(&Bench) -> Result<Figures>;
 
-pub const ALL: [(&str, Job); 20] = [
+pub const ALL: [(&str, Job); 30] = [
     ("memory", Bench::memory),
     ("ingest", Bench::ingest),
     ("reingest", Bench::reingest),
@@ -33,8 +34,18 @@ pub const ALL: [(&str, Job); 20] = [
     ("persist", Bench::persist),
     ("restore", Bench::restore),
     ("commit-full", Bench::commit_full),
-    ("outbox-10k", |bench| bench.outbox(10_000)),
-    ("outbox", |bench| bench.outbox(100_000)),
+    ("outbox-10k", |bench| outbox::queue_and_drain(bench, 10_000)),
+    ("outbox", |bench| outbox::queue_and_drain(bench, 100_000)),
+    ("import-plain", outbox::import_plain),
+    ("import", outbox::import),
+    ("refused-200", |bench| outbox::type_refused(bench, 200)),
+    ("refused", |bench| outbox::type_refused(bench, 2_000)),
+    ("reorder-500", |bench| outbox::reorder(bench, 500)),
+    ("reorder", |bench| outbox::reorder(bench, 5_000)),
+    ("reorder-open-500", |bench| outbox::reopen_reordered(bench, 500)),
+    ("reorder-open", |bench| outbox::reopen_reordered(bench, 5_000)),
+    ("watched-400", |bench| outbox::drain_watched(bench, 400)),
+    ("watched", |bench| outbox::drain_watched(bench, 4_000)),
 ];
 
 pub struct Bench {

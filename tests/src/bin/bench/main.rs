@@ -1,8 +1,11 @@
 //! Runs the jobs of `tests/bench/README.md` as the peer `orbit-rs`, and prints a JSON line for each.
 
 mod checksum;
+mod database;
 mod jobs;
 mod models;
+mod outbox;
+mod slow_server;
 mod stopwatch;
 mod storage;
 

@@ -2,6 +2,8 @@
 
 mod batches;
 mod clock_changes;
+mod concurrency;
 mod network;
 mod outcomes;
+mod priority;
 mod replays;

@@ -1,10 +1,12 @@
 //! What work costs as the outbox grows and as time goes by, in allocations, rows and requests.
 
 use std::ops::Range;
+use std::time::Duration;
 
 use allocation_counter::measure;
 use orbit_core::prelude::*;
 use orbit_core::record::Payload;
+use orbit_core::runtime::Runtime;
 use orbit_core::source::Outcome;
 use orbit_core::testing::{Latch, Script};
 
@@ -73,7 +75,7 @@ fn costs_with(entries: u64, edit: fn(u64) -> Transform) -> [(&'static str, Cost)
 /// Ten times the entries may not make anything cost twice as much.
 fn assert_level(work: &str, few: Cost, many: Cost) {
     let is_level = few.into_iter().zip(many).all(|(few, many)| many <= 2 * few);
-    assert!(is_level, "{work} costs {few:?} with 1,000 entries and {many:?} with 10,000");
+    assert!(is_level, "{work} costs {few:?} with few entries and {many:?} with ten times as many");
 }
 
 fn assert_scales(edit: fn(u64) -> Transform) {
@@ -108,6 +110,78 @@ fn scenario_57_an_update_costs_the_same_behind_a_refused_entry() {
         cheapest(&mut rig, |rig, round| _ = rig.update(weigh(mars(), round as i32)))
     };
     assert_level("an update", cost_behind(1_000), cost_behind(10_000));
+}
+
+#[test]
+fn scenario_57_reorderings_of_one_to_many_cost_what_they_touch() {
+    assert_scales(|number| {
+        let members = (0..5).map(|place| moon(&((number + place) % 5).to_string()));
+        Transform::new().replace(mars(), Planet::MOONS, members)
+    });
+}
+
+#[test]
+fn scenario_57_a_key_typed_into_a_refused_record_costs_the_same_after_many() {
+    let cost_after = |keys| {
+        let mut rig = Rig::new();
+        rig.server.on_write(|_| Script::reject(invalid_name()));
+        let press = |rig: &Rig, key: u64| {
+            rig.update(rename(mars(), &format!("{key:05}")));
+            assert_eq!(kind(rig.finish(rig.store.flush())), ErrorKind::Invalid);
+            assert_eq!(rig.sent(), [format!("update planet/mars name={key:05}")]);
+        };
+        (0..keys).for_each(|key| press(&rig, key));
+        cheapest(&mut rig, |rig, round| press(rig, keys + round))
+    };
+    assert_level("a key", cost_after(100), cost_after(1_000));
+}
+
+#[test]
+fn scenario_57_each_request_of_one_large_transform_costs_the_same() {
+    let cost_per_request = |count: u64| {
+        let mut rig = Rig::new();
+        rig.server.on_write(|_| accepted());
+        let rename = |all: Transform, number: u64| all.set(moon(&number.to_string()), Moon::NAME, "Renamed");
+        let cost = cost_of(&mut rig, |rig| _ = rig.update((0..count).fold(Transform::new(), rename)));
+        assert_eq!(rig.server.take_writes().len() as u64, count);
+        cost.map(|total| total / count)
+    };
+    assert_level("a request", cost_per_request(300), cost_per_request(3_000));
+}
+
+#[test]
+fn scenario_57_draining_under_a_watch_costs_the_same_for_each_entry() {
+    let cost_per_entry = |count: u64| {
+        let mut rig = Rig::new();
+        let clock = rig.clock.clone();
+        rig.server.on_write(move |_| accepted().returns_after(clock.sleep(Duration::from_millis(1))));
+        rig.outbox().pause();
+        (0..count).for_each(|number| _ = rig.store.apply(weigh(mars(), number as i32)).unwrap());
+        let drained = rig.start(|store| async move {
+            let mut watch = store.outbox().watch();
+            while watch.changed().await.is_some_and(|entries| !entries.is_empty()) {}
+        });
+        let cost = cost_of(&mut rig, |rig| {
+            rig.resume();
+            rig.run(drained);
+        });
+        cost.map(|total| total / count)
+    };
+    assert_level("an entry", cost_per_entry(400), cost_per_entry(4_000));
+}
+
+#[test]
+fn the_watch_of_a_long_outbox_is_late_by_at_most_its_rest_and_get_is_never_late() {
+    let rig = Rig::new();
+    rig.outbox().pause();
+    (0..1_000).for_each(|mass| _ = rig.store.apply(weigh(mars(), mass)).unwrap());
+    let (mut watch, start) = (rig.outbox().watch(), rig.clock.now());
+
+    rig.update(weigh(mars(), 1));
+    assert_eq!(watch.get().len(), 1_001);
+    rig.update(weigh(mars(), 2));
+    assert_eq!(rig.run(watch.changed()).unwrap().len(), 1_002);
+    assert_eq!(rig.clock.now() - start, Duration::from_micros(50) * 1_002);
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Queued edits: their order, their failures, and what the app can do about them.
 
+mod coalescing;
 mod conflicts;
 mod controls;
 mod cost;

@@ -98,3 +98,17 @@ fn scenario_41_a_record_known_only_by_a_link_is_in_no_list() {
     rig.fetch(luna());
     assert_eq!(moons_in(&rig.view()), ["Luna"]);
 }
+
+#[test]
+fn of_two_values_that_one_transform_gives_a_record_by_two_handles_the_later_stands() {
+    let (rig, venus) = (Rig::new(), new_planet("Venus"));
+    let created = rig.add_in_doubt(&venus).entry();
+    rig.settle();
+    rig.fetch(Planet::all());
+    rig.update(rename(&venus.id, "Earlier").then(rename(planet("1"), "Later")));
+    rig.outbox().adopt(created, "1").unwrap();
+    assert_eq!(rig.planet(&venus.id).name, "Later");
+
+    rig.settle();
+    assert_eq!((rig.states(), rig.server.cache().find(planet("1")).unwrap().name), (vec![], "Later".to_owned()));
+}

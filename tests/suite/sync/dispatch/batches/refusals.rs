@@ -2,6 +2,7 @@
 
 use orbit_core::prelude::*;
 use orbit_core::record::RecordId;
+use orbit_core::record::Relationship;
 use orbit_core::store::EntryState::Failed;
 use orbit_core::testing::Script;
 
@@ -134,4 +135,18 @@ fn scenario_32_an_update_of_a_record_that_is_gone_fails_its_batch() {
     assert_eq!((rig.batches().len(), rig.reads()), (1, 1));
     assert_eq!(rig.sent(), NONE);
     assert_eq!(planets_in(&rig.server.cache()), ["Earth"]);
+}
+
+#[test]
+fn a_dependent_that_a_batch_found_gone_leaves_though_a_read_has_unlinked_it() {
+    let rig = batching();
+    rig.server.apply(remove(phobos())).unwrap();
+    rig.outbox().pause();
+    rig.update(Transform::new().set(phobos(), Moon::NAME, "Fear").remove(mars()));
+    rig.run(rig.store.push(planet_record("mars", "Mars").with_relationship("moons", Relationship::many([])))).unwrap();
+    assert_eq!(rig.confirmed().find(phobos()).unwrap().planet.id(), None);
+
+    rig.resume();
+    rig.settle();
+    assert_eq!((rig.states(), moons_in(&rig.view())), (vec![], vec!["Luna".to_owned()]));
 }
