@@ -42,7 +42,7 @@ async fn an_action_may_be_of_a_collection_or_the_server_and_answer_with_anything
     assert_eq!(store.call(Call::new("say/a b?c#")).await?.json(), None);
     assert_eq!(lines(&stub), ["GET /planets/count?a=b", "POST /reindex", "POST /say/a%20b%3Fc%23"]);
     for name in ["", "../stars", "a//b"] {
-        assert_fails(store.call(Call::on_all::<Planet>(name)).await, ErrorKind::Unsupported, &["URL"]);
+        assert_fails(store.call(Call::on_model("planet", name)).await, ErrorKind::Unsupported, &["URL"]);
     }
     Ok(())
 }

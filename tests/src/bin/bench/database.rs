@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use orbit_core::prelude::*;
 use orbit_core::storage::Sqlite;
-use tokio::runtime::Runtime;
+use tokio::runtime::{Builder, Runtime};
 
 use crate::Result;
 use crate::checksum::state;
@@ -17,16 +17,22 @@ pub struct Database {
 }
 
 impl Database {
-    /// It lies where the floors put theirs, so that both meet the same disk.
     pub fn new() -> Result<Self> {
+        Self::on(Builder::new_current_thread().enable_time())
+    }
+
+    /// For a store that uses sockets. Waking its executor then costs two more system calls.
+    pub fn with_network() -> Result<Self> {
+        Self::on(Builder::new_current_thread().enable_all())
+    }
+
+    /// It lies where the floors put theirs, so that both meet the same disk.
+    fn on(runtime: &mut Builder) -> Result<Self> {
         let home = || Some(std::env::home_dir()?.join(".cache/orbit-bench"));
         let scratch =
             std::env::var_os("BENCH_CACHE").map(PathBuf::from).or_else(home).unwrap_or_else(std::env::temp_dir);
         std::fs::create_dir_all(&scratch)?;
-        Ok(Self {
-            folder: tempfile::tempdir_in(scratch)?,
-            runtime: tokio::runtime::Builder::new_current_thread().enable_all().build()?,
-        })
+        Ok(Self { folder: tempfile::tempdir_in(scratch)?, runtime: runtime.build()? })
     }
 
     pub fn run<T>(&self, future: impl Future<Output = orbit_core::Result<T>>) -> Result<T> {

@@ -120,7 +120,7 @@ pub fn reopen_reordered(bench: &Bench, count: usize) -> Result<Figures> {
 }
 
 fn slow_server() -> Result<(Database, SlowServer)> {
-    Ok((Database::new()?, SlowServer::start()?))
+    Ok((Database::with_network()?, SlowServer::start()?))
 }
 
 /// Queues creates and sends them over HTTP, several at a time.
