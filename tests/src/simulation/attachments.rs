@@ -1,7 +1,7 @@
 //! Edits that link by name or attach files, and I11 and I12, which are about those.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 
 use futures_util::FutureExt;
 use orbit_core::prelude::*;
@@ -21,7 +21,7 @@ const NEVER_CREATED: &str = "Void";
 const TITLES: [&str; 9] = ["Rock", "rock", "Gas", "Ice", "ICE", "Lava", "Dust", REFUSED, NEVER_CREATED];
 
 /// A member of a planet's `labels` or `photos`, from which no edit takes any.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 enum Member {
     Label(&'static str),
     Photo(Ref<Photo>),
@@ -33,6 +33,8 @@ type Link = (Ref<Planet>, Member);
 pub struct Attachments {
     /// Links whose `update` has returned, and which the app has not withdrawn.
     owed: Arc<Mutex<Vec<Link>>>,
+    /// The members that each `update` links, until it has returned.
+    unstored: Vec<Weak<Vec<Member>>>,
     /// The name of each file that has been staged.
     files: BTreeMap<RecordId, String>,
     /// The files that the app has let the server get twice.
@@ -40,10 +42,13 @@ pub struct Attachments {
 }
 
 impl Attachments {
-    /// The app has taken something back, so what no longer shows is no longer owed.
+    /// The app has taken something back, so what no longer shows is no longer owed. Nor is what may show only
+    /// through an `update` that can still fail: if that returns, it is owed again.
     pub fn forgive(&self, view: &Snapshot) {
+        let unstored = Vec::from_iter(self.unstored.iter().filter_map(Weak::upgrade));
+        let is_unstored = |member: &Member| unstored.iter().any(|members| members.contains(member));
         if let Ok(mut owed) = self.owed.lock() {
-            owed.retain(|(planet, member)| shows(view, planet, member) == Some(true));
+            owed.retain(|(planet, member)| shows(view, planet, member) == Some(true) && !is_unstored(member));
         }
     }
 
@@ -117,11 +122,12 @@ impl World {
         let others = others.operations().iter().filter(|_| mark % 3 == 0);
         let transform = Transform::from_iter(own.operations().iter().chain(others).cloned()).option("original", true);
 
-        let owed = self.attachments.owed.clone();
+        let (owed, members) = (self.attachments.owed.clone(), Arc::new(members));
+        self.attachments.unstored.push(Arc::downgrade(&members));
         self.update_with(transform, move |view| {
-            let shown = members.into_iter().filter(|member| shows(view, &planet, member) == Some(true));
+            let shown = members.iter().filter(|member| shows(view, &planet, member) == Some(true));
             if let Ok(mut owed) = owed.lock() {
-                owed.extend(shown.map(|member| (planet.clone(), member)));
+                owed.extend(shown.map(|member| (planet.clone(), member.clone())));
             }
         });
     }

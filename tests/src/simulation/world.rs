@@ -180,8 +180,12 @@ impl World {
         // In the order of writing, as two of the records may turn out to be one.
         let given = Vec::from_iter(names(transform.operations()).filter(|(name, id)| last_of_each[id] == *name));
         self.written.extend(given.clone());
+        let network = self.network.clone();
         self.start(async move {
-            let Ok(receipt) = store.update(transform).await else { return };
+            let stored = store.update(transform).await;
+            let note =
+                |error: &orbit_core::Error| network.note(format_args!("app: an update fails as {:?}", error.kind()));
+            let Ok(receipt) = stored.inspect_err(note) else { return };
             on_stored(&store.cache());
             if let (Ok(mut owed), Ok(withdrawn)) = (owed.lock(), withdrawn.lock()) {
                 owed.extend(given.into_iter().filter(|(name, _)| !withdrawn.contains(name)));
