@@ -47,8 +47,12 @@ impl Outbox {
     /// In a batch, that is the first record added whose id the server makes. The entry stays in
     /// doubt until each of those has one.
     ///
+    /// A create that was refused as a duplicate can adopt the record that is there, once that is cached. The record
+    /// keeps the server's values.
+    ///
     /// # Errors
-    /// See the [type](Self). [`Blocked`](crate::ErrorKind::Blocked) unless it has stopped at a create.
+    /// See the [type](Self). [`Blocked`](crate::ErrorKind::Blocked) unless it has stopped at a create, or if that was
+    /// refused and the record is not cached.
     pub fn adopt(&self, entry: EntryId, remote_id: &str) -> Result<Receipt> {
         self.settle(entry, |engine| engine.adopt(entry.0, remote_id))
     }

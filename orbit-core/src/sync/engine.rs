@@ -3,13 +3,14 @@
 //! The store's task hands it [events](Event) and carries out the [effects](Effect) that come back. The store's handles
 //! call its other methods, which begin no I/O, and then wake the task.
 
-use std::mem::{replace, take};
+use std::mem::replace;
 use std::time::Duration;
 
 use super::Seq;
 use super::changelog::{ChangeOrigin, StoreId, Timestamp};
 use super::dispatch::{DispatchSettings, Dispatcher};
 use super::events::{Changes, Effect, Event};
+use super::held::{Held, HeldAnswers};
 use super::mirror::{self, Delta, Timestamps};
 use super::outbox::Outbox;
 use super::parts::Parts;
@@ -19,6 +20,7 @@ use super::queries::{self, Answer, QueryCache, Response, ResultSet};
 use super::reads::{self, Arrival, Findings, Purpose, Steadiness, forget};
 use super::servers::Servers;
 use super::status::{self, Entry, RecordState, Status};
+use super::twins::Twins;
 use super::view::{Tick, View};
 use super::writes::controls::{self, Resolution};
 use super::writes::{identity, submit, withdraw};
@@ -37,8 +39,7 @@ use crate::transform::Transform;
 pub(crate) struct Engine {
     parts: Parts,
     dispatcher: Dispatcher,
-    /// Answers that ask for the very record which a create in flight may be making.
-    held: Vec<Arrival>,
+    held: HeldAnswers,
     commits: Commits,
     is_closing: bool,
     /// The last unload and the outbox's revision, as of the last [`Changes`].
@@ -61,7 +62,8 @@ impl Engine {
     pub(crate) fn new(schema: Schema, servers: Servers, fresh_for: Duration, settings: DispatchSettings) -> Self {
         let dispatcher = Dispatcher::new(&servers, settings);
         let parts = Parts::new(View::new(schema), Outbox::new(servers), QueryCache::new(fresh_for));
-        Self { parts, dispatcher, held: Vec::new(), commits: Commits::default(), is_closing: false, published: (0, 0) }
+        let (held, commits) = Default::default();
+        Self { parts, dispatcher, held, commits, is_closing: false, published: (0, 0) }
     }
 
     /// Starts from what storage holds.
@@ -88,13 +90,12 @@ impl Engine {
         self.take_event(event, &mut effects, now);
         let (parts, dispatcher) = (&mut self.parts, &mut self.dispatcher);
         if !self.is_closing {
-            parts.begin_change(ChangeOrigin::Server);
-            reads::take_in_twins(parts);
-            for arrival in take(&mut self.held) {
-                match arrival.twins(parts) {
-                    Some(twins) => effects
-                        .push(Effect::Answer(arrival.asked, Box::new(reads::finish(parts, arrival, &twins, now)))),
-                    None => self.held.push(arrival),
+            for held in self.held.take_due(&parts.outbox) {
+                parts.begin_change(ChangeOrigin::Server);
+                match held {
+                    Held::Awaited(arrival) => effects.push(answer(parts, arrival, &Twins::default(), now)),
+                    Held::Answered(arrival, time) => _ = reads::finish(parts, arrival, &Twins::default(), time),
+                    Held::Verified(id, payload) => dispatcher.verified(parts, id, Ok(payload), now),
                 }
             }
             parts.begin_change(ChangeOrigin::Server);
@@ -127,12 +128,27 @@ impl Engine {
                     Purpose::Call => _ = parts.view.freshness_mut().accept(std::iter::empty()),
                     Purpose::Check | Purpose::Push => {}
                 }
-                self.held.push(*arrival);
+                let twins = twins_in(parts, &arrival.result);
+                if twins.is_empty() {
+                    effects.push(answer(parts, *arrival, &twins, now));
+                } else if arrival.depends_on(&twins) {
+                    self.held.hold(Held::Awaited(*arrival), twins);
+                } else {
+                    parts.view.freshness_mut().extend_read(arrival.asked);
+                    effects.push(answer(parts, Arrival::clone(&arrival), &twins, now));
+                    self.held.hold(Held::Answered(*arrival, now), twins);
+                }
             }
             Event::Wrote(id, outcome, upload) => dispatcher.wrote(parts, id, outcome, upload, now),
             Event::Abandoned(id) => _ = dispatcher.unsend(parts, id),
             Event::BatchChecked(id, result) => dispatcher.batch_checked(parts, id, result),
-            Event::Verified(id, result) => dispatcher.verified(parts, id, result, now),
+            Event::Verified(id, result) => {
+                let result = result.map(Payload::with_plain_ids);
+                match (twins_in(parts, &result), result) {
+                    (twins, Ok(payload)) if !twins.is_empty() => self.held.hold(Held::Verified(id, payload), twins),
+                    (_, result) => dispatcher.verified(parts, id, result, now),
+                }
+            }
             Event::UploadAdvanced(blob, bytes) => dispatcher.upload_advanced(&mut parts.outbox, &blob, bytes),
             Event::FileDropped(blob) => {
                 effects.extend(parts.outbox.files_mut().let_go(&blob).then_some(Effect::DeleteBlob(blob)))
@@ -409,7 +425,7 @@ impl Engine {
 
     /// Ends a read that leaves nothing to take in.
     pub(crate) fn end_read(&mut self, began: Tick) {
-        self.held.retain(|arrival| arrival.asked != began);
+        self.held.cancel(began);
         self.parts.view.freshness_mut().end_read(began);
         self.parts.loads.end(self.parts.view.confirmed(), began, None);
     }
@@ -455,4 +471,12 @@ fn note_reach(parts: &Parts, dispatcher: &mut Dispatcher, began: Tick, asked: &R
             result.as_ref().err(),
         );
     }
+}
+
+fn twins_in(parts: &Parts, result: &Result<Payload>) -> Twins {
+    result.as_ref().map(|payload| Twins::find(payload, &parts.outbox, parts.view.confirmed())).unwrap_or_default()
+}
+
+fn answer(parts: &mut Parts, arrival: Arrival, twins: &Twins, now: Time) -> Effect {
+    Effect::Answer(arrival.asked, Box::new(reads::finish(parts, arrival, twins, now)))
 }

@@ -1,5 +1,10 @@
-//! The store's rules, with no I/O or clock of their own. `docs/architecture.md` has a map of the parts, and
-//! `docs/offline.md` the promises that they keep.
+//! The store's rules, with no I/O or clock of their own. `docs/offline.md` has the promises that they keep.
+//!
+//! Start at `engine`. An edit goes through `writes` into the `outbox` and the `view`, and `dispatch` sends it. An answer
+//! goes through `reads` into the `view` and `queries`. `docs/architecture.md` has a map of all the parts.
+//!
+//! An *immediate* entry is that of a `save`, `create` or `delete`, whose *caller* waits for the server. It is neither
+//! shown nor stored, and where another entry would stop and wait for the app, it is withdrawn with an error.
 //!
 //! Jitter comes from a seed. Only names are drawn from outside: the random id of a record that it or
 //! the cache makes, and the process-wide counts that tell connected stores and their changes apart.
@@ -9,6 +14,7 @@ mod dirty;
 mod dispatch;
 mod engine;
 mod events;
+mod held;
 mod loads;
 mod mirror;
 mod outbox;

@@ -7,7 +7,6 @@ use super::loads::Loads;
 use super::outbox::Outbox;
 use super::persist::PendingRows;
 use super::queries::QueryCache;
-use super::twins::Twins;
 use super::undo::UndoLog;
 use super::view::View;
 
@@ -16,7 +15,6 @@ pub(crate) struct Parts {
     pub(crate) outbox: Outbox,
     pub(crate) queries: QueryCache,
     pub(crate) loads: Loads,
-    pub(crate) twins: Twins,
     pub(crate) undo: UndoLog,
     pub(crate) changelog: Changelog,
     /// `None` if the store has no storage.
@@ -27,8 +25,8 @@ pub(crate) struct Parts {
 
 impl Parts {
     pub(crate) fn new(view: View, outbox: Outbox, queries: QueryCache) -> Self {
-        let ((loads, twins, undo, changelog), has_server) = (Default::default(), outbox.servers().has_source());
-        Self { view, outbox, queries, loads, twins, undo, changelog, rows: None, has_server }
+        let ((loads, undo, changelog), has_server) = (Default::default(), outbox.servers().has_source());
+        Self { view, outbox, queries, loads, undo, changelog, rows: None, has_server }
     }
 
     /// What happens from now on has this origin.

@@ -1,8 +1,8 @@
 //! Twins: records in an answer that may be the very ones which creates in flight are making.
 //!
 //! Until a create is answered we do not know its record's id, so a read that brings that record would show it a second
-//! time. The read is not held up for that. Its twin is taken out of the answer, as if the server had not made it yet,
-//! and enters the cache once the create has its outcome: as the creator's record, or as another that only looked alike.
+//! time. Which record it is can only be guessed, so every one that it could be counts as a twin. `held` keeps the answer
+//! meanwhile.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,66 +10,157 @@ use foldhash::{HashMap, HashSet};
 
 use super::outbox::{Entry, Outbox, Verb};
 use super::steps::{gist, name_of};
-use super::view::{Tick, View};
 use crate::cache::graph::{End, Graph, Node};
 use crate::cache::write::Step;
 use crate::record::{Linkage, Name, Payload, Record, RecordId, Relationship, Value};
 
-/// Each twin's id, with the new record that it looks like.
-pub(crate) type Matches = HashMap<RecordId, Node>;
+/// A text that more records of an answer share, such as a status, does not single one out.
+const MAX_SHARING: usize = 8;
 
-/// What has been taken out of one answer.
+/// The twins in one answer.
 #[derive(Default)]
-pub(crate) struct Withheld {
-    /// When the answer was true.
-    pub(crate) as_of: Tick,
-    pub(crate) records: Vec<Record>,
-    /// The links to them, each with its owner and relationship.
-    pub(crate) links: Vec<(RecordId, Name, Relationship)>,
+pub(crate) struct Twins {
+    /// Each twin's id, with a new record that it looks like.
+    stand_ins: HashMap<RecordId, Node>,
+    /// Every new record that one of them may be.
     creates: Vec<Node>,
 }
 
-#[derive(Default)]
-pub(crate) struct Twins(Vec<Withheld>);
-
 impl Twins {
-    /// Takes the twins out of an answer, but for its list of primary records. `owner` is the record and the relationship
-    /// that this list fills, if any. The answer counts as a read that is out until its twins have entered.
-    pub(crate) fn withhold(
-        &mut self,
-        view: &mut View,
-        as_of: Tick,
-        (payload, owner): (&mut Payload, Option<(&RecordId, &Name)>),
-        matches: &Matches,
-    ) {
-        if matches.is_empty() {
-            return;
+    pub(crate) fn find(payload: &Payload, outbox: &Outbox, confirmed: &Graph) -> Self {
+        let in_flight = outbox.index().in_flight().iter().map(|seq| &outbox[*seq]);
+        let mut by_model = BTreeMap::<usize, Vec<Expected<'_>>>::new();
+        for expected in in_flight.filter(|entry| entry.state().is_sending()).flat_map(|e| expected_by(e, confirmed)) {
+            by_model.entry(expected.node.model()).or_default().push(expected);
         }
-        let is_twin = |id: &RecordId| matches.contains_key(id);
-        let records = Vec::from_iter(payload.records.extract_if(.., |record| is_twin(&record.id)));
-        let listed = Relationship::many(payload.primary.iter().filter(|id| is_twin(id)).cloned()).partial();
-        let mut links = Vec::from_iter(owner.map(|(record, name)| (record.clone(), name.clone(), listed)));
-        for Record { id, relationships, .. } in &mut payload.records {
-            for (name, related) in relationships.iter_mut().filter(|(_, related)| related.ids().iter().any(is_twin)) {
-                let taken = match &mut related.data {
-                    Some(Linkage::Many(ids)) => Relationship::many(ids.extract_if(.., |id| is_twin(id))).partial(),
-                    _ => std::mem::take(related),
-                };
-                links.push((id.clone(), name.clone(), taken));
+        let mut twins = Self::default();
+        for (model, creates) in by_model {
+            let name = &confirmed.schema().models()[model].name;
+            let is_unseen = |id: &RecordId| {
+                id.model == *name
+                    && confirmed.resolve(id).is_ok_and(|node| node.is_none_or(|node| confirmed.is_removed(node)))
+            };
+            let unseen = Vec::from_iter(payload.records.iter().filter(|record| is_unseen(&record.id)));
+            let given = HashSet::from_iter(unseen.iter().map(|record| &record.id));
+            twins.match_values(&creates, &unseen, confirmed);
+            twins.match_links(&creates, payload, |id| !given.contains(id) && is_unseen(id), confirmed);
+            for create in &creates {
+                let chosen = create.chosen_id.as_ref().map(|id| RecordId::new(name, id));
+                twins.add(&[create.node], chosen.iter().filter(|id| given.contains(id)));
             }
         }
-        view.freshness_mut().extend_read(as_of);
-        self.0.push(Withheld { as_of, records, links, creates: matches.values().copied().collect() });
+        twins
     }
 
-    /// What was withheld for creates that have their outcome now. The caller is to end each one's read.
-    pub(crate) fn take_due(&mut self, outbox: &Outbox) -> Vec<Withheld> {
-        self.0.extract_if(.., |withheld| !withheld.creates.iter().any(|node| is_being_created(outbox, *node))).collect()
+    pub(crate) fn is_empty(&self) -> bool {
+        self.stand_ins.is_empty()
+    }
+
+    pub(crate) fn contains(&self, id: &RecordId) -> bool {
+        self.stand_ins.contains_key(id)
+    }
+
+    /// Whether each create that they may belong to has had an outcome. An unknown one counts: its twin then shows as a
+    /// record of its own, until the create is settled and the two are merged.
+    pub(crate) fn are_decided(&mut self, outbox: &Outbox) -> bool {
+        while self.creates.pop_if(|node| !is_being_created(outbox, *node)).is_some() {}
+        self.creates.is_empty()
+    }
+
+    /// Whether a to-one in the answer holds one of them.
+    pub(crate) fn fill_a_to_one_in(&self, payload: &Payload) -> bool {
+        let mut all = payload.records.iter().flat_map(Record::relationships);
+        all.any(|(_, related)| matches!(&related.data, Some(Linkage::One(Some(id))) if self.contains(id)))
+    }
+
+    /// Takes them out of a read's answer. Among its primary records, the new records take their places.
+    pub(crate) fn withhold(&self, payload: &mut Payload, confirmed: &Graph) {
+        self.take_out(payload, |related| match related.data {
+            Some(Linkage::Many(ids)) => Relationship::many(ids.into_iter().filter(|id| !self.contains(id))).partial(),
+            _ => Relationship::default(),
+        });
+        for id in &mut payload.primary {
+            self.stand_ins.get(id).into_iter().for_each(|node| *id = confirmed.id(*node));
+        }
+    }
+
+    /// Takes them out of a write's answer, with the relationships that name them, as if the server had sent less.
+    pub(crate) fn drop_from(&self, payload: &mut Payload) {
+        self.take_out(payload, |_| Relationship::default());
+    }
+
+    fn take_out(&self, payload: &mut Payload, without_twins: impl Fn(Relationship) -> Relationship) {
+        if self.is_empty() {
+            return;
+        }
+        payload.records.retain(|record| !self.contains(&record.id));
+        for (_, related) in payload.records.iter_mut().flat_map(|record| &mut record.relationships) {
+            if related.ids().iter().any(|id| self.contains(id)) {
+                *related = without_twins(std::mem::take(related));
+            }
+        }
+    }
+
+    /// Notes that any of these records may be any of these creates'.
+    fn add<'a>(&mut self, creates: &[Node], ids: impl IntoIterator<Item = &'a RecordId>) {
+        let mut ids = ids.into_iter().peekable();
+        self.creates.extend(ids.peek().map_or(&[][..], |_| creates));
+        for (id, node) in ids.zip(creates.iter().cycle()) {
+            self.stand_ins.entry(id.clone()).or_insert(*node);
+        }
+    }
+
+    fn match_values(&mut self, creates: &[Expected<'_>], unseen: &[&Record], confirmed: &Graph) {
+        let shown = HashSet::from_iter(unseen.iter().flat_map(|record| {
+            let values = record.attributes().chain(record.keys()).map(|(field, _)| field);
+            values.chain(record.relationships().filter(|(_, related)| related.data.is_some()).map(|(field, _)| field))
+        }));
+        let mut alike = BTreeMap::<Vec<Trait>, Vec<Node>>::new();
+        for create in creates.iter().take_while(|_| !unseen.is_empty()) {
+            alike.entry(create.traits(&shown, confirmed)).or_default().push(create.node);
+        }
+        let fields = BTreeSet::from_iter(alike.keys().flatten().map(|(field, _)| field));
+        let mut holders = HashMap::<Trait, Vec<&Record>>::default();
+        for (record, field) in unseen.iter().flat_map(|record| fields.iter().map(move |field| (*record, *field))) {
+            spelling_in(record, field)
+                .into_iter()
+                .for_each(|s| holders.entry((field.clone(), s)).or_default().push(record));
+        }
+        for (traits, nodes) in &alike {
+            let holders = Vec::from_iter(traits.iter().map(|own| holders.get(own).map_or(&[][..], Vec::as_slice)));
+            // A record that has all of the traits is among the holders of the rarest.
+            let fewest = holders.iter().map(|holders| holders.len()).min().unwrap_or_default();
+            let candidates = holders.into_iter().filter(|holders| holders.len() <= fewest.max(MAX_SHARING)).flatten();
+            self.add(nodes, candidates.filter(|record| resembles(record, traits)).map(|record| &record.id));
+        }
+    }
+
+    /// Of a record that is only named in a relationship, all that can be said is whether a create links to its owner.
+    fn match_links(
+        &mut self,
+        creates: &[Expected<'_>],
+        payload: &Payload,
+        is_candidate: impl Fn(&RecordId) -> bool,
+        confirmed: &Graph,
+    ) {
+        let mut by_owner = HashMap::<Node, BTreeMap<End, Vec<Node>>>::default();
+        for create in creates {
+            let ends = create.fields.iter().flat_map(|step| step.edges(confirmed)).map(|edge| edge.to);
+            for end in ends.filter(|end| confirmed.is_visible(*end)) {
+                by_owner.entry(end.node()).or_default().entry(end).or_default().push(create.node);
+            }
+        }
+        for record in payload.records.iter().take_while(|_| !by_owner.is_empty()) {
+            let ends = confirmed.resolve(&record.id).ok().flatten().and_then(|owner| by_owner.get(&owner));
+            for (end, nodes) in ends.into_iter().flatten() {
+                let members = record.relationship(&name_of(confirmed, *end)).map_or(&[][..], Relationship::ids);
+                self.add(nodes, members.iter().filter(|id| is_candidate(id)));
+            }
+        }
     }
 }
 
-/// Whether the create of a record is in flight.
-pub(crate) fn is_being_created(outbox: &Outbox, node: Node) -> bool {
+fn is_being_created(outbox: &Outbox, node: Node) -> bool {
     let entry = outbox.index().creator(node).map(|seq| &outbox[seq]).filter(|entry| entry.state().is_sending());
     entry.is_some_and(|entry| entry.is_batch() || entry.outgoing_creates().any(|create| create.node == node))
 }
@@ -99,116 +190,57 @@ fn expected_by<'a>(entry: &'a Entry, confirmed: &Graph) -> impl Iterator<Item = 
     all.into_values()
 }
 
-/// The twins in an answer: for each create in flight at most one, whose id we have never seen.
-pub(crate) fn find(payload: &Payload, outbox: &Outbox, confirmed: &Graph) -> Matches {
-    let sending = outbox.index().in_flight().iter().map(|seq| &outbox[*seq]).filter(|entry| entry.state().is_sending());
-    let mut by_model = BTreeMap::<usize, Vec<Expected<'_>>>::new();
-    for expected in sending.flat_map(|entry| expected_by(entry, confirmed)) {
-        by_model.entry(expected.node.model()).or_default().push(expected);
-    }
-    let mut matches = Matches::default();
-    for (model, creates) in by_model {
-        let name = &confirmed.schema().models()[model].name;
-        let is_unseen = |id: &RecordId| {
-            id.model == *name && confirmed.resolve(id).is_ok_and(|node| node.is_none_or(|n| confirmed.is_removed(n)))
+/// A field, and its value in a spelling that a server's tidying leaves alone.
+type Trait = (Name, Spelling);
+
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+enum Spelling {
+    Text(String),
+    /// A number, a boolean, or the id in a to-one.
+    Exact(String),
+}
+
+impl Expected<'_> {
+    /// Its texts among the `shown` fields, as those tell records apart best. If there are none, its other values.
+    fn traits(&self, shown: &HashSet<&str>, confirmed: &Graph) -> Vec<Trait> {
+        let of = |step: &&Step| {
+            let field = step.field_name(confirmed).filter(|field| shown.contains(field.as_str()))?;
+            let spelling = match step {
+                // A server may spell a date or a decimal in quite another way.
+                Step::Set(cell, value) => spelling_of(
+                    value.as_ref().filter(|_| confirmed.model(self.node).values[cell.column()].order.is_plain())?,
+                ),
+                _ if step.end().is_some_and(|end| confirmed.end_layout(end).many) => None,
+                _ => Some(Spelling::Exact(confirmed.server_id(step.targets().next()?)?.remote()?.to_owned())),
+            };
+            Some((field, spelling?))
         };
-        let unseen = Vec::from_iter(payload.records.iter().filter(|record| is_unseen(&record.id)));
-        let unmatched = match_by_values(creates, &unseen, confirmed, &mut matches);
-        let given = HashSet::from_iter(unseen.iter().map(|record| &record.id));
-        match_by_links(unmatched, payload, |id| !given.contains(id) && is_unseen(id), confirmed, &mut matches);
+        let is_text = |(_, spelling): &Trait| matches!(spelling, Spelling::Text(_));
+        let (texts, others): (Vec<Trait>, Vec<Trait>) = self.fields.iter().filter_map(of).partition(is_text);
+        if texts.is_empty() { others } else { texts }
     }
-    matches
 }
 
-/// Gives back the creates that no record resembles.
-fn match_by_values<'a>(
-    creates: Vec<Expected<'a>>,
-    unseen: &[&Record],
-    confirmed: &Graph,
-    matches: &mut Matches,
-) -> Vec<Expected<'a>> {
-    let Some(sample) = unseen.first() else { return creates };
-    // Each create is filed under its longest text that the server shows, so that a large batch costs no more than its size.
-    let mut by_text = HashMap::<Option<(Name, String)>, Vec<Expected<'_>>>::default();
-    for create in creates.into_iter().rev() {
-        let texts = create.fields.iter().copied().filter(|step| is_plain_text(step, confirmed));
-        let texts = texts.filter_map(|step| Some((step.field_name(confirmed)?, String::from_iter(gist(step.text()?)))));
-        let longest = texts.filter(|(field, _)| shown(sample, field).is_some()).max_by_key(|(_, text)| text.len());
-        by_text.entry(longest).or_default().push(create);
+fn spelling_of(value: &Value) -> Option<Spelling> {
+    match value.as_str() {
+        Some(text) => Some(String::from_iter(gist(text))).filter(|gist| !gist.is_empty()).map(Spelling::Text),
+        None => value.as_f64().or(value.as_bool().map(f64::from)).map(|number| Spelling::Exact(number.to_string())),
     }
-    let fields = BTreeSet::from_iter(by_text.keys().flatten().map(|(field, _)| field.clone()));
-    // Backwards, as of several that look alike the last in a list is most likely the newest.
-    for record in unseen.iter().rev() {
-        let texts =
-            fields.iter().filter_map(|field| Some((field.clone(), gist(shown(record, field)?.as_str()?).collect())));
-        let found = texts.map(Some).chain([None]).find_map(|text| {
-            let alike = by_text.get_mut(&text).filter(|_| !matches.contains_key(&record.id))?;
-            let position = alike.iter().position(|create| resembles(create, record, confirmed))?;
-            Some(alike.remove(position))
-        });
-        matches.extend(found.map(|create| (record.id.clone(), create.node)));
-    }
-    let mut unmatched = Vec::from_iter(by_text.into_values().flatten());
-    unmatched.sort_unstable_by_key(|create| create.node);
-    unmatched
 }
 
-fn shown<'a>(record: &'a Record, field: &str) -> Option<&'a Value> {
-    record.attribute(field).or(record.key(field))
+fn spelling_in(record: &Record, field: &str) -> Option<Spelling> {
+    match record.relationship(field) {
+        Some(related) => Some(Spelling::Exact(related.ids().first()?.remote()?.to_owned())),
+        None => spelling_of(record.attribute(field).or(record.key(field))?),
+    }
 }
 
-/// A date or a decimal is text too, but a server may spell it in quite another way.
-fn is_plain_text(step: &Step, graph: &Graph) -> bool {
-    matches!(step, Step::Set(cell, _) if step.text().is_some() && graph.model(cell.node()).values[cell.column()].order.is_plain())
-}
-
-/// Servers fill in defaults and tidy values, so it goes by the text that was sent. With none, it goes by all values.
-fn resembles(create: &Expected<'_>, record: &Record, confirmed: &Graph) -> bool {
-    if create.chosen_id.as_ref().is_some_and(|id| record.id.remote() == Some(id)) {
-        return true;
-    }
-    let sent =
-        create.fields.iter().copied().filter(|step| matches!(step, Step::Set(_, Some(value)) if !value.is_null()));
-    let pairs = sent.filter_map(|ours| Some((ours, shown(record, &ours.field_name(confirmed)?)?)));
-    let (texts, others): (Vec<_>, Vec<_>) = pairs.partition(|(ours, _)| is_plain_text(ours, confirmed));
-    if texts.is_empty() {
-        return others.into_iter().all(|(ours, theirs)| {
-            matches!(ours, Step::Set(cell, _) if ours.agrees_with(&Step::Set(*cell, Some(theirs.clone())), confirmed))
-        });
-    }
-    texts.into_iter().all(|(ours, theirs)| ours.text().zip(theirs.as_str()).is_some_and(|(a, b)| gist(a).eq(gist(b))))
-}
-
-/// Of a record that is only named in a relationship, all that can be said is whether a create links to its owner.
-fn match_by_links(
-    creates: Vec<Expected<'_>>,
-    payload: &Payload,
-    is_candidate: impl Fn(&RecordId) -> bool,
-    confirmed: &Graph,
-    matches: &mut Matches,
-) {
-    let mut by_owner = HashMap::<Node, Vec<(End, Node)>>::default();
-    for create in creates {
-        let ends = create.fields.iter().flat_map(|step| step.edges(confirmed)).map(|edge| edge.to);
-        for end in ends.filter(|end| confirmed.is_visible(*end)) {
-            by_owner.entry(end.node()).or_default().push((end, create.node));
-        }
-    }
-    let mut matched = HashSet::default();
-    for record in payload.records.iter().take_while(|_| !by_owner.is_empty()) {
-        let links = confirmed.resolve(&record.id).ok().flatten().and_then(|owner| by_owner.get(&owner));
-        let mut candidates = HashMap::<End, Vec<&RecordId>>::default();
-        for &(end, node) in links.into_iter().flatten().rev() {
-            let members = candidates.entry(end).or_insert_with(|| {
-                let ids = record.relationship(&name_of(confirmed, end)).map_or(&[][..], Relationship::ids);
-                ids.iter().filter(|id| is_candidate(id) && !matches.contains_key(*id)).collect()
-            });
-            if !matched.contains(&node)
-                && let Some(id) = members.pop()
-            {
-                matches.insert(id.clone(), node);
-                matched.insert(node);
-            }
-        }
-    }
+/// Whether a record has most of the traits. A text counts though the server has cut it short, or has added to it, as
+/// it does to make a slug unique.
+fn resembles(record: &Record, traits: &[Trait]) -> bool {
+    let is_held = |(field, ours): &&Trait| match (ours, spelling_in(record, field)) {
+        (Spelling::Text(ours), Some(Spelling::Text(theirs))) => ours.starts_with(&theirs) || theirs.starts_with(ours),
+        (ours, theirs) => theirs.as_ref() == Some(ours),
+    };
+    2 * traits.iter().filter(is_held).count() > traits.len()
 }

@@ -133,7 +133,7 @@ impl Transform {
     ///
     /// It joins the last entry that it would wait for, if that is unsent and has the same options. Its receipt then
     /// tells of that entry, and discarding that withdraws both. One that adds or removes a record, adds or removes a
-    /// member, or links by a name or to a file stays an entry of its own.
+    /// member, or links by a name or to a file or a new record stays an entry of its own.
     pub fn coalesce(self) -> Self {
         self.option("coalesce", true)
     }

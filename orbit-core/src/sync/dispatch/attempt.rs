@@ -8,6 +8,7 @@ use crate::query::RawQuery;
 use crate::record::Name;
 use crate::source::{Write, WriteBatch};
 use crate::sync::Seq;
+use crate::sync::parts::Parts;
 use crate::sync::servers::ServerId;
 use crate::sync::view::Tick;
 
@@ -28,10 +29,22 @@ pub(crate) enum Outgoing {
 
 pub(super) struct Attempt {
     pub(super) seq: Seq,
-    pub(super) server: ServerId,
-    /// The model to probe with, if this gets lost.
-    pub(super) model: Name,
+    pub(super) destination: Destination,
     pub(super) work: Work,
+}
+
+/// Where an attempt went. Its entry may have moved on, or gone, by the time that this is needed.
+pub(super) struct Destination {
+    pub(super) server: ServerId,
+    /// The model to probe with, if the attempt gets lost.
+    pub(super) model: Name,
+}
+
+impl Destination {
+    pub(super) fn of(parts: &Parts, seq: Seq) -> Self {
+        let model = parts.outbox.front(seq).map(|first| parts.view.confirmed().model(first.node).name.clone());
+        Self { server: parts.outbox.server_of(seq), model: model.unwrap_or_default() }
+    }
 }
 
 pub(super) enum Work {

@@ -17,7 +17,7 @@ use crate::sync::view::Tick;
 use crate::sync::writes::confirm::{Answers, confirm_outgoing, mark_gone_now};
 use crate::sync::writes::doubt;
 use crate::sync::writes::fail::fail;
-use crate::sync::{Seq, reads, twins};
+use crate::sync::{Seq, reads};
 
 /// What a check's read has shown.
 pub(super) enum Reading {
@@ -30,14 +30,11 @@ pub(super) enum Reading {
 
 impl Reading {
     pub(super) fn of(parts: &mut Parts, asked: Tick, query: &RawQuery, result: Result<Payload>) -> Self {
-        let mut payload = match result {
+        let payload = match result {
             Ok(payload) => payload,
             Err(error) => return if error.kind() == ErrorKind::NotFound { Self::NotFound } else { Self::Withheld },
         };
-        // A lookup by a key is there to find such a record, so it is never withheld from that.
-        let mut twins = twins::find(&payload, &parts.outbox, parts.view.confirmed());
-        twins.retain(|id, _| !query.is_single() || !payload.primary.contains(id));
-        let listed = reads::take_in(parts, asked, query, &mut payload, &twins).unwrap_or_default();
+        let listed = reads::take_in(parts, asked, query, &payload).unwrap_or_default();
         let found = match &query.target {
             Target::Record(record) if record.key().is_some() => {
                 parts.view.confirmed().resolve(record).ok().flatten().filter(|node| listed.contains(node))
@@ -64,7 +61,7 @@ impl Reading {
 pub(super) fn query(parts: &Parts, seq: Seq) -> Option<RawQuery> {
     let (entry, confirmed) = (&parts.outbox[seq], parts.view.confirmed());
     let query = match entry.state().check()? {
-        Check::Key => RawQuery::record(doubt::key_lookup(parts, seq)?),
+        Check::Lookup => RawQuery::record(doubt::key_lookup(parts, seq)?),
         Check::Created => RawQuery::record(create_with_own_id(parts, entry)?.named_record(confirmed)?),
         Check::Missing { suspects, .. } => RawQuery::record(confirmed.server_id(*suspects.last()?)?),
         Check::Version => RawQuery::record(entry.requests.front()?.named_record(confirmed)?),
@@ -89,8 +86,8 @@ pub(super) fn conclude(parts: &mut Parts, seq: Seq, reading: Reading, now: Time)
         return Contact::Nothing;
     };
     match (check, reading.found()) {
-        (Check::Key, Some(found)) => doubt::found_by_key(parts, seq, found, reading.version()),
-        (Check::Key, None) => doubt::leave_to_app(parts, seq),
+        (Check::Lookup, Some(found)) => doubt::found_by_key(parts, seq, found, reading.version()),
+        (Check::Lookup, None) => doubt::leave_to_app(parts, seq),
         (Check::Created, _) => conclude_created(parts, seq, &reading),
         (Check::Missing { suspects, is_explained }, _) => {
             conclude_missing(parts, seq, suspects, is_explained, &reading)

@@ -14,7 +14,7 @@ use crate::sync::view::Tick;
 use crate::sync::writes::confirm::{Answers, confirm_outgoing, drop_merged_steps};
 use crate::sync::writes::fail::fail;
 use crate::sync::writes::identity::assign_id;
-use crate::sync::{Seq, reads, twins};
+use crate::sync::{Seq, reads};
 
 /// One page of a lookup, to be asked for.
 pub(super) struct Lookup {
@@ -30,10 +30,14 @@ pub(super) struct Finding {
     walk: Result<Walk>,
 }
 
-pub(super) enum Progress {
+pub(super) enum LookupStep {
     /// The placeholder now stands for the record that has the name.
     Found,
     Read(Box<Lookup>),
+    Ended(NoMatch),
+}
+
+pub(super) enum NoMatch {
     /// The server has no record of that name.
     Absent,
     CannotTell(Error),
@@ -44,7 +48,7 @@ fn sought(parts: &Parts, seq: Seq) -> Option<Sought> {
 }
 
 /// Takes a lookup one step on. `None` unless the entry's first request is a name's create.
-pub(super) fn advance(parts: &mut Parts, seq: Seq, finding: Option<Finding>) -> Option<Progress> {
+pub(super) fn advance(parts: &mut Parts, seq: Seq, finding: Option<Finding>) -> Option<LookupStep> {
     let (sought, confirmed) = (sought(parts, seq)?, parts.view.confirmed());
     let model = sought.cell.node().model();
     // The names are compared here, so a server that ignores the filter cannot pass another record off.
@@ -53,9 +57,9 @@ pub(super) fn advance(parts: &mut Parts, seq: Seq, finding: Option<Finding>) -> 
         Ok(None) => {}
         Ok(Some(found)) => {
             settle_on(parts, seq, &sought, found);
-            return Some(Progress::Found);
+            return Some(LookupStep::Found);
         }
-        Err(error) => return Some(Progress::CannotTell(error)),
+        Err(error) => return Some(LookupStep::Ended(NoMatch::CannotTell(error))),
     }
     let walk = finding.filter(|finding| finding.sought == sought).map(|finding| finding.walk).unwrap_or_else(|| {
         let filter = RawFilter::attribute(&sought.naming.attribute, Comparison::Equal, sought.name.clone());
@@ -64,22 +68,21 @@ pub(super) fn advance(parts: &mut Parts, seq: Seq, finding: Option<Finding>) -> 
         Walk::new(query, PageLimits::new())
     });
     Some(match walk.and_then(|walk| Ok((walk.next_query()?, walk))) {
-        Ok((Some(query), walk)) => Progress::Read(Box::new(Lookup { query, sought, walk })),
-        Ok((None, _)) => Progress::Absent,
-        Err(error) => Progress::CannotTell(error),
+        Ok((Some(query), walk)) => LookupStep::Read(Box::new(Lookup { query, sought, walk })),
+        Ok((None, _)) => LookupStep::Ended(NoMatch::Absent),
+        Err(error) => LookupStep::Ended(NoMatch::CannotTell(error)),
     })
 }
 
-/// Whether a name that its lookup has not found is to be created. If not, the entry fails. `absence` is an error if the
-/// lookup could not tell.
-pub(super) fn may_create(parts: &mut Parts, seq: Seq, absence: Result<()>, body: &Body) -> bool {
+/// Whether a name that its lookup has not found is to be created. If not, the entry fails.
+pub(super) fn may_create(parts: &mut Parts, seq: Seq, no_match: NoMatch, body: &Body) -> bool {
     let Some(sought) = sought(parts, seq) else { return true };
     let (outbox, confirmed, node) = (&parts.outbox, parts.view.confirmed(), sought.cell.node());
     let is_read_only = confirmed.model(node).values[sought.cell.column()].access == Access::ReadOnly;
-    let error = match absence {
-        Ok(()) if sought.naming.must_exist || is_read_only => unknown_name(outbox, confirmed, &sought, None),
-        Ok(()) => return true,
-        Err(cause) => {
+    let error = match no_match {
+        NoMatch::Absent if sought.naming.must_exist || is_read_only => unknown_name(outbox, confirmed, &sought, None),
+        NoMatch::Absent => return true,
+        NoMatch::CannotTell(cause) => {
             let reason = FieldError::new("lookup", format!("cannot look up {:?}: {cause}", sought.name));
             blame_link(outbox, confirmed, node, reason, (cause.kind(), Some(cause)))
         }
@@ -105,8 +108,7 @@ impl Lookup {
 }
 
 fn take_in(parts: &mut Parts, asked: Tick, (query, sought): (&RawQuery, &Sought), page: &Payload) -> Result<()> {
-    let twins = twins::find(page, &parts.outbox, parts.view.confirmed());
-    let listed = reads::take_in(parts, asked, query, &mut page.clone(), &twins)?;
+    let listed = reads::take_in(parts, asked, query, page)?;
     let (confirmed, Sought { cell, naming, .. }) = (parts.view.confirmed(), sought);
     let hides_name = |node: &Node| {
         node.model() == cell.node().model()

@@ -24,7 +24,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use attempt::{Attempt, Awaiting, Work};
+use attempt::{Attempt, Awaiting, Destination, Work};
 pub(crate) use attempt::{AttemptId, Outgoing};
 use body::Body;
 use checks::Reading;
@@ -118,7 +118,7 @@ impl Dispatcher {
 
     /// While a probe is out, no other request could tell anything more.
     fn has_room(&self, server: ServerId) -> bool {
-        let mut own = self.attempts.values().filter(|attempt| attempt.server == server);
+        let mut own = self.attempts.values().filter(|attempt| attempt.destination.server == server);
         own.clone().count() < self.health.window(server) && own.all(|attempt| !matches!(attempt.work, Work::Probe))
     }
 
@@ -126,10 +126,16 @@ impl Dispatcher {
     fn must_wait(&self, parts: &Parts, seq: Seq) -> bool {
         // When two handles prove to be one record, a later entry that is out can turn out to write the same.
         let has_overtaken = |other: Seq| other > seq && parts.outbox.blocker(other).is_some();
-        // An immediate entry is not in the view, so another may have a placeholder of its own for the same name.
-        let name = |seq| Some(Sought::by(parts.outbox.front(seq)?, parts.view.confirmed())?.name.to_lowercase());
-        let own = name(seq);
-        self.attempts.values().any(|attempt| has_overtaken(attempt.seq) || (own.is_some() && own == name(attempt.seq)))
+        let sought = |seq| Sought::by(parts.outbox.front(seq)?, parts.view.confirmed());
+        let own = sought(seq).map(|own| (own.cell.node().model(), own.name.to_lowercase()));
+        // An immediate entry is not in the view, so nothing there shows that it is making a record of the same name.
+        let may_make_it = |other: Seq, (model, name): &(usize, String)| match sought(other) {
+            Some(theirs) => theirs.name.to_lowercase() == *name,
+            None => (parts.outbox.get(other).filter(|entry| entry.is_immediate))
+                .is_some_and(|entry| entry.outgoing_creates().any(|create| create.node.model() == *model)),
+        };
+        let mut out = self.attempts.values().map(|attempt| attempt.seq);
+        out.any(|other| has_overtaken(other) || own.as_ref().is_some_and(|own| may_make_it(other, own)))
     }
 
     /// Takes an entry one step on.
@@ -190,9 +196,7 @@ impl Dispatcher {
     }
 
     fn begin(&mut self, parts: &Parts, id: AttemptId, seq: Seq, work: Work) {
-        let model = parts.outbox.front(seq).map(|first| parts.view.confirmed().model(first.node).name.clone());
-        self.attempts
-            .insert(id, Attempt { seq, server: parts.outbox.server_of(seq), model: model.unwrap_or_default(), work });
+        self.attempts.insert(id, Attempt { seq, destination: Destination::of(parts, seq), work });
     }
 
     fn begin_read(&mut self, parts: &mut Parts, seq: Seq, work: Work, read: Outgoing) {
@@ -206,7 +210,7 @@ impl Dispatcher {
         let (key, numbers) = (format!("{}-{id}", self.settings.nonce), body.numbers.clone());
         parts.outbox.transition(seq, Transition::Send { key, numbers, now });
         let entry = &parts.outbox[seq];
-        let (key, options) = (entry.progress.key.clone().unwrap_or_default(), entry.request_options());
+        let (key, options) = (entry.progress.idempotency_key.clone().unwrap_or_default(), entry.request_options());
         let unsent = match (&body.actions[..], entry.requests.front()) {
             ([action], Some(request)) if !entry.is_batch() => {
                 let version = request.version.as_ref().or(parts.view.versions().edited(request.node)).cloned();
@@ -286,35 +290,34 @@ impl Dispatcher {
         upload: Option<Ending>,
         now: Time,
     ) {
-        let Some(mut attempt) = self.attempts.remove(&id) else { return };
-        if let Work::Write { body, .. } = &mut attempt.work {
-            let sent = Sent { body: std::mem::take(body), at: id, upload };
-            let contact = outcomes::wrote(parts, attempt.seq, sent, outcome, now);
-            self.note_contact(parts, id, &attempt, contact, now);
+        let Some(Attempt { seq, destination, work }) = self.attempts.remove(&id) else { return };
+        if let Work::Write { body, .. } = work {
+            let contact = outcomes::wrote(parts, seq, Sent { body, at: id, upload }, outcome, now);
+            self.note_contact(parts, id, destination, contact, now);
         }
         parts.view.freshness_mut().end_write(id);
     }
 
     /// The answer to a check, a lookup or a probe.
     pub(crate) fn verified(&mut self, parts: &mut Parts, id: AttemptId, result: Result<Payload>, now: Time) {
-        let Some(mut attempt) = self.attempts.remove(&id) else { return };
-        let (seq, server, work) = (attempt.seq, attempt.server, std::mem::replace(&mut attempt.work, Work::Probe));
+        let Some(Attempt { seq, destination, work }) = self.attempts.remove(&id) else { return };
+        let server = destination.server;
         let is_answered = self.health.read_ended(server, id, result.as_ref().err());
         let is_checking = |parts: &Parts| {
             matches!(parts.outbox.get(seq).map(|entry| entry.state()), Some(EntryState::Checking { is_out: true, .. }))
         };
-        match (work, result.map(Payload::with_plain_ids)) {
+        match (work, result) {
             (work, Err(error)) if !is_answered && !is_hopeless(&error) => {
                 if matches!(work, Work::Check(_)) {
                     parts.outbox.transition(seq, Transition::ReadFailed);
                 }
-                self.note_contact(parts, id, &attempt, Contact::Failed(error), now);
+                self.note_contact(parts, id, destination, Contact::Failed(error), now);
             }
             (Work::Check(query), result) => {
                 let reading = Reading::of(parts, id, &query, result);
                 if is_checking(parts) {
                     let contact = checks::conclude(parts, seq, reading, now);
-                    self.note_contact(parts, id, &attempt, contact, now);
+                    self.note_contact(parts, id, destination, contact, now);
                 }
             }
             (Work::Lookup(lookup), result) => {
@@ -332,14 +335,21 @@ impl Dispatcher {
         parts.view.freshness_mut().end_read(id);
     }
 
-    fn note_contact(&mut self, parts: &mut Parts, id: AttemptId, attempt: &Attempt, contact: Contact, now: Time) {
-        let (server, tick) = (attempt.server, parts.view.freshness_mut().tick());
+    fn note_contact(
+        &mut self,
+        parts: &mut Parts,
+        id: AttemptId,
+        destination: Destination,
+        contact: Contact,
+        now: Time,
+    ) {
+        let (server, tick) = (destination.server, parts.view.freshness_mut().tick());
         let error = match contact {
             Contact::Nothing => return,
             Contact::Answered => return self.health.write_answered(server, id, now),
             Contact::Failed(error) => error,
             Contact::Lost(error) => {
-                self.health.note_lost(server, attempt.model.clone(), tick);
+                self.health.note_lost(server, destination.model, tick);
                 error
             }
         };
@@ -350,17 +360,10 @@ impl Dispatcher {
     /// The writes that were out when the last run ended have an unknown outcome.
     pub(crate) fn recover(&mut self, parts: &mut Parts, now: Time) {
         for seq in parts.outbox.index().in_flight().clone() {
-            let id = parts.view.freshness_mut().tick();
-            self.begin(parts, id, seq, Work::Probe);
-            let contact = outcomes::lost(
-                parts,
-                seq,
-                Error::new(ErrorKind::Offline, "the app stopped while this was being sent"),
-                now,
-            );
-            if let Some(attempt) = self.attempts.remove(&id) {
-                self.note_contact(parts, id, &attempt, contact, now);
-            }
+            let (id, destination) = (parts.view.freshness_mut().tick(), Destination::of(parts, seq));
+            let error = Error::new(ErrorKind::Offline, "the app stopped while this was being sent");
+            let contact = outcomes::lost(parts, seq, error, now);
+            self.note_contact(parts, id, destination, contact, now);
         }
         self.health.start_afresh();
     }
@@ -408,8 +411,12 @@ fn callers_of(outbox: &Outbox, server: ServerId) -> impl Iterator<Item = Seq> {
 fn fail_stuck_callers(parts: &mut Parts) {
     while let Some((seq, root)) = parts.outbox.stuck_caller(parts.view.confirmed()) {
         let stuck = &parts.outbox[root];
-        let state = if stuck.state().is_in_doubt() { "is in doubt" } else { "has failed" };
-        let message = format!("{} comes first and {state}; retry or discard it", stuck.describe());
+        let state = match (stuck.state().is_in_doubt(), stuck.outgoing_creates().next()) {
+            (true, Some(_)) => "is in doubt; adopt the record's id if the server has it, or else",
+            (true, None) => "is in doubt;",
+            (false, _) => "has failed;",
+        };
+        let message = format!("{} comes first and {state} retry or discard it", stuck.describe());
         let mut error = Error::new(ErrorKind::Blocked, message);
         if let Some(cause) = &stuck.progress.last_error {
             error = error.with_fields(cause.fields().clone()).with_cause(cause.clone());

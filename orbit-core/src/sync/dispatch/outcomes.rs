@@ -63,6 +63,13 @@ pub(super) fn wrote(parts: &mut Parts, seq: Seq, sent: Sent, outcome: Outcome<Ve
         }
         // The first attempt may still be running.
         Outcome::Rejected(error) if may_be_replayed && error.status() == Some(409) => lost(parts, seq, error, now),
+        // A server checks permissions before it looks at the key, so this says nothing of the first attempt.
+        Outcome::Rejected(error)
+            if may_be_replayed && error.kind() == ErrorKind::Forbidden && lacks_an_id(parts, seq) =>
+        {
+            doubt::set_aside(parts, seq, Some(error));
+            Contact::Answered
+        }
         Outcome::Rejected(error) => {
             rejected(parts, seq, sent.body, error, is_repeat);
             Contact::Answered
@@ -79,6 +86,10 @@ pub(super) fn wrote(parts: &mut Parts, seq: Seq, sent: Sent, outcome: Outcome<Ve
 pub(super) fn lost(parts: &mut Parts, seq: Seq, error: Error, now: Time) -> Contact {
     doubt::unknown(parts, seq, error.clone(), now);
     Contact::Lost(error)
+}
+
+fn lacks_an_id(parts: &Parts, seq: Seq) -> bool {
+    create_without_id(&parts.outbox[seq], parts.outbox.servers(), parts.view.confirmed()).is_some()
 }
 
 /// An upload has not worked unless the source has read the whole file. An earlier attempt of it still may have.
@@ -98,11 +109,12 @@ fn judge_upload<T>(parts: &mut Parts, seq: Seq, is_repeat: bool, ending: Ending,
     }
 }
 
-/// Has a read decide about a write whose success may not be the API's. No read can show a create without an id.
+/// The success may have come from a proxy, so a read is to check it. A create without an id cannot be fetched, so its
+/// outcome is unknown.
 fn verify(parts: &mut Parts, seq: Seq, now: Time) -> Contact {
     let message = "the write was answered with an empty page, which a proxy may have sent, and no read shows it";
     let error = Error::new(ErrorKind::Malformed, message);
-    if create_without_id(&parts.outbox[seq], parts.outbox.servers(), parts.view.confirmed()).is_some() {
+    if lacks_an_id(parts, seq) {
         return lost(parts, seq, error, now);
     }
     parts.outbox.transition(seq, Transition::Unverified(error));

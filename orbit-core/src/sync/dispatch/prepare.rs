@@ -4,7 +4,7 @@ use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::body::Body;
 use super::checks;
-use super::lookup::{self, Finding, Lookup, Progress};
+use super::lookup::{self, Finding, Lookup, LookupStep, NoMatch};
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::RawQuery;
 use crate::record::Name;
@@ -63,7 +63,9 @@ fn needs_server(access: &Access) -> Flow {
 
 fn prepare_check(parts: &mut Parts, seq: Seq, access: &Access, finding: Option<Finding>, now: Time) -> Flow<Next> {
     needs_server(access)?;
-    if parts.outbox[seq].state().check() == Some(&Check::Key) && look_up_name(parts, seq, finding)?.is_some() {
+    if parts.outbox[seq].state().check() == Some(&Check::Lookup)
+        && let Some(NoMatch::Absent | NoMatch::CannotTell(_)) = look_up_name(parts, seq, finding)?
+    {
         doubt::leave_to_app(parts, seq);
         return Break(Next::Done);
     }
@@ -79,6 +81,7 @@ fn prepare_check(parts: &mut Parts, seq: Seq, access: &Access, finding: Option<F
 
 fn prepare_write(parts: &mut Parts, seq: Seq, access: &Access, finding: Option<Finding>, now: Time) -> Flow<Next> {
     if let Some(error) = parts.outbox[seq].lost_fields() {
+        let error = if parts.outbox[seq].is_unsure() { error.possibly_applied() } else { error };
         parts.outbox.transition(seq, Transition::Halt(error.clone()));
         report(parts, seq, error);
         return Break(Next::Done);
@@ -88,6 +91,8 @@ fn prepare_write(parts: &mut Parts, seq: Seq, access: &Access, finding: Option<F
     if !is_repeat {
         see_to_placeholders(parts, seq, access)?;
         choose_requests(parts, seq, access)?;
+    } else if !parts.outbox.servers().has_source() {
+        return Break(Next::Held);
     } else if !is_safe_to_repeat(entry, parts.outbox.servers(), parts.view.confirmed(), now) {
         doubt::set_aside(parts, seq, None);
         return Break(Next::Done);
@@ -98,8 +103,8 @@ fn prepare_write(parts: &mut Parts, seq: Seq, access: &Access, finding: Option<F
     needs_server(access)?;
     probe_first(parts, seq, access)?;
     if !is_repeat
-        && let Some(absence) = look_up_name(parts, seq, finding)?
-        && !lookup::may_create(parts, seq, absence, &body)
+        && let Some(no_match) = look_up_name(parts, seq, finding)?
+        && !lookup::may_create(parts, seq, no_match, &body)
     {
         return Break(Next::Done);
     }
@@ -250,13 +255,13 @@ fn probe_first(parts: &Parts, seq: Seq, access: &Access) -> Flow {
     access.lost.clone().or_else(to_prove).map_or(Continue(()), |model| Break(Next::Probe(model)))
 }
 
-/// Goes on with `None` if the entry's first request is no name's, and otherwise once the lookup has ended without a match.
-fn look_up_name(parts: &mut Parts, seq: Seq, finding: Option<Finding>) -> Flow<Option<Result<()>>> {
+/// Breaks if the name has been found, or takes another read. Goes on with `None` if the entry's first request does not
+/// create a record for a name.
+fn look_up_name(parts: &mut Parts, seq: Seq, finding: Option<Finding>) -> Flow<Option<NoMatch>> {
     match lookup::advance(parts, seq, finding) {
         None => Continue(None),
-        Some(Progress::Found) => Break(Next::Done),
-        Some(Progress::Read(lookup)) => Break(Next::Lookup(lookup)),
-        Some(Progress::Absent) => Continue(Some(Ok(()))),
-        Some(Progress::CannotTell(error)) => Continue(Some(Err(error))),
+        Some(LookupStep::Found) => Break(Next::Done),
+        Some(LookupStep::Read(lookup)) => Break(Next::Lookup(lookup)),
+        Some(LookupStep::Ended(no_match)) => Continue(Some(no_match)),
     }
 }

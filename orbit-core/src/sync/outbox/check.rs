@@ -4,8 +4,8 @@ use crate::cache::graph::Node;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Check {
-    /// A create is in doubt: is there a record with its key or name, and its values?
-    Key,
+    /// A create is in doubt: is there a record with its name, or with its key and its values?
+    Lookup,
     /// A repeated create under an id of our choosing was rejected: did the first attempt work?
     Created,
     /// A write was rejected in a way that a missing record would explain: is one of these gone?

@@ -12,7 +12,7 @@ pub(crate) fn trusted_id(create: &Request, servers: &Servers, confirmed: &Graph)
     create.chosen_id(confirmed).filter(|_| !servers.ignoring_ids().contains(&confirmed.model(create.node).name))
 }
 
-/// The first of an entry's outgoing creates whose record only the server can name.
+/// The first of an entry's outgoing creates whose id the server chooses.
 pub(crate) fn create_without_id<'a>(entry: &'a Entry, servers: &Servers, confirmed: &Graph) -> Option<&'a Request> {
     entry.outgoing_creates().find(|create| trusted_id(create, servers, confirmed).is_none())
 }
@@ -23,7 +23,7 @@ pub(crate) fn is_safe_to_repeat(entry: &Entry, servers: &Servers, confirmed: &Gr
     let Some(first) = entry.requests.front() else { return false };
     let age = entry.progress.unsure_since.map(|sent| now.since(sent)).unwrap_or_default();
     let window = servers.idempotency_window(servers.of_record(first.node));
-    let has_live_key = entry.progress.key.is_some() && window.is_some_and(|window| age < window);
+    let has_live_key = entry.progress.idempotency_key.is_some() && window.is_some_and(|window| age < window);
     let is_harmless_upload = first.file().is_some_and(|file| file.is_repeatable || !entry.is_unsure());
     // The store may have been reopened with a source that cannot repeat a batch.
     let can_be_sent = servers.takes_batches() || !entry.is_batch();

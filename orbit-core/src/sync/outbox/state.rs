@@ -1,12 +1,15 @@
 //! Where an entry stands, and every way in which that changes.
 //!
 //! ```text
-//!             Send                   accepted: the next request starts as Queued
-//!   Queued ---------> Sending -----> NotApplied, Unknown: Queued again
-//!     ^                  |
-//!     |                  +---------> Check: Checking, until a read says which of these it is
-//!     | Retry, Resend    +---------> Doubt: InDoubt
-//!     +------------------+---------> Fail: Failed, FailedUnlessEdited or Conflicted
+//! Queued -> Sending -> accepted: the next request starts as Queued
+//!                   -> not applied, or unknown and safe to repeat: Queued
+//!                   -> rejected: Failed, FailedUnlessEdited or Conflicted
+//!                   -> a read must say which of these it is: Checking, and from there to any of them
+//!                   -> unknown and unsafe to repeat: Checking(Lookup) if its record can be looked up, then InDoubt
+//!
+//! Failed, Conflicted, InDoubt -> the app retries: Queued
+//!                             -> it adopts an id: accepted
+//!                             -> it discards the entry
 //! ```
 
 use std::mem::discriminant;
@@ -42,7 +45,7 @@ pub(crate) enum EntryState {
         check: Check,
         is_out: bool,
     },
-    /// The server may have it, and a repeat could do harm. Only the app can settle it.
+    /// The server may have it, and a repeat could do harm or has been tried too often. Only the app can settle it.
     InDoubt,
     /// It has failed, and the dispatcher is yet to see whether later edits change what it would send.
     FailedUnlessEdited,
@@ -76,7 +79,7 @@ impl EntryState {
 
     /// It is in doubt already while its record is being looked up, as that may well settle nothing.
     pub(crate) fn is_in_doubt(&self) -> bool {
-        matches!(self, Self::InDoubt | Self::Checking { check: Check::Key, .. })
+        matches!(self, Self::InDoubt | Self::Checking { check: Check::Lookup, .. })
     }
 }
 
@@ -115,11 +118,11 @@ pub(crate) struct Progress {
     pub(crate) state: EntryState,
     pub(crate) attempts: u32,
     pub(crate) last_error: Option<Error>,
-    /// The idempotency key, which lasts for as long as the body stays the same.
-    pub(crate) key: Option<String>,
+    /// It lasts for as long as the body stays the same.
+    pub(crate) idempotency_key: Option<String>,
     /// When it was first sent, for as long as the server may have applied it. Its body cannot change meanwhile.
     pub(crate) unsure_since: Option<Time>,
-    /// How many outcomes in a row have been unknown.
+    /// How many outcomes have been unknown since it last failed or was retried.
     pub(crate) unknowns: u32,
     /// The server has rejected its values, so from now on later edits of its records are merged into it.
     pub(crate) takes_later_edits: bool,
@@ -205,12 +208,12 @@ impl Progress {
         match transition {
             Transition::Send { key, numbers, now } => {
                 if let Some(batch) = self.batch.as_mut().filter(|batch| batch.sent != numbers) {
-                    (batch.sent, self.key) = (numbers, None);
+                    (batch.sent, self.idempotency_key) = (numbers, None);
                 }
                 self.state = State::Sending { is_repeat: self.unsure_since.is_some() };
                 self.attempts = self.attempts.saturating_add(1);
                 self.unsure_since.get_or_insert(now);
-                self.key.get_or_insert(key);
+                self.idempotency_key.get_or_insert(key);
             }
             Transition::Unsend => {
                 self.attempts = self.attempts.saturating_sub(1);
@@ -258,7 +261,7 @@ impl Progress {
             Transition::Doubt { error, can_look_up } => {
                 self.last_error = error.or(self.last_error.take());
                 self.state =
-                    if can_look_up { State::Checking { check: Check::Key, is_out: false } } else { State::InDoubt };
+                    if can_look_up { State::Checking { check: Check::Lookup, is_out: false } } else { State::InDoubt };
             }
             Transition::Fail(error, failure) => {
                 self.forget_attempts();
@@ -291,8 +294,8 @@ impl Progress {
                 self.rejected.clear();
                 self.state = State::Queued;
             }
-            Transition::BodyChanged => self.key = None,
-            Transition::Batch(None) => (self.batch, self.key) = (None, None),
+            Transition::BodyChanged => self.idempotency_key = None,
+            Transition::Batch(None) => (self.batch, self.idempotency_key) = (None, None),
             Transition::Batch(Some(last)) => {
                 let batch = self.batch.get_or_insert_default();
                 (batch.last, batch.applied) = (last, false);
@@ -319,7 +322,7 @@ impl Progress {
     }
 
     fn forget_attempts(&mut self) {
-        (self.unsure_since, self.key, self.unknowns) = (None, None, 0);
+        (self.unsure_since, self.idempotency_key, self.unknowns) = (None, None, 0);
     }
 
     fn requeue_after(&mut self, error: Error) {

@@ -37,7 +37,10 @@ fn a_failure_or_a_retry_as_new_ends_the_key() {
     let lost = || [send("a"), Transition::Unknown(refusal()), Transition::Doubt { error: None, can_look_up: false }];
     for end in [Transition::Fail(refusal(), Failure::Other), Transition::Retry { as_new: true }] {
         let progress = after(lost().into_iter().chain([end, send("b")]));
-        assert_eq!((progress.state, progress.key.as_deref()), (EntryState::Sending { is_repeat: false }, Some("b")));
+        assert_eq!(
+            (progress.state, progress.idempotency_key.as_deref()),
+            (EntryState::Sending { is_repeat: false }, Some("b"))
+        );
     }
 }
 

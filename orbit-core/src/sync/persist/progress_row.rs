@@ -77,12 +77,12 @@ impl ProgressRow {
             attempts: progress.attempts,
             unknowns: progress.unknowns,
             unsure_since_ms: progress.unsure_since.map(|time| u64::try_from(time.wall.as_millis()).unwrap_or(u64::MAX)),
-            key: progress.key.clone(),
+            key: progress.idempotency_key.clone(),
             version: first.version.clone(),
             takes_later_edits: progress.takes_later_edits,
             may_be_edited: *state == EntryState::FailedUnlessEdited,
             check: state.check().map(|check| match check {
-                Check::Key => CheckRow::Key,
+                Check::Lookup => CheckRow::Key,
                 Check::Created => CheckRow::Created,
                 Check::Missing { .. } => CheckRow::Missing,
                 Check::Version => CheckRow::Version,
@@ -100,7 +100,7 @@ impl ProgressRow {
 
     pub(super) fn restore(self, entry: &mut Entry, first: &mut Request, now: Time) {
         let check = self.check.map(|check| match check {
-            CheckRow::Key => Check::Key,
+            CheckRow::Key => Check::Lookup,
             CheckRow::Created => Check::Created,
             CheckRow::Missing => {
                 let is_suspect = self.batch.is_none() && first.verb != Verb::Create && first.recipes.is_empty();
@@ -133,7 +133,7 @@ impl ProgressRow {
             attempts: self.attempts,
             last_error: self.error.map(Error::from),
             // If the clock has been set back since, there is no telling whether the server still knows the key.
-            key: self.key.filter(|_| unsure_since.is_none_or(|sent| sent.wall <= now.wall)),
+            idempotency_key: self.key.filter(|_| unsure_since.is_none_or(|sent| sent.wall <= now.wall)),
             unsure_since,
             unknowns: self.unknowns,
             takes_later_edits: self.takes_later_edits,

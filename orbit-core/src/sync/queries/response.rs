@@ -13,7 +13,7 @@ pub(crate) struct Response {
     pub(crate) unknown_members: Vec<(Name, Name)>,
     pub(crate) is_unsorted: bool,
     pub(crate) is_from_a_copy: bool,
-    /// A record that is being created stands in it for one that looks the same. If that is another, it lacks that one.
+    /// Records were withheld from it, as creates in flight may be making them.
     pub(crate) has_twins: bool,
     /// The [size](Payload::size) of one page of a walk.
     pub(crate) size: usize,
@@ -44,7 +44,7 @@ impl Response {
         // A source need not say that a page which fills the limit is one.
         let fills_limit = query.page.limit.is_some_and(|limit| members.len() >= limit) && total.is_none();
         let is_a_part = *partial || fills_limit || query.page.offset > 0 || query.position.is_some();
-        if is_a_part || self.is_from_a_copy || omitted.iter().any(may_be_a_member) {
+        if is_a_part || self.has_twins || self.is_from_a_copy || omitted.iter().any(may_be_a_member) {
             Extent::Part
         } else {
             Extent::Whole

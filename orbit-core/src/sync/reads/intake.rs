@@ -11,7 +11,6 @@ use crate::record::{Coverage, Notes, Payload, RecordId, Relationship};
 use crate::sync::outbox::Outbox;
 use crate::sync::parts::Parts;
 use crate::sync::queries::{tells_all_links, tells_all_members};
-use crate::sync::twins::{self, Matches};
 use crate::sync::view::{AsOf, Tick, Version, View};
 use crate::sync::writes::identity::release_old_ids;
 
@@ -20,26 +19,9 @@ pub(super) fn has_unsent_edits(view: &View, outbox: &Outbox, node: Node) -> bool
     view.overlay().mentions(node) || outbox.index().is_awaited(node)
 }
 
-/// Confirms what an answer says, as of when it was asked, and gives its primary records. Its `twins` are withheld, and
-/// among the primary records the new record that each looks like takes its place.
-pub(crate) fn take_in(
-    parts: &mut Parts,
-    asked: Tick,
-    query: &RawQuery,
-    payload: &mut Payload,
-    twins: &Matches,
-) -> Result<Vec<Node>> {
-    let view = &mut parts.view;
-    view.freshness().check_not_cleared(asked)?;
-    let owner = if let Target::RelatedRecords { record, relationship } = &query.target {
-        Some((record, relationship))
-    } else {
-        None
-    };
-    parts.twins.withhold(view, asked, (payload, owner), twins);
-    for id in payload.primary.iter_mut().take_while(|_| !twins.is_empty()) {
-        *id = twins.get(id).map_or_else(|| id.clone(), |node| view.confirmed().id(*node));
-    }
+/// Confirms what an answer says, as of when it was asked, and gives its primary records.
+pub(crate) fn take_in(parts: &mut Parts, asked: Tick, query: &RawQuery, payload: &Payload) -> Result<Vec<Node>> {
+    parts.view.freshness().check_not_cleared(asked)?;
     confirm(parts, asked, query, payload)?;
 
     let (view, mut seen) = (&mut parts.view, HashSet::default());
@@ -49,26 +31,6 @@ pub(crate) fn take_in(
         note_version(view, *node, version, asked);
     }
     Ok(listed)
-}
-
-/// Takes in the twins whose creates have their outcome now.
-pub(crate) fn take_in_twins(parts: &mut Parts) {
-    for withheld in parts.twins.take_due(&parts.outbox) {
-        let (as_of, mut payload) = (withheld.as_of, Payload::new(withheld.records));
-        // They may look like the record of yet another create.
-        let twins = twins::find(&payload, &parts.outbox, parts.view.confirmed());
-        let taken = take_in(parts, as_of, &RawQuery::by_ids([]), &mut payload, &twins).and_then(|_| {
-            let links = withheld.links.iter();
-            let mut links = links.filter(|(.., related)| related.ids().iter().all(|id| !twins.contains_key(id)));
-            parts.view.ingest(AsOf::Read(as_of), |intake| {
-                links.try_for_each(|(owner, name, related)| intake.relationship(owner, name, related))
-            })
-        });
-        if let Err(error) = taken {
-            tracing::debug!(%error, "records that were withheld from an answer are dropped");
-        }
-        parts.view.freshness_mut().end_read(as_of);
-    }
 }
 
 fn confirm(parts: &mut Parts, asked: Tick, query: &RawQuery, payload: &Payload) -> Result<()> {

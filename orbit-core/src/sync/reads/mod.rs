@@ -3,13 +3,13 @@
 pub(crate) mod forget;
 mod intake;
 
+pub(crate) use intake::take_in;
 use intake::{has_unsent_edits, note_fetched_whole};
-pub(crate) use intake::{take_in, take_in_twins};
 
 use super::changelog::ChangeOrigin;
 use super::parts::Parts;
 use super::queries::{Answer, Extent, ListAnswer, Response};
-use super::twins::{self, Matches};
+use super::twins::Twins;
 use super::view::{Tick, View};
 use super::writes::confirm::mark_gone;
 use crate::cache::graph::Node;
@@ -31,6 +31,7 @@ pub(crate) enum Purpose {
 }
 
 /// What a server said, or why it did not.
+#[derive(Clone)]
 pub(crate) struct Arrival {
     pub(crate) asked: Tick,
     pub(crate) purpose: Purpose,
@@ -40,15 +41,15 @@ pub(crate) struct Arrival {
 }
 
 impl Arrival {
-    /// The twins of creates in flight that it holds. `None` if it asks for one of them by id, key or to-one: that
-    /// cannot be answered until it is known whose record that is.
-    pub(crate) fn twins(&self, parts: &Parts) -> Option<Matches> {
-        let Ok(payload) = &self.result else { return Some(Matches::default()) };
-        let twins = twins::find(payload, &parts.outbox, parts.view.confirmed());
+    /// Whether it asks for one of its twins by id, key or to-one, or for one record that has a twin in a to-one. No part
+    /// of such an answer is of use without them.
+    pub(crate) fn depends_on(&self, twins: &Twins) -> bool {
+        let Ok(payload) = &self.result else { return false };
         let is_a_list = matches!(self.query.target, Target::Records { ids: None, .. } | Target::RelatedRecords { .. });
         let is_push = self.purpose == Purpose::Push && !self.query.is_single();
-        (twins.is_empty() || is_a_list || is_push || !payload.primary.iter().any(|id| twins.contains_key(id)))
-            .then_some(twins)
+        !is_a_list
+            && !is_push
+            && (payload.primary.iter().any(|id| twins.contains(id)) || twins.fill_a_to_one_in(payload))
     }
 }
 
@@ -72,8 +73,8 @@ pub(crate) enum Steadiness {
     Shifted,
 }
 
-/// Takes in an answer, and ends its read.
-pub(crate) fn finish(parts: &mut Parts, arrival: Arrival, twins: &Matches, now: Time) -> Result<Answer> {
+/// Takes in an answer but for its `twins`, and ends its read.
+pub(crate) fn finish(parts: &mut Parts, arrival: Arrival, twins: &Twins, now: Time) -> Result<Answer> {
     let Arrival { asked, purpose, query, result } = arrival;
     parts.begin_change(if purpose == Purpose::Push { ChangeOrigin::Push } else { ChangeOrigin::Server });
     if purpose == Purpose::Query
@@ -84,14 +85,19 @@ pub(crate) fn finish(parts: &mut Parts, arrival: Arrival, twins: &Matches, now: 
         mark_gone(parts, node, asked);
     }
     let answer = result.and_then(|mut payload| {
-        let listed = take_in(parts, asked, &query, &mut payload, twins)?;
+        let has_twins = !twins.is_empty();
+        twins.withhold(&mut payload, parts.view.confirmed());
+        // A to-many is not whole without them, though a walk must not take that to mean more pages.
+        let is_partial = payload.partial;
+        payload.partial |= has_twins;
+        let listed = take_in(parts, asked, &query, &payload)?;
+        payload.partial = is_partial;
         let members = parts.view.ids(&listed);
         if purpose != Purpose::Query {
             parts.queries.note_change(|model| payload.records.iter().any(|record| record.id.model() == model));
             return Ok(Answer::new(Response::new(&query, members, payload), asked));
         }
         note_fetched_whole(&mut parts.view, &query, &listed);
-        let has_twins = !twins.is_empty() && listed.iter().any(|node| parts.outbox.index().is_new(*node));
         let response = Response { has_twins, ..Response::new(&query, members, payload) };
         let extent = response.extent(&query);
         Ok(remember(parts, &query, Answer::new(response, asked), &listed, extent, now))
@@ -119,8 +125,8 @@ pub(crate) fn finish_walk(
     let (primary, omitted) = (whole.result.members.clone(), whole.result.omitted.clone());
     // A new record that stood in for its twin may have been refused since, or the twin may be another after all.
     let is_unsteady = is_unsteady || whole.has_twins;
-    let mut payload = Payload { primary, omitted, partial: is_unsteady, ..Payload::default() };
-    let listed = take_in(parts, asked, query, &mut payload, &Matches::default())?;
+    let payload = Payload { primary, omitted, partial: is_unsteady, ..Payload::default() };
+    let listed = take_in(parts, asked, query, &payload)?;
     if parts.view.may_have_unloaded(asked, &whole.result.members) {
         return Ok(Answer::new(whole, asked));
     }

@@ -47,7 +47,8 @@ pub enum EntryState {
     Sending,
     /// The server refused it. Edit the record, retry it or discard it.
     Failed,
-    /// The server may or may not have it, and repeating it could do harm. Retry it, discard it, or adopt an id.
+    /// The server may or may not have it. It is a create that is unsafe to repeat, or any write that has gone unanswered
+    /// five times. Retry it, discard it, or for a create adopt an id. If a create set a key, the store looks that up first.
     InDoubt,
 }
 

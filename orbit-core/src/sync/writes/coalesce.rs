@@ -9,7 +9,6 @@ use crate::options::Options;
 use crate::sync::Seq;
 use crate::sync::outbox::{Entry, EntryState, Outbox, Request, Verb};
 use crate::sync::parts::Parts;
-use crate::sync::servers::Servers;
 use crate::sync::view::View;
 
 /// Folds an entry into the last one that it waits for, if both allow that. Says whether it did.
@@ -25,7 +24,7 @@ pub(crate) fn coalesce(parts: &mut Parts, seq: Seq) -> bool {
     if !can_join {
         return false;
     }
-    let positions = later.requests.iter().map(|update| position_for(update, earlier, outbox.servers(), confirmed));
+    let positions = later.requests.iter().map(|update| position_for(update, earlier, outbox, confirmed));
     let Some(positions) = positions.collect::<Option<Vec<usize>>>() else { return false };
     outbox.coalesce(view, seq, into, &positions);
     undo.note_coalesced(seq, into);
@@ -64,19 +63,24 @@ pub(crate) fn coalesce_waiters(parts: &mut Parts, seq: Seq) {
 }
 
 /// The position of the request in `earlier` that can take the steps of `update`.
-fn position_for(update: &Request, earlier: &Entry, servers: &Servers, confirmed: &Graph) -> Option<usize> {
+fn position_for(update: &Request, earlier: &Entry, outbox: &Outbox, confirmed: &Graph) -> Option<usize> {
     let position = earlier.requests.iter().rposition(|request| request.node == update.node)?;
     let request = &earlier.requests[position];
     let shares_a_field = update.own_steps().any(|new| request.own_steps().any(|old| old.writes_the_field_of(new)));
+    // Values that need not wait for another record's create must not come to share its fate.
+    let awaits_a_create = |link: &Step| link.targets().any(|target| outbox.index().is_new(target));
+    let can_replace = |old: &Step, link: &Step| leaves_no_trace(old, link, confirmed) && !awaits_a_create(old);
     let can_move = |link: &Step| {
         // A link must not pass another request, nor drop a name or a file that has been asked for.
         (position + 1 == earlier.requests.len() && request.recipes.is_empty())
-            && (request.verb == Verb::Update
-                || (servers.creates_with(link) && link.targets().all(|target| target != request.node)))
-            && request.own_steps().all(|old| !old.writes_the_field_of(link) || leaves_no_trace(old, link, confirmed))
+            && (request.verb == Verb::Update || outbox.servers().creates_with(link))
+            && !awaits_a_create(link)
+            && request.own_steps().all(|old| !old.writes_the_field_of(link) || can_replace(old, link))
     };
     let fits = (update.verb == Verb::Update && update.recipes.is_empty() && update.shared_names.is_empty())
         && (request.has_fields() && request.placeholder.is_none() && request.ignores_url == update.ignores_url)
+        // It was given a newer version once its own fields had been compared, which the added ones have not.
+        && request.version.is_none()
         && (shares_a_field || earlier.coalesces())
         && update.own_steps().filter(|step| step.end().is_some()).all(can_move);
     fits.then_some(position)

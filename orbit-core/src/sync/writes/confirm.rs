@@ -11,11 +11,12 @@ use crate::cache::graph::{Graph, Node};
 use crate::cache::write::Step;
 use crate::error::{Error, ErrorKind};
 use crate::record::{Name, Payload};
+use crate::sync::Seq;
 use crate::sync::changelog::Annotation;
 use crate::sync::outbox::{Failure, Mark, Notice, Request, Verb, covered_steps};
 use crate::sync::parts::Parts;
+use crate::sync::twins::Twins;
 use crate::sync::view::{AsOf, Tick};
-use crate::sync::{Seq, twins};
 use crate::transform::Presence;
 
 /// What the server said to an entry's outgoing requests. It may have said nothing.
@@ -56,14 +57,15 @@ fn identify_creates(parts: &mut Parts, seq: Seq, answers: &Answers) {
     let confirmed = parts.view.confirmed();
     let ids = |create: &Request| (create.node, create.chosen_id(confirmed), answers.id_for(create));
     for (node, chosen, given) in Vec::from_iter(parts.outbox[seq].outgoing_creates().map(ids)) {
-        note_ignored_id(parts, node, chosen.as_ref(), given.as_ref());
+        note_ignored_id(parts, seq, node, chosen.as_ref(), given.as_ref());
         given.or(chosen).into_iter().for_each(|id| assign_id(parts, node, id));
     }
 }
 
-/// From the first id that a server ignores, creates of that model are no longer safe to repeat.
-pub(crate) fn note_ignored_id(parts: &mut Parts, node: Node, chosen: Option<&Name>, given: Option<&Name>) {
-    if chosen.zip(given).is_some_and(|(chosen, given)| chosen != given) {
+/// From the first id that a server ignores, creates of that model are no longer safe to repeat. A rejected create that
+/// adopts another record shows nothing of the kind.
+pub(crate) fn note_ignored_id(parts: &mut Parts, seq: Seq, node: Node, chosen: Option<&Name>, given: Option<&Name>) {
+    if parts.outbox[seq].is_unsure() && chosen.zip(given).is_some_and(|(chosen, given)| chosen != given) {
         parts.outbox.servers_mut().note_ignoring_ids([parts.view.confirmed().model(node).name.clone()]);
     }
 }
@@ -80,7 +82,7 @@ fn confirm_first(parts: &mut Parts, seq: Seq, answer: Payload, sent: Option<Tick
         parts.outbox.notify(seq, Notice::Outcome(Ok(())));
     }
     drop_merged_steps(parts, seq, &request);
-    if request.naming().is_some() {
+    if request.naming().is_some() && parts.outbox.waiters(seq).next().is_some() {
         // Other uses of the name need not wait for the rest of this entry.
         parts.outbox.release_spare_claims(&mut parts.view, seq);
     }
@@ -88,7 +90,7 @@ fn confirm_first(parts: &mut Parts, seq: Seq, answer: Payload, sent: Option<Tick
 
 /// Confirms the values that a request sent, and then those of its answer.
 pub(crate) fn confirm_request(parts: &mut Parts, request: &Request, mut answer: Payload, sent: Option<Tick>) {
-    let (Parts { view, outbox, queries, twins, changelog, .. }, node) = (parts, request.node);
+    let (Parts { view, outbox, queries, changelog, .. }, node) = (parts, request.node);
     if request.verb == Verb::Create {
         changelog.annotate(|| Annotation::Added(node));
     }
@@ -109,8 +111,7 @@ pub(crate) fn confirm_request(parts: &mut Parts, request: &Request, mut answer: 
     });
 
     if request.verb != Verb::Delete && !answer.records.is_empty() {
-        let matches = twins::find(&answer, outbox, view.confirmed());
-        twins.withhold(view, accepted, (&mut answer, None), &matches);
+        Twins::find(&answer, outbox, view.confirmed()).drop_from(&mut answer);
         let as_of = AsOf::Answer { record: node, sent, accepted };
         if let Err(error) =
             view.ingest(as_of, |intake| answer.records.iter().try_for_each(|given| intake.record(given)))

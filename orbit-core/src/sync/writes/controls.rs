@@ -65,8 +65,7 @@ pub(crate) fn adopt(parts: &mut Parts, seq: Seq, id: &str) -> Result<()> {
     if id.is_empty() {
         return Err(Error::new(ErrorKind::Invalid, "an id cannot be empty"));
     }
-    doubt::adopt(parts, seq, id.into());
-    Ok(())
+    doubt::adopt(parts, seq, id.into())
 }
 
 pub(crate) fn resolve(parts: &mut Parts, seq: Seq, resolution: Resolution, now: Time) -> Result<()> {

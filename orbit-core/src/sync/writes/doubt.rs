@@ -13,6 +13,9 @@
 //!
 //! A lookup that finds nothing proves nothing, as the server may still be at work. The receipt then fails, and the entry
 //! stays in doubt. In a batch, each create that lacks an id is settled in turn before the rest goes on.
+//!
+//! A write that was out when the app stopped comes here from `Dispatcher::recover`. An ordinary read settles nothing: if
+//! it brings the record, that shows beside ours until `identity::assign_id` merges the two.
 
 use super::confirm::{Answers, confirm_outgoing, confirm_request, drop_merged_steps, note_ignored_id};
 use super::fail::{fail, fail_merged_callers, report};
@@ -20,7 +23,7 @@ use super::identity::assign_id;
 use super::withdraw::withdraw;
 use crate::cache::graph::{Graph, Node};
 use crate::cache::write::Step;
-use crate::error::{Error, ErrorKind};
+use crate::error::{Error, ErrorKind, Result};
 use crate::record::{Coverage, Name, Payload, RecordId};
 use crate::runtime::Time;
 use crate::sync::outbox::{
@@ -30,7 +33,7 @@ use crate::sync::parts::Parts;
 use crate::sync::view::View;
 use crate::sync::{Seq, placeholders};
 
-/// After this many unknown outcomes in a row, even a write that is safe to repeat stops holding up the others.
+/// After this many unknown outcomes since it last failed or was retried, even a write that is safe to repeat stops holding up the others.
 const MAX_UNKNOWNS: u32 = 5;
 
 /// An attempt may or may not have been applied. The entry is queued again if that is safe, and otherwise set aside.
@@ -38,7 +41,8 @@ pub(crate) fn unknown(parts: &mut Parts, seq: Seq, error: Error, now: Time) {
     parts.outbox.transition(seq, Transition::Unknown(error.clone()));
     assign_chosen_ids(parts, seq);
     fail_merged_callers(parts, seq, &error.clone().possibly_applied());
-    let Some(entry) = parts.outbox.get(seq) else { return };
+    // With no source, there is no telling what is safe. That is left to a run that has one.
+    let Some(entry) = parts.outbox.get(seq).filter(|_| parts.outbox.servers().has_source()) else { return };
     let unknowns = entry.progress.unknowns;
     let is_upload_that_never_arrived = !entry.is_unsure() && entry.outgoing().any(|request| request.file().is_some());
     if unknowns >= MAX_UNKNOWNS && is_upload_that_never_arrived {
@@ -51,7 +55,7 @@ pub(crate) fn unknown(parts: &mut Parts, seq: Seq, error: Error, now: Time) {
     }
 }
 
-/// A fetch may bring a record under the id that we chose before a repeat does, and must find it to be this one.
+/// Registers each id that we chose, so that a read which returns it updates this record and does not add another.
 pub(crate) fn assign_chosen_ids(parts: &mut Parts, seq: Seq) {
     let (outbox, confirmed) = (&parts.outbox, parts.view.confirmed());
     let creates = outbox.get(seq).into_iter().flat_map(Entry::outgoing_creates);
@@ -81,24 +85,26 @@ pub(crate) fn accept(parts: &mut Parts, seq: Seq, mut answers: Answers, reason: 
     set_aside(parts, seq, Some(reason.unwrap_or_else(|| Error::new(ErrorKind::Malformed, message))));
 }
 
-/// Puts an entry in doubt. If its record can be looked up, the receipt waits for that. A caller is not kept waiting.
+/// Puts an entry in doubt. If its create has a key or a name, a lookup begins, and otherwise its receipt fails. An
+/// immediate entry is withdrawn with no lookup.
 pub(crate) fn set_aside(parts: &mut Parts, seq: Seq, error: Option<Error>) {
     let Some(entry) = parts.outbox.get(seq) else { return };
     let is_a_name = entry.requests.front().is_some_and(|first| first.naming().is_some());
     let can_look_up = !entry.is_immediate && (is_a_name || key_lookup(parts, seq).is_some());
     parts.outbox.transition(seq, Transition::Doubt { error, can_look_up });
+    parts.outbox.release_spare_claims(&mut parts.view, seq);
     if !can_look_up {
-        tell_app(parts, seq);
+        fail_receipts_or_withdraw(parts, seq);
     }
 }
 
 /// A lookup has not settled it, so only the app can.
 pub(crate) fn leave_to_app(parts: &mut Parts, seq: Seq) {
     parts.outbox.transition(seq, Transition::Doubt { error: None, can_look_up: false });
-    tell_app(parts, seq);
+    fail_receipts_or_withdraw(parts, seq);
 }
 
-fn tell_app(parts: &mut Parts, seq: Seq) {
+fn fail_receipts_or_withdraw(parts: &mut Parts, seq: Seq) {
     let Some(entry) = parts.outbox.get(seq) else { return };
     match entry.progress.last_error.clone() {
         Some(error) if entry.is_immediate => withdraw(parts, seq, error),
@@ -107,14 +113,14 @@ fn tell_app(parts: &mut Parts, seq: Seq) {
     }
 }
 
-/// The create to settle next: the first whose record only the server can name, or else the first of all.
+/// The create to settle next: the first whose id the server chooses. Outside a batch, one with an id of ours counts too.
 fn create_in_question(parts: &Parts, seq: Seq) -> Option<&Request> {
     let entry = parts.outbox.get(seq)?;
     create_without_id(entry, parts.outbox.servers(), parts.view.confirmed())
         .or_else(|| entry.outgoing_creates().next().filter(|_| !entry.is_batch()))
 }
 
-/// The record to fetch for [`Check::Key`]: the one that has a key which the create sets.
+/// The record to fetch for [`Check::Lookup`]: the one that has a key which the create sets.
 pub(crate) fn key_lookup(parts: &Parts, seq: Seq) -> Option<RecordId> {
     let (create, confirmed) = (create_in_question(parts, seq)?, parts.view.confirmed());
     let model = confirmed.model(create.node);
@@ -128,7 +134,7 @@ pub(crate) fn key_lookup(parts: &Parts, seq: Seq) -> Option<RecordId> {
 }
 
 /// The lookup by a key has found this record, which is now confirmed. It is taken for ours only if it has the values
-/// sent. It may still have been there before, so the rest of a batch does not count as applied, and is sent again.
+/// sent. That does not prove that a batch was applied, as the record may be older.
 pub(crate) fn found_by_key(parts: &mut Parts, seq: Seq, found: Node, version: Option<String>) {
     let confirmed = parts.view.confirmed();
     let is_ours = |create: &&Request| has_values_of(found, create, &parts.outbox[seq], confirmed);
@@ -138,7 +144,7 @@ pub(crate) fn found_by_key(parts: &mut Parts, seq: Seq, found: Node, version: Op
     {
         Some((create, id)) => {
             let answer = Payload { version, ..parts.view.confirmed_record(found).into() };
-            identify(parts, seq, create.number, id, answer);
+            settle_create(parts, seq, create.number, id, answer);
         }
         None => leave_to_app(parts, seq),
     }
@@ -165,8 +171,9 @@ fn has_values_of(found: Node, create: &Request, entry: &Entry, confirmed: &Graph
     sent.filter(is_shown).all(|ours| ours.as_in(confirmed).is_some_and(|theirs| ours.agrees_with(&theirs, confirmed)))
 }
 
-/// The app says which id a stopped entry's new record has. A batch that was in doubt has therefore been applied.
-pub(crate) fn adopt(parts: &mut Parts, seq: Seq, id: Name) {
+/// The app says which id a stopped entry's new record has. A batch is all or nothing, so one that was in doubt has
+/// thereby been applied.
+pub(crate) fn adopt(parts: &mut Parts, seq: Seq, id: Name) -> Result<()> {
     let (entry, confirmed) = (&parts.outbox[seq], parts.view.confirmed());
     // A rejected batch may say which of its records the server has already.
     let mut reasons = entry.progress.last_error.iter().flat_map(Error::fields);
@@ -174,13 +181,20 @@ pub(crate) fn adopt(parts: &mut Parts, seq: Seq, id: Name) {
     let create = (entry.outgoing_creates().find(|create| Some(create.node) == blamed))
         .or_else(|| create_without_id(entry, parts.outbox.servers(), parts.view.confirmed()))
         .or_else(|| entry.outgoing_creates().next());
-    let Some(create) = create else { return };
+    let Some(create) = create else { return Ok(()) };
     let primary = vec![RecordId::new(&confirmed.model(create.node).name, &id)];
+    // Only the server's own values can keep the ones that it rejected from showing as saved.
+    if !entry.is_unsure() && confirmed.find_loaded(&primary[0]).is_none() {
+        let message =
+            format!("{} was not applied; fetch {} before you adopt it", entry.describe(), primary[0].describe());
+        return Err(Error::new(ErrorKind::Blocked, message));
+    }
     let (number, answer) = (create.number, with_newer_record(&parts.view, Payload { primary, ..Payload::default() }));
     if entry.is_unsure() {
         parts.outbox.transition(seq, Transition::BatchApplied);
     }
-    identify(parts, seq, number, id, answer);
+    settle_create(parts, seq, number, id, answer);
+    Ok(())
 }
 
 /// An old answer to a create, with its record replaced by the one that a read has brought since, if there is one.
@@ -192,13 +206,15 @@ pub(crate) fn with_newer_record(view: &View, answer: Payload) -> Payload {
 }
 
 /// One create has proved to have made the record with this id. Confirms it, and goes on with the rest of its batch.
-fn identify(parts: &mut Parts, seq: Seq, number: u32, id: Name, answer: Payload) {
+fn settle_create(parts: &mut Parts, seq: Seq, number: u32, id: Name, answer: Payload) {
     if parts.outbox[seq].outgoing().count() == 1 {
+        // The answer has the id too.
         return confirm_outgoing(parts, seq, Answers::fetched(number, answer));
     }
     confirm_out_of_turn(parts, seq, number, id, answer);
     let Some(entry) = parts.outbox.get(seq) else { return };
     if !entry.is_unsure() {
+        // The batch was rejected, perhaps over this record, so the rest is worth another try.
         parts.outbox.transition(seq, Transition::Resend);
     } else if create_without_id(entry, parts.outbox.servers(), parts.view.confirmed()).is_some() {
         set_aside(parts, seq, None);
@@ -208,6 +224,7 @@ fn identify(parts: &mut Parts, seq: Seq, number: u32, id: Name, answer: Payload)
         // The others have ids of our choosing, so fetching one of them shows whether the batch was applied.
         parts.outbox.transition(seq, Transition::Check(Check::Created));
     } else {
+        // No create is left, and all else is safe to repeat.
         parts.outbox.transition(seq, Transition::Resend);
     }
 }
@@ -216,7 +233,7 @@ fn identify(parts: &mut Parts, seq: Seq, number: u32, id: Name, answer: Payload)
 fn confirm_out_of_turn(parts: &mut Parts, seq: Seq, number: u32, id: Name, answer: Payload) {
     let Some(create) = parts.outbox.get(seq).and_then(|entry| entry.request(number)) else { return };
     let (node, chosen) = (create.node, create.chosen_id(parts.view.confirmed()));
-    note_ignored_id(parts, node, chosen.as_ref(), Some(&id));
+    note_ignored_id(parts, seq, node, chosen.as_ref(), Some(&id));
     assign_id(parts, node, id);
     if let Some(create) = parts.outbox.take_create(&mut parts.view, seq, number) {
         confirm_request(parts, &create, answer, None);

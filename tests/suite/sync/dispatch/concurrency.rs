@@ -7,7 +7,7 @@ use orbit_core::record::{Payload, RecordId, Relationship};
 use orbit_core::runtime::Runtime;
 use orbit_core::source::Outcome;
 use orbit_core::store::EntryState::{InDoubt, Queued, Sending, Waiting};
-use orbit_core::testing::Script;
+use orbit_core::testing::{Latch, Script};
 
 use crate::support::farm::called;
 use crate::support::*;
@@ -153,4 +153,33 @@ fn after_an_adoption_two_edits_of_what_is_now_one_record_are_not_out_together() 
 
     rig.release(later);
     assert_eq!((rig.states(), rig.planet(&venus.id).mass_kg), (vec![], Some(5.0)));
+}
+
+fn terms_on_server(rig: &Rig) -> Vec<String> {
+    rig.server.cache().query(Term::all().sort(Term::NAME.asc())).unwrap().into_iter().map(|term| term.name).collect()
+}
+
+fn animal_of_kind(name: &str) -> Transform {
+    add(&Animal::builder().name("Fred").kind(Term::by_name(Term::NAME, name)).build())
+}
+
+#[test]
+fn a_lookup_finds_a_name_that_looks_like_one_which_is_being_created() {
+    let rig = Rig::with(|server| server.set_max_concurrent_writes(2));
+    rig.server.ingest(named("term", "sharp", "C#")).unwrap();
+    let answer = rig.hold_write(Script::serve());
+    rig.update(animal_of_kind("C++"));
+    rig.update(animal_of_kind("C#"));
+    rig.release(answer);
+    assert_eq!((terms_on_server(&rig), rig.states()), (vec!["C#".into(), "C++".into()], vec![]));
+}
+
+#[test]
+fn a_lookup_waits_for_a_caller_who_is_creating_a_record_of_its_model() {
+    let (rig, arrival) = (Rig::with(|server| server.set_max_concurrent_writes(2)), Latch::new());
+    rig.server.next_write(Script::serve().arrives_after(arrival.opened()));
+    let _creating = rig.start(|store| async move { store.create(Term::builder().name("Goat").build()).await });
+    rig.update(animal_of_kind("Goat"));
+    rig.release(arrival);
+    assert_eq!((terms_on_server(&rig), rig.states()), (vec!["Goat".into()], vec![]));
 }

@@ -1,8 +1,11 @@
 //! A create that is settled late, after a read has shown its record and the user has edited that.
 
+use std::time::Duration;
+
 use orbit_core::prelude::*;
 use orbit_core::store::EntryState::{Failed, InDoubt, Waiting};
 use orbit_core::testing::Script;
+use orbit_core::{Error, ErrorKind};
 
 use crate::support::*;
 
@@ -110,4 +113,58 @@ fn after_an_adoption_a_half_sent_entry_waits_for_earlier_edits_of_its_record() {
     rig.settle();
 
     assert_eq!(rig.states(), [Failed, Waiting(rig.entries()[0].id)]);
+}
+
+#[test]
+fn a_repeat_that_is_forbidden_leaves_the_first_attempt_in_doubt() {
+    let (rig, venus) = (Rig::with_keys(), new_planet("Venus"));
+    rig.add_in_doubt(&venus);
+    rig.server.next_write(Script::reject(Error::new(ErrorKind::Forbidden, "not any more").with_status(403)));
+    rig.clock.advance(Duration::from_secs(10));
+    assert_eq!(rig.states(), [InDoubt]);
+
+    rig.run(rig.outbox().retry(rig.entries()[0].id).unwrap().confirmed()).unwrap();
+    assert_eq!(planets_in(&rig.server.cache()), ["Earth", "Mars", "Venus"]);
+}
+
+#[test]
+fn a_run_without_the_source_leaves_a_create_safe_to_repeat() {
+    let mut rig = Rig::with_keys();
+    let _answer = rig.hold_write(Script::serve());
+    rig.update(add(&new_planet("Venus")));
+    rig.clock.crash();
+    rig.store = rig.run(rig.builder().schema(&schema()).open()).unwrap();
+    rig.idle();
+
+    rig.restart();
+    rig.settle();
+    assert_eq!(rig.states(), []);
+    assert_eq!(planets_in(&rig.server.cache()), ["Earth", "Mars", "Venus"]);
+}
+
+#[test]
+fn a_refused_create_adopts_only_a_cached_record_and_shows_the_servers_values() {
+    let (rig, venus) = (Rig::new(), new_planet("Venus"));
+    rig.server.ingest(planet_record("theirs", "Hesperus")).unwrap();
+    rig.update_refused(add(&venus));
+    let entry = rig.entries()[0].id;
+    assert_says(&rig.outbox().adopt(entry, "theirs").unwrap_err(), "fetch planet `theirs` before you adopt it");
+
+    rig.fetch(planet("theirs"));
+    rig.outbox().adopt(entry, "theirs").unwrap();
+    assert_eq!(rig.planet(&venus.id).name, "Hesperus");
+}
+
+#[test]
+fn adopting_in_place_of_a_refused_create_does_not_put_later_ids_in_doubt() {
+    let (rig, new_tag) = (Rig::new(), |name| Tag::builder().name(name).build());
+    let theirs = rig.server.seed(&new_tag("rocky")).unwrap();
+    rig.update_refused(add(&new_tag("rocky")));
+    let id = rig.fetch(theirs).unwrap().id;
+    rig.outbox().adopt(rig.entries()[0].id, &rig.view().remote_id(&id).unwrap()).unwrap();
+
+    rig.server.next_write(Script::lose_answer());
+    rig.update(add(&new_tag("icy")));
+    rig.settle();
+    assert_eq!((rig.states(), rig.server.cache().count(Tag::all()).unwrap()), (vec![], 2));
 }

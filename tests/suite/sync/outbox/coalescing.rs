@@ -2,7 +2,7 @@
 
 use orbit_core::prelude::*;
 use orbit_core::store::EntryState::{Failed, Sending, Waiting};
-use orbit_core::testing::Script;
+use orbit_core::testing::{Latch, Script};
 
 use crate::support::*;
 
@@ -204,4 +204,36 @@ fn a_link_passes_no_other_that_joins_the_same_to_many() {
     rig.go_online();
 
     assert_eq!(remotes(rig.server.cache().find(mars()).unwrap().moons.ids()), ["phobos", "1", "luna"]);
+}
+
+#[test]
+fn an_edit_joins_no_entry_that_has_been_moved_to_another_clients_version() {
+    let rig = Rig::with(|server| server.set_versions(true));
+    rig.fetch(mars());
+    rig.server.apply(weigh(mars(), 77)).unwrap();
+    let arrival = Latch::new();
+    rig.server.next_write(Script::serve().arrives_after(arrival.opened()));
+    rig.server.next_write(Script::offline());
+    rig.update(rename(mars(), "Ares").coalesce());
+    rig.update(weigh(mars(), 2).coalesce());
+    rig.release(arrival);
+    rig.settle();
+
+    let held = rig.server.cache().find(mars()).unwrap();
+    assert_eq!((held.name.as_str(), held.mass_kg, rig.states()), ("Ares", Some(77.0), vec![Failed]));
+}
+
+#[test]
+fn a_link_to_a_new_record_does_not_tie_earlier_values_to_its_create() {
+    let (rig, venus) = (Rig::new(), new_planet("Venus"));
+    rig.update_refused(add(&venus));
+    rig.server.set_offline(true);
+    rig.update(Transform::new().set(luna(), Moon::NAME, "Selene").coalesce());
+    rig.update(Transform::new().link(luna(), Moon::PLANET, &venus.id).coalesce());
+    rig.update(Transform::new().link(luna(), Moon::PLANET, mars()).coalesce());
+
+    rig.outbox().discard_with_dependents(rig.entries()[0].id).unwrap();
+    rig.go_online();
+    let held = rig.server.cache().find(luna()).unwrap();
+    assert_eq!((held.name.as_str(), remotes(held.planet.id())), ("Selene", vec!["mars".into()]));
 }

@@ -16,6 +16,17 @@ fn add_slowly<M: Model>(rig: &Rig, record: &M) -> Latch {
     answer
 }
 
+/// Holds the next write on its way, so that the server does not have it.
+fn hold_on_the_way(rig: &Rig) -> Latch {
+    let arrival = Latch::new();
+    rig.server.next_write(Script::serve().arrives_after(arrival.opened()));
+    arrival
+}
+
+fn moon_of_mars(name: &str) -> Moon {
+    Moon::builder().name(name).planet(mars()).build()
+}
+
 #[test]
 fn scenario_12_a_fetch_does_not_wait_for_a_create_and_shows_its_record_once() {
     let (rig, venus) = (Rig::new(), new_planet("Venus"));
@@ -35,8 +46,8 @@ fn scenario_12_a_fetch_does_not_wait_for_a_create_and_shows_its_record_once() {
 
 #[test]
 fn scenario_12_an_answer_without_a_twin_is_whole() {
-    let (rig, arrival) = (Rig::new(), Latch::new());
-    rig.server.next_write(Script::serve().arrives_after(arrival.opened()));
+    let rig = Rig::new();
+    let _arrival = hold_on_the_way(&rig);
     rig.update(add(&new_planet("Venus")));
     rig.server.ingest(planet_record("pluto", "Pluto")).unwrap();
 
@@ -84,7 +95,7 @@ fn scenario_12_a_record_that_only_looked_alike_enters_once_the_create_has_its_ou
 
 #[test]
 fn scenario_12_a_to_many_that_only_names_the_twin_holds_the_new_record_once() {
-    let (rig, deimos) = (Rig::new(), Moon::builder().name("Deimos").planet(mars()).build());
+    let (rig, deimos) = (Rig::new(), moon_of_mars("Deimos"));
     let answer = add_slowly(&rig, &deimos);
 
     assert_eq!(rig.fetch(mars()).unwrap().moons.len(), 2);
@@ -122,7 +133,7 @@ fn scenario_12_only_a_find_of_the_twin_itself_waits() {
 #[test]
 fn scenario_12_the_answer_to_one_create_does_not_bring_the_twin_of_another() {
     let rig = Rig::with(|server| server.set_max_concurrent_writes(2));
-    let [deimos, phobetor] = ["Deimos", "Phobetor"].map(|name| Moon::builder().name(name).planet(mars()).build());
+    let [deimos, phobetor] = ["Deimos", "Phobetor"].map(moon_of_mars);
     let slow = add_slowly(&rig, &deimos);
     let answer = Payload::from(moon_record("2", "Phobetor", "mars")).including([moon_record("1", "Deimos", "mars")]);
     rig.server.next_write(Script::serve_but_answer(Outcome::Accepted(answer)));
@@ -138,10 +149,108 @@ fn scenario_57_finding_the_twins_of_a_large_batch_costs_what_it_holds() {
     let cost_of = |count: usize| {
         let (rig, answer) = (Rig::with(|server| server.set_batches(true)), Latch::new());
         rig.server.next_batch(Script::serve().returns_after(answer.opened()));
-        rig.update((0..count).fold(Transform::new(), |all, number| all.add(&new_planet(&format!("P{number}")))));
-        let cost = measure(|| assert_eq!(rig.fetch(Planet::all()).len(), count + 2));
+        let new = |number| Planet::builder().name(format!("P{number}")).classification("terrestrial").build();
+        rig.update((0..count).fold(Transform::new(), |all, number| all.add(&new(number))));
+        let cost = measure(|| assert_eq!(rig.fetch(Planet::all().sort(Planet::NAME.desc())).len(), count + 2));
         assert_eq!(rig.view().count(Planet::all()).unwrap(), count + 2);
         cost.count_total
     };
     assert!(cost_of(2_000) < 15 * cost_of(200));
+}
+
+#[test]
+fn scenario_12_a_lookalike_is_listed_however_often_it_was_withheld() {
+    let rig = Rig::new();
+    rig.server.ingest(planet_record("other", "Venus")).unwrap();
+    let arrival = hold_on_the_way(&rig);
+    rig.update(add(&new_planet("Venus")));
+    rig.fetch(Planet::all());
+    rig.fetch(Planet::all());
+
+    rig.release(arrival);
+    assert_eq!(planets_in(&rig.view()), ["Earth", "Mars", "Venus", "Venus"]);
+    assert!(!rig.view().query(Planet::all()).unwrap().is_partial());
+}
+
+#[test]
+fn scenario_12_a_to_one_that_holds_a_lookalike_is_not_passed_off_as_the_servers() {
+    let rig = Rig::with(|server| server.set_max_concurrent_writes(2));
+    rig.server.ingest(planet_record("other", "Venus")).unwrap();
+    rig.server.apply(Transform::new().link(luna(), Moon::PLANET, planet("other"))).unwrap();
+    let (first, _second) = (hold_on_the_way(&rig), hold_on_the_way(&rig));
+    rig.update(add(&new_planet("Venus")));
+
+    assert!(rig.fetch(Moon::all().include(Moon::PLANET)).is_partial());
+    let mut find = rig.start(|store| async move { store.find(luna().include(Moon::PLANET)).await });
+    assert!((&mut find).now_or_never().is_none());
+    // An answer cannot hold the record of a create that was sent after it came.
+    rig.update(add(&new_planet("Venus")));
+    rig.release(first);
+    assert_eq!(remotes(rig.view().find(luna()).unwrap().planet.id()), ["other"]);
+}
+
+#[test]
+fn scenario_12_a_withheld_member_gets_its_place_back() {
+    let rig = Rig::new();
+    rig.server.ingest(moon_record("theirs", "Unrelated", "mars")).unwrap();
+    rig.server.apply(Transform::new().replace(mars(), Planet::MOONS, [moon("theirs"), phobos()])).unwrap();
+    let answer = rig.hold_write(Script::reject(invalid_name()));
+    let entry = rig.update(add(&moon_of_mars("Deimos"))).entry();
+    rig.fetch(mars());
+
+    rig.release(answer);
+    rig.outbox().discard(entry).unwrap();
+    assert_eq!(remotes(rig.planet(mars()).moons.ids()), ["theirs", "phobos"]);
+}
+
+#[test]
+fn scenario_12_a_member_that_may_be_either_of_two_creates_waits_for_both() {
+    for names in [["A", "B"], ["B", "A"]] {
+        let rig = Rig::with(|server| server.set_max_concurrent_writes(2));
+        let hold = |name| if name == "A" { rig.hold_write(Script::serve()) } else { hold_on_the_way(&rig) };
+        let [first, second] = names.map(hold);
+        let (_applied, late) = if names[0] == "A" { (first, second) } else { (second, first) };
+        names.into_iter().for_each(|name| _ = rig.update(add(&moon_of_mars(name))));
+        assert_eq!(rig.fetch(mars()).unwrap().moons.len(), 3);
+
+        rig.release(late);
+        assert_eq!(rig.planet(mars()).moons.len(), 3);
+        assert_eq!(moon_names(&rig.fetch(Moon::all().sort(Moon::NAME.asc()))), ["A", "B", "Luna", "Phobos"]);
+    }
+}
+
+#[test]
+fn scenario_12_a_twin_is_known_though_the_server_has_made_its_slug_unique() {
+    let rig = Rig::new();
+    let _answer = add_slowly(&rig, &Planet::builder().name("Venus").slug("venus").build());
+    rig.server.apply(Transform::new().set(planet("1"), Planet::SLUG, "venus-2")).unwrap();
+    assert_eq!(names(&rig.fetch(Planet::all().sort(Planet::NAME.asc()))), ["Earth", "Mars", "Venus"]);
+}
+
+#[test]
+fn scenario_12_an_older_lookalike_is_not_taken_for_the_twin_in_any_order() {
+    for order in [Planet::ORDER.asc(), Planet::ORDER.desc()] {
+        let rig = Rig::new();
+        rig.server.ingest(planet_record("old", "Venus").with_attribute("order", 1)).unwrap();
+        let answer = add_slowly(&rig, &Planet::builder().name("Venus").order(9).build());
+        let called_venus = || Planet::all().filter(Planet::NAME.eq("Venus"));
+
+        let list = rig.fetch(called_venus().sort(order));
+        assert_eq!((list.len(), list[0].order, list.is_partial()), (1, Some(9), true));
+        rig.release(answer);
+        assert_eq!(rig.view().count(called_venus()).unwrap(), 2);
+    }
+}
+
+#[test]
+fn scenario_12_a_record_is_no_twin_for_a_shared_status_or_for_want_of_values() {
+    let rig = Rig::with(|server| server.set_max_concurrent_writes(2));
+    let voyager = rig.server.seed(&SpaceProbe::builder().name("Voyager").build()).unwrap();
+    rig.server.ingest(planet_record("pluto", "Pluto").with_attribute("classification", "dwarf")).unwrap();
+    let _arrivals = [hold_on_the_way(&rig), hold_on_the_way(&rig)];
+    rig.update(add(&SpaceProbe::builder().build()));
+    rig.update(add(&Planet::builder().name("Ceres").classification("dwarf").build()));
+
+    assert_eq!(rig.fetch(voyager).unwrap().name.as_deref(), Some("Voyager"));
+    assert_eq!(rig.fetch(planet("pluto")).unwrap().name, "Pluto");
 }
