@@ -161,7 +161,6 @@ impl Dispatcher {
             Next::Probe(model) => self.begin_read(parts, seq, Work::Probe, Outgoing::Probe(model)),
             Next::Check(query) => {
                 parts.outbox.transition(seq, Transition::BeginRead);
-                let query = Box::new(query);
                 self.begin_read(parts, seq, Work::Check(query.clone()), Outgoing::Verify(query));
             }
             Next::Lookup(lookup) => {

@@ -39,7 +39,7 @@ pub(super) enum Next {
     AwaitCommit,
     /// Any cheap read of this model.
     Probe(Name),
-    Check(RawQuery),
+    Check(Box<RawQuery>),
     Lookup(Box<Lookup>),
     Write(Body),
 }
@@ -70,7 +70,7 @@ fn prepare_check(parts: &mut Parts, seq: Seq, access: &Access, finding: Option<F
         return Break(Next::Done);
     }
     Continue(match checks::query(parts, seq) {
-        Some(query) => Next::Check(query),
+        Some(query) => Next::Check(Box::new(query)),
         None => {
             // Nothing was asked, so nothing is learned of the server.
             _ = checks::conclude(parts, seq, checks::Reading::Withheld, now);

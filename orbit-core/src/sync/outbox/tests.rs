@@ -29,7 +29,7 @@ fn an_attempt_that_was_not_applied_leaves_no_doubt_unless_an_earlier_one_has() {
     assert_eq!(after([send("a"), Transition::NotApplied(refusal())]).unsure_since, None);
 
     let repeated = after([send("a"), Transition::Unknown(refusal()), send("b"), Transition::NotApplied(refusal())]);
-    assert_eq!((repeated.unsure_since, repeated.key.as_deref()), (Some(at(0)), Some("a")));
+    assert_eq!((repeated.unsure_since, repeated.idempotency_key.as_deref()), (Some(at(0)), Some("a")));
 }
 
 #[test]
