@@ -151,7 +151,7 @@ impl Engine {
             }
             Event::UploadAdvanced(blob, bytes) => dispatcher.upload_advanced(&mut parts.outbox, &blob, bytes),
             Event::FileDropped(blob) => {
-                effects.extend(parts.outbox.files_mut().let_go(&blob).then_some(Effect::DeleteBlob(blob)))
+                effects.extend(parts.outbox.files_mut().let_go(&blob).then_some(Effect::DeleteBlob(blob)));
             }
             Event::Committed => {
                 self.commits.error = None;

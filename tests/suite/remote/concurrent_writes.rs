@@ -52,7 +52,7 @@ async fn edits_of_two_records_that_one_holder_embeds_both_last() {
     let store = store_on(wire.rest(dialect).max_concurrent_writes(8).build().unwrap()).open().await.unwrap();
     let moons = store.find(planet("4")).await.unwrap().moons;
 
-    let names = moons.ids().into_iter().zip(["Phobos", "Deimos"]);
+    let names = moons.ids().iter().zip(["Phobos", "Deimos"]);
     send_together(&store, names.map(|(id, name)| Transform::new().set(id, Moon::NAME, name))).await;
     assert_eq!(mars.lock().unwrap()["moons"], json!([{"id": 1, "name": "Phobos"}, {"id": 2, "name": "Deimos"}]));
 }
@@ -68,7 +68,7 @@ async fn a_to_many_that_is_read_and_replaced_loses_no_link_that_is_made_from_the
                 return document(json!({"type": "planets", "id": "4", "relationships": {"tags": {"data": *tags}}}));
             }
             (false, "/planets/4") => {
-                *tags = body_of(request)["data"]["relationships"]["tags"]["data"].as_array().unwrap().clone()
+                *tags = body_of(request)["data"]["relationships"]["tags"]["data"].as_array().unwrap().clone();
             }
             (false, _) => tags.push(json!({"type": "tags", "id": "red"})),
         }

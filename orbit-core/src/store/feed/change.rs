@@ -106,7 +106,7 @@ impl RecordChange {
         for note in &change_set.annotations {
             match note {
                 Annotation::Saved(node, _) => {
-                    changes.push(change(ChangeKind::Saved, after.id(*node), Vec::new(), None))
+                    changes.push(change(ChangeKind::Saved, after.id(*node), Vec::new(), None));
                 }
                 Annotation::Refused(record, error) => {
                     let kind = if error.is_invalid_for(record) { ChangeKind::Invalid } else { ChangeKind::Failed };

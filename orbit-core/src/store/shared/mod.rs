@@ -312,7 +312,7 @@ impl State {
             let replies = self.receipts.remove(&seq).into_iter().flatten();
             match notice {
                 Notice::Coalesced(into) => {
-                    replies.for_each(|reply| enlist(self.receipts.entry(into).or_default(), reply))
+                    replies.for_each(|reply| enlist(self.receipts.entry(into).or_default(), reply));
                 }
                 Notice::Outcome(result) => {
                     let is_storage_failure = result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Storage);

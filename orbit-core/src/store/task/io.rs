@@ -97,7 +97,7 @@ impl Io {
                 );
             }
             Outgoing::Verify(query) => {
-                self.spawn(async move { Completion::Event(Event::Verified(id, source.verify(&query).await)) })
+                self.spawn(async move { Completion::Event(Event::Verified(id, source.verify(&query).await)) });
             }
             Outgoing::Probe(model) => {
                 self.spawn(async move {

@@ -90,7 +90,7 @@ pub(super) fn conclude(parts: &mut Parts, seq: Seq, reading: Reading, now: Time)
         (Check::Lookup, None) => doubt::leave_to_app(parts, seq),
         (Check::Created, _) => conclude_created(parts, seq, &reading),
         (Check::Missing { suspects, is_explained }, _) => {
-            conclude_missing(parts, seq, suspects, is_explained, &reading)
+            conclude_missing(parts, seq, suspects, is_explained, &reading);
         }
         (Check::Version, Some(_)) => compare_versions(parts, seq, reading.version()),
         (Check::Version, None) => {

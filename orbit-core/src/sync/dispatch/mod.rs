@@ -176,7 +176,7 @@ impl Dispatcher {
     fn hold_back(&mut self, parts: &mut Parts, server: ServerId, hold: Hold) -> Option<Duration> {
         match hold {
             Hold::Paused => {
-                fail_all_callers(parts, &Error::new(ErrorKind::Blocked, "the outbox is paused; resume it first"))
+                fail_all_callers(parts, &Error::new(ErrorKind::Blocked, "the outbox is paused; resume it first"));
             }
             Hold::NoNetwork => {
                 let error = Error::new(ErrorKind::Offline, "the device is offline");

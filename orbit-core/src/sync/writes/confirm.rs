@@ -206,7 +206,7 @@ pub(crate) fn mark_gone(parts: &mut Parts, node: Node, as_of: Tick) {
         match entry.requests.front().filter(|first| first.node == node).map(|first| first.verb) {
             Some(Verb::Delete) => confirm_first(parts, seq, Payload::default(), None),
             Some(Verb::Update | Verb::AddMembers | Verb::RemoveMembers) => {
-                fail(parts, seq, gone.clone(), Failure::Other)
+                fail(parts, seq, gone.clone(), Failure::Other);
             }
             Some(Verb::Create) | None => {}
         }

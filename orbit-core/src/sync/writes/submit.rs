@@ -159,7 +159,8 @@ fn enqueue(parts: &mut Parts, mut entry: Entry, steps: Vec<Step>, uses: &Uses, a
 /// was rejected.
 fn follow_earlier_edits(view: &mut View, outbox: &mut Outbox, request: &Request) {
     let is_rejected = |entry: &Entry| entry.progress.takes_later_edits && *entry.state() == EntryState::Failed;
-    match { outbox.index().writers(request.node).next() } {
+    let first = outbox.index().writers(request.node).next();
+    match first {
         Some(first) if request.verb == Verb::Update && is_rejected(&outbox[first]) => {
             outbox.transition(first, Transition::Edited);
         }
