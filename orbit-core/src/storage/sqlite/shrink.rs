@@ -2,8 +2,8 @@
 
 use rusqlite::{Connection, Result};
 
-/// Less than this is not worth giving back.
-const LEAST_BYTES: i64 = 256 << 10;
+/// Fewer than this, 256 KiB, are not worth giving back.
+const LEAST_PAGES: i64 = 16;
 
 /// Lets the file shrink from now on. It rewrites the file, so it is for a new one.
 pub(super) fn allow(connection: &Connection) -> Result<()> {
@@ -14,18 +14,24 @@ pub(super) fn allow(connection: &Connection) -> Result<()> {
 pub(super) fn if_worthwhile(connection: &Connection) -> Result<()> {
     let count = |pragma| connection.prepare_cached(pragma)?.query_row([], |row| row.get::<_, i64>(0));
     let free = count("PRAGMA freelist_count")?;
-    if free > 0 && free * count("PRAGMA page_size")? >= LEAST_BYTES && free * 4 >= count("PRAGMA page_count")? {
-        now(connection)?;
+    if free >= LEAST_PAGES && free * 4 >= count("PRAGMA page_count")? {
+        drop_free_pages(connection)?;
+        // The log keeps its length, since a commit that has to make it longer costs more.
+        connection.query_row("PRAGMA wal_checkpoint(PASSIVE)", [], |_| Ok(()))?;
     }
     Ok(())
 }
 
 pub(super) fn now(connection: &Connection) -> Result<()> {
+    drop_free_pages(connection).and_then(|()| empty_log(connection))
+}
+
+fn drop_free_pages(connection: &Connection) -> Result<()> {
     // Each step of this statement frees one page.
     let mut vacuum = connection.prepare("PRAGMA incremental_vacuum")?;
     let mut steps = vacuum.query([])?;
     while steps.next()?.is_some() {}
-    empty_log(connection)
+    Ok(())
 }
 
 pub(super) fn empty_log(connection: &Connection) -> Result<()> {
