@@ -6,7 +6,7 @@ use orbit_core::cache::Origin;
 use orbit_core::query::{RawQuery, Target};
 use orbit_core::record::RecordId;
 use orbit_core::source::Action;
-use orbit_core::store::{Entry, EntryState};
+use orbit_core::store::{Entry, EntryId, EntryState};
 use orbit_core::testing::VirtualClock;
 use orbit_core::transform::Operation;
 use orbit_core::{Row, Snapshot, Store};
@@ -115,7 +115,7 @@ impl World {
         fails("I2", flaw_in_graph(&view).or_else(|| flaw_in_graph(&confirmed)))?;
         fails("I3", self.lost_edit(&view, &entries))?;
         fails("I4", self.twins().or_else(|| self.shown_twice(&view)))?;
-        fails("I5", overtaking(&entries))?;
+        fails("I5", overtaking(&entries, &self.out_when_adopting))?;
         self.network.log().violation.take().map_or(Ok(()), Err)?;
         fails("I6", self.step_back(&confirmed))?;
         fails("I7", self.flaw_on_disk(&view, &confirmed, &entries))?;
@@ -246,13 +246,13 @@ fn flaw_in_graph(cache: &Snapshot) -> Option<String> {
 }
 
 /// An entry that is being sent, although an earlier one writes or adds a record that it writes.
-fn overtaking(entries: &[Entry]) -> Option<String> {
-    entries.iter().enumerate().filter(|(_, entry)| entry.state == EntryState::Sending).find_map(
-        |(position, sending)| {
-            let mut earlier = entries[..position].iter().flat_map(|entry| &entry.operations);
-            let passed = earlier
-                .find(|earlier| sending.operations.first().is_some_and(|first| first.record() == earlier.record()))?;
-            Some(format!("{:?} is sent before {passed:?}", sending.operations))
-        },
-    )
+fn overtaking(entries: &[Entry], excused: &[(EntryId, u32)]) -> Option<String> {
+    let is_in_question =
+        |entry: &Entry| entry.state == EntryState::Sending && !excused.contains(&(entry.id, entry.attempts));
+    entries.iter().enumerate().filter(|(_, entry)| is_in_question(entry)).find_map(|(position, sending)| {
+        let mut earlier = entries[..position].iter().flat_map(|entry| &entry.operations);
+        let passed = earlier
+            .find(|earlier| sending.operations.first().is_some_and(|first| first.record() == earlier.record()))?;
+        Some(format!("{:?} is sent before {passed:?}", sending.operations))
+    })
 }

@@ -12,7 +12,7 @@ use orbit_core::record::RecordId;
 use orbit_core::runtime::Runtime;
 use orbit_core::source::Source;
 use orbit_core::storage::Memory;
-use orbit_core::store::{Entry, EntryState, Resolution};
+use orbit_core::store::{Entry, EntryId, EntryState, Resolution};
 use orbit_core::testing::{Fixture, VirtualClock};
 use orbit_core::transform::Operation;
 use orbit_core::{Live, Result, Snapshot};
@@ -41,6 +41,8 @@ pub struct World {
     /// Names that were written by edits which may replace unsent values.
     pub coalescing: BTreeSet<String>,
     pub retried_in_doubt: BTreeSet<i64>,
+    /// The entries and attempts that were out during an adoption, which may have shown two records to be one.
+    pub out_when_adopting: Vec<(EntryId, u32)>,
     pub revisions: BTreeMap<RecordId, i64>,
     pub known_gone: BTreeSet<RecordId>,
     pub attachments: Attachments,
@@ -108,6 +110,7 @@ impl World {
             written,
             coalescing: BTreeSet::new(),
             retried_in_doubt,
+            out_when_adopting: Vec::new(),
             revisions,
             known_gone,
             attachments: Attachments::default(),
@@ -292,6 +295,8 @@ impl World {
                 _ = outbox.resolve(entry.id, if ours { Resolution::KeepOurs } else { Resolution::TakeTheirs });
             }),
             (EntryState::InDoubt, Some(id), true) => {
+                let out = outbox.entries().into_iter().filter(|other| other.state == EntryState::Sending);
+                self.out_when_adopting.extend(out.map(|other| (other.id, other.attempts)));
                 self.withdrawing(format!("adopt {id} for {:?}", entry.id), |_| _ = outbox.adopt(entry.id, id));
             }
             (state, ..) => {

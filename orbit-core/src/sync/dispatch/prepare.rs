@@ -91,8 +91,6 @@ fn prepare_write(parts: &mut Parts, seq: Seq, access: &Access, finding: Option<F
     if !is_repeat {
         see_to_placeholders(parts, seq, access)?;
         choose_requests(parts, seq, access)?;
-    } else if !parts.outbox.servers().has_source() {
-        return Break(Next::Held);
     } else if !is_safe_to_repeat(entry, parts.outbox.servers(), parts.view.confirmed(), now) {
         doubt::set_aside(parts, seq, None);
         return Break(Next::Done);

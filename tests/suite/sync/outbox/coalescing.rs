@@ -90,6 +90,15 @@ fn scenario_64_a_value_that_the_server_may_have_is_never_replaced() {
 }
 
 #[test]
+fn scenario_64_a_key_that_comes_after_a_lost_answer_does_not_change_the_repeat() {
+    let rig = Rig::new();
+    rig.server.next_write(Script::lose_answer());
+    type_in(&rig, &["A", "Ar"]);
+    rig.settle();
+    assert_eq!(rig.sent(), ["update planet/mars name=A", "update planet/mars name=A", "update planet/mars name=Ar"]);
+}
+
+#[test]
 fn keys_that_came_during_an_attempt_join_it_once_it_has_failed() {
     let rig = Rig::new();
     let attempt = rig.hold_write(Script::offline());
