@@ -116,6 +116,10 @@ pub(crate) fn discard(parts: &mut Parts, seq: Seq, with_dependents: bool) -> Res
         .try_for_each(|other| at_rest(parts, *other).map(drop))?;
     let removed =
         Vec::from_iter(created.into_iter().filter_map(|node| Some((node, withdraw::removal_of(parts, node)?))));
+    // The server may have such a record, so undoing its removal must not make it a second time.
+    if entry.is_unsure() {
+        removed.iter().for_each(|(node, _)| parts.undo.leave_out(*node));
+    }
     cascade.into_iter().rev().for_each(|seq| withdraw::discard(parts, seq));
     removed.into_iter().for_each(|(node, removal)| withdraw::cancel_create(parts, node, removal));
     Ok(())

@@ -168,3 +168,14 @@ fn adopting_in_place_of_a_refused_create_does_not_put_later_ids_in_doubt() {
     rig.settle();
     assert_eq!((rig.states(), rig.server.cache().count(Tag::all()).unwrap()), (vec![], 2));
 }
+
+#[test]
+fn undoing_a_removal_does_not_repeat_a_create_in_doubt_that_was_discarded() {
+    let (rig, venus) = (Rig::new(), new_planet("Venus"));
+    let created = rig.add_in_doubt(&venus).entry();
+    rig.update(remove(&venus.id));
+    rig.outbox().discard(created).unwrap();
+    rig.finish(rig.store.undo()).unwrap();
+    rig.settle();
+    assert_eq!(planets_in(&rig.server.cache()), ["Earth", "Mars", "Venus"]);
+}
