@@ -20,7 +20,8 @@ pub(crate) fn coalesce(parts: &mut Parts, seq: Seq) -> bool {
     let (earlier, confirmed) = (&outbox[into], view.confirmed());
     let can_join = (is_unsent(outbox, into, confirmed) && is_unsent(outbox, seq, confirmed) && !later.may_be_applied())
         && options_for_source(earlier) == options_for_source(later)
-        && !would_reorder_links(view, outbox, into, seq);
+        && !would_reorder_links(view, outbox, into, seq)
+        && !may_pass_its_own_record(outbox, into, seq);
     if !can_join {
         return false;
     }
@@ -53,6 +54,15 @@ fn would_reorder_links(view: &View, outbox: &Outbox, into: Seq, seq: Seq) -> boo
     has_links
         && (outbox.shares_an_end_between(into, seq)
             || stamps.min().is_some_and(|first| view.overlay().has_removal_after(first)))
+}
+
+/// A record whose create has had an unknown outcome may be cached under its server's id too, and an entry in between
+/// may write it by that.
+fn may_pass_its_own_record(outbox: &Outbox, into: Seq, seq: Seq) -> bool {
+    let mut creators = outbox[seq].requests.iter().filter_map(|request| outbox.index().creator(request.node));
+    let is_first_try = |entry: &Entry| *entry.state() == EntryState::Sending { is_repeat: false };
+    creators.any(|creator| outbox[creator].is_unsure() && !is_first_try(&outbox[creator]))
+        && outbox.entries().map(|(other, _)| other).rfind(|other| *other < seq) != Some(into)
 }
 
 /// Folds in the edits that had to queue behind an entry while an attempt to send it was out.

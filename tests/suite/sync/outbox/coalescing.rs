@@ -246,3 +246,19 @@ fn a_link_to_a_new_record_does_not_tie_earlier_values_to_its_create() {
     let held = rig.server.cache().find(luna()).unwrap();
     assert_eq!((held.name.as_str(), remotes(held.planet.id())), ("Selene", vec!["mars".into()]));
 }
+
+#[test]
+fn an_edit_of_a_record_in_doubt_passes_none_that_was_made_by_its_servers_id() {
+    let (rig, venus) = (Rig::new(), new_planet("Venus"));
+    let created = rig.add_in_doubt(&venus).entry();
+    rig.outbox().pause();
+    rig.fetch(Planet::all());
+    rig.update(rename(&venus.id, "First").coalesce());
+    rig.update(rename(planet("1"), "Second"));
+    rig.update(rename(&venus.id, "Third").coalesce());
+
+    rig.outbox().adopt(created, "1").unwrap();
+    rig.resume();
+    rig.settle();
+    assert_eq!(rig.server.cache().find(planet("1")).unwrap().name, "Third");
+}
