@@ -3,11 +3,13 @@
 use std::fmt;
 use std::ops::Deref;
 
+use foldhash::HashSet;
+
 use super::live::Watchers;
 use super::write::{Changes, Journal, apply_to_fork};
 use super::{Live, Queryable, Snapshot};
 use crate::error::{Error, Result};
-use crate::transform::Transform;
+use crate::transform::{Operation, Original, Transform};
 
 /// A copy of a cache or a store's view, made in O(1), whose edits nobody else sees until it is merged.
 ///
@@ -29,6 +31,8 @@ use crate::transform::Transform;
 #[must_use = "a fork's edits are lost unless it is merged"]
 pub struct Fork {
     present: Snapshot,
+    /// The state on which its edits were made.
+    start: Snapshot,
     /// Every operation so far, as the one transform that a merge applies.
     log: Transform,
     watchers: Watchers,
@@ -37,7 +41,7 @@ pub struct Fork {
 impl Snapshot {
     /// Starts editing in isolation from this state.
     pub fn fork(&self) -> Fork {
-        Fork { present: self.clone(), log: Transform::new(), watchers: Watchers::default() }
+        Fork { present: self.clone(), start: self.clone(), log: Transform::new(), watchers: Watchers::default() }
     }
 }
 
@@ -81,19 +85,28 @@ impl Fork {
     pub fn rebase(&mut self, onto: &Snapshot) -> Result<()> {
         let mut rebased = onto.clone();
         apply_to_fork(&mut rebased.graph, &mut self.log)?;
-        self.move_to(rebased);
+        self.move_to(onto, rebased);
         Ok(())
     }
 
     /// Drops the fork's edits and starts again from `onto`. Its live queries go on.
     pub fn reset(&mut self, onto: &Snapshot) {
         self.log = Transform::new();
-        self.move_to(onto.clone());
+        self.move_to(onto, onto.clone());
     }
 
-    fn move_to(&mut self, state: Snapshot) {
-        self.present = state;
+    fn move_to(&mut self, start: &Snapshot, present: Snapshot) {
+        (self.start, self.present) = (start.clone(), present);
         self.watchers.restart(&self.present.graph).fire();
+    }
+
+    /// Its transform for a store, with each record that it edits as the fork began with it.
+    pub(crate) fn transform_with_originals(&self) -> Transform {
+        let (mut transform, mut seen) = (self.log.clone(), HashSet::default());
+        let edited = self.log.operations.iter().map(Operation::record).filter(|id| seen.insert(*id));
+        let records = edited.filter_map(|id| Some(self.start.loaded_row(id)?.to_record()));
+        transform.originals.extend(records.map(|record| Original { record, respell: Some }));
+        transform
     }
 
     /// Hands the fork's transform to `apply`, and the fork back if that fails.

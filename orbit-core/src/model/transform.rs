@@ -15,7 +15,8 @@ impl Transform {
     }
 
     /// Makes the changes that a draft holds, and no others, or removes its record if it is so marked.
-    pub fn edit<M: Model>(self, draft: &Draft<M>) -> Self {
+    pub fn edit<M: Model>(mut self, draft: &Draft<M>) -> Self {
+        self.originals.push(draft.original());
         match draft.operations() {
             Ok(operations) => operations.into_iter().fold(self, Self::operation),
             Err(fault) => self.try_operation(Err(fault)),

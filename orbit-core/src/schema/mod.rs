@@ -24,7 +24,7 @@ pub use json_schema::{SchemaNames, Spelling};
 pub(crate) use layout::{EndLayout, Layout, Note};
 pub use model::{IdPolicy, ModelSchema};
 use name_index::NameIndex;
-pub(crate) use order::{Order, SortKey};
+pub(crate) use order::{Order, SortKey, instant};
 pub use relationship::RelationshipSchema;
 pub use rules::Rules;
 pub(crate) use supplement::letters;

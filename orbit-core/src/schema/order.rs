@@ -58,7 +58,7 @@ impl Order {
     }
 }
 
-fn instant(text: &str) -> Option<NaiveDateTime> {
+pub(crate) fn instant(text: &str) -> Option<NaiveDateTime> {
     DateTime::parse_from_rfc3339(text).map(|time| time.naive_utc()).or_else(|_| text.parse()).ok()
 }
 

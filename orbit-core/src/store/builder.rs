@@ -16,7 +16,9 @@ use crate::runtime::{Runtime, Steady, Time};
 use crate::schema::{Schema, SchemaBuilder};
 use crate::source::{Setup, Source};
 use crate::storage::{Batch, Storage};
-use crate::sync::{DispatchSettings, Engine, Header, Migrate, Migration, Opening, Servers};
+use crate::sync::{
+    ConflictPolicies, ConflictPolicy, DispatchSettings, Engine, Header, Migrate, Migration, Opening, Servers,
+};
 
 /// A function, so that the reader of a schema's JSON is linked only where it is asked for.
 type ReadSchema = fn(&Batch) -> Option<Schema>;
@@ -32,6 +34,7 @@ pub struct StoreBuilder {
     runtime: Option<Arc<dyn Runtime>>,
     reading: ReadSettings,
     probe_before_creates: Option<bool>,
+    conflicts: ConflictPolicies,
     owner: Option<String>,
     is_for_one_user: bool,
     moves: Vec<[String; 2]>,
@@ -102,6 +105,24 @@ impl StoreBuilder {
     /// It is on in a browser, where a request that never left looks like one whose answer was lost.
     pub fn probe_before_creates(self, probe: bool) -> Self {
         Self { probe_before_creates: Some(probe), ..self }
+    }
+
+    /// Sets what happens when someone else has changed a field that an unsent edit writes. At first the edit fails as a
+    /// [conflict](super::Entry::conflicts), for the app to settle.
+    pub fn on_conflict(mut self, policy: ConflictPolicy) -> Self {
+        self.conflicts.set(None, policy);
+        self
+    }
+
+    /// As [`on_conflict`](Self::on_conflict), for the records of one model, or of each model of an enum.
+    pub fn on_conflict_in<M: Model>(self, policy: ConflictPolicy) -> Self {
+        M::__NAMES.iter().fold(self, |builder, model| builder.on_conflict_in_model(model, policy.clone()))
+    }
+
+    /// As [`on_conflict_in`](Self::on_conflict_in), for the model that has this schema name.
+    pub fn on_conflict_in_model(mut self, model: &str, policy: ConflictPolicy) -> Self {
+        self.conflicts.set(Some(model.into()), policy);
+        self
     }
 
     /// Says whose data this is. Storage then refuses to open for anyone else until it is [cleared](Store::clear), so
@@ -179,6 +200,7 @@ impl StoreBuilder {
             mut source,
             mut reading,
             probe_before_creates,
+            conflicts,
             owner,
             schema_version,
             migrate,
@@ -199,6 +221,7 @@ impl StoreBuilder {
         if schema.models().is_empty() {
             return Err(Error::new(ErrorKind::Config, "the store has no models; add them with `.model::<Planet>()`"));
         }
+        conflicts.check(&schema)?;
         let setup = Setup::new(schema.clone(), runtime.clone());
         if let Some(source) = &mut source {
             source.prepare(&setup)?;
@@ -212,7 +235,8 @@ impl StoreBuilder {
             nonce: uuid::Uuid::new_v4().to_string(),
         };
         let servers = source.as_deref().map(|source| Servers::of(source, &schema)).unwrap_or_default();
-        let (mut engine, mut damaged) = (Engine::new(schema.clone(), servers, reading.fresh_for, settings), Vec::new());
+        let (mut engine, mut damaged) =
+            (Engine::new(schema.clone(), servers, reading.fresh_for, settings, conflicts), Vec::new());
         if let Some(storage) = storage {
             let rows = match rows {
                 Some(rows) => rows,

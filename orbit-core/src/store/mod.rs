@@ -47,8 +47,8 @@ use crate::error::Result;
 use crate::record::RecordId;
 use crate::schema::Schema;
 pub use crate::sync::{
-    ChangeOrigin, Conflict, DamagedRow, Dirty, Entry, EntryId, EntryState, Migration, RecordState, Resolution, Status,
-    StoreId,
+    ChangeOrigin, Conflict, ConflictPolicy, DamagedRow, Dirty, Entry, EntryId, EntryState, MergeFunction, Migration,
+    RecordState, Resolution, Status, StoreId,
 };
 
 /// Reads and writes a server, online or offline. It is cheap to clone, and its clones are one store.

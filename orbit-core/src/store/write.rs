@@ -64,7 +64,7 @@ impl Store {
     /// # Errors
     /// As for [`update`](Self::update). The error hands the fork back.
     pub async fn merge(&self, fork: Fork) -> Result<Receipt, MergeError> {
-        let result = self.update(fork.transform().clone()).await;
+        let result = self.update(fork.transform_with_originals()).await;
         fork.merge_with(|_| result)
     }
 

@@ -15,6 +15,7 @@ use super::mirror::{self, Delta, Timestamps};
 use super::outbox::Outbox;
 use super::parts::Parts;
 use super::persist::{self, DamagedRow, Opening};
+use super::policy::ConflictPolicies;
 use super::queries::routing::{self, Route};
 use super::queries::{self, Answer, QueryCache, Response, ResultSet};
 use super::reads::{self, Arrival, Findings, Purpose, Steadiness, forget};
@@ -59,9 +60,16 @@ struct Commits {
 /// Opening, and what the store's task calls.
 impl Engine {
     /// `fresh_for` is how long an answer spares asking the server again.
-    pub(crate) fn new(schema: Schema, servers: Servers, fresh_for: Duration, settings: DispatchSettings) -> Self {
+    pub(crate) fn new(
+        schema: Schema,
+        servers: Servers,
+        fresh_for: Duration,
+        settings: DispatchSettings,
+        policies: ConflictPolicies,
+    ) -> Self {
         let dispatcher = Dispatcher::new(&servers, settings);
-        let parts = Parts::new(View::new(schema), Outbox::new(servers), QueryCache::new(fresh_for));
+        let parts =
+            Parts { policies, ..Parts::new(View::new(schema), Outbox::new(servers), QueryCache::new(fresh_for)) };
         let (held, commits) = Default::default();
         Self { parts, dispatcher, held, commits, is_closing: false, published: (0, 0) }
     }
@@ -315,15 +323,21 @@ impl Engine {
     }
 
     pub(crate) fn undo(&mut self) -> Result<Option<Seq>> {
-        controls::undo(&mut self.parts)
+        controls::undo(&mut self.parts).inspect(|_| self.dispatcher.recheck_all(&self.parts.outbox))
     }
 
     pub(crate) fn retry(&mut self, seq: Seq, now: Time) -> Result<()> {
-        controls::retry(&mut self.parts, seq, now).map(|()| self.try_now())
+        controls::retry(&mut self.parts, seq, now).map(|()| self.try_afresh())
     }
 
     pub(crate) fn resolve(&mut self, seq: Seq, resolution: Resolution, now: Time) -> Result<()> {
-        controls::resolve(&mut self.parts, seq, resolution, now).map(|()| self.try_now())
+        controls::resolve(&mut self.parts, seq, resolution, now).map(|()| self.try_afresh())
+    }
+
+    /// An entry that has stopped for the app may have waited for long.
+    fn try_afresh(&mut self) {
+        self.dispatcher.recheck_all(&self.parts.outbox);
+        self.try_now();
     }
 
     pub(crate) fn adopt(&mut self, seq: Seq, id: &str) -> Result<()> {

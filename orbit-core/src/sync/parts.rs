@@ -6,6 +6,7 @@ use super::changelog::{ChangeOrigin, Changelog};
 use super::loads::Loads;
 use super::outbox::Outbox;
 use super::persist::PendingRows;
+use super::policy::ConflictPolicies;
 use super::queries::QueryCache;
 use super::undo::UndoLog;
 use super::view::View;
@@ -17,6 +18,7 @@ pub(crate) struct Parts {
     pub(crate) loads: Loads,
     pub(crate) undo: UndoLog,
     pub(crate) changelog: Changelog,
+    pub(crate) policies: ConflictPolicies,
     /// `None` if the store has no storage.
     pub(crate) rows: Option<PendingRows>,
     /// Whether edits await a server. It stays so for stored data that is opened without its source.
@@ -25,8 +27,8 @@ pub(crate) struct Parts {
 
 impl Parts {
     pub(crate) fn new(view: View, outbox: Outbox, queries: QueryCache) -> Self {
-        let ((loads, undo, changelog), has_server) = (Default::default(), outbox.servers().has_source());
-        Self { view, outbox, queries, loads, undo, changelog, rows: None, has_server }
+        let ((loads, undo, changelog, policies), has_server) = (Default::default(), outbox.servers().has_source());
+        Self { view, outbox, queries, loads, undo, changelog, policies, rows: None, has_server }
     }
 
     /// What happens from now on has this origin.

@@ -6,6 +6,7 @@ use super::Stamp;
 use crate::cache::graph::{Edge, End, Graph, Node};
 use crate::cache::write::Step;
 use crate::record::{Name, Value};
+use crate::schema::{Kind, instant};
 
 impl Step {
     /// The records that it links to or unlinks.
@@ -101,17 +102,32 @@ impl Step {
         }
     }
 
+    /// Whether a server that was sent this may have stored `other`: the same text but for case, spacing and punctuation,
+    /// null for no text, a time without its fraction, or a rounded number.
+    pub(crate) fn may_be_tidied_to(&self, other: &Self, graph: &Graph) -> bool {
+        let (Self::Set(cell, Some(sent)), Self::Set(_, Some(stored))) = (self, other) else {
+            return self.agrees_with(other, graph);
+        };
+        let number = |value: &Value| value.as_f64().or_else(|| value.as_str()?.parse().ok());
+        let is_rounded = |(sent, stored): (f64, f64)| {
+            (0..10).map(|digits| 10_f64.powi(digits)).any(|scale| (sent * scale).round() / scale == stored)
+        };
+        let [sent_text, stored_text] = [sent, stored].map(|value| value.as_str().or(value.is_null().then_some("")));
+        self.agrees_with(other, graph)
+            || match graph.model(cell.node()).values[cell.column()].kind {
+                Kind::Number | Kind::Decimal => number(sent).zip(number(stored)).is_some_and(is_rounded),
+                Kind::DateTime => (sent_text.and_then(instant).zip(stored_text.and_then(instant)))
+                    .is_some_and(|(sent, stored)| (sent - stored).num_seconds() == 0),
+                _ => sent_text.zip(stored_text).is_some_and(|(sent, stored)| gist(sent).eq(gist(stored))),
+            }
+    }
+
     /// The name of the attribute or relationship that it writes.
     pub(crate) fn field_name(&self, graph: &Graph) -> Option<Name> {
         match self {
             Self::Set(cell, _) => Some(graph.model(cell.node()).values.get(cell.column())?.name.clone()),
             _ => self.end().map(|end| name_of(graph, end)),
         }
-    }
-
-    /// The text that it sets, if it sets any.
-    pub(crate) fn text(&self) -> Option<&str> {
-        if let Self::Set(_, value) = self { value.as_ref().and_then(Value::as_str) } else { None }
     }
 
     /// Whether a server gets to hear of it. Local attributes, links and meta stay here.

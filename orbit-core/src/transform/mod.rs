@@ -16,7 +16,7 @@ pub(crate) use restore::{Presence, State};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::Options;
-use crate::record::{Name, Value};
+use crate::record::{Name, Record, Value};
 
 /// Names one transform. Those made here are unique across processes.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -81,12 +81,27 @@ pub struct Transform {
     pub(crate) options: Options,
     /// A value that could not be encoded. It is reported on applying, so that building can chain.
     pub(crate) fault: Option<Error>,
+    pub(crate) originals: Vec<Original>,
+}
+
+/// A record as a draft or a fork began with it, by which a store tells that someone else has changed it since.
+#[derive(Debug, Clone)]
+pub(crate) struct Original {
+    pub(crate) record: Record,
+    /// Spells a cached record as `record` is spelled. A struct may drop or round a part of a value.
+    pub(crate) respell: fn(Record) -> Option<Record>,
 }
 
 impl Transform {
     /// A transform with a new id and no operations.
     pub fn new() -> Self {
-        Self { id: TransformId::generate(), operations: Vec::new(), options: Options::default(), fault: None }
+        Self {
+            id: TransformId::generate(),
+            operations: Vec::new(),
+            options: Options::default(),
+            fault: None,
+            originals: Vec::new(),
+        }
     }
 
     /// Adds an untyped operation.
@@ -110,6 +125,7 @@ impl Transform {
         }
         self.operations.append(&mut later.operations);
         self.options.merge(later.options);
+        self.originals.append(&mut later.originals);
         self.fault = self.fault.take().or(later.fault);
     }
 
@@ -245,6 +261,12 @@ impl<'de> Deserialize<'de> for Transform {
         }
 
         let Shape { id, operations, options } = Shape::deserialize(deserializer)?;
-        Ok(Self { id: id.unwrap_or_else(TransformId::generate), operations, options, fault: None })
+        Ok(Self {
+            id: id.unwrap_or_else(TransformId::generate),
+            operations,
+            options,
+            fault: None,
+            originals: Vec::new(),
+        })
     }
 }

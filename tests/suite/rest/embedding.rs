@@ -195,7 +195,8 @@ fn records_and_edits_that_were_stored_under_bare_ids_get_their_holders() -> Resu
         rig.answer("PATCH /planets/4", 204, "");
         rig.run(rig.store.flush())?;
         let sent = patch(json!([phobos(json!([{"id": 1, "name": "Limtoc"}])), deimos()]));
-        assert_eq!(rig.sent(), sent[..if is_first { 2 } else { 0 }]);
+        // The edit has waited, so it is first checked against a fresh read.
+        assert_eq!(rig.sent(), if is_first { [&sent[..1], &sent[..]].concat() } else { Vec::new() });
         let crater = rig.view().find(Crater::by_id("1"))?;
         assert_eq!((crater.id.remote(), crater.name.as_str()), (Some("moon:planet:4/8/1"), "Limtoc"));
         assert_eq!(rig.view().len(), 4);

@@ -138,7 +138,7 @@ async fn the_file_shrinks_again_once_the_outbox_is_sent() {
     let store = store_on(server).storage(Sqlite::new(scratch.database())).open().await.unwrap();
     store.outbox().pause();
     for length in 1..=400 {
-        store.apply(rename(mars(), &"x".repeat(25 * length))).unwrap();
+        store.apply(rename(mars(), &"x".repeat(50 * length))).unwrap();
     }
     store.flush().await.unwrap_err();
     let full = scratch.bytes().len();

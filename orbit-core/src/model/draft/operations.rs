@@ -2,12 +2,12 @@
 
 use std::collections::HashSet;
 
-use super::{Deletion, Draft};
+use super::{Deletion, Draft, encodable_part};
 use crate::cache::Snapshot;
 use crate::error::Result;
 use crate::model::Model;
 use crate::record::{Coverage, FieldSource, Linkage, Name, Record, RecordId, Relationship};
-use crate::transform::{Operation, Transform};
+use crate::transform::{Operation, Original, Transform};
 
 impl<M: Model> Draft<M> {
     /// Whether saving would create the record, as neither `cache` nor its server has it.
@@ -26,6 +26,10 @@ impl<M: Model> Draft<M> {
         };
         let transform = transform.with_options(self.options.clone());
         if self.coalesces { transform.coalesce() } else { transform }
+    }
+
+    pub(crate) fn original(&self) -> Original {
+        Original { record: self.base.clone(), respell: |record| Some(encodable_part(&M::from_record(&record).ok()?)) }
     }
 
     /// The operations that turn the base, and whatever is still being saved, into the present struct.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::body::Body;
 use super::lookup::Lookup;
+use super::recheck::Recheck;
 use crate::query::RawQuery;
 use crate::record::Name;
 use crate::source::{Write, WriteBatch};
@@ -51,6 +52,7 @@ pub(super) enum Work {
     Write { body: Body, unsent: Option<(Outgoing, Awaiting)>, bytes_sent: u64 },
     Check(Box<RawQuery>),
     Lookup(Box<Lookup>),
+    Recheck(Box<Recheck>),
     Probe,
 }
 

@@ -3,15 +3,13 @@
 use super::evidence;
 use super::outcomes::{Contact, lost};
 use super::rejection::{removed_by, with_all_records_there};
-use crate::cache::graph::{Graph, Node};
+use crate::cache::graph::Node;
 use crate::cache::write::Step;
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::{RawQuery, Target};
-use crate::record::{Payload, Value};
+use crate::record::Payload;
 use crate::runtime::Time;
-use crate::sync::outbox::{
-    Check, Conflict, Entry, Evidence, Failure, Request, Transition, Verb, Verification, trusted_id,
-};
+use crate::sync::outbox::{Check, Entry, Evidence, Failure, Request, Transition, Verb, Verification, trusted_id};
 use crate::sync::parts::Parts;
 use crate::sync::view::Tick;
 use crate::sync::writes::confirm::{Answers, confirm_outgoing, mark_gone_now};
@@ -149,7 +147,9 @@ fn conclude_applied(parts: &mut Parts, seq: Seq, verification: Verification, rea
     let (entry, confirmed) = (&parts.outbox[seq], parts.view.confirmed());
     let request = evidence::pending(&verification, entry, confirmed).next();
     let shown = match (request, reading) {
-        (Some(request), Reading::Answer(payload, _)) => evidence::weigh(request, payload, confirmed),
+        (Some(request), Reading::Answer(payload, _)) => {
+            evidence::weigh(request, payload, parts.outbox.bases(), confirmed)
+        }
         (Some(request), Reading::NotFound) if request.verb == Verb::Delete => Evidence::Applied,
         (_, Reading::NotFound) => Evidence::NotApplied,
         _ => Evidence::Unclear,
@@ -171,24 +171,16 @@ fn conclude_applied(parts: &mut Parts, seq: Seq, verification: Verification, rea
     Contact::Nothing
 }
 
-/// The record is now confirmed as the other client left it, at `version`.
+/// The record is now confirmed as the other client left it, at `version`. Whether their changes clash with ours is judged
+/// before the write is sent again.
 fn compare_versions(parts: &mut Parts, seq: Seq, version: Option<String>) {
     let (entry, confirmed) = (&parts.outbox[seq], parts.view.confirmed());
     let Some(request) = entry.requests.front() else { return };
-    let (mut conflicts, mut is_applied) = (Vec::new(), request.verb == Verb::Update);
-    for ours in request.sent_fields(confirmed) {
-        let Some(theirs) = ours.as_in(confirmed).filter(|theirs| !ours.agrees_with(theirs, confirmed)) else {
-            continue;
-        };
-        is_applied = false;
-        let base = request.base.iter().find(|base| base.writes_the_field_of(ours));
-        if !base.is_some_and(|base| base.agrees_with(&theirs, confirmed)) {
-            conflicts.push(conflict(confirmed, base, ours, &theirs));
-        }
-    }
+    let holds = |ours: &&Step| ours.as_in(confirmed).is_some_and(|theirs| ours.agrees_with(&theirs, confirmed));
+    let is_applied = request.verb == Verb::Update && request.sent_fields(confirmed).iter().all(holds);
     // The same version again would only be refused again.
     let sent = request.version.as_ref().or(parts.view.versions().edited(request.node));
-    let can_resend = conflicts.is_empty() && request.verb != Verb::Delete && version.as_ref() != sent;
+    let can_resend = request.verb != Verb::Delete && version.as_ref() != sent;
     let (number, error) = (request.number, last_error(entry));
     parts.outbox.set_version(seq, version.clone());
     if is_applied {
@@ -196,15 +188,6 @@ fn compare_versions(parts: &mut Parts, seq: Seq, version: Option<String>) {
     } else if can_resend {
         parts.outbox.transition(seq, Transition::Resend);
     } else {
-        fail(parts, seq, error, Failure::Conflict(conflicts));
+        fail(parts, seq, error, Failure::Conflict(Vec::new()));
     }
-}
-
-fn conflict(graph: &Graph, base: Option<&Step>, ours: &Step, theirs: &Step) -> Conflict {
-    let value = |step: &Step| match step {
-        Step::Set(_, value) => value.clone().unwrap_or_default(),
-        _ => Value::encode(&Vec::from_iter(step.targets().map(|node| graph.id(node)))).unwrap_or_default(),
-    };
-    let field = ours.field_name(graph).unwrap_or_default();
-    Conflict { field, base: base.map(value).unwrap_or_default(), ours: value(ours), theirs: value(theirs) }
 }

@@ -5,9 +5,9 @@ use foldhash::HashSet;
 use crate::cache::graph::{Graph, Node};
 use crate::cache::write::Step;
 use crate::query::RawQuery;
-use crate::record::Payload;
-use crate::sync::outbox::{Entry, Evidence, Request, Verb, Verification};
-use crate::sync::steps::{gist, name_of};
+use crate::record::{Payload, Record};
+use crate::sync::outbox::{Bases, Entry, Evidence, Request, Verb, Verification};
+use crate::sync::steps::name_of;
 
 /// The requests that are yet to be looked for.
 pub(super) fn pending<'a>(
@@ -51,7 +51,7 @@ pub(super) fn query_for(request: &Request, confirmed: &Graph) -> Option<RawQuery
 }
 
 /// `answer` is to [`query_for`], and `confirmed` has taken it in.
-pub(super) fn weigh(request: &Request, answer: &Payload, confirmed: &Graph) -> Evidence {
+pub(super) fn weigh(request: &Request, answer: &Payload, bases: &Bases, confirmed: &Graph) -> Evidence {
     let named = answer.primary.iter().chain(&answer.omitted);
     let listed = HashSet::<Node>::from_iter(named.filter_map(|id| confirmed.resolve(id).ok()?));
     let is_listed = |node: Node| listed.contains(&node);
@@ -65,29 +65,27 @@ pub(super) fn weigh(request: &Request, answer: &Payload, confirmed: &Graph) -> E
         Verb::AddMembers => if_whole(Evidence::NotApplied),
         Verb::RemoveMembers if members.any(is_listed) => Evidence::NotApplied,
         Verb::RemoveMembers => if_whole(Evidence::Applied),
-        Verb::Update => weigh_fields(request, answer, confirmed),
+        Verb::Update => weigh_fields(request, answer, bases, confirmed),
     }
 }
 
-fn weigh_fields(update: &Request, answer: &Payload, confirmed: &Graph) -> Evidence {
+/// Whether a record of an answer gives the field that `step` writes.
+pub(super) fn shows(copy: &Record, step: &Step, graph: &Graph) -> bool {
+    step.field_name(graph).is_some_and(|name| {
+        let linkage = copy.relationship(&name).and_then(|related| related.linkage());
+        copy.attribute(&name).or(copy.key(&name)).is_some() || linkage.is_some()
+    })
+}
+
+fn weigh_fields(update: &Request, answer: &Payload, bases: &Bases, confirmed: &Graph) -> Evidence {
     let copies = || answer.records.iter().filter(|copy| answer.primary.contains(copy.id()));
-    let is_shown = |step: &&Step| {
-        step.field_name(confirmed).is_some_and(|name| {
-            copies().any(|copy| {
-                let linkage = copy.relationship(&name).and_then(|related| related.linkage());
-                copy.attribute(&name).or(copy.key(&name)).is_some() || linkage.is_some()
-            })
-        })
-    };
+    let is_shown = |step: &&Step| copies().any(|copy| shows(copy, step, confirmed));
     let holds = |step: &Step| step.as_in(confirmed).is_some_and(|now| step.agrees_with(&now, confirmed));
-    let is_as_before = |ours: &&Step| update.base.iter().any(|base| base.writes_the_field_of(ours) && holds(base));
+    let is_as_before = |ours: &&Step| bases.get(ours).is_some_and(|base| holds(&base.value));
     let (shown, hidden): (Vec<&Step>, Vec<&Step>) = update.sent_fields(confirmed).into_iter().partition(is_shown);
-    let is_tidied = |ours: &Step| {
-        let now = ours.as_in(confirmed);
-        ours.text().zip(now.as_ref().and_then(Step::text)).is_some_and(|(ours, now)| gist(ours).eq(gist(now)))
-    };
+    let is_tidied = |ours: &Step| ours.as_in(confirmed).is_some_and(|now| ours.may_be_tidied_to(&now, confirmed));
     // Any other value may be someone else's, over a write that never arrived.
-    let has_left_a_trace = |ours: &&Step| !is_as_before(ours) && (holds(ours) || is_tidied(ours));
+    let has_left_a_trace = |ours: &&Step| !is_as_before(ours) && is_tidied(ours);
     match shown.iter().all(|ours| holds(ours)) {
         true if !hidden.is_empty() && shown.iter().all(is_as_before) => Evidence::Unclear,
         true => Evidence::Applied,

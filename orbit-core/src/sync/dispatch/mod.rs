@@ -6,6 +6,7 @@
 //! | `body` | the actions of a write |
 //! | `outcomes`, `rejection` | what a write's answer means |
 //! | `checks`, `evidence`, `lookup` | the reads that are made for an entry |
+//! | `recheck` | the fresh read that comes before an update which has waited |
 //! | `health` | backoff, and whether each server is within reach |
 
 mod attempt;
@@ -16,6 +17,7 @@ mod health;
 mod lookup;
 mod outcomes;
 mod prepare;
+mod recheck;
 mod rejection;
 #[cfg(test)]
 mod tests;
@@ -33,12 +35,14 @@ use health::Hold;
 use lookup::Finding;
 use outcomes::{Contact, Sent};
 use prepare::{Access, Next};
+use recheck::{Checked, Recheck, Rechecks};
 
 use super::Seq;
 use super::outbox::{EntryState, Outbox, Transition, is_safe_to_repeat};
 use super::parts::Parts;
 use super::placeholders::Sought;
 use super::servers::{ServerId, Servers};
+use super::writes::conflict;
 use super::writes::withdraw::{fail_all_callers, fail_callers, withdraw};
 use crate::attachment::{Ending, Upload};
 use crate::error::{Error, ErrorKind, Result};
@@ -57,6 +61,8 @@ pub(crate) struct DispatchSettings {
 pub(crate) struct Dispatcher {
     settings: DispatchSettings,
     health: Health,
+    /// For each server.
+    rechecks: Vec<Rechecks>,
     attempts: BTreeMap<AttemptId, Attempt>,
     /// What the source is yet to be asked.
     outgoing: Vec<(AttemptId, Outgoing)>,
@@ -74,7 +80,8 @@ enum Wait {
 impl Dispatcher {
     pub(crate) fn new(servers: &Servers, settings: DispatchSettings) -> Self {
         let health = Health::new(servers, settings.seed);
-        Self { settings, health, attempts: BTreeMap::new(), outgoing: Vec::new(), awaits_commit: false }
+        let rechecks = (0..servers.count()).map(|_| Rechecks::default()).collect();
+        Self { settings, health, rechecks, attempts: BTreeMap::new(), outgoing: Vec::new(), awaits_commit: false }
     }
 
     pub(crate) fn health(&self) -> &Health {
@@ -89,6 +96,11 @@ impl Dispatcher {
         self.outgoing.drain(..)
     }
 
+    /// Has every update that is queued now read its record afresh before it goes.
+    pub(crate) fn recheck_all(&mut self, outbox: &Outbox) {
+        self.rechecks.iter_mut().for_each(|rechecks| rechecks.interrupt(outbox.next_seq()));
+    }
+
     /// Whether the last [`dispatch`](Self::dispatch) left nothing out, and nothing to be done.
     pub(crate) fn is_idle(&self) -> bool {
         self.attempts.is_empty() && !self.awaits_commit
@@ -98,6 +110,7 @@ impl Dispatcher {
     pub(crate) fn dispatch(&mut self, parts: &mut Parts, now: Time) -> Option<Duration> {
         let (mut held, mut skipped, mut wake_at) = (Vec::new(), BTreeSet::new(), None::<Duration>);
         self.awaits_commit = false;
+        self.rechecks.iter_mut().for_each(|rechecks| rechecks.age(parts.outbox.next_seq(), now));
         loop {
             parts.view.refresh();
             fail_stuck_callers(parts);
@@ -116,10 +129,11 @@ impl Dispatcher {
         }
     }
 
-    /// While a probe is out, no other request could tell anything more.
+    /// While a probe is out, no other request could tell anything more. A recheck may be for any of the next entries.
     fn has_room(&self, server: ServerId) -> bool {
         let mut own = self.attempts.values().filter(|attempt| attempt.destination.server == server);
-        own.clone().count() < self.health.window(server) && own.all(|attempt| !matches!(attempt.work, Work::Probe))
+        own.clone().count() < self.health.window(server)
+            && own.all(|attempt| !matches!(attempt.work, Work::Probe | Work::Recheck(_)))
     }
 
     /// Whether a request for this entry could clash with one that is out, though no claim says so.
@@ -149,6 +163,7 @@ impl Dispatcher {
             wants_proof: self.settings.probe_before_creates
                 && parts.outbox.servers().idempotency_window(server).is_none()
                 && !self.health.has_just_answered(server, now),
+            rechecks: &self.rechecks[server],
         };
         match prepare::prepare(parts, seq, &access, finding, now) {
             Next::Done => {}
@@ -167,6 +182,10 @@ impl Dispatcher {
                 let query = Box::new(lookup.query.clone());
                 self.begin_read(parts, seq, Work::Lookup(lookup), Outgoing::Verify(query));
             }
+            Next::Recheck(recheck) => {
+                let query = Box::new(recheck.query.clone());
+                self.begin_read(parts, seq, Work::Recheck(recheck), Outgoing::Verify(query));
+            }
             Next::Write(body) => self.begin_write(parts, seq, body, now),
         }
         Ok(())
@@ -174,6 +193,7 @@ impl Dispatcher {
 
     /// Callers are not kept waiting for a server that is held.
     fn hold_back(&mut self, parts: &mut Parts, server: ServerId, hold: Hold) -> Option<Duration> {
+        self.rechecks[server].interrupt(parts.outbox.next_seq());
         match hold {
             Hold::Paused => {
                 fail_all_callers(parts, &Error::new(ErrorKind::Blocked, "the outbox is paused; resume it first"));
@@ -297,7 +317,7 @@ impl Dispatcher {
         parts.view.freshness_mut().end_write(id);
     }
 
-    /// The answer to a check, a lookup or a probe.
+    /// The answer to any read that was made for an entry.
     pub(crate) fn verified(&mut self, parts: &mut Parts, id: AttemptId, result: Result<Payload>, now: Time) {
         let Some(Attempt { seq, destination, work }) = self.attempts.remove(&id) else { return };
         let server = destination.server;
@@ -306,6 +326,10 @@ impl Dispatcher {
             matches!(parts.outbox.get(seq).map(|entry| entry.state()), Some(EntryState::Checking { is_out: true, .. }))
         };
         match (work, result) {
+            (Work::Recheck(recheck), result) => {
+                let contact = self.rechecked(parts, (seq, server), (*recheck, id), result, now);
+                self.note_contact(parts, id, destination, contact, now);
+            }
             (work, Err(error)) if !is_answered && !is_hopeless(&error) => {
                 if matches!(work, Work::Check(_)) {
                     parts.outbox.transition(seq, Transition::ReadFailed);
@@ -334,6 +358,29 @@ impl Dispatcher {
         parts.view.freshness_mut().end_read(id);
     }
 
+    fn rechecked(
+        &mut self,
+        parts: &mut Parts,
+        (seq, server): (Seq, ServerId),
+        (recheck, id): (Recheck, AttemptId),
+        result: Result<Payload>,
+        now: Time,
+    ) -> Contact {
+        match self.rechecks[server].finish(parts, (recheck, id), result, now) {
+            // Or a slow read would be followed by a probe.
+            Checked::Done => self.health.probe_answered(server, id, now),
+            Checked::Later(error) => return Contact::Failed(error),
+            Checked::Failed(error) => return Contact::Lost(error),
+            Checked::Unreadable(error) if parts.outbox.is_ready(seq) => {
+                let context = "the record cannot be read, so there is no telling whether someone else has changed it \
+                               (`Resolution::KeepOurs` sends the edit all the same)";
+                conflict::stop(parts, seq, error.with_context(context), Vec::new());
+            }
+            Checked::Unreadable(_) => {}
+        }
+        Contact::Nothing
+    }
+
     fn note_contact(
         &mut self,
         parts: &mut Parts,
@@ -352,6 +399,7 @@ impl Dispatcher {
                 error
             }
         };
+        self.rechecks[server].interrupt(parts.outbox.next_seq());
         self.health.back_off(server, &error, [id, tick], now);
         fail_callers(parts, callers_of(&parts.outbox, server).collect(), &error);
     }
@@ -365,6 +413,7 @@ impl Dispatcher {
             self.note_contact(parts, id, destination, contact, now);
         }
         self.health.start_afresh();
+        self.recheck_all(&parts.outbox);
     }
 
     /// Whether a write is out that could not be repeated if its answer never came.

@@ -5,6 +5,7 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use super::body::Body;
 use super::checks;
 use super::lookup::{self, Finding, Lookup, LookupStep, NoMatch};
+use super::recheck::{Recheck, Rechecks};
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::RawQuery;
 use crate::record::Name;
@@ -14,13 +15,14 @@ use crate::sync::outbox::{
 };
 use crate::sync::parts::Parts;
 use crate::sync::writes::confirm::{Answers, confirm_outgoing};
+use crate::sync::writes::conflict::settle_clashes;
 use crate::sync::writes::doubt;
 use crate::sync::writes::fail::{fail, report};
 use crate::sync::writes::withdraw::{cancel_create, removal_of};
 use crate::sync::{Seq, Stamp, placeholders};
 
 /// How things stand with the entry's server.
-pub(super) struct Access {
+pub(super) struct Access<'a> {
     /// Nothing may be sent to it now.
     pub(super) is_held: bool,
     pub(super) is_offline: bool,
@@ -28,6 +30,7 @@ pub(super) struct Access {
     pub(super) lost: Option<Name>,
     /// It must also do so before it gets a create that is unsafe to repeat.
     pub(super) wants_proof: bool,
+    pub(super) rechecks: &'a Rechecks,
 }
 
 pub(super) enum Next {
@@ -41,11 +44,12 @@ pub(super) enum Next {
     Probe(Name),
     Check(Box<RawQuery>),
     Lookup(Box<Lookup>),
+    Recheck(Box<Recheck>),
     Write(Body),
 }
 
 /// `finding` is the page of this entry's lookup that has just arrived.
-pub(super) fn prepare(parts: &mut Parts, seq: Seq, access: &Access, finding: Option<Finding>, now: Time) -> Next {
+pub(super) fn prepare(parts: &mut Parts, seq: Seq, access: &Access<'_>, finding: Option<Finding>, now: Time) -> Next {
     let next = match parts.outbox[seq].state().check() {
         Some(_) => prepare_check(parts, seq, access, finding, now),
         None => prepare_write(parts, seq, access, finding, now),
@@ -57,11 +61,11 @@ pub(super) fn prepare(parts: &mut Parts, seq: Seq, access: &Access, finding: Opt
 /// Breaks with what is to be done in place of going on.
 type Flow<T = ()> = ControlFlow<Next, T>;
 
-fn needs_server(access: &Access) -> Flow {
+fn needs_server(access: &Access<'_>) -> Flow {
     if access.is_held { Break(Next::Held) } else { Continue(()) }
 }
 
-fn prepare_check(parts: &mut Parts, seq: Seq, access: &Access, finding: Option<Finding>, now: Time) -> Flow<Next> {
+fn prepare_check(parts: &mut Parts, seq: Seq, access: &Access<'_>, finding: Option<Finding>, now: Time) -> Flow<Next> {
     needs_server(access)?;
     if parts.outbox[seq].state().check() == Some(&Check::Lookup)
         && let Some(NoMatch::Absent | NoMatch::CannotTell(_)) = look_up_name(parts, seq, finding)?
@@ -79,7 +83,7 @@ fn prepare_check(parts: &mut Parts, seq: Seq, access: &Access, finding: Option<F
     })
 }
 
-fn prepare_write(parts: &mut Parts, seq: Seq, access: &Access, finding: Option<Finding>, now: Time) -> Flow<Next> {
+fn prepare_write(parts: &mut Parts, seq: Seq, access: &Access<'_>, finding: Option<Finding>, now: Time) -> Flow<Next> {
     if let Some(error) = parts.outbox[seq].lost_fields() {
         let error = if parts.outbox[seq].is_unsure() { error.possibly_applied() } else { error };
         parts.outbox.transition(seq, Transition::Halt(error.clone()));
@@ -100,6 +104,7 @@ fn prepare_write(parts: &mut Parts, seq: Seq, access: &Access, finding: Option<F
     let body = compose(parts, seq)?;
     needs_server(access)?;
     probe_first(parts, seq, access)?;
+    mind_other_edits(parts, seq, access, now)?;
     if !is_repeat
         && let Some(no_match) = look_up_name(parts, seq, finding)?
         && !lookup::may_create(parts, seq, no_match, &body)
@@ -109,7 +114,7 @@ fn prepare_write(parts: &mut Parts, seq: Seq, access: &Access, finding: Option<F
     Continue(Next::Write(body))
 }
 
-fn see_to_placeholders(parts: &mut Parts, seq: Seq, access: &Access) -> Flow {
+fn see_to_placeholders(parts: &mut Parts, seq: Seq, access: &Access<'_>) -> Flow {
     if placeholders::renew_lost_link(&mut parts.view, &mut parts.outbox, seq) {
         return Break(Next::Done);
     }
@@ -128,7 +133,7 @@ fn see_to_placeholders(parts: &mut Parts, seq: Seq, access: &Access) -> Flow {
 
 /// Drops the placeholder that heads an entry if later edits have taken every link to it away, so that a corrected typo
 /// makes no record and a replaced file is not sent.
-fn skip_superseded_placeholder(parts: &mut Parts, seq: Seq, access: &Access) -> Flow {
+fn skip_superseded_placeholder(parts: &mut Parts, seq: Seq, access: &Access<'_>) -> Flow {
     let (Parts { view, outbox, undo, .. }, entry) = (&*parts, &parts.outbox[seq]);
     let Some(create) = entry.requests.front().filter(|first| first.placeholder.is_some()) else { return Continue(()) };
     let node = create.node;
@@ -151,7 +156,7 @@ fn skip_superseded_placeholder(parts: &mut Parts, seq: Seq, access: &Access) -> 
 }
 
 /// Settles which of an entry's requests go now, all or only the first, and which later edits go along.
-fn choose_requests(parts: &mut Parts, seq: Seq, access: &Access) -> Flow {
+fn choose_requests(parts: &mut Parts, seq: Seq, access: &Access<'_>) -> Flow {
     let entry = &parts.outbox[seq];
     let is_batch = wants_a_batch(parts, entry);
     let mut candidates = entry.requests.iter().take(if is_batch { usize::MAX } else { 1 });
@@ -246,11 +251,19 @@ pub(super) fn decline_batch(parts: &mut Parts, seq: Seq, reason: Error, action_c
     go_one_by_one(parts, seq);
 }
 
-fn probe_first(parts: &Parts, seq: Seq, access: &Access) -> Flow {
+fn probe_first(parts: &Parts, seq: Seq, access: &Access<'_>) -> Flow {
     let confirmed = parts.view.confirmed();
     let unsafe_create = || create_without_id(&parts.outbox[seq], parts.outbox.servers(), confirmed);
     let to_prove = || Some(confirmed.model(access.wants_proof.then(unsafe_create)??.node).name.clone());
     access.lost.clone().or_else(to_prove).map_or(Continue(()), |model| Break(Next::Probe(model)))
+}
+
+/// Breaks unless the entry can go without overwriting someone else's change.
+fn mind_other_edits(parts: &mut Parts, seq: Seq, access: &Access<'_>, now: Time) -> Flow {
+    if let Some(recheck) = access.rechecks.needed_by(parts, seq, now) {
+        return Break(Next::Recheck(Box::new(recheck)));
+    }
+    if settle_clashes(parts, seq) { Break(Next::Done) } else { Continue(()) }
 }
 
 /// Breaks if the name has been found, or takes another read. Goes on with `None` if the entry's first request does not

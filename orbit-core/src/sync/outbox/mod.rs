@@ -4,6 +4,7 @@
 //! view, and keeps the two alike.
 
 mod action;
+mod bases;
 mod check;
 mod claims;
 mod entry;
@@ -23,8 +24,10 @@ mod tests;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::mem::take;
+use std::ops::Range;
 
 pub(crate) use action::{action, operations};
+pub(crate) use bases::{Base, Bases, Echo};
 pub(crate) use check::{Check, Evidence, Verification};
 pub(crate) use claims::record_claims;
 use claims::{Resource, claims_of};
@@ -63,6 +66,7 @@ pub(crate) struct Outbox {
     index: Index,
     schedule: Schedule,
     files: Files,
+    bases: Bases,
     notices: Vec<(Seq, Notice)>,
     dirty: DirtySet,
     /// The requests whose rows differ from storage, or `None` if there is no storage.
@@ -84,9 +88,23 @@ impl std::ops::Index<Seq> for Outbox {
 /// Looking.
 impl Outbox {
     pub(crate) fn new(servers: Servers) -> Self {
-        let (entries, index, files, notices, dirty, unsaved, revision, next_seq, next_stamp) = Default::default();
+        let (entries, index, files, bases, notices, dirty, unsaved, revision, next_seq, next_stamp) =
+            Default::default();
         let schedule = Schedule::new(servers.count());
-        Self { servers, entries, index, schedule, files, notices, dirty, unsaved, revision, next_seq, next_stamp }
+        Self {
+            servers,
+            entries,
+            index,
+            schedule,
+            files,
+            bases,
+            notices,
+            dirty,
+            unsaved,
+            revision,
+            next_seq,
+            next_stamp,
+        }
     }
 
     pub(crate) fn servers(&self) -> &Servers {
@@ -99,6 +117,10 @@ impl Outbox {
 
     pub(crate) fn files(&self) -> &Files {
         &self.files
+    }
+
+    pub(crate) fn bases(&self) -> &Bases {
+        &self.bases
     }
 
     pub(crate) fn revision(&self) -> u64 {
@@ -116,6 +138,10 @@ impl Outbox {
 
     pub(crate) fn entries(&self) -> impl DoubleEndedIterator<Item = (Seq, &Entry)> {
         self.entries.iter().map(|(seq, entry)| (*seq, entry))
+    }
+
+    pub(crate) fn entries_in(&self, seqs: Range<Seq>) -> impl Iterator<Item = &Entry> {
+        self.entries.range(seqs).map(|(_, entry)| entry)
     }
 
     pub(crate) fn get(&self, seq: Seq) -> Option<&Entry> {
@@ -287,6 +313,7 @@ impl Outbox {
     pub(crate) fn remove(&mut self, view: &mut View, seq: Seq) -> Option<Entry> {
         let entry = self.take(view, seq)?;
         self.forget(seq);
+        entry.written().for_each(|node| self.release_bases(node));
         Some(entry)
     }
 
@@ -386,15 +413,18 @@ impl Outbox {
 
     fn rebuild(&mut self, view: &mut View, seq: Seq, change: impl FnOnce(&mut Entry)) {
         let Some(mut entry) = self.take(view, seq) else { return };
+        let written = Vec::from_iter(entry.written());
         change(&mut entry);
         if entry.requests.is_empty() {
             self.notify(seq, Notice::Outcome(Ok(())));
-            return self.forget(seq);
+            self.forget(seq);
+        } else {
+            entry.scans.clear();
+            entry.goes_one_by_one &= !entry.must_be_atomic();
+            self.insert(view, seq, entry);
+            self.release_waiters(seq);
         }
-        entry.scans.clear();
-        entry.goes_one_by_one &= !entry.must_be_atomic();
-        self.insert(view, seq, entry);
-        self.release_waiters(seq);
+        written.into_iter().for_each(|node| self.release_bases(node));
     }
 
     /// Puts an entry's steps into the view if `present`, and takes them out if not.
@@ -522,6 +552,23 @@ impl Outbox {
         &mut self.files
     }
 
+    pub(crate) fn bases_mut(&mut self) -> &mut Bases {
+        &mut self.bases
+    }
+
+    /// A read has shown some fields of a record as they are since our last write of it.
+    pub(crate) fn note_read(&mut self, node: Node, is_shown: impl Fn(&Step) -> bool, confirmed: &Graph) {
+        self.bases.note_read(node, is_shown, confirmed);
+        self.release_bases(node);
+    }
+
+    /// Drops a record's bases, unless some entry still writes it.
+    pub(crate) fn release_bases(&mut self, node: Node) {
+        if !self.bases.of_record(node).is_empty() && self.index.writers(node).next().is_none() {
+            self.bases.release(node);
+        }
+    }
+
     pub(crate) fn dirty_mut(&mut self) -> &mut DirtySet {
         &mut self.dirty
     }
@@ -541,6 +588,7 @@ impl Outbox {
 
     pub(crate) fn start_tracking(&mut self) {
         self.unsaved.get_or_insert_default();
+        self.bases.start_tracking();
     }
 
     /// The seq and number of each request whose row is to be written or deleted.

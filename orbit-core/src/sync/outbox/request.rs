@@ -32,8 +32,6 @@ pub(crate) struct Request {
     pub(crate) steps: Vec<(Stamp, Step)>,
     /// Later edits of its record that are sent along, as they may put right what the server rejected.
     pub(crate) merged: Vec<MergedStep>,
-    /// What its fields held before, by which a conflict is judged.
-    pub(crate) base: Vec<Step>,
     /// Records that it does not name but affects: those that it displaces, or takes with it.
     pub(crate) affected: Vec<Node>,
     /// The version to send in place of the record's, once a conflict has been looked into.
@@ -53,7 +51,7 @@ pub(crate) struct Request {
 
 impl Request {
     pub(crate) fn new(number: u32, verb: Verb, node: Node, steps: Vec<(Stamp, Step)>) -> Self {
-        let (merged, base, affected, version, placeholder, shared_names, recipes, lost_fields) = Default::default();
+        let (merged, affected, version, placeholder, shared_names, recipes, lost_fields) = Default::default();
         let ignores_url = false;
         Self {
             number,
@@ -61,7 +59,6 @@ impl Request {
             node,
             steps,
             merged,
-            base,
             affected,
             version,
             placeholder,
@@ -135,12 +132,6 @@ impl Request {
         let is_replaced = |old: &Step| later.own_steps().any(|new| new == old || new.writes_the_field_of(old));
         let replaced = self.steps.extract_if(.., |(_, old)| is_replaced(old)).collect();
         self.steps.extend(later.steps);
-        // A conflict is judged by what the field held before its first edit.
-        for base in later.base.into_iter().filter(|_| self.verb == Verb::Update) {
-            if self.base.iter().all(|known| !known.writes_the_field_of(&base)) {
-                self.base.push(base);
-            }
-        }
         self.affected.extend(later.affected);
         self.affected.sort_unstable();
         self.affected.dedup();
@@ -152,7 +143,6 @@ impl Request {
         self.steps = self.steps.iter().filter_map(|(stamp, step)| Some((*stamp, step.mapped(map)?))).collect();
         self.merged =
             self.merged.iter().filter_map(|(seq, stamp, step)| Some((*seq, *stamp, step.mapped(map)?))).collect();
-        self.base = self.base.iter().filter_map(|step| step.mapped(map)).collect();
         self.affected = self.affected.iter().copied().filter_map(map).collect();
         self.recipes.retain_mut(|recipe| {
             recipe.values = recipe.values.iter().filter_map(|step| step.mapped(map)).collect();

@@ -1,7 +1,8 @@
 //! Where an entry stands, and every way in which that changes.
 //!
 //! ```text
-//! Queued -> Sending -> accepted: the next request starts as Queued
+//! Queued -> someone else has changed the same field: Conflicted
+//!        -> Sending -> accepted: the next request starts as Queued
 //!                   -> not applied, or unknown and safe to repeat: Queued
 //!                   -> rejected: Failed, FailedUnlessEdited or Conflicted
 //!                   -> a read must say which of these it is: Checking, and from there to any of them
@@ -19,7 +20,7 @@ use serde::{Deserialize, Serialize};
 use super::check::{Check, Verification};
 use crate::cache::graph::Node;
 use crate::error::Error;
-use crate::record::{Name, Value};
+use crate::record::{Name, RecordId, Value};
 use crate::runtime::Time;
 use crate::source::Action;
 use crate::sync::Seq;
@@ -87,6 +88,8 @@ impl EntryState {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Conflict {
+    /// The record.
+    pub record: RecordId,
     /// The field's schema name.
     pub field: Name,
     /// What it held when the edit was made.
@@ -183,6 +186,8 @@ pub(crate) enum Transition {
     Fail(Error, Failure),
     /// It cannot be sent, whether or not an earlier attempt has been applied.
     Halt(Error),
+    /// A repeat would overwrite someone else's change. An earlier attempt may still have been applied.
+    Clash(Error, Vec<Conflict>),
     /// A later edit bears on why it failed.
     Edited,
     /// The app wants it sent again. With `as_new` that is not a repeat, and may make a second record.
@@ -275,6 +280,9 @@ impl Progress {
             }
             Transition::Halt(error) => {
                 (self.state, self.last_error, self.takes_later_edits) = (State::Failed, Some(error), false);
+            }
+            Transition::Clash(error, conflicts) => {
+                (self.state, self.last_error) = (State::Conflicted(conflicts), Some(error));
             }
             Transition::Edited => {
                 if self.state == State::Failed {

@@ -16,6 +16,7 @@ pub(super) const SCHEMA: &str = "schema";
 pub(super) const DAMAGED: &str = "damaged/";
 pub(super) const RECORDS: &str = "record/";
 pub(super) const LINKS: &str = "link/";
+pub(super) const BASES: &str = "base/";
 pub(super) const OUTBOX: &str = "outbox/";
 
 /// A record as `planet/id:4` or `planet/lid:…`.

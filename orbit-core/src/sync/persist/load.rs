@@ -1,6 +1,6 @@
 //! Reading stored rows back. What the schema no longer has is passed over, and left on disk.
 
-use super::format::{DAMAGED, HEADER, LINKS, OUTBOX, RECORDS, SCHEMA, is_local_reference, read_reference};
+use super::format::{BASES, DAMAGED, HEADER, LINKS, OUTBOX, RECORDS, SCHEMA, is_local_reference, read_reference};
 use super::header::Header;
 use super::load_outbox::load_outbox;
 use super::load_records::load_records;
@@ -42,6 +42,7 @@ struct Rows<'a> {
     records: Vec<Row<'a>>,
     links: Vec<Row<'a>>,
     outbox: Vec<Row<'a>>,
+    bases: Vec<Row<'a>>,
     queries: Vec<Row<'a>>,
 }
 
@@ -54,6 +55,7 @@ impl<'a> Rows<'a> {
                 Some(_) => rows.records.push((key, value)),
                 None if key.starts_with(LINKS) => rows.links.push((key, value)),
                 None if key.starts_with(OUTBOX) => rows.outbox.push((key, value)),
+                None if key.starts_with(BASES) => rows.bases.push((key, value)),
                 None if QueryCache::is_its_row(key) => rows.queries.push((key, value)),
                 None if key == HEADER => rows.header = Some(value),
                 None if key == SCHEMA => rows.schema = Some(value),
@@ -114,7 +116,7 @@ pub(crate) fn load(
     }
     queries.track_rows();
     queries.publish(view);
-    load_outbox(view, outbox, &rows.outbox, &migration, now, &mut leftovers);
+    load_outbox(view, outbox, [&rows.outbox, &rows.bases], &migration, now, &mut leftovers);
 
     view.unsaved_mut().start_tracking();
     outbox.start_tracking();

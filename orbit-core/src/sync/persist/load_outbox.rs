@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use super::format::{Exact, read_reference, read_request_key, request_key};
+use super::format::{BASES, Exact, read_reference, read_request_key, request_key};
 use super::loader::{DamagedRow, Leftovers, Loader, Row, corrupt, parse};
 use super::migration::Migration;
-use super::request_row::{RecipeRow, RequestRow, StepRow};
+use super::request_row::{BaseRow, RecipeRow, RequestRow, StepRow};
 use crate::cache::graph::{End, Node};
 use crate::cache::write::Step;
 use crate::error::{Error, Result};
@@ -14,24 +14,33 @@ use crate::record::{Name, RecordId, Value};
 use crate::runtime::Time;
 use crate::sync::Seq;
 use crate::sync::outbox::{
-    Entry, EntryState, Outbox, Placeholder, Progress, Recipe, Request, Transition, Verb, record_claims,
+    Base, Entry, EntryState, Outbox, Placeholder, Progress, Recipe, Request, Transition, Verb, record_claims,
 };
 use crate::sync::view::View;
 
 pub(super) fn load_outbox(
     view: &mut View,
     outbox: &mut Outbox,
-    rows: &[Row<'_>],
+    [rows, base_rows]: [&[Row<'_>]; 2],
     migration: &Migration,
     now: Time,
     left: &mut Leftovers,
 ) {
-    let entries = view.edit_journalling_if(false, |editor| {
-        let mut reader = EntryReader { loader: Loader { editor, migration }, now };
-        Vec::from_iter(
-            by_entry(rows, left).into_iter().filter_map(|(seq, rows)| Some((seq, reader.entry(&rows, left)?))),
-        )
+    let (entries, bases, old_bases) = view.edit_journalling_if(false, |editor| {
+        let mut reader = EntryReader { loader: Loader { editor, migration }, now, old_bases: Vec::new() };
+        let entries =
+            by_entry(rows, left).into_iter().filter_map(|(seq, rows)| Some((seq, reader.entry(&rows, left)?)));
+        let entries = Vec::from_iter(entries);
+        (entries, Vec::from_iter(base_rows.iter().flat_map(|row| reader.bases(*row, left))), reader.old_bases)
     });
+    bases.into_iter().for_each(|base| outbox.bases_mut().set(base));
+    outbox.bases_mut().start_tracking();
+    for value in old_bases {
+        if outbox.bases().get(&value).is_none() {
+            let is_loaded = !matches!(value, Step::Set(_, None));
+            outbox.bases_mut().set(Base { value, is_loaded, is_unechoed: false });
+        }
+    }
     for (seq, entry) in entries {
         outbox.push(view, seq, entry);
         // One that may be on its way is halted when its turn comes.
@@ -77,6 +86,8 @@ enum Lack {
 struct EntryReader<'a, 'graph> {
     loader: Loader<'a, 'graph>,
     now: Time,
+    /// Those that format 1 kept in its requests, the oldest first.
+    old_bases: Vec<Step>,
 }
 
 impl EntryReader<'_, '_> {
@@ -161,9 +172,10 @@ impl EntryReader<'_, '_> {
             self.migrate_placeholder(model, placeholder);
         }
         request.recipes = row.recipes.into_iter().filter_map(|recipe| self.recipe(recipe)).collect();
-        request.base = row.base.into_iter().filter_map(|step| self.step(node, model, step).ok()).collect();
+        let old_bases = Vec::from_iter(row.base.into_iter().filter_map(|step| self.base_step(node, model, step)));
+        self.old_bases.extend(old_bases);
         if let Some(progress) = row.progress {
-            progress.restore(entry, &mut request, self.now);
+            progress.restore(entry, &mut request, &self.loader.editor.graph.id(node), self.now);
         }
         for (owner, stamp, step) in row.merged {
             if self.lacks(node, model, &step).is_none() {
@@ -171,6 +183,35 @@ impl EntryReader<'_, '_> {
             }
         }
         Ok(Some(request))
+    }
+
+    /// The bases in one record's row, less those that no longer fit.
+    fn bases(&mut self, (key, json): Row<'_>, left: &mut Leftovers) -> Vec<Base> {
+        let stored = read_reference(&key[BASES.len()..]).ok_or_else(|| corrupt(key, "it names no record"));
+        let (stored, items) = match stored.and_then(|stored| Ok((stored, parse::<Vec<BaseRow>>(key, json)?))) {
+            Ok(read) => read,
+            Err(error) => {
+                left.set_aside((key, json), error);
+                return Vec::new();
+            }
+        };
+        // After a migration every row is written anew.
+        let (node, migrates) = (self.loader.record(&stored), !self.loader.migration.is_empty());
+        if migrates || node.is_none() {
+            left.pass_over(key, migrates);
+        }
+        let base = |BaseRow { value, unloaded, unechoed }| {
+            Some(Base {
+                value: self.base_step(node?, stored.model(), value)?,
+                is_loaded: !unloaded,
+                is_unechoed: unechoed,
+            })
+        };
+        items.into_iter().filter_map(base).collect()
+    }
+
+    fn base_step(&mut self, node: Node, model: &str, row: StepRow) -> Option<Step> {
+        self.lacks(node, model, &row).is_none().then(|| self.step(node, model, row).ok())?
     }
 
     fn migrate_placeholder(&self, model: &str, placeholder: &mut Placeholder) {

@@ -7,7 +7,7 @@ use serde_json::value::RawValue;
 
 use super::format::Exact;
 use crate::error::{Error, ErrorKind, FieldErrors};
-use crate::record::Name;
+use crate::record::{Name, RecordId};
 use crate::runtime::Time;
 use crate::sync::outbox::{Batch, Check, Conflict, Entry, EntryState, Progress, Request, Verb, Verification};
 
@@ -31,6 +31,9 @@ pub(super) struct ProgressRow {
     error: Option<ErrorRow>,
     /// Each field with its base, our and their value.
     conflicts: Option<Vec<(Name, [Exact; 3])>>,
+    /// The record of each conflict. In format 1 it was always that of the request.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    conflict_records: Vec<RecordId>,
     #[serde(skip_serializing_if = "Option::is_none")]
     batch: Option<Box<Batch>>,
 }
@@ -63,9 +66,10 @@ impl ProgressRow {
         if !entry.is_partly_accepted && progress.attempts == 0 && *state == EntryState::Queued {
             return None;
         }
-        let conflict = |Conflict { field, base, ours, theirs }: &Conflict| {
+        let conflict = |Conflict { field, base, ours, theirs, .. }: &Conflict| {
             (field.clone(), [base, ours, theirs].map(|value| Exact(value.clone())))
         };
+        let conflicts = if let EntryState::Conflicted(all) = state { Some(all) } else { None };
         Some(Self {
             stage: match state {
                 EntryState::Sending { .. } => Stage::Sending,
@@ -89,16 +93,13 @@ impl ProgressRow {
                 Check::Applied(_) => CheckRow::Applied,
             }),
             error: progress.last_error.as_ref().map(Into::into),
-            conflicts: if let EntryState::Conflicted(all) = state {
-                Some(all.iter().map(conflict).collect())
-            } else {
-                None
-            },
+            conflicts: conflicts.map(|all| all.iter().map(conflict).collect()),
+            conflict_records: conflicts.into_iter().flatten().map(|conflict| conflict.record.clone()).collect(),
             batch: progress.batch.clone(),
         })
     }
 
-    pub(super) fn restore(self, entry: &mut Entry, first: &mut Request, now: Time) {
+    pub(super) fn restore(self, entry: &mut Entry, first: &mut Request, record: &RecordId, now: Time) {
         let check = self.check.map(|check| match check {
             CheckRow::Key => Check::Lookup,
             CheckRow::Created => Check::Created,
@@ -109,7 +110,9 @@ impl ProgressRow {
             CheckRow::Version => Check::Version,
             CheckRow::Applied => Check::Applied(Verification::default()),
         });
+        let mut records = self.conflict_records.into_iter();
         let conflict = |(field, [Exact(base), Exact(ours), Exact(theirs)]): (Name, [Exact; 3])| Conflict {
+            record: records.next().unwrap_or_else(|| record.clone()),
             field,
             base,
             ours,

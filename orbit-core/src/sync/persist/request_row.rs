@@ -87,6 +87,16 @@ impl StepRow {
     }
 }
 
+/// One item of the row that has a record's bases.
+#[derive(Serialize, Deserialize)]
+pub(super) struct BaseRow {
+    pub(super) value: StepRow,
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub(super) unloaded: bool,
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub(super) unechoed: bool,
+}
+
 #[derive(Serialize, Deserialize)]
 pub(super) struct RecipeRow {
     pub(super) record: String,
@@ -104,7 +114,8 @@ pub(super) struct RequestRow {
     pub(super) verb: Verb,
     pub(super) record: String,
     pub(super) steps: Vec<(Stamp, StepRow)>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    /// Format 1 kept here what its fields held before.
+    #[serde(default, skip_serializing)]
     pub(super) base: Vec<StepRow>,
     #[serde(default, rename = "borrowed", skip_serializing_if = "Vec::is_empty")]
     pub(super) merged: Vec<(Seq, Stamp, StepRow)>,

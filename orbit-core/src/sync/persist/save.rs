@@ -1,15 +1,15 @@
 //! Writing the rows of records, links and requests.
 
-use super::format::{Exact, LINKS, RECORDS, reference, request_key, write_reference};
+use super::format::{BASES, Exact, LINKS, RECORDS, reference, request_key, write_reference};
 use super::progress_row::ProgressRow;
 use super::record_row::{Head, Item};
-use super::request_row::{RecipeRow, RequestRow, StepRow};
+use super::request_row::{BaseRow, RecipeRow, RequestRow, StepRow};
 use crate::cache::graph::{Cell, Directory, Edge, Graph, Node};
 use crate::cache::write::Step;
 use crate::record::{Coverage, Name, Value};
 use crate::schema::Note;
 use crate::storage::Batch;
-use crate::sync::outbox::{Entry, Outbox, Recipe};
+use crate::sync::outbox::{Base, Entry, Outbox, Recipe};
 use crate::sync::steps::name_of;
 use crate::sync::view::View;
 
@@ -22,8 +22,20 @@ pub(super) fn save_graph(view: &mut View, names: Option<&Directory>, batch: &mut
     links.into_iter().for_each(|edge| save_link(view.confirmed(), names, edge, batch));
 }
 
-/// Adds the requests that have changed.
+/// Adds the requests and the bases that have changed.
 pub(super) fn save_outbox(outbox: &mut Outbox, confirmed: &Graph, batch: &mut Batch) {
+    for node in outbox.bases_mut().take_unsaved() {
+        let row = |base: &Base| BaseRow {
+            value: step_row(confirmed, &base.value),
+            unloaded: !base.is_loaded,
+            unechoed: base.is_unechoed,
+        };
+        let key = format!("{BASES}{}", reference(&confirmed.directory, node));
+        match outbox.bases().of_record(node) {
+            [] => batch.delete(&key),
+            bases => batch.put_json(&key, &Vec::from_iter(bases.iter().map(row))),
+        }
+    }
     for (seq, number) in outbox.take_unsaved() {
         match outbox.get(seq).and_then(|entry| request_row(entry, number, confirmed)) {
             Some(row) => batch.put_json(&request_key(seq, number), &row),
@@ -99,7 +111,7 @@ fn request_row(entry: &Entry, number: u32, confirmed: &Graph) -> Option<RequestR
         verb: request.verb,
         record: reference(&confirmed.directory, request.node),
         steps: request.steps.iter().map(|(stamp, step)| (*stamp, step_row(confirmed, step))).collect(),
-        base: request.base.iter().map(|step| step_row(confirmed, step)).collect(),
+        base: Vec::new(),
         merged: request.merged.iter().map(|(seq, stamp, step)| (*seq, *stamp, step_row(confirmed, step))).collect(),
         placeholder: request.placeholder.clone(),
         shared_names: request.shared_names.clone(),

@@ -69,12 +69,13 @@ fn drop_records(parts: &mut Parts, nodes: &[Node], handles: Handles) {
     changelog.set_kind(ChangeSetKind::Unload);
     view.refresh();
     queries.note_unload(view.graph(), nodes);
+    nodes.iter().for_each(|node| outbox.bases_mut().forget(*node));
     rows.iter_mut().for_each(|rows| rows.gather(view, outbox, queries, None));
     view.freshness_mut().note_unload();
     let (before, mut in_use) = (view.confirmed().directory.clone(), view.freshness_mut().marked_records());
     // With no server, an edit whose commit fails is taken back by its inverse.
     in_use.extend(undo.uncommitted_records().filter(|_| !*has_server));
-    in_use.extend(undo.undoable_records());
+    in_use.extend(undo.undoable_records().chain(outbox.bases().nodes()));
     view.edit(|editor| editor.unload(nodes, handles, |node| in_use.contains(&node) || outbox.index().involves(node)));
     nodes.iter().for_each(|node| view.set_version(*node, None));
     // Rows are keyed by handles, which the directory may just have let go of.

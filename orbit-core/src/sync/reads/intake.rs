@@ -23,6 +23,7 @@ pub(super) fn has_unsent_edits(view: &View, outbox: &Outbox, node: Node) -> bool
 pub(crate) fn take_in(parts: &mut Parts, asked: Tick, query: &RawQuery, payload: &Payload) -> Result<Vec<Node>> {
     parts.view.freshness().check_not_cleared(asked)?;
     confirm(parts, asked, query, payload)?;
+    note_echoes(parts, asked, query, payload);
 
     let (view, mut seen) = (&mut parts.view, HashSet::default());
     let resolved = payload.primary.iter().filter_map(|id| view.confirmed().resolve(id).ok()?);
@@ -67,6 +68,23 @@ fn confirm(parts: &mut Parts, asked: Tick, query: &RawQuery, payload: &Payload) 
     }
     queries.publish(view);
     Ok(())
+}
+
+/// An answer shows what the server has made of those of our writes that it accepted without an echo.
+fn note_echoes(parts: &mut Parts, asked: Tick, query: &RawQuery, payload: &Payload) {
+    let (Parts { view, outbox, .. }, mut records) = (parts, payload.records.iter());
+    let confirmed = view.confirmed();
+    while let Some(record) = records.next().filter(|_| !outbox.bases().is_empty()) {
+        let is_shown = |field: &Step| {
+            let only = query.fieldset(record.id.model());
+            only.is_none_or(|only| field.field_name(confirmed).is_some_and(|name| only.contains(&name)))
+        };
+        if let Some(node) =
+            confirmed.find_loaded(&record.id).filter(|node| !view.freshness().is_written_since(*node, asked))
+        {
+            outbox.note_read(node, is_shown, confirmed);
+        }
+    }
 }
 
 /// If these records still lack a field, that is no longer the doing of `only`.

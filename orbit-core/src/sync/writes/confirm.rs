@@ -13,7 +13,7 @@ use crate::error::{Error, ErrorKind};
 use crate::record::{Name, Payload};
 use crate::sync::Seq;
 use crate::sync::changelog::Annotation;
-use crate::sync::outbox::{Failure, Mark, Notice, Request, Verb, covered_steps};
+use crate::sync::outbox::{Echo, Failure, Mark, Notice, Request, Verb, covered_steps};
 use crate::sync::parts::Parts;
 use crate::sync::twins::Twins;
 use crate::sync::view::{AsOf, Tick};
@@ -98,11 +98,12 @@ pub(crate) fn confirm_request(parts: &mut Parts, request: &Request, mut answer: 
     let steps = applied_steps(request, view.confirmed());
     let written = Vec::from_iter(steps.iter().flat_map(Step::nodes));
     let accepted = view.freshness_mut().accept(written.iter().copied());
-    let sent = sent.unwrap_or(accepted);
+    let (echo, sent) = (if sent.is_some() { Echo::Answer } else { Echo::LaterRead }, sent.unwrap_or(accepted));
     let is_known_by_edit = steps.contains(&Step::Load(node))
         && !steps.contains(&Step::Add(node))
         && !view.confirmed().is_loaded(node)
         && answer.records.is_empty();
+    let links = outbox.bases().undisputed_links(written.iter().chain(&request.affected).copied(), view.confirmed());
     view.edit_as_of(AsOf::Write { sent, accepted }, |gated| {
         if is_known_by_edit {
             gated.editor.set_sparse(node, Some(Sparse::Unasked));
@@ -110,6 +111,7 @@ pub(crate) fn confirm_request(parts: &mut Parts, request: &Request, mut answer: 
         steps.into_iter().for_each(|step| gated.run(step));
     });
 
+    outbox.bases_mut().advance(&links, view.confirmed());
     if request.verb != Verb::Delete && !answer.records.is_empty() {
         Twins::find(&answer, outbox, view.confirmed()).drop_from(&mut answer);
         let as_of = AsOf::Answer { record: node, sent, accepted };
@@ -119,6 +121,8 @@ pub(crate) fn confirm_request(parts: &mut Parts, request: &Request, mut answer: 
             tracing::warn!(%error, "the answer to an accepted write does not fit the schema");
         }
     }
+    let has_copy = answer.records.iter().any(|copy| view.confirmed().find_loaded(&copy.id) == Some(node));
+    outbox.bases_mut().note_accepted(request, if has_copy { echo } else { Echo::Nothing }, view.confirmed());
     queries.note_write(view.confirmed(), node, request.verb == Verb::Create, &written);
     queries.publish(view);
 

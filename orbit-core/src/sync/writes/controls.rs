@@ -3,10 +3,9 @@
 use std::collections::BTreeSet;
 
 use super::submit::submit;
-use super::{doubt, withdraw};
+use super::{conflict, doubt, withdraw};
 use crate::error::{Error, ErrorKind, Result};
 use crate::runtime::Time;
-use crate::sync::changelog::ChangeSetKind;
 use crate::sync::outbox::{Entry, EntryState, Mark, Transition, Verb, is_safe_to_repeat};
 use crate::sync::parts::Parts;
 use crate::sync::undo::Reversal;
@@ -74,16 +73,9 @@ pub(crate) fn resolve(parts: &mut Parts, seq: Seq, resolution: Resolution, now: 
         return Err(blocked(format!("{} has no conflict to resolve", entry.describe())));
     };
     retry(parts, seq, now)?;
-    if resolution == Resolution::TakeTheirs {
-        parts.changelog.set_kind(ChangeSetKind::Rollback);
-        let confirmed = parts.view.confirmed().clone();
-        parts.outbox.rewrite(&mut parts.view, seq, |requests| {
-            let Some(first) = requests.front_mut() else { return };
-            let clashes = |name| conflicts.iter().any(|conflict| conflict.field == name);
-            first
-                .steps
-                .retain(|(_, step)| first.verb == Verb::Update && !step.field_name(&confirmed).is_some_and(clashes));
-        });
+    match resolution {
+        Resolution::KeepOurs => conflict::keep_ours(parts, seq, &conflicts),
+        Resolution::TakeTheirs => conflict::take_theirs(parts, seq, &conflicts),
     }
     Ok(())
 }

@@ -30,6 +30,7 @@ pub(crate) fn assign_id(parts: &mut Parts, node: Node, id: Name) {
     }
     let id = RecordId::new(&view.confirmed().model(node).name, id);
     let other = holder.unwrap_or_else(|| view.edit(|editor| editor.place(node.model(), &id)));
+    outbox.bases_mut().redirect(node, other);
     for seq in Vec::from_iter(outbox.naming(node)) {
         outbox.rewrite(view, seq, |requests| requests.iter_mut().for_each(|request| rename(request, node, other)));
     }

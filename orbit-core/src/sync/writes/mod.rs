@@ -7,6 +7,7 @@
 //! | `identity` | a record gets its id, or proves to be another |
 //! | `withdraw` | an entry leaves, or a create is cancelled |
 //! | `fail` | an entry stops |
+//! | `conflict` | someone else has changed a field that an entry writes |
 //! | `confirm` | accepted requests become confirmed |
 //! | `doubt` | a create's outcome is unknown, and how that is settled |
 //! | `coalesce` | an edit replaces unsent values |
@@ -15,6 +16,7 @@
 
 pub(crate) mod coalesce;
 pub(crate) mod confirm;
+pub(crate) mod conflict;
 pub(crate) mod controls;
 pub(crate) mod doubt;
 pub(crate) mod fail;

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 use super::coalesce::coalesce;
+use super::conflict::note_bases;
 use super::withdraw::{cancel_creates_removed_by, fail_all_callers, withdraw};
 use crate::cache::graph::{Graph, Node};
 use crate::cache::write::{Edit, Editor, Step, apply};
@@ -17,7 +18,7 @@ use crate::sync::parts::Parts;
 use crate::sync::placeholders::{self, Uses};
 use crate::sync::undo::UndoEntry;
 use crate::sync::view::{Version, View};
-use crate::transform::{Operation, Presence, Transform};
+use crate::transform::{Operation, Original, Presence, Transform};
 
 /// Checks a transform against the view and queues it. An [immediate](Entry::is_immediate) one does not show until accepted.
 pub(crate) fn submit(parts: &mut Parts, transform: Transform, is_immediate: bool) -> Result<Seq> {
@@ -41,7 +42,14 @@ fn check_and_queue(parts: &mut Parts, mut transform: Transform, is_immediate: bo
         let has_url = transform.options.iter().any(|(_, name, _)| name == "url");
         let first = transform.operations.first().filter(|_| has_url);
         let addressee = first.and_then(|first| parts.view.confirmed().resolve(first.record()).ok()?);
-        enqueue(parts, Entry::new(transform.id, transform.options, is_immediate), steps, &uses, addressee)
+        enqueue(
+            parts,
+            Entry::new(transform.id, transform.options, is_immediate),
+            steps,
+            &uses,
+            addressee,
+            &transform.originals,
+        )
     };
     if is_immediate && parts.has_server {
         cancel_creates_removed_by(parts, seq);
@@ -129,8 +137,18 @@ fn check_creates(outbox: &Outbox, trial: &Graph, steps: &[Step]) -> Result<()> {
 }
 
 /// `addressee` is the record that the entry's `url` is for.
-fn enqueue(parts: &mut Parts, mut entry: Entry, steps: Vec<Step>, uses: &Uses, addressee: Option<Node>) -> Seq {
+fn enqueue(
+    parts: &mut Parts,
+    mut entry: Entry,
+    steps: Vec<Step>,
+    uses: &Uses,
+    addressee: Option<Node>,
+    originals: &[Original],
+) -> Seq {
     let Parts { view, outbox, .. } = parts;
+    // Backwards, so that the first for each record counts.
+    let located = originals.iter().rev().filter_map(|own| Some((view.confirmed().resolve(&own.record.id).ok()??, own)));
+    let originals = HashMap::from_iter(located);
     let (seq, is_for_creates) = (outbox.take_seq(), addressee.is_some_and(|node| steps.contains(&Step::Add(node))));
     let requests = plan(view.graph(), outbox.servers(), steps, |node| uses.makes(node));
     for (planned, number) in requests.into_iter().zip(0..) {
@@ -142,8 +160,7 @@ fn enqueue(parts: &mut Parts, mut entry: Entry, steps: Vec<Step>, uses: &Uses, a
             _ => is_for_creates || request.node != own,
         });
         if request.verb == Verb::Update {
-            let fields = request.sent_fields(view.graph());
-            request.base = fields.into_iter().filter_map(|step| step.as_in(view.graph())).collect();
+            note_bases(view, outbox, &request, originals.get(&request.node).copied());
         }
         follow_earlier_edits(view, outbox, &request);
         entry.requests.push_back(request);

@@ -107,6 +107,9 @@ fn two_stores_of_one_server_end_with_what_the_server_has() {
     assert_eq!([&rig.store, &other].map(name_of_mars), ["Ares", "Red"]);
 
     rig.resume();
-    assert_eq!(rig.sent(), ["update planet/mars name=Red", "update planet/mars name=Ares"]);
+    assert_eq!(rig.sent(), ["update planet/mars name=Red"]);
+    rig.outbox().resolve(rig.entries()[0].id, orbit_core::store::Resolution::KeepOurs).unwrap();
+    rig.idle();
+    assert_eq!(rig.sent(), ["update planet/mars name=Ares"]);
     assert_eq!([&rig.store, &other].map(name_of_mars), ["Ares", "Ares"]);
 }

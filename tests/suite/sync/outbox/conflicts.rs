@@ -1,128 +1,376 @@
-//! Another client edits the same record.
+//! Two people change one field, on a server that has no versions.
 
+use std::time::Duration;
+
+use orbit_core::Error;
 use orbit_core::prelude::*;
-use orbit_core::query::RawQuery;
-use orbit_core::source::Source;
-use orbit_core::store::EntryState::Failed;
-use orbit_core::store::{Receipt, Resolution};
+use orbit_core::query::Target;
+use orbit_core::record::{Payload, Value};
+use orbit_core::source::Outcome;
+use orbit_core::store::EntryState::{Failed, Waiting};
+use orbit_core::store::{ConflictPolicy, Resolution};
+use orbit_core::testing::Script;
 
 use crate::support::*;
 
-#[test]
-fn scenario_34_only_written_fields_and_members_are_sent() {
-    let rig = Rig::new();
-    let mut draft = Draft::new(rig.planet(mars()));
-    rig.server.apply(weigh(mars(), 2).then(rename(mars(), "Nergal"))).unwrap();
-    rig.server.ingest(moon_record("deimos", "Deimos", "mars")).unwrap();
-    draft.name = "Ares".into();
-    draft.moons.add(luna());
-    draft.moons.remove(phobos());
-    rig.update(Transform::new().edit(&draft));
-
-    let mut sent = rig.sent();
-    sent.sort();
-    assert_eq!(sent, ["add planet/mars moons=luna", "remove planet/mars moons=phobos", "update planet/mars name=Ares"]);
-    let merged = rig.server.cache().find(mars()).unwrap();
-    assert_eq!((merged.name.as_str(), merged.mass_kg), ("Ares", Some(2.0)));
-    assert_eq!(Vec::from_iter(merged.moons.iter().filter_map(Id::remote)), ["deimos", "luna"]);
+fn name_on_server(rig: &Rig) -> String {
+    rig.server.cache().get(mars(), Planet::NAME).unwrap()
 }
 
-fn rig_with_versions() -> Rig {
-    let rig = Rig::with(|server| server.set_versions(true));
-    rig.fetch(mars());
+/// Each conflict of the first entry, as its field and its three values.
+fn conflicts(rig: &Rig) -> Vec<String> {
+    let conflicts = rig.entries().remove(0).conflicts.expect("it is a conflict");
+    conflicts.iter().map(|it| format!("{}: {} -> {} | {}", it.field, it.base, it.ours, it.theirs)).collect()
+}
+
+/// We edit offline, they save meanwhile, and the network comes back.
+fn race(rig: &Rig, ours: impl IntoIterator<Item = Transform>, theirs: Transform) {
+    rig.server.set_offline(true);
+    ours.into_iter().for_each(|edit| _ = rig.update(edit));
+    rig.server.apply(theirs).unwrap();
+    rig.go_online();
+}
+
+fn resolve(rig: &Rig, resolution: Resolution) {
+    rig.outbox().resolve(rig.entries()[0].id, resolution).unwrap();
+    rig.settle();
+}
+
+fn with_policy(policy: ConflictPolicy) -> Rig {
+    let mut rig = Rig::new();
+    rig.restart_with(|builder| builder.on_conflict(policy));
     rig
 }
 
-fn version_of_mars(rig: &Rig) -> Option<String> {
-    let version = rig.run(rig.server.read(&RawQuery::record(mars().into_untyped()))).unwrap().version;
-    Some(version.expect("the server gives versions"))
-}
-
-fn versions_sent(rig: &Rig) -> Vec<Option<String>> {
-    rig.server.take_writes().into_iter().map(|write| write.version).collect()
+fn no_content() -> Script {
+    Script::serve_but_answer(Outcome::Accepted(Payload::default()))
 }
 
 #[test]
-fn scenario_35_our_own_writes_advance_the_version() {
-    let rig = rig_with_versions();
-    let fetched = version_of_mars(&rig);
-    rig.outbox().pause();
-    rig.update(rename(mars(), "Ares"));
-    rig.update(rename(mars(), "Ares"));
-    rig.resume();
-
-    assert_eq!(versions_sent(&rig), [fetched, version_of_mars(&rig)]);
-    assert_eq!(rig.states(), []);
-}
-
-#[test]
-fn scenario_35_a_fetch_does_not_advance_the_version_of_a_queued_edit() {
-    let mut rig = rig_with_versions();
-    let edited_on = version_of_mars(&rig);
-    rig.outbox().pause();
-    rig.update(rename(mars(), "Ares"));
-    rig.server.apply(rename(mars(), "Nergal")).unwrap();
-    rig.fetch(mars());
-    rig.restart();
-    rig.settle();
-
-    assert_eq!(versions_sent(&rig), [edited_on]);
-    assert_eq!(rig.server.cache().get(mars(), Planet::NAME).unwrap(), "Nergal");
-}
-
-/// We call Mars "Ares" and give it a mass of 3, after another client's edit that we have not seen.
-fn edit_after(theirs: Transform) -> (Rig, Receipt) {
-    let rig = rig_with_versions();
-    rig.server.apply(theirs).unwrap();
-    let receipt = rig.update(rename(mars(), "Ares").then(weigh(mars(), 3)));
-    (rig, receipt)
-}
-
-#[test]
-fn scenario_36_it_is_accepted_if_the_server_has_our_values() {
-    let (rig, receipt) = edit_after(rename(mars(), "Ares").then(weigh(mars(), 3)));
-
-    assert_eq!((verdict(receipt), rig.sent().len()), (Some(Ok(())), 1));
-}
-
-#[test]
-fn scenario_36_it_is_resent_on_the_new_version_if_nothing_clashes() {
-    let (rig, receipt) = edit_after(rename(mars(), "Ares").set(mars(), Planet::SLUG, "red"));
-
-    let versions = versions_sent(&rig);
-    assert!(matches!(&versions[..], [Some(old), Some(new)] if old != new), "{versions:?}");
-    assert_eq!(verdict(receipt), Some(Ok(())));
-    assert_eq!(rig.planet(mars()).slug.as_deref(), Some("red"));
-    assert_eq!(rig.server.cache().get(mars(), Planet::MASS_KG).unwrap(), Some(3.0));
-}
-
-#[test]
-fn scenario_36_a_clash_fails_with_base_ours_and_theirs_until_it_is_resolved() {
+fn scenario_65_an_offline_edit_does_not_overwrite_a_change_made_meanwhile() {
     for (resolution, name) in [(Resolution::KeepOurs, "Ares"), (Resolution::TakeTheirs, "Nergal")] {
-        let (mut rig, receipt) = edit_after(rename(mars(), "Nergal"));
-        assert_eq!(verdict(receipt), Some(Err(ErrorKind::Conflict)));
+        let mut rig = Rig::new();
+        race(&rig, [rename(mars(), "Ares").then(weigh(mars(), 3))], rename(mars(), "Nergal"));
+        assert_eq!((rig.sent(), rig.states()), (vec![], vec![Failed]));
         rig.restart();
-        let entry = rig.entries().remove(0);
-        let [clash] = &entry.conflicts.unwrap()[..] else { panic!("only the name clashes") };
-        assert_eq!((entry.state, clash.field.as_str()), (Failed, "name"));
-        assert_eq!([&clash.base, &clash.ours, &clash.theirs], [&"Mars".into(), &"Ares".into(), &"Nergal".into()]);
+        assert_eq!(conflicts(&rig), [r#"name: "Mars" -> "Ares" | "Nergal""#]);
+        assert_eq!(rig.entries()[0].conflicts.as_ref().unwrap()[0].record.remote(), Some("mars"));
+        assert_eq!(kind(rig.run(rig.store.flush())), ErrorKind::Conflict);
+        assert_eq!(rig.planet(mars()).name, "Ares");
 
-        rig.run(rig.outbox().resolve(entry.id, resolution).unwrap().confirmed()).unwrap();
+        resolve(&rig, resolution);
         let settled = rig.server.cache().find(mars()).unwrap();
-        assert_eq!((settled.name.as_str(), settled.mass_kg), (name, Some(3.0)));
+        assert_eq!((settled.name.as_str(), settled.mass_kg, rig.states()), (name, Some(3.0), vec![]));
     }
 }
 
 #[test]
-fn scenario_35_a_version_is_kept_though_a_write_was_accepted_while_it_was_fetched() {
-    for meanwhile in [rename(earth(), "Terra"), Transform::new().link(luna(), Moon::PLANET, mars())] {
-        let rig = Rig::with(|server| server.set_versions(true));
-        let (fetched, answer) = (version_of_mars(&rig), rig.hold_read());
-        let _read = rig.start(|store| async move { store.find(mars()).await });
-        rig.update(meanwhile);
-        rig.release(answer);
+fn scenario_65_every_kind_of_wait_is_followed_by_a_fresh_read() {
+    let waits: [fn(&mut Rig); 4] = [
+        |rig| rig.resume(),
+        |rig| rig.restart(),
+        |rig| rig.crash(),
+        |rig| {
+            rig.server.next_read(Script::offline());
+            rig.resume();
+        },
+    ];
+    for end_the_wait in waits {
+        let mut rig = Rig::new();
+        rig.outbox().pause();
         rig.update(rename(mars(), "Ares"));
+        rig.server.apply(rename(mars(), "Nergal")).unwrap();
+        end_the_wait(&mut rig);
+        rig.settle();
+        assert_eq!((rig.states(), name_on_server(&rig)), (vec![Failed], "Nergal".into()));
+    }
+}
 
-        assert_eq!(versions_sent(&rig)[1], fetched);
+#[test]
+fn scenario_65_an_edit_that_was_long_behind_a_slow_one_is_checked_too() {
+    let rig = Rig::new();
+    let answer = rig.hold_write(Script::serve());
+    rig.update(rename(earth(), "Terra"));
+    rig.update(rename(mars(), "Ares"));
+    rig.server.apply(rename(mars(), "Nergal")).unwrap();
+    rig.clock.advance(Duration::from_secs(61));
+    rig.release(answer);
+    assert_eq!((rig.states(), name_on_server(&rig)), (vec![Failed], "Nergal".into()));
+}
+
+#[test]
+fn scenario_65_a_relationship_clashes_like_an_attribute() {
+    let rig = Rig::new();
+    let (to_mars, to_none) =
+        (Transform::new().link(luna(), Moon::PLANET, mars()), Transform::new().clear(luna(), Moon::PLANET));
+    race(&rig, [to_mars], to_none);
+    let conflict = rig.entries().remove(0).conflicts.unwrap().remove(0);
+    let ids = |value: &Value| remotes(value.decode::<Vec<orbit_core::record::RecordId>>().unwrap());
+    assert_eq!([&conflict.base, &conflict.ours, &conflict.theirs].map(ids), [vec!["earth"], vec!["mars"], vec![]]);
+    resolve(&rig, Resolution::KeepOurs);
+    assert_eq!(rig.sent(), ["update moon/luna planet=mars"]);
+}
+
+#[test]
+fn scenario_65_keeping_ours_overwrites_only_the_value_that_was_shown() {
+    let rig = Rig::new();
+    race(&rig, [rename(mars(), "Ares")], rename(mars(), "Nergal"));
+    rig.server.apply(rename(mars(), "Mangala")).unwrap();
+    resolve(&rig, Resolution::KeepOurs);
+    assert_eq!(conflicts(&rig), [r#"name: "Nergal" -> "Ares" | "Mangala""#]);
+
+    rig.outbox().retry(rig.entries()[0].id).unwrap();
+    rig.settle();
+    assert_eq!((rig.states(), rig.sent()), (vec![Failed], vec![]), "a retry is no choice between the two");
+}
+
+#[test]
+fn scenario_65_a_later_edit_of_the_field_does_not_slip_past_a_conflict() {
+    let rig = Rig::new();
+    race(&rig, [rename(mars(), "Are"), rename(mars(), "Ares")], rename(mars(), "Nergal"));
+    assert_eq!(rig.states(), [Failed, Waiting(rig.entries()[0].id)]);
+    resolve(&rig, Resolution::TakeTheirs);
+    assert_eq!(conflicts(&rig), [r#"name: "Mars" -> "Ares" | "Nergal""#]);
+}
+
+#[test]
+fn scenario_65_a_repeat_does_not_overwrite_what_came_after_its_first_attempt() {
+    let rig = Rig::new();
+    rig.server.next_write(Script::lose_answer());
+    rig.update(rename(mars(), "Ares"));
+    rig.server.apply(rename(mars(), "Nergal")).unwrap();
+    rig.settle();
+    assert_eq!((rig.states(), name_on_server(&rig)), (vec![Failed], "Nergal".into()));
+}
+
+#[test]
+fn scenario_65_an_edit_that_mends_a_refusal_is_checked_too() {
+    let rig = Rig::new();
+    rig.update_refused(rename(mars(), "Earth"));
+    race(&rig, [rename(mars(), "Ares").then(weigh(mars(), 3))], weigh(mars(), 9));
+    assert_eq!(rig.entries()[0].conflicts.as_ref().unwrap()[0].field, "mass_kg");
+    resolve(&rig, Resolution::TakeTheirs);
+    assert_eq!((rig.sent(), rig.states()), (vec!["update planet/mars name=Ares".to_owned()], vec![]));
+}
+
+#[test]
+fn scenario_65_an_undo_of_a_sent_edit_is_checked() {
+    let rig = Rig::new();
+    rig.update(rename(mars(), "Ares"));
+    rig.server.apply(rename(mars(), "Nergal")).unwrap();
+    rig.finish(rig.store.undo()).unwrap();
+    assert_eq!(conflicts(&rig), [r#"name: "Ares" -> "Mars" | "Nergal""#]);
+}
+
+fn rig_with_many_planets() -> Rig {
+    Rig::with(|server| server.ingest(Vec::from_iter((0..250).map(|id| planet_record(&id.to_string(), "X")))).unwrap())
+}
+
+#[test]
+fn scenario_66_edits_that_have_waited_are_checked_in_batches() {
+    let rig = rig_with_many_planets();
+    race(&rig, (0..250).map(|id| rename(planet(&id.to_string()), "Ours")), rename(planet("170"), "Theirs"));
+    assert_eq!((rig.reads(), rig.sent().len(), rig.states()), (3, 249, vec![Failed]));
+}
+
+#[test]
+fn scenario_66_a_server_that_takes_no_list_of_ids_is_asked_for_each_record() {
+    for kind in [ErrorKind::Unsupported, ErrorKind::Server] {
+        let rig = rig_with_many_planets();
+        rig.server.on_read(move |query| match query.target {
+            Target::Records { ids: Some(_), .. } => Script::reject(Error::new(kind, "no lists")),
+            _ => Script::serve(),
+        });
+        race(&rig, (0..5).map(|id| rename(planet(&id.to_string()), "Ours")), rename(planet("3"), "Theirs"));
+        assert_eq!((rig.sent().len(), rig.states()), (4, vec![Failed]));
+    }
+}
+
+#[test]
+fn scenario_66_a_record_that_the_server_fails_to_show_holds_up_no_other() {
+    let rig = Rig::new();
+    rig.server.on_read(|query| match query.target {
+        Target::Record(_) => Script::reject(Error::new(ErrorKind::Server, "it broke").with_status(500)),
+        _ => Script::serve(),
+    });
+    race(&rig, [rename(mars(), "Ares"), add(&new_note("Memo"))], Transform::new());
+    assert_eq!((rig.sent().len(), conflicts(&rig)), (1, vec![]));
+    resolve(&rig, Resolution::KeepOurs);
+    assert_eq!(rig.sent(), ["update planet/mars name=Ares"]);
+}
+
+#[test]
+fn scenario_66_an_edit_that_goes_at_once_costs_no_read() {
+    let rig = Rig::new();
+    race(&rig, [rename(earth(), "Terra")], Transform::new());
+    rig.reads();
+    rig.server.apply(rename(mars(), "Nergal")).unwrap();
+    rig.update(rename(mars(), "Ares"));
+    assert_eq!((rig.reads(), name_on_server(&rig)), (0, "Ares".into()));
+}
+
+#[test]
+fn scenario_66_a_draft_or_a_fork_clashes_with_what_the_store_has_seen_since_it_began() {
+    let rig = Rig::new();
+    let (mut draft, mut fork) = (Draft::new(rig.planet(mars())), rig.store.fork());
+    draft.name = "Ares".into();
+    fork.apply(rename(mars(), "Red")).unwrap();
+    rig.server.apply(rename(mars(), "Nergal")).unwrap();
+    rig.fetch(mars());
+    rig.reads();
+
+    assert_eq!(kind(rig.run(rig.store.save(&mut draft))), ErrorKind::Conflict);
+    let reason = draft.errors().on(Planet::NAME).next().cloned().unwrap();
+    assert_eq!((reason.code(), reason.param("theirs")), ("conflict", Some(&"Nergal".into())));
+    rig.finish(rig.store.merge(fork)).unwrap();
+    assert_eq!((conflicts(&rig), rig.reads()), (vec![r#"name: "Mars" -> "Red" | "Nergal""#.to_owned()], 0));
+
+    resolve(&rig, Resolution::TakeTheirs);
+    rig.run(rig.store.reload(&mut draft)).unwrap();
+    rig.run(rig.store.save(&mut draft)).unwrap();
+    assert_eq!(name_on_server(&rig), "Ares");
+}
+
+#[test]
+fn scenario_67_other_fields_equal_values_and_members_do_not_clash() {
+    let (ours, theirs) = (
+        Transform::new().link(mars(), Planet::MOONS, luna()),
+        Transform::new().unlink(mars(), Planet::MOONS, phobos()),
+    );
+    for (ours, theirs) in
+        [(rename(mars(), "Ares"), weigh(mars(), 9)), (rename(mars(), "Ares"), rename(mars(), "Ares")), (ours, theirs)]
+    {
+        let rig = Rig::new();
+        race(&rig, [ours], theirs);
+        assert_eq!((rig.sent().len(), rig.states()), (1, vec![]));
+    }
+}
+
+#[test]
+fn scenario_67_our_own_earlier_edits_do_not_clash_whatever_became_of_them() {
+    let rig = Rig::new();
+    let mut draft = Draft::new(rig.planet(mars()));
+    rig.outbox().pause();
+    let discarded = rig.update(rename(mars(), "A")).entry();
+    rig.update(rename(mars(), "Ar"));
+    rig.update(rename(mars(), "Are"));
+    rig.update(Transform::new().link(mars(), Planet::MOONS, luna()));
+    rig.update(Transform::new().link(luna(), Moon::PLANET, earth()));
+    rig.update(Transform::new().replace(mars(), Planet::MOONS, [luna(), phobos()]));
+    rig.outbox().discard(discarded).unwrap();
+    rig.resume();
+    assert_eq!((rig.sent().len(), rig.states()), (5, vec![]));
+
+    draft.name = "Ares".into();
+    rig.run(rig.store.save(&mut draft)).unwrap();
+}
+
+#[test]
+fn scenario_67_the_servers_tidying_of_our_write_does_not_clash() {
+    let mut rig = Rig::new();
+    let tidied = planet_record("mars", "<p>Are</p>");
+    rig.server.next_write(Script::answer(Outcome::Accepted(tidied.clone().into())));
+    rig.server.next_write(Script::offline());
+    let answer = orbit_core::testing::Latch::new();
+    rig.server.next_read(Script::serve().returns_after(answer.opened()));
+    rig.outbox().pause();
+    rig.update(rename(mars(), "Are"));
+    rig.update(rename(mars(), "Ares"));
+    rig.resume();
+    rig.server.ingest(tidied).unwrap();
+    rig.release(answer);
+    rig.restart();
+    rig.settle();
+    assert_eq!((rig.states(), name_on_server(&rig)), (vec![], "Ares".into()));
+}
+
+#[test]
+fn scenario_67_tidying_that_the_server_does_not_echo_is_told_from_a_change() {
+    for (stored, clashes) in [("red planet", false), ("Nergal", true)] {
+        let mut rig = Rig::new();
+        rig.server.next_write(no_content());
+        rig.update(rename(mars(), " Red  planet "));
+        rig.restart();
+        race(&rig, [rename(mars(), "Ares")], rename(mars(), stored));
+        assert_eq!(rig.states().contains(&Failed), clashes);
+    }
+}
+
+#[test]
+fn scenario_67_once_a_read_has_shown_our_value_even_a_small_change_of_it_clashes() {
+    let rig = Rig::new();
+    rig.server.next_write(no_content());
+    rig.update(rename(mars(), "its red"));
+    rig.fetch(mars());
+    race(&rig, [rename(mars(), "Ares")], rename(mars(), "It's red"));
+    assert_eq!(rig.states(), [Failed]);
+}
+
+#[test]
+fn scenario_67_the_default_that_a_server_gives_a_new_record_does_not_clash() {
+    let (rig, pluto) = (Rig::new(), new_planet("Pluto"));
+    let made = planet_record("9", "Pluto").with_attribute("mass_kg", 1);
+    rig.server.ingest(made.clone()).unwrap();
+    rig.outbox().pause();
+    rig.server.next_write(Script::answer(Outcome::Accepted(made.into())));
+    rig.update(add(&pluto));
+    rig.update(weigh(&pluto.id, 2));
+    rig.resume();
+    assert_eq!((rig.states(), rig.server.cache().get(planet("9"), Planet::MASS_KG).unwrap()), (vec![], Some(2.0)));
+}
+
+#[test]
+fn scenario_67_a_base_that_was_never_loaded_does_not_clash() {
+    let rig = Rig::unfetched(|_| {});
+    rig.outbox().pause();
+    rig.update(rename(mars(), "Ares"));
+    rig.fetch(mars());
+    rig.resume();
+    assert_eq!((rig.states(), name_on_server(&rig)), (vec![], "Ares".into()));
+}
+
+#[test]
+fn scenario_68_ours_wins_with_no_read_and_theirs_wins_for_the_fields_that_clash() {
+    for (policy, reads, name) in [(ConflictPolicy::OursWin, 0, "Ares"), (ConflictPolicy::TheirsWin, 1, "Nergal")] {
+        let rig = with_policy(policy);
+        race(&rig, [rename(mars(), "Are"), rename(mars(), "Ares").then(weigh(mars(), 3))], rename(mars(), "Nergal"));
+        let settled = rig.server.cache().find(mars()).unwrap();
+        assert_eq!(
+            (rig.reads(), settled.name.as_str(), settled.mass_kg, rig.states()),
+            (reads, name, Some(3.0), vec![])
+        );
+        assert_eq!(rig.planet(mars()).name, name);
+    }
+}
+
+#[test]
+fn scenario_68_a_models_policy_goes_before_the_stores() {
+    let mut rig = Rig::new();
+    rig.restart_with(|builder| {
+        builder.on_conflict_in::<Moon>(ConflictPolicy::Ask).on_conflict(ConflictPolicy::OursWin)
+    });
+    let rename_luna = |name| Transform::new().set(luna(), Moon::NAME, name);
+    race(&rig, [rename(mars(), "Ares"), rename_luna("Selene")], rename(mars(), "Nergal").then(rename_luna("Moon")));
+    assert_eq!((rig.sent(), rig.states()), (vec!["update planet/mars name=Ares".to_owned()], vec![Failed]));
+
+    let misspelt = rig.server.store().on_conflict_in_model("moons", ConflictPolicy::OursWin);
+    assert_eq!(kind(rig.run(misspelt.runtime(rig.clock.clone()).open())), ErrorKind::Schema);
+}
+
+#[test]
+fn scenario_68_a_merge_reaches_every_queued_value_of_the_field() {
+    let rig = with_policy(ConflictPolicy::merge(|it| {
+        Some(format!("{} + {}", it.theirs.as_str()?, it.ours.as_str()?).into())
+    }));
+    race(&rig, [rename(mars(), "Are"), rename(mars(), "Ares")], rename(mars(), "Nergal"));
+    assert_eq!((rig.states(), name_on_server(&rig)), (vec![], "Nergal + Ares".into()));
+}
+
+#[test]
+fn scenario_68_a_merge_that_gives_nothing_or_a_bad_value_leaves_the_conflict_to_the_app() {
+    for merged in [None, Some(Value::from("")), Some(Value::from(5))] {
+        let rig = with_policy(ConflictPolicy::merge(move |_| merged.clone()));
+        race(&rig, [rename(mars(), "Ares")], rename(mars(), "Nergal"));
+        assert_eq!(conflicts(&rig), [r#"name: "Mars" -> "Ares" | "Nergal""#]);
     }
 }

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use allocation_counter::measure;
+use orbit_core::Error;
 use orbit_core::prelude::*;
 use orbit_core::record::Payload;
 use orbit_core::runtime::Runtime;
@@ -48,10 +49,12 @@ fn costs_with(entries: u64, edit: fn(u64) -> Transform) -> [(&'static str, Cost)
         rig.outbox().pause();
     });
     let fetch = cheapest(&mut rig, |rig, round| {
-        rig.server.apply(weigh(mars(), 100 + round as i32)).unwrap();
+        rig.server.apply(rename(mars(), &format!("Mars {round}"))).unwrap();
         // Mars comes along unread, as its struct would list every moon.
         assert!(rig.fetch(phobos().include(Moon::PLANET)).is_some());
     });
+    // The canned answers leave the server as it was, which a read would take for someone else's change.
+    rig.server.on_read(|_| Script::reject(Error::new(ErrorKind::Forbidden, "only writes are allowed")));
     let update = cheapest(&mut rig, |rig, round| _ = rig.update(edit(entries + round)));
     let acceptance = cheapest(&mut rig, |rig, _| {
         let answer = rig.hold_write(accepted());

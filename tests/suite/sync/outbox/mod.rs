@@ -6,3 +6,4 @@ mod controls;
 mod cost;
 mod rejections;
 mod removals;
+mod versions;

@@ -178,10 +178,10 @@ async fn assert_holds_the_sample(file: &Path, server: Fixture) {
     assert_eq!(names(&store.query(second_page().policy(FetchPolicy::CacheOnly)).await.unwrap()), ["Ares"]);
     store.flush().await.unwrap_err();
     assert_eq!(server.file(Scan::by_id("5")), Some(("rock.png".to_owned(), b"pixels".to_vec())));
+    assert_eq!(server.take_reads().last().unwrap().filters.len(), 1, "the name is looked up");
     store.outbox().retry(entries[0].id).unwrap();
     store.outbox().adopt(entries[1].id, "3").unwrap();
     store.flush().await.unwrap();
-    assert_eq!(server.take_reads().last().unwrap().filters.len(), 1, "the name is looked up");
     let expected = [
         "create note/memo text=Grüße 🌍",
         "add probe/2 flybys=1",
