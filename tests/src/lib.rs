@@ -1,6 +1,7 @@
 //! What the test suite and the test programs share.
 
 pub mod board;
+pub mod desk;
 pub mod field;
 pub mod models;
 pub mod observatory;

@@ -111,7 +111,10 @@ impl Cache {
     /// # Errors
     /// As for [`Intake::record`].
     pub fn ingest(&mut self, payload: &Payload) -> Result<()> {
-        self.ingest_with(|intake| intake.records(&payload.records))
+        self.ingest_with(|intake| {
+            intake.records(&payload.records)?;
+            payload.deleted.iter().try_for_each(|record| intake.deletion(record))
+        })
     }
 
     /// As [`ingest`](Self::ingest), for a decoder that hands over one record at a time.

@@ -177,6 +177,10 @@ impl Target {
 }
 
 impl RawQuery {
+    /// The name under which a [replica](crate::Store::replicate) asks a source to sort by the server's ids, and to filter
+    /// for those greater than one. The cache knows no such attribute. A source that refuses it is asked in another way.
+    pub const ID: &str = "id";
+
     /// Asks for all of `target`.
     pub fn new(target: Target) -> Self {
         Self {

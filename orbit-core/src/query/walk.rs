@@ -54,6 +54,10 @@ impl PageLimits {
     pub fn bytes(self, bytes: usize) -> Self {
         Self { bytes, ..self }
     }
+
+    pub(crate) fn max_pages(self) -> u64 {
+        self.pages
+    }
 }
 
 impl Default for PageLimits {

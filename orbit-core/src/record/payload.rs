@@ -19,6 +19,9 @@ pub struct Payload {
     pub total: Option<u64>,
     /// Records that the server named and would not give, as when the user may not see them. A to-many keeps those that it has.
     pub omitted: Vec<RecordId>,
+    /// Records that the server says it has deleted. They leave the cache and its relationships after `records` have entered,
+    /// and nothing cascades.
+    pub deleted: Vec<RecordId>,
     /// The version of the one primary record, such as its `ETag`, if the source detects conflicts.
     pub version: Option<String>,
     /// The answer's `links` object.
@@ -55,12 +58,20 @@ impl Payload {
         self
     }
 
+    /// Adds records that the server has [deleted](Self::deleted), as for a [push](crate::Store::push).
+    #[must_use]
+    pub fn deleting(mut self, records: impl IntoIterator<Item: AsRef<RecordId>>) -> Self {
+        self.deleted.extend(records.into_iter().map(|record| record.as_ref().clone()));
+        self
+    }
+
     /// Adds the answer for another part of the same list. The totals add up, and the links and meta stay these.
     pub fn append(&mut self, mut part: Self) {
         self.total = self.total.zip(part.total).map(|(earlier, more)| earlier.saturating_add(more));
         self.primary.append(&mut part.primary);
         self.records.append(&mut part.records);
         self.omitted.append(&mut part.omitted);
+        self.deleted.append(&mut part.deleted);
         self.partial |= part.partial;
         self.is_from_a_copy |= part.is_from_a_copy;
         self.note_unknown_members(part.unknown_members);
@@ -88,7 +99,7 @@ impl Payload {
             let linkages = relationships.iter_mut().filter_map(|(_, related)| related.data.as_mut());
             linkages.flat_map(Linkage::ids_mut).chain([id])
         });
-        for id in records.chain(&mut self.primary) {
+        for id in records.chain(&mut self.primary).chain(&mut self.deleted) {
             if let Handle::Remote(text) = &mut id.handle {
                 id.handle = Handle::Lookup(std::mem::take(text));
             }

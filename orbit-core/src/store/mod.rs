@@ -14,6 +14,7 @@ mod published;
 mod read;
 mod reconcile;
 mod reference;
+mod replica;
 mod reply;
 mod shared;
 mod state;
@@ -35,8 +36,10 @@ pub use feed::{ChangeFeed, ChangeKind, Lagged, RecordChange};
 pub use outbox::Outbox;
 pub use pages::{Page, Pages};
 pub use reference::Reference;
+pub use replica::{Replica, Scope};
 use reply::{answer, enlist, stored};
 use shared::Shared;
+pub use shared::{Pass, Phase, Progress};
 pub use watch::Watch;
 pub use watched::{OutboxWatch, StateWatch, StatusWatch};
 pub use write::Receipt;
@@ -62,6 +65,7 @@ pub use crate::sync::{
 /// | to | call |
 /// | --- | --- |
 /// | ask the server | [`query`](Self::query), [`find`](Self::find), [`pages`](Self::pages), [`query_all`](Self::query_all) |
+/// | keep a part of its data on the device | [`replicate`](Self::replicate) |
 /// | read without waiting | [`cache`](Self::cache), [`live`](Self::live) |
 /// | edit now and send when possible | [`update`](Self::update), [`merge`](Self::merge), [`undo`](Self::undo) |
 /// | write and wait for the server | [`save`](Self::save), [`create`](Self::create), [`delete`](Self::delete) |
@@ -153,7 +157,8 @@ impl Store {
 
     /// Forgets a record, here and in storage, without telling the server. Links to it stay.
     ///
-    /// This and the other ways to forget end what [`undo`](Self::undo) can take back.
+    /// This and the other ways to forget end what [`undo`](Self::undo) can take back. A [scope](Scope) that loses a
+    /// record is not whole until its next pass has copied it again.
     ///
     /// # Errors
     /// [`Blocked`](crate::ErrorKind::Blocked) while an unsent edit names it.
@@ -176,7 +181,7 @@ impl Store {
         })
     }
 
-    /// As [`Cache::evict`](crate::Cache::evict). What unsent edits name stays too.
+    /// As [`Cache::evict`](crate::Cache::evict). What unsent edits name, and what a [scope](Scope) holds, stays too.
     ///
     /// # Errors
     /// [`Closed`](crate::ErrorKind::Closed).
@@ -192,7 +197,7 @@ impl Store {
     }
 
     /// Forgets every record, as on logging out. When it returns they are erased from storage, which any owner and
-    /// any server may then open. Reads that are still out end as [`Discarded`](crate::ErrorKind::Discarded).
+    /// any server may then open. Its scopes go too. Their replicas, and reads that are still out, end as [`Discarded`](crate::ErrorKind::Discarded).
     ///
     /// # Errors
     /// [`Blocked`](crate::ErrorKind::Blocked) if there are unsent edits, and
@@ -210,7 +215,10 @@ impl Store {
     }
 
     async fn clear_with(&self, force: bool) -> Result<()> {
-        let commit = self.shared().request(|state| state.engine.clear(force).map(|()| state.watch_commit()))?;
+        let (commit, replicas) = self.shared().request(|state| {
+            state.engine.clear(force).map(|()| (state.watch_commit(), std::mem::take(&mut state.replicas)))
+        })?;
+        replicas.iter().for_each(|(name, replica)| replica.end(replica::ended(name, "the store has been cleared")));
         if let Some(source) = self.shared().source() {
             source.clear();
         }

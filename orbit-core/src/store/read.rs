@@ -7,19 +7,21 @@ use super::Store;
 use super::fetch::{fetch, refresh, result_of};
 use super::reply::answer;
 use super::shared::NewRead;
+use crate::cache::graph::Graph;
 use crate::cache::{Item, Listing, Live, Queryable};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Single;
 use crate::model::reading::found;
 use crate::query::{FetchPolicy, RawQuery, Target};
 use crate::record::Payload;
+use crate::sync::replicas::Cover;
 use crate::sync::{ResultSet, Route};
 
 impl Store {
     /// Answers a query: by default from the server, with unsent edits laid over its answer, or from
     /// the cache if the server is out of reach. It asks for one page, so a server that pages gives
     /// [a part](crate::Records::is_partial); [`query_all`](Self::query_all) gives them all.
-    /// Dropping the future ends that request, unless an equal query shares it.
+    /// A query within a [replica](Self::replicate) makes no request. Dropping the future ends a request, unless an equal query shares it.
     ///
     /// # Errors
     /// What the server refused with; [`Offline`](ErrorKind::Offline) if neither it nor the cache can
@@ -60,7 +62,11 @@ impl Store {
         self.shared().request(|state| self.shared().watchers.watch(state.engine.view(), query))
     }
 
-    /// Takes in records that came some other way, as from a socket, as the server's word as of now.
+    /// Takes in records that came some other way, as from a socket, as the server's word as of now. The payload can also
+    /// [tell of deletions](Payload::deleting).
+    ///
+    /// If a scope names a model's [`changed_at`](super::Scope::changed_at), a record that is older than the cached one is
+    /// left out, and so is one that has been deleted.
     ///
     /// # Errors
     /// As for [`Cache::ingest`](crate::Cache::ingest), or [`Closed`](ErrorKind::Closed).
@@ -88,6 +94,9 @@ impl Store {
 
     async fn follow_policy<M: Item>(&self, query: &RawQuery) -> Result<Listing<M>> {
         let Route::Server(asked) = self.route(query)? else { return self.evaluate(query) };
+        if let Some(result) = self.replicated(query)? {
+            return Ok(result.read(query));
+        }
         let policy = self.policy_now(query, &asked);
         if let Some(listing) = self.without_server(query, &asked, policy) {
             if policy == FetchPolicy::CacheAndRefresh {
@@ -101,6 +110,21 @@ impl Store {
 
     pub(super) fn route(&self, query: &RawQuery) -> Result<Route> {
         self.shared().read_open(|state| state.engine.route(query))
+    }
+
+    /// The scopes that a query lies within, and the view that has them.
+    pub(super) fn cover(&self, query: &RawQuery) -> Option<(Cover, Graph)> {
+        self.shared().read(|state| {
+            let (replicas, view) = (state.engine.replicas(), state.engine.view());
+            let is_wanted = !replicas.is_empty() && self.policy_for(query) != FetchPolicy::ServerOnly;
+            Some((is_wanted.then(|| replicas.cover(view, query))??, view.clone()))
+        })
+    }
+
+    /// The answer of the replicas, if they have all of it and keep it current.
+    pub(super) fn replicated(&self, query: &RawQuery) -> Result<Option<ResultSet>> {
+        let Some((cover, view)) = self.cover(query).filter(|(cover, _)| cover.is_kept) else { return Ok(None) };
+        cover.answer(view, query).map(|(result, has_gaps)| (!has_gaps).then_some(result))
     }
 
     pub(super) fn policy_for(&self, query: &RawQuery) -> FetchPolicy {
@@ -159,6 +183,9 @@ impl Store {
     }
 
     fn cached<M: Item>(&self, query: &RawQuery, asked: &RawQuery) -> Result<Listing<M>> {
+        if let Some((cover, view)) = self.cover(query) {
+            return Ok(cover.answer(view, query)?.0.read(query));
+        }
         if let Some(members) = self.shared().read(|state| state.engine.recall(asked)) {
             return Ok(members?.sifted(query)?.read(query));
         }
@@ -178,6 +205,7 @@ impl Store {
             _ => {
                 listing.ids.is_empty()
                     && !silence.kind().is_transient()
+                    && self.cover(query).is_none()
                     && !self.shared().read(|state| state.engine.has_answer(query, asked))
             }
         };

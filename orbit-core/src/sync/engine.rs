@@ -18,7 +18,9 @@ use super::persist::{self, DamagedRow, Opening};
 use super::policy::ConflictPolicies;
 use super::queries::routing::{self, Route};
 use super::queries::{self, Answer, QueryCache, Response, ResultSet};
+use super::reads::replica::{self, Leased};
 use super::reads::{self, Arrival, Findings, Purpose, Steadiness, forget};
+use super::replicas::{Definition, Lease, Replicas};
 use super::servers::Servers;
 use super::status::{self, Entry, RecordState, Status};
 use super::twins::Twins;
@@ -76,8 +78,8 @@ impl Engine {
 
     /// Starts from what storage holds.
     pub(crate) fn load(&mut self, rows: &Batch, opening: Opening, now: Time) -> Result<Vec<DamagedRow>> {
-        let Parts { view, outbox, queries, .. } = &mut self.parts;
-        let loaded = persist::load((view, outbox, queries), rows, opening, now)?;
+        let Parts { view, outbox, queries, replicas, .. } = &mut self.parts;
+        let loaded = persist::load((view, outbox, queries, replicas), rows, opening, now)?;
         (self.parts.rows, self.parts.has_server) = (Some(loaded.rows), loaded.has_had_source);
         self.dispatcher.recover(&mut self.parts, now);
         Ok(loaded.damaged)
@@ -170,9 +172,9 @@ impl Engine {
             Event::CommitFailed(error, batch) => {
                 dispatcher.unsend_all(parts);
                 submit::roll_back_uncommitted(parts, &error);
-                let Parts { view, outbox, queries, rows, .. } = parts;
+                let Parts { view, outbox, queries, replicas, rows, .. } = parts;
                 rows.iter_mut().for_each(|rows| {
-                    rows.gather(view, outbox, queries, None);
+                    rows.gather(view, outbox, queries, replicas, None);
                     rows.put_back(&batch);
                 });
                 self.commits.error = Some(error);
@@ -196,8 +198,10 @@ impl Engine {
     }
 
     fn take_rows(&mut self) -> Batch {
-        let Parts { view, outbox, queries, rows: Some(rows), .. } = &mut self.parts else { return Batch::default() };
-        rows.gather(view, outbox, queries, None);
+        let Parts { view, outbox, queries, replicas, rows: Some(rows), .. } = &mut self.parts else {
+            return Batch::default();
+        };
+        rows.gather(view, outbox, queries, replicas, None);
         rows.take()
     }
 
@@ -472,6 +476,31 @@ impl Engine {
 
     pub(crate) fn compose(&self, query: &RawQuery, answer: Answer) -> Result<Option<ResultSet>> {
         queries::compose(&self.parts.view, query, answer)
+    }
+}
+
+/// Replicas.
+impl Engine {
+    pub(crate) fn replicas(&self) -> &Replicas {
+        &self.parts.replicas
+    }
+
+    pub(crate) fn lease(&mut self, name: &str, definition: Definition) -> Lease {
+        self.parts.replicas.lease(name, definition)
+    }
+
+    /// Says whether the lease was still good.
+    pub(crate) fn give_back(&mut self, lease: &Lease) -> bool {
+        self.parts.replicas.give_back(lease)
+    }
+
+    pub(crate) fn leased<'a>(&'a mut self, lease: &'a Lease) -> Result<Leased<'a>> {
+        self.parts.replicas.get(lease)?;
+        Ok(Leased { parts: &mut self.parts, held: &mut self.held, lease })
+    }
+
+    pub(crate) fn forget_scope(&mut self, name: &str) {
+        replica::forget_scope(&mut self.parts, name);
     }
 }
 

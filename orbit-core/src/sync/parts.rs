@@ -8,6 +8,7 @@ use super::outbox::Outbox;
 use super::persist::PendingRows;
 use super::policy::ConflictPolicies;
 use super::queries::QueryCache;
+use super::replicas::Replicas;
 use super::undo::UndoLog;
 use super::view::View;
 
@@ -15,6 +16,7 @@ pub(crate) struct Parts {
     pub(crate) view: View,
     pub(crate) outbox: Outbox,
     pub(crate) queries: QueryCache,
+    pub(crate) replicas: Replicas,
     pub(crate) loads: Loads,
     pub(crate) undo: UndoLog,
     pub(crate) changelog: Changelog,
@@ -27,8 +29,9 @@ pub(crate) struct Parts {
 
 impl Parts {
     pub(crate) fn new(view: View, outbox: Outbox, queries: QueryCache) -> Self {
-        let ((loads, undo, changelog, policies), has_server) = (Default::default(), outbox.servers().has_source());
-        Self { view, outbox, queries, loads, undo, changelog, policies, rows: None, has_server }
+        let ((replicas, loads, undo, changelog, policies), has_server) =
+            (Default::default(), outbox.servers().has_source());
+        Self { view, outbox, queries, replicas, loads, undo, changelog, policies, rows: None, has_server }
     }
 
     /// What happens from now on has this origin.

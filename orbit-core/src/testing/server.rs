@@ -7,7 +7,7 @@ use std::time::Duration;
 use crate::attachment::Upload;
 use crate::cache::{Cache, Row};
 use crate::error::{Error, ErrorKind, FieldError, FieldErrors, Result};
-use crate::query::{PageRange, Position, RawQuery, Target};
+use crate::query::{Comparison, PageRange, Position, RawFilter, RawQuery, Target};
 use crate::record::{Name, Payload, Record, RecordId, Relationship, Value};
 use crate::schema::{Access, Schema};
 use crate::source::{Action, Write, WriteBatch};
@@ -69,6 +69,7 @@ impl Server {
             Target::Records { .. } => {}
         }
         let mut plain = RawQuery { params: Vec::new(), ..query.clone() };
+        self.resolve_id_terms(&mut plain)?;
         plain.page.limit = [query.page.limit, self.page_size].into_iter().flatten().min();
         if let Some(Position::Next(offset)) = &query.position {
             let unknown = |_| refusal(400, ErrorKind::Invalid, format!("the server has no page `{offset}`"));
@@ -99,6 +100,29 @@ impl Server {
             .filter(|_| matches!(query.target, Target::Record(_)))
             .and_then(|id| self.version(id));
         Ok(payload)
+    }
+
+    /// Turns a sort by id, and a filter for greater ids, into a list of the ids that they leave. Shorter ids come first.
+    fn resolve_id_terms(&self, query: &mut RawQuery) -> Result<()> {
+        let after = |filter: &RawFilter| match filter {
+            RawFilter::Attribute { attribute, op: Comparison::Gt, value } if attribute == RawQuery::ID => {
+                value.as_name()
+            }
+            _ => None,
+        };
+        let least = query.filters.iter().find_map(after);
+        let is_sorted = query.sorts.pop_if(|last| last.attribute == RawQuery::ID).is_some();
+        query.filters.retain(|filter| after(filter).is_none());
+        if is_sorted || least.is_some() {
+            let rank = |id: &str| (id.len(), id.to_owned());
+            let mut all = Vec::from_iter(self.cache.rows(RawQuery::new(query.target.clone()))?.iter().map(Row::id));
+            all.retain(|id| id.remote().map(rank) > least.as_deref().map(rank));
+            all.sort_by_cached_key(|id| id.remote().map(rank));
+            if let Target::Records { ids, .. } = &mut query.target {
+                *ids = Some(all);
+            }
+        }
+        Ok(())
     }
 
     pub(super) fn write(&mut self, write: &Write) -> Result<Payload> {

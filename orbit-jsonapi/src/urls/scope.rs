@@ -1,6 +1,6 @@
 //! The names of fields in a query string, and paths of them.
 
-use orbit_core::query::Target;
+use orbit_core::query::{RawQuery, Target};
 use orbit_core::record::Name;
 
 use super::names::{QueryPart, Role, WireField, WireModel, WireSchema};
@@ -58,6 +58,9 @@ impl<'a> Scope<'a> {
     /// A field's name in a filter, a sort or an include, where the key that shows the id is `id`.
     pub(super) fn word(&self, name: &str, part: QueryPart) -> Result<&'a str> {
         let model = self.owner(name)?;
+        if name == RawQuery::ID {
+            return Ok(&model.id_word);
+        }
         let field = model.field(name)?;
         match (field.role, field.word(part)) {
             (Role::OffWire, _) if self.remote_key() == Some(name) => Ok(&model.id_word),

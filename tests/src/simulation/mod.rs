@@ -1,11 +1,12 @@
 //! A seeded simulation of a store against a pretend server, another client, faults and crashes.
-//! It checks the invariants of `tests/sync-scenarios.md` after every step.
+//! Each seed plays two worlds: one of edits and links, and one of [replicas]. It checks the invariants of `tests/sync-scenarios.md` after every step.
 
 mod attachments;
 mod invariants;
 mod models;
 mod network;
 mod picture;
+mod replicas;
 mod workload;
 mod world;
 
@@ -19,6 +20,7 @@ use orbit_core::store::EntryState;
 use orbit_core::{FetchPolicy, Row};
 
 use invariants::{Checked, fails};
+use network::Network;
 use picture::{difference, picture};
 use world::World;
 
@@ -37,11 +39,17 @@ pub struct Run {
 
 /// Plays one seed, with up to `writes` in flight at once. Every tenth is played twice, to show that it repeats.
 pub fn run(seed: u64, writes: usize) -> Run {
-    let mut run = play(seed, writes);
-    if seed.is_multiple_of(10)
-        && run.failure.is_none()
-        && without_uuids(&play(seed, writes).trace) != without_uuids(&run.trace)
-    {
+    let both = || {
+        let (mut first, second) = (play(seed, writes), replicas::play(seed, writes));
+        first.reached.extend(second.reached);
+        match first.failure {
+            Some(_) => first,
+            None if second.failure.is_some() => Run { reached: first.reached, ..second },
+            None => Run { trace: [first.trace, second.trace].concat(), ..first },
+        }
+    };
+    let mut run = both();
+    if seed.is_multiple_of(10) && run.failure.is_none() && without_uuids(&both().trace) != without_uuids(&run.trace) {
         run.failure = Some("I10: the seed gave another trace the second time".to_owned());
     }
     run
@@ -74,6 +82,7 @@ pub fn unreached(reached: &BTreeSet<&str>, writes: usize) -> Vec<&'static str> {
     network::FAULTS
         .into_iter()
         .chain(others)
+        .chain(replicas::GOALS)
         .chain((writes > 1).then_some("overlapping writes"))
         .filter(|goal| !reached.contains(goal))
         .collect()
@@ -96,9 +105,14 @@ fn play(seed: u64, writes: usize) -> Run {
         }
         world.come_to_rest()
     };
-    let verdict = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| steps(&mut world)));
-    world.network.clock.crash();
-    let log = &mut *world.network.log();
+    let network = world.network.clone();
+    conclude(&network, || steps(&mut world))
+}
+
+fn conclude(network: &Network, steps: impl FnOnce() -> Checked) -> Run {
+    let verdict = std::panic::catch_unwind(std::panic::AssertUnwindSafe(steps));
+    network.clock.crash();
+    let log = &mut *network.log();
     let failure = verdict.unwrap_or_else(|_| Err("it panicked".to_owned())).err();
     Run { trace: std::mem::take(&mut log.trace), failure, reached: std::mem::take(&mut log.reached) }
 }

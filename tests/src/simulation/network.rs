@@ -60,6 +60,26 @@ pub struct Network {
 }
 
 impl Network {
+    pub fn new(server: Fixture, random: &mut Rng) -> Self {
+        let (trace, reached, delivered, created, uploaded) = Default::default();
+        let fault_rate = *random.choice(&[0, 10, 25, 50]).unwrap_or(&0);
+        let log = Log {
+            random: random.fork(),
+            fault_rate,
+            trace,
+            reached,
+            violation: None,
+            delivered,
+            created,
+            uploaded,
+            flying: Vec::new(),
+            is_committing: false,
+            gateway: None,
+            wall_offset: Duration::ZERO,
+        };
+        Self { clock: VirtualClock::new(), server, log: Arc::new(Mutex::new(log)) }
+    }
+
     pub fn log(&self) -> MutexGuard<'_, Log> {
         self.log.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
     }
@@ -132,7 +152,7 @@ impl Network {
     }
 
     /// Plays one request that holds these actions, with its delays and perhaps a fault.
-    async fn carry<T: Default>(
+    pub async fn carry<T: Default>(
         &self,
         (actions, is_repeat): (&[Action], bool),
         serve: impl Future<Output = Outcome<T>>,
@@ -168,6 +188,18 @@ impl Network {
         self.delay(150).await;
         self.log().flying.retain(|(flying, _)| flying != actions);
         outcome
+    }
+
+    /// A read is served at once and answered late, so that the one asked later is the newer.
+    pub async fn carry_read(&self, serve: impl Future<Output = Result<Payload>>) -> Result<Payload> {
+        let fault = self.fault().filter(|fault| !matches!(*fault, "no content" | "empty page"));
+        let answer = serve.await;
+        self.delay(600).await;
+        let log = &mut *self.log();
+        let is_creating =
+            log.flying.iter().flat_map(|(flying, _)| flying).any(|action| matches!(action, Action::Create(_)));
+        log.reached.extend(is_creating.then_some("read during a create"));
+        fault.map_or(answer, |fault| Err(error_of(fault)))
     }
 
     fn take_off(&self, actions: &[Action], is_repeat: bool) {
@@ -249,18 +281,8 @@ fn error_of(fault: &str) -> Error {
 }
 
 impl Source for Network {
-    /// A read is served at once and answered late, so that the one asked later is the newer.
     fn read<'a>(&'a self, query: &'a RawQuery) -> BoxFuture<'a, Result<Payload>> {
-        Box::pin(async move {
-            let fault = self.fault().filter(|fault| !matches!(*fault, "no content" | "empty page"));
-            let answer = self.server.read(query).await;
-            self.delay(600).await;
-            let log = &mut *self.log();
-            let is_creating =
-                log.flying.iter().flat_map(|(flying, _)| flying).any(|action| matches!(action, Action::Create(_)));
-            log.reached.extend(is_creating.then_some("read during a create"));
-            fault.map_or(answer, |fault| Err(error_of(fault)))
-        })
+        Box::pin(self.carry_read(async { self.server.read(query).await }))
     }
 
     fn write<'a>(&'a self, write: &'a Write) -> BoxFuture<'a, Outcome> {

@@ -13,14 +13,14 @@ use orbit_core::runtime::Runtime;
 use orbit_core::source::Source;
 use orbit_core::storage::Memory;
 use orbit_core::store::{Entry, EntryId, EntryState, Resolution};
-use orbit_core::testing::{Fixture, VirtualClock};
+use orbit_core::testing::Fixture;
 use orbit_core::transform::Operation;
 use orbit_core::{Live, Result, Snapshot};
 
 use super::attachments::{Attachments, known_kinds};
 use super::invariants::{names, queued_names, read_and_compare};
 use super::models::{Moon, Planet};
-use super::network::{Disk, Log, Network};
+use super::network::{Disk, Network};
 use super::picture::{Picture, by_handle};
 use super::workload::{Workload, mark};
 
@@ -75,24 +75,7 @@ impl World {
             server.set_idempotency_window(Duration::from_secs(random.u64(1..600)));
         }
         server.ingest(known_kinds())?;
-        let (trace, reached, delivered, created, uploaded) = Default::default();
-        let fault_rate = *random.choice(&[0, 10, 25, 50]).unwrap_or(&0);
-        let log = Log {
-            random: random.fork(),
-            fault_rate,
-            trace,
-            reached,
-            violation: None,
-            delivered,
-            created,
-            uploaded,
-            flying: Vec::new(),
-            is_committing: false,
-            gateway: None,
-            wall_offset: Duration::ZERO,
-        };
-        let (network, disk) =
-            (Network { clock: VirtualClock::new(), server, log: Arc::new(Mutex::new(log)) }, Memory::new());
+        let (network, disk) = (Network::new(server, &mut random), Memory::new());
         let store = open(&network, &disk)?;
         let (futures, owed, withdrawn, written, retried_in_doubt, revisions, known_gone) = Default::default();
         let (live, snapshot, workload) =

@@ -95,7 +95,12 @@ impl Path {
 
     /// The records at the end of the path from `start`.
     pub(crate) fn leaves(&self, graph: &Graph, start: Node) -> Vec<Node> {
-        walk(vec![start], self.0.iter(), |hop, node| hop.forward(graph, node))
+        self.ends(graph, vec![start])
+    }
+
+    /// The records at the end of the path from any of `starts`.
+    pub(crate) fn ends(&self, graph: &Graph, starts: Vec<Node>) -> Vec<Node> {
+        walk(starts, self.0.iter(), |hop, node| hop.forward(graph, node))
     }
 
     /// The records from which the path leads to one of `ends`.

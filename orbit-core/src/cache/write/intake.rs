@@ -9,6 +9,7 @@ use crate::cache::Sparse;
 use crate::cache::graph::{Cell, End, Graph, Node};
 use crate::error::{Error, ErrorKind, Result};
 use crate::record::{Coverage, Linkage, Notes, Record, RecordId, Relationship, Value};
+use crate::transform::Presence;
 
 /// About as many reads of memory as a processor keeps under way at once.
 const BATCH: usize = 32;
@@ -91,6 +92,15 @@ impl<'a> Intake<'a> {
             return Ok(());
         }
         self.side(node, name, relationship)
+    }
+
+    /// Takes in that the server no longer has a record. Nothing cascades.
+    pub(crate) fn deletion(&mut self, record: &RecordId) -> Result<()> {
+        if let Some(node) = self.editor.graph.resolve(record)? {
+            self.editor.clear(node);
+            self.editor.set_presence(node, Presence::Removed);
+        }
+        Ok(())
     }
 
     /// Notes why a record lacks attributes, if it does.

@@ -47,7 +47,8 @@ impl Walker {
 
     pub(super) async fn next(&mut self) -> Result<Option<ResultSet>> {
         let Some(asked) = self.walk.next_query()? else { return Ok(None) };
-        if !self.has_server || self.walk.is_in_cache() {
+        let is_replicated = || self.store.replicated(&self.settings.query).is_ok_and(|page| page.is_some());
+        if !self.has_server || self.walk.is_in_cache() || (self.cursor().is_none() && is_replicated()) {
             return self.next_in_cache(&asked).map(Some);
         }
         if !self.settings.is_cached {
@@ -121,14 +122,20 @@ impl Walker {
     fn next_in_cache(&mut self, asked: &RawQuery) -> Result<ResultSet> {
         self.whole = None;
         let mut query = self.settings.query.clone();
+        let cover = self.store.cover(&query);
         let offset = match &asked.position {
             Some(Position::Next(offset)) => offset.parse().ok().filter(|_| self.walk.is_in_cache()),
-            _ if self.has_server => (query.page.offset == 0 && !query.has_server_terms()).then_some(0),
+            _ if self.has_server && cover.is_none() => {
+                (query.page.offset == 0 && !query.has_server_terms()).then_some(0)
+            }
             _ => Some(query.page.offset),
         };
         let unfetched = || Error::new(ErrorKind::Offline, "only the server can give this page, and it never has");
         query.page.offset = offset.ok_or_else(unfetched)?;
-        let page = ResultSet::page_from_cache(self.store.cache().graph, &query)?;
+        let page = match cover {
+            Some((cover, view)) => cover.answer(view, &query)?.0,
+            None => ResultSet::page_from_cache(self.store.cache().graph, &query, false)?,
+        };
         self.walk.pass_in_cache(page.response.result.members.len(), page.response.result.next.as_deref());
         Ok(page)
     }

@@ -36,6 +36,9 @@ impl Store {
         size: Option<usize>,
     ) -> Result<Listing<M>> {
         let Route::Server(asked) = self.route(query)? else { return self.evaluate(query) };
+        if let Some(result) = self.replicated(query)? {
+            return Ok(result.read(query));
+        }
         let policy = self.policy_now(query, &asked);
         let lacks_pages = self.shared().read(|state| state.engine.was_answered_in_part(&asked));
         if (policy == FetchPolicy::CacheOnly || !lacks_pages)

@@ -5,6 +5,7 @@ mod inboxes;
 mod open_read;
 mod reads;
 mod record_watchers;
+mod replica_controls;
 
 use std::collections::VecDeque;
 use std::mem::{replace, take};
@@ -12,6 +13,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, Weak};
 use std::task::Waker;
 
+use async_lock::Semaphore;
 use channels::Channels;
 pub(super) use channels::{Channel, Delivery};
 use foldhash::HashMap;
@@ -23,6 +25,9 @@ pub(super) use open_read::OpenRead;
 pub(super) use reads::{NewRead, ReadSettings};
 use record_watchers::RecordWatchers;
 pub(super) use record_watchers::{RecordSlot, WatcherId};
+use replica_controls::ReplicaControls;
+pub(super) use replica_controls::{Demand, ReplicaControl};
+pub use replica_controls::{Pass, Phase, Progress};
 
 use super::reply::{Reply, closed, enlist};
 use super::watch::Signal;
@@ -35,6 +40,8 @@ use crate::runtime::{Runtime, Time};
 use crate::schema::Schema;
 use crate::source::{Confirmed, Source};
 use crate::sync::{Answer, DamagedRow, Engine, Notice, Seq, Status, StoreId};
+
+const MAX_REPLICA_REQUESTS: usize = 2;
 
 pub(super) struct Shared {
     state: Mutex<State>,
@@ -52,6 +59,8 @@ pub(super) struct Shared {
     pub(super) status_signal: Arc<Signal>,
     pub(super) outbox_signal: Arc<Signal>,
     pub(super) blobs: Blobs,
+    /// Lets only a few requests of replicas be out at once, so that they leave room for the app's own.
+    pub(super) replica_turns: Semaphore,
     pub(super) task: AtomicWaker,
     pub(super) has_work: AtomicBool,
     /// Some read may have nobody left who waits for it.
@@ -72,6 +81,7 @@ pub(super) struct State {
     pub(super) record_watchers: RecordWatchers,
     pub(super) inboxes: Inboxes,
     pub(super) channels: Channels,
+    pub(super) replicas: ReplicaControls,
 }
 
 #[derive(Default)]
@@ -107,7 +117,8 @@ impl Shared {
         blobs: Blobs,
     ) -> Self {
         let (view, status, life) = (engine.snapshot(), engine.status(), Life::Open);
-        let (receipts, new_reads, held_finds, flushes, record_watchers, inboxes, channels) = Default::default();
+        let (receipts, new_reads, held_finds, flushes, record_watchers, inboxes, channels, replicas) =
+            Default::default();
         let state = State {
             engine,
             disk,
@@ -120,6 +131,7 @@ impl Shared {
             record_watchers,
             inboxes,
             channels,
+            replicas,
         };
         let (watchers, status_signal, outbox_signal, task) = Default::default();
         let (schema, has_work) = (view.schema().clone(), AtomicBool::new(true));
@@ -136,6 +148,7 @@ impl Shared {
             status_signal,
             outbox_signal,
             blobs,
+            replica_turns: Semaphore::new(MAX_REPLICA_REQUESTS),
             task,
             has_work,
             has_lost_callers: AtomicBool::new(false),
@@ -259,13 +272,14 @@ impl Shared {
     /// Ends everyone's wait, and gives those who wait for the close itself.
     pub(super) fn end(&self) -> Vec<Reply> {
         let mut wakers = Vec::new();
-        let (life, signals) = self.read(|state| {
+        let (life, signals, replicas) = self.read(|state| {
             (state.receipts, state.new_reads, state.held_finds, state.flushes) = Default::default();
             state.disk.iter_mut().for_each(|disk| _ = take(&mut disk.waiting));
             state.inboxes.close(&mut wakers);
             state.channels.close(&mut wakers);
-            (replace(&mut state.life, Life::Closed), state.record_watchers.close())
+            (replace(&mut state.life, Life::Closed), state.record_watchers.close(), take(&mut state.replicas))
         });
+        replicas.values().for_each(|replica| replica.end(closed()));
         signals.iter().chain([&self.status_signal, &self.outbox_signal]).for_each(|signal| signal.close());
         wakers.into_iter().for_each(Waker::wake);
         self.confirmed.publish(|| None);

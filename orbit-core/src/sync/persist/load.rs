@@ -15,6 +15,7 @@ use crate::runtime::Time;
 use crate::storage::Batch;
 use crate::sync::outbox::Outbox;
 use crate::sync::queries::QueryCache;
+use crate::sync::replicas::Replicas;
 use crate::sync::view::View;
 
 /// What the app says of the storage that it opens.
@@ -44,6 +45,7 @@ struct Rows<'a> {
     outbox: Vec<Row<'a>>,
     bases: Vec<Row<'a>>,
     queries: Vec<Row<'a>>,
+    scopes: Vec<Row<'a>>,
 }
 
 impl<'a> Rows<'a> {
@@ -57,6 +59,7 @@ impl<'a> Rows<'a> {
                 None if key.starts_with(OUTBOX) => rows.outbox.push((key, value)),
                 None if key.starts_with(BASES) => rows.bases.push((key, value)),
                 None if QueryCache::is_its_row(key) => rows.queries.push((key, value)),
+                None if Replicas::is_its_row(key) => rows.scopes.push((key, value)),
                 None if key == HEADER => rows.header = Some(value),
                 None if key == SCHEMA => rows.schema = Some(value),
                 None => rows.others.push((key, value)),
@@ -70,7 +73,7 @@ impl<'a> Rows<'a> {
 
 /// Fills the parts, which must be empty, with what storage holds. From then on they note what it lacks.
 pub(crate) fn load(
-    (view, outbox, queries): (&mut View, &mut Outbox, &mut QueryCache),
+    (view, outbox, queries, replicas): (&mut View, &mut Outbox, &mut QueryCache, &mut Replicas),
     rows: &Batch,
     opening: Opening,
     now: Time,
@@ -114,6 +117,9 @@ pub(crate) fn load(
             leftovers.batch.delete(key);
         }
     }
+    let (kept, outdated) = rows.scopes.split_at(if are_lists_outdated { 0 } else { rows.scopes.len() });
+    let unused = replicas.load(kept).into_iter().chain(outdated.iter().map(|(key, _)| *key));
+    unused.for_each(|key| leftovers.batch.delete(key));
     queries.track_rows();
     queries.publish(view);
     load_outbox(view, outbox, [&rows.outbox, &rows.bases], &migration, now, &mut leftovers);

@@ -10,6 +10,7 @@ use crate::schema::Schema;
 use crate::storage::Batch;
 use crate::sync::outbox::Outbox;
 use crate::sync::queries::QueryCache;
+use crate::sync::replicas::Replicas;
 use crate::sync::view::View;
 
 /// It also keeps the rows that belong to the storage as a whole, which `clear` gives up and the next write takes back.
@@ -35,6 +36,7 @@ impl PendingRows {
         view: &mut View,
         outbox: &mut Outbox,
         queries: &mut QueryCache,
+        replicas: &mut Replicas,
         names: Option<&Directory>,
     ) {
         let (batch, ignoring_ids) = (&mut self.batch, outbox.servers().ignoring_ids());
@@ -45,6 +47,7 @@ impl PendingRows {
         save_graph(view, names, batch);
         save_outbox(outbox, view.confirmed(), batch);
         queries.save(batch);
+        replicas.save(batch);
         let is_claimed = self.is_released && batch.iter().skip(rows_before).any(|(_, value)| value.is_some());
         if is_claimed {
             self.is_released = false;

@@ -66,16 +66,21 @@ impl ResultSet {
         Ok(Self { nodes: plan.select(&graph), graph, origin: Origin::Cache, response })
     }
 
-    /// As [`evaluated`](Self::evaluated), as a page of a walk.
-    pub(crate) fn page_from_cache(graph: Graph, query: &RawQuery) -> Result<Self> {
+    /// As [`evaluated`](Self::evaluated), as a page of a walk. It has a total if the cache has the whole list.
+    pub(crate) fn page_from_cache(graph: Graph, query: &RawQuery, has_whole_list: bool) -> Result<Self> {
         let mut page = Self::evaluated(graph, query)?;
         let whole = Plan::local(&page.graph, &RawQuery { page: Default::default(), ..query.clone() })?;
         let (count, end) = (whole.count(&page.graph), query.page.offset.saturating_add(page.nodes.len()));
         let result = &mut page.response.result;
         result.members = page.nodes.iter().map(|node| page.graph.id(*node)).collect();
         result.partial |= page.nodes.len() < count;
+        result.total = has_whole_list.then_some(count as u64);
         result.next = (end < count).then(|| end.to_string());
         Ok(page)
+    }
+
+    pub(crate) fn nodes(&self) -> &[Node] {
+        &self.nodes
     }
 
     /// Applies the query's closures, which the server never saw.

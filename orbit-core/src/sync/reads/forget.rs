@@ -1,7 +1,5 @@
 //! Unloading records, here and in storage, without telling the server.
 
-use std::collections::BTreeSet;
-
 use crate::cache::graph::Node;
 use crate::cache::write::Handles;
 use crate::error::{Error, ErrorKind, Result};
@@ -18,11 +16,12 @@ pub(crate) fn unload(parts: &mut Parts, nodes: &[Node]) -> Result<()> {
     Ok(())
 }
 
-/// Unloads what neither `roots` nor the outbox lead to.
+/// Unloads what neither `roots`, a scope nor the outbox lead to.
 pub(crate) fn evict(parts: &mut Parts, roots: Vec<Node>, handles: Handles) {
     parts.view.refresh();
     let graph = parts.view.graph();
     let all = (0..graph.schema().layouts().len()).flat_map(|model| graph.directory.nodes(model));
+    let roots = roots.into_iter().chain(parts.replicas.held(parts.view.confirmed(), None));
     let unreachable = graph.unreachable_from(all.filter(|node| parts.outbox.index().involves(*node)).chain(roots));
     forget(parts, &unreachable, handles);
 }
@@ -35,42 +34,48 @@ pub(crate) fn clear(parts: &mut Parts, force: bool) -> Result<()> {
     Vec::from_iter(parts.outbox.entries().rev().map(|(seq, _)| seq)).into_iter().for_each(|seq| discard(parts, seq));
     parts.outbox.files_mut().unstage_all();
     parts.view.freshness_mut().note_clear();
+    parts.replicas.clear();
     parts.queries.clear();
     parts.queries.publish(&mut parts.view);
     parts.loads.forget_failures();
     evict(parts, Vec::new(), Handles::Go);
     if let Some(rows) = &mut parts.rows {
-        rows.gather(&mut parts.view, &mut parts.outbox, &mut parts.queries, None);
+        rows.gather(&mut parts.view, &mut parts.outbox, &mut parts.queries, &mut parts.replicas, None);
         rows.release();
     }
     Ok(())
 }
 
-/// Unloads records that the app has not asked to, so it spares those that can still be undone.
+/// Unloads records that the app has not asked to, so it spares those that can still be undone, and leaves a scope's to
+/// its next pass.
 pub(super) fn unload_unasked(parts: &mut Parts, mut nodes: Vec<Node>) {
-    let undoable = BTreeSet::from_iter(parts.undo.undoable_records());
-    nodes.retain(|node| !undoable.contains(node));
+    if !nodes.is_empty() {
+        let mut spared = parts.replicas.held(parts.view.confirmed(), None);
+        spared.extend(parts.undo.undoable_records());
+        nodes.retain(|node| !spared.contains(node));
+    }
     if !nodes.is_empty() {
         parts.begin_change(ChangeOrigin::Server);
         drop_records(parts, &nodes, Handles::Stay);
     }
 }
 
-fn forget(parts: &mut Parts, nodes: &[Node], handles: Handles) {
+pub(super) fn forget(parts: &mut Parts, nodes: &[Node], handles: Handles) {
     if !nodes.is_empty() {
         parts.begin_change(ChangeOrigin::Local);
         parts.undo.clear();
+        parts.replicas.note_unload(parts.view.confirmed(), nodes);
         drop_records(parts, nodes, handles);
     }
 }
 
-fn drop_records(parts: &mut Parts, nodes: &[Node], handles: Handles) {
-    let Parts { view, outbox, queries, undo, changelog, rows, has_server, .. } = parts;
+pub(super) fn drop_records(parts: &mut Parts, nodes: &[Node], handles: Handles) {
+    let Parts { view, outbox, queries, replicas, undo, changelog, rows, has_server, .. } = parts;
     changelog.set_kind(ChangeSetKind::Unload);
     view.refresh();
     queries.note_unload(view.graph(), nodes);
     nodes.iter().for_each(|node| outbox.bases_mut().forget(*node));
-    rows.iter_mut().for_each(|rows| rows.gather(view, outbox, queries, None));
+    rows.iter_mut().for_each(|rows| rows.gather(view, outbox, queries, replicas, None));
     view.freshness_mut().note_unload();
     let (before, mut in_use) = (view.confirmed().directory.clone(), view.freshness_mut().marked_records());
     // With no server, an edit whose commit fails is taken back by its inverse.
@@ -79,6 +84,6 @@ fn drop_records(parts: &mut Parts, nodes: &[Node], handles: Handles) {
     view.edit(|editor| editor.unload(nodes, handles, |node| in_use.contains(&node) || outbox.index().involves(node)));
     nodes.iter().for_each(|node| view.set_version(*node, None));
     // Rows are keyed by handles, which the directory may just have let go of.
-    rows.iter_mut().for_each(|rows| rows.gather(view, outbox, queries, Some(&before)));
+    rows.iter_mut().for_each(|rows| rows.gather(view, outbox, queries, replicas, Some(&before)));
     view.refresh();
 }

@@ -12,6 +12,7 @@ use crate::sync::outbox::Outbox;
 use crate::sync::parts::Parts;
 use crate::sync::queries::{tells_all_links, tells_all_members};
 use crate::sync::view::{AsOf, Tick, Version, View};
+use crate::sync::writes::confirm::mark_gone;
 use crate::sync::writes::identity::release_old_ids;
 
 /// An immediate entry counts too, though it is not in the view.
@@ -22,8 +23,10 @@ pub(super) fn has_unsent_edits(view: &View, outbox: &Outbox, node: Node) -> bool
 /// Confirms what an answer says, as of when it was asked, and gives its primary records.
 pub(crate) fn take_in(parts: &mut Parts, asked: Tick, query: &RawQuery, payload: &Payload) -> Result<Vec<Node>> {
     parts.view.freshness().check_not_cleared(asked)?;
+    payload.deleted.iter().try_for_each(|record| parts.view.confirmed().resolve(record).map(drop))?;
     confirm(parts, asked, query, payload)?;
     note_echoes(parts, asked, query, payload);
+    payload.deleted.iter().try_for_each(|record| note_deleted(parts, asked, record))?;
 
     let (view, mut seen) = (&mut parts.view, HashSet::default());
     let resolved = payload.primary.iter().filter_map(|id| view.confirmed().resolve(id).ok()?);
@@ -53,7 +56,7 @@ fn confirm(parts: &mut Parts, asked: Tick, query: &RawQuery, payload: &Payload) 
     };
     let (related, unlinks) = (relationship_in(confirmed, query, payload), links_ended_by(confirmed, query, payload));
     view.ingest(AsOf::Read(asked), |intake| {
-        payload.records.iter().try_for_each(|record| intake.record(record))?;
+        intake.records(&payload.records)?;
         newcomers.iter().for_each(|id| _ = sparse(id).map(|sparse| intake.mark_sparse(id, sparse)));
         unlinks.into_iter().for_each(|edge| _ = intake.step(Step::Unlink(edge)));
         related.iter().try_for_each(|(record, name, related)| intake.relationship(record, name, related))
@@ -67,6 +70,17 @@ fn confirm(parts: &mut Parts, asked: Tick, query: &RawQuery, payload: &Payload) 
         queries.note_latecomers(confirmed, asked, &Vec::from_iter(nodes.filter(is_untouched)));
     }
     queries.publish(view);
+    Ok(())
+}
+
+fn note_deleted(parts: &mut Parts, asked: Tick, record: &RecordId) -> Result<()> {
+    let view = &mut parts.view;
+    let (model, node) = (view.confirmed().schema().index_of(record.model())?, view.confirmed().resolve(record)?);
+    // An older read may yet bring a record that is not cached.
+    let may_come = view.freshness().oldest_read() < asked && record.remote().is_some();
+    if let Some(node) = node.or_else(|| may_come.then(|| view.edit(|editor| editor.place(model, record)))) {
+        mark_gone(parts, node, asked);
+    }
     Ok(())
 }
 

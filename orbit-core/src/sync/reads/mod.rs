@@ -2,6 +2,7 @@
 
 pub(crate) mod forget;
 mod intake;
+pub(crate) mod replica;
 
 pub(crate) use intake::take_in;
 use intake::{has_unsent_edits, note_fetched_whole};
@@ -85,6 +86,10 @@ pub(crate) fn finish(parts: &mut Parts, arrival: Arrival, twins: &Twins, now: Ti
         mark_gone(parts, node, asked);
     }
     let answer = result.and_then(|mut payload| {
+        if purpose == Purpose::Push {
+            parts.replicas.drop_outdated(parts.view.confirmed(), &mut payload);
+            parts.replicas.read_tombstones(&mut payload);
+        }
         let has_twins = !twins.is_empty();
         twins.withhold(&mut payload, parts.view.confirmed());
         // A to-many is not whole without them, though a walk must not take that to mean more pages.

@@ -45,8 +45,10 @@ impl FilterCheck<'_> {
     /// a page from an unfiltered or unsorted list is the wrong page, and so an error.
     pub(super) fn run(&self, answer: &mut Payload) -> Result<Finding> {
         let Self { schema, query, is_page, .. } = *self;
-        let sort = query.sorts.first().filter(|sort| sort.path.is_empty());
-        if query.filters.is_empty() && sort.is_none() {
+        let sort = query.sorts.first().filter(|sort| sort.path.is_empty() && sort.attribute != RawQuery::ID);
+        let filters =
+            Vec::from_iter(query.filters.iter().flat_map(RawFilter::requirements).filter(|part| !is_on_ids(part)));
+        if filters.is_empty() && sort.is_none() {
             return Ok(Finding::Nothing);
         }
         let mut seen = HashSet::new();
@@ -65,7 +67,7 @@ impl FilterCheck<'_> {
 
         let least = if self.loose_text { Mismatch::Definite } else { Mismatch::Spelling };
         let mut rejected = HashMap::<RecordId, Mismatch>::new();
-        for filter in query.filters.iter().flat_map(RawFilter::requirements) {
+        for filter in filters {
             let failing = cache.rows(listed.clone().filter(RawFilter::Not { filter: Box::new(filter.clone()) }))?;
             let mismatches = Vec::from_iter(failing.iter().map(|row| (row, mismatch(filter, row))));
             let definite = Vec::from_iter(
@@ -100,6 +102,11 @@ impl FilterCheck<'_> {
             Finding::Nothing
         })
     }
+}
+
+/// Only the server knows how it orders its ids. The replica that asks by them sees for itself whether it was obeyed.
+pub(super) fn is_on_ids(filter: &RawFilter) -> bool {
+    matches!(filter, RawFilter::Attribute { attribute, .. } if attribute == RawQuery::ID)
 }
 
 fn check_failed(problem: fmt::Arguments<'_>) -> Error {

@@ -11,7 +11,7 @@ use orbit_core::{Error, ErrorKind, Result};
 use super::Remote;
 use crate::http::Request;
 use crate::urls::WireSchema;
-use filters::{FilterCheck, Finding};
+use filters::{FilterCheck, Finding, is_on_ids};
 use narrowed::mark_narrowed_as_partial;
 
 /// Checks an answer against `query`. `asked` is the form in which that was sent, and `is_page` says that the answer is
@@ -83,6 +83,7 @@ pub(super) fn may_match_loosely(remote: Remote<'_>, asked: &RawQuery) -> bool {
 /// Whether a filter compares an attribute with text that has letters, by a comparison that `is_meant` accepts.
 fn tests_text(filter: &RawFilter, is_meant: fn(Comparison) -> bool) -> bool {
     match filter {
+        _ if is_on_ids(filter) => false,
         RawFilter::Attribute { op, value, .. } => {
             is_meant(*op) && (value.is_array() || value.as_str().is_some_and(|text| text.contains(char::is_alphabetic)))
         }

@@ -274,7 +274,7 @@ impl<'a> Lowering<'a> {
     }
 
     fn field(&self, name: &str) -> Result<Field> {
-        if self.scope.remote_key() == Some(name) {
+        if name == RawQuery::ID || self.scope.remote_key() == Some(name) {
             return self.id();
         }
         let (path, may_be_null) = (self.path(name)?, !self.scope.owner(name)?.field(name)?.not_null);
