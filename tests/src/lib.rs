@@ -3,6 +3,7 @@
 pub mod board;
 pub mod desk;
 pub mod field;
+pub mod held;
 pub mod models;
 pub mod observatory;
 pub mod oracle;

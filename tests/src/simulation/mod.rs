@@ -49,8 +49,10 @@ pub fn run(seed: u64, writes: usize) -> Run {
         }
     };
     let mut run = both();
-    if seed.is_multiple_of(10) && run.failure.is_none() && without_uuids(&both().trace) != without_uuids(&run.trace) {
-        run.failure = Some("I10: the seed gave another trace the second time".to_owned());
+    if seed.is_multiple_of(10) && run.failure.is_none() {
+        let (first, second) = (without_uuids(&run.trace), without_uuids(&both().trace));
+        let line = (0..first.len().max(second.len())).find(|line| first.get(*line) != second.get(*line));
+        run.failure = line.map(|line| format!("I10: {:?} was {:?} the second time", first.get(line), second.get(line)));
     }
     run
 }
@@ -89,8 +91,8 @@ pub fn unreached(reached: &BTreeSet<&str>, writes: usize) -> Vec<&'static str> {
 }
 
 /// An undo that makes a record anew gives it a random handle.
-fn without_uuids(trace: &[String]) -> Vec<&str> {
-    trace.iter().flat_map(|line| line.split(['`', ' '])).filter(|word| word.len() != 36).collect()
+fn without_uuids(trace: &[String]) -> Vec<String> {
+    trace.iter().map(|line| Vec::from_iter(line.split(['`', ' ']).filter(|word| word.len() != 36)).join(" ")).collect()
 }
 
 fn play(seed: u64, writes: usize) -> Run {

@@ -6,5 +6,6 @@ mod outbox;
 mod persist;
 mod placeholders;
 mod queries;
+mod replicas;
 mod undo;
 mod view;

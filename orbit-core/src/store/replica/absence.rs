@@ -3,18 +3,20 @@
 //! That a walk lacks a record proves nothing, as it may have skipped it. A record is removed only once the server has been
 //! asked for it by id, and only if the answers as a whole can be trusted.
 
+use std::collections::BTreeSet;
+
 use foldhash::HashSet;
 
-use super::includes::{BATCH, take_in_whole};
+use super::includes::{BATCH, read_whole, take_in_whole};
 use super::session::{Page, Session};
-use super::walker::is_refusal;
+use super::walker::{Walker, is_refusal};
 use crate::cache::Plan;
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::{RawQuery, Target};
 use crate::record::{Name, RecordId};
 use crate::store::shared::{OpenRead, Phase};
 use crate::sync::Losses;
-use crate::sync::replicas::{Feature, List};
+use crate::sync::replicas::{Bookmark, Detail, Feature, List, Listing};
 
 /// How many records that no list has are asked for one by one. Only that tells a deleted record from a hidden one, and
 /// the others are unloaded.
@@ -42,7 +44,9 @@ pub(super) async fn fetch_by_ids(
     let mut lacking = Vec::new();
     for batch in ids.chunks(BATCH) {
         let page =
-            match session.read(RawQuery { target: RawQuery::by_ids(batch.to_vec()).target, ..query.clone() }).await {
+            match read_whole(session, RawQuery { target: RawQuery::by_ids(batch.to_vec()).target, ..query.clone() })
+                .await
+            {
                 Err(error) if is_refusal(&error) || error.says_gone() => return Ok(None),
                 page => page?,
             };
@@ -183,6 +187,10 @@ impl Inquiry<'_> {
                 }
                 Fate::Given | Fate::Gone => continue,
             };
+            // The record may have joined the list after the walk had passed its place.
+            if self.is_listed_now(session, id).await? {
+                return Ok(());
+            }
             // What this pass has concluded from the same server's answers is of no worth either.
             session.checkpoint.walk = None;
             (session.checkpoint.began, session.checkpoint.checked) = (None, None);
@@ -194,6 +202,13 @@ impl Inquiry<'_> {
             )));
         }
         Ok(())
+    }
+
+    async fn is_listed_now(&self, session: &mut Session, id: &RecordId) -> Result<bool> {
+        let mut walker =
+            Walker::new(self.index, Listing { detail: Detail::Ids, ..Listing::default() }, Bookmark::default());
+        while walker.next(session).await?.is_some() {}
+        Ok(id.remote().is_some_and(|id| walker.seen.contains(id)))
     }
 
     /// For records that the server has left out when it was asked for them within the list.
@@ -262,8 +277,8 @@ impl Inquiry<'_> {
         let (confirmed, lost) = (session.confirmed(), HashSet::from_iter(lost));
         let members = self.list.members(&confirmed).into_iter().filter_map(|node| confirmed.server_id(node));
         // Any one of them may have been deleted just now.
-        let witnesses = Vec::from_iter(members.filter(|id| !lost.contains(id)).take(3));
-        for witness in &witnesses {
+        let witnesses = BTreeSet::from_iter(members.filter(|id| !lost.contains(id)));
+        for witness in witnesses.iter().take(3) {
             if !matches!(find(session, &RawQuery::records(&self.list.model), witness).await?, Fate::Gone) {
                 return Ok(true);
             }

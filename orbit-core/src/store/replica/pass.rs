@@ -130,6 +130,9 @@ async fn bring_up_to_date(session: &mut Session) -> Result<()> {
 
 /// Goes on with the open walk, or opens this one if there is none.
 fn open_walk(session: &mut Session, list: usize, errand: Errand, listing: Listing) -> Result<Walker> {
+    if listing.from.is_none() && session.shape.lists[list].has_unstamped(&session.confirmed()) {
+        session.do_without(list, Feature::StampsForAll, None);
+    }
     let walk = session.checkpoint.walk.get_or_insert(OpenWalk { list, errand, listing, bookmark: Bookmark::default() });
     let mut walker = Walker::new(list, walk.listing.clone(), walk.bookmark.clone());
     // With a damaged page of ids, its records only look lost, and are asked for.

@@ -225,8 +225,12 @@ impl Replicas {
     }
 
     fn edit(&mut self, name: &str, edit: impl FnOnce(&mut StoredScope)) {
-        self.scopes.get_mut(name).map(edit);
-        self.note_unsaved(name, None);
+        let Some(scope) = self.scopes.get_mut(name) else { return };
+        let row_before = serde_json::to_string(scope).ok();
+        edit(scope);
+        if serde_json::to_string(scope).ok() != row_before {
+            self.note_unsaved(name, None);
+        }
     }
 
     fn note_unsaved(&mut self, name: &str, page: Option<usize>) {

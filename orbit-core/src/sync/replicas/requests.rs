@@ -24,6 +24,8 @@ pub(crate) enum Feature {
     SortByStamp,
     StampFrom,
     StampBefore,
+    /// A filter on stamps leaves out the records that have none.
+    StampsForAll,
     Fieldsets,
     PageSize,
     Totals,
@@ -41,6 +43,7 @@ impl Feature {
             Self::SortByStamp => "sort by `changed_at`",
             Self::StampFrom => "filter for a later `changed_at`",
             Self::StampBefore => "filter for an earlier `changed_at`",
+            Self::StampsForAll => "give every record a `changed_at`",
             Self::Fieldsets => "leave out fields",
             Self::PageSize => "take the page size",
             Self::Totals => "give a total that can be relied on",
@@ -226,6 +229,7 @@ impl Bookmark {
                 Key::Id
             } else if has([Feature::SortByStamp, Feature::StampFrom])
                 && list.stamp.is_some()
+                && (listing.from.is_some() || !lacks.contains(&Feature::StampsForAll))
                 && listing.detail != Detail::Ids
             {
                 Key::Stamp

@@ -252,6 +252,11 @@ impl List {
         nodes
     }
 
+    /// Whether it goes by stamps, and has a member with none.
+    pub(crate) fn has_unstamped(&self, confirmed: &Graph) -> bool {
+        self.stamp.is_some() && self.members(confirmed).into_iter().any(|node| self.stamp_of(confirmed, node).is_none())
+    }
+
     pub(crate) fn stamp_of<'a>(&self, graph: &'a Graph, node: Node) -> Option<&'a Value> {
         graph.cell(node.cell(graph.model(node).find_cell(self.stamp.as_ref()?)?)).filter(|stamp| !stamp.is_null())
     }

@@ -1,10 +1,8 @@
 //! The jobs that go to the disk, through a store on SQLite.
 
-use futures_util::future::OptionFuture;
-use orbit_core::platform::BoxFuture;
 use orbit_core::prelude::*;
-use orbit_core::storage::{Batch, Sqlite, Storage};
 use orbit_core::testing::Latch;
+use orbit_tests::held::Held;
 
 use crate::Result;
 use crate::checksum::state;
@@ -12,29 +10,6 @@ use crate::database::Database;
 use crate::jobs::{Bench, set_views};
 use crate::models::Article;
 use crate::stopwatch::Figures;
-
-/// Storage whose first commit waits.
-struct Held {
-    sqlite: Sqlite,
-    until: Option<BoxFuture<'static, ()>>,
-}
-
-impl Storage for Held {
-    fn open(&mut self) -> BoxFuture<'_, orbit_core::Result<Batch>> {
-        self.sqlite.open()
-    }
-
-    fn commit<'a>(&'a mut self, batch: &'a Batch) -> BoxFuture<'a, orbit_core::Result<()>> {
-        Box::pin(async {
-            OptionFuture::from(self.until.take()).await;
-            self.sqlite.commit(batch).await
-        })
-    }
-
-    fn close(&mut self) -> BoxFuture<'_, orbit_core::Result<()>> {
-        self.sqlite.close()
-    }
-}
 
 impl Bench {
     fn stored(&self) -> Result<(Database, Store)> {
@@ -49,7 +24,7 @@ impl Bench {
         let prepare = || {
             let (database, latch, payload) = (Database::new()?, Latch::new(), self.payload()?);
             database.run(database.open()?.close())?;
-            let held = Held { sqlite: database.sqlite(), until: Some(Box::pin(latch.opened())) };
+            let held = Held::new(database.sqlite(), &latch);
             let store = database.run(database.builder().storage(held).open())?;
             database.run(async { store.push(payload.records[..1].to_vec()).await.and(store.push(payload).await) })?;
             Ok((store, database, Some(latch)))
