@@ -102,6 +102,27 @@ test('the tray retries and discards refused edits', async (t) => {
   await app.sees('29 planets');
 });
 
+test('an offline edit does not overwrite what someone else has saved meanwhile', async (t) => {
+  const app = await App.start(t);
+  await app.context.setOffline(true);
+  for (const id of ['2', '3']) {
+    await app.open(`Planet 00${id}`);
+    await app.save({ Name: `Mine ${id}` });
+    await app.server(`/planets/${id}`, 'PATCH', { type: 'planets', id, attributes: { name: `Theirs ${id}` } });
+  }
+  await app.context.setOffline(false);
+  const clash = (id) => `Someone else has set name to "Theirs ${id}", and you to "Mine ${id}"`;
+  await app.shows('aside small', [clash(2), clash(3)]);
+
+  const item = (id) => app.tray.getByRole('listitem').filter({ hasText: clash(id) });
+  await app.click('Keep mine', item(2));
+  await app.click('Take theirs', item(3));
+  await app.isSynced();
+  await app.shows('main h2', ['Theirs 3']);
+  await app.serverHas(2, 'name', 'Mine 2');
+  await app.serverHas(3, 'name', 'Theirs 3');
+});
+
 test('undo withdraws an unsent edit, and reverses one that the server has', async (t) => {
   const app = await App.start(t);
   await app.open('Planet 004');

@@ -47,6 +47,9 @@ mod docs {
     #[doc = include_str!("../../docs/offline.md")]
     struct Offline;
 
+    #[doc = include_str!("../../docs/replicas.md")]
+    struct Replicas;
+
     #[doc = include_str!("../../docs/requests.md")]
     struct Requests;
 

@@ -60,17 +60,26 @@ impl Records {
         found.cloned().ok_or_else(|| (404, format!("The resource identified by `{id}` could not be found.")))
     }
 
-    /// In the order of their making, with every field. Only the name can be filtered, and its case is ignored.
+    /// With every field, in the order of their making unless they are sorted by id.
     pub(super) fn list(&self, kind: &str, query: &HashMap<String, String>, url: &str) -> Answer {
-        let is_name = |key: &str| key == "filter[name]" || key.ends_with("[condition][value]");
-        let name = query.iter().find(|(key, _)| is_name(key)).map(|(_, name)| name);
-        let has_name = |resource: &Json| {
-            let held = resource["attributes"]["name"].as_str().unwrap_or_default();
-            name.is_none_or(|name| held.eq_ignore_ascii_case(name))
-        };
+        let mut listed = Vec::from_iter(self.all.iter().filter(|resource| resource["type"] == kind));
+        for (path, operator, values) in conditions(query) {
+            let passes: fn(&str, &str) -> bool = match (path, operator) {
+                ("name" | "id", "=" | "IN") => str::eq_ignore_ascii_case,
+                ("id", ">") => |held, value| held > value,
+                _ => return Err((400, format!("The stand-in has no filter `{path} {operator}`."))),
+            };
+            listed.retain(|resource| {
+                let held = resource["attributes"].get(path).unwrap_or(&resource[path]).as_str().unwrap_or_default();
+                values.iter().any(|value| passes(held, value))
+            });
+        }
+        if query.get("sort").is_some_and(|sort| sort == "id") {
+            listed.sort_by_key(|resource| resource["id"].as_str());
+        }
         let number = |key: &str| query.get(key).and_then(|text| text.parse::<usize>().ok());
         let (offset, limit) = (number("page[offset]").unwrap_or(0), number("page[limit]").unwrap_or(PAGE).min(PAGE));
-        let mut rest = self.all.iter().filter(|resource| resource["type"] == kind && has_name(resource)).skip(offset);
+        let mut rest = listed.into_iter().skip(offset);
         let mut document = json!({ "data": Vec::from_iter(rest.by_ref().take(limit)), "links": {} });
         if rest.next().is_some() {
             let mut next = query.clone();
@@ -155,6 +164,19 @@ impl Records {
         saved.map_err(|error| (500, error.to_string()))?;
         Ok((status, json!({ "data": resource })))
     }
+}
+
+/// The path, operator and values of each filter, in its short form or as a condition.
+fn conditions(query: &HashMap<String, String>) -> impl Iterator<Item = (&str, &str, Vec<&str>)> {
+    query.iter().filter_map(|(key, text)| {
+        let Some(condition) = key.strip_suffix("[path]") else {
+            let path = key.strip_prefix("filter[")?.strip_suffix(']').filter(|path| !path.contains('['))?;
+            return Some((path, "=", vec![text.as_str()]));
+        };
+        let operator = query.get(&format!("{condition}[operator]")).map_or("=", String::as_str);
+        let values = query.iter().filter(|(key, _)| key.starts_with(&format!("{condition}[value]")));
+        Some((text.as_str(), operator, values.map(|(_, value)| value.as_str()).collect()))
+    })
 }
 
 fn checked_name(name: &Json) -> Result<Json, (u16, String)> {

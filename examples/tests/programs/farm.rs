@@ -127,6 +127,25 @@ fn logs_in_to_a_url_reads_every_page_and_carries_on_when_the_server_goes() {
 }
 
 #[test]
+fn a_name_that_someone_else_has_changed_meanwhile_is_kept_until_the_user_chooses() {
+    let field = Field::new();
+    field.run("rename Tractor Fergie", 0, &["Sent"]);
+    field.run("--offline rename Dolly Molly", 0, &[]);
+    field.run("--offline rename Bruno Juno", 0, &[]);
+    field.run("rename Émile Emil --offline", 0, &[]);
+    let all = json!(Vec::from_iter(field.all_on_server().iter().filter(|it| it["type"] != "asset--equipment")));
+    std::fs::write(field.server_file(), all.to_string().replace("Dolly", "Polly").replace("Bruno", "Uno")).unwrap();
+
+    field.run("sync", 1, &["Sent: Rename Émile", "Fetched 4 assets.", r#"name: mine is "Molly", theirs is "Polly""#]);
+    field.run("retry 1", 1, &["`farm keep 1 mine`"]);
+    field.run("keep 1 mine", 0, &["Sent: Rename Dolly to Molly"]);
+    field.run("keep 2 theirs", 0, &[]);
+    let animals = field.on_server("asset--animal");
+    assert_eq!(Vec::from_iter(animals.iter().map(|animal| &animal["attributes"]["name"])), ["Molly", "Uno", "Emil"]);
+    assert!(!field.run("--offline list", 0, &["Molly", "Uno"]).contains("Fergie"));
+}
+
+#[test]
 fn explains_itself_and_each_mistake() {
     let field = Field::new();
     for (arguments, code, expected) in [
@@ -141,6 +160,7 @@ fn explains_itself_and_each_mistake() {
         ("list --user ada", 2, "needs a `--password`"),
         ("list --login magic", 2, "choose `session`, `oauth` or `basic`"),
         ("retry first", 2, "not an entry's number"),
+        ("keep 1 both", 2, "keep `mine` or `theirs`"),
         ("list --url farm", 1, "the base URL is not valid"),
         ("retry 9", 1, "no entry 9"),
         ("rename Shaun Timmy", 1, "no asset is \"Shaun\""),

@@ -61,7 +61,7 @@ fn Start() -> impl IntoView {
 
 #[component]
 fn App() -> impl IntoView {
-    store::keep_fresh();
+    store::replicate();
     keys::listen();
     view! {
         <Router base=BASE>

@@ -8,10 +8,11 @@ use leptos::task::spawn_local;
 use orbit_core::Result;
 use orbit_core::prelude::*;
 use orbit_core::storage::IndexedDb;
+use orbit_core::store::Scope;
 use orbit_jsonapi::JsonApi;
 
 use crate::models::Planet;
-use crate::notice::report;
+use crate::notice::{report, tell};
 use crate::signals::follow;
 
 const REFRESH_EVERY: Duration = Duration::from_secs(20);
@@ -41,26 +42,12 @@ pub fn is_online() -> Memo<bool> {
     Memo::new(move |_| status.get().unwrap_or_else(|| store().status()).online)
 }
 
-/// Fetches the planets now, whenever the server is back within reach, and from time to time.
-pub fn keep_fresh() {
-    let start_refresh = || spawn_local(async { _ = report(refresh().await) });
-    let is_online = is_online();
-    Effect::new(move || {
-        if is_online.get() {
-            start_refresh();
-        }
-    });
-    set_interval(start_refresh, REFRESH_EVERY);
-}
-
-async fn refresh() -> Result<()> {
-    let store = store();
-    let listed = store.query_all(Planet::all().include(Planet::MOONS)).await?;
-    // Absence from a list never means deletion, so each planet that the list lacks is asked for.
-    for id in store.cache().query(Planet::all())?.ids() {
-        if !listed.ids().contains(id) {
-            store.query(id).await?;
-        }
-    }
-    Ok(())
+/// Keeps every planet and moon on the device, for as long as the calling component lives.
+pub fn replicate() {
+    let planets = Scope::new("planets", Planet::all().include(Planet::MOONS)).every(REFRESH_EVERY);
+    let Some(replica) = report(store().replicate(planets)) else { return };
+    let progress = follow(move || replica.watch());
+    // The header shows an outage already.
+    let trouble = Memo::new(move |_| progress.get()?.error.filter(|error| !error.is_transient()));
+    Effect::new(move || trouble.get().map(|error| tell(error.to_string())));
 }

@@ -1,7 +1,7 @@
 //! The edits that the server has not accepted yet.
 
 use leptos::prelude::*;
-use orbit_core::store::{Entry, EntryId, EntryState};
+use orbit_core::store::{Conflict, Entry, EntryId, EntryState, Resolution};
 
 use crate::keys::{find, focus};
 use crate::notice::report;
@@ -29,17 +29,22 @@ fn Item(id: EntryId, entry: Memo<Option<Entry>>) -> impl IntoView {
     let label = move || Some(entry.get()?.label().unwrap_or("An edit").to_owned());
     let state = move || entry.get().map(|entry| entry.state);
     let is_stuck = move || matches!(state(), Some(EntryState::Failed | EntryState::InDoubt));
+    let clashes = move || entry.get().is_some_and(|entry| entry.conflicts.is_some());
     // The button is about to go, and the keyboard's focus would go with it.
     let settled = |result| {
         report(result);
         focus(find("#outbox"));
     };
+    let resolve = move |resolution| settled(store().outbox().resolve(id, resolution).map(drop));
     view! {
         <li class:bad=is_stuck>
             <b>{label}</b>
             <small>{move || entry.get().as_ref().map(explain)}</small>
             <div class="row">
-                <button hidden=move || !is_stuck() on:click=move |_| settled(store().outbox().retry(id).map(drop))>
+                <button hidden=move || !clashes() on:click=move |_| resolve(Resolution::KeepOurs)>"Keep mine"</button>
+                <button hidden=move || !clashes() on:click=move |_| resolve(Resolution::TakeTheirs)>"Take theirs"</button>
+                <button hidden=move || !is_stuck() || clashes()
+                    on:click=move |_| settled(store().outbox().retry(id).map(drop))>
                     "Retry"
                 </button>
                 <button disabled=move || state() == Some(EntryState::Sending)
@@ -52,6 +57,10 @@ fn Item(id: EntryId, entry: Memo<Option<Entry>>) -> impl IntoView {
 }
 
 fn explain(entry: &Entry) -> String {
+    if let Some(conflicts @ [_, ..]) = entry.conflicts.as_deref() {
+        let both = |Conflict { field, ours, theirs, .. }: &Conflict| format!("{field} to {theirs}, and you to {ours}");
+        return format!("Someone else has set {}", Vec::from_iter(conflicts.iter().map(both)).join("; "));
+    }
     match (entry.state, &entry.error) {
         (EntryState::Sending, _) => "Sending…".to_owned(),
         (EntryState::Waiting(_), _) => "Waits for an earlier edit".to_owned(),

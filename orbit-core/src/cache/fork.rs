@@ -3,12 +3,13 @@
 use std::fmt;
 use std::ops::Deref;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 
 use super::live::Watchers;
 use super::write::{Changes, Journal, apply_to_fork};
 use super::{Live, Queryable, Snapshot};
 use crate::error::{Error, Result};
+use crate::record::{Edits, Record, RecordId};
 use crate::transform::{Operation, Original, Transform};
 
 /// A copy of a cache or a store's view, made in O(1), whose edits nobody else sees until it is merged.
@@ -33,6 +34,8 @@ pub struct Fork {
     present: Snapshot,
     /// The state on which its edits were made.
     start: Snapshot,
+    /// What the edited fields held before a rebase moved the start.
+    edited_on: HashMap<RecordId, Record>,
     /// Every operation so far, as the one transform that a merge applies.
     log: Transform,
     watchers: Watchers,
@@ -41,7 +44,8 @@ pub struct Fork {
 impl Snapshot {
     /// Starts editing in isolation from this state.
     pub fn fork(&self) -> Fork {
-        Fork { present: self.clone(), start: self.clone(), log: Transform::new(), watchers: Watchers::default() }
+        let (edited_on, watchers) = Default::default();
+        Fork { present: self.clone(), start: self.clone(), edited_on, log: Transform::new(), watchers }
     }
 }
 
@@ -78,20 +82,30 @@ impl Fork {
         &self.log
     }
 
-    /// Replays the fork's edits on a newer state, such as `store.cache()`.
+    /// Replays the fork's edits on a newer state, such as `store.cache()`. An edit of a field that someone else has changed
+    /// meanwhile is still a [conflict](crate::store::Conflict) when a store merges it.
     ///
     /// # Errors
     /// That of the first edit which no longer applies. The fork then stays as it was.
     pub fn rebase(&mut self, onto: &Snapshot) -> Result<()> {
         let mut rebased = onto.clone();
         apply_to_fork(&mut rebased.graph, &mut self.log)?;
+        let edited_part = |mut original: Record| {
+            let edits = Edits::between(
+                &self.start.loaded_row(original.id())?.to_record(),
+                &self.present.loaded_row(original.id())?.to_record(),
+            );
+            original.retain_fields(|name| edits.contains(name));
+            Some((original.id().clone(), original))
+        };
+        self.edited_on = self.originals().filter_map(edited_part).collect();
         self.move_to(onto, rebased);
         Ok(())
     }
 
     /// Drops the fork's edits and starts again from `onto`. Its live queries go on.
     pub fn reset(&mut self, onto: &Snapshot) {
-        self.log = Transform::new();
+        (self.log, self.edited_on) = (Transform::new(), HashMap::default());
         self.move_to(onto, onto.clone());
     }
 
@@ -102,11 +116,18 @@ impl Fork {
 
     /// Its transform for a store, with each record that it edits as the fork began with it.
     pub(crate) fn transform_with_originals(&self) -> Transform {
-        let (mut transform, mut seen) = (self.log.clone(), HashSet::default());
-        let edited = self.log.operations.iter().map(Operation::record).filter(|id| seen.insert(*id));
-        let records = edited.filter_map(|id| Some(self.start.loaded_row(id)?.to_record()));
-        transform.originals.extend(records.map(|record| Original { record, respell: Some }));
+        let mut transform = self.log.clone();
+        transform.originals.extend(self.originals().map(|record| Original { record, respell: Some }));
         transform
+    }
+
+    fn originals(&self) -> impl Iterator<Item = Record> {
+        let mut seen = HashSet::default();
+        self.log.operations.iter().map(Operation::record).filter(move |id| seen.insert(*id)).filter_map(|id| {
+            let mut record = self.start.loaded_row(id)?.to_record();
+            self.edited_on.get(record.id()).cloned().into_iter().for_each(|earlier| record.merge(earlier));
+            Some(record)
+        })
     }
 
     /// Hands the fork's transform to `apply`, and the fork back if that fails.

@@ -164,6 +164,12 @@ impl Record {
         self
     }
 
+    pub(crate) fn retain_fields(&mut self, is_kept: impl Fn(&str) -> bool) {
+        self.keys.retain(|(name, _)| is_kept(name));
+        self.attributes.retain(|(name, _)| is_kept(name));
+        self.relationships.retain(|(name, _)| is_kept(name));
+    }
+
     /// Lays the fields that `newer` gives over this record's.
     pub fn merge(&mut self, newer: Record) {
         if let Some(links) = newer.links() {

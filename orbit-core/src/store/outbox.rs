@@ -33,7 +33,8 @@ impl Outbox {
     }
 
     /// Sends an entry again. If it is a create in doubt, the server may then have the record twice. If it
-    /// has failed over fields that the schema has lost, it goes without them.
+    /// has failed over fields that the schema has lost, it goes without them. A conflict is only checked again; see
+    /// [`resolve`](Self::resolve).
     ///
     /// # Errors
     /// See the [type](Self). [`Schema`](crate::ErrorKind::Schema) if it no longer fits the schema.

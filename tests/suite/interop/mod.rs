@@ -8,5 +8,6 @@ mod flaky;
 mod flask;
 mod orbit_js_client;
 mod programs;
+mod replicas;
 mod rest;
 mod server;

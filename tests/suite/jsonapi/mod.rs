@@ -9,6 +9,7 @@ mod field_cases;
 mod jobs;
 mod link_writes;
 mod relationships;
+mod replicas;
 mod requests;
 pub mod scenarios;
 mod serializing;

@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
+use orbit_core::store::Resolution;
+
 pub const USAGE: &str = "\
 Usage: farm [OPTIONS] COMMAND
 
@@ -20,8 +22,9 @@ Commands:
       --alt TEXT           what it shows [default: the asset's name]
   outbox                 list the edits that the server does not have yet
   retry ENTRY            send a failed entry again
+  keep ENTRY WHOSE       settle a clash with someone else's edit: keep mine, or theirs
   discard ENTRY          drop an entry, and its photo
-  sync                   send every edit, and fetch every asset
+  sync                   send every edit, and fetch what has changed
 
 Options, each of which may also be a variable, such as FARM_URL or FARM_CLIENT_ID:
   --data FOLDER          where to keep everything [default: farm-data]
@@ -47,6 +50,7 @@ pub enum Command {
     AddPhoto { asset: String, file: PathBuf, alt: Option<String> },
     Outbox,
     Retry(i64),
+    Resolve(i64, Resolution),
     Discard(i64),
     Sync,
 }
@@ -133,6 +137,11 @@ fn command(name: &str, operands: &[String], options: &mut Options) -> Result<Com
         }
         ("outbox", []) => Command::Outbox,
         ("retry", [number]) => Command::Retry(entry(number)?),
+        ("keep", [number, whose]) => match whose.as_str() {
+            "mine" => Command::Resolve(entry(number)?, Resolution::KeepOurs),
+            "theirs" => Command::Resolve(entry(number)?, Resolution::TakeTheirs),
+            _ => return Err(format!("keep `mine` or `theirs`, not `{whose}`")),
+        },
         ("discard", [number]) => Command::Discard(entry(number)?),
         ("sync", []) => Command::Sync,
         _ => {

@@ -1,9 +1,7 @@
-//! Fetching, finding and listing assets, whatever their bundles.
-
-use std::collections::BTreeSet;
+//! Finding and listing assets, whatever their bundles.
 
 use orbit_core::prelude::*;
-use orbit_core::query::{Direction, RawQuery, RawSort};
+use orbit_core::query::RawQuery;
 use orbit_core::record::{Name, RecordId};
 use orbit_core::{Row, Snapshot};
 
@@ -14,9 +12,9 @@ pub const IMAGE: &str = "image";
 
 /// What a server calls its assets and their fields.
 pub struct Assets {
-    bundles: Vec<Name>,
+    pub bundles: Vec<Name>,
     pub name: &'static str,
-    number: &'static str,
+    pub number: &'static str,
 }
 
 pub struct Asset {
@@ -41,7 +39,7 @@ impl Assets {
     }
 
     /// All that are cached, in the order of their numbers.
-    fn all_in(&self, cache: &Snapshot) -> Vec<Asset> {
+    pub fn all_in(&self, cache: &Snapshot) -> Vec<Asset> {
         let text = |row: &Row<'_>, field: &str| Some(row.value(field)?.as_str()?.to_owned());
         let asset = |row: Row<'_>| {
             let animal_type = row.related(ANIMAL_TYPE).and_then(|related| related.rows().next());
@@ -67,30 +65,6 @@ impl Asset {
 }
 
 impl Farm {
-    /// Fetches every asset and animal type, and says how many assets there are.
-    pub async fn fetch(&self) -> orbit_core::Result<usize> {
-        let (schema, mut listed) = (self.store.schema(), BTreeSet::new());
-        for bundle in &self.assets.bundles {
-            let model = schema.model(bundle)?;
-            for terms in model.relationship(ANIMAL_TYPE).map_or(&[][..], |relationship| relationship.targets()) {
-                let names = RawQuery::records(terms).only(terms, ["name"]);
-                self.store.query_all(names.policy(FetchPolicy::ServerOnly)).await?;
-            }
-            let has = |field: &&str| model.attribute(field).is_some() || model.relationship(field).is_some();
-            let fields = [self.assets.name, self.assets.number, ANIMAL_TYPE, IMAGE].into_iter().filter(has);
-            let mut query = RawQuery::records(bundle).only(bundle, fields).policy(FetchPolicy::ServerOnly);
-            if has(&self.assets.number) {
-                // Pages by offset need a fixed order.
-                query = query.sort(RawSort::new(self.assets.number, Direction::Ascending));
-            }
-            listed.extend(self.store.query_all(query).await?.ids().iter().cloned());
-        }
-        if listed.is_empty() {
-            eprintln!("note: the server lists no assets, as Drupal does to anyone who is not logged in; see --user");
-        }
-        Ok(listed.len())
-    }
-
     /// Fetches if it can. Only a refusal is an error, since what is stored will do without a signal.
     async fn refresh(&self) -> Result {
         if self.is_offline {

@@ -5,6 +5,7 @@ mod assets;
 mod connect;
 mod edits;
 mod outbox;
+mod replicas;
 
 use std::fmt::Display;
 use std::io::{self, Write};
@@ -53,6 +54,7 @@ async fn run(settings: &Settings, command: Command) -> Result {
             Ok(())
         }
         Command::Retry(number) => farm.retry(number).await,
+        Command::Resolve(number, resolution) => farm.resolve(number, resolution).await,
         Command::Discard(number) => farm.discard(number),
         Command::Sync => farm.sync().await,
     };

@@ -3,7 +3,7 @@
 use std::pin::pin;
 
 use orbit_core::prelude::*;
-use orbit_core::store::{Entry, EntryId, EntryState};
+use orbit_core::store::{Entry, EntryId, EntryState, Resolution};
 use orbit_core::transform::Operation;
 
 use crate::{Farm, Result, say};
@@ -27,6 +27,12 @@ impl Farm {
     pub async fn retry(&self, number: i64) -> Result {
         let entry = self.entry(number)?.id;
         self.store.outbox().retry(entry)?;
+        self.try_to_send(entry).await
+    }
+
+    pub async fn resolve(&self, number: i64, resolution: Resolution) -> Result {
+        let entry = self.entry(number)?.id;
+        self.store.outbox().resolve(entry, resolution)?;
         self.try_to_send(entry).await
     }
 
@@ -64,6 +70,9 @@ impl Farm {
             if let Some(error) = &entry.error {
                 say(format_args!("     {error}"));
             }
+            for conflict in entry.conflicts.iter().flatten() {
+                say(format_args!("     {}: mine is {}, theirs is {}", conflict.field, conflict.ours, conflict.theirs));
+            }
         }
     }
 
@@ -80,6 +89,9 @@ impl Farm {
         let number = number(entry);
         say(format_args!("Kept as entry {number} ({}): {}", state(entry, &entries), label(entry)));
         match (entry.state, &entry.error, sent) {
+            (_, Some(error), _) if entry.conflicts.is_some() => {
+                Err(format!("{error}\nUse `farm keep {number} mine` or `farm keep {number} theirs`.").into())
+            }
             (EntryState::Failed | EntryState::InDoubt, Some(error), _) => {
                 Err(format!("{error}\nUse `farm retry {number}` or `farm discard {number}`.").into())
             }

@@ -36,6 +36,10 @@ impl Objections {
         self.list.extend(errors.into_iter().map(|error| Objection { error, values: values.clone(), judge }));
         self.failure = Some((error.clone(), judge));
     }
+
+    pub(super) fn has_conflict_on(&self, field: &str) -> bool {
+        self.list.iter().any(|Objection { error, .. }| error.code() == "conflict" && error.field() == Some(field))
+    }
 }
 
 impl<M: Model> Draft<M> {

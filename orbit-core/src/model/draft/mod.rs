@@ -47,6 +47,8 @@ use crate::record::{AttributeEdit, Edits, FieldSource, Name, Record, Value};
 pub struct Draft<M> {
     current: M,
     base: Record,
+    /// What the edited fields held before a rebase changed their base. The user has not seen that change.
+    edited_on: Option<Box<Record>>,
     /// The app has said that the record is new, which its id does not show.
     must_create: bool,
     deletion: Deletion,
@@ -70,6 +72,7 @@ impl<M: Model> Draft<M> {
         Self {
             current: record,
             base,
+            edited_on: None,
             must_create: false,
             deletion: Deletion::Unasked,
             objections,
@@ -123,6 +126,7 @@ impl<M: Model> Draft<M> {
     pub fn rollback(&mut self) {
         let edits = self.edits();
         Refill::run(&mut self.current, &self.base, &|name| edits.contains(name));
+        self.edited_on = None;
         self.unmark_for_deletion();
         self.clear_errors();
     }
@@ -131,6 +135,7 @@ impl<M: Model> Draft<M> {
     /// and drops its errors.
     pub fn rollback_field(&mut self, field: impl AsRef<str>) {
         Refill::run(&mut self.current, &self.base, &|name| name == field.as_ref());
+        self.edited_on.iter_mut().for_each(|earlier| earlier.retain_fields(|name| name != field.as_ref()));
         self.clear_errors_on(field);
     }
 

@@ -29,7 +29,9 @@ impl<M: Model> Draft<M> {
     }
 
     pub(crate) fn original(&self) -> Original {
-        Original { record: self.base.clone(), respell: |record| Some(encodable_part(&M::from_record(&record).ok()?)) }
+        let mut record = self.base.clone();
+        self.edited_on.iter().for_each(|earlier| record.merge(Record::clone(earlier)));
+        Original { record, respell: |record| Some(encodable_part(&M::from_record(&record).ok()?)) }
     }
 
     /// The operations that turn the base, and whatever is still being saved, into the present struct.

@@ -87,6 +87,7 @@ impl<M: Model> Draft<M> {
                 if let Some(Err(error)) = saved.map(|saved| self.rebase_on(saved)) {
                     tracing::warn!(%error, "the saved record cannot be read back");
                 }
+                self.edited_on = None;
             }
         }
         result
@@ -95,6 +96,9 @@ impl<M: Model> Draft<M> {
     /// Takes in a newer version of its record, as from a live query. Edited fields keep their edits,
     /// and the rest follow `latest`. Members that were added to or taken from a to-many are added to or
     /// taken from the newer list.
+    ///
+    /// If someone else has changed an edited field, the next save is still a [conflict](crate::store::Conflict), since the
+    /// form has not shown their value. A rebase after that, while the draft has the error, lets the edit overwrite it.
     ///
     /// # Errors
     /// [`Conflict`](ErrorKind::Conflict) if `latest` is another record. Nothing has changed then.
@@ -122,7 +126,13 @@ impl<M: Model> Draft<M> {
             }
         }
         Refill::run(&mut self.current, &known, &|name| !edits.contains(name) || replayed.contains(&name));
-        self.base = base;
+        let before = self.original().record;
+        let mut earlier = before.clone();
+        earlier.retain_fields(|name| {
+            edits.contains(name) && before.differs_from(&base, name) && !self.objections.has_conflict_on(name)
+        });
+        let has_any = earlier.field_names().next().is_some();
+        (self.base, self.edited_on) = (base, has_any.then(|| Box::new(earlier)));
         Ok(())
     }
 

@@ -369,7 +369,8 @@ impl Shape {
     /// The members of its lists, and the loaded records that their includes lead to.
     pub(crate) fn held(&self, confirmed: &Graph) -> HashSet<Node> {
         let mut held = HashSet::default();
-        for list in &self.lists {
+        // An included list that is not followed has only what its owners lead to.
+        for list in self.lists.iter().filter(|list| list.is_root() || self.can_be_followed) {
             let (members, paths) =
                 (list.members(confirmed), Plan::by_filters(confirmed, &list.query).map(|plan| plan.included));
             for path in paths.unwrap_or_default() {

@@ -85,6 +85,8 @@ pub struct Entry {
     /// What came of the last attempt.
     pub error: Option<Error>,
     /// Set if another client has changed the record since, with the fields that clash. See [`Outbox::resolve`](crate::store::Outbox::resolve).
+    ///
+    /// It names none for a deletion, or if the record could not be read to compare.
     pub conflicts: Option<Vec<Conflict>>,
     /// If it is damaged or no longer fits the schema, what is stored of it, for a bug report or a rescue by hand. The
     /// text's form is not promised. It has no `operations` then.

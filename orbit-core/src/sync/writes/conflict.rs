@@ -133,7 +133,7 @@ fn conflict_error(entry: &Entry, conflicts: &[Conflict]) -> Error {
     };
     let record = conflicts.first().map(|conflict| conflict.record.describe()).unwrap_or_default();
     let advice = match entry.is_immediate {
-        true => "to overwrite it, reload or rebase the draft and save again",
+        true => "to overwrite it, reload or rebase the draft now, and save again",
         false => "`Outbox::resolve` settles it",
     };
     let message = format!("{record} has another change than the one that this edit was made on ({advice})");

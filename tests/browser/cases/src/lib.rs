@@ -5,6 +5,7 @@ mod fetch;
 mod models;
 mod offline;
 mod redirects;
+mod replicas;
 mod storage;
 
 use wasm_bindgen::prelude::*;

@@ -43,7 +43,7 @@ fn run() -> Result<bool> {
     for _ in 0..LARGE_RUNS {
         large = large.min(first_sync(&large_server, 10 * RECORDS)?);
     }
-    println!("CPU: first sync of {} records {large:.0?}", 10 * RECORDS);
+    println!("CPU: first sync of {} records {large:.2?}", 10 * RECORDS);
     let ([first, idle, churned], [first_uncounted, _, churned_uncounted]) = (passes(true)?, passes(false)?);
     let percent = |part: Cost, whole: Cost| 100.0 * part.traffic.bytes as f64 / whole.traffic.bytes as f64;
     let rows = [

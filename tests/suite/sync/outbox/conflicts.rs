@@ -232,6 +232,30 @@ fn scenario_66_a_draft_or_a_fork_clashes_with_what_the_store_has_seen_since_it_b
 }
 
 #[test]
+fn scenario_66_a_rebase_hides_no_clash_from_the_user() {
+    let rig = Rig::new();
+    let (mut draft, mut fork) = (Draft::new(rig.planet(mars())), rig.store.fork());
+    draft.name = "Ares".into();
+    fork.apply(rename(mars(), "Red")).unwrap();
+    for theirs in ["Nergal", "Mangala"] {
+        rig.server.apply(rename(mars(), theirs)).unwrap();
+        rig.fetch(mars());
+        draft.rebase(&rig.planet(mars())).unwrap();
+        fork.rebase(&rig.view()).unwrap();
+    }
+    assert_eq!(kind(rig.run(rig.store.save(&mut draft))), ErrorKind::Conflict);
+    rig.finish(rig.store.merge(fork)).unwrap();
+    assert_eq!(conflicts(&rig), [r#"name: "Mars" -> "Red" | "Mangala""#]);
+    resolve(&rig, Resolution::TakeTheirs);
+
+    // An edit that is made on their value is no clash.
+    draft.rollback_field(Planet::NAME);
+    draft.name.push('!');
+    rig.run(rig.store.save(&mut draft)).unwrap();
+    assert_eq!(name_on_server(&rig), "Mangala!");
+}
+
+#[test]
 fn scenario_67_other_fields_equal_values_and_members_do_not_clash() {
     let (ours, theirs) = (
         Transform::new().link(mars(), Planet::MOONS, luna()),
