@@ -49,5 +49,9 @@ pub fn replicate() {
     let progress = follow(move || replica.watch());
     // The header shows an outage already.
     let trouble = Memo::new(move |_| progress.get()?.error.filter(|error| !error.is_transient()));
-    Effect::new(move || trouble.get().map(|error| tell(error.to_string())));
+    Effect::new(move || {
+        if let Some(error) = trouble.get() {
+            tell(error.to_string());
+        }
+    });
 }

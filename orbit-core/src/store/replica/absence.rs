@@ -240,7 +240,8 @@ impl Inquiry<'_> {
     }
 
     /// For a server that takes no list of ids. A record that it gives, and that passes the filters, may only have been
-    /// skipped. That is lost once a second whole walk lacks it. Gives those that are left in doubt.
+    /// skipped. It is lost once a second whole walk lacks it, and lacks none that the first had: only a record that leaves
+    /// makes a walk skip. Gives those that are left in doubt.
     async fn ask_one_by_one(
         &mut self,
         session: &mut Session,
@@ -256,9 +257,10 @@ impl Inquiry<'_> {
             doubtful.append(&mut self.losses.gone);
         }
         let lingering = &session.checkpoint.lists[self.index].lingering;
-        let was_lacking_before =
-            |id: &mut RecordId| ground == Ground::WholeWalk && id.remote().is_some_and(|id| lingering.contains(id));
-        self.losses.unlisted = doubtful.extract_if(.., was_lacking_before).collect();
+        let was_lacking_before = |id: &RecordId| id.remote().is_some_and(|id| lingering.contains(id));
+        if ground == Ground::WholeWalk && suspects.iter().all(was_lacking_before) {
+            self.losses.unlisted = std::mem::take(&mut doubtful);
+        }
         Ok(doubtful)
     }
 

@@ -373,7 +373,7 @@ async fn complete(session: &mut Session) -> Result<Pass> {
         let node = now.find_loaded(&before.id(old));
         match node.filter(|node| held.contains(node)) {
             Some(node) => {
-                pass.changed += usize::from(kept.insert(node) && !(node == old && now.same_row(&before, node)))
+                pass.changed += usize::from(kept.insert(node) && !(node == old && now.same_row(&before, node)));
             }
             None => {
                 pass.removed += 1;

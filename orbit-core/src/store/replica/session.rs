@@ -114,7 +114,7 @@ impl Session {
     pub(super) fn report(&self, phase: Phase, done: usize, total: Option<u64>) {
         let done = done as u64;
         self.control.report(|progress| {
-            (progress.phase, progress.done, progress.total) = (phase, done, total.map(|total| total.max(done)))
+            (progress.phase, progress.done, progress.total) = (phase, done, total.map(|total| total.max(done)));
         });
     }
 

@@ -103,7 +103,10 @@ fn a_rejected_entry_takes_only_the_last_value_and_stands_for_all_before_it() {
     let [rejected, second, third] = ["a", "b", "c"].map(|name| queue(parts, rename(planet("mars"), name)));
     let merged = |Parts { view, outbox, .. }: &mut Parts| {
         outbox.merge_later_edits(rejected, view.confirmed());
-        let texts = outbox.front(rejected).unwrap().merged.iter().filter_map(|(.., step)| step.text());
+        let texts = outbox.front(rejected).unwrap().merged.iter().filter_map(|(.., step)| match step {
+            Step::Set(_, value) => value.as_ref()?.as_str(),
+            _ => None,
+        });
         Vec::from_iter(texts.map(str::to_owned))
     };
     assert_eq!(merged(parts), [""; 0]);

@@ -184,7 +184,7 @@ impl Replicas {
     pub(crate) fn note_complete(&mut self, lease: &Lease, confirmed: &Graph) -> Vec<Node> {
         let mut former = Vec::new();
         self.edit(&lease.name, |scope| {
-            (scope.is_whole, former) = (!scope.has_lost_records, std::mem::take(&mut scope.former))
+            (scope.is_whole, former) = (!scope.has_lost_records, std::mem::take(&mut scope.former));
         });
         former.iter().filter_map(|old| Shape::of(old, confirmed).ok()).flat_map(|old| old.held(confirmed)).collect()
     }

@@ -179,7 +179,7 @@ fn a_pass_says_what_the_server_could_not_do() {
 
 #[test]
 fn records_with_no_stamp_are_kept_too() {
-    for lacks in servers().into_iter().chain([vec![Lack::IdSort, Lack::IdLists]]) {
+    for lacks in servers().chain([vec![Lack::IdSort, Lack::IdLists]]) {
         let rig = desk(45, lacks.clone());
         (46..=70).for_each(|number| rig.server.fixture.ingest(ticket(number)).unwrap());
         let replica = rig.keep(stamped());

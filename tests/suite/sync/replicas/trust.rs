@@ -1,7 +1,7 @@
 //! Answers that must not make a pass remove anything.
 
 use orbit_core::Error;
-use orbit_core::query::{RawQuery, Target};
+use orbit_core::query::{Position, RawQuery, Target};
 use orbit_core::record::Payload;
 use orbit_core::source::Outcome;
 use orbit_core::store::EntryState;
@@ -116,4 +116,25 @@ fn scenario_75_unsent_edits_stay_on_top_and_learn_what_became_of_their_records()
     let entries =
         Vec::from_iter(rig.entries().into_iter().map(|entry| (entry.state, entry.error.map(|error| error.kind()))));
     assert_eq!(entries, [ErrorKind::Conflict, ErrorKind::NotFound].map(|kind| (EntryState::Failed, Some(kind))));
+}
+
+#[test]
+fn a_record_that_two_walks_in_a_row_have_skipped_stays() {
+    let rig = desk(30, [Lack::IdSort, Lack::IdLists]);
+    rig.server.set(id(2), "open", false);
+    let (replica, mut walks) = (rig.keep(Scope::new("open", open_tickets())), 0);
+    let store = rig.store.clone();
+    rig.server.before_reads(move |desk, query| {
+        let is_second_page = matches!(query.position, Some(Position::Next(_)));
+        walks += usize::from(is_second_page);
+        match walks {
+            1 if is_second_page => desk.delete(id(1)),
+            1 if query.is_single() => desk.set(id(2), "open", true),
+            2 if is_second_page => desk.delete(id(3)),
+            _ => {}
+        }
+        store.cache().contains(id(22)).then_some(()).ok_or_else(|| Error::new(ErrorKind::Offline, "it has vanished"))
+    });
+    assert_eq!(rig.refresh(&replica), [1, 0, 2]);
+    rig.assert_in_step();
 }
