@@ -88,6 +88,11 @@ impl Exceptions {
         Self((!lists.is_empty()).then(|| lists.into()))
     }
 
+    /// These, and one list's in place of any that it had.
+    pub(crate) fn with(&self, list: ListExceptions) -> Self {
+        Self::new([Arc::new(list)].into_iter().chain(self.0.iter().flat_map(|lists| lists.iter().cloned())).collect())
+    }
+
     pub(crate) fn is_same_as(&self, other: &Self) -> bool {
         self.0.as_ref().map(Arc::as_ptr) == other.0.as_ref().map(Arc::as_ptr)
     }

@@ -117,7 +117,11 @@ impl Fork {
     /// Its transform for a store, with each record that it edits as the fork began with it.
     pub(crate) fn transform_with_originals(&self) -> Transform {
         let mut transform = self.log.clone();
-        transform.originals.extend(self.originals().map(|record| Original { record, respell: Some }));
+        transform.originals.extend(self.originals().map(|record| Original {
+            record,
+            respell: Some,
+            overwrites: Vec::new(),
+        }));
         transform
     }
 

@@ -5,7 +5,7 @@ use smallvec::SmallVec;
 use super::Stamp;
 use crate::cache::graph::{Edge, End, Graph, Node};
 use crate::cache::write::Step;
-use crate::record::{Name, Value};
+use crate::record::{Name, Record, Value};
 use crate::schema::{Kind, instant};
 
 impl Step {
@@ -130,6 +130,14 @@ impl Step {
         }
     }
 
+    /// Whether a record of an answer gives the field that it writes.
+    pub(crate) fn is_shown_by(&self, copy: &Record, graph: &Graph) -> bool {
+        self.field_name(graph).is_some_and(|name| {
+            let linkage = copy.relationship(&name).and_then(|related| related.linkage());
+            copy.attribute(&name).or(copy.key(&name)).is_some() || linkage.is_some()
+        })
+    }
+
     /// Whether a server gets to hear of it. Local attributes, links and meta stay here.
     pub(crate) fn is_sent(&self, graph: &Graph) -> bool {
         match self {
@@ -145,7 +153,12 @@ pub(crate) fn name_of(graph: &Graph, end: End) -> Name {
     graph.model(end.node()).relationships[end.column()].name.clone()
 }
 
-/// Text without what servers tidy: case, spacing and punctuation.
+/// Text without what servers tidy: case, spacing and punctuation. A decimal point stays.
 pub(crate) fn gist(text: &str) -> impl Iterator<Item = char> {
-    text.chars().filter(|letter| letter.is_alphanumeric()).flat_map(char::to_lowercase)
+    let is_digit = |at: Option<usize>| at.and_then(|at| text.as_bytes().get(at)).is_some_and(u8::is_ascii_digit);
+    let counts = move |(at, letter): &(usize, char)| {
+        letter.is_alphanumeric()
+            || (matches!(letter, '.' | ',') && is_digit(at.checked_sub(1)) && is_digit(Some(at + 1)))
+    };
+    text.char_indices().filter(counts).flat_map(|(_, letter)| letter.to_lowercase())
 }

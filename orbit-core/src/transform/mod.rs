@@ -90,6 +90,8 @@ pub(crate) struct Original {
     pub(crate) record: Record,
     /// Spells a cached record as `record` is spelled. A struct may drop or round a part of a value.
     pub(crate) respell: fn(Record) -> Option<Record>,
+    /// Others' values that the user has chosen to overwrite, by field.
+    pub(crate) overwrites: Vec<(Name, Value)>,
 }
 
 impl Transform {

@@ -1,5 +1,6 @@
 //! Replicas over HTTP: what the dialects ask, and answers that must not be believed.
 
+use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use chrono::{DateTime, Utc};
@@ -8,7 +9,7 @@ use orbit_core::prelude::*;
 use orbit_core::store::{Replica, Scope};
 use orbit_examples::models::{Moon, Planet};
 use orbit_examples::server::DemoServer;
-use orbit_jsonapi::{Dialect, JsonApi};
+use orbit_jsonapi::{Dialect, Filters, JsonApi};
 use orbit_tests::stub::{Reply, Stub};
 use percent_encoding::percent_decode_str;
 use serde_json::{Value, json};
@@ -115,6 +116,104 @@ async fn a_pass_that_cannot_be_trusted_removes_nothing_and_says_why() -> Result<
             assert!(error.to_string().contains(reason), "{reason}: {error}");
             assert_eq!((farm.store.cache().len(), farm.replica.progress().error), (30, Some(error)));
         }
+    }
+    Ok(())
+}
+
+#[derive(Model, Debug, Clone)]
+struct Item {
+    id: Id<Item>,
+    #[attr]
+    name: String,
+    #[attr(read_only)]
+    stamp: Option<Value>,
+}
+
+fn item(id: usize, stamp: impl Into<Value>) -> Value {
+    json!({"type": "items", "id": id.to_string(), "attributes": {"name": "Acme", "stamp": stamp.into()}})
+}
+
+async fn open_items(stub: &Stub, filters: Filters) -> Result<Store> {
+    let source = JsonApi::builder(stub.url()).dialect(Dialect::standard().filters(filters)).build()?;
+    Store::builder().model::<Item>().source(source).open().await
+}
+
+fn parameters(line: &str) -> BTreeMap<String, String> {
+    let target = line.split(' ').nth(1).unwrap();
+    reqwest::Url::parse(&format!("http://localhost{target}")).unwrap().query_pairs().into_owned().collect()
+}
+
+#[tokio::test]
+async fn a_server_with_no_pages_is_copied_whole() -> Result<()> {
+    for count in [1, 30, 600] {
+        let stub = Stub::start([document(200, json!({"data": Vec::from_iter((1..=count).map(|id| item(id, 0)))}))]);
+        let stub = stub.await.unwrap();
+        let store = open_items(&stub, Filters::equality()).await?;
+        let replica = store.replicate(Scope::new("all", Item::all()))?;
+        assert_eq!((replica.refresh().await?.added, replica.refresh().await?.removed), (count, 0));
+    }
+    Ok(())
+}
+
+/// It gives up to 100 at once, with no link and no total. Filters it either ignores, or answers with nothing.
+#[tokio::test]
+async fn a_server_that_understands_no_filter_is_followed_all_the_same() -> Result<()> {
+    for gives_nothing in [false, true] {
+        let stamps = Arc::new(Mutex::new(BTreeMap::from_iter((1..=150).map(|id| (id, 1_000 * id)))));
+        let rows = stamps.clone();
+        let stub = Stub::answering(move |request| {
+            let (rows, asked) = (rows.lock().unwrap(), parameters(&request.line));
+            if let Some(id) = request.line.split(['/', ' ']).nth(3).and_then(|id| id.parse().ok()) {
+                return document(200, json!({"data": item(id, rows[&id])}));
+            }
+            let number = |name: &str| asked.get(name).map(|number| number.parse::<usize>().unwrap());
+            let is_confused = gives_nothing && asked.keys().any(|name| name.starts_with("filter"));
+            let size = if is_confused { 0 } else { number("page[limit]").unwrap_or(100).min(100) };
+            let page = rows.iter().skip(number("page[offset]").unwrap_or(0)).take(size);
+            document(200, json!({"data": Vec::from_iter(page.map(|(id, stamp)| item(*id, *stamp)))}))
+        });
+        let stub = stub.await.unwrap();
+        let store = open_items(&stub, Filters::brackets()).await?;
+        let replica = store.replicate(Scope::new("all", Item::all()).changed_at(Item::STAMP))?;
+        assert_eq!(replica.refresh().await?.added, 150);
+        stamps.lock().unwrap().extend([(151, 1), (152, 2)]);
+        for added in [2, 0] {
+            let pass = replica.refresh().await?;
+            assert_eq!((pass.added, pass.removed), (added, 0), "{gives_nothing}");
+        }
+    }
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_narrower_query_has_the_records_that_only_the_server_matches() -> Result<()> {
+    let stub =
+        Stub::start([document(200, json!({"data": [item(1, 1), item(2, 2)], "meta": {"total": 2}}))]).await.unwrap();
+    let (store, acme) =
+        (open_items(&stub, Filters::brackets().loose_text(true)).await?, Item::all().filter(Item::NAME.eq("acme")));
+    let replica = store.replicate(Scope::new("acme", acme.clone()))?;
+    replica.refresh().await?;
+    assert_eq!(store.query(acme.clone().filter(Item::NAME.ne("Other"))).await?.total(), Some(2));
+    assert_eq!(store.query(acme.filter(Item::NAME.ne("Acme"))).await?.total(), Some(0));
+    Ok(())
+}
+
+#[tokio::test]
+async fn each_spelling_of_a_stamp_gets_its_overlap() -> Result<()> {
+    for (newest, from) in [
+        (json!(1_700_000_000), "1699999940"),
+        (json!(1_700_000_000_000_i64), "1699999940000"),
+        (json!("2024-05-01 10:00:00"), "2024-05-01 09:59:00"),
+        (json!("2024-05-01T10:00:00.500Z"), "2024-05-01T09:59:00.500Z"),
+    ] {
+        let stub =
+            Stub::start([document(200, json!({"data": [item(1, newest)], "meta": {"total": 1}}))]).await.unwrap();
+        let store = open_items(&stub, Filters::brackets()).await?;
+        let replica = store.replicate(Scope::new("all", Item::all()).changed_at(Item::STAMP))?;
+        replica.refresh().await.and(replica.refresh().await)?;
+        let bounds =
+            stub.requests().into_iter().filter_map(|request| parameters(&request.line).remove("filter[stamp][gte]"));
+        assert_eq!(Vec::from_iter(bounds), [from]);
     }
     Ok(())
 }

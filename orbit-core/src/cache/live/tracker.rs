@@ -72,7 +72,11 @@ impl Tracker {
 
     /// The records that the query matches or names.
     pub(super) fn nodes(&self) -> impl Iterator<Item = Node> {
-        self.places.keys().copied().chain(self.plan.bound())
+        self.places.keys().copied().chain(self.named())
+    }
+
+    pub(super) fn named(&self) -> impl Iterator<Item = Node> {
+        self.plan.bound()
     }
 
     /// Takes in one write, and says whether it changed the result.

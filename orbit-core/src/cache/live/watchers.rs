@@ -133,6 +133,12 @@ impl Watchers {
         watchers.iter().flat_map(|watcher| Vec::from_iter(lock(watcher).tracker.nodes())).collect()
     }
 
+    /// Every record that a live query names.
+    pub(crate) fn named(&self) -> Vec<Node> {
+        let watchers: Vec<_> = lock(&self.all).iter().filter_map(Weak::upgrade).collect();
+        watchers.iter().flat_map(|watcher| Vec::from_iter(lock(watcher).tracker.named())).collect()
+    }
+
     /// Drops the watchers that have no reader, and gathers those for which `wakes` is true.
     fn visit(&self, mut wakes: impl FnMut(&mut Watcher) -> bool) -> Wakeups {
         let (mut all, mut wakeups) = (lock(&self.all), Wakeups::default());

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Draft, encodable_part};
 use crate::cache::Snapshot;
 use crate::cache::write::apply;
-use crate::error::{Error, FieldError, FieldErrors, Result};
+use crate::error::{Error, ErrorKind, FieldError, FieldErrors, Result};
 use crate::model::Model;
 use crate::record::Record;
 
@@ -35,10 +35,6 @@ impl Objections {
         let (errors, values) = (error.fields_of(&values.id), Arc::new(values));
         self.list.extend(errors.into_iter().map(|error| Objection { error, values: values.clone(), judge }));
         self.failure = Some((error.clone(), judge));
-    }
-
-    pub(super) fn has_conflict_on(&self, field: &str) -> bool {
-        self.list.iter().any(|Objection { error, .. }| error.code() == "conflict" && error.field() == Some(field))
     }
 }
 
@@ -88,6 +84,16 @@ impl<M: Model> Draft<M> {
     pub fn set_error(&mut self, error: &Error) {
         self.clear_errors();
         self.objections.add(error, encodable_part(&self.current), Judge::Other);
+    }
+
+    /// After a save has failed as a [conflict](crate::store::Conflict), lets the next one overwrite the values that the errors
+    /// name as `theirs`, and drops those errors. A newer value is a new conflict. To take theirs, call
+    /// [`rollback_field`](Self::rollback_field) and [reload](crate::Store::reload).
+    pub fn keep_ours(&mut self) {
+        let conflicts = self.objections.list.extract_if(.., |objection| objection.error.code() == "conflict");
+        let shown = |Objection { error, .. }| Some((error.field()?.into(), error.param("theirs")?.clone()));
+        self.overwrites.extend(conflicts.filter_map(shown));
+        self.objections.failure.take_if(|(error, _)| error.kind() == ErrorKind::Conflict);
     }
 
     /// Adds an error of the app's own, after the others.

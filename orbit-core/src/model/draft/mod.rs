@@ -49,6 +49,8 @@ pub struct Draft<M> {
     base: Record,
     /// What the edited fields held before a rebase changed their base. The user has not seen that change.
     edited_on: Option<Box<Record>>,
+    /// See [`keep_ours`](Self::keep_ours).
+    overwrites: Vec<(Name, Value)>,
     /// The app has said that the record is new, which its id does not show.
     must_create: bool,
     deletion: Deletion,
@@ -73,6 +75,7 @@ impl<M: Model> Draft<M> {
             current: record,
             base,
             edited_on: None,
+            overwrites: Vec::new(),
             must_create: false,
             deletion: Deletion::Unasked,
             objections,
@@ -126,7 +129,7 @@ impl<M: Model> Draft<M> {
     pub fn rollback(&mut self) {
         let edits = self.edits();
         Refill::run(&mut self.current, &self.base, &|name| edits.contains(name));
-        self.edited_on = None;
+        (self.edited_on, self.overwrites) = Default::default();
         self.unmark_for_deletion();
         self.clear_errors();
     }

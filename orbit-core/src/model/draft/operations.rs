@@ -31,7 +31,11 @@ impl<M: Model> Draft<M> {
     pub(crate) fn original(&self) -> Original {
         let mut record = self.base.clone();
         self.edited_on.iter().for_each(|earlier| record.merge(Record::clone(earlier)));
-        Original { record, respell: |record| Some(encodable_part(&M::from_record(&record).ok()?)) }
+        Original {
+            record,
+            overwrites: self.overwrites.clone(),
+            respell: |record| Some(encodable_part(&M::from_record(&record).ok()?)),
+        }
     }
 
     /// The operations that turn the base, and whatever is still being saved, into the present struct.

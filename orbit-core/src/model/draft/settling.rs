@@ -83,11 +83,11 @@ impl<M: Model> Draft<M> {
             }
             SaveOutcome::Accepted(saved) => {
                 (self.base, self.must_create) = (sent, false);
+                (self.edited_on, self.overwrites) = Default::default();
                 // An answer that does not fit the struct leaves what was sent as the base.
                 if let Some(Err(error)) = saved.map(|saved| self.rebase_on(saved)) {
                     tracing::warn!(%error, "the saved record cannot be read back");
                 }
-                self.edited_on = None;
             }
         }
         result
@@ -98,7 +98,7 @@ impl<M: Model> Draft<M> {
     /// taken from the newer list.
     ///
     /// If someone else has changed an edited field, the next save is still a [conflict](crate::store::Conflict), since the
-    /// form has not shown their value. A rebase after that, while the draft has the error, lets the edit overwrite it.
+    /// form has not shown their value.
     ///
     /// # Errors
     /// [`Conflict`](ErrorKind::Conflict) if `latest` is another record. Nothing has changed then.
@@ -128,9 +128,7 @@ impl<M: Model> Draft<M> {
         Refill::run(&mut self.current, &known, &|name| !edits.contains(name) || replayed.contains(&name));
         let before = self.original().record;
         let mut earlier = before.clone();
-        earlier.retain_fields(|name| {
-            edits.contains(name) && before.differs_from(&base, name) && !self.objections.has_conflict_on(name)
-        });
+        earlier.retain_fields(|name| edits.contains(name) && before.differs_from(&base, name));
         let has_any = earlier.field_names().next().is_some();
         (self.base, self.edited_on) = (base, has_any.then(|| Box::new(earlier)));
         Ok(())

@@ -77,10 +77,15 @@ async fn fetch_members(session: &mut Session, list: usize, ids: &[RecordId]) -> 
 
 /// Fetches records that a list has, and that we lack or have an old version of.
 pub(super) async fn fetch_missed(session: &mut Session, list: usize, ids: &[RecordId]) -> Result<()> {
-    if !ids.is_empty() && fetch_members(session, list, ids).await?.is_none() {
-        let query = session.shape.lists[list].query.clone();
-        for id in ids {
-            find(session, &query, id).await?;
+    if ids.is_empty() {
+        return Ok(());
+    }
+    let (query, lacking) = (session.shape.lists[list].query.clone(), fetch_members(session, list, ids).await?);
+    for id in lacking.as_deref().unwrap_or(ids) {
+        let is_there = matches!(find(session, &query, id).await?, Fate::Given);
+        // Some servers answer a list of ids that they do not understand with nothing.
+        if is_there && ids.len() > 1 && lacking.as_deref() == Some(ids) {
+            session.do_without(list, Feature::IdLists, None);
         }
     }
     Ok(())
@@ -137,10 +142,12 @@ pub(super) async fn settle(session: &mut Session, list: usize, suspects: Vec<Rec
         Some(lost) => (lost.clone(), inquiry.ask_about_lost(session, lost).await.map(|()| Vec::new())?),
         None => (suspects.clone(), inquiry.ask_one_by_one(session, &suspects, ground).await?),
     };
+    let shared = session.shared.clone();
     let staying = session
         .change(None, |engine| {
             engine.withdraw(inquiry.list, &lost);
-            Ok(engine.remove(read.began, &inquiry.losses))
+            let kept = engine.keep_unlisted(inquiry.list, &mut inquiry.losses, || shared.watchers.named());
+            Ok([kept, engine.remove(read.began, &inquiry.losses)].concat())
         })
         .await?;
     let state = session.list(list);

@@ -78,7 +78,7 @@ fn gaps_in(schema: &Schema, Page { query, payload, .. }: &Page) -> Vec<RawQuery>
 }
 
 /// Every page of an answer as one.
-pub(super) async fn read_whole(session: &Session, query: RawQuery) -> Result<Page> {
+pub(super) async fn read_whole(session: &mut Session, query: RawQuery) -> Result<Page> {
     if query.is_single() {
         return session.read(query).await;
     }

@@ -89,8 +89,8 @@ impl Store {
     ///
     /// # Errors
     /// [`Schema`](ErrorKind::Schema) if the scope names something that the schema lacks. [`Config`](ErrorKind::Config) if
-    /// the store has no source, or the query is not a whole list that both the server and the cache can
-    /// evaluate.
+    /// the store has no source, if the query is not a whole list that both the server and the cache can
+    /// evaluate, or if another replica of one of its models has another [`soft_delete`](Scope::soft_delete).
     pub fn replicate(&self, scope: Scope) -> Result<Replica> {
         let (shared, view) = (self.shared().clone(), self.cache().graph);
         let blame = |error: Error| error.with_context(format!("cannot keep the scope `{}`", scope.name));
@@ -99,6 +99,7 @@ impl Store {
         let control = Arc::new(ReplicaControl::default());
         let (lease, checkpoint, former) = shared.request(|state| {
             shared.source.as_ref().ok_or_else(|| blame(Error::new(ErrorKind::Config, "the store has no source")))?;
+            state.engine.replicas().check_soft_deletes(&scope.name, &shape.definition).map_err(blame)?;
             let lease = state.engine.lease(&scope.name, shape.definition.clone());
             let checkpoint = state.engine.replicas().get(&lease)?.checkpoint();
             Ok((lease, checkpoint, state.replicas.insert(scope.name.clone(), control.clone())))
@@ -145,8 +146,7 @@ impl Replica {
         self.pass(false).await
     }
 
-    /// As [`refresh`](Self::refresh), and holds every id and stamp against the server's. That finds what totals can hide,
-    /// such as one deleted record and one that was missed. It also happens [now and then](Scope::check_every) by itself.
+    /// As [`refresh`](Self::refresh), and fetches every record again. That also finds changes which moved no stamp.
     ///
     /// # Errors
     /// As for [`refresh`](Self::refresh).
@@ -154,12 +154,12 @@ impl Replica {
         self.pass(true).await
     }
 
-    async fn pass(&self, wants_check: bool) -> Result<Pass> {
+    async fn pass(&self, wants_copy: bool) -> Result<Pass> {
         let (control, (reply, passed)) = (&self.0.control, oneshot::channel());
         control.ask(|demand| {
             demand.callers.retain(|caller| !caller.is_canceled());
             demand.callers.push(reply);
-            demand.wants_check |= wants_check;
+            demand.wants_copy |= wants_copy;
         });
         // Asking comes before looking, so that the end cannot slip in between.
         control.end_reason().map_or(Ok(()), Err)?;

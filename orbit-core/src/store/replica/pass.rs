@@ -7,6 +7,8 @@
 //!
 //! The checkpoint says which lists still need 1 and 3, and where the open walk is. So a pass that stops goes on from there.
 
+use std::collections::BTreeSet;
+
 use foldhash::HashSet;
 
 use super::absence::{Ground, fetch_by_ids, find_included, settle};
@@ -28,42 +30,43 @@ use crate::sync::replicas::{
 /// How often a list is checked in one pass, if it keeps changing under walks that may skip.
 const MAX_CHECKS: usize = 3;
 
-pub(super) async fn run(session: &mut Session, wants_check: bool) -> Result<Pass> {
+pub(super) async fn run(session: &mut Session, wants_copy: bool) -> Result<Pass> {
     let confirmed = session.confirmed();
     session.before.get_or_insert(confirmed);
+    session.is_under_way = false;
     session.report(Phase::Updating, 0, None);
-    let result = run_steps(session, wants_check).await;
+    let result = run_steps(session, wants_copy).await;
     if result.is_err() {
         session.roll_back();
     }
     result.map_err(|error| error.with_context(format!("the scope `{}` is not up to date", session.scope.name)))
 }
 
-async fn run_steps(session: &mut Session, wants_check: bool) -> Result<Pass> {
+async fn run_steps(session: &mut Session, wants_copy: bool) -> Result<Pass> {
     if session.checkpoint.began.is_some() {
         bring_up_to_date(session).await?;
     }
-    // What an interrupted pass did before it stopped is too old for a full check, and lacks what was unloaded since.
-    if session.checkpoint.began.is_none() || wants_check || session.stored(StoredScope::has_lost_records)? {
-        plan(session, wants_check).await?;
+    // What an interrupted pass did before it stopped is too old for a full pass, and lacks what was unloaded since.
+    if session.checkpoint.began.is_none() || wants_copy || session.stored(StoredScope::has_lost_records)? {
+        plan(session, wants_copy).await?;
         bring_up_to_date(session).await?;
     }
     complete(session).await
 }
 
 /// Decides what a new pass has to do.
-async fn plan(session: &mut Session, wants_check: bool) -> Result<()> {
+async fn plan(session: &mut Session, wants_copy: bool) -> Result<()> {
     let (now, shape, checkpoint) = (session.now(), session.shape.clone(), &session.checkpoint);
     let is_first = checkpoint.completed.is_none() || !session.stored(StoredScope::is_whole)?;
     let is_due =
-        wants_check || checkpoint.checked.is_none_or(|checked| now.abs_diff(checked) >= session.scope.check_every);
+        wants_copy || checkpoint.checked.is_none_or(|checked| now.abs_diff(checked) >= session.scope.check_every);
     if is_first || is_due {
         session.checkpoint.checked = Some(now);
         session.checkpoint.lists.iter_mut().for_each(|state| state.lacks.clear());
     }
     // A link can change with no stamp moving, which only a copy shows.
     let has_includes = shape.lists.iter().any(|list| !list.query.includes.is_empty());
-    let copies = is_first || !can_follow(session) || (is_due && has_includes);
+    let copies = is_first || wants_copy || !can_follow(session) || (is_due && has_includes);
     for (list, state) in shape.lists.iter().zip(&mut session.checkpoint.lists) {
         state.needs_copy = copies && list.is_root();
         state.needs_check |= is_due && !copies;
@@ -255,8 +258,9 @@ async fn follow(session: &mut Session, index: usize, has_copied: bool) -> Result
         return Ok(());
     }
     let lingering =
-        Vec::from_iter(session.list(index).lingering.iter().map(|id| RecordId::new(list.model.clone(), id.clone())));
-    settle(session, index, lingering, Ground::Hint).await?;
+        session.checkpoint.lists[index].lingering.iter().map(|id| RecordId::new(list.model.clone(), id.clone()));
+    let doubtful = BTreeSet::from_iter(lingering.chain(list.known_in_part(&session.confirmed())));
+    settle(session, index, Vec::from_iter(doubtful), Ground::Hint).await?;
     let is_accounted_for = match (&list.soft_delete, total) {
         // Its total counts deleted records too, but cannot be less than ours.
         (Some(_), _) => {
@@ -384,8 +388,10 @@ async fn complete(session: &mut Session) -> Result<Pass> {
     pass.added = held.len() - kept.len();
     session.checkpoint.completed = session.checkpoint.began.take();
     let shared = session.shared.clone();
+    let lingering = Vec::from_iter(session.checkpoint.lists.iter().map(|state| state.lingering.clone()));
     session
         .change(None, |engine| {
+            shape.lists.iter().zip(&lingering).for_each(|(list, ids)| engine.relist_all_but(list, ids));
             engine.complete(&left, || shared.watchers.nodes());
             Ok(())
         })

@@ -8,14 +8,13 @@ use std::time::Duration;
 use futures_util::future::{Either, pending, select};
 
 use super::pass;
-use super::session::Session;
+use super::session::{LONGEST_WAIT, Session};
 use crate::error::Error;
 use crate::platform::lock;
 use crate::source::MAX_RETRY_AFTER;
 use crate::store::shared::{Demand, Phase, ReplicaControl, Shared};
 
 const FIRST_WAIT: Duration = Duration::from_secs(1);
-const LONGEST_WAIT: Duration = Duration::from_secs(60);
 
 /// Times are by the monotonic clock.
 #[derive(Default)]
@@ -50,7 +49,7 @@ async fn run_passes(mut session: Session) {
     loop {
         let demand = schedule.wait(&shared, &control).await;
         let began = shared.runtime.monotonic();
-        let result = pass::run(&mut session, demand.wants_check).await;
+        let result = pass::run(&mut session, demand.wants_copy).await;
         let now = shared.runtime.monotonic();
         match &result {
             Ok(_) => schedule = Schedule::after_success(now, now - began, every),

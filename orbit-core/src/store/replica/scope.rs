@@ -60,13 +60,14 @@ impl Scope {
         Self { every: Some(interval), ..self }
     }
 
-    /// Sets how long, at first an hour, passes may go by stamps and totals before one [checks every record](super::Replica::refresh_fully).
+    /// Sets how long, at first an hour, passes may go by stamps and totals before one holds every id and stamp against
+    /// the server's. That finds what totals can hide, such as one deleted record and one that was missed.
     pub fn check_every(self, check_every: Duration) -> Self {
         Self { check_every, ..self }
     }
 
     /// Sets how long after its stamp, at first a minute, a write on the server may come to show. Changes are asked for
-    /// from that much earlier. A stamp that is a number counts as seconds.
+    /// from that much earlier. A stamp that is a number counts as seconds, or as the unit that makes it a likely time.
     pub fn overlap(self, overlap: Duration) -> Self {
         Self { overlap, ..self }
     }

@@ -16,6 +16,9 @@ use crate::store::shared::{NewRead, OpenRead, Phase, ReplicaControl, Shared};
 use crate::sync::Leased;
 use crate::sync::replicas::{Checkpoint, Feature, Lease, List, ListState, Shape, StoredScope};
 
+/// The longest that a replica waits before it tries again, unless the server asks for more.
+pub(super) const LONGEST_WAIT: Duration = Duration::from_secs(60);
+
 pub(super) struct Session {
     pub(super) shared: Arc<Shared>,
     pub(super) control: Arc<ReplicaControl>,
@@ -26,6 +29,8 @@ pub(super) struct Session {
     /// What was confirmed when the present pass began, or the first attempt at it in this run.
     pub(super) before: Option<Graph>,
     pub(super) detours: Vec<Error>,
+    /// The present pass has made a read.
+    pub(super) is_under_way: bool,
     lease: Lease,
     /// The commit of the last change. The next waits for it, so a pass is never far ahead of storage.
     commit: Option<oneshot::Receiver<Result<()>>>,
@@ -65,6 +70,7 @@ impl Session {
             checkpoint,
             before: None,
             detours: Vec::new(),
+            is_under_way: false,
             lease,
             commit: None,
         }
@@ -118,7 +124,20 @@ impl Session {
         });
     }
 
-    pub(super) async fn read(&self, query: RawQuery) -> Result<Page> {
+    /// Sits out a short rate limit. Not every step of a pass is stored, and one may take more requests than the limit allows.
+    pub(super) async fn read(&mut self, query: RawQuery) -> Result<Page> {
+        let mut result = self.read_once(query.clone()).await;
+        let limit = result.as_ref().err().filter(|error| error.kind() == ErrorKind::RateLimited);
+        let wait = limit.map(|error| error.retry_after().unwrap_or(LONGEST_WAIT));
+        if let Some(wait) = wait.filter(|wait| self.is_under_way && *wait <= LONGEST_WAIT) {
+            self.shared.runtime.sleep(wait).await;
+            result = self.read_once(query).await;
+        }
+        self.is_under_way = true;
+        result
+    }
+
+    async fn read_once(&self, query: RawQuery) -> Result<Page> {
         let query = query.with_options(self.scope.query.options.clone());
         let _turn = self.shared.replica_turns.acquire().await;
         let (read, (reply, answered)) = (OpenRead::new(&self.shared), oneshot::channel());

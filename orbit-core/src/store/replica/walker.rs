@@ -23,9 +23,13 @@ pub(super) async fn try_request(session: &mut Session, list: usize, request: &Re
     };
     // If the plain list is refused too, no term is to blame.
     session.read(request.with_only(|_| false)).await?;
-    let mut culprits = Vec::new();
-    for feature in request.features() {
-        match session.read(request.with_only(|other| other == feature)).await {
+    // The limit goes first, and then along with each other term, as a source may notice an ignored filter only on a page.
+    let (mut culprits, mut features) = (Vec::new(), Vec::from_iter(request.features()));
+    features.sort_by_key(|feature| *feature != Feature::PageSize);
+    for &feature in &features {
+        let takes_a_limit = culprits.iter().all(|(culprit, _)| *culprit != Feature::PageSize);
+        let is_wanted = |other| other == feature || (other == Feature::PageSize && takes_a_limit);
+        match session.read(request.with_only(is_wanted)).await {
             Err(cause) if is_refusal(&cause) => culprits.push((feature, cause)),
             result => _ = result?,
         }
@@ -33,7 +37,7 @@ pub(super) async fn try_request(session: &mut Session, list: usize, request: &Re
     if culprits.is_empty() {
         // Either it was a passing fault, or the terms do not go together. The one that was added last gives way.
         match session.read(request.query()).await {
-            Err(again) if is_refusal(&again) => culprits.extend(request.features().last().map(|last| (last, error))),
+            Err(again) if is_refusal(&again) => culprits.extend(features.last().map(|last| (*last, error))),
             result => return result.map(Some),
         }
     }
@@ -51,11 +55,20 @@ pub(super) struct Walker {
     /// Ends a run of the server's own pages that loops.
     guard: Option<Walk>,
     has_dropped_a_page: bool,
+    longest_page: usize,
 }
 
 impl Walker {
     pub(super) fn new(list: usize, listing: Listing, bookmark: Bookmark) -> Self {
-        Self { list, listing, bookmark, seen: HashSet::default(), guard: None, has_dropped_a_page: false }
+        Self {
+            list,
+            listing,
+            bookmark,
+            seen: HashSet::default(),
+            guard: None,
+            has_dropped_a_page: false,
+            longest_page: 0,
+        }
     }
 
     /// The next page, with the ids on it. `None` at the end, which is early if the server cannot be asked for the listing.
@@ -73,18 +86,37 @@ impl Walker {
                     self.bookmark.drop_page();
                     continue;
                 }
-                Err(error) => return Err(error),
+                Err(error) => {
+                    self.blame_the_limit(session, &request, error)?;
+                    continue;
+                }
             };
             if let Err(ignored) = self.bookmark.pass(list, &page.payload, &session.order(list)) {
                 session.do_without(self.list, ignored, None);
                 continue;
             }
-            self.guard_against_loops(session, &request, &page)?;
+            if let Err(error) = self.guard_against_loops(session, &request, &page) {
+                self.blame_the_limit(session, &request, error)?;
+                continue;
+            }
             let ids = Vec::from_iter(page.payload.primary.iter().filter_map(|id| Some(Name::from(id.remote()?))));
             self.seen.extend(ids.iter().cloned());
+            self.longest_page = self.longest_page.max(ids.len());
             return Ok(Some((page, ids)));
         }
         Ok(None)
+    }
+
+    /// A server that has no pages gives its list again as the second. Without a limit, none is asked for unless the answer
+    /// says that there is more.
+    fn blame_the_limit(&self, session: &mut Session, request: &Request, error: Error) -> Result<()> {
+        let is_second_page = request.follows_a_page() && self.seen.len() <= self.longest_page;
+        let has_limit = request.features().any(|feature| feature == Feature::PageSize);
+        if !(is_second_page && has_limit && error.kind() == ErrorKind::Malformed && is_refusal(&error)) {
+            return Err(error);
+        }
+        session.do_without(self.list, Feature::PageSize, Some(error));
+        Ok(())
     }
 
     fn guard_against_loops(&mut self, session: &Session, request: &Request, page: &Page) -> Result<()> {

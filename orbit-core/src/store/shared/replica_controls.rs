@@ -70,7 +70,7 @@ impl Progress {
 pub(in crate::store) struct Demand {
     pub(in crate::store) callers: Vec<Reply<Pass>>,
     pub(in crate::store) is_poked: bool,
-    pub(in crate::store) wants_check: bool,
+    pub(in crate::store) wants_copy: bool,
 }
 
 #[derive(Default)]

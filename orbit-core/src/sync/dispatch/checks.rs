@@ -11,8 +11,10 @@ use crate::record::Payload;
 use crate::runtime::Time;
 use crate::sync::outbox::{Check, Entry, Evidence, Failure, Request, Transition, Verb, Verification, trusted_id};
 use crate::sync::parts::Parts;
+use crate::sync::policy::ConflictPolicy;
 use crate::sync::view::Tick;
 use crate::sync::writes::confirm::{Answers, confirm_outgoing, mark_gone_now};
+use crate::sync::writes::conflict;
 use crate::sync::writes::doubt;
 use crate::sync::writes::fail::fail;
 use crate::sync::{Seq, reads};
@@ -180,13 +182,19 @@ fn compare_versions(parts: &mut Parts, seq: Seq, version: Option<String>) {
     let is_applied = request.verb == Verb::Update && request.sent_fields(confirmed).iter().all(holds);
     // The same version again would only be refused again.
     let sent = request.version.as_ref().or(parts.view.versions().edited(request.node));
-    let can_resend = request.verb != Verb::Delete && version.as_ref() != sent;
+    // No field tells whether a removal clashes, so any change does.
+    let policy = Some(conflict::policy_for(parts, request.node)).filter(|_| request.verb == Verb::Delete);
+    let can_resend = policy.is_none_or(|policy| matches!(policy, ConflictPolicy::OursWin)) && version.as_ref() != sent;
+    let gives_way = matches!(policy, Some(ConflictPolicy::TheirsWin));
     let (number, error) = (request.number, last_error(entry));
     parts.outbox.set_version(seq, version.clone());
     if is_applied {
         confirm_outgoing(parts, seq, Answers::fetched(number, Payload { version, ..Payload::default() }));
     } else if can_resend {
         parts.outbox.transition(seq, Transition::Resend);
+    } else if gives_way {
+        parts.outbox.transition(seq, Transition::Resend);
+        conflict::take_theirs(parts, seq, &[]);
     } else {
         fail(parts, seq, error, Failure::Conflict(Vec::new()));
     }

@@ -5,7 +5,7 @@ use foldhash::HashSet;
 use crate::cache::graph::{Graph, Node};
 use crate::cache::write::Step;
 use crate::query::RawQuery;
-use crate::record::{Payload, Record};
+use crate::record::Payload;
 use crate::sync::outbox::{Bases, Entry, Evidence, Request, Verb, Verification};
 use crate::sync::steps::name_of;
 
@@ -69,17 +69,9 @@ pub(super) fn weigh(request: &Request, answer: &Payload, bases: &Bases, confirme
     }
 }
 
-/// Whether a record of an answer gives the field that `step` writes.
-pub(super) fn shows(copy: &Record, step: &Step, graph: &Graph) -> bool {
-    step.field_name(graph).is_some_and(|name| {
-        let linkage = copy.relationship(&name).and_then(|related| related.linkage());
-        copy.attribute(&name).or(copy.key(&name)).is_some() || linkage.is_some()
-    })
-}
-
 fn weigh_fields(update: &Request, answer: &Payload, bases: &Bases, confirmed: &Graph) -> Evidence {
     let copies = || answer.records.iter().filter(|copy| answer.primary.contains(copy.id()));
-    let is_shown = |step: &&Step| copies().any(|copy| shows(copy, step, confirmed));
+    let is_shown = |step: &&Step| copies().any(|copy| step.is_shown_by(copy, confirmed));
     let holds = |step: &Step| step.as_in(confirmed).is_some_and(|now| step.agrees_with(&now, confirmed));
     let is_as_before = |ours: &&Step| bases.get(ours).is_some_and(|base| holds(&base.value));
     let (shown, hidden): (Vec<&Step>, Vec<&Step>) = update.sent_fields(confirmed).into_iter().partition(is_shown);

@@ -193,7 +193,11 @@ impl Dispatcher {
 
     /// Callers are not kept waiting for a server that is held.
     fn hold_back(&mut self, parts: &mut Parts, server: ServerId, hold: Hold) -> Option<Duration> {
-        self.rechecks[server].interrupt(parts.outbox.next_seq());
+        if matches!(hold, Hold::Until(_)) {
+            self.rechecks[server].delay(parts.outbox.next_seq());
+        } else {
+            self.rechecks[server].interrupt(parts.outbox.next_seq());
+        }
         match hold {
             Hold::Paused => {
                 fail_all_callers(parts, &Error::new(ErrorKind::Blocked, "the outbox is paused; resume it first"));
@@ -311,6 +315,11 @@ impl Dispatcher {
     ) {
         let Some(Attempt { seq, destination, work }) = self.attempts.remove(&id) else { return };
         if let Work::Write { body, .. } = work {
+            if matches!(outcome, Outcome::Accepted(_)) && may_be_outdated(parts, seq, destination.server) {
+                let rechecks = &mut self.rechecks[destination.server];
+                rechecks.delay(parts.outbox.next_seq());
+                rechecks.forget(parts.outbox[seq].outgoing().map(|request| request.node));
+            }
             let contact = outcomes::wrote(parts, seq, Sent { body, at: id, upload }, outcome, now);
             self.note_contact(parts, id, destination, contact, now);
         }
@@ -399,7 +408,12 @@ impl Dispatcher {
                 error
             }
         };
-        self.rechecks[server].interrupt(parts.outbox.next_seq());
+        // Reading again after each 429 could use up all that the limit allows.
+        if error.kind() == ErrorKind::RateLimited {
+            self.rechecks[server].delay(parts.outbox.next_seq());
+        } else {
+            self.rechecks[server].interrupt(parts.outbox.next_seq());
+        }
         self.health.back_off(server, &error, [id, tick], now);
         fail_callers(parts, callers_of(&parts.outbox, server).collect(), &error);
     }
@@ -441,6 +455,16 @@ impl Dispatcher {
             }
         }
     }
+}
+
+/// Whether the answer to an entry's write may be older than what reads have shown: the server may have replayed it, or
+/// someone else has written the same field at about the same time.
+fn may_be_outdated(parts: &Parts, seq: Seq, server: ServerId) -> bool {
+    let is_keyed = parts.outbox.servers().idempotency_window(server).is_some();
+    parts
+        .outbox
+        .get(seq)
+        .is_some_and(|entry| (is_keyed && entry.progress.attempts > 1) || conflict::has_clash(parts, entry))
 }
 
 /// A read that can never work would otherwise hold the outbox up for good.

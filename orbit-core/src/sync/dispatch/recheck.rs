@@ -3,17 +3,16 @@
 //! An entry has waited if it was in the outbox during an outage, a pause or a restart, or has been for a minute. One read
 //! covers the records of the entries that follow it too.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
 use foldhash::{HashMap, HashSet};
 
-use super::evidence::shows;
 use crate::cache::graph::Node;
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::Options;
 use crate::query::RawQuery;
-use crate::record::Payload;
+use crate::record::{Name, Payload};
 use crate::runtime::Time;
 use crate::sync::outbox::{Entry, Request};
 use crate::sync::parts::Parts;
@@ -42,6 +41,10 @@ pub(super) struct Rechecks {
     to_read_alone: HashSet<Node>,
     /// The models that the server cannot be asked for by a list of ids.
     without_lists: HashSet<usize>,
+    /// The relationships, by model, whose links the server gives only if they are included.
+    includes: BTreeSet<(usize, Name)>,
+    /// The models for which it has refused that.
+    without_includes: HashSet<usize>,
     /// How many reads in a row the server has failed at.
     failures: u8,
 }
@@ -60,16 +63,28 @@ pub(super) enum Checked {
     Later(Error),
     /// The server failed at this read. It must answer another before this is tried again.
     Failed(Error),
-    /// It has failed too often.
+    /// It has failed too often, or will not show the record.
     Unreadable(Error),
 }
 
 impl Rechecks {
-    /// Every entry before `next_seq` has waited, and nothing that was read for them is fresh any more.
-    pub(super) fn interrupt(&mut self, next_seq: Seq) {
+    /// Every entry before `next_seq` has waited.
+    pub(super) fn delay(&mut self, next_seq: Seq) {
         self.waited_before = next_seq;
         self.ages.clear();
+    }
+
+    /// As [`delay`](Self::delay), and nothing that was learned for those entries holds any more.
+    pub(super) fn interrupt(&mut self, next_seq: Seq) {
+        self.delay(next_seq);
         self.read_at.clear();
+        self.without_lists.clear();
+        self.without_includes.clear();
+    }
+
+    /// What is confirmed of these records may be older than their last read.
+    pub(super) fn forget(&mut self, nodes: impl Iterator<Item = Node>) {
+        nodes.for_each(|node| _ = self.read_at.remove(&node));
     }
 
     /// Notes how far the outbox has got by now, and counts its old entries as having waited.
@@ -115,7 +130,10 @@ impl Rechecks {
             [only] => RawQuery::record(confirmed.server_id(only)?),
             _ => RawQuery::by_ids(nodes.iter().filter_map(|node| confirmed.server_id(*node))),
         };
-        Some(Recheck { query: RawQuery { options, ..query }, nodes })
+        let included =
+            self.includes.iter().filter(|(model, _)| *model == first.model() && !self.without_includes.contains(model));
+        let includes = included.map(|(_, name)| vec![name.clone()]).collect();
+        Some(Recheck { query: RawQuery { options, includes, ..query }, nodes })
     }
 
     /// Takes in the answer to a read that was asked at `asked`.
@@ -140,27 +158,43 @@ impl Rechecks {
                 self.failures = failures;
                 return Checked::Failed(error);
             }
-            (Err(error), [_]) if fails(&error) => return Checked::Unreadable(error),
-            // If the server will not show the record, nothing can be compared, and the write gets its own answer.
-            (_, [only]) => {
-                self.to_read_alone.remove(only);
-                self.read_at.insert(*only, now);
+            (Err(_), [first, ..]) if !query.includes.is_empty() => _ = self.without_includes.insert(first.model()),
+            (Err(error), [_]) if fails(&error) || matches!(error.kind(), ErrorKind::Forbidden | ErrorKind::Invalid) => {
+                return Checked::Unreadable(error);
             }
+            // The record is gone, and the write gets its own answer. Or no single record can ever be read.
+            (Err(_), [only]) => self.note_read(*only, now),
             (Err(_), _) => self.without_lists.extend(nodes.first().map(|node| node.model())),
-            (Ok(payload), _) => self.note_list(parts, &nodes, &payload, now),
+            (Ok(payload), _) => self.note_answer(parts, &nodes, &payload, now),
         }
         Checked::Done
     }
 
-    fn note_list(&mut self, parts: &Parts, nodes: &[Node], list: &Payload, now: Time) {
-        let confirmed = parts.view.confirmed();
-        let copies = list.records.iter().filter_map(|copy| Some((confirmed.find_loaded(copy.id())?, copy)));
+    fn note_read(&mut self, node: Node, now: Time) {
+        self.to_read_alone.remove(&node);
+        self.read_at.insert(node, now);
+    }
+
+    /// A record that is not noted as read is asked for again, each time in a way that may show more of it.
+    fn note_answer(&mut self, parts: &Parts, nodes: &[Node], answer: &Payload, now: Time) {
+        let (confirmed, included) = (parts.view.confirmed(), self.includes.len());
+        let copies = answer.records.iter().filter_map(|copy| Some((confirmed.find_loaded(copy.id())?, copy)));
         let copies = HashMap::from_iter(copies);
+        let is_one_page = answer.partial && nodes.iter().any(|node| copies.contains_key(node));
         for node in nodes {
-            let mut bases = parts.outbox.bases().of_record(*node).iter().filter(|base| base.is_loaded);
-            match copies.get(node).is_some_and(|copy| bases.all(|base| shows(copy, &base.value, confirmed))) {
-                true => _ = self.read_at.insert(*node, now),
-                false => _ = self.to_read_alone.insert(*node),
+            let copy = copies.get(node);
+            let bases =
+                parts.outbox.bases().of_record(*node).iter().filter(|base| base.is_loaded).map(|base| &base.value);
+            let hidden =
+                Vec::from_iter(bases.filter(|field| copy.is_none_or(|copy| !field.is_shown_by(copy, confirmed))));
+            let links = hidden.iter().filter(|field| copy.is_some() && field.end().is_some());
+            self.includes.extend(links.filter_map(|field| Some((node.model(), field.field_name(confirmed)?))));
+            match copy {
+                Some(_) if hidden.is_empty() => self.note_read(*node, now),
+                Some(_) if self.includes.len() > included => {}
+                None if is_one_page => {}
+                _ if nodes.len() == 1 => self.note_read(*node, now),
+                _ => _ = self.to_read_alone.insert(*node),
             }
         }
     }

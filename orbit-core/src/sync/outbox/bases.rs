@@ -3,17 +3,15 @@
 //! A field whose confirmed value has moved away from its base was changed by someone else. There is one base for a field,
 //! however many edits of it are queued, so it does not matter which of them are discarded, merged or coalesced.
 
-use std::collections::{BTreeSet, VecDeque};
+use std::collections::BTreeSet;
 
 use foldhash::HashMap;
 
+use super::authorship::Authorship;
 use super::request::{Request, Verb};
 use crate::cache::graph::{Graph, Node};
 use crate::cache::write::Step;
 use crate::record::{Coverage, Value};
-
-/// For how many fields the value that this store wrote is remembered.
-const MAX_OWN_VALUES: usize = 256;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct Base {
@@ -62,15 +60,14 @@ pub(crate) enum Echo {
 #[derive(Default)]
 pub(crate) struct Bases {
     by_record: HashMap<Node, Vec<Base>>,
-    /// What the server made of our latest writes. A draft that is older than one of these is not behind anyone else.
-    own_values: VecDeque<Step>,
+    pub(crate) authorship: Authorship,
     /// The records whose rows differ from storage, or `None` if there is no storage.
     unsaved: Option<BTreeSet<Node>>,
 }
 
 impl Bases {
     pub(crate) fn is_empty(&self) -> bool {
-        self.by_record.is_empty()
+        self.by_record.is_empty() && self.authorship.is_empty()
     }
 
     pub(crate) fn of_record(&self, node: Node) -> &[Base] {
@@ -85,10 +82,6 @@ impl Bases {
     /// Every record that a base names.
     pub(crate) fn nodes(&self) -> impl Iterator<Item = Node> {
         self.by_record.values().flatten().flat_map(|base| base.value.nodes())
-    }
-
-    pub(crate) fn is_own_value(&self, value: &Step) -> bool {
-        self.own_values.contains(value)
     }
 
     pub(crate) fn set(&mut self, base: Base) {
@@ -113,16 +106,26 @@ impl Bases {
         fields.iter().filter_map(|field| Base::of(field, confirmed)).for_each(|base| self.set(base));
     }
 
-    /// The server has accepted a request, which `confirmed` has taken in along with its echo.
-    pub(crate) fn note_accepted(&mut self, request: &Request, echo: Echo, confirmed: &Graph) {
+    /// The server has accepted a request, which `confirmed` has taken in along with its echo of each field.
+    pub(crate) fn note_accepted(&mut self, request: &Request, echo_of: impl Fn(&Step) -> Echo, confirmed: &Graph) {
         let is_create = request.verb == Verb::Create;
-        if is_create && echo != Echo::Nothing {
-            self.advance(
-                &Vec::from_iter(self.of_record(request.node).iter().map(|base| base.value.clone())),
-                confirmed,
-            );
+        if is_create {
+            let fields = self.of_record(request.node).iter().map(|base| base.value.clone());
+            self.advance(&Vec::from_iter(fields.filter(|field| echo_of(field) != Echo::Nothing)), confirmed);
+        } else if request.verb == Verb::Delete {
+            self.authorship.forget(request.node);
+        }
+        // Setting a link sets the to-one at its other end.
+        for edge in request.all_steps().flat_map(|step| step.edges(confirmed)) {
+            let is_ours = || confirmed.members(edge.to).nodes().all(|member| member == edge.from.node());
+            if !confirmed.end_layout(edge.to).many && is_ours() {
+                let far_end = Step::Replace(edge.to, confirmed.members(edge.to).nodes().collect());
+                self.advance(&Vec::from_iter(self.get(&far_end).map(|_| far_end.clone())), confirmed);
+                self.authorship.note_written(far_end);
+            }
         }
         for ours in request.sent_fields(confirmed) {
+            let echo = echo_of(ours);
             let Some(now) = Base::of(ours, confirmed) else { continue };
             // The server fills in its defaults for what a create leaves empty.
             let is_unsaid =
@@ -132,7 +135,7 @@ impl Bases {
             let is_echoed = echo == Echo::Answer || (echo == Echo::LaterRead && sent.explains(&now, confirmed));
             let base = if is_echoed { now } else { sent };
             if !is_create || base.value != *ours {
-                self.note_own_value(base.value.clone());
+                self.authorship.note_written(base.value.clone());
             }
             if base.is_unechoed || self.get(ours).is_some() {
                 self.set(base);
@@ -142,24 +145,17 @@ impl Bases {
 
     /// A read has shown these fields of a record as they are since our last write of it.
     pub(super) fn note_read(&mut self, node: Node, is_shown: impl Fn(&Step) -> bool, confirmed: &Graph) {
+        self.authorship.note_read(node, confirmed);
         let unechoed = self.of_record(node).iter().filter(|base| base.is_unechoed && is_shown(&base.value));
         for sent in Vec::from_iter(unechoed.cloned()) {
             match Base::of(&sent.value, confirmed).filter(|now| sent.explains(now, confirmed)) {
                 Some(now) => {
-                    self.note_own_value(now.value.clone());
+                    self.authorship.note_written(now.value.clone());
                     self.set(now);
                 }
                 None => self.set(Base { is_unechoed: false, ..sent }),
             }
         }
-    }
-
-    fn note_own_value(&mut self, value: Step) {
-        self.own_values.retain(|older| !older.writes_the_field_of(&value));
-        if self.own_values.len() == MAX_OWN_VALUES {
-            self.own_values.pop_front();
-        }
-        self.own_values.push_back(value);
     }
 
     /// No queued edit writes the record any more.
@@ -169,6 +165,7 @@ impl Bases {
 
     pub(crate) fn forget(&mut self, node: Node) {
         self.retain(node, |_| false);
+        self.authorship.forget(node);
     }
 
     fn retain(&mut self, node: Node, keeps: impl Fn(&Base) -> bool) {

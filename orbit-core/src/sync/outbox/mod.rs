@@ -4,6 +4,7 @@
 //! view, and keeps the two alike.
 
 mod action;
+mod authorship;
 mod bases;
 mod check;
 mod claims;

@@ -125,8 +125,8 @@ impl Lists {
         !self.spared.is_empty()
     }
 
-    pub(super) fn withdraw(&mut self, records: &[RecordId]) {
-        self.edit(records, |_, _| |_: &RecordId, _| None);
+    pub(super) fn withdraw(&mut self, records: &[RecordId], is_meant: fn(Exception) -> bool) {
+        self.edit(records, |_, _| |_: &RecordId, exception| Some(exception).filter(|exception| !is_meant(*exception)));
     }
 
     /// `judge_for` is called for each list that has an exception for one of the records.
@@ -150,7 +150,7 @@ impl Lists {
         self.entries.retain(|entry| !entry.exceptions.records.is_empty());
     }
 
-    fn apply(&mut self, list: RawQuery, asked: Tick, mut changes: Vec<Change>) {
+    pub(super) fn apply(&mut self, list: RawQuery, asked: Tick, mut changes: Vec<Change>) {
         let position = self.entries.iter().position(|entry| is_same_list(&entry.exceptions.list, &list));
         let entry = position.map(|position| self.entries.remove(position));
         changes.retain(|(id, new)| entry.as_ref().and_then(|entry| entry.exceptions.records.get(id)) != new.as_ref());

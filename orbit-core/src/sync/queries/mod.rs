@@ -17,7 +17,7 @@ use foldhash::HashSet;
 
 use super::view::{Tick, View};
 use crate::cache::Plan;
-use crate::cache::exceptions::{is_within, list_of};
+use crate::cache::exceptions::{Exception, is_within, list_of};
 use crate::cache::graph::{Graph, Node};
 use crate::query::{RawQuery, Target};
 use crate::record::{Name, RecordId};
@@ -118,7 +118,7 @@ impl QueryCache {
         let record = Vec::from_iter(confirmed.server_id(record));
         match is_new {
             // It may have the id of one that was deleted.
-            true => self.lists.withdraw(&record),
+            true => self.lists.withdraw(&record, |_| true),
             false => self.lists.review(confirmed, &record, Some(Tick::MAX)),
         }
         self.lists.review(
@@ -137,8 +137,32 @@ impl QueryCache {
 
     /// Takes back what an answer said of these records, as it has proved untrustworthy.
     pub(crate) fn withdraw(&mut self, query: &RawQuery, records: &[RecordId]) {
-        self.lists.withdraw(records);
+        self.lists.withdraw(records, |_| true);
         self.results.remove(query);
+    }
+
+    /// As [`withdraw`](Self::withdraw), for what has kept them in a list.
+    pub(crate) fn withdraw_listed(&mut self, query: &RawQuery, records: &[RecordId]) {
+        self.lists.withdraw(records, Exception::is_in_list);
+        self.results.remove(query);
+    }
+
+    /// The server has these records, and leaves them out of a list whose filters they pass.
+    pub(crate) fn note_unlisted(&mut self, confirmed: &Graph, query: &RawQuery, records: &[RecordId]) {
+        let changes = records.iter().map(|id| (id.clone(), Some(Exception::Unlisted)));
+        list_of(confirmed, query).into_iter().for_each(|list| self.lists.apply(list, 0, changes.clone().collect()));
+    }
+
+    /// Takes that back for some of them.
+    pub(crate) fn relist(&mut self, confirmed: &Graph, query: &RawQuery, is_listed: impl Fn(&RecordId) -> bool) {
+        let Some(exceptions) = confirmed.exceptions.of(confirmed, query) else { return };
+        let listed = exceptions.records.iter().filter(|(id, said)| **said == Exception::Unlisted && is_listed(id));
+        self.lists.apply(exceptions.list.clone(), 0, listed.map(|(id, _)| (id.clone(), None)).collect());
+    }
+
+    /// The lists that the server has given whole.
+    pub(crate) fn whole_lists(&self) -> impl Iterator<Item = &RawQuery> {
+        self.results.whole_lists().filter(|query| !query.is_single())
     }
 
     /// Drops the results that will lack something once these records have been unloaded.

@@ -1,15 +1,18 @@
 //! What the passes of a replica do to the view.
 
+use std::collections::BTreeSet;
+
 use foldhash::HashSet;
 
 use super::forget::{drop_records, forget};
 use super::intake::{has_unsent_edits, note_fetched_whole};
 use super::{Arrival, Purpose, finish, take_in};
+use crate::cache::Plan;
 use crate::cache::graph::Node;
 use crate::cache::write::Handles;
 use crate::error::Result;
 use crate::query::RawQuery;
-use crate::record::{Payload, RecordId};
+use crate::record::{Name, Payload, RecordId};
 use crate::runtime::Time;
 use crate::sync::changelog::ChangeOrigin;
 use crate::sync::held::{Held, HeldAnswers};
@@ -96,8 +99,34 @@ impl Leased<'_> {
         node.is_some_and(|node| has_unsent_edits(&self.parts.view, &self.parts.outbox, node))
     }
 
-    /// Takes in what reads that began at `began` have found. Gives the records that stay all the same, for the sake of an
-    /// edit or another scope.
+    /// Takes the unlisted records that another scope holds or that are `named` out of the losses, and out of this list alone.
+    pub(crate) fn keep_unlisted(
+        &mut self,
+        list: &List,
+        losses: &mut Losses,
+        named: impl FnOnce() -> Vec<Node>,
+    ) -> Vec<RecordId> {
+        if losses.unlisted.is_empty() {
+            return Vec::new();
+        }
+        let Parts { view, queries, replicas, .. } = self.parts;
+        let mut wanted = replicas.held(view.confirmed(), Some(&self.lease.name));
+        wanted.extend(named());
+        let is_wanted = |id: &mut RecordId| view.confirmed().find_loaded(id).is_some_and(|node| wanted.contains(&node));
+        let kept = Vec::from_iter(losses.unlisted.extract_if(.., is_wanted));
+        queries.note_unlisted(view.confirmed(), &list.query, &kept);
+        queries.publish(view);
+        kept
+    }
+
+    /// Lets each record back into a list that is not among these ids, as the server has listed it since.
+    pub(crate) fn relist_all_but(&mut self, list: &List, ids: &BTreeSet<Name>) {
+        let Parts { view, queries, .. } = self.parts;
+        queries.relist(view.confirmed(), &list.query, |id| id.remote().is_some_and(|id| !ids.contains(id)));
+        queries.publish(view);
+    }
+
+    /// Takes in what reads that began at `began` have found. Gives the records that stay all the same, for the sake of an edit.
     pub(crate) fn remove(&mut self, began: Tick, losses: &Losses) -> Vec<RecordId> {
         let parts = &mut *self.parts;
         parts.begin_change(ChangeOrigin::Server);
@@ -105,15 +134,9 @@ impl Leased<'_> {
             Vec::from_iter(ids.iter().filter_map(|id| parts.view.confirmed().find_loaded(id)))
         };
         nodes(parts, &losses.gone).into_iter().for_each(|node| mark_gone(parts, node, began));
-        let (mut lost, mut unlisted) = (nodes(parts, &losses.hidden), nodes(parts, &losses.unlisted));
-        let mut staying = Vec::new();
-        if !unlisted.is_empty() {
-            let held = parts.replicas.held(parts.view.confirmed(), Some(&self.lease.name));
-            staying.extend(unlisted.extract_if(.., |node| held.contains(node)));
-            lost.append(&mut unlisted);
-        }
+        let mut lost = [nodes(parts, &losses.hidden), nodes(parts, &losses.unlisted)].concat();
         lost.retain(|node| !parts.view.freshness().is_written_since(*node, began));
-        staying.extend(lost.extract_if(.., |node| parts.outbox.index().involves(*node)));
+        let staying = Vec::from_iter(lost.extract_if(.., |node| parts.outbox.index().involves(*node)));
         let staying = parts.view.ids(&staying);
         if !lost.is_empty() {
             drop_records(parts, &lost, Handles::Stay);
@@ -123,18 +146,23 @@ impl Leased<'_> {
 
     /// The server's list has lost these records, so nothing that it said of them before keeps them in it.
     pub(crate) fn withdraw(&mut self, list: &List, records: &[RecordId]) {
-        self.parts.queries.withdraw(&list.query, records);
+        self.parts.queries.withdraw_listed(&list.query, records);
         self.parts.queries.publish(&mut self.parts.view);
     }
 
-    /// Ends a pass, and frees the records that have `left` the scope, but for those that are `in_use` or that can be undone.
+    /// Ends a pass, and frees the records that have `left` the scope, but for those that are `in_use`, that can be undone, or
+    /// that are in a list which the app has read.
     pub(crate) fn complete(&mut self, left: &[RecordId], in_use: impl FnOnce() -> Vec<Node>) {
         let parts = &mut *self.parts;
         let mut left = Vec::from_iter(left.iter().filter_map(|id| parts.view.confirmed().find_loaded(id)));
         left.extend(parts.replicas.note_complete(self.lease, parts.view.confirmed()));
         if !left.is_empty() {
             let in_use = HashSet::from_iter(in_use().into_iter().chain(parts.undo.undoable_records()));
-            left.retain(|node| !in_use.contains(node));
+            let (confirmed, cached_lists) = (parts.view.confirmed(), parts.queries.whole_lists());
+            let cached_lists = Vec::from_iter(cached_lists.filter_map(|query| Plan::new(confirmed, query).ok()));
+            left.retain(|node| {
+                !in_use.contains(node) && cached_lists.iter().all(|list| list.rank(confirmed, *node).is_none())
+            });
             let free = unheld(parts, left);
             if !free.is_empty() {
                 parts.begin_change(ChangeOrigin::Server);

@@ -5,9 +5,11 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use foldhash::HashMap;
+
 use super::shape::{Definition, collect_paths, marks_deleted, models_along, names_read_by};
 use crate::cache::Plan;
-use crate::cache::exceptions::list_of;
+use crate::cache::exceptions::{Exception, ListExceptions, list_of};
 use crate::cache::graph::{Graph, Node};
 use crate::error::Result;
 use crate::query::{Comparison, LocalFilter, RawFilter, RawQuery, Target};
@@ -20,6 +22,8 @@ pub(crate) struct Cover {
     /// Each has a replica that keeps it current. Otherwise they only stand in for a server that is out of reach.
     pub(crate) is_kept: bool,
     soft_delete: Vec<Name>,
+    /// The scopes' own lists that the query narrows.
+    lists: Vec<RawQuery>,
 }
 
 impl Cover {
@@ -59,11 +63,40 @@ impl Cover {
             _ => return None,
         };
         let soft_delete = covering.iter().flat_map(|(scope, _)| scope.soft_delete.clone()).collect();
-        Some(Self { is_kept: covering.iter().all(|(_, is_kept)| *is_kept), soft_delete })
+        let own_list = |((scope, _), model): (&&(&Definition, bool), &Name)| RawQuery {
+            filters: scope.filters.clone(),
+            ..RawQuery::records(model)
+        };
+        let is_of_models = matches!(query.target, Target::Records { .. });
+        let lists = covering.iter().zip(&start).filter(|_| is_of_models).map(own_list).collect();
+        Some(Self { is_kept: covering.iter().all(|(_, is_kept)| *is_kept), soft_delete, lists })
     }
 
-    /// The query's page with the list's total, and whether the server has left out a link or a record that it reads.
-    pub(crate) fn answer(&self, view: Graph, query: &RawQuery) -> Result<(ResultSet, bool)> {
+    /// Where the server and a scope's filters differ on a record, they do so in each narrower list too.
+    fn inherited_exceptions(&self, view: &Graph, query: &RawQuery) -> Option<ListExceptions> {
+        let inherited = Vec::from_iter(self.lists.iter().filter_map(|list| view.exceptions.of(view, list)));
+        let (list, mut records) = (list_of(view, query).filter(|_| !inherited.is_empty())?, HashMap::default());
+        let whole = Plan::by_filters(view, &list).ok()?;
+        for of_scope in inherited {
+            let mut narrowing = list.clone();
+            narrowing.filters.retain(|filter| !of_scope.list.filters.contains(filter));
+            let (scope, narrowing) =
+                (Plan::by_filters(view, &of_scope.list).ok()?, Plan::by_filters(view, &narrowing).ok()?);
+            records.extend(of_scope.records.iter().filter_map(|(id, exception)| {
+                let node = view.find_loaded(id).filter(|node| exception.holds_with(scope.outcome(view, *node)))?;
+                let said =
+                    if exception.is_in_list() { Exception::Listed(whole.outcome(view, node)) } else { *exception };
+                narrowing.passes(view, node).then(|| (id.clone(), said))
+            }));
+        }
+        Some(ListExceptions { list, records })
+    }
+
+    /// The query's page with the list's total, and whether a link, a record or a field that it reads is not known.
+    pub(crate) fn answer(&self, mut view: Graph, query: &RawQuery) -> Result<(ResultSet, bool)> {
+        if let Some(inherited) = self.inherited_exceptions(&view, query) {
+            view.exceptions = view.exceptions.with(inherited);
+        }
         let (mut alive, fields) = (query.clone(), self.soft_delete.clone());
         if !fields.is_empty() {
             // A pass leaves these out, but another read may have brought one.
@@ -73,8 +106,13 @@ impl Cover {
         }
         let (plan, mut page) = (Plan::new(&view, query)?, ResultSet::page_from_cache(view.clone(), &alive, true)?);
         let is_undecided = |node: Node| plan.outcome(&view, node).is_none() && view.directory.remote(node).is_some();
-        let candidates = plan.whole_models().into_iter().flatten().flat_map(|model| view.loaded(*model));
-        let has_gaps = (query.filters.iter().any(reads_links) && candidates.into_iter().any(is_undecided))
+        // Another read has brought it since the last pass, with only some of its fields.
+        let is_known_in_part = |node: Node| {
+            view.sparse(node).is_some() && query.fieldset(&view.model(node).name).is_none() && plan.passes(&view, node)
+        };
+        let mut candidates = plan.whole_models().into_iter().flatten().flat_map(|model| view.loaded(*model));
+        let reads_links = query.filters.iter().any(reads_links);
+        let has_gaps = candidates.any(|node| (reads_links && is_undecided(node)) || is_known_in_part(node))
             || plan
                 .coverage(&view)
                 .is_some_and(|coverage| coverage != Coverage::Whole || plan.has_unloaded_members(&view))

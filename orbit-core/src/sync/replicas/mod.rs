@@ -115,6 +115,18 @@ impl Replicas {
         Cover::find(view, query, &Vec::from_iter(whole.map(|scope| (&scope.definition, scope.lease.is_some()))))
     }
 
+    /// One scope would otherwise remove the records that the other brings.
+    pub(crate) fn check_soft_deletes(&self, name: &str, definition: &Definition) -> Result<()> {
+        for (other, scope) in self.scopes.iter().filter(|(other, scope)| *other != name && scope.lease.is_some()) {
+            if let Some(model) = definition.disagrees_on_deletions(&scope.definition) {
+                let message =
+                    format!("the scope `{other}` has `{model}` too, so both must name the same `soft_delete` field");
+                return Err(Error::new(ErrorKind::Config, message));
+            }
+        }
+        Ok(())
+    }
+
     /// Makes deletions of the records in an answer that a scope's field marks as deleted.
     pub(crate) fn read_tombstones(&self, payload: &mut Payload) {
         self.scopes.values().for_each(|scope| scope.definition.read_tombstones(payload));

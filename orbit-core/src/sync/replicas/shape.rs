@@ -14,7 +14,7 @@ use crate::cache::exceptions::list_of;
 use crate::cache::graph::{Graph, Node};
 use crate::error::{Error, ErrorKind, Result, suggest};
 use crate::query::{Quantifier, RawFilter, RawQuery, Target};
-use crate::record::{FieldSource, Name, Payload, Record, Value};
+use crate::record::{FieldSource, Name, Payload, Record, RecordId, Value};
 use crate::schema::{Kind, ModelSchema};
 
 /// All of a scope that decides which records it has. If any of it changes, the scope is copied afresh.
@@ -105,6 +105,14 @@ impl Definition {
         self.changed_at.iter().find_map(|name| model.find_cell(name)).filter(|_| self.has_model(&model.name))
     }
 
+    /// A model of both, of which they count different records as deleted.
+    pub(super) fn disagrees_on_deletions(&self, other: &Self) -> Option<&Name> {
+        let marks = |scope: &Self, model: &str| {
+            BTreeSet::from_iter(scope.soft_delete.iter().filter(|name| scope.keeps(model, name)).cloned())
+        };
+        self.fields.keys().find(|model| other.has_model(model) && marks(self, model) != marks(other, model))
+    }
+
     pub(crate) fn read_tombstones(&self, payload: &mut Payload) {
         let is_tombstone = |record: &mut Record| {
             self.soft_delete.iter().any(|name| marks_deleted(record.value(name))) && self.has_model(record.id.model())
@@ -134,7 +142,7 @@ fn models_and_filters(graph: &Graph, query: &RawQuery) -> Result<(Vec<Name>, Vec
     let Some(list) = list_of(graph, query) else {
         return Err(config(
             "the cache could not tell which records belong in it, as its query has a `param` or a `url`; \
-                           use a filter, and spell that for the server with `Filters::with_field`",
+             use a filter, and spell that for the server with `Filters::with_field`",
         ));
     };
     let names_a_new_record = Cell::new(false);
@@ -250,6 +258,13 @@ impl List {
         }
         nodes.retain(|node| confirmed.directory.remote(*node).is_some());
         nodes
+    }
+
+    /// The members that another read has brought with only some of their fields.
+    pub(crate) fn known_in_part(&self, confirmed: &Graph) -> Vec<RecordId> {
+        let members = self.query.fieldset(&self.model).map_or_else(|| self.members(confirmed), |_| Vec::new());
+        let sparse = members.into_iter().filter(|node| confirmed.sparse(*node).is_some());
+        sparse.filter_map(|node| confirmed.server_id(node)).collect()
     }
 
     /// Whether it goes by stamps, and has a member with none.

@@ -88,13 +88,19 @@ fn just_after(stamp: &Value, order: &Order) -> Value {
     shifted(stamp, step).filter(|bound| order.key(bound).is_some()).unwrap_or_else(|| stamp.clone())
 }
 
-/// A number counts as seconds. A day is never moved later, as more may yet happen on it.
+/// A number counts as seconds, unless it is so large that it must be a time in smaller units. A day is never moved later, as more may yet happen on it.
 fn shifted(stamp: &Value, by: TimeDelta) -> Option<Value> {
     let Some(text) = stamp.as_str() else {
-        let whole = stamp.as_i64().map(|number| number.saturating_add(by.num_seconds()).max(number.min(0)).into());
-        return whole.or_else(|| Value::from_f64(stamp.as_f64()? + by.as_seconds_f64()));
+        let is_too_late = |per_second: &i64| stamp.as_f64().is_some_and(|number| number > 1e11 * *per_second as f64);
+        let per_second = [1, 1_000, 1_000_000].into_iter().rfind(is_too_late).map_or(1, |unit| unit * 1_000);
+        let by = if by < TimeDelta::zero() { by.num_seconds().saturating_mul(per_second) } else { by.num_seconds() };
+        let whole = stamp.as_i64().map(|number| number.saturating_add(by).max(number.min(0)).into());
+        return whole.or_else(|| Value::from_f64(stamp.as_f64()? + by as f64));
     };
-    if let Ok(time) = DateTime::parse_from_rfc3339(text) {
+    if let Some((day, time)) = text.split_once(' ').filter(|(_, time)| !time.contains(' ')) {
+        // As SQL writes it.
+        Some(shifted(&format!("{day}T{time}").into(), by)?.as_str()?.replacen('T', " ", 1).into())
+    } else if let Ok(time) = DateTime::parse_from_rfc3339(text) {
         // A text attribute compares as text, so the spelling must stay.
         let digits = text.split_once('.').map_or(0, |(_, rest)| rest.bytes().take_while(u8::is_ascii_digit).count());
         let format =

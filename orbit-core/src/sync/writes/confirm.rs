@@ -121,8 +121,13 @@ pub(crate) fn confirm_request(parts: &mut Parts, request: &Request, mut answer: 
             tracing::warn!(%error, "the answer to an accepted write does not fit the schema");
         }
     }
-    let has_copy = answer.records.iter().any(|copy| view.confirmed().find_loaded(&copy.id) == Some(node));
-    outbox.bases_mut().note_accepted(request, if has_copy { echo } else { Echo::Nothing }, view.confirmed());
+    let confirmed = view.confirmed();
+    let copy = answer.records.iter().find(|copy| confirmed.find_loaded(&copy.id) == Some(node));
+    let echo_of = |field: &Step| match copy {
+        Some(copy) if field.is_shown_by(copy, confirmed) => echo,
+        _ => Echo::Nothing,
+    };
+    outbox.bases_mut().note_accepted(request, echo_of, confirmed);
     queries.note_write(view.confirmed(), node, request.verb == Verb::Create, &written);
     queries.publish(view);
 

@@ -21,13 +21,19 @@ pub(super) fn note_bases(view: &View, outbox: &mut Outbox, update: &Request, ori
     for ours in update.sent_fields(confirmed) {
         let Some(now) = Base::of(ours, confirmed) else { continue };
         let stands = |base: &Base| is_queued(outbox, ours) || (base.is_unechoed && base.value == now.value);
-        if outbox.bases().get(ours).is_some_and(stands) {
-            continue;
-        }
-        let is_theirs =
-            || ours.as_in(view.graph()).as_ref() == Some(&now.value) && !outbox.bases().is_own_value(&now.value);
-        let older = original.and_then(|original| outdated_value(original, ours, confirmed)).filter(|_| is_theirs());
-        outbox.bases_mut().set(older.map_or(now, |value| Base { value, is_loaded: true, is_unechoed: false }));
+        let standing = outbox.bases().get(ours).filter(|base| stands(base)).cloned();
+        let base = standing.unwrap_or_else(|| {
+            let authorship = &outbox.bases().authorship;
+            let is_theirs = ours.as_in(view.graph()).as_ref() == Some(&now.value) && !authorship.is_ours(&now.value);
+            let older = original.filter(|_| is_theirs).and_then(|original| outdated_value(original, ours, confirmed));
+            older.map_or(now, |older| Base {
+                value: authorship.beneath(older, confirmed),
+                is_loaded: true,
+                is_unechoed: false,
+            })
+        });
+        outbox.bases_mut().authorship.note_queued(ours, base.value.clone());
+        outbox.bases_mut().set(base);
     }
 }
 
@@ -49,7 +55,10 @@ fn outdated_value(original: &Original, field: &Step, confirmed: &Graph) -> Optio
         }
     };
     let base = Base { value, is_loaded: true, is_unechoed: false };
-    base.replacement(confirmed)?;
+    let theirs = value_of(&base.replacement(confirmed)?, confirmed);
+    if original.overwrites.iter().any(|(field, shown)| *field == name && *shown == theirs) {
+        return None;
+    }
     let latest = (original.respell)(Row::<Record>::new(confirmed, field.subject()).to_record())?;
     original.record.differs_from(&latest, &name).then_some(base.value)
 }
@@ -62,7 +71,7 @@ pub(crate) fn is_at_risk(parts: &Parts, request: &Request) -> bool {
         && request.all_steps().any(has_base)
 }
 
-fn policy_for(parts: &Parts, node: Node) -> &ConflictPolicy {
+pub(crate) fn policy_for(parts: &Parts, node: Node) -> &ConflictPolicy {
     parts.policies.of(&parts.view.confirmed().model(node).name)
 }
 
@@ -107,6 +116,10 @@ fn clashes(parts: &Parts, entry: &Entry) -> Vec<Clash> {
     clashes
 }
 
+pub(crate) fn has_clash(parts: &Parts, entry: &Entry) -> bool {
+    !clashes(parts, entry).is_empty()
+}
+
 /// Holds an entry's outgoing requests against what is confirmed, and deals with each clash as its policy says. Says whether
 /// there was any, in which case the entry has changed or stopped.
 pub(crate) fn settle_clashes(parts: &mut Parts, seq: Seq) -> bool {
@@ -133,7 +146,7 @@ fn conflict_error(entry: &Entry, conflicts: &[Conflict]) -> Error {
     };
     let record = conflicts.first().map(|conflict| conflict.record.describe()).unwrap_or_default();
     let advice = match entry.is_immediate {
-        true => "to overwrite it, reload or rebase the draft now, and save again",
+        true => "to overwrite it, call `Draft::keep_ours` and save again",
         false => "`Outbox::resolve` settles it",
     };
     let message = format!("{record} has another change than the one that this edit was made on ({advice})");
@@ -151,11 +164,12 @@ pub(crate) fn stop(parts: &mut Parts, seq: Seq, error: Error, conflicts: Vec<Con
 }
 
 /// Takes a field out of an entry, and out of the later entry whose value for it was being sent along. Says whether
-/// either had it.
+/// the entry was still there.
 fn drop_field(parts: &mut Parts, seq: Seq, ours: &Step) -> bool {
     let Some(entry) = parts.outbox.get(seq) else { return false };
     let has = |seq: &Seq| parts.outbox[*seq].requests.iter().flat_map(Request::own_steps).any(|step| step == ours);
-    let Some(owner) = parts.outbox.index().writers_from(ours.subject(), seq).find(has) else { return false };
+    // The body of an entry that the server may have had keeps the value of an edit that has been withdrawn since.
+    let owner = parts.outbox.index().writers_from(ours.subject(), seq).find(has).unwrap_or(seq);
     if !entry.is_immediate {
         parts.changelog.set_kind(ChangeSetKind::Rollback);
     }
@@ -183,6 +197,7 @@ fn merge(parts: &mut Parts, seq: Seq, clash: &Clash, function: &MergeFunction) -
         }
         other => Some(other.clone()),
     });
+    parts.outbox.bases_mut().authorship.note_merged(&clash.ours);
     parts.outbox.bases_mut().advance(std::slice::from_ref(&clash.ours), parts.view.confirmed());
     Some(())
 }
@@ -210,13 +225,14 @@ fn step_of(parts: &Parts, seq: Seq, conflict: &Conflict) -> Option<Step> {
     let (outbox, confirmed) = (&parts.outbox, parts.view.confirmed());
     let node = confirmed.resolve(&conflict.record).ok()??;
     let requests = outbox.index().writers_from(node, seq).flat_map(|writer| &outbox[writer].requests);
-    let mut steps = requests.filter(|request| request.node == node).flat_map(Request::own_steps);
+    let queued = requests.filter(|request| request.node == node).flat_map(Request::own_steps);
+    let sent = outbox.get(seq)?.outgoing().filter(|request| request.node == node).flat_map(Request::all_steps);
     let is_it = |step: &&Step| {
         step.as_in(confirmed).is_some()
             && step.field_name(confirmed).as_ref() == Some(&conflict.field)
             && value_of(step, confirmed) == conflict.ours
     };
-    steps.find(is_it).cloned()
+    queued.chain(sent).find(is_it).cloned()
 }
 
 /// Lets an entry overwrite the values that the app was shown. A newer one is a new conflict. If no field is named, the
@@ -237,7 +253,7 @@ pub(super) fn keep_ours(parts: &mut Parts, seq: Seq, conflicts: &[Conflict]) {
 }
 
 /// Drops the fields that clash. A removal, whose conflict names none, is dropped whole.
-pub(super) fn take_theirs(parts: &mut Parts, seq: Seq, conflicts: &[Conflict]) {
+pub(crate) fn take_theirs(parts: &mut Parts, seq: Seq, conflicts: &[Conflict]) {
     for ours in Vec::from_iter(conflicts.iter().filter_map(|conflict| step_of(parts, seq, conflict))) {
         drop_field(parts, seq, &ours);
     }

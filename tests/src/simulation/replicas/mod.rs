@@ -225,9 +225,18 @@ impl World {
             fails("I9", (round > 4 * STEPS).then(|| format!("this never ends: {first:?}")))?;
             self.settle(&first);
         }
+        let copies = self.random.u8(..4) == 0;
         for replica in &self.replicas {
             self.server.network.note(format_args!("app: refresh {} fully", replica.name()));
-            clock.block_on(replica.refresh_fully()).map_err(|error| format!("I14: {error}"))?;
+            let pass = match copies {
+                true => clock.block_on(replica.refresh_fully()),
+                // The first may only end an interrupted pass. By the second, a check is due.
+                false => clock.block_on(replica.refresh()).and_then(|_| {
+                    self.server.network.log().wall_offset += Duration::from_secs(3_600);
+                    clock.block_on(replica.refresh())
+                }),
+            };
+            pass.map_err(|error| format!("I14: {error}"))?;
         }
         self.check()?;
         self.compare("after a full pass")?;

@@ -127,7 +127,7 @@ fn a_reload_keeps_edits_and_follows_the_server_in_the_rest() {
     assert_eq!((draft.change(Planet::NAME), draft.mass_kg), (Some(("Red".into(), "Ares".into())), Some(7.0)));
     assert_eq!(remotes(&draft.moons), ["deimos", "luna"]);
     assert_eq!(rig.run(rig.store.save(&mut draft)).unwrap_err().kind(), ErrorKind::Conflict);
-    rig.run(rig.store.reload(&mut draft)).unwrap();
+    draft.keep_ours();
     rig.run(rig.store.save(&mut draft)).unwrap();
     let sent = ["update planet/mars name=Ares", "remove planet/mars moons=phobos", "add planet/mars moons=luna"];
     assert_eq!(rig.sent(), sent);

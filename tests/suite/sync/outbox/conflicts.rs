@@ -5,11 +5,11 @@ use std::time::Duration;
 use orbit_core::Error;
 use orbit_core::prelude::*;
 use orbit_core::query::Target;
-use orbit_core::record::{Payload, Value};
+use orbit_core::record::{Payload, Record, Value};
 use orbit_core::source::Outcome;
 use orbit_core::store::EntryState::{Failed, Waiting};
 use orbit_core::store::{ConflictPolicy, Resolution};
-use orbit_core::testing::Script;
+use orbit_core::testing::{Latch, Script};
 
 use crate::support::*;
 
@@ -226,7 +226,12 @@ fn scenario_66_a_draft_or_a_fork_clashes_with_what_the_store_has_seen_since_it_b
     assert_eq!((conflicts(&rig), rig.reads()), (vec![r#"name: "Mars" -> "Red" | "Nergal""#.to_owned()], 0));
 
     resolve(&rig, Resolution::TakeTheirs);
+    draft.keep_ours();
+    rig.server.apply(rename(mars(), "Mangala")).unwrap();
     rig.run(rig.store.reload(&mut draft)).unwrap();
+    assert_eq!(kind(rig.run(rig.store.save(&mut draft))), ErrorKind::Conflict, "she has changed it again");
+    draft.keep_ours();
+    assert_eq!((draft.errors().len(), draft.error()), (0, None));
     rig.run(rig.store.save(&mut draft)).unwrap();
     assert_eq!(name_on_server(&rig), "Ares");
 }
@@ -295,7 +300,7 @@ fn scenario_67_the_servers_tidying_of_our_write_does_not_clash() {
     let tidied = planet_record("mars", "<p>Are</p>");
     rig.server.next_write(Script::answer(Outcome::Accepted(tidied.clone().into())));
     rig.server.next_write(Script::offline());
-    let answer = orbit_core::testing::Latch::new();
+    let answer = Latch::new();
     rig.server.next_read(Script::serve().returns_after(answer.opened()));
     rig.outbox().pause();
     rig.update(rename(mars(), "Are"));
@@ -396,5 +401,197 @@ fn scenario_68_a_merge_that_gives_nothing_or_a_bad_value_leaves_the_conflict_to_
         let rig = with_policy(ConflictPolicy::merge(move |_| merged.clone()));
         race(&rig, [rename(mars(), "Ares")], rename(mars(), "Nergal"));
         assert_eq!(conflicts(&rig), [r#"name: "Mars" -> "Ares" | "Nergal""#]);
+    }
+}
+
+fn too_many_requests() -> Script {
+    Script::answer(Outcome::NotApplied(
+        http_error(429, ErrorKind::RateLimited).with_retry_after(Duration::from_secs(1)),
+    ))
+}
+
+#[test]
+fn scenario_66_a_429_to_the_write_does_not_void_its_read() {
+    let rig = Rig::new();
+    rig.outbox().pause();
+    rig.update(rename(mars(), "Ares"));
+    (0..3).for_each(|_| rig.server.next_write(too_many_requests()));
+    rig.reads();
+    rig.resume();
+    rig.settle();
+    assert_eq!((rig.reads(), name_on_server(&rig)), (1, "Ares".into()));
+}
+
+#[test]
+fn scenario_66_small_pages_and_one_refused_list_do_not_end_the_batches() {
+    let rig = Rig::new();
+    let planets =
+        Vec::from_iter((0..60).map(|n| rig.server.seed(&Planet::builder().name(n.to_string()).build()).unwrap()));
+    rig.fetch(Planet::all());
+    rig.server.set_page_size(20);
+    for (refuses, reads) in [(true, 61), (false, 3)] {
+        rig.outbox().pause();
+        planets.iter().for_each(|planet| _ = rig.update(weigh(planet.clone(), reads as i32)));
+        if refuses {
+            rig.server.next_read(Script::reject(http_error(403, ErrorKind::Forbidden)));
+        }
+        rig.reads();
+        rig.resume();
+        assert_eq!((rig.reads(), rig.states()), (reads, vec![]));
+    }
+}
+
+#[test]
+fn scenario_66_an_edit_is_not_sent_unchecked_if_its_read_is_refused() {
+    let rig = Rig::new();
+    rig.outbox().pause();
+    rig.update(rename(mars(), "Ares"));
+    rig.server.apply(rename(mars(), "Nergal")).unwrap();
+    rig.server.next_read(Script::reject(http_error(403, ErrorKind::Forbidden)));
+    rig.resume();
+    assert_eq!((conflicts(&rig), rig.sent()), (vec![], vec![]));
+    rig.outbox().retry(rig.entries()[0].id).unwrap();
+    rig.settle();
+    assert_eq!(conflicts(&rig), [r#"name: "Mars" -> "Ares" | "Nergal""#]);
+}
+
+#[test]
+fn scenario_66_a_link_that_the_server_gives_only_with_an_include_is_checked_too() {
+    let rig = Rig::new();
+    let bare = Payload::from(Record::new(phobos().into_untyped()).with_attribute("name", "Phobos"));
+    rig.server.on_read(move |query| {
+        if query.includes.is_empty() { Script::answer(Outcome::Accepted(bare.clone())) } else { Script::serve() }
+    });
+    let (ours, theirs) =
+        (Transform::new().link(phobos(), Moon::PLANET, earth()), Transform::new().clear(phobos(), Moon::PLANET));
+    race(&rig, [ours], theirs);
+    assert_eq!((conflicts(&rig).len(), rig.sent()), (1, vec![]));
+}
+
+#[test]
+fn scenario_66_an_answer_that_may_be_old_hides_no_change_from_the_next_edit() {
+    let mut replayed = Rig::new();
+    replayed.server.set_idempotency_window(Duration::from_secs(86_400));
+    replayed.restart();
+    replayed.server.next_write(Script::lose_answer());
+    replayed.update(weigh(mars(), 3));
+    race(&replayed, [rename(mars(), "Ares")], rename(mars(), "Nergal"));
+    assert_eq!(conflicts(&replayed), [r#"name: "Mars" -> "Ares" | "Nergal""#]);
+
+    let (slow, answer) = (Rig::new(), Latch::new());
+    slow.server.next_write(Script::serve().returns_after(answer.opened()));
+    ["Red", "Ares"].into_iter().for_each(|name| _ = slow.update(rename(mars(), name)));
+    slow.server.apply(rename(mars(), "Nergal")).unwrap();
+    slow.fetch(mars());
+    slow.release(answer);
+    assert_eq!(conflicts(&slow), [r#"name: "Red" -> "Ares" | "Nergal""#]);
+}
+
+#[test]
+fn scenario_66_what_is_typed_during_a_save_clashes_with_what_its_answer_brings() {
+    let rig = Rig::new();
+    let mut draft = Draft::new(rig.planet(mars()));
+    rig.server.apply(rename(mars(), "Nergal")).unwrap();
+    draft.mass_kg = Some(3.0);
+    let saving = rig.store.submit(&draft);
+    draft.name = "Ares".into();
+    draft.settle(rig.run(saving)).unwrap();
+    assert_eq!(kind(rig.run(rig.store.save(&mut draft))), ErrorKind::Conflict);
+}
+
+#[test]
+fn scenario_66_a_value_that_was_once_ours_can_be_theirs() {
+    let rig = Rig::new();
+    let theirs = |name| {
+        rig.server.apply(rename(mars(), name)).unwrap();
+        rig.fetch(mars());
+    };
+    rig.update(rename(mars(), "Red"));
+    theirs("Nergal");
+    let mut draft = Draft::new(rig.planet(mars()));
+    draft.name = "Ares".into();
+    theirs("Red");
+    assert_eq!(kind(rig.run(rig.store.save(&mut draft))), ErrorKind::Conflict);
+}
+
+#[test]
+fn scenario_67_a_draft_or_a_fork_does_not_clash_with_our_own_doings() {
+    let rig = Rig::new();
+    let (mut draft, mut fork) = (Draft::new(rig.planet(mars())), rig.store.fork());
+    rig.server.next_write(Script::reject(http_error(422, ErrorKind::Invalid)));
+    draft.name = "Refused".into();
+    let entry = rig.store.enqueue(&mut draft).unwrap().entry();
+    rig.settle();
+    rig.outbox().discard(entry).unwrap();
+    draft.name = "Ares".into();
+    rig.run(rig.store.save(&mut draft)).unwrap();
+
+    rig.update(Transform::new().link(earth(), Planet::MOONS, phobos()));
+    fork.apply(Transform::new().clear(phobos(), Moon::PLANET)).unwrap();
+    rig.finish(rig.store.merge(fork)).unwrap();
+    assert_eq!((name_on_server(&rig), rig.states()), ("Ares".into(), vec![]));
+}
+
+#[test]
+fn scenario_67_a_read_that_shows_our_move_before_its_answer_is_no_clash() {
+    let (rig, answer) = (Rig::new(), Latch::new());
+    rig.server.next_write(Script::serve().returns_after(answer.opened()));
+    rig.update(Transform::new().link(earth(), Planet::MOONS, phobos()));
+    rig.update(Transform::new().clear(phobos(), Moon::PLANET));
+    rig.fetch(phobos());
+    rig.release(answer);
+    assert_eq!(rig.states(), []);
+}
+
+#[test]
+fn scenario_67_an_answer_with_only_an_id_echoes_nothing_and_a_decimal_point_is_no_tidying() {
+    for (stored, clashes) in [("Mars 1.5", false), ("Mars 15", true)] {
+        let rig = Rig::new();
+        rig.server.next_write(Script::answer(Outcome::Accepted(Record::new(mars().into_untyped()).into())));
+        rig.update(rename(mars(), "Mars 1.5 "));
+        race(&rig, [rename(mars(), "Ares")], rename(mars(), stored));
+        assert_eq!(name_on_server(&rig), if clashes { stored } else { "Ares" });
+    }
+}
+
+#[test]
+fn scenario_68_a_form_that_goes_on_after_a_merge_is_merged_again() {
+    let rig =
+        with_policy(ConflictPolicy::merge(|it| Some(format!("{}+{}", it.ours.as_str()?, it.theirs.as_str()?).into())));
+    let mut draft = Draft::new(rig.planet(mars()));
+    rig.server.set_offline(true);
+    draft.name = "A".into();
+    drop(rig.store.enqueue(&mut draft).unwrap());
+    race(&rig, [], rename(mars(), "N"));
+    draft.name = "B".into();
+    rig.run(rig.store.save(&mut draft)).unwrap();
+    assert_eq!(name_on_server(&rig), "B+A+N");
+}
+
+#[test]
+fn scenario_68_a_policy_settles_a_deletion_that_an_etag_has_stopped() {
+    for (policy, stays) in [(ConflictPolicy::OursWin, false), (ConflictPolicy::TheirsWin, true)] {
+        let rig = with_policy(policy);
+        rig.server.set_versions(true);
+        rig.fetch(earth());
+        race(&rig, [Transform::new().remove(earth())], rename(earth(), "Terra"));
+        let has_it = [rig.server.cache(), rig.view()].map(|cache| cache.contains(earth()));
+        assert_eq!((has_it, rig.states()), ([stays; 2], vec![]));
+    }
+}
+
+#[test]
+fn scenario_65_a_clash_in_a_body_whose_edit_has_been_withdrawn_can_be_resolved() {
+    for (resolution, name) in [(Resolution::KeepOurs, None), (Resolution::TakeTheirs, Some("Nergal"))] {
+        let rig = Rig::new();
+        rig.server.next_write(Script::reject(http_error(422, ErrorKind::Invalid)));
+        rig.update(weigh(mars(), 3));
+        rig.server.next_write(Script::answer(Outcome::Unknown(http_error(504, ErrorKind::Server))));
+        let carried = rig.update(rename(mars(), "Ares")).entry();
+        race(&rig, [], rename(mars(), "Nergal"));
+        rig.outbox().discard(carried).unwrap();
+        resolve(&rig, resolution);
+        assert_eq!(rig.states(), []);
+        assert!(name.is_none_or(|name| name_on_server(&rig) == name));
     }
 }

@@ -4,7 +4,6 @@ use std::ops::Range;
 use std::time::Duration;
 
 use allocation_counter::measure;
-use orbit_core::Error;
 use orbit_core::prelude::*;
 use orbit_core::record::Payload;
 use orbit_core::runtime::Runtime;
@@ -54,7 +53,7 @@ fn costs_with(entries: u64, edit: fn(u64) -> Transform) -> [(&'static str, Cost)
         assert!(rig.fetch(phobos().include(Moon::PLANET)).is_some());
     });
     // The canned answers leave the server as it was, which a read would take for someone else's change.
-    rig.server.on_read(|_| Script::reject(Error::new(ErrorKind::Forbidden, "only writes are allowed")));
+    rig.server.on_read(|_| Script::reject(http_error(405, ErrorKind::Refused)));
     let update = cheapest(&mut rig, |rig, round| _ = rig.update(edit(entries + round)));
     let acceptance = cheapest(&mut rig, |rig, _| {
         let answer = rig.hold_write(accepted());

@@ -185,6 +185,16 @@ fn records_with_no_stamp_are_kept_too() {
         let replica = rig.keep(stamped());
         assert_eq!(rig.view().len(), 70, "{lacks:?}");
         rig.server.delete(id(60));
-        assert_eq!(counts(&rig.run(replica.refresh_fully()).unwrap()), [0, 0, 1], "{lacks:?}");
+        rig.clock.advance(Duration::from_secs(3_600));
+        assert_eq!(rig.refresh(&replica), [0, 0, 1], "{lacks:?}");
+        assert_eq!(counts(&rig.run(replica.refresh_fully()).unwrap()), [0, 0, 0], "{lacks:?}");
     }
+}
+
+#[test]
+fn a_full_refresh_finds_a_change_that_moved_no_stamp() {
+    let rig = desk(30, []);
+    let replica = rig.keep(stamped());
+    rig.server.fixture.ingest(Record::new(id(1).into_untyped()).with_attribute("title", "By SQL")).unwrap();
+    assert_eq!(counts(&rig.run(replica.refresh_fully()).unwrap()), [0, 1, 0]);
 }

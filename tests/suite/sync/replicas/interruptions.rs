@@ -193,3 +193,16 @@ fn passes_that_hang_hold_up_neither_reads_nor_writes() {
     assert_eq!(rig.fetch(id(1)).unwrap().title, "Ticket 1");
     rig.confirm(Transform::new().set(id(1), Ticket::TITLE, "Mine")).unwrap();
 }
+
+#[test]
+fn scenario_73_a_step_that_takes_more_requests_than_a_rate_limit_allows_comes_to_an_end() {
+    let rig = desk(200, []);
+    let (replica, mut reads) = (rig.keep(stamped()), 0);
+    (1..=80).for_each(|number| rig.server.delete(id(number)));
+    rig.server.before_reads(move |_, _| {
+        reads += 1;
+        let limit = http_error(429, ErrorKind::RateLimited).with_retry_after(Duration::from_secs(5));
+        if reads % 30 == 0 { Err(limit) } else { Ok(()) }
+    });
+    assert_eq!(rig.run(replica.refresh()).unwrap().removed, 80);
+}

@@ -113,3 +113,21 @@ fn a_scope_that_filters_by_a_record_keeps_its_checkpoint_over_a_restart() {
     assert_eq!((replica.progress().completed_at, completed_at.is_some()), (completed_at, true));
     assert_eq!((rig.refresh(&replica), titles(&rig.view())), ([0, 0, 0], vec!["Ticket 3".to_owned()]));
 }
+
+#[test]
+fn a_record_that_leaves_a_scope_stays_in_a_list_that_the_app_has_read() {
+    let rig = desk(3, []);
+    let replica = rig.keep(stamped());
+    rig.fetch(Ticket::all());
+    rig.server.set(id(1), "open", false);
+    assert_eq!((rig.refresh(&replica), rig.view().len()), ([0, 0, 1], 3));
+}
+
+#[test]
+fn scopes_of_one_model_must_agree_on_what_is_deleted() {
+    let rig = desk(3, []);
+    let (first, all) = (rig.keep(stamped().soft_delete(Ticket::DELETED)), || Scope::new("all", Ticket::all()));
+    assert_fails(rig.store.replicate(all()), ErrorKind::Config, &["the scope `open` has `ticket` too"]);
+    drop(first);
+    assert_eq!(rig.store.replicate(all()).unwrap().name(), "all");
+}

@@ -2,6 +2,9 @@
 
 use futures_util::TryStreamExt;
 use orbit_core::cache::Origin;
+use orbit_core::query::Target;
+use orbit_core::source::Outcome;
+use orbit_core::testing::Script;
 use orbit_tests::desk::Agent;
 
 use super::*;
@@ -94,4 +97,46 @@ fn a_deleted_record_that_another_read_has_brought_is_in_no_answer_of_the_scope()
     let _replica = rig.keep(stamped().soft_delete(Ticket::DELETED));
     assert_eq!(rig.fetch(Ticket::all().filter(Ticket::DELETED.eq(true))).len(), 1);
     assert_eq!(rig.fetch(open_tickets()).len(), 4);
+}
+
+#[test]
+fn a_record_that_another_read_has_brought_in_part_is_a_gap_until_a_pass_fills_it() {
+    let rig = desk(10, []);
+    let replica = rig.keep(stamped());
+    rig.server.put_late(ticket(11), 100_000);
+    rig.fetch(Ticket::all().only(Ticket::OPEN));
+    let offline = || {
+        rig.server.fixture.set_offline(true);
+        let list = rig.run(rig.store.query(open_tickets())).unwrap();
+        rig.server.fixture.set_offline(false);
+        (list.len(), list.is_partial())
+    };
+    assert_eq!(offline(), (10, true));
+    rig.refresh(&replica);
+    assert_eq!(offline(), (11, false));
+}
+
+#[test]
+fn a_record_that_the_list_hides_stays_for_a_screen_but_is_in_no_answer() {
+    let rig = desk(10, []);
+    let hidden = rig.server.fixture.cache().row(id(3)).unwrap().to_record();
+    rig.server.delete(id(3));
+    let replica = rig.keep(stamped());
+    rig.server.fixture.on_read(move |query| match query.target == Target::Record(hidden.id().clone()) {
+        true => Script::answer(Outcome::Accepted(hidden.clone().into())),
+        false => Script::serve(),
+    });
+    rig.fetch(id(3));
+    let screen = rig.store.live(id(3)).unwrap();
+    let totals = || {
+        let lists = [open_tickets(), open_tickets().filter(Ticket::TITLE.ne(""))];
+        lists.map(|list| rig.run(rig.store.query(list)).unwrap().total())
+    };
+    for _ in 0..2 {
+        rig.refresh(&replica);
+        assert_eq!((totals(), rig.view().contains(id(3))), ([Some(9); 2], true));
+    }
+    drop(screen);
+    rig.refresh(&replica);
+    assert_eq!((totals(), rig.view().contains(id(3))), ([Some(9); 2], false));
 }
