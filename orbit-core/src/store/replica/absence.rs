@@ -151,8 +151,12 @@ pub(super) async fn settle(session: &mut Session, list: usize, suspects: Vec<Rec
         })
         .await?;
     let state = session.list(list);
+    let stays = Vec::from_iter(staying.iter().chain(&lingering).filter_map(RecordId::remote).map(|id| {
+        let walks = state.lingering.get(id).copied().unwrap_or_default();
+        (Name::from(id), walks.saturating_add(u8::from(ground == Ground::WholeWalk)))
+    }));
     suspects.iter().filter_map(RecordId::remote).for_each(|id| _ = state.lingering.remove(id));
-    state.lingering.extend(staying.iter().chain(&lingering).filter_map(|id| Some(Name::from(id.remote()?))));
+    state.lingering.extend(stays);
     state.needs_check |= !lingering.is_empty();
     Ok(())
 }
@@ -181,8 +185,9 @@ impl Inquiry<'_> {
     /// lost most of its records, the server must say of some of them that they are gone or have changed.
     async fn check_trust(&self, session: &mut Session, suspects: &[RecordId]) -> Result<()> {
         let (lost, held) = (suspects.len(), self.list.members(&session.confirmed()).len());
-        let is_known =
-            |id: &RecordId| id.remote().is_some_and(|id| session.checkpoint.lists[self.index].lingering.contains(id));
+        let is_known = |id: &RecordId| {
+            id.remote().is_some_and(|id| session.checkpoint.lists[self.index].lingering.contains_key(id))
+        };
         if (lost < held && (lost < MANY || 2 * lost < held)) || suspects.iter().all(is_known) {
             return Ok(());
         }
@@ -246,9 +251,9 @@ impl Inquiry<'_> {
         Ok(())
     }
 
-    /// For a server that takes no list of ids. A record that it gives, and that passes the filters, may only have been
-    /// skipped. It is lost once a second whole walk lacks it, and lacks none that the first had: only a record that leaves
-    /// makes a walk skip. Gives those that are left in doubt.
+    /// For a server that takes no list of ids. A record that it gives, and that passes the filters, may have been skipped,
+    /// or have joined after the walk. It is lost once two more whole walks lack it, and no other: only a record that leaves
+    /// makes a walk skip, and the next walk would lack that one. Gives those that are left in doubt.
     async fn ask_one_by_one(
         &mut self,
         session: &mut Session,
@@ -264,8 +269,8 @@ impl Inquiry<'_> {
             doubtful.append(&mut self.losses.gone);
         }
         let lingering = &session.checkpoint.lists[self.index].lingering;
-        let was_lacking_before = |id: &RecordId| id.remote().is_some_and(|id| lingering.contains(id));
-        if ground == Ground::WholeWalk && suspects.iter().all(was_lacking_before) {
+        let was_lacking_twice = |id: &RecordId| id.remote().and_then(|id| lingering.get(id)) >= Some(&2);
+        if ground == Ground::WholeWalk && suspects.iter().all(was_lacking_twice) {
             self.losses.unlisted = std::mem::take(&mut doubtful);
         }
         Ok(doubtful)

@@ -81,7 +81,7 @@ pub(super) async fn repair(session: &mut Session, index: usize, members: &Member
 fn counted(session: &Session, index: usize, confirmed: &Graph) -> Vec<Node> {
     let (mut nodes, lingering) =
         (session.shape.lists[index].members(confirmed), &session.checkpoint.lists[index].lingering);
-    nodes.retain(|node| !lingering.contains(remote(confirmed, *node)));
+    nodes.retain(|node| !lingering.contains_key(remote(confirmed, *node)));
     nodes
 }
 
@@ -106,7 +106,7 @@ pub(super) async fn compare_totals(session: &mut Session, index: usize, total: u
     for range in ranges {
         let mut walker = Walker::new(index, listing_of(&sorted, &range), Bookmark::default());
         while let Some((page, ids)) = walker.next(session).await? {
-            ids.iter().for_each(|id| has_found_any |= session.list(index).lingering.remove(id));
+            ids.iter().for_each(|id| has_found_any |= session.list(index).lingering.remove(id).is_some());
             has_found_any |= repair(session, index, &members, page).await?;
         }
         if !walker.bookmark.is_done {

@@ -258,7 +258,7 @@ async fn follow(session: &mut Session, index: usize, has_copied: bool) -> Result
         return Ok(());
     }
     let lingering =
-        session.checkpoint.lists[index].lingering.iter().map(|id| RecordId::new(list.model.clone(), id.clone()));
+        session.checkpoint.lists[index].lingering.keys().map(|id| RecordId::new(list.model.clone(), id.clone()));
     let doubtful = BTreeSet::from_iter(lingering.chain(list.known_in_part(&session.confirmed())));
     settle(session, index, Vec::from_iter(doubtful), Ground::Hint).await?;
     let is_accounted_for = match (&list.soft_delete, total) {
@@ -348,7 +348,7 @@ async fn check(session: &mut Session, index: usize) -> Result<()> {
         let absent = members.absent_from(&walker.seen);
         is_amiss |= absent
             .iter()
-            .any(|id| id.remote().is_some_and(|id| !session.checkpoint.lists[index].lingering.contains(id)));
+            .any(|id| id.remote().is_some_and(|id| !session.checkpoint.lists[index].lingering.contains_key(id)));
         let Bookmark { total, may_have_skipped, .. } = walker.bookmark;
         session.list(index).needs_check = false;
         settle(session, index, absent, Ground::WholeWalk).await?;
@@ -388,7 +388,8 @@ async fn complete(session: &mut Session) -> Result<Pass> {
     pass.added = held.len() - kept.len();
     session.checkpoint.completed = session.checkpoint.began.take();
     let shared = session.shared.clone();
-    let lingering = Vec::from_iter(session.checkpoint.lists.iter().map(|state| state.lingering.clone()));
+    let lingering =
+        Vec::from_iter(session.checkpoint.lists.iter().map(|state| state.lingering.keys().cloned().collect()));
     session
         .change(None, |engine| {
             shape.lists.iter().zip(&lingering).for_each(|(list, ids)| engine.relist_all_but(list, ids));

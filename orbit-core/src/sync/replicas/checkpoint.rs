@@ -1,6 +1,6 @@
 //! How far a scope's passes have got. It is stored in the same commit as the records that it accounts for.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -34,8 +34,9 @@ pub(crate) struct ListState {
     pub(crate) needs_check: bool,
     /// The check must compare stamps too, as a walk through the changes may have skipped one.
     pub(crate) doubts_stamps: bool,
-    /// The ids of records that pass its filters and stay, though the server has not listed them.
-    pub(crate) lingering: BTreeSet<Name>,
+    /// The ids of records that pass its filters and stay, though the server has not listed them, each with the number of
+    /// whole walks in a row that have lacked it.
+    pub(crate) lingering: BTreeMap<Name, u8>,
 }
 
 /// A walk whose end has not been dealt with yet.

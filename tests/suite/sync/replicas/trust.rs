@@ -138,3 +138,23 @@ fn a_record_that_two_walks_in_a_row_have_skipped_stays() {
     assert_eq!(rig.refresh(&replica), [1, 0, 2]);
     rig.assert_in_step();
 }
+
+#[test]
+fn a_record_that_joined_after_one_walk_and_was_skipped_by_the_next_stays() {
+    let rig = desk(30, [Lack::IdSort, Lack::IdLists]);
+    let (replica, mut walks) = (rig.keep(Scope::new("open", open_tickets())), 0);
+    rig.server.set(id(21), "open", false);
+    let store = rig.store.clone();
+    rig.server.before_reads(move |desk, query| {
+        let is_second_page = matches!(query.position, Some(Position::Next(_)));
+        walks += usize::from(is_second_page);
+        match walks {
+            1 if query.is_single() => desk.set(id(21), "open", true),
+            2 if is_second_page => desk.delete(id(3)),
+            _ => {}
+        }
+        store.cache().contains(id(21)).then_some(()).ok_or_else(|| Error::new(ErrorKind::Offline, "it has vanished"))
+    });
+    assert_eq!(rig.refresh(&replica)[2], 1);
+    rig.assert_in_step();
+}
