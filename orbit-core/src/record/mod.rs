@@ -64,6 +64,18 @@ impl Record {
         self.notes = Notes::default();
     }
 
+    /// Moves the fields into a record that has just the room for them, and keeps the memory as [`clear`](Self::clear) does.
+    #[must_use = "use `clear` to drop the fields"]
+    pub fn take(&mut self) -> Self {
+        Self {
+            id: self.id.clone(),
+            keys: self.keys.split_off(0),
+            attributes: self.attributes.split_off(0),
+            relationships: self.relationships.split_off(0),
+            notes: std::mem::take(&mut self.notes),
+        }
+    }
+
     /// The record's id.
     #[inline]
     pub fn id(&self) -> &RecordId {

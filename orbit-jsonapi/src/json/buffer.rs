@@ -1,8 +1,8 @@
 //! The records of one answer, within a limit on their memory.
 
-use std::collections::HashMap;
 use std::hash::BuildHasher;
 
+use foldhash::HashMap;
 use orbit_core::record::Record;
 
 use super::{ScanError, ScanResult};
@@ -22,7 +22,7 @@ pub(crate) struct RecordBuffer {
 impl RecordBuffer {
     pub(crate) fn new(body: &[u8], max_memory: usize) -> Self {
         let limit = max_memory.max(body.len().saturating_add(body.len() / 2));
-        Self { records: Vec::new(), latest: HashMap::new(), spent: 0, limit }
+        Self { records: Vec::new(), latest: HashMap::default(), spent: 0, limit }
     }
 
     /// Adds a record, unless it equals the last one with its id. Says whether it was added.

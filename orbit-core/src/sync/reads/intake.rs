@@ -1,6 +1,6 @@
 //! Confirming the records and links that an answer holds.
 
-use foldhash::HashSet;
+use foldhash::{HashSet, HashSetExt};
 
 use crate::cache::Sparse;
 use crate::cache::graph::{Edge, End, Graph, Node};
@@ -28,7 +28,7 @@ pub(crate) fn take_in(parts: &mut Parts, asked: Tick, query: &RawQuery, payload:
     note_echoes(parts, asked, query, payload);
     payload.deleted.iter().try_for_each(|record| note_deleted(parts, asked, record))?;
 
-    let (view, mut seen) = (&mut parts.view, HashSet::default());
+    let (view, mut seen) = (&mut parts.view, HashSet::with_capacity(payload.primary.len()));
     let resolved = payload.primary.iter().filter_map(|id| view.confirmed().resolve(id).ok()?);
     let listed = Vec::from_iter(resolved.filter(|node| seen.insert(*node)));
     if let ([node], Some(version)) = (&listed[..], &payload.version) {

@@ -1,11 +1,11 @@
 //! Checking a list against its query, since many servers ignore a filter or a sort that they do not know.
 
-use std::collections::{HashMap, HashSet};
 use std::fmt;
 
 use chrono::TimeDelta;
+use foldhash::{HashMap, HashSet, HashSetExt};
 use orbit_core::query::{Comparison, Quantifier, RawFilter, RawQuery};
-use orbit_core::record::{Payload, RecordId, Value};
+use orbit_core::record::{Name, Payload, Record, RecordId, Value};
 use orbit_core::schema::Kind;
 use orbit_core::{Cache, Error, ErrorKind, Result, Row, Schema};
 
@@ -51,13 +51,18 @@ impl FilterCheck<'_> {
         if filters.is_empty() && sort.is_none() {
             return Ok(Finding::Nothing);
         }
-        let mut seen = HashSet::new();
+        let mut seen = HashSet::with_capacity(answer.primary.len());
         let listed = answer.primary.iter().filter(|id| schema.model(id.model()).is_ok() && seen.insert(*id));
         let listed = Vec::from_iter(listed.cloned());
         if listed.is_empty() {
             return Ok(Finding::Nothing);
         }
-        let cache = cache_of(schema, query, &listed, answer)?;
+        let attributes =
+            filters.iter().map(|filter| attribute_of(filter)).chain(sort.map(|sort| Some(&sort.attribute)));
+        let cache = match attributes.collect::<Option<Vec<_>>>() {
+            Some(attributes) => cache_of_attributes(schema, &attributes, &seen, answer)?,
+            None => cache_of(schema, query, &seen, answer)?,
+        };
         let (count, listed) = (listed.len(), RawQuery::by_ids(listed));
         if let Some(sort) = sort
             && is_unsorted(&cache.rows(listed.clone())?, sort)
@@ -66,7 +71,7 @@ impl FilterCheck<'_> {
         }
 
         let least = if self.loose_text { Mismatch::Definite } else { Mismatch::Spelling };
-        let mut rejected = HashMap::<RecordId, Mismatch>::new();
+        let mut rejected = HashMap::<RecordId, Mismatch>::default();
         for filter in filters {
             let failing = cache.rows(listed.clone().filter(RawFilter::Not { filter: Box::new(filter.clone()) }))?;
             let mismatches = Vec::from_iter(failing.iter().map(|row| (row, mismatch(filter, row))));
@@ -114,13 +119,44 @@ fn check_failed(problem: fmt::Arguments<'_>) -> Error {
 }
 
 /// A cache of what the checks read: the listed records, and the others only if a filter follows a relationship.
-fn cache_of(schema: &Schema, query: &RawQuery, listed: &[RecordId], answer: &Payload) -> Result<Cache> {
+fn cache_of(schema: &Schema, query: &RawQuery, listed: &HashSet<&RecordId>, answer: &Payload) -> Result<Cache> {
     let (mut cache, mut paths) = (Cache::new(schema.clone()), Vec::new());
     query.filters.iter().for_each(|filter| collect_paths(filter, &[], &mut paths));
-    let listed = HashSet::<&RecordId>::from_iter(listed);
     let mut runs = answer.records.split(|record| paths.is_empty() && !listed.contains(record.id()));
     cache.ingest_with(|intake| runs.try_for_each(|run| intake.records(run)))?;
     Ok(cache)
+}
+
+/// Most checks read an attribute or two, so the other fields are not copied.
+fn cache_of_attributes(
+    schema: &Schema,
+    attributes: &[&Name],
+    listed: &HashSet<&RecordId>,
+    answer: &Payload,
+) -> Result<Cache> {
+    let (mut cache, mut part) = (Cache::new(schema.clone()), None);
+    cache.ingest_with(|intake| {
+        answer.records.iter().filter(|record| listed.contains(record.id())).try_for_each(|record| {
+            let part = part.get_or_insert_with(|| Record::new(record.id().clone()));
+            part.clear();
+            part.set_id(record.id().clone());
+            let values = attributes
+                .iter()
+                .filter_map(|name| Some((*name, record.attribute(name).or_else(|| record.key(name))?)));
+            values.for_each(|(name, value)| part.set_attribute(name.clone(), value.clone()));
+            intake.record(part)
+        })
+    })?;
+    Ok(cache)
+}
+
+/// The one attribute that a filter reads, if it reads nothing else.
+fn attribute_of(filter: &RawFilter) -> Option<&Name> {
+    match filter {
+        RawFilter::Attribute { attribute, .. } | RawFilter::Inside { attribute, .. } => Some(attribute),
+        RawFilter::Not { filter } => attribute_of(filter),
+        _ => None,
+    }
 }
 
 /// A few faults may come from a search index that lags behind the records.

@@ -13,7 +13,7 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 
 const RECORDS: usize = 50_000;
 /// A time is the best of so many runs.
-const RUNS: usize = 5;
+const RUNS: usize = 9;
 const LARGE_RUNS: usize = 2;
 
 fn main() -> ExitCode {

@@ -183,7 +183,7 @@ impl DocumentReader<'_, '_, '_> {
         read_times(self.resource.wire, waiting);
         match &mut self.sink {
             Some(sink) => sink(waiting).map_err(|error| self.refuse(Error::schema(error))),
-            None => waiting.iter().try_for_each(|record| self.buffer.push(record.clone()).map(drop)),
+            None => waiting.iter_mut().try_for_each(|record| self.buffer.push(record.take()).map(drop)),
         }
     }
 }
