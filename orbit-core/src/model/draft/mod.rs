@@ -29,6 +29,7 @@ use crate::record::{AttributeEdit, Edits, FieldSource, Name, Record, Value};
 /// | see what changed | [`is_changed`](Self::is_changed), [`change`](Self::change), [`edits`](Self::edits) |
 /// | take it back | [`rollback`](Self::rollback), [`rollback_field`](Self::rollback_field) |
 /// | take in newer values | [`rebase`](Self::rebase), [`Store::reload`](crate::Store::reload) |
+/// | save over what someone else has changed since | [`keep_ours`](Self::keep_ours) |
 /// | check it | [`validate`](Self::validate), [`errors`](Self::errors) |
 /// | send it | [`Store::save`](crate::Store::save), [`Store::submit`](crate::Store::submit), [`Store::enqueue`](crate::Store::enqueue) |
 ///
