@@ -112,7 +112,8 @@ fn after_a_lost_write_a_probe_goes_alone_and_then_one_write() {
 
 #[test]
 fn a_success_that_was_under_way_does_not_end_a_wait_that_the_server_has_asked_for() {
-    let mut bench = Bench::new(3, renames(["mars", "earth", "venus"]));
+    // An update that has waited would be read first.
+    let mut bench = Bench::new(3, ["a", "b"].map(add_planet).into_iter().chain(renames(["venus"])));
     let ids = bench.send(at(0)).0;
     let limited = Error::new(ErrorKind::RateLimited, "slow down").with_retry_after(Duration::from_secs(30));
     bench.end(ids[0], Outcome::NotApplied(limited));
@@ -120,7 +121,7 @@ fn a_success_that_was_under_way_does_not_end_a_wait_that_the_server_has_asked_fo
     bench.end(ids[2], accepted());
 
     assert_eq!(bench.send(at(29)).1, [""; 0]);
-    assert_eq!(bench.send(at(30)).1, ["mars"]);
+    assert_eq!(bench.send(at(30)).1, ["create"]);
 }
 
 #[test]
