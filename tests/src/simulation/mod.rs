@@ -1,5 +1,5 @@
 //! A seeded simulation of a store against a pretend server, another client, faults and crashes.
-//! Each seed plays two worlds: one of edits and links, and one of [replicas]. It checks the invariants of `tests/sync-scenarios.md` after every step.
+//! Each seed plays two worlds: one of edits and links, and one of replicas. It checks the invariants of `tests/sync-scenarios.md` after every step.
 
 mod attachments;
 mod invariants;
