@@ -36,7 +36,8 @@ pub(super) struct Rechecks {
     waited_before: Seq,
     /// The first seq that was not yet taken at each time, the oldest first.
     ages: VecDeque<(Seq, Time)>,
-    read_at: HashMap<Node, Time>,
+    /// When each record was read, and the first entry that had not been made when that read was asked.
+    read_at: HashMap<Node, (Time, Seq)>,
     /// Records that a list has lacked, or has shown only a part of.
     to_read_alone: HashSet<Node>,
     /// The models that the server cannot be asked for by a list of ids.
@@ -53,6 +54,7 @@ pub(super) struct Rechecks {
 pub(super) struct Recheck {
     pub(super) query: RawQuery,
     nodes: Vec<Node>,
+    next_seq: Seq,
 }
 
 /// What came of a [`Recheck`].
@@ -96,7 +98,7 @@ impl Rechecks {
         while let Some((seq, _)) = self.ages.front().filter(|(_, then)| now.since(*then) >= MAX_AGE) {
             self.waited_before = *seq;
             self.ages.pop_front();
-            self.read_at.retain(|_, read| now.since(*read) < MAX_AGE);
+            self.read_at.retain(|_, (read, _)| now.since(*read) < MAX_AGE);
         }
     }
 
@@ -106,24 +108,27 @@ impl Rechecks {
         if seq >= self.waited_before || entry.is_immediate {
             return None;
         }
-        let is_due = |request: &&Request| {
+        let is_due = |seq: Seq, request: &Request| {
             // The server itself refuses a write on an old version.
             let has_version = request.version.is_some() || parts.view.versions().edited(request.node).is_some();
-            self.read_at.get(&request.node).is_none_or(|read| now.since(*read) >= MAX_AGE)
+            self.read_at.get(&request.node).is_none_or(|(read, later)| seq >= *later || now.since(*read) >= MAX_AGE)
                 && !has_version
                 && confirmed.directory.remote(request.node).is_some()
                 && !outbox.index().is_new(request.node)
                 && is_at_risk(parts, request)
         };
-        let (first, options) = (entry.outgoing().find(is_due)?.node, read_options(entry));
+        let (first, options) = (entry.outgoing().find(|request| is_due(seq, request))?.node, read_options(entry));
         let goes_in_lists =
             |node: &Node| !self.to_read_alone.contains(node) && !self.without_lists.contains(&node.model());
         let (mut nodes, mut seen) = (vec![first], HashSet::from_iter([first]));
         if goes_in_lists(&first) {
             let entries = outbox.entries_in(seq..self.waited_before).take(LOOKAHEAD);
-            let requests = entries.filter(|later| read_options(later) == options).flat_map(|later| &later.requests);
-            let due = requests.take(LOOKAHEAD).filter(|request| request.node.model() == first.model()).filter(is_due);
-            let others = due.map(|request| request.node).filter(|node| goes_in_lists(node) && seen.insert(*node));
+            let entries = entries.filter(|(_, later)| read_options(later) == options);
+            let requests = entries.flat_map(|(seq, later)| later.requests.iter().map(move |request| (seq, request)));
+            let due = requests
+                .take(LOOKAHEAD)
+                .filter(|(seq, request)| request.node.model() == first.model() && is_due(*seq, request));
+            let others = due.map(|(_, request)| request.node).filter(|node| goes_in_lists(node) && seen.insert(*node));
             nodes.extend(others.take(BATCH - 1));
         }
         let query = match nodes[..] {
@@ -133,14 +138,14 @@ impl Rechecks {
         let included =
             self.includes.iter().filter(|(model, _)| *model == first.model() && !self.without_includes.contains(model));
         let includes = included.map(|(_, name)| vec![name.clone()]).collect();
-        Some(Recheck { query: RawQuery { options, includes, ..query }, nodes })
+        Some(Recheck { query: RawQuery { options, includes, ..query }, nodes, next_seq: outbox.next_seq() })
     }
 
     /// Takes in the answer to a read that was asked at `asked`.
     pub(super) fn finish(
         &mut self,
         parts: &mut Parts,
-        (Recheck { query, nodes }, asked): (Recheck, Tick),
+        (Recheck { query, nodes, next_seq }, asked): (Recheck, Tick),
         result: Result<Payload>,
         now: Time,
     ) -> Checked {
@@ -163,20 +168,20 @@ impl Rechecks {
                 return Checked::Unreadable(error);
             }
             // The record is gone, and the write gets its own answer. Or no single record can ever be read.
-            (Err(_), [only]) => self.note_read(*only, now),
+            (Err(_), [only]) => self.note_read(*only, (now, next_seq)),
             (Err(_), _) => self.without_lists.extend(nodes.first().map(|node| node.model())),
-            (Ok(payload), _) => self.note_answer(parts, &nodes, &payload, now),
+            (Ok(payload), _) => self.note_answer(parts, &nodes, &payload, (now, next_seq)),
         }
         Checked::Done
     }
 
-    fn note_read(&mut self, node: Node, now: Time) {
+    fn note_read(&mut self, node: Node, read: (Time, Seq)) {
         self.to_read_alone.remove(&node);
-        self.read_at.insert(node, now);
+        self.read_at.insert(node, read);
     }
 
     /// A record that is not noted as read is asked for again, each time in a way that may show more of it.
-    fn note_answer(&mut self, parts: &Parts, nodes: &[Node], answer: &Payload, now: Time) {
+    fn note_answer(&mut self, parts: &Parts, nodes: &[Node], answer: &Payload, read: (Time, Seq)) {
         let (confirmed, included) = (parts.view.confirmed(), self.includes.len());
         let copies = answer.records.iter().filter_map(|copy| Some((confirmed.find_loaded(copy.id())?, copy)));
         let copies = HashMap::from_iter(copies);
@@ -190,10 +195,10 @@ impl Rechecks {
             let links = hidden.iter().filter(|field| copy.is_some() && field.end().is_some());
             self.includes.extend(links.filter_map(|field| Some((node.model(), field.field_name(confirmed)?))));
             match copy {
-                Some(_) if hidden.is_empty() => self.note_read(*node, now),
+                Some(_) if hidden.is_empty() => self.note_read(*node, read),
                 Some(_) if self.includes.len() > included => {}
                 None if is_one_page => {}
-                _ if nodes.len() == 1 => self.note_read(*node, now),
+                _ if nodes.len() == 1 => self.note_read(*node, read),
                 _ => _ = self.to_read_alone.insert(*node),
             }
         }

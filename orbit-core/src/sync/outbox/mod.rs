@@ -141,8 +141,8 @@ impl Outbox {
         self.entries.iter().map(|(seq, entry)| (*seq, entry))
     }
 
-    pub(crate) fn entries_in(&self, seqs: Range<Seq>) -> impl Iterator<Item = &Entry> {
-        self.entries.range(seqs).map(|(_, entry)| entry)
+    pub(crate) fn entries_in(&self, seqs: Range<Seq>) -> impl Iterator<Item = (Seq, &Entry)> {
+        self.entries.range(seqs).map(|(seq, entry)| (*seq, entry))
     }
 
     pub(crate) fn get(&self, seq: Seq) -> Option<&Entry> {

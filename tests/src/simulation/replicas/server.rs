@@ -5,12 +5,12 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use fastrand::Rng;
-use orbit_core::Result;
 use orbit_core::platform::BoxFuture;
 use orbit_core::query::RawQuery;
 use orbit_core::record::{Payload, Record, RecordId, Relationship};
 use orbit_core::runtime::Runtime;
 use orbit_core::source::{Action, Outcome, Source, Write};
+use orbit_core::{ErrorKind, Result};
 
 use crate::desk::{Desk, comment, ticket};
 use crate::simulation::network::Network;
@@ -36,6 +36,8 @@ pub struct History {
     pub known: BTreeMap<String, Duration>,
     /// When a write failed, or the app crashed.
     pub outages: Vec<Duration>,
+    /// When a write met a rate limit. That may allow one request after each wait, so a read from before it has to do.
+    limits: Vec<Duration>,
     /// The tickets that have been outside the list of open ones at some time.
     pub have_left: BTreeSet<RecordId>,
 }
@@ -49,7 +51,7 @@ pub struct Server {
 
 impl Server {
     pub fn new(desk: Desk, random: &mut Rng, deletes_softly: bool) -> Self {
-        let (theirs, ours, shown, known, outages, have_left) = Default::default();
+        let (theirs, ours, shown, known, outages, limits, have_left) = Default::default();
         let (busyness, count, desk_time) = (*random.choice(&[0, 20, 60]).unwrap_or(&0), 0, Duration::ZERO);
         let history = History {
             random: random.fork(),
@@ -62,6 +64,7 @@ impl Server {
             shown,
             known,
             outages,
+            limits,
             have_left,
         };
         let network = Network::new(desk.fixture.clone(), random);
@@ -137,6 +140,7 @@ impl Server {
         let (Some(written), Some(made)) = (history.theirs.get(old), history.ours.get(new)) else { return };
         let has_waited_since = |outage: &Duration| made < outage && written < outage && *outage + COMMIT_TIME < sent;
         let was_knowable = history.outages.iter().any(has_waited_since)
+            || (written < made && history.limits.iter().any(has_waited_since))
             || history.known.get(old).is_some_and(|since| *since + COMMIT_TIME < sent);
         if was_knowable && !history.shown.contains(old) {
             self.network.log().violation = Some(format!("I15: {new} overwrites {old}, which the app has never seen"));
@@ -172,8 +176,12 @@ impl Source for Server {
                 .network
                 .carry((std::slice::from_ref(&write.action), write.is_repeat), serve, |answer| answer)
                 .await;
-            if matches!(outcome, Outcome::NotApplied(_) | Outcome::Unknown(_)) {
-                self.history().outages.push(self.network.clock.now());
+            match (&outcome, self.network.clock.now()) {
+                (Outcome::NotApplied(error), now) if error.kind() == ErrorKind::RateLimited => {
+                    self.history().limits.push(now)
+                }
+                (Outcome::NotApplied(_) | Outcome::Unknown(_), now) => self.history().outages.push(now),
+                _ => {}
             }
             outcome
         })

@@ -207,6 +207,20 @@ fn scenario_06_a_rejected_repeat_is_accepted_if_its_id_is_found() {
 }
 
 #[test]
+fn scenario_06_a_create_that_is_found_by_its_id_does_not_swallow_an_edit_that_the_record_lacks() {
+    let (rig, note) = (Rig::new(), new_note("Hello"));
+    let taken = || http_error(409, ErrorKind::Conflict);
+    rig.server.next_write(Script::serve_but_answer(Outcome::Rejected(taken())));
+    rig.update(add(&note));
+    rig.server.next_write(Script::lose_request());
+    rig.server.next_write(Script::reject(taken()));
+    rig.update(Transform::new().set(&note.id, Note::TEXT, "Goodbye"));
+    rig.settle();
+
+    assert_eq!(rig.server.cache().query(Note::all()).unwrap()[0].text, "Goodbye");
+}
+
+#[test]
 fn scenario_06_a_rejected_repeat_fails_if_its_id_is_not_found() {
     let rig = Rig::new();
     rig.server.next_write(Script::lose_request());

@@ -423,6 +423,19 @@ fn scenario_66_a_429_to_the_write_does_not_void_its_read() {
 }
 
 #[test]
+fn scenario_66_a_read_from_before_an_edit_does_not_stand_in_for_its_own() {
+    let rig = Rig::new();
+    rig.outbox().pause();
+    rig.update(rename(mars(), "Ares"));
+    rig.resume();
+    rig.server.apply(rename(mars(), "Nergal")).unwrap();
+    rig.server.next_write(too_many_requests());
+    rig.update(rename(mars(), "Mangala"));
+    rig.settle();
+    assert_eq!(conflicts(&rig), [r#"name: "Ares" -> "Mangala" | "Nergal""#]);
+}
+
+#[test]
 fn scenario_66_small_pages_and_one_refused_list_do_not_end_the_batches() {
     let rig = Rig::new();
     let planets =
