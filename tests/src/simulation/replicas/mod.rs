@@ -219,7 +219,10 @@ impl World {
         clock.advance(Duration::from_secs(5));
         for round in 0.. {
             self.store.outbox().resume();
-            _ = clock.block_on(self.store.flush());
+            // It fails at once while the last commit has failed, so the next needs time to end.
+            if clock.block_on(self.store.flush()).is_err_and(|error| error.kind() == ErrorKind::Storage) {
+                clock.advance(Duration::from_secs(1));
+            }
             self.check()?;
             let Some(first) = self.store.outbox().entries().into_iter().next() else { break };
             fails("I9", (round > 4 * STEPS).then(|| format!("this never ends: {first:?}")))?;
