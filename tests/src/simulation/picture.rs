@@ -51,8 +51,14 @@ pub fn replay(confirmed: &Snapshot, entries: &[Entry]) -> Result<Picture> {
     let (mut cache, mut gone) = (Cache::from(confirmed.clone()), BTreeSet::new());
     let is_renewed = |id: &RecordId| is_renewed(confirmed, id);
     let operations = entries.iter().flat_map(|entry| &entry.operations);
-    for operation in operations.filter(|operation| !is_renewed(operation.record())) {
-        let id = operation.record();
+    for operation in operations {
+        let (mut id, stand_in) = (operation.record(), RecordId::new(operation.record().model(), "deleted"));
+        if is_renewed(id) {
+            // What it links to the deleted record has still left its former owner.
+            let (Operation::UpdateRecord { .. } | Operation::AddToRelatedRecords { .. }) = operation else { continue };
+            gone.insert(stand_in.clone());
+            id = &stand_in;
+        }
         if is_removed(&cache, id) {
             cache.ingest(&Record::new(id.clone()).into())?;
         }
