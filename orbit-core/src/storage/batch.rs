@@ -16,6 +16,8 @@ pub struct Batch {
     /// Where each row's key ends, and where its value does.
     ends: Vec<(usize, Option<usize>)>,
     scratch: Vec<u8>,
+    /// It holds only what a replica's pass would fetch again, so its commit need not wait for the disk.
+    pub(crate) is_refetchable: bool,
 }
 
 impl Batch {

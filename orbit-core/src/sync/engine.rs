@@ -194,7 +194,9 @@ impl Engine {
         self.commits.mark = self.parts.outbox.next_seq();
         let is_awaited =
             self.dispatcher.commit_began() || self.parts.undo.has_uncommitted() || !self.commits.freed.is_empty();
-        Some(self.take_rows()).filter(|batch| is_awaited || !batch.is_empty())
+        let mut batch = self.take_rows();
+        batch.is_refetchable = !is_awaited && batch.holds_only_pages();
+        Some(batch).filter(|batch| is_awaited || !batch.is_empty())
     }
 
     fn take_rows(&mut self) -> Batch {

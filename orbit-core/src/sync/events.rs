@@ -20,7 +20,6 @@ use crate::source::Outcome;
 use crate::storage::Batch;
 
 /// Something that has happened outside.
-#[expect(clippy::large_enum_variant, reason = "each is handled at once, and none is kept")]
 pub(crate) enum Event {
     /// The app has asked for something, or a wait is over.
     Wake,

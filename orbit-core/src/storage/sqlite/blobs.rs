@@ -5,13 +5,9 @@ use rusqlite::{Connection, OptionalExtension, Result};
 pub(super) const CREATE_CHUNKS: &str = "CREATE TABLE chunks \
     (blob TEXT NOT NULL, number INTEGER NOT NULL, bytes BLOB NOT NULL, PRIMARY KEY (blob, number)) STRICT";
 
-/// It does not wait for the disk. The log is written in order, so the next commit's wait covers it.
 pub(super) fn write(connection: &Connection, blob: &str, number: u32, bytes: &[u8]) -> Result<()> {
     let mut insert = connection.prepare_cached("INSERT OR REPLACE INTO chunks VALUES (?1, ?2, ?3)")?;
-    connection.execute_batch("PRAGMA synchronous = NORMAL")?;
-    let written = insert.execute((blob, number, bytes));
-    connection.execute_batch("PRAGMA synchronous = FULL")?;
-    written.map(drop)
+    insert.execute((blob, number, bytes)).map(drop)
 }
 
 pub(super) fn read(connection: &Connection, blob: &str, number: u32) -> Result<Option<Vec<u8>>> {

@@ -38,7 +38,17 @@ struct File {
     lock: Lock,
 }
 
-/// Storage in one SQLite file, in WAL mode. A commit is on the disk when it returns.
+impl File {
+    /// Writes without waiting for the disk. The log is written in order, so the next commit's wait covers it.
+    fn without_waiting(&mut self, write: impl FnOnce(&mut Self) -> rusqlite::Result<()>) -> rusqlite::Result<()> {
+        self.connection.execute_batch("PRAGMA synchronous = NORMAL")?;
+        let written = write(self);
+        self.connection.execute_batch("PRAGMA synchronous = FULL").and(written)
+    }
+}
+
+/// Storage in one SQLite file, in WAL mode. A commit is on the disk when it returns, unless it has only pages that a
+/// replica would fetch again.
 ///
 /// Beside the file are its log, `NAME-wal`, and an empty `NAME-lock`. New files are for their user alone.
 #[derive(Debug)]
@@ -117,7 +127,12 @@ impl Storage for Sqlite {
     fn commit<'a>(&'a mut self, batch: &'a Batch) -> BoxFuture<'a, Result<()>> {
         let batch = batch.clone();
         Box::pin(self.run_open("write to", move |file| {
-            file.rows.commit(&mut file.connection, &batch)?;
+            let commit = |file: &mut File| file.rows.commit(&mut file.connection, &batch);
+            if batch.is_refetchable {
+                file.without_waiting(commit)?;
+            } else {
+                commit(file)?;
+            }
             // The commit stands whether or not this works.
             if batch.iter().any(|(_, value)| value.is_none())
                 && let Err(error) = shrink::if_worthwhile(&file.connection)
@@ -130,7 +145,9 @@ impl Storage for Sqlite {
 
     fn write_chunk<'a>(&'a mut self, blob: &'a str, number: u32, bytes: Vec<u8>) -> BoxFuture<'a, Result<()>> {
         let blob = blob.to_owned();
-        Box::pin(self.run_open("write to", move |file| blobs::write(&file.connection, &blob, number, &bytes)))
+        Box::pin(self.run_open("write to", move |file| {
+            file.without_waiting(|file| blobs::write(&file.connection, &blob, number, &bytes))
+        }))
     }
 
     fn read_chunk<'a>(&'a mut self, blob: &'a str, number: u32) -> BoxFuture<'a, Result<Option<Vec<u8>>>> {

@@ -2,7 +2,7 @@
 
 use std::mem::take;
 
-use super::format::{HEADER, SCHEMA};
+use super::format::{HEADER, LINKS, RECORDS, SCHEMA};
 use super::header::Header;
 use super::save::{save_graph, save_outbox};
 use crate::cache::graph::Directory;
@@ -83,6 +83,14 @@ impl PendingRows {
 }
 
 impl Batch {
+    /// Whether it has a page of a replica's walk, and nothing else but what the server has said.
+    pub(crate) fn holds_only_pages(&self) -> bool {
+        let is_the_servers =
+            |key: &str| key.starts_with(RECORDS) || key.starts_with(LINKS) || Replicas::is_its_row(key);
+        self.iter().all(|(key, _)| is_the_servers(key))
+            && self.iter().any(|(key, value)| value.is_some() && Replicas::is_a_page(key))
+    }
+
     /// `None` too if it cannot be read, since the server can give it again.
     pub(crate) fn published_schema(&self) -> Option<Schema> {
         Schema::from_json(self.iter().find(|(key, _)| *key == SCHEMA)?.1?).ok()

@@ -253,7 +253,11 @@ impl Replicas {
 /// Storage.
 impl Replicas {
     pub(crate) fn is_its_row(key: &str) -> bool {
-        key.starts_with(SCOPE_ROWS) || key.starts_with(SEEN_ROWS)
+        key.starts_with(SCOPE_ROWS) || Self::is_a_page(key)
+    }
+
+    pub(crate) fn is_a_page(key: &str) -> bool {
+        key.starts_with(SEEN_ROWS)
     }
 
     /// Takes the stored rows, and gives the keys of those that are of no use. From now on it notes which rows have changed.

@@ -5,7 +5,7 @@ use std::fmt;
 use chrono::TimeDelta;
 use foldhash::{HashMap, HashSet, HashSetExt};
 use orbit_core::query::{Comparison, Quantifier, RawFilter, RawQuery};
-use orbit_core::record::{Name, Payload, Record, RecordId, Value};
+use orbit_core::record::{Payload, RecordId, Value};
 use orbit_core::schema::Kind;
 use orbit_core::{Cache, Error, ErrorKind, Result, Row, Schema};
 
@@ -46,8 +46,8 @@ impl FilterCheck<'_> {
     pub(super) fn run(&self, answer: &mut Payload) -> Result<Finding> {
         let Self { schema, query, is_page, .. } = *self;
         let sort = query.sorts.first().filter(|sort| sort.path.is_empty() && sort.attribute != RawQuery::ID);
-        let filters =
-            Vec::from_iter(query.filters.iter().flat_map(RawFilter::requirements).filter(|part| !is_on_ids(part)));
+        let filters = query.filters.iter().flat_map(RawFilter::requirements);
+        let filters = Vec::from_iter(filters.filter(|part| !is_on_ids(part) && !is_plainly_obeyed(part, answer)));
         if filters.is_empty() && sort.is_none() {
             return Ok(Finding::Nothing);
         }
@@ -57,12 +57,7 @@ impl FilterCheck<'_> {
         if listed.is_empty() {
             return Ok(Finding::Nothing);
         }
-        let attributes =
-            filters.iter().map(|filter| attribute_of(filter)).chain(sort.map(|sort| Some(&sort.attribute)));
-        let cache = match attributes.collect::<Option<Vec<_>>>() {
-            Some(attributes) => cache_of_attributes(schema, &attributes, &seen, answer)?,
-            None => cache_of(schema, query, &seen, answer)?,
-        };
+        let cache = cache_of(schema, query, &seen, answer)?;
         let (count, listed) = (listed.len(), RawQuery::by_ids(listed));
         if let Some(sort) = sort
             && is_unsorted(&cache.rows(listed.clone())?, sort)
@@ -127,36 +122,10 @@ fn cache_of(schema: &Schema, query: &RawQuery, listed: &HashSet<&RecordId>, answ
     Ok(cache)
 }
 
-/// Most checks read an attribute or two, so the other fields are not copied.
-fn cache_of_attributes(
-    schema: &Schema,
-    attributes: &[&Name],
-    listed: &HashSet<&RecordId>,
-    answer: &Payload,
-) -> Result<Cache> {
-    let (mut cache, mut part) = (Cache::new(schema.clone()), None);
-    cache.ingest_with(|intake| {
-        answer.records.iter().filter(|record| listed.contains(record.id())).try_for_each(|record| {
-            let part = part.get_or_insert_with(|| Record::new(record.id().clone()));
-            part.clear();
-            part.set_id(record.id().clone());
-            let values = attributes
-                .iter()
-                .filter_map(|name| Some((*name, record.attribute(name).or_else(|| record.key(name))?)));
-            values.for_each(|(name, value)| part.set_attribute(name.clone(), value.clone()));
-            intake.record(part)
-        })
-    })?;
-    Ok(cache)
-}
-
-/// The one attribute that a filter reads, if it reads nothing else.
-fn attribute_of(filter: &RawFilter) -> Option<&Name> {
-    match filter {
-        RawFilter::Attribute { attribute, .. } | RawFilter::Inside { attribute, .. } => Some(attribute),
-        RawFilter::Not { filter } => attribute_of(filter),
-        _ => None,
-    }
+/// Whether a filter asks for the very value that every record has, which takes no cache to see.
+fn is_plainly_obeyed(filter: &RawFilter, answer: &Payload) -> bool {
+    let RawFilter::Attribute { attribute, op: Comparison::Equal, value } = filter else { return false };
+    answer.records.iter().all(|record| record.attribute(attribute) == Some(value))
 }
 
 /// A few faults may come from a search index that lags behind the records.

@@ -14,7 +14,7 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 const RECORDS: usize = 50_000;
 /// A time is the best of so many runs.
 const RUNS: usize = 9;
-const LARGE_RUNS: usize = 2;
+const LARGE_RUNS: usize = 3;
 
 fn main() -> ExitCode {
     match run() {

@@ -178,7 +178,7 @@ impl Source for Server {
                 .await;
             match (&outcome, self.network.clock.now()) {
                 (Outcome::NotApplied(error), now) if error.kind() == ErrorKind::RateLimited => {
-                    self.history().limits.push(now)
+                    self.history().limits.push(now);
                 }
                 (Outcome::NotApplied(_) | Outcome::Unknown(_), now) => self.history().outages.push(now),
                 _ => {}
