@@ -1,5 +1,6 @@
 //! A JSON:API server of tickets on loopback, with range filters, sorts, fieldsets and pages of up to 500.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::{Ipv4Addr, TcpListener};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -29,6 +30,7 @@ pub fn dialect() -> Dialect {
     Dialect::standard().filters(Filters::brackets()).paging(paging)
 }
 
+#[derive(Clone)]
 struct Row {
     id: usize,
     /// In seconds.
@@ -66,25 +68,34 @@ pub struct Traffic {
 struct Table {
     /// By id.
     rows: Vec<Row>,
+    /// An index. A scan of every row for each page would also empty the processor's caches under the client.
+    open: Vec<Row>,
     has_totals: bool,
     traffic: Traffic,
 }
 
 impl Table {
+    fn reindex(&mut self) {
+        self.open = self.rows.iter().filter(|row| row.is_open).cloned().collect();
+    }
+
     fn list(&self, parameters: &Parameters) -> Result<Value> {
-        let (mut rows, mut offset, mut limit) = (Vec::from_iter(&self.rows), 0, PAGE);
+        let rows = if parameters.contains_key("filter[open]") { &self.open } else { &self.rows };
+        let after: usize = parameters.get("filter[id][gt]").map_or(Ok(0), |id| id.parse())?;
+        let (mut rows, mut offset, mut limit) =
+            (Cow::from(&rows[rows.partition_point(|row| row.id <= after)..]), 0, PAGE);
         for (name, value) in parameters {
             let stamp = || value.parse::<DateTime<Utc>>().map(|time| time.timestamp());
             match name.as_str() {
-                "filter[open]" => value.parse().map(|is_open: bool| rows.retain(|row| row.is_open == is_open))?,
-                "filter[id][gt]" => value.parse().map(|id: usize| rows.retain(|row| row.id > id))?,
+                "filter[open]" if value == "true" => {}
+                "filter[id][gt]" => {}
                 "filter[id]" | "filter[id][in]" => {
                     let ids = value.split(',').map(str::parse).collect::<std::result::Result<BTreeSet<usize>, _>>()?;
-                    rows.retain(|row| ids.contains(&row.id));
+                    rows.to_mut().retain(|row| ids.contains(&row.id));
                 }
-                "filter[updatedAt][gte]" => stamp().map(|stamp| rows.retain(|row| row.stamp >= stamp))?,
-                "filter[updatedAt][lt]" => stamp().map(|stamp| rows.retain(|row| row.stamp < stamp))?,
-                "sort" if value == "-updatedAt" => rows.sort_by_key(|row| -row.stamp),
+                "filter[updatedAt][gte]" => stamp().map(|stamp| rows.to_mut().retain(|row| row.stamp >= stamp))?,
+                "filter[updatedAt][lt]" => stamp().map(|stamp| rows.to_mut().retain(|row| row.stamp < stamp))?,
+                "sort" if value == "-updatedAt" => rows.to_mut().sort_by_key(|row| -row.stamp),
                 "sort" if value == "id" => {}
                 "page[offset]" => offset = value.parse()?,
                 "page[limit]" => limit = PAGE.min(value.parse()?),
@@ -159,7 +170,9 @@ impl Server {
     pub fn start(open: usize, has_totals: bool) -> Result<Self> {
         let row = |id| Row { id, stamp: FIRST_STAMP + 10 * id as i64, is_open: id % CLOSED_EVERY != 0, revision: 0 };
         let rows = (1..=open + open / (CLOSED_EVERY - 1)).map(row).collect();
-        let shared = Shared(Arc::new(Mutex::new(Table { rows, has_totals, traffic: Traffic::default() })));
+        let mut table = Table { rows, open: Vec::new(), has_totals, traffic: Traffic::default() };
+        table.reindex();
+        let shared = Shared(Arc::new(Mutex::new(table)));
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
         listener.set_nonblocking(true)?;
         let url = format!("http://{}", listener.local_addr()?);
@@ -186,13 +199,14 @@ impl Server {
     /// One document with every open ticket.
     pub fn document(&self) -> String {
         let table = self.shared.table();
-        let resources = table.rows.iter().filter(|row| row.is_open).map(|row| row.resource(None).to_string());
+        let resources = table.open.iter().map(|row| row.resource(None).to_string());
         format!(r#"{{"data":[{}]}}"#, Vec::from_iter(resources).join(","))
     }
 
     /// Edits, deletes and closes so many open tickets, at random, in the hour after the last write.
     pub fn churn(&self, edited: usize, deleted: usize, closed: usize) {
-        let (rows, mut random) = (&mut self.shared.table().rows, fastrand::Rng::with_seed(1));
+        let mut table = self.shared.table();
+        let (rows, mut random) = (&mut table.rows, fastrand::Rng::with_seed(1));
         let now = rows.iter().map(|row| row.stamp).max().unwrap_or(FIRST_STAMP);
         let mut chosen = random.choose_multiple(rows.iter_mut().filter(|row| row.is_open), edited + deleted + closed);
         random.shuffle(&mut chosen);
@@ -201,5 +215,6 @@ impl Server {
             (row.stamp, row.revision, row.is_open) = (now + random.i64(1..3600), row.revision + 1, place >= closed);
         }
         rows.retain(|row| !gone.contains(&row.id));
+        table.reindex();
     }
 }
