@@ -87,6 +87,11 @@ impl Step {
         }
     }
 
+    /// Whether its field has its value already.
+    pub(crate) fn holds_in(&self, graph: &Graph) -> bool {
+        self.as_in(graph).is_some_and(|now| self.agrees_with(&now, graph))
+    }
+
     /// Whether both give their field the same value: as its type compares, and members in any order.
     pub(crate) fn agrees_with(&self, other: &Self, graph: &Graph) -> bool {
         match (self, other) {

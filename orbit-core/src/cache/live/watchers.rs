@@ -129,14 +129,17 @@ impl Watchers {
 
     /// Every record that a live query matches or names.
     pub(crate) fn nodes(&self) -> Vec<Node> {
-        let watchers: Vec<_> = lock(&self.all).iter().filter_map(Weak::upgrade).collect();
-        watchers.iter().flat_map(|watcher| Vec::from_iter(lock(watcher).tracker.nodes())).collect()
+        self.gather(|tracker| tracker.nodes().collect())
     }
 
     /// Every record that a live query names.
     pub(crate) fn named(&self) -> Vec<Node> {
+        self.gather(|tracker| tracker.named().collect())
+    }
+
+    fn gather(&self, nodes_of: fn(&Tracker) -> Vec<Node>) -> Vec<Node> {
         let watchers: Vec<_> = lock(&self.all).iter().filter_map(Weak::upgrade).collect();
-        watchers.iter().flat_map(|watcher| Vec::from_iter(lock(watcher).tracker.named())).collect()
+        watchers.iter().flat_map(|watcher| nodes_of(&lock(watcher).tracker)).collect()
     }
 
     /// Drops the watchers that have no reader, and gathers those for which `wakes` is true.

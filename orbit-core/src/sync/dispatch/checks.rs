@@ -3,8 +3,7 @@
 use super::evidence;
 use super::outcomes::{Contact, lost};
 use super::rejection::{removed_by, with_all_records_there};
-use crate::cache::graph::{Graph, Node};
-use crate::cache::write::Step;
+use crate::cache::graph::Node;
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::{RawQuery, Target};
 use crate::record::Payload;
@@ -109,15 +108,11 @@ fn fetched(parts: &Parts, request: &Request, reading: &Reading) -> Answers {
     if is_loaded { Answers::fetched(request.number, payload()) } else { Answers::default() }
 }
 
-fn is_held(ours: &Step, confirmed: &Graph) -> bool {
-    ours.as_in(confirmed).is_some_and(|theirs| ours.agrees_with(&theirs, confirmed))
-}
-
 /// Only this entry can have made a record under the id that it chose.
 fn conclude_created(parts: &mut Parts, seq: Seq, reading: &Reading) {
     // The attempt that made it may be from before later edits were merged in. Those then go by themselves.
     let merged = || parts.outbox[seq].outgoing().flat_map(|request| &request.merged);
-    if reading.found().is_some() && !merged().all(|(.., step)| is_held(step, parts.view.confirmed())) {
+    if reading.found().is_some() && !merged().all(|(.., step)| step.holds_in(parts.view.confirmed())) {
         parts.outbox.unmerge(seq);
     }
     let entry = &parts.outbox[seq];
@@ -188,7 +183,7 @@ fn compare_versions(parts: &mut Parts, seq: Seq, version: Option<String>) {
     let (entry, confirmed) = (&parts.outbox[seq], parts.view.confirmed());
     let Some(request) = entry.requests.front() else { return };
     let is_applied =
-        request.verb == Verb::Update && request.sent_fields(confirmed).iter().all(|ours| is_held(ours, confirmed));
+        request.verb == Verb::Update && request.sent_fields(confirmed).iter().all(|ours| ours.holds_in(confirmed));
     // The same version again would only be refused again.
     let sent = request.version.as_ref().or(parts.view.versions().edited(request.node));
     // No field tells whether a removal clashes, so any change does.

@@ -72,13 +72,12 @@ pub(super) fn weigh(request: &Request, answer: &Payload, bases: &Bases, confirme
 fn weigh_fields(update: &Request, answer: &Payload, bases: &Bases, confirmed: &Graph) -> Evidence {
     let copies = || answer.records.iter().filter(|copy| answer.primary.contains(copy.id()));
     let is_shown = |step: &&Step| copies().any(|copy| step.is_shown_by(copy, confirmed));
-    let holds = |step: &Step| step.as_in(confirmed).is_some_and(|now| step.agrees_with(&now, confirmed));
-    let is_as_before = |ours: &&Step| bases.get(ours).is_some_and(|base| holds(&base.value));
+    let is_as_before = |ours: &&Step| bases.get(ours).is_some_and(|base| base.value.holds_in(confirmed));
     let (shown, hidden): (Vec<&Step>, Vec<&Step>) = update.sent_fields(confirmed).into_iter().partition(is_shown);
     let is_tidied = |ours: &Step| ours.as_in(confirmed).is_some_and(|now| ours.may_be_tidied_to(&now, confirmed));
     // Any other value may be someone else's, over a write that never arrived.
     let has_left_a_trace = |ours: &&Step| !is_as_before(ours) && is_tidied(ours);
-    match shown.iter().all(|ours| holds(ours)) {
+    match shown.iter().all(|ours| ours.holds_in(confirmed)) {
         true if !hidden.is_empty() && shown.iter().all(is_as_before) => Evidence::Unclear,
         true => Evidence::Applied,
         false if shown.iter().any(has_left_a_trace) => Evidence::Unclear,

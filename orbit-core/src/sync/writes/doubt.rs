@@ -168,7 +168,7 @@ fn has_values_of(found: Node, create: &Request, entry: &Entry, confirmed: &Graph
     };
     let sent = create.sent_fields(confirmed).into_iter().filter(|step| !is_changed_later(step));
     let sent = sent.filter_map(|step| step.mapped(|node| Some(if node == create.node { found } else { node })));
-    sent.filter(is_shown).all(|ours| ours.as_in(confirmed).is_some_and(|theirs| ours.agrees_with(&theirs, confirmed)))
+    sent.filter(is_shown).all(|ours| ours.holds_in(confirmed))
 }
 
 /// The app says which id a stopped entry's new record has. A batch is all or nothing, so one that was in doubt has
