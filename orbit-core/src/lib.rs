@@ -31,7 +31,7 @@ pub mod testing;
 pub mod transform;
 
 pub use attachment::Attachment;
-pub use cache::{Cache, Fork, Live, Records, Row, Snapshot};
+pub use cache::{Aggregate, Cache, Fork, Live, LiveAggregate, Records, Row, Snapshot};
 pub use call::Call;
 pub use error::{Error, ErrorKind, FieldError, FieldErrors, Result};
 pub use model::{
@@ -73,7 +73,7 @@ pub use orbit_derive::Fields;
 ///
 /// | marker | the field is | options |
 /// | --- | --- | --- |
-/// | `#[attr]` | a value of any serde type | `rename`, `default`, `with`, `read_only`, `create_only`, `local`, `min`, `max`, `min_len`, `max_len`, `validate` |
+/// | `#[attr]` | a value of any serde type | `rename`, `default`, `with`, `read_only`, `create_only`, `local`, `index`, `min`, `max`, `min_len`, `max_len`, `validate` |
 /// | `#[key]` | a unique value that finds the record | those of `#[attr]`, and `remote` |
 /// | `#[has_one]`, `#[belongs_to]` | a [`HasOne`] | `inverse`, `dependent`, `rename`, `read_only` |
 /// | `#[has_many]` | a [`HasMany`] | those of `#[has_one]` |

@@ -22,7 +22,7 @@ use crate::platform::{BoxFuture, MaybeSend, MaybeSync};
 use crate::query::RawQuery;
 use crate::record::{Name, Payload, Record, RecordId, Value};
 use crate::runtime::Runtime;
-use crate::schema::Schema;
+use crate::schema::{Collation, Schema};
 
 /// The longest that a store stays away because a server asks it to. It then tries once, and may be asked again.
 pub const MAX_RETRY_AFTER: Duration = Duration::from_secs(60 * 60);
@@ -57,6 +57,12 @@ pub trait Source: MaybeSend + MaybeSync + 'static {
     /// must be answered by the server that takes the writes, and not by a copy.
     fn verify<'a>(&'a self, query: &'a RawQuery) -> BoxFuture<'a, Result<Payload>> {
         self.read(query)
+    }
+
+    /// How this model's server orders text and null, so that the store can order its records alike. It is asked once,
+    /// before [`prepare`](Self::prepare).
+    fn collation(&self, _model: &str) -> Collation {
+        Collation::default()
     }
 
     /// Whether finds of this model that are asked together should come as one read [by ids](RawQuery::by_ids).
@@ -149,6 +155,15 @@ pub trait Source: MaybeSend + MaybeSync + 'static {
     fn idempotency_window(&self, _model: &str) -> Option<Duration> {
         None
     }
+}
+
+/// A description of a server, such as a dialect, that a test's `Fixture` can imitate.
+pub trait Imitable {
+    /// A source for such a server that sends nothing. What it cannot express it refuses, and all else fails as if offline.
+    ///
+    /// # Errors
+    /// If no source can be made of the description.
+    fn unplugged(self) -> Result<Box<dyn Source>>;
 }
 
 /// What a source is told of the store that it serves.

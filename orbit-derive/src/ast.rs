@@ -77,6 +77,7 @@ pub struct Attribute<'a> {
     pub read_only: Option<Ident>,
     pub create_only: Option<Ident>,
     pub local: Option<Ident>,
+    pub index: Option<Ident>,
     /// `min`, `max`, `min_len` and `max_len`.
     pub limits: Vec<(Ident, Expr)>,
     pub validate: Option<(Ident, Expr)>,

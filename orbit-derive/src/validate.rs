@@ -94,7 +94,7 @@ fn check_type(field: &Field<'_>, attribute: &Attribute<'_>, errors: &mut Errors)
 }
 
 fn check_access(field: &Field<'_>, attribute: &Attribute<'_>, errors: &mut Errors) {
-    let Attribute { read_only, create_only, local, remote, rename, default, validate, limits, .. } = attribute;
+    let Attribute { read_only, create_only, local, index, remote, rename, default, validate, limits, .. } = attribute;
     let rules = || limits.iter().chain(validate).map(|(name, _)| name);
     if remote.is_some() {
         if attribute.wrapper != Wrapper::Option {
@@ -104,7 +104,8 @@ fn check_access(field: &Field<'_>, attribute: &Attribute<'_>, errors: &mut Error
             let advice = "ids are text, also where the server sends numbers, so make it `Option<String>`";
             errors.at(field.ty, format!("`{}` shows the server's id; {advice}", field.ident));
         }
-        let flags = [read_only, create_only, local].into_iter().flatten().chain(default.iter().map(|(name, _)| name));
+        let flags =
+            [read_only, create_only, local, index].into_iter().flatten().chain(default.iter().map(|(name, _)| name));
         let words = flags.chain(rules()).map(ToTokens::to_token_stream);
         for word in words.chain(rename.iter().map(ToTokens::to_token_stream)) {
             errors.at(

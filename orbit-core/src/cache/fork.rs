@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::live::Watchers;
 use super::write::{Changes, Journal, apply_to_fork};
-use super::{Live, Queryable, Snapshot};
+use super::{Aggregate, Live, LiveAggregate, Queryable, Snapshot};
 use crate::error::{Error, Result};
 use crate::record::{Edits, Record, RecordId};
 use crate::transform::{Operation, Original, Transform};
@@ -69,7 +69,15 @@ impl Fork {
     /// # Errors
     /// As for [`Cache::live`](super::Cache::live).
     pub fn live<Q: Queryable<Item: Clone>>(&self, query: Q) -> Result<Live<Q>> {
-        self.watchers.watch(&self.present.graph, query)
+        Live::open(&self.watchers, &self.present.graph, query)
+    }
+
+    /// An aggregate that stays current with the fork.
+    ///
+    /// # Errors
+    /// As for [`Cache::live_aggregate`](super::Cache::live_aggregate).
+    pub fn live_aggregate<T: Clone + PartialEq>(&self, aggregate: impl Into<Aggregate<T>>) -> Result<LiveAggregate<T>> {
+        LiveAggregate::open(&self.watchers, &self.present.graph, aggregate.into())
     }
 
     /// The fork as it is now.

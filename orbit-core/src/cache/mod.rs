@@ -1,5 +1,6 @@
 //! The normalized cache: synchronous, with no I/O, and usable without a store.
 
+mod aggregate;
 mod collections;
 pub(crate) mod exceptions;
 mod fork;
@@ -13,13 +14,15 @@ pub(crate) mod write;
 
 use std::ops::Deref;
 
+pub(crate) use aggregate::Accumulator;
+pub use aggregate::Aggregate;
 pub use fork::{Fork, MergeError};
 use graph::{Graph, Node};
 pub use history::{History, HistoryEntry};
-pub use live::{Diff, Live, Moved, Placed, Subscription};
+pub use live::{Diff, Live, LiveAggregate, Moved, Placed, Subscription};
 pub(crate) use live::{Wakeups, Watchers};
 pub(crate) use notes::Sparse;
-pub use read::{Incomplete, Item, Origin, Queryable, Records, Related, Row, Snapshot};
+pub use read::{Explanation, Incomplete, Item, Origin, Queryable, Records, Related, Row, Snapshot, Step};
 pub(crate) use read::{Listing, Plan, Strictness};
 pub use write::{Change, Changes, Intake};
 use write::{Edit, Editor, Handles, Journal};
@@ -132,7 +135,15 @@ impl Cache {
     /// # Errors
     /// [`Schema`](crate::ErrorKind::Schema) if the query names something that the schema lacks.
     pub fn live<Q: Queryable<Item: Clone>>(&self, query: Q) -> Result<Live<Q>> {
-        self.watchers.watch(&self.present.graph, query)
+        Live::open(&self.watchers, &self.present.graph, query)
+    }
+
+    /// An aggregate that stays current.
+    ///
+    /// # Errors
+    /// As for [`live`](Self::live), or [`Unsupported`](crate::ErrorKind::Unsupported) if its query has a limit or an offset.
+    pub fn live_aggregate<T: Clone + PartialEq>(&self, aggregate: impl Into<Aggregate<T>>) -> Result<LiveAggregate<T>> {
+        LiveAggregate::open(&self.watchers, &self.present.graph, aggregate.into())
     }
 
     /// Forgets a record without removing it: nothing cascades, and links to it stay.

@@ -32,6 +32,11 @@ impl Graph {
         self.cell(self.sparse_cell(node)).map(|note| if note.is_null() { Sparse::Unasked } else { Sparse::Embedded })
     }
 
+    /// The records of a model that are [sparse](Self::sparse).
+    pub(crate) fn sparse_records(&self, model: usize) -> impl Iterator<Item = Node> {
+        self.filled(model, self.schema().layouts()[model].note_cell(None, Note::Sparse))
+    }
+
     /// The notes of one relationship, or of the record itself.
     #[inline]
     pub(crate) fn notes(&self, node: Node, end: Option<End>) -> Notes {

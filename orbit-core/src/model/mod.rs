@@ -1,5 +1,6 @@
 //! The typed layer: a thin skin of phantom types over records, transforms and queries.
 
+mod aggregate;
 mod by_name;
 mod draft;
 pub mod field;
@@ -65,7 +66,7 @@ pub trait Model: Sized + 'static {
         Query::new(RawQuery::new(Target::Records { models, ids: None }))
     }
 
-    /// Names the record that has this id on the server.
+    /// Names the record that has this id on the server: text, an integer or a `Uuid`.
     #[inline]
     fn by_id(id: impl Into<Name>) -> Ref<Self>
     where

@@ -10,7 +10,7 @@ use super::id::untyped;
 use super::{Id, IntoRef, Model, Ref};
 use crate::cache::{Listing, Queryable, Records};
 use crate::error::{Error, ErrorKind, Result};
-use crate::query::{FetchPolicy, LocalFilter, RawFilter, RawQuery, RawSort, Target};
+use crate::query::{FetchPolicy, LocalFilter, Nulls, RawFilter, RawQuery, RawSort, Target};
 use crate::record::{Name, Record, RecordId, Value};
 
 /// A query for a list of `M`s. Start one with [`Model::all`], [`Model::by_ids`] or [`Id::related`].
@@ -122,6 +122,26 @@ impl<M> std::ops::Not for Filter<M> {
 
     fn not(self) -> Self {
         Filter::not(self)
+    }
+}
+
+impl<M> Sort<M> {
+    /// Sorts text without regard to case, by Unicode's case folding. It has no effect on other values.
+    ///
+    /// If a store's server does not sort so, the store sorts the whole list itself, and refuses to ask for a page of it.
+    /// The same goes for [`nulls_first`](Self::nulls_first) and [`nulls_last`](Self::nulls_last).
+    pub fn ignore_case(self) -> Self {
+        Self::new(RawSort { ignores_case: true, ..self.raw })
+    }
+
+    /// Puts null before every value, whatever the direction.
+    pub fn nulls_first(self) -> Self {
+        Self::new(RawSort { nulls: Some(Nulls::First), ..self.raw })
+    }
+
+    /// Puts null after every value, whatever the direction.
+    pub fn nulls_last(self) -> Self {
+        Self::new(RawSort { nulls: Some(Nulls::Last), ..self.raw })
     }
 }
 

@@ -78,6 +78,33 @@ pub enum Comparison {
     StartsWith,
     /// Text that ends with the operand.
     EndsWith,
+    /// Text that equals the operand once the case of both is folded, as Unicode defines that.
+    EqualIgnoreCase,
+    /// Text that contains the operand, in any case.
+    ContainsIgnoreCase,
+    /// Text that starts with the operand, in any case.
+    StartsWithIgnoreCase,
+    /// Text that ends with the operand, in any case.
+    EndsWithIgnoreCase,
+}
+
+impl Comparison {
+    /// Whether it compares text without regard to case.
+    pub fn ignores_case(self) -> bool {
+        self.minding_case() != self
+    }
+
+    /// The same comparison, with regard to case.
+    #[must_use]
+    pub fn minding_case(self) -> Self {
+        match self {
+            Self::EqualIgnoreCase => Self::Equal,
+            Self::ContainsIgnoreCase => Self::Contains,
+            Self::StartsWithIgnoreCase => Self::StartsWith,
+            Self::EndsWithIgnoreCase => Self::EndsWith,
+            exact => exact,
+        }
+    }
 }
 
 /// The one comparison that a to-one has, which Orbit.js's JSON spells out.

@@ -45,12 +45,19 @@ pub struct RawSort {
     /// The direction.
     #[serde(default)]
     pub order: Direction,
+    /// Whether text is sorted without regard to case, whatever the model's [`Collation`](crate::schema::Collation).
+    #[serde(default, rename = "ignoresCase", skip_serializing_if = "std::ops::Not::not")]
+    pub ignores_case: bool,
+    /// Where null goes, if not where that collation has it. A source never sees this, nor `ignores_case`: the store
+    /// itself sorts what its server would sort otherwise.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub nulls: Option<Nulls>,
 }
 
 impl RawSort {
     /// Sorts by one of the record's own attributes.
     pub fn new(attribute: impl Into<Name>, order: Direction) -> Self {
-        Self { path: Vec::new(), attribute: attribute.into(), order }
+        Self { path: Vec::new(), attribute: attribute.into(), order, ignores_case: false, nulls: None }
     }
 
     /// Reads the attribute from the record that these to-ones lead to.
@@ -64,11 +71,21 @@ impl RawSort {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub enum Direction {
-    /// Least first; null and absent last.
+    /// Least first.
     #[default]
     Ascending,
-    /// Null and absent first; least last.
+    /// Least last.
     Descending,
+}
+
+/// The end of a sorted list at which null and absent values go, whatever the direction.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub enum Nulls {
+    /// Before every value.
+    First,
+    /// After every value.
+    Last,
 }
 
 /// A stretch of a list.

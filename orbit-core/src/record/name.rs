@@ -6,7 +6,7 @@ use std::ops::Deref;
 
 use serde::de::Visitor;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
-use smol_str::SmolStr;
+use smol_str::{SmolStr, ToSmolStr};
 
 /// The name of a model or a field, or an id. Cloning one never allocates.
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -78,6 +78,24 @@ impl From<&Name> for Name {
         name.clone()
     }
 }
+
+/// Ids are text, also where a server has numbers or UUIDs.
+macro_rules! from_ids {
+    ($($id:ty)*) => {$(
+        impl From<$id> for Name {
+            fn from(id: $id) -> Self {
+                Self(id.to_smolstr())
+            }
+        }
+
+        impl From<&$id> for Name {
+            fn from(id: &$id) -> Self {
+                (*id).into()
+            }
+        }
+    )*};
+}
+from_ids!(i16 i32 i64 u16 u32 u64 usize uuid::Uuid);
 
 impl PartialEq<str> for Name {
     #[inline]

@@ -71,6 +71,7 @@ pub struct AttributeSchema {
     pub(crate) access: Access,
     pub(crate) rules: Rules,
     pub(crate) order: Order,
+    pub(crate) is_indexed: bool,
     /// Null stands for Rust's `None`, which a create leaves out.
     pub(crate) optional: bool,
     pub(crate) type_check: Option<TypeCheck>,
@@ -88,6 +89,7 @@ impl AttributeSchema {
             access: Access::Writable,
             rules: Rules::default(),
             order: Order::of(kind),
+            is_indexed: false,
             optional: false,
             type_check: None,
         }
@@ -136,6 +138,12 @@ impl AttributeSchema {
         Self { rules, ..self }
     }
 
+    /// Has a cache keep an index of it, for filters by equality or range and for sorts.
+    #[must_use]
+    pub fn indexed(self) -> Self {
+        Self { is_indexed: true, ..self }
+    }
+
     /// The schema name.
     #[inline]
     pub fn name(&self) -> &Name {
@@ -167,6 +175,11 @@ impl AttributeSchema {
         &self.rules
     }
 
+    /// Whether it is [`indexed`](Self::indexed).
+    pub fn is_indexed(&self) -> bool {
+        self.is_indexed
+    }
+
     /// Whether it is a key.
     #[inline]
     pub fn is_key(&self) -> bool {
@@ -181,6 +194,12 @@ impl AttributeSchema {
     /// Whether it travels as an attribute of the server's resource.
     pub fn is_on_wire(&self) -> bool {
         self.role != Role::RemoteKey && self.access != Access::Local
+    }
+
+    /// Its order, with or without regard to case. An enum keeps that of its variants.
+    pub(crate) fn order_for(&self, ignores_case: bool) -> Order {
+        let is_text = self.kind == Kind::Text || (self.kind == Kind::Any && self.order.is_plain());
+        if ignores_case && is_text { Order::ignoring_case() } else { self.order.clone() }
     }
 }
 

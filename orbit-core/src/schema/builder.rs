@@ -113,6 +113,10 @@ fn check_fields(model: &ModelSchema) -> Result<()> {
         if let Some(fault) = attribute.rule_fault() {
             return refuse(format!("has a rule on `{}` that cannot work: {fault}", attribute.name));
         }
+        if attribute.is_indexed && attribute.order.is_partial {
+            let advice = "derive or implement `Ord` for it, or remove `index`";
+            return refuse(format!("cannot index `{}`, whose type is only `PartialOrd`; {advice}", attribute.name));
+        }
     }
     Ok(())
 }

@@ -135,6 +135,8 @@ struct AttributeShape {
     access: Access,
     #[serde(skip_serializing_if = "Not::not")]
     remote: bool,
+    #[serde(skip_serializing_if = "Not::not")]
+    index: bool,
 }
 
 impl From<&AttributeSchema> for AttributeShape {
@@ -149,6 +151,7 @@ impl From<&AttributeSchema> for AttributeShape {
             wire_name: attribute.rename.clone(),
             access: attribute.access,
             remote: attribute.is_remote_key(),
+            index: attribute.is_indexed,
         }
     }
 }
@@ -161,7 +164,8 @@ impl AttributeShape {
         };
         let by_type = self.kind.as_ref().map_or(unsaid, |word| named(word).unwrap_or(Kind::Any));
         let kind = self.format.as_ref().and_then(named).unwrap_or(by_type);
-        let attribute = AttributeSchema { rename: self.wire_name, ..AttributeSchema::new(name, kind) };
+        let attribute =
+            AttributeSchema { rename: self.wire_name, is_indexed: self.index, ..AttributeSchema::new(name, kind) };
         attribute.with_docs(self.description).with_access(self.access).with_rules(self.validation.rules)
     }
 }

@@ -2,20 +2,22 @@
 
 use smallvec::SmallVec;
 
-use super::{ModelSchema, NameIndex};
+use super::{AttributeSchema, ModelSchema, NameIndex, Order};
 
 /// The columns of one model's table.
 ///
 /// Cells are the attributes and keys, then the record's notes, then each relationship's notes.
 /// Ends are the relationships, then one hidden end for each one-way relationship that points here,
 /// which is how a removal finds every reference.
-#[derive(Debug, Default)]
+#[derive(Default)]
 pub(crate) struct Layout {
     pub(crate) values: usize,
     pub(crate) visible_ends: usize,
     pub(crate) ends: Vec<EndLayout>,
-    /// The cells that have an index of their own.
+    /// The cells that are hashed, so that a record can be found by them.
     pub(crate) keys: Vec<usize>,
+    /// The cells that have an ordered index, each with its order.
+    pub(crate) indexes: Vec<(usize, Order)>,
     pub(crate) remote_key: Option<usize>,
 }
 
@@ -70,7 +72,13 @@ impl Layout {
     fn of(model: &ModelSchema) -> Self {
         let cells = || model.values.iter().enumerate();
         let end = |many, dependent| EndLayout { many, dependent, opposites: SmallVec::new() };
+        // A filter compares a key as its type does, which a hash of its JSON cannot.
+        let is_typed_key = |a: &AttributeSchema| a.is_key() && !a.order.is_plain() && !a.order.is_partial;
+        let indexed = cells().filter(|(_, a)| (a.is_indexed || is_typed_key(a)) && !a.is_remote_key());
         Self {
+            indexes: indexed
+                .map(|(cell, a)| (cell, a.order_for(a.is_indexed && model.collation.ignores_case)))
+                .collect(),
             values: model.values.len(),
             visible_ends: model.relationships.len(),
             ends: model.relationships.iter().map(|r| end(r.many, r.dependent)).collect(),

@@ -24,6 +24,7 @@ pub use json_schema::{SchemaNames, Spelling};
 pub(crate) use layout::{EndLayout, Layout, Note};
 pub use model::{IdPolicy, ModelSchema};
 use name_index::NameIndex;
+pub use order::{Collation, fold_case};
 pub(crate) use order::{Order, SortKey, instant};
 pub use relationship::RelationshipSchema;
 pub use rules::Rules;
@@ -83,6 +84,14 @@ impl Schema {
     ) -> impl Iterator<Item = (&'a ModelSchema, Option<&'a RelationshipSchema>)> {
         let targets = relationship.targets.iter().filter_map(|name| self.model(name).ok());
         targets.map(|target| (target, relationship.inverse().and_then(|name| target.relationship(name))))
+    }
+
+    /// The same models, each with the collation that `of_model` gives for its name.
+    pub(crate) fn collated(&self, of_model: impl Fn(&str) -> Collation) -> Self {
+        let (mut models, index) = (self.0.models.clone(), self.0.index.clone());
+        models.iter_mut().for_each(|model| model.collation = of_model(&model.name));
+        let layouts = layout::lay_out(&models, &index);
+        Self(Arc::new(Definition { models, index, layouts, derived: self.0.derived.clone() }))
     }
 
     #[inline]

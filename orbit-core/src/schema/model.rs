@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{AttributeSchema, NameIndex, RelationshipSchema};
+use super::{AttributeSchema, Collation, NameIndex, RelationshipSchema};
 use crate::error::{Error, FieldErrors, Result, suggest};
 use crate::record::{FieldSource, Name};
 
@@ -33,6 +33,8 @@ pub struct ModelSchema {
     pub(crate) values: Vec<AttributeSchema>,
     pub(crate) relationships: Vec<RelationshipSchema>,
     pub(crate) validator: Option<Validator>,
+    /// That of its server, in the schema of a store.
+    pub(crate) collation: Collation,
     value_index: NameIndex,
     relationship_index: NameIndex,
 }
@@ -49,6 +51,7 @@ impl ModelSchema {
             values: Vec::new(),
             relationships: Vec::new(),
             validator: None,
+            collation: Collation::default(),
             value_index: NameIndex::default(),
             relationship_index: NameIndex::default(),
         }

@@ -6,11 +6,28 @@ use std::sync::Arc;
 
 use chrono::{DateTime, NaiveDate, NaiveDateTime};
 use rust_decimal::Decimal;
+use unicase::UniCase;
 
 use super::Kind;
 use crate::record::Value;
 
 type DecodeKey = dyn Fn(&Value) -> Option<SortKey> + Send + Sync;
+
+/// How a server orders values, where databases differ. A store's cache orders that server's records alike, in sorts and
+/// in comparisons such as `gt`. The default is that of a cache without a store.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Collation {
+    /// Whether text is ordered without regard to case, and not by code point.
+    pub ignores_case: bool,
+    /// Whether null counts as less than every value, and not as greater.
+    pub nulls_first: bool,
+}
+
+/// Text in the form in which Unicode compares it without regard to case.
+pub fn fold_case(text: &str) -> String {
+    UniCase::new(text).to_folded_case()
+}
 
 /// Turns values into keys that compare as the attribute's type does. The default is JSON's order.
 #[derive(Clone, Default)]
@@ -18,6 +35,7 @@ pub(crate) struct Order {
     decode: Option<Arc<DecodeKey>>,
     /// The type is not `Ord`, so some of its values may be unordered.
     pub(crate) is_partial: bool,
+    pub(crate) ignores_case: bool,
 }
 
 impl Order {
@@ -35,7 +53,17 @@ impl Order {
     ) -> Self {
         // A value such as NaN has no place in an order, and would make a sort panic.
         let ordered = move |value: &Value| decode(value).filter(|key| key.partial_cmp(key).is_some());
-        Self { decode: Some(Arc::new(move |value| Some(SortKey::Typed(Arc::new(ordered(value)?))))), is_partial: false }
+        let decode = move |value: &Value| Some(SortKey::Typed(Arc::new(ordered(value)?)));
+        Self { decode: Some(Arc::new(decode)), ..Self::default() }
+    }
+
+    pub(super) fn ignoring_case() -> Self {
+        let folded = |value: &Value| value.as_str().map_or_else(|| value.clone(), |text| fold_case(text).into());
+        Self {
+            decode: Some(Arc::new(move |value| Some(SortKey::Plain(folded(value))))),
+            is_partial: false,
+            ignores_case: true,
+        }
     }
 
     #[inline]

@@ -217,7 +217,8 @@ impl StoreBuilder {
             schema = schema.supplement(&published.schema);
             fresh = published.is_fresh.then_some(published.schema);
         }
-        let schema = schema.build()?;
+        let schema =
+            schema.build()?.collated(|model| source.as_ref().map(|source| source.collation(model)).unwrap_or_default());
         if schema.models().is_empty() {
             return Err(Error::new(ErrorKind::Config, "the store has no models; add them with `.model::<Planet>()`"));
         }

@@ -93,7 +93,7 @@ where
     for _ in 0..MAX_TRIES {
         let answer = reconcile(shared, asked, fetch().await?).await?;
         if let Some(members) = shared.read(|state| state.engine.compose(query, answer))? {
-            return members.sifted(query);
+            return members.finished(query, asked);
         }
     }
     let message = format!("the query was answered {MAX_TRIES} times, and each time its records were unloaded");

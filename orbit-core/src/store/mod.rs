@@ -5,6 +5,7 @@ mod budget;
 mod builder;
 mod call;
 mod connections;
+mod count;
 mod feed;
 mod fetch;
 mod forms;
@@ -32,6 +33,7 @@ use futures_channel::oneshot;
 pub use builder::StoreBuilder;
 pub use call::Called;
 pub use connections::{Connection, ConnectionBuilder};
+pub use count::Count;
 pub use feed::{ChangeFeed, ChangeKind, Lagged, RecordChange};
 pub use outbox::Outbox;
 pub use pages::{Page, Pages};
@@ -64,9 +66,9 @@ pub use crate::sync::{
 ///
 /// | to | call |
 /// | --- | --- |
-/// | ask the server | [`query`](Self::query), [`find`](Self::find), [`pages`](Self::pages), [`query_all`](Self::query_all) |
+/// | ask the server | [`query`](Self::query), [`find`](Self::find), [`pages`](Self::pages), [`query_all`](Self::query_all), [`count`](Self::count) |
 /// | keep a part of its data on the device | [`replicate`](Self::replicate) |
-/// | read without waiting | [`cache`](Self::cache), [`live`](Self::live) |
+/// | read without waiting | [`cache`](Self::cache), [`live`](Self::live), [`live_aggregate`](Self::live_aggregate) |
 /// | edit now and send when possible | [`update`](Self::update), [`merge`](Self::merge), [`undo`](Self::undo) |
 /// | write and wait for the server | [`save`](Self::save), [`create`](Self::create), [`delete`](Self::delete) |
 /// | drive a form | [`submit`](Self::submit), [`enqueue`](Self::enqueue), [`state`](Self::state), [`watch_state`](Self::watch_state) |

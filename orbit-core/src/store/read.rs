@@ -8,14 +8,14 @@ use super::fetch::{fetch, refresh, result_of};
 use super::reply::answer;
 use super::shared::NewRead;
 use crate::cache::graph::Graph;
-use crate::cache::{Item, Listing, Live, Queryable};
+use crate::cache::{Aggregate, Item, Listing, Live, LiveAggregate, Queryable};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Single;
 use crate::model::reading::found;
 use crate::query::{FetchPolicy, RawQuery, Target};
 use crate::record::Payload;
 use crate::sync::replicas::Cover;
-use crate::sync::{ResultSet, Route};
+use crate::sync::{ResultSet, Route, is_sorted_here};
 
 impl Store {
     /// Answers a query: by default from the server, with unsent edits laid over its answer, or from
@@ -59,7 +59,17 @@ impl Store {
     /// # Errors
     /// As for [`Cache::live`](crate::Cache::live), or [`Closed`](ErrorKind::Closed).
     pub fn live<Q: Queryable<Item: Clone>>(&self, query: Q) -> Result<Live<Q>> {
-        self.shared().request(|state| self.shared().watchers.watch(state.engine.view(), query))
+        self.shared().request(|state| Live::open(&self.shared().watchers, state.engine.view(), query))
+    }
+
+    /// An aggregate of the view that stays current. It makes no request, so it is about a whole list only once a query
+    /// or a [replica](Self::replicate) has brought all of that.
+    ///
+    /// # Errors
+    /// As for [`Cache::live_aggregate`](crate::Cache::live_aggregate), or [`Closed`](ErrorKind::Closed).
+    pub fn live_aggregate<T: Clone + PartialEq>(&self, aggregate: impl Into<Aggregate<T>>) -> Result<LiveAggregate<T>> {
+        self.shared()
+            .request(|state| LiveAggregate::open(&self.shared().watchers, state.engine.view(), aggregate.into()))
     }
 
     /// Takes in records that came some other way, as from a socket, as the server's word as of now. The payload can also
@@ -97,6 +107,13 @@ impl Store {
         if let Some(result) = self.replicated(query)? {
             return Ok(result.read(query));
         }
+        if is_sorted_here(query, &asked) {
+            if query.page.is_whole() {
+                return Box::pin(self.whole_listing(query, None)).await;
+            }
+            self.check_page_is_cached(query)?;
+            return self.cached(query, &asked);
+        }
         let policy = self.policy_now(query, &asked);
         if let Some(listing) = self.without_server(query, &asked, policy) {
             if policy == FetchPolicy::CacheAndRefresh {
@@ -106,6 +123,17 @@ impl Store {
         }
         let result = result_of(self.shared(), query, &asked, || fetch(self.shared(), &asked)).await;
         self.conclude(query, &asked, result)
+    }
+
+    /// A page of a list that the server would sort otherwise can come only from the cache.
+    pub(super) fn check_page_is_cached(&self, query: &RawQuery) -> Result<()> {
+        if self.policy_for(query) == FetchPolicy::CacheOnly {
+            return Ok(());
+        }
+        let message = "the server cannot give a page of this list, as it does not treat case or null as the sort asks; \
+                       get all of the list with `query_all` or a replica, and page the cache. If the server does sort \
+                       so, say that in its dialect, with `Sorting::ignores_case` or `nulls_first`";
+        Err(Error::new(ErrorKind::Unsupported, message))
     }
 
     pub(super) fn route(&self, query: &RawQuery) -> Result<Route> {
@@ -187,7 +215,7 @@ impl Store {
             return Ok(cover.answer(view, query)?.0.read(query));
         }
         if let Some(members) = self.shared().read(|state| state.engine.recall(asked)) {
-            return Ok(members?.sifted(query)?.read(query));
+            return Ok(members?.finished(query, asked)?.read(query));
         }
         let mut listing = self.evaluate(query)?;
         listing.partial |= self.shared().read(|state| state.engine.may_lack_members(asked));

@@ -17,7 +17,7 @@ use super::parts::Parts;
 use super::persist::{self, DamagedRow, Opening};
 use super::policy::ConflictPolicies;
 use super::queries::routing::{self, Route};
-use super::queries::{self, Answer, QueryCache, Response, ResultSet};
+use super::queries::{self, Adjustment, Answer, QueryCache, Response, ResultSet};
 use super::reads::replica::{self, Leased};
 use super::reads::{self, Arrival, Findings, Purpose, Steadiness, forget};
 use super::replicas::{Definition, Lease, Replicas};
@@ -32,7 +32,7 @@ use crate::cache::graph::{Graph, Node};
 use crate::cache::write::Handles;
 use crate::call::Call;
 use crate::error::{Error, Result};
-use crate::query::RawQuery;
+use crate::query::{RawQuery, Target};
 use crate::record::{FileInfo, Name, Payload, RecordId};
 use crate::runtime::Time;
 use crate::schema::Schema;
@@ -414,6 +414,21 @@ impl Engine {
     /// Whether the server's last answer to a query was only a part of the list.
     pub(crate) fn was_answered_in_part(&self, asked: &RawQuery) -> bool {
         self.parts.queries.get(asked).is_some_and(|result| result.partial)
+    }
+
+    /// Whether the view has all of a list, and can tell its members.
+    pub(crate) fn has_whole_list(&self, query: &RawQuery, asked: &RawQuery) -> bool {
+        let is_of_models = matches!(asked.target, Target::Records { ids: None, .. });
+        !asked.has_server_terms() && !self.may_lack_members(asked) && (is_of_models || self.has_answer(query, asked))
+    }
+
+    /// The total of the server's last answer to a query, for as long as nothing has outdated it.
+    pub(crate) fn last_total(&self, asked: &RawQuery) -> Option<u64> {
+        self.parts.queries.get(asked)?.total
+    }
+
+    pub(crate) fn adjustment(&self, list: &RawQuery, overtaken: &[RecordId]) -> Result<Adjustment> {
+        Adjustment::of(&self.parts.view, &self.parts.outbox, list, overtaken)
     }
 
     /// Whether the server answered the query so lately that it need not be asked again.

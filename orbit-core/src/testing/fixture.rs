@@ -3,22 +3,25 @@
 use std::collections::VecDeque;
 use std::convert::identity;
 use std::fmt;
+use std::future::ready;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use futures_util::future::OptionFuture;
 
-use super::Script;
 use super::server::Server;
+use super::{Script, VirtualClock};
 use crate::attachment::Upload;
 use crate::cache::Snapshot;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::model::{Model, Ref};
+use crate::options::Options;
 use crate::platform::{BoxFuture, lock};
-use crate::query::RawQuery;
+use crate::query::{Position, RawQuery};
 use crate::record::{Payload, RecordId};
-use crate::schema::Schema;
-use crate::source::{Action, Outcome, Source, Write, WriteBatch};
+use crate::schema::{Collation, Schema};
+use crate::source::{Action, Imitable, Outcome, Setup, Source, Write, WriteBatch};
 use crate::transform::{Operation, Transform};
 
 type Rule<R> = Box<dyn FnMut(&R) -> Script + Send>;
@@ -29,7 +32,11 @@ type Rule<R> = Box<dyn FnMut(&R) -> Script + Send>;
 /// gives every relationship's linkage. A query's `param`s are ignored. It keeps each upload as a
 /// record whose attributes are null; one whose script does not serve it is never read, as if cut short.
 #[derive(Clone)]
-pub struct Fixture(Arc<Mutex<Inner>>);
+pub struct Fixture {
+    inner: Arc<Mutex<Inner>>,
+    /// The unplugged source of the dialect that it imitates.
+    original: Option<Arc<dyn Source>>,
+}
 
 struct Inner {
     server: Server,
@@ -74,7 +81,22 @@ impl Fixture {
             batches: Lane::new(),
             reads: Lane::new(),
         };
-        Self(Arc::new(Mutex::new(inner)))
+        Self { inner: Arc::new(Mutex::new(inner)), original: None }
+    }
+
+    /// A server with no records that is no more capable than one of this dialect. A query or a write that the dialect
+    /// cannot express is refused with the real source's error, and is neither logged nor scripted. It also sorts as
+    /// the dialect says, and takes batches just if that does.
+    ///
+    /// # Errors
+    /// [`Config`](crate::ErrorKind::Config) if the dialect does not fit the schema.
+    pub fn imitating(schema: Schema, dialect: impl Imitable) -> Result<Self> {
+        let mut original = dialect.unplugged()?;
+        let schema = schema.collated(|model| original.collation(model));
+        original.prepare(&Setup::new(schema.clone(), Arc::new(VirtualClock::new())))?;
+        let fixture = Self::new(schema);
+        fixture.set_batches(original.takes_batches());
+        Ok(Self { original: Some(original.into()), ..fixture })
     }
 
     /// Adds a record, under the id that its builder chose or else the next number, and gives its name.
@@ -83,7 +105,7 @@ impl Fixture {
     /// # Errors
     /// As for [`Cache::apply`](crate::Cache::apply).
     pub fn seed<M: Model>(&self, record: &M) -> Result<Ref<M>> {
-        let (server, mut transform) = (&mut lock(&self.0).server, Transform::new().add(record));
+        let (server, mut transform) = (&mut lock(&self.inner).server, Transform::new().add(record));
         let mut id = record.id().into_untyped();
         if let Some(Operation::AddRecord { record }) =
             transform.operations.first_mut().filter(|_| id.remote().is_none())
@@ -99,7 +121,7 @@ impl Fixture {
     /// # Errors
     /// As for [`Cache::apply`](crate::Cache::apply).
     pub fn apply(&self, transform: Transform) -> Result<()> {
-        lock(&self.0).server.cache.apply(transform).map(drop)
+        lock(&self.inner).server.cache.apply(transform).map(drop)
     }
 
     /// Sets fields with no validation, read-only ones too, as the server itself does.
@@ -107,103 +129,111 @@ impl Fixture {
     /// # Errors
     /// As for [`Cache::ingest`](crate::Cache::ingest).
     pub fn ingest(&self, payload: impl Into<Payload>) -> Result<()> {
-        lock(&self.0).server.cache.ingest(&payload.into())
+        lock(&self.inner).server.cache.ingest(&payload.into())
     }
 
     /// The server's records as they are now.
     pub fn cache(&self) -> Snapshot {
-        lock(&self.0).server.cache.snapshot()
+        lock(&self.inner).server.cache.snapshot()
     }
 
     /// The name and the bytes with which a file's record, named by the server's id, was uploaded.
     pub fn file(&self, record: impl AsRef<RecordId>) -> Option<(String, Vec<u8>)> {
         let record = record.as_ref();
-        lock(&self.0).server.files.get(&RecordId::new(record.model(), record.remote()?)).cloned()
+        lock(&self.inner).server.files.get(&RecordId::new(record.model(), record.remote()?)).cloned()
     }
 
     /// Makes every request fail to connect, or work again.
     pub fn set_offline(&self, offline: bool) {
-        lock(&self.0).is_offline = offline;
+        lock(&self.inner).is_offline = offline;
     }
 
     /// Sets the number of the next record that it makes, so that it can reuse an id.
     pub fn set_next_id(&self, id: u64) {
-        lock(&self.0).server.next_id = id;
+        lock(&self.inner).server.next_id = id;
     }
 
     /// Has it answer a repeated write as it did the first. Set this before the store opens.
     pub fn set_idempotency_window(&self, window: Duration) {
-        lock(&self.0).server.idempotency_window = Some(window);
+        lock(&self.inner).server.idempotency_window = Some(window);
     }
 
     /// Has it apply a transform's writes as one batch, all or none. Set this before the store opens.
     pub fn set_batches(&self, batches: bool) {
-        lock(&self.0).takes_batches = batches;
+        lock(&self.inner).takes_batches = batches;
     }
 
     /// Lets a store that opens from now on have this many writes out at once.
     pub fn set_max_concurrent_writes(&self, count: usize) {
-        lock(&self.0).max_concurrent_writes = count;
+        lock(&self.inner).max_concurrent_writes = count;
     }
 
     /// Has it give versions, and refuse with 412 a write that was made on an old one.
     pub fn set_versions(&self, versions: bool) {
-        lock(&self.0).server.has_versions = versions;
+        lock(&self.inner).server.has_versions = versions;
     }
 
     /// Sets whether a delete takes the dependents too, as it does at first.
     pub fn set_cascades(&self, cascades: bool) {
-        lock(&self.0).server.cascades = cascades;
+        lock(&self.inner).server.cascades = cascades;
     }
 
     /// Sets whether it keeps the ids that a client makes, as it does at first.
     pub fn set_keeps_client_ids(&self, keeps: bool) {
-        lock(&self.0).server.keeps_client_ids = keeps;
+        lock(&self.inner).server.keeps_client_ids = keeps;
     }
 
     /// Has it give lists in pages of at most this many records.
     pub fn set_page_size(&self, size: usize) {
-        lock(&self.0).server.page_size = Some(size);
+        lock(&self.inner).server.page_size = Some(size);
     }
 
     /// Scripts the next write that has no script yet.
     pub fn next_write(&self, script: Script) {
-        lock(&self.0).writes.scripts.push_back(script);
+        lock(&self.inner).writes.scripts.push_back(script);
     }
 
     /// Scripts the next batch that has no script yet. If the script accepts it, it does so with no answers.
     pub fn next_batch(&self, script: Script) {
-        lock(&self.0).batches.scripts.push_back(script);
+        lock(&self.inner).batches.scripts.push_back(script);
     }
 
     /// Scripts the next read that has no script yet.
     pub fn next_read(&self, script: Script) {
-        lock(&self.0).reads.scripts.push_back(script);
+        lock(&self.inner).reads.scripts.push_back(script);
     }
 
     /// Sets the rule for writes that have no script of their own. It must not call the fixture.
     pub fn on_write(&self, rule: impl FnMut(&Write) -> Script + Send + 'static) {
-        lock(&self.0).writes.rule = Some(Box::new(rule));
+        lock(&self.inner).writes.rule = Some(Box::new(rule));
     }
 
     /// Sets the rule for reads that have no script of their own. It must not call the fixture.
     pub fn on_read(&self, rule: impl FnMut(&RawQuery) -> Script + Send + 'static) {
-        lock(&self.0).reads.rule = Some(Box::new(rule));
+        lock(&self.inner).reads.rule = Some(Box::new(rule));
     }
 
     /// Every write that was tried since the last call, whatever came of it.
     pub fn take_writes(&self) -> Vec<Write> {
-        std::mem::take(&mut lock(&self.0).writes.log)
+        std::mem::take(&mut lock(&self.inner).writes.log)
     }
 
     /// Every batch that was tried since the last call, whatever came of it.
     pub fn take_batches(&self) -> Vec<WriteBatch> {
-        std::mem::take(&mut lock(&self.0).batches.log)
+        std::mem::take(&mut lock(&self.inner).batches.log)
     }
 
     /// Every read that was tried since the last call, whatever came of it.
     pub fn take_reads(&self) -> Vec<RawQuery> {
-        std::mem::take(&mut lock(&self.0).reads.log)
+        std::mem::take(&mut lock(&self.inner).reads.log)
+    }
+
+    /// Why the dialect would not let a request go out. Its source needs no waiting for that.
+    fn refusal<'a, T>(&'a self, attempt: impl FnOnce(&'a dyn Source) -> BoxFuture<'a, Outcome<T>>) -> Option<Error> {
+        match attempt(self.original.as_deref()?).now_or_never()? {
+            Outcome::Rejected(error) if !error.is_transient() => Some(error),
+            _ => None,
+        }
     }
 
     async fn play_upload(&self, mut script: Script, key: &str, upload: &Upload) -> Outcome {
@@ -221,7 +251,7 @@ impl Fixture {
     ) -> Outcome<T> {
         let Script { is_served, answer, before, after } = script;
         OptionFuture::from(before).await;
-        let served = is_served.then(|| serve(&mut lock(&self.0).server));
+        let served = is_served.then(|| serve(&mut lock(&self.inner).server));
         OptionFuture::from(after).await;
         answer.map(|outcome| outcome.map(scripted)).unwrap_or_else(|| {
             served.unwrap_or_else(|| Ok(T::default())).map_or_else(Outcome::Rejected, Outcome::Accepted)
@@ -231,7 +261,13 @@ impl Fixture {
 
 impl Source for Fixture {
     fn read<'a>(&'a self, query: &'a RawQuery) -> BoxFuture<'a, Result<Payload>> {
-        let Inner { reads, is_offline, .. } = &mut *lock(&self.0);
+        let as_outcome = |read: Result<Payload>| read.map_or_else(Outcome::Rejected, Outcome::Accepted);
+        // Only the fixture can read its own word on the next page.
+        let first = RawQuery { position: query.position.as_ref().map(|_| Position::First), ..query.clone() };
+        if let Some(refusal) = self.refusal(|original| Box::pin(original.read(&first).map(as_outcome))) {
+            return Box::pin(ready(Err(refusal)));
+        }
+        let Inner { reads, is_offline, .. } = &mut *lock(&self.inner);
         let played = self.play(reads.script_for(query, *is_offline), identity, |server| server.read(query));
         Box::pin(async {
             match played.await {
@@ -242,7 +278,10 @@ impl Source for Fixture {
     }
 
     fn write<'a>(&'a self, write: &'a Write) -> BoxFuture<'a, Outcome> {
-        let Inner { writes, is_offline, .. } = &mut *lock(&self.0);
+        if let Some(refusal) = self.refusal(|original| original.write(write)) {
+            return Box::pin(ready(Outcome::Rejected(refusal)));
+        }
+        let Inner { writes, is_offline, .. } = &mut *lock(&self.inner);
         let script = writes.script_for(write, *is_offline);
         match &write.action {
             Action::Upload(upload) => Box::pin(self.play_upload(script, &write.key, upload)),
@@ -251,20 +290,43 @@ impl Source for Fixture {
     }
 
     fn max_concurrent_writes(&self, _model: &str) -> usize {
-        lock(&self.0).max_concurrent_writes
+        lock(&self.inner).max_concurrent_writes
     }
 
     fn takes_batches(&self) -> bool {
-        lock(&self.0).takes_batches
+        lock(&self.inner).takes_batches
     }
 
     fn write_batch<'a>(&'a self, batch: &'a WriteBatch) -> BoxFuture<'a, Outcome<Vec<Payload>>> {
-        let Inner { batches, is_offline, .. } = &mut *lock(&self.0);
+        if let Some(refusal) = self.refusal(|original| original.write_batch(batch)) {
+            return Box::pin(ready(Outcome::Rejected(refusal)));
+        }
+        let Inner { batches, is_offline, .. } = &mut *lock(&self.inner);
         Box::pin(self.play(batches.script_for(batch, *is_offline), |_| Vec::new(), |server| server.write_batch(batch)))
     }
 
+    fn check_batch(&self, actions: &[Action], options: &Options) -> Result<()> {
+        self.original.as_ref().map_or(Ok(()), |original| original.check_batch(actions, options))
+    }
+
+    fn collation(&self, model: &str) -> Collation {
+        self.cache().schema().model(model).map(|model| model.collation).unwrap_or_default()
+    }
+
+    fn creates_with(&self, model: &str, relationship: &str) -> bool {
+        self.original.as_ref().is_none_or(|original| original.creates_with(model, relationship))
+    }
+
+    fn writes_link(&self, model: &str, relationship: &str) -> bool {
+        self.original.as_ref().is_none_or(|original| original.writes_link(model, relationship))
+    }
+
+    fn probe(&self, model: &str) -> RawQuery {
+        self.original.as_ref().map_or_else(|| RawQuery::records(model).limit(1), |original| original.probe(model))
+    }
+
     fn idempotency_window(&self, _model: &str) -> Option<Duration> {
-        lock(&self.0).server.idempotency_window
+        lock(&self.inner).server.idempotency_window
     }
 }
 

@@ -49,6 +49,7 @@ impl Context<'_> {
         let (constant, docs) = (self.constant(field), &field.docs);
         let rename = attribute.rename.as_ref().map(|text| quote!(.rename(#text)));
         let remote = attribute.remote.as_ref().map(|_| quote!(.remote()));
+        let index = attribute.index.as_ref().map(|_| quote!(.index()));
         let limits = attribute.limits.iter().map(|(name, value)| {
             let is_range = name == "min" || name == "max";
             let value = if is_range { self.limit(field, attribute, value) } else { value.to_token_stream() };
@@ -62,7 +63,8 @@ impl Context<'_> {
                 #witness.order()
             }))
         });
-        quote!(#registry.attribute(#constant.__codec().describe(#docs) #rename #remote #(#limits)* #validate #order);)
+        let options = quote!(#rename #remote #index #(#limits)* #validate #order);
+        quote!(#registry.attribute(#constant.__codec().describe(#docs) #options);)
     }
 
     /// A limit as the attribute would store it. Text is taken to be in that form already.

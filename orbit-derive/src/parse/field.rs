@@ -9,13 +9,14 @@ use crate::errors::Errors;
 use crate::types::{self, show};
 
 const MARKERS: [&str; 7] = ["attr", "key", "has_one", "belongs_to", "has_many", "flatten", "skip"];
-const KEY_OPTIONS: [&str; 12] = [
+const KEY_OPTIONS: [&str; 13] = [
     "rename",
     "default",
     "with",
     "read_only",
     "create_only",
     "local",
+    "index",
     "min",
     "max",
     "min_len",
@@ -127,6 +128,7 @@ fn attribute<'a>(
         read_only: None,
         create_only: None,
         local: None,
+        index: None,
         limits: Vec::new(),
         validate: None,
     };
@@ -139,6 +141,7 @@ fn attribute<'a>(
             "read_only" => attribute.read_only = setting.flag(errors),
             "create_only" => attribute.create_only = setting.flag(errors),
             "local" => attribute.local = setting.flag(errors),
+            "index" => attribute.index = setting.flag(errors),
             "remote" => attribute.remote = setting.flag(errors),
             "validate" => attribute.validate = setting.function("check_name", errors),
             _ => attribute.limits.extend(setting.expression("1", errors)),

@@ -1,6 +1,8 @@
 //! A dialect's smaller choices: sorts, sparse fields and relationships.
 
-/// How a server is asked for an order.
+use orbit_core::schema::Collation;
+
+/// How a server is asked for an order, and which order it gives.
 #[derive(Debug, Clone, PartialEq)]
 #[must_use]
 pub struct Sorting {
@@ -8,21 +10,13 @@ pub struct Sorting {
     pub(crate) paths: bool,
     pub(crate) inner_joins: bool,
     pub(crate) repeated: bool,
-    pub(crate) nulls_first: bool,
-    pub(crate) ignores_case: bool,
+    pub(crate) collation: Collation,
 }
 
 impl Sorting {
     /// The server cannot sort.
     pub fn none() -> Self {
-        Self {
-            parameter: None,
-            paths: false,
-            inner_joins: false,
-            repeated: false,
-            nulls_first: false,
-            ignores_case: false,
-        }
+        Self { parameter: None, paths: false, inner_joins: false, repeated: false, collation: Collation::default() }
     }
 
     /// By this parameter, as in `sort=name,-mass`.
@@ -47,14 +41,16 @@ impl Sorting {
     }
 
     /// Says that the server puts null before every value, as MySQL and SQLite do, and not after.
-    /// Several models' collections are merged in the server's order.
-    pub fn nulls_first(self, nulls_first: bool) -> Self {
-        Self { nulls_first, ..self }
+    /// The store then does so too, in its cache and live queries and where it places unsent records.
+    pub fn nulls_first(mut self, nulls_first: bool) -> Self {
+        self.collation.nulls_first = nulls_first;
+        self
     }
 
     /// Says that the server sorts text without regard to case. It counts as [`nulls_first`](Self::nulls_first) does.
-    pub fn ignores_case(self, ignores_case: bool) -> Self {
-        Self { ignores_case, ..self }
+    pub fn ignores_case(mut self, ignores_case: bool) -> Self {
+        self.collation.ignores_case = ignores_case;
+        self
     }
 }
 

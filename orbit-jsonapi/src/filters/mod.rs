@@ -243,7 +243,7 @@ impl Filters {
         Self { reserved: characters.into(), ..self }
     }
 
-    /// As [`reserved`](Self::reserved), for `contains`, `starts_with` and `ends_with` alone.
+    /// As [`reserved`](Self::reserved), for `contains`, `starts_with`, `ends_with` and whatever ignores case.
     pub fn wildcards(self, characters: impl Into<String>) -> Self {
         Self { wildcards: characters.into(), ..self }
     }

@@ -44,11 +44,38 @@ pub enum Operator {
     EndsWith,
     /// Text that does not end with the value.
     NotEndsWith,
+    /// Text that equals the value, in any case.
+    EqualIgnoreCase,
+    /// Text that does not equal the value, in any case.
+    NotEqualIgnoreCase,
+    /// Text that contains the value, in any case.
+    ContainsIgnoreCase,
+    /// Text that does not contain the value, in any case.
+    NotContainsIgnoreCase,
+    /// Text that starts with the value, in any case.
+    StartsWithIgnoreCase,
+    /// Text that does not start with the value, in any case.
+    NotStartsWithIgnoreCase,
+    /// Text that ends with the value, in any case.
+    EndsWithIgnoreCase,
+    /// Text that does not end with the value, in any case.
+    NotEndsWithIgnoreCase,
     /// In an expression, some member of a to-many passes `{tests}`.
     AnyMember,
     /// In an expression, no member of a to-many passes `{tests}`.
     NoMember,
 }
+
+/// Each with its negation.
+const TEXT_MATCHES: [(Operator, Operator); 7] = [
+    (Operator::Contains, Operator::NotContains),
+    (Operator::StartsWith, Operator::NotStartsWith),
+    (Operator::EndsWith, Operator::NotEndsWith),
+    (Operator::EqualIgnoreCase, Operator::NotEqualIgnoreCase),
+    (Operator::ContainsIgnoreCase, Operator::NotContainsIgnoreCase),
+    (Operator::StartsWithIgnoreCase, Operator::NotStartsWithIgnoreCase),
+    (Operator::EndsWithIgnoreCase, Operator::NotEndsWithIgnoreCase),
+];
 
 impl Operator {
     pub(crate) fn takes_list(self) -> bool {
@@ -59,14 +86,14 @@ impl Operator {
         !matches!(self, Self::IsNull | Self::IsNotNull | Self::IsEmpty | Self::IsNotEmpty)
     }
 
+    /// Whether it takes its value for text alone, as SQL's `LIKE` does.
     pub(crate) fn is_text_match(self) -> bool {
-        use Operator::*;
-        matches!(self, Contains | NotContains | StartsWith | NotStartsWith | EndsWith | NotEndsWith)
+        TEXT_MATCHES.iter().any(|(is, is_not)| self == *is || self == *is_not)
     }
 
     /// Whether it denies a test of values, which servers do not agree on for null.
     pub(crate) fn is_negation(self) -> bool {
-        matches!(self, Self::NotEqual | Self::NotIn | Self::NotContains | Self::NotStartsWith | Self::NotEndsWith)
+        matches!(self, Self::NotEqual | Self::NotIn) || TEXT_MATCHES.iter().any(|(_, is_not)| self == *is_not)
     }
 
     /// The operator that passes the values which this one fails, null aside.
@@ -80,12 +107,9 @@ impl Operator {
             (Between, NotBetween),
             (IsNull, IsNotNull),
             (IsEmpty, IsNotEmpty),
-            (Contains, NotContains),
-            (StartsWith, NotStartsWith),
-            (EndsWith, NotEndsWith),
             (AnyMember, NoMember),
         ];
-        let mut both_ways = pairs.into_iter().flat_map(|(a, b)| [(a, b), (b, a)]);
+        let mut both_ways = pairs.into_iter().chain(TEXT_MATCHES).flat_map(|(a, b)| [(a, b), (b, a)]);
         both_ways.find(|(operator, _)| *operator == self).map_or(self, |(_, opposite)| opposite)
     }
 }

@@ -9,7 +9,19 @@ use crate::time::TimeFormat;
 /// What SQL's `LIKE` reads as a pattern, for servers that hand it a value as it is.
 const LIKE: &str = r"%_\";
 
+const DJANGO_IN_ANY_CASE: [&str; 4] = ["iexact", "icontains", "istartswith", "iendswith"];
+
 const ORDER: [(Operator, &str); 4] = [(Gt, "gt"), (Gte, "gte"), (Lt, "lt"), (Lte, "lte")];
+
+/// The words for `eq`, `contains`, `starts_with` and `ends_with` in any case.
+fn ignoring_case([equal, contains, starts_with, ends_with]: [&str; 4]) -> [(Operator, &str); 4] {
+    [
+        (EqualIgnoreCase, equal),
+        (ContainsIgnoreCase, contains),
+        (StartsWithIgnoreCase, starts_with),
+        (EndsWithIgnoreCase, ends_with),
+    ]
+}
 
 impl Filters {
     /// `filter[name]=Mars` and `filter[id]=1,2`.
@@ -18,13 +30,15 @@ impl Filters {
     }
 
     /// All of [`equality`](Self::equality), and the others as in `filter[mass][gt]=5`: `eq`, `ne`, `gt`,
-    /// `gte`, `lt`, `lte`, `in`, `not_in`, `null`, `contains`, `starts_with` and `ends_with`.
+    /// `gte`, `lt`, `lte`, `in`, `not_in`, `null`, `contains`, `starts_with` and `ends_with`. In any case,
+    /// text is matched by `ieq`, `icontains`, `istarts_with` and `iends_with`.
     pub fn brackets() -> Self {
         let shape = "filter[{field}][WORD]";
         Self::none()
             .words(shape, ORDER)
             .words(shape, [(NotEqual, "ne"), (In, "in"), (NotIn, "not_in")])
             .words(shape, [(Contains, "contains"), (StartsWith, "starts_with"), (EndsWith, "ends_with")])
+            .words(shape, ignoring_case(["ieq", "icontains", "istarts_with", "iends_with"]))
             .words("filter[{field}][null]=WORD", null_words("true", "false"))
             .with(Equal, "filter[{field}]")
             .also(Equal, "filter[{field}][eq]")
@@ -32,12 +46,14 @@ impl Filters {
             .paths(true)
     }
 
-    /// django-filter's lookups, as in `filter[mass.gt]=5`. `contains` is its `icontains`.
+    /// django-filter's lookups, as in `filter[mass.gt]=5`. `contains` is sent as `icontains` too, since that is the
+    /// one that most servers allow.
     pub fn django() -> Self {
         let shape = "filter[{field}.WORD]";
         Self::none()
             .with(Equal, "filter[{field}]")
             .words(shape, ORDER)
+            .words(shape, ignoring_case(DJANGO_IN_ANY_CASE))
             .words(shape, [(In, "in"), (Contains, "icontains"), (StartsWith, "startswith"), (EndsWith, "endswith")])
             .words("filter[{field}.isnull]=WORD", null_words("true", "false"))
             .paths(true)
@@ -52,6 +68,7 @@ impl Filters {
             .words("filter{{field}WORD}", deniable)
             .words("filter{-{field}WORD}", opposites([(Equal, ""), (In, ".in")]))
             .words("filter{{field}.WORD}", ORDER)
+            .words("filter{{field}.WORD}", ignoring_case(DJANGO_IN_ANY_CASE))
             .words("filter{{field}.isnull}=WORD", null_words("true", "false"))
             .lists(Lists::Repeated)
             .paths(true)
@@ -60,6 +77,7 @@ impl Filters {
     /// FastAPI-JSONAPI's JSON, as in `filter=[{"name":"mass","op":"gt","val":5}]`.
     pub fn fastapi() -> Self {
         let matches = [(Contains, "%{text}%"), (StartsWith, "{text}%"), (EndsWith, "%{text}")];
+        let in_any_case = ignoring_case(["{text}", "%{text}%", "{text}%", "%{text}"]);
         Self::expression("filter", Quoting::Json)
             .words(
                 r#"{"name":"{field}","op":"WORD","val":{value}}"#,
@@ -69,6 +87,8 @@ impl Filters {
             .words(r#"{"name":"{field}","op":"WORD","val":null}"#, null_words("eq", "ne"))
             .words(r#"{"name":"{field}","op":"like","val":"WORD"}"#, matches)
             .words(r#"{"name":"{field}","op":"not_like","val":"WORD"}"#, opposites(matches))
+            .words(r#"{"name":"{field}","op":"ilike","val":"WORD"}"#, in_any_case)
+            .words(r#"{"name":"{field}","op":"not_ilike","val":"WORD"}"#, opposites(in_any_case))
             .and(r#"{"and":[{tests}]}"#, ",")
             .or(r#"{"or":[{tests}]}"#, ",")
             .outermost("[{tests}]", ",")
@@ -86,8 +106,11 @@ impl Filters {
     pub fn graphiti() -> Self {
         let shape = "filter[{field}][WORD]";
         let matches = [(Contains, "match"), (StartsWith, "prefix"), (EndsWith, "suffix")];
+        let in_any_case = ignoring_case(["eq", "match", "prefix", "suffix"]);
         let mut filters = Self::none()
             .words(shape, ORDER)
+            .words(shape, in_any_case)
+            .words("filter[{field}][not_WORD]", opposites(in_any_case))
             .words(shape, matches)
             .words("filter[{field}][not_WORD]", opposites(matches));
         for (operator, not) in [(Equal, ""), (In, ""), (NotEqual, "not_"), (NotIn, "not_")] {
@@ -156,6 +179,7 @@ impl Filters {
     /// RSQL as Elide reads it, as in `filter[planet]=mass=gt=5;name=='M*'`. It has no escape for `*`.
     pub fn rsql() -> Self {
         let matches = [(Contains, "*{text}*"), (StartsWith, "{text}*"), (EndsWith, "*{text}")];
+        let in_any_case = ignoring_case(["{text}", "*{text}*", "{text}*", "*{text}"]);
         Self::expression("filter[{type}]", Quoting::Backslash)
             .words("{field}WORD{value}", [(Equal, "=="), (NotEqual, "!=")])
             .words("{field}=WORD={value}", [(Gt, "gt"), (Gte, "ge"), (Lt, "lt"), (Lte, "le")])
@@ -164,6 +188,8 @@ impl Filters {
             .words("{field}=isempty=WORD", [(IsEmpty, "true"), (IsNotEmpty, "false")])
             .words("{field}=='WORD'", matches)
             .words("{field}!='WORD'", opposites(matches))
+            .words("{field}=ini='WORD'", in_any_case)
+            .words("{field}=outi='WORD'", opposites(in_any_case))
             .and("({tests})", ";")
             .or("({tests})", ",")
             .outermost("{tests}", ";")
@@ -183,6 +209,8 @@ impl Filters {
             .words("WORD", [(Equal, "="), (NotEqual, "<>"), (Gt, ">"), (Gte, ">="), (Lt, "<"), (Lte, "<=")])
             .words("WORD", [(In, "IN"), (NotIn, "NOT IN"), (Between, "BETWEEN"), (NotBetween, "NOT BETWEEN")])
             .words("WORD", [(Contains, "CONTAINS"), (StartsWith, "STARTS_WITH"), (EndsWith, "ENDS_WITH")])
+            .words("WORD", ignoring_case(["=", "CONTAINS", "STARTS_WITH", "ENDS_WITH"]))
+            .with(NotEqualIgnoreCase, "<>")
             .words("WORD", null_words("IS NULL", "IS NOT NULL"))
             .paths(true)
             .inside(true)

@@ -11,6 +11,7 @@ use url::Url;
 
 use super::client::Shared;
 use super::credential_cache::CredentialCache;
+use super::handler::Unplugged;
 use super::message::{DEFAULT_MAX_BODY_SIZE, DEFAULT_TIMEOUT, header};
 use super::origins::Origins;
 use super::response_cache::ResponseCache;
@@ -77,6 +78,11 @@ impl<D> SourceBuilder<D> {
             quotes_keys: false,
             etags: false,
         }
+    }
+
+    /// For a source whose every request fails before it is sent.
+    pub(crate) fn unplugged(dialect: D) -> Self {
+        Self::new("http://unplugged.invalid", dialect).transport(Unplugged)
     }
 
     /// Sets how the server spells things.

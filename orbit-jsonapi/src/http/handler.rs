@@ -80,3 +80,12 @@ pub trait Transport: MaybeSend + MaybeSync + 'static {
     /// [`Failure::too_large`] past the limit, and [`Failure::lost`] for all else. A failing status is `Ok`.
     fn send(&self, request: Request) -> BoxFuture<'_, Result<Response, Failure>>;
 }
+
+/// A transport that sends nothing.
+pub(super) struct Unplugged;
+
+impl Transport for Unplugged {
+    fn send(&self, _: Request) -> BoxFuture<'_, Result<Response, Failure>> {
+        Box::pin(std::future::ready(Err(Failure::not_sent("the source is unplugged"))))
+    }
+}

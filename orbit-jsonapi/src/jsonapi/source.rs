@@ -8,7 +8,8 @@ use orbit_core::platform::BoxFuture;
 use orbit_core::query::RawQuery;
 use orbit_core::record::Payload;
 use orbit_core::runtime::Runtime;
-use orbit_core::source::{Action, CallAnswer, Outcome, Setup, Source, Write, WriteBatch};
+use orbit_core::schema::Collation;
+use orbit_core::source::{Action, CallAnswer, Imitable, Outcome, Setup, Source, Write, WriteBatch};
 use orbit_core::{Call, Error, ErrorKind, Options, Result, Schema};
 
 use super::api::Api;
@@ -76,6 +77,12 @@ impl JsonApi {
     }
 }
 
+impl Imitable for Dialect {
+    fn unplugged(self) -> Result<Box<dyn Source>> {
+        Ok(Box::new(SourceBuilder::unplugged(self).build()?))
+    }
+}
+
 impl Source for JsonApi {
     fn prepare(&mut self, setup: &Setup) -> Result<()> {
         self.protocol = Some(Arc::new(self.dialect.protocol_for(setup.schema())?));
@@ -97,6 +104,10 @@ impl Source for JsonApi {
             let answer = self.drupal_fields.read(&self.server, self.protocol()?, query).await?;
             Ok(self.server.http.with_links_redacted(answer))
         })
+    }
+
+    fn collation(&self, _model: &str) -> Collation {
+        self.dialect.common.sorting.collation
     }
 
     fn coalesces_finds(&self, _model: &str) -> bool {

@@ -1,6 +1,6 @@
 //! How a server has been seen to treat lists, where its dialect does not say.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 use std::sync::Mutex;
 
 use orbit_core::query::Target;
@@ -12,8 +12,9 @@ use crate::http::lock;
 pub(super) struct ListQuirks {
     /// The largest page size at which the server has been seen to honour an offset.
     page_sizes: Mutex<HashMap<String, usize>>,
-    /// The kinds of list whose text filters pass records that differ by case or accents.
-    loose_text: Mutex<HashSet<String>>,
+    /// The kinds of list whose text filters pass records that differ by case or accents, and whether some differed by
+    /// more than case.
+    loose_text: Mutex<HashMap<String, bool>>,
 }
 
 impl ListQuirks {
@@ -25,12 +26,12 @@ impl ListQuirks {
         lock(&self.page_sizes).insert(kind_of(list), size);
     }
 
-    pub(super) fn has_loose_text(&self, list: &Target) -> bool {
-        lock(&self.loose_text).contains(&kind_of(list))
+    pub(super) fn has_loose_text(&self, list: &Target, beyond_case: bool) -> bool {
+        lock(&self.loose_text).get(&kind_of(list)).is_some_and(|seen| *seen || !beyond_case)
     }
 
-    pub(super) fn note_loose_text(&self, list: &Target) {
-        lock(&self.loose_text).insert(kind_of(list));
+    pub(super) fn note_loose_text(&self, list: &Target, beyond_case: bool) {
+        *lock(&self.loose_text).entry(kind_of(list)).or_default() |= beyond_case;
     }
 }
 

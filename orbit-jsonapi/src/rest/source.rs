@@ -7,7 +7,8 @@ use std::time::Duration;
 use orbit_core::platform::BoxFuture;
 use orbit_core::query::RawQuery;
 use orbit_core::record::{Name, Payload, RecordId};
-use orbit_core::source::{Action, CallAnswer, Confirmed, Outcome, Setup, Source, Write, WriteBatch};
+use orbit_core::schema::Collation;
+use orbit_core::source::{Action, CallAnswer, Confirmed, Imitable, Outcome, Setup, Source, Write, WriteBatch};
 use orbit_core::{Call, Options, Result, Snapshot};
 
 use super::api::Api;
@@ -70,6 +71,12 @@ impl Rest {
     }
 }
 
+impl Imitable for RestDialect {
+    fn unplugged(self) -> Result<Box<dyn Source>> {
+        Ok(Box::new(SourceBuilder::unplugged(self).build()?))
+    }
+}
+
 impl Source for Rest {
     fn prepare(&mut self, setup: &Setup) -> Result<()> {
         let codec = self.codec.insert(RestCodec::new(setup.schema(), self.dialect.clone())?);
@@ -87,6 +94,10 @@ impl Source for Rest {
             query.check()?;
             Ok(self.server.http.with_links_redacted(read_rest(self.api()?, query).await?))
         })
+    }
+
+    fn collation(&self, _model: &str) -> Collation {
+        self.dialect.common.sorting.collation
     }
 
     fn coalesces_finds(&self, model: &str) -> bool {

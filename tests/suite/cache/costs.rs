@@ -21,7 +21,7 @@ fn count(counter: &'static LocalKey<Cell<usize>>) {
 }
 
 /// An attribute that counts how often its struct is decoded and cloned.
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
 #[serde(from = "u8")]
 struct Counted(u8);
 
@@ -55,6 +55,8 @@ struct Star {
 #[derive(Model, Debug, Clone)]
 struct Galaxy {
     id: Id<Galaxy>,
+    #[attr]
+    name: Option<String>,
     #[has_many(inverse = galaxy)]
     stars: HasMany<Star>,
 }
@@ -141,6 +143,57 @@ fn a_live_query_tests_only_what_a_write_touched_and_nothing_once_dropped() {
     drop(live);
     cache.apply(rank(7, 1)).unwrap();
     assert_eq!(TESTS.take(), 0);
+}
+
+/// Passes whatever it is given, and counts that.
+fn counting<M: Model>() -> Filter<M> {
+    Filter::local(|_| {
+        count(&TESTS);
+        true
+    })
+}
+
+/// The tests, decodes and allocated bytes that it takes to page in 100 more stars under a live query, and read that.
+fn cost_of_a_page<M: Model + Clone>(stars: u32, query: Query<M>) -> (usize, usize, u64) {
+    let mut cache = sky(0);
+    cache.ingest(&Record::new(RecordId::new("galaxy", "1")).with_attribute("name", "Milky Way").into()).unwrap();
+    let mut live = cache.live(query).unwrap();
+    // The first page after a read copies what that read holds on to, and makes room in the result.
+    for numbers in [0..stars, stars..stars + 100] {
+        load(&mut cache, numbers);
+        live.try_changed();
+    }
+    _ = (TESTS.take(), DECODES.take());
+    let bytes = measure(|| {
+        load(&mut cache, stars + 100..stars + 200);
+        live.try_changed();
+    });
+    (TESTS.take(), DECODES.take(), bytes.bytes_total)
+}
+
+#[test]
+fn a_live_query_through_a_relationship_or_an_include_does_not_revisit_siblings() {
+    fn assert_flat<M: Model + Clone>(query: Query<M>) {
+        let (small, large) = (cost_of_a_page(1_000, query.clone()), cost_of_a_page(20_000, query.clone()));
+        assert!((small.0, small.1) == (large.0, large.1) && large.2 < 3 * small.2, "{small:?}, {large:?}: {query:?}");
+    }
+    assert_flat(Star::all().filter(counting()).filter(Star::GALAXY.then(Galaxy::NAME).eq("Milky Way")));
+    assert_flat(Star::all().filter(counting()).sort(Star::GALAXY.then(Galaxy::NAME).asc()));
+    assert_flat(Star::all().filter(counting()).sort(Star::RANK.desc()).limit(20).include(Star::GALAXY));
+    assert_flat(Star::all().filter(counting()).filter(Star::RANK.lt(10)).include(Star::GALAXY));
+    assert_flat(Galaxy::all().filter(Galaxy::STARS.any(counting().and(Star::RANK.gt(1_000_000)))));
+}
+
+#[test]
+fn a_live_aggregate_reads_only_the_records_that_changed() {
+    let mut cache = sky(1_000);
+    let mut groups = cache.live_aggregate(Star::all().filter(counting()).group_by(Star::COUNTED)).unwrap();
+    let mut sum = cache.live_aggregate(Star::all().sum(Star::RANK)).unwrap();
+    _ = (TESTS.take(), DECODES.take());
+    cache.apply(rank(0, 500)).unwrap();
+    cache.apply(rank(999, 0)).unwrap();
+    assert!(measure(|| assert_eq!(sum.get().unwrap(), 499_500 - 499)).bytes_total < 1_000);
+    assert!(groups.try_changed().is_none() && TESTS.take() == 2);
 }
 
 #[test]

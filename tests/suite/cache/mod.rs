@@ -1,11 +1,13 @@
 //! The cache, through the typed and the untyped API.
 
+mod aggregates;
 mod costs;
 mod documents;
 mod forgetting;
 mod forks;
 mod helpers;
 mod history;
+mod indexes;
 mod ingest;
 mod json;
 mod live;
@@ -14,4 +16,5 @@ mod properties;
 mod queries;
 mod rows;
 mod solar;
+mod text;
 mod transforms;

@@ -111,6 +111,35 @@ async fn a_search_that_the_server_makes_without_case_has_full_pages_and_no_false
 
 #[tokio::test]
 #[cfg_attr(not(feature = "interop"), ignore = "needs Python or Node")]
+async fn a_search_in_any_case_has_the_same_hits_online_and_in_the_cache() -> Result<()> {
+    let server = django(&[]);
+    let source = || JsonApi::builder(server.url()).dialect(Dialect::django());
+    let (online, offline) = (open(source()).await, open(source()).await);
+    for name in ["planet 01a", "PLANET 01B"] {
+        online.create(Planet::builder().name(name).build()).await?;
+    }
+    offline.query_all(Planet::all()).await?;
+    // That this one is thinned out must not cost the next its total.
+    assert_eq!(online.query_all(Planet::all().filter(Planet::NAME.contains("net 01"))).await?.len(), 11);
+
+    let search =
+        Planet::all().filter(Planet::NAME.contains_ignore_case("net 01")).sort(Planet::NAME.asc().ignore_case());
+    let found = online.query(&search).await?;
+    assert_eq!((found.len(), &*found[10].name, &*found[11].name), (12, "planet 01a", "PLANET 01B"));
+    assert_eq!(
+        Vec::from_iter(found.iter().map(|p| &p.name)),
+        Vec::from_iter(offline.cache().query(&search)?.iter().map(|p| &p.name))
+    );
+    assert_eq!(
+        online.query(Planet::all().filter(Planet::NAME.contains_ignore_case("net 01")).limit(3)).await?.total(),
+        Some(12)
+    );
+    assert_eq!(online.count(search).await?, 12);
+    Ok(())
+}
+
+#[tokio::test]
+#[cfg_attr(not(feature = "interop"), ignore = "needs Python or Node")]
 async fn what_another_client_deletes_or_changes_leaves_a_live_list() -> Result<()> {
     let server = django(&[]);
     let source = || JsonApi::builder(server.url()).dialect(Dialect::django());

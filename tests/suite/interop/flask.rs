@@ -25,6 +25,10 @@ fn filters() -> Filters {
         (Contains, "like", r#""%{text}%""#),
         (StartsWith, "like", r#""{text}%""#),
         (EndsWith, "like", r#""%{text}""#),
+        (EqualIgnoreCase, "ilike", r#""{text}""#),
+        (ContainsIgnoreCase, "ilike", r#""%{text}%""#),
+        (StartsWithIgnoreCase, "ilike", r#""{text}%""#),
+        (EndsWithIgnoreCase, "ilike", r#""%{text}""#),
         (AnyMember, "any", "{tests}"),
         (IsNotEmpty, "any", r#"{"name":"id","op":"is_not_null"}"#),
     ];

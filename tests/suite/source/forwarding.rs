@@ -43,6 +43,10 @@ impl Source for Spy {
         self.called("verify").verify(query)
     }
 
+    fn collation(&self, model: &str) -> orbit_core::schema::Collation {
+        self.called("collation").collation(model)
+    }
+
     fn coalesces_finds(&self, model: &str) -> bool {
         self.called("coalesces_finds").coalesces_finds(model)
     }

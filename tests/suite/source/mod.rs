@@ -1,7 +1,8 @@
-//! Several sources behind one store.
+//! Several sources behind one store, and a fixture in the place of a real one.
 
 mod fallback;
 mod forwarding;
+mod imitating;
 mod outages;
 mod routing;
 

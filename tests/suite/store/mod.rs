@@ -2,6 +2,8 @@
 
 mod abandoned;
 mod callbacks;
+mod collations;
+mod counts;
 mod executor;
 mod fairness;
 mod feed;

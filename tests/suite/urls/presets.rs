@@ -139,3 +139,27 @@ async fn plurals_follow_english_and_the_words_given() -> Result<()> {
     assert_eq!(lines(&stub), ["GET /people?api=2", "GET /dwarf-novae?api=2", "DELETE /people/1?api=2"]);
     Ok(())
 }
+
+#[tokio::test]
+async fn matches_in_any_case_go_as_the_servers_own_operator_or_are_refused() -> Result<()> {
+    let (part, whole) = (|| Planet::NAME.contains_ignore_case("ar"), || Planet::NAME.eq_ignore_case("mars"));
+    let brackets = Dialect::standard().filters(Filters::brackets());
+    for (dialect, filter, expected) in [
+        (brackets, Planet::NAME.ends_with_ignore_case("S"), "filter[name][iends_with]=S"),
+        (Dialect::django(), part(), "filter[name.icontains]=ar"),
+        (Dialect::django(), whole(), "filter[name.iexact]=mars"),
+        (Dialect::django(), Planet::NAME.starts_with_ignore_case("m"), "filter[name.istartswith]=m"),
+        (Dialect::graphiti(), whole(), "filter[name][eq]=mars"),
+        (Dialect::graphiti(), Planet::NAME.eq_ignore_case("a,b"), "filter[name][eq]={{a,b}}"),
+        (Dialect::graphiti(), !part(), "filter[name][not_match]=ar"),
+        (Dialect::fastapi(), part(), r#"filter=[{"name":"name","op":"ilike","val":"%ar%"}]"#),
+        (Dialect::elide(), part(), "filter[planet]=name=ini='*ar*'"),
+        (Dialect::elide(), !whole(), "filter[planet]=name=outi='mars'"),
+    ] {
+        assert_eq!(filter_sent(&dialect, filter).await?, expected);
+    }
+    assert_fails(filter_sent(&Dialect::dotnet(), part()).await, ErrorKind::Unsupported, &["ContainsIgnoreCase"]);
+    let wild = Planet::NAME.eq_ignore_case("100%");
+    assert_fails(filter_sent(&Dialect::fastapi(), wild).await, ErrorKind::Unsupported, &["`%` has a meaning"]);
+    Ok(())
+}

@@ -26,13 +26,18 @@ pub(crate) struct IdIndex {
 impl IdIndex {
     /// A slot of `id` that `accepts` takes. `has_id` tells a slot of this id from one with the same hash.
     #[inline]
-    pub(crate) fn find(&self, id: &str, has_id: impl Fn(u32) -> bool, accepts: impl Fn(u32) -> bool) -> Option<u32> {
+    pub(crate) fn find(
+        &self,
+        id: &str,
+        has_id: impl Fn(u32) -> bool,
+        mut accepts: impl FnMut(u32) -> bool,
+    ) -> Option<u32> {
         let numbered = small_number(id).and_then(|number| self.slot_at(self.place(number)?));
         numbered.filter(|slot| accepts(*slot)).or_else(|| self.find_other(id, |slot| has_id(slot) && accepts(slot)))
     }
 
     #[inline(never)]
-    fn find_other(&self, id: &str, matches: impl Fn(u32) -> bool) -> Option<u32> {
+    fn find_other(&self, id: &str, matches: impl FnMut(u32) -> bool) -> Option<u32> {
         self.others.find(Fingerprint::of(id), matches)
     }
 

@@ -8,9 +8,11 @@ mod fingerprint;
 mod hash_index;
 mod id_index;
 mod slots;
+mod sorted_list;
 
 pub(crate) use column::{Column, Cursor, Iter as ColumnIter};
 pub(crate) use fingerprint::Fingerprint;
 pub(crate) use hash_index::HashIndex;
 pub(crate) use id_index::IdIndex;
 pub(crate) use slots::Slots;
+pub(crate) use sorted_list::SortedList;

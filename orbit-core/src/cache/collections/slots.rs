@@ -28,6 +28,11 @@ impl Slots {
         }
     }
 
+    /// No more than these are in use.
+    pub(crate) fn end(&self) -> usize {
+        self.end as usize
+    }
+
     pub(crate) fn in_use(&self) -> impl Iterator<Item = u32> {
         (0..self.end).filter(|slot| self.free.get(*slot).is_none())
     }

@@ -141,6 +141,12 @@ impl Directory {
         Some(Node::new(model, identities.follow(identities.with_remote(id, false)?)))
     }
 
+    /// A slot that has this server id and that `accepts` takes, even if it is retired or forwards.
+    pub(super) fn find_remote(&self, model: usize, id: &str, accepts: impl FnMut(u32) -> bool) -> Option<u32> {
+        let identities = &self.models[model];
+        identities.by_remote.find(id, |slot| identities.has_remote(slot, id), accepts)
+    }
+
     /// The record that had this server id, and forwards to one that has another.
     pub(crate) fn former_holder(&self, model: usize, id: &str) -> Option<Node> {
         let identities = Some(&self.models[model]).filter(|identities| !identities.forwards.is_empty())?;
@@ -207,6 +213,11 @@ impl Directory {
     /// Every record of a model that has a place.
     pub(crate) fn nodes(&self, model: usize) -> impl Iterator<Item = Node> {
         self.models[model].slots.in_use().map(move |slot| Node::new(model, slot))
+    }
+
+    /// No fewer than the [`nodes`](Self::nodes) of a model.
+    pub(crate) fn capacity(&self, model: usize) -> usize {
+        self.models[model].slots.end()
     }
 
     pub(crate) fn forwarded(&self, node: Node) -> Option<Node> {

@@ -2,6 +2,7 @@
 
 mod address;
 mod directory;
+mod index;
 mod members;
 mod table;
 
@@ -10,6 +11,7 @@ use triomphe::Arc;
 
 pub(crate) use address::{Cell, Edge, End, Node};
 pub(crate) use directory::Directory;
+pub(crate) use index::Index;
 pub(crate) use members::Members;
 use table::Table;
 pub(crate) use table::{Side, VALUES_PER_PAGE};
@@ -127,6 +129,20 @@ impl Graph {
         self.tables[model].loaded
     }
 
+    /// The records of a model that have something in this cell.
+    pub(crate) fn filled(&self, model: usize, column: usize) -> impl Iterator<Item = Node> {
+        self.tables[model].cells[column].iter().map(move |(slot, _)| Node::new(model, slot))
+    }
+
+    /// Whether every loaded record of a model has this relationship whole.
+    pub(crate) fn knows_all_sides(&self, model: usize, column: usize) -> bool {
+        self.tables[model].unknown_sides[column] == 0
+    }
+
+    pub(crate) fn index(&self, model: usize, column: usize) -> Option<&Index> {
+        self.tables[model].indexes.iter().find(|index| index.column == column)
+    }
+
     /// Fetches the fields of records from memory together. They lie far apart, so a caller that
     /// goes on to touch them one by one would otherwise wait for each in turn.
     pub(crate) fn prefetch(&self, nodes: &[Node]) {
@@ -204,6 +220,20 @@ impl Graph {
         }
         let accepts = |slot| Some(Node::new(model, slot)) != except;
         self.tables[model].find_key(column, value, accepts).map(|slot| Node::new(model, slot))
+    }
+
+    /// Every record that shows `value` in a key. An unsent edit may give one a value that another still has.
+    pub(crate) fn key_holders(&self, model: usize, column: usize, value: &Value) -> Vec<Node> {
+        let mut holders = Vec::new();
+        let collect = |slot| {
+            holders.push(Node::new(model, slot));
+            false
+        };
+        _ = match self.schema().layouts()[model].remote_key == Some(column) {
+            true => value.as_str().and_then(|id| self.directory.find_remote(model, id, collect)),
+            false => self.tables[model].find_key(column, value, collect),
+        };
+        holders
     }
 
     /// The record that an id or a key names, if it has a place. An unknown name is an error.

@@ -1,6 +1,8 @@
 //! The fields of one model's records, a column for each.
 
-use super::{Members, Node};
+use smallvec::{SmallVec, smallvec};
+
+use super::{End, Index, Members, Node};
 use crate::cache::collections::{Column, Fingerprint, HashIndex};
 use crate::record::{Coverage, Value};
 use crate::schema::Layout;
@@ -31,6 +33,9 @@ pub(crate) struct Table {
     pub(super) ends: Box<[Column<Side>]>,
     /// The cell of each key, with its index.
     keys: Box<[(usize, HashIndex)]>,
+    pub(super) indexes: Box<[Index]>,
+    /// For each relationship, how many loaded records do not have it whole.
+    pub(super) unknown_sides: SmallVec<[u32; 4]>,
     pub(super) loaded: usize,
     pub(super) removed: usize,
 }
@@ -42,6 +47,8 @@ impl Table {
             cells: vec![Column::default(); layout.cells()].into(),
             ends: vec![Column::default(); layout.ends.len()].into(),
             keys: layout.keys.iter().map(|&cell| (cell, HashIndex::default())).collect(),
+            indexes: layout.indexes.iter().map(|(cell, order)| Index::new(*cell, order.clone())).collect(),
+            unknown_sides: smallvec![0; layout.visible_ends],
             loaded: 0,
             removed: 0,
         }
@@ -58,6 +65,15 @@ impl Table {
         for (count, counted) in [(&mut self.loaded, Presence::Loaded), (&mut self.removed, Presence::Removed)] {
             *count = *count + usize::from(new == counted) - usize::from(old == counted);
         }
+        let (is_loaded, was_loaded) = (new == Presence::Loaded, old == Presence::Loaded);
+        for (count, sides) in self.unknown_sides.iter_mut().zip(&self.ends) {
+            if sides.get(slot).is_none_or(|side| side.coverage != Coverage::Whole) {
+                *count = *count + u32::from(is_loaded) - u32::from(was_loaded);
+            }
+        }
+        for index in self.indexes.iter_mut().filter(|index| self.cells[index.column].get(slot).is_none()) {
+            index.update(slot, None, None, is_loaded);
+        }
         old
     }
 
@@ -72,25 +88,48 @@ impl Table {
                 index.insert(print, slot);
             }
         }
+        if let Some(index) = self.indexes.iter_mut().find(|index| index.column == column) {
+            let is_loaded = self.presence.get(slot) == Some(&Presence::Loaded);
+            index.update(slot, self.cells[column].get(slot), new.as_ref(), is_loaded);
+        }
         self.cells[column].set(slot, new)
     }
 
-    /// A side to which the caller adds something.
+    /// Adds a member at a rank, as [`Members::insert`] does, and raises the coverage to `least`. Gives what that was.
     #[inline]
-    pub(crate) fn side_to_fill(&mut self, slot: u32, column: usize) -> &mut Side {
-        self.ends[column].entry(slot).get_or_insert_default()
+    pub(crate) fn add_member(&mut self, end: End, member: Node, rank: Option<u32>, least: Coverage) -> Coverage {
+        let side = self.ends[end.column()].entry(end.node().slot).get_or_insert_default();
+        side.members.insert(member, rank);
+        let old = side.coverage;
+        side.coverage = old.max(least);
+        self.count_coverage(end, old, old.max(least));
+        old
     }
 
-    pub(crate) fn remove_member(&mut self, slot: u32, column: usize, member: Node) -> Option<u32> {
-        self.edit_side(slot, column, |side| side.members.remove(member))
+    pub(crate) fn remove_member(&mut self, end: End, member: Node) -> Option<u32> {
+        self.edit_side(end, |side| side.members.remove(member))
     }
 
-    pub(crate) fn set_coverage(&mut self, slot: u32, column: usize, new: Coverage) -> Coverage {
-        self.edit_side(slot, column, |side| std::mem::replace(&mut side.coverage, new))
+    pub(crate) fn set_coverage(&mut self, end: End, new: Coverage) -> Coverage {
+        let old = self.edit_side(end, |side| std::mem::replace(&mut side.coverage, new));
+        self.count_coverage(end, old, new);
+        old
     }
 
-    fn edit_side<T>(&mut self, slot: u32, column: usize, edit: impl FnOnce(&mut Side) -> T) -> T {
-        let side = self.side_to_fill(slot, column);
+    #[inline]
+    fn count_coverage(&mut self, end: End, old: Coverage, new: Coverage) {
+        let (was_whole, is_whole) = (old == Coverage::Whole, new == Coverage::Whole);
+        if was_whole != is_whole
+            && self.presence.get(end.node().slot) == Some(&Presence::Loaded)
+            && let Some(count) = self.unknown_sides.get_mut(end.column())
+        {
+            *count = *count + u32::from(was_whole) - u32::from(is_whole);
+        }
+    }
+
+    fn edit_side<T>(&mut self, end: End, edit: impl FnOnce(&mut Side) -> T) -> T {
+        let (slot, column) = (end.node().slot, end.column());
+        let side = self.ends[column].entry(slot).get_or_insert_default();
         let result = edit(side);
         if side.is_blank() {
             self.ends[column].remove(slot);

@@ -43,9 +43,15 @@ pub struct Diff<M: Item> {
 }
 
 impl<M: Item> Diff<M> {
-    /// `origins` has, for each new position, the record's old one and whether it changed.
-    pub(super) fn between(old: &[M::Id], new: impl Fn(usize) -> M::Id, origins: &[Option<(usize, bool)>]) -> Self {
-        let placed = |index| Placed { id: new(index), index };
+    /// Compares the stretches of two results that begin at `start`, and counts from there in its arguments. `origins`
+    /// has, for each new position, the record's old one and whether it changed.
+    pub(super) fn between(
+        start: usize,
+        old: &[M::Id],
+        new: impl Fn(usize) -> M::Id,
+        origins: &[Option<(usize, bool)>],
+    ) -> Self {
+        let placed = |index| Placed { id: new(index), index: start + index };
         let mut diff = Self { inserted: Vec::new(), removed: Vec::new(), moved: Vec::new(), changed: Vec::new() };
         let (mut stays, mut kept) = (vec![false; old.len()], Vec::with_capacity(origins.len()));
         for (to, origin) in origins.iter().enumerate() {
@@ -58,8 +64,12 @@ impl<M: Item> Diff<M> {
             diff.changed.extend(changed.then(|| placed(to)));
         }
         let gone = (0..old.len()).filter(|index| !stays[*index]);
-        diff.removed.extend(gone.map(|index| Placed { id: old[index].clone(), index }));
-        diff.moved.extend(out_of_order(kept).map(|(from, to)| Moved { id: new(to), from, to }));
+        diff.removed.extend(gone.map(|index| Placed { id: old[index].clone(), index: start + index }));
+        diff.moved.extend(out_of_order(kept).map(|(from, to)| Moved {
+            id: new(to),
+            from: start + from,
+            to: start + to,
+        }));
         diff
     }
 

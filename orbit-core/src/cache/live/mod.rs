@@ -1,24 +1,32 @@
 //! Queries that stay current.
 
+mod aggregate;
 mod diff;
+mod includes;
+mod matches;
 mod shown;
+mod subscription;
 mod tracker;
 mod view;
 mod watchers;
 
 use std::fmt;
 use std::pin::Pin;
-use std::sync::{Arc, Mutex, TryLockError};
-use std::task::{Context, Poll};
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
 
+pub use aggregate::LiveAggregate;
 pub use diff::{Diff, Moved, Placed};
-use shown::{Shown, Update};
-use watchers::{Callback, Listener, Watcher};
+use shown::Shown;
+pub use subscription::Subscription;
+use tracker::Tracker;
+use watchers::Reader;
 pub(crate) use watchers::{Wakeups, Watchers};
 
+use super::graph::Graph;
 use super::{Queryable, Records};
 use crate::error::Result;
-use crate::platform::{MaybeSend, lock};
+use crate::platform::MaybeSend;
 
 /// A query whose result follows the cache.
 ///
@@ -43,16 +51,16 @@ use crate::platform::{MaybeSend, lock};
 /// ```
 #[must_use = "the query ends when this is dropped"]
 pub struct Live<Q: Queryable> {
-    watcher: Arc<Mutex<Watcher>>,
+    reader: Arc<Reader>,
     shown: Shown<Q::Item>,
     /// Whether the stream has given its first item.
     started: bool,
 }
 
 impl<Q: Queryable<Item: Clone>> Live<Q> {
-    fn new(watcher: Arc<Mutex<Watcher>>) -> Self {
-        let first = Update::take(&mut lock(&watcher).tracker);
-        Self { watcher, shown: Shown::new(first), started: false }
+    pub(crate) fn open(watchers: &Watchers, graph: &Graph, query: Q) -> Result<Self> {
+        let reader = Arc::new(watchers.open(graph, query.into_raw())?);
+        Ok(Self { shown: Shown::new(reader.take(Tracker::take_update)), reader, started: false })
     }
 
     /// The present result. It then counts as seen.
@@ -76,11 +84,9 @@ impl<Q: Queryable<Item: Clone>> Live<Q> {
     }
 
     /// What has changed since the result was last seen, if anything has.
+    #[inline]
     pub fn try_changed(&mut self) -> Option<Diff<Q::Item>> {
-        let mut watcher = lock(&self.watcher);
-        let update = watcher.tracker.changed.then(|| Update::take(&mut watcher.tracker))?;
-        drop(watcher);
-        self.shown.update(update)
+        self.reader.has_changed().then(|| self.shown.update(self.reader.take(Tracker::take_update)))?
     }
 
     /// Waits until the result differs from when it was last seen. `None` once it never will, because
@@ -94,14 +100,8 @@ impl<Q: Queryable<Item: Clone>> Live<Q> {
             if let Some(diff) = self.try_changed() {
                 return Poll::Ready(Some(diff));
             }
-            let mut watcher = lock(&self.watcher);
-            match (watcher.tracker.changed, watcher.closed) {
-                (true, _) => {}
-                (false, true) => return Poll::Ready(None),
-                (false, false) => {
-                    watcher.listener = Some(Listener::Task(context.waker().clone()));
-                    return Poll::Pending;
-                }
+            if !ready!(self.reader.poll_change(context)) {
+                return Poll::Ready(None);
             }
         }
     }
@@ -111,17 +111,16 @@ impl<Q: Queryable<Item: Clone>> Live<Q> {
     ///
     /// For an edit it is called on the thread that made that. For what a store's server or a connected
     /// store has changed, it is called in a task of its own on the store's executor.
-    pub fn on_change<F>(self, callback: F) -> Subscription
+    pub fn on_change<F>(mut self, mut callback: F) -> Subscription
     where
         Self: MaybeSend + 'static,
         F: FnMut(Q::Output, &Diff<Q::Item>) + MaybeSend + 'static,
     {
-        let watcher = self.watcher.clone();
-        let subscriber: Arc<dyn Callback> =
-            Arc::new(Subscriber { watcher: watcher.clone(), state: Mutex::new((self, callback)) });
-        lock(&watcher).listener = Some(Listener::Callback(Arc::downgrade(&subscriber)));
-        subscriber.deliver();
-        Subscription { _subscriber: subscriber }
+        Subscription::new(self.reader.clone(), move || {
+            if let Some(diff) = self.try_changed() {
+                callback(Q::__latest(&self.shown.records), &diff);
+            }
+        })
     }
 }
 
@@ -140,45 +139,5 @@ impl<Q: Queryable<Item: Clone>> futures_core::Stream for Live<Q> {
 impl<Q: Queryable> fmt::Debug for Live<Q> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Live").field("seen", &self.shown.records.ids()).finish_non_exhaustive()
-    }
-}
-
-/// Keeps a callback of [`Live::on_change`] going.
-#[must_use = "the callback stops when this is dropped"]
-pub struct Subscription {
-    _subscriber: Arc<dyn Callback>,
-}
-
-impl fmt::Debug for Subscription {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Subscription").finish_non_exhaustive()
-    }
-}
-
-struct Subscriber<Q: Queryable, F> {
-    watcher: Arc<Mutex<Watcher>>,
-    state: Mutex<(Live<Q>, F)>,
-}
-
-impl<Q, F> Callback for Subscriber<Q, F>
-where
-    Q: Queryable<Item: Clone>,
-    F: FnMut(Q::Output, &Diff<Q::Item>),
-    Self: MaybeSend + crate::platform::MaybeSync,
-{
-    fn deliver(&self) {
-        // A change made while the callback runs, by itself or by another thread, is left to the
-        // call that is running, which looks again after letting go.
-        while lock(&self.watcher).tracker.changed {
-            let mut state = match self.state.try_lock() {
-                Ok(state) => state,
-                Err(TryLockError::Poisoned(poisoned)) => poisoned.into_inner(),
-                Err(TryLockError::WouldBlock) => return,
-            };
-            let (live, callback) = &mut *state;
-            if let Some(diff) = live.try_changed() {
-                callback(Q::__latest(&live.shown.records), &diff);
-            }
-        }
     }
 }

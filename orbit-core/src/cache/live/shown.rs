@@ -2,34 +2,13 @@
 
 use std::sync::Arc;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
 use super::Diff;
-use super::tracker::Tracker;
+use super::tracker::Update;
 use super::view::View;
 use crate::cache::graph::Node;
 use crate::cache::{Item, Listing, Records, Row};
-use crate::error::Result;
-
-/// A change taken from the tracker, so that decoding holds up no writer.
-pub(super) struct Update {
-    view: View,
-    nodes: Vec<Node>,
-    stale: HashSet<Node>,
-    partial: bool,
-}
-
-impl Update {
-    pub(super) fn take(tracker: &mut Tracker) -> Self {
-        tracker.changed = false;
-        Self {
-            view: tracker.view.clone(),
-            nodes: tracker.result(),
-            stale: std::mem::take(&mut tracker.stale),
-            partial: tracker.is_partial(),
-        }
-    }
-}
 
 /// The result as the reader last saw it.
 pub(super) struct Shown<M: Item> {
@@ -45,33 +24,45 @@ impl<M: Item + Clone> Shown<M> {
     }
 
     /// Catches up. `None` if the changes since the last time cancel out.
+    #[inline(never)]
     pub(super) fn update(&mut self, update: Update) -> Option<Diff<M>> {
-        let (origins, was_partial) = (self.origins(&update), self.records.0.partial);
+        let changed = update.unchanged.inside(self.nodes.len());
+        let (start, origins) = (changed.start, self.origins(&update));
         let Update { view, nodes, partial, .. } = update;
-        let rows = || nodes.iter().map(|node| Row::<M>::new(&view.graph, *node));
-        let diff = Diff::between(self.records.ids(), |index| Row::<M>::new(&view.graph, nodes[index]).id(), &origins);
+        let row = |index: usize| Row::<M>::new(&view.graph, nodes[index]);
+        let diff = Diff::between(start, &self.records.ids()[changed.clone()], |index| row(index).id(), &origins);
 
-        let mut old = take_members(&mut self.records);
-        let mut listing = Listing { partial, ..Listing::with_capacity(&view.graph, nodes.len()) };
-        for (row, origin) in rows().zip(origins) {
-            let unchanged = origin.filter(|(_, changed)| !changed).and_then(|(from, _)| old[from].take());
-            let (id, item) = unchanged.unwrap_or_else(|| (row.id(), row.read()));
-            listing.push(id, item);
+        // A record that has moved or changed is taken out, and put in as it is now.
+        let mut leaving = Vec::from_iter(diff.removed.iter().map(|gone| gone.index));
+        leaving.extend(diff.moved.iter().map(|moved| moved.from));
+        leaving.extend(diff.changed.iter().filter_map(|changed| Some(start + origins[changed.index - start]?.0)));
+        let mut arriving = Vec::from_iter(diff.inserted.iter().chain(&diff.changed).map(|placed| placed.index));
+        arriving.extend(diff.moved.iter().map(|moved| moved.to));
+        for positions in [&mut leaving, &mut arriving] {
+            positions.sort_unstable();
+            positions.dedup();
         }
-        *self = Self { records: Records(Arc::new(listing)), view, nodes };
+        let listing = Arc::make_mut(&mut self.records.0);
+        listing.patch(&view.graph, &leaving, &arriving, |position| row(position - start));
+        let was_partial = std::mem::replace(&mut listing.partial, partial);
+        self.nodes.splice(changed, nodes);
+        self.nodes.shrink_to(4 * self.nodes.len());
+        self.view = view;
         (!diff.is_empty() || partial != was_partial).then_some(diff)
     }
 
-    /// For each record of the update, where it was before and whether it has changed since.
+    /// For each record of the update, where it was between the margins and whether it has changed since.
     fn origins(&self, update: &Update) -> Vec<Option<(usize, bool)>> {
-        let mut positions = Positions { nodes: &self.nodes, expected: 0, searches: 0, index: None };
+        let changed = update.unchanged.inside(self.nodes.len());
+        let (ids, nodes) = (&self.records.ids()[changed.clone()], &self.nodes[changed]);
+        let mut positions = Positions { nodes, expected: 0, searches: 0, index: None };
         let origin = |&node: &Node| {
             if !update.stale.contains(&node) {
                 return Some((positions.of(node)?, false));
             }
             let id = update.view.graph.id(node);
             let was = self.records.cache().node(&id)?;
-            let from = positions.of(was).filter(|from| *self.records.ids()[*from].as_ref() == id)?;
+            let from = positions.of(was).filter(|from| *ids[*from].as_ref() == id)?;
             Some((from, !update.view.reads_as(node, &self.view, was)))
         };
         update.nodes.iter().map(origin).collect()
@@ -103,18 +94,4 @@ impl Positions<'_> {
         }
         self.index.get_or_insert_with(|| self.nodes.iter().copied().zip(0..).collect()).get(&node).copied()
     }
-}
-
-/// Each id with what reading it gave: moved out if the app holds no clone of the result, else cloned.
-fn take_members<M: Item + Clone>(records: &mut Records<M>) -> Vec<Option<(M::Id, Result<M>)>> {
-    let (ids, items) = match Arc::get_mut(&mut records.0) {
-        Some(listing) => (std::mem::take(&mut listing.ids), std::mem::take(&mut listing.items)),
-        None => (records.ids().to_vec(), records.to_vec()),
-    };
-    let (mut items, mut incomplete) = (items.into_iter(), records.incomplete().iter().peekable());
-    let member = |id: M::Id| match incomplete.next_if(|member| member.id == id) {
-        Some(member) => Some((id, Err(member.error.clone()))),
-        None => Some((id, Ok(items.next()?))),
-    };
-    ids.into_iter().map(member).collect()
 }

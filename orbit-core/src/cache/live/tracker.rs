@@ -1,78 +1,87 @@
-//! The writer's half of a live query: which records match, kept current edit by edit.
+//! The writer's half of a live query: its result, kept current edit by edit.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
-use smallvec::SmallVec;
 
+use super::includes::Includes;
+use super::matches::{Margins, Matches, Moves};
 use super::view::View;
 use crate::cache::graph::{Graph, Node};
-use crate::cache::read::{Plan, Ranked};
+use crate::cache::read::Plan;
+use crate::cache::write::Touched;
 use crate::error::Result;
 use crate::query::RawQuery;
 use crate::record::Coverage;
 
 /// It decodes nothing: that is left to the reader, who may never look.
 pub(super) struct Tracker {
-    query: RawQuery,
     plan: Plan,
-    /// Every match, not only the page, so that a record that leaves is replaced without a scan.
-    matches: BTreeSet<Ranked>,
-    places: HashMap<Node, Ranked>,
-    /// The records on the page, if the query has one.
-    window: Option<Vec<Node>>,
+    matches: Matches,
+    includes: Includes,
     /// The graph as of the last change to the result.
-    pub(super) view: View,
-    /// Records that the reader must look at again. It has the rest of the result, at the same nodes.
-    pub(super) stale: HashSet<Node>,
+    view: View,
     /// Whether the result has changed since the reader last looked.
-    pub(super) changed: bool,
+    changed: bool,
+    /// Whether records may have left the result since then without being marked.
+    has_lost_track: bool,
     /// Whether the graph has moved to a schema that the query does not fit.
     stranded: bool,
+    query: RawQuery,
 }
 
-/// What one write touched.
-pub(super) struct Touched {
-    pub(super) nodes: SmallVec<[Node; 4]>,
-    /// Whether an id or a key may now mean another record.
-    pub(super) identities: bool,
+/// All that a reader needs to catch up, taken from the tracker so that decoding holds up no writer.
+pub(super) struct Update {
+    pub(super) view: View,
+    /// The reader has the records outside of these already, at the same nodes.
+    pub(super) unchanged: Margins,
+    /// The records between the margins.
+    pub(super) nodes: Vec<Node>,
+    /// Records that it must look at again.
+    pub(super) stale: HashSet<Node>,
+    pub(super) partial: bool,
 }
 
 impl Tracker {
     pub(super) fn new(graph: &Graph, query: RawQuery) -> Result<Self> {
         let plan = Plan::local(graph, &query)?;
-        let mut matches = BTreeSet::new();
-        match plan.has_partial_order() {
-            // Collecting would sort, which may panic.
-            true => matches.extend(plan.rank_all(graph)),
-            false => matches = plan.rank_all(graph).into_iter().collect(),
-        }
-        let places = matches.iter().map(|ranked| (ranked.node, ranked.clone())).collect();
+        let (matches, includes) = (Matches::new(graph, &plan), Includes::default());
         let view = View { graph: graph.clone(), includes: plan.included.as_slice().into() };
-        let (window, stale, changed, stranded) = Default::default();
-        let mut tracker = Self { query, plan, matches, places, window, view, stale, changed, stranded };
-        tracker.window = (!tracker.plan.page.is_whole()).then(|| tracker.result());
-        Ok(tracker)
+        Ok(Self { plan, matches, includes, view, changed: false, has_lost_track: true, stranded: false, query })
     }
 
-    pub(super) fn result(&self) -> Vec<Node> {
-        let page = self.plan.page;
-        let shown = self.matches.iter().skip(page.offset).take(page.limit.unwrap_or(usize::MAX));
-        shown.map(|ranked| ranked.node).collect()
+    pub(super) fn has_changed(&self) -> bool {
+        self.changed
     }
 
-    pub(super) fn is_partial(&self) -> bool {
-        self.is_partial_in(&self.view.graph)
+    /// For a reader of the list.
+    pub(super) fn take_update(&mut self) -> Update {
+        self.includes.settle(&self.view, &mut self.matches);
+        (self.changed, self.has_lost_track) = (false, false);
+        let (unchanged, nodes, stale) = self.matches.take_changes();
+        Update { view: self.view.clone(), unchanged, nodes, stale, partial: self.is_partial_in(&self.view.graph) }
     }
 
+    /// For a reader to whom the order is nothing: the graph, and each stale record with whether it is in the result.
+    /// If the flag is set, these are all of the result, and the reader must start again.
+    pub(super) fn take_members(&mut self) -> (Graph, Vec<(Node, bool)>, bool) {
+        self.changed = false;
+        let (stale, is_whole) = (self.matches.take_stale(), std::mem::take(&mut self.has_lost_track));
+        let members = match is_whole {
+            true => self.matches.shown().map(|node| (node, true)).collect(),
+            false => stale.into_iter().map(|node| (node, self.matches.shows(node))).collect(),
+        };
+        (self.view.graph.clone(), members, is_whole)
+    }
+
+    #[inline]
     fn is_partial_in(&self, graph: &Graph) -> bool {
         self.plan.coverage(graph).is_some_and(|coverage| coverage != Coverage::Whole)
     }
 
     /// The records that the query matches or names.
     pub(super) fn nodes(&self) -> impl Iterator<Item = Node> {
-        self.places.keys().copied().chain(self.named())
+        self.matches.all().chain(self.named())
     }
 
     pub(super) fn named(&self) -> impl Iterator<Item = Node> {
@@ -80,24 +89,41 @@ impl Tracker {
     }
 
     /// Takes in one write, and says whether it changed the result.
-    pub(super) fn update(&mut self, graph: &Graph, touched: &Touched) -> bool {
+    #[inline]
+    pub(super) fn update(&mut self, graph: &Graph, touched: &Touched<'_>) -> bool {
         if self.stranded || (touched.identities && !self.plan.is_current(graph)) {
             return self.restart(graph);
         }
-        let reordered = match self.plan.consulted.is_empty() {
-            true => self.reorder(graph, &touched.nodes),
-            false => {
-                let indirect = self.plan.consulted.iter().flat_map(|path| path.roots(graph, &touched.nodes));
-                let suspects: HashSet<Node> = indirect.chain(touched.nodes.iter().copied()).collect();
-                self.reorder(graph, &Vec::from_iter(suspects))
+        let (mut moves, mut meets_a_match) = (Moves::new(), false);
+        for &node in self.plan.update(graph, touched).iter() {
+            let (old, new) = (self.matches.place(node), self.plan.rank(graph, node));
+            meets_a_match |= new.is_some();
+            if old != new.as_ref() {
+                moves.push((node, new));
             }
-        };
-        let rewritten = self.mark_rewritten(graph, &touched.nodes);
-        let changed = reordered || rewritten || self.is_partial() != self.is_partial_in(graph);
+        }
+        let mut changed = !moves.is_empty() && self.matches.apply(moves);
+        changed |= meets_a_match && self.mark_rewritten(graph, touched);
+        changed |= self.is_partial_in(&self.view.graph) != self.is_partial_in(graph);
+        if !self.view.includes.is_empty() {
+            changed = self.includes.update(&self.view, graph, touched, &mut self.matches, changed);
+        }
         if changed {
             (self.view.graph, self.changed) = (graph.clone(), true);
         }
         changed
+    }
+
+    /// Marks the shown records that now read differently, and says whether there are any.
+    fn mark_rewritten(&mut self, graph: &Graph, touched: &Touched<'_>) -> bool {
+        let mut any = false;
+        for &node in touched.nodes() {
+            if self.matches.shows(node) && !graph.same_row(&self.view.graph, node) {
+                self.matches.mark(node);
+                any = true;
+            }
+        }
+        any
     }
 
     /// Takes in a change to the graph's exceptions, and says whether it changed the result.
@@ -108,110 +134,31 @@ impl Tracker {
 
     /// Moves on to a graph in which the result is the same, and asks the reader to do so too.
     pub(super) fn let_go(&mut self, graph: &Graph) {
-        (self.view.graph, self.changed) = (graph.clone(), true);
-        self.stale.retain(|node| self.places.contains_key(node));
-        self.stale.shrink_to(2 * self.stale.len());
-        self.places.shrink_to(2 * self.places.len());
-    }
-
-    /// Places `suspects` anew, and says whether the result's members or their order changed.
-    fn reorder(&mut self, graph: &Graph, suspects: &[Node]) -> bool {
-        let placed = suspects.iter().map(|node| (*node, self.plan.rank(graph, *node)));
-        let moves: Vec<_> = placed.filter(|(node, new)| new.as_ref() != self.places.get(node)).collect();
-        if moves.is_empty() {
-            return false;
-        }
-        let moved: Vec<Node> = moves.iter().map(|(node, _)| *node).collect();
-        let before = self.window.is_none().then(|| self.predecessors(&moved));
-        for (node, new) in moves {
-            if let Some(old) = self.places.remove(&node)
-                && !self.matches.remove(&old)
-            {
-                // A search can miss it if the order is partial.
-                self.matches.retain(|ranked| ranked.node != node);
-            }
-            if let Some(new) = new {
-                self.matches.insert(new.clone());
-                self.places.insert(node, new);
-            }
-        }
-        let Some(old_window) = &self.window else {
-            let before = before.unwrap_or_default();
-            let entered = moved.iter().zip(&before).filter(|(_, was)| was.is_none());
-            self.stale.extend(entered.map(|(node, _)| *node));
-            return self.plan.has_partial_order() || before != self.predecessors(&moved);
-        };
-        let window = self.result();
-        if *old_window == window {
-            return false;
-        }
-        let old: HashSet<Node> = old_window.iter().copied().collect();
-        self.stale.extend(window.iter().filter(|node| !old.contains(node)));
-        self.window = Some(window);
-        true
-    }
-
-    /// For each node, `None` if it is no match, or else the match before it. The order of a list is
-    /// unchanged just when these are for every record that moved.
-    fn predecessors(&self, nodes: &[Node]) -> Vec<Option<Option<Node>>> {
-        let before = |place: &Ranked| self.matches.range(..place).next_back().map(|ranked| ranked.node);
-        nodes.iter().map(|node| self.places.get(node).map(before)).collect()
-    }
-
-    #[inline]
-    fn shows(&self, node: Node) -> bool {
-        let Some(place) = self.places.get(&node) else { return false };
-        self.window.as_ref().is_none_or(|window| {
-            if self.plan.has_partial_order() {
-                return window.contains(&node);
-            }
-            let bound = |node: Option<&Node>| self.places.get(node?);
-            bound(window.first()).zip(bound(window.last())).is_some_and(|(first, last)| (first..=last).contains(&place))
-        })
-    }
-
-    /// Marks the shown records that now read differently, themselves or in what they include.
-    fn mark_rewritten(&mut self, graph: &Graph, touched: &[Node]) -> bool {
-        let differs = |node: &Node| !graph.same_row(&self.view.graph, *node);
-        let mut rewritten: Vec<Node> =
-            touched.iter().copied().filter(|node| self.shows(*node) && differs(node)).collect();
-        if !self.view.includes.is_empty() {
-            let (mut loaded, unloaded): (Vec<Node>, _) = touched.iter().partition(|node| graph.is_loaded(**node));
-            loaded.retain(differs);
-            rewritten.extend(self.including(graph, &loaded));
-            // A record that is not loaded shows nothing itself, but may have been, or may lead to others.
-            let now = View { graph: graph.clone(), includes: self.view.includes.clone() };
-            let suspects = self.including(graph, &unloaded).into_iter();
-            rewritten.extend(suspects.filter(|node| now.included(*node) != self.view.included(*node)));
-        }
-        self.stale.extend(&rewritten);
-        !rewritten.is_empty()
-    }
-
-    /// The shown records from which an include leads to one of `nodes`.
-    fn including(&self, graph: &Graph, nodes: &[Node]) -> HashSet<Node> {
-        self.view.includes.iter().flat_map(|path| path.roots(graph, nodes)).filter(|root| self.shows(*root)).collect()
+        std::mem::take(&mut self.includes).settle(&self.view, &mut self.matches);
+        self.matches.shrink();
+        (self.view.graph, self.changed, self.has_lost_track) = (graph.clone(), true, true);
     }
 
     /// Starts again on a graph whose nodes may have nothing to do with the last one's.
+    #[cold]
     pub(super) fn restart(&mut self, graph: &Graph) -> bool {
         let Ok(mut next) = Self::new(graph, self.query.clone()) else {
             self.stranded = true;
             return false;
         };
-        let (old, new) = (self.result(), next.result());
-        let old_ids = old.iter().map(|node| self.view.graph.id(*node));
-        let reordered = !old_ids.clone().eq(new.iter().map(|node| graph.id(*node)));
-        let by_id: HashMap<_, Node> = old_ids.zip(old.iter().copied()).collect();
-        let mut rewritten = false;
-        for node in new {
-            let alike = by_id.get(&graph.id(node)).filter(|was| next.view.reads_as(node, &self.view, **was));
-            rewritten |= alike.is_none();
-            if alike != Some(&node) || self.stale.contains(&node) {
-                next.stale.insert(node);
+        self.includes.settle(&self.view, &mut self.matches);
+        let old = Vec::from_iter(self.matches.shown().map(|node| (self.view.graph.id(node), node)));
+        let new = Vec::from_iter(next.matches.shown().map(|node| (graph.id(node), node)));
+        let mut changed = !old.iter().map(|(id, _)| id).eq(new.iter().map(|(id, _)| id));
+        let by_id = HashMap::<_, Node>::from_iter(old);
+        for (id, node) in new {
+            let alike = by_id.get(&id).filter(|was| next.view.reads_as(node, &self.view, **was));
+            changed |= alike.is_none();
+            if alike != Some(&node) || self.matches.is_stale(node) {
+                next.matches.mark(node);
             }
         }
-        let changed = reordered || rewritten || self.is_partial() != next.is_partial();
+        changed |= self.is_partial_in(&self.view.graph) != next.is_partial_in(graph);
         next.changed = self.changed || changed;
         *self = next;
         changed

@@ -1,31 +1,24 @@
 //! The live queries of one cache, fork or store, and the waking of their readers.
 
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, Weak};
-use std::task::Waker;
+use std::sync::{Arc, Mutex, OnceLock, Weak};
+use std::task::{Context, Poll, Waker};
 
-use super::Live;
-use super::tracker::{Touched, Tracker};
-use crate::cache::Queryable;
+use super::tracker::Tracker;
 use crate::cache::graph::{Graph, Node};
-use crate::cache::write::Edit;
+use crate::cache::write::{Edit, Touched};
 use crate::error::Result;
 use crate::platform::{MaybeSend, MaybeSync, lock};
-
-/// What a live query's writer and reader share. The reader owns it, so dropping that ends all work.
-pub(super) struct Watcher {
-    pub(super) tracker: Tracker,
-    pub(super) listener: Option<Listener>,
-    pub(super) closed: bool,
-}
+use crate::query::RawQuery;
 
 pub(super) trait Callback: MaybeSend + MaybeSync {
     fn deliver(&self);
 }
 
 #[derive(Clone)]
-pub(super) enum Listener {
+enum Listener {
     Task(Waker),
     Callback(Weak<dyn Callback>),
 }
@@ -70,29 +63,101 @@ impl Wakeups {
     }
 }
 
+/// One lock is for all live queries, since a write asks each of them, and most say at once that it is nothing to them.
 #[derive(Default)]
-pub(crate) struct Watchers {
-    all: Mutex<Vec<Weak<Mutex<Watcher>>>>,
+struct Registry {
+    /// In the order in which they were opened.
+    watchers: Mutex<BTreeMap<u64, Box<Watcher>>>,
     /// Spares a cache that nobody watches the lock.
     any: AtomicBool,
 }
 
+struct Watcher {
+    tracker: Tracker,
+    listener: Option<Listener>,
+    closed: bool,
+    /// As the tracker has it, so that a reader can see without the lock that there is nothing new.
+    has_changed: Arc<AtomicBool>,
+}
+
+/// A reader's way to its tracker. Dropping it ends all work.
+pub(super) struct Reader {
+    registry: Arc<Registry>,
+    key: u64,
+    has_changed: Arc<AtomicBool>,
+}
+
+impl Reader {
+    fn with_watcher<T>(&self, act: impl FnOnce(&mut Watcher) -> T) -> T {
+        act(lock(&self.registry.watchers).get_mut(&self.key).expect("only its reader removes a watcher"))
+    }
+
+    /// What `take` gets from the tracker, which then counts as seen.
+    pub(super) fn take<T>(&self, take: impl FnOnce(&mut Tracker) -> T) -> T {
+        self.with_watcher(|watcher| {
+            self.has_changed.store(false, Ordering::Release);
+            take(&mut watcher.tracker)
+        })
+    }
+
+    #[inline]
+    pub(super) fn has_changed(&self) -> bool {
+        self.has_changed.load(Ordering::Acquire)
+    }
+
+    /// Whether there is a change to take, or `false` once there never will be.
+    pub(super) fn poll_change(&self, context: &Context<'_>) -> Poll<bool> {
+        let listener = Some(Listener::Task(context.waker().clone()));
+        // The last waker may hold the last of a task, so it is dropped outside of the lock.
+        let (poll, _last) = self.with_watcher(|watcher| match watcher.tracker.has_changed() {
+            false if !watcher.closed => (Poll::Pending, std::mem::replace(&mut watcher.listener, listener)),
+            has_changed => (Poll::Ready(has_changed), None),
+        });
+        poll
+    }
+
+    pub(super) fn set_callback(&self, callback: &Arc<dyn Callback>) {
+        let listener = Listener::Callback(Arc::downgrade(callback));
+        drop(self.with_watcher(|watcher| watcher.listener.replace(listener)));
+    }
+
+    /// Unlike [`has_changed`](Self::has_changed), it is ordered with all else that its thread does.
+    pub(super) fn has_surely_changed(&self) -> bool {
+        self.with_watcher(|watcher| watcher.tracker.has_changed())
+    }
+}
+
+impl Drop for Reader {
+    fn drop(&mut self) {
+        let mut watchers = lock(&self.registry.watchers);
+        let watcher = watchers.remove(&self.key);
+        self.registry.any.store(!watchers.is_empty(), Ordering::Relaxed);
+        // Its query may hold closures of the app, and those anything.
+        drop(watchers);
+        drop(watcher);
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Watchers(OnceLock<Arc<Registry>>);
+
 impl Watchers {
-    pub(crate) fn watch<Q: Queryable<Item: Clone>>(&self, graph: &Graph, query: Q) -> Result<Live<Q>> {
-        let tracker = Tracker::new(graph, query.into_raw())?;
-        let watcher = Arc::new(Mutex::new(Watcher { tracker, listener: None, closed: false }));
-        let mut all = lock(&self.all);
-        if all.len() == all.capacity() {
-            all.retain(|watcher| watcher.strong_count() > 0);
-        }
-        all.push(Arc::downgrade(&watcher));
-        self.any.store(true, Ordering::Relaxed);
-        Ok(Live::new(watcher))
+    pub(super) fn open(&self, graph: &Graph, query: RawQuery) -> Result<Reader> {
+        let (tracker, has_changed) = (Tracker::new(graph, query)?, Arc::<AtomicBool>::default());
+        let registry = self.0.get_or_init(Arc::default);
+        let mut watchers = lock(&registry.watchers);
+        let key = watchers.last_key_value().map_or(0, |(last, _)| last + 1);
+        watchers.insert(
+            key,
+            Box::new(Watcher { tracker, listener: None, closed: false, has_changed: has_changed.clone() }),
+        );
+        registry.any.store(true, Ordering::Relaxed);
+        Ok(Reader { registry: registry.clone(), key, has_changed })
     }
 
     #[inline]
     pub(crate) fn any(&self) -> bool {
-        self.any.load(Ordering::Relaxed)
+        self.0.get().is_some_and(|registry| registry.any.load(Ordering::Relaxed))
     }
 
     #[inline]
@@ -100,7 +165,7 @@ impl Watchers {
         if !self.any() || edits.is_empty() {
             return Wakeups::default();
         }
-        let touched = touched_by(graph, edits);
+        let touched = Touched::by(edits, graph);
         self.visit(|watcher| watcher.tracker.update(graph, &touched))
     }
 
@@ -138,36 +203,22 @@ impl Watchers {
     }
 
     fn gather(&self, nodes_of: fn(&Tracker) -> Vec<Node>) -> Vec<Node> {
-        let watchers: Vec<_> = lock(&self.all).iter().filter_map(Weak::upgrade).collect();
-        watchers.iter().flat_map(|watcher| nodes_of(&lock(watcher).tracker)).collect()
+        let Some(registry) = self.0.get() else { return Vec::new() };
+        lock(&registry.watchers).values().flat_map(|watcher| nodes_of(&watcher.tracker)).collect()
     }
 
-    /// Drops the watchers that have no reader, and gathers those for which `wakes` is true.
+    /// Gathers the readers for which `wakes` is true.
+    #[inline(never)]
     fn visit(&self, mut wakes: impl FnMut(&mut Watcher) -> bool) -> Wakeups {
-        let (mut all, mut wakeups) = (lock(&self.all), Wakeups::default());
-        all.retain(|watcher| {
-            let Some(watcher) = watcher.upgrade() else { return false };
-            let mut watcher = lock(&watcher);
-            if wakes(&mut watcher) {
+        let (Some(registry), mut wakeups) = (self.0.get(), Wakeups::default()) else { return Wakeups::default() };
+        for watcher in lock(&registry.watchers).values_mut() {
+            if wakes(watcher) {
+                watcher.has_changed.store(watcher.tracker.has_changed(), Ordering::Release);
                 wakeups.0.extend(watcher.listener.clone());
             }
-            true
-        });
-        self.any.store(!all.is_empty(), Ordering::Relaxed);
+        }
         wakeups
     }
-}
-
-fn touched_by(graph: &Graph, edits: &[Edit]) -> Touched {
-    let identities = edits.iter().any(|edit| match edit {
-        Edit::Placed(_) | Edit::Renamed(_) => true,
-        Edit::Cell { cell, .. } => graph.layout(cell.node()).keys.contains(&cell.column()),
-        _ => false,
-    });
-    let mut touched = Touched { nodes: edits.iter().flat_map(Edit::nodes).collect(), identities };
-    touched.nodes.sort_unstable();
-    touched.nodes.dedup();
-    touched
 }
 
 impl Drop for Watchers {

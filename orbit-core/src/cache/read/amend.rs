@@ -14,14 +14,18 @@ impl Plan {
 
     /// Whether a record belongs in the result, or `None` if what would decide is not loaded.
     pub(crate) fn verdict(&self, graph: &Graph, node: Node) -> Option<bool> {
-        let in_scope = match &self.scope {
-            Scope::Related(end) => end.is_some_and(|end| graph.members(end).rank_of(node).is_some()),
-            _ => true,
-        };
-        if !in_scope || self.conditions.iter().any(|condition| condition.test(graph, node) == Some(false)) {
-            return Some(false);
-        }
-        self.rank(graph, node).map(|_| true)
+        self.admits(graph, node).filter(|admits| !admits || graph.is_loaded(node))
+    }
+
+    /// As [`verdict`](Self::verdict), for a record that exists even if it is not loaded.
+    pub(crate) fn admits(&self, graph: &Graph, node: Node) -> Option<bool> {
+        if self.position(graph, node).is_some() { self.outcome(graph, node) } else { Some(false) }
+    }
+
+    /// Sorts records whether or not they match.
+    pub(crate) fn sort(&self, graph: &Graph, nodes: &[Node]) -> Vec<Node> {
+        let place = |&node: &Node| Ranked::new(graph, &self.sorters, node, self.position(graph, node).unwrap_or(0));
+        self.sorted(nodes.iter().map(place).collect()).iter().map(|ranked| ranked.node).collect()
     }
 
     /// Lets `edited` records join, leave and move. The server's verdict stands where an edit has not

@@ -1,20 +1,22 @@
 //! Filters, compiled against a graph. They have three outcomes: `None` means that what would decide
 //! is not loaded.
 
-use std::cmp::Ordering;
 use std::sync::Arc;
 
 use foldhash::HashSet;
 
 use super::Row;
+use super::comparison::Test;
 use super::path::{Hop, Models, Path, PerModel};
 use super::plan::Compiler;
+use super::quantified::Quantified;
 use crate::cache::exceptions::ListExceptions;
 use crate::cache::graph::{Graph, Node, Side};
+use crate::cache::write::Touched;
 use crate::error::{Error, ErrorKind, Result};
-use crate::query::{Comparison, LocalFilter, Overlap, Quantifier, RawFilter};
+use crate::query::{Comparison, LocalFilter, Overlap, RawFilter};
 use crate::record::{Coverage, Name, Record, RecordId, Value};
-use crate::schema::{AttributeSchema, Kind, ModelSchema, Order, SortKey};
+use crate::schema::{AttributeSchema, Collation, Kind, ModelSchema};
 
 pub(super) enum Condition {
     Attribute(PerModel<(usize, Test)>),
@@ -28,11 +30,7 @@ pub(super) enum Condition {
         op: Overlap,
         records: Operands,
     },
-    Related {
-        hop: Hop,
-        op: Quantifier,
-        condition: Box<Condition>,
-    },
+    Related(Box<Quantified>),
     And(Vec<Condition>),
     Or(Vec<Condition>),
     Not(Box<Condition>),
@@ -47,28 +45,8 @@ pub(super) enum Condition {
 /// Records to compare a relationship with. Those that the graph has never seen are only counted.
 #[derive(Default)]
 pub(super) struct Operands {
-    known: HashSet<Node>,
+    pub(super) known: HashSet<Node>,
     unknown: usize,
-}
-
-pub(super) enum Test {
-    Equal(Value),
-    In(HashSet<Value>),
-    /// The value, decoded as its type, equals one of these. Null passes if `null`.
-    InDecoded {
-        order: Order,
-        keys: Vec<SortKey>,
-        null: bool,
-    },
-    Ordered {
-        order: Order,
-        operand: SortKey,
-        accepts: fn(Ordering) -> bool,
-    },
-    Text {
-        operand: Name,
-        accepts: fn(&str, &str) -> bool,
-    },
 }
 
 impl Compiler<'_> {
@@ -87,14 +65,14 @@ impl Compiler<'_> {
             RawFilter::Attribute { attribute, op, value } => {
                 Condition::Attribute(PerModel::resolve(schema, models, |model| {
                     let column = model.cell(attribute)?;
-                    let test = Test::new(&model.values[column], *op, value);
+                    let test = Test::new(&model.values[column], model.collation, *op, value);
                     Ok((column, test.ok_or_else(|| unsuited(model, attribute, *op, value))?))
                 })?)
             }
             RawFilter::Inside { attribute, path: members, op, value } => {
                 let columns = PerModel::resolve(schema, models, |model| model.cell(attribute))?;
                 let message = || format!("cannot filter inside `{attribute}` by {op:?} with the operand {value}");
-                let test = Test::new(&AttributeSchema::new(attribute, Kind::Any), *op, value);
+                let test = Test::new(&AttributeSchema::new(attribute, Kind::Any), Collation::default(), *op, value);
                 let test = test.ok_or_else(|| Error::new(ErrorKind::Invalid, message()))?;
                 Condition::Inside { columns, members: members.clone(), test }
             }
@@ -112,9 +90,9 @@ impl Compiler<'_> {
             RawFilter::Related { relationship, op, filter } => {
                 let (hop, targets) = Hop::resolve(schema, models, relationship, None)?;
                 let path = path.then(hop.clone());
-                let condition = Box::new(self.condition(filter, &targets, &path)?);
+                let condition = self.condition(filter, &targets, &path)?;
                 self.consulted.push(path);
-                Condition::Related { hop, op: *op, condition }
+                Condition::Related(Box::new(Quantified::new(hop, *op, condition)))
             }
             RawFilter::And { filters } => Condition::And(self.conditions(filters, models, path)?),
             RawFilter::Or { filters } => Condition::Or(self.conditions(filters, models, path)?),
@@ -161,6 +139,7 @@ impl Compiler<'_> {
 fn unsuited(model: &ModelSchema, attribute: &str, op: Comparison, operand: &Value) -> Error {
     let expected = match op {
         Comparison::Contains | Comparison::StartsWith | Comparison::EndsWith => "text",
+        _ if op.ignores_case() => "text",
         Comparison::In => "an array of the attribute's values",
         _ => "of the attribute's type",
     };
@@ -188,22 +167,39 @@ impl Condition {
                 Some(test.passes_inside(graph.value(node.cell(*columns.of(node)?))?, members))
             }
             Self::Holds { hop, op, records } => records.overlap(*op, graph.side(hop.end(node)?)),
-            Self::Related { hop, op, condition } => {
-                let side = graph.side(hop.end(node)?);
-                let unknown_rest = (side.coverage != Coverage::Whole).then_some(None);
-                let outcomes = side.members.nodes().map(|member| condition.test(graph, member)).chain(unknown_rest);
-                match op {
-                    Quantifier::Any => decided_by(true, outcomes),
-                    Quantifier::All => decided_by(false, outcomes),
-                    Quantifier::None => decided_by(true, outcomes).map(|any| !any),
-                }
-            }
+            Self::Related(related) => related.test(graph, node),
             Self::And(parts) => decided_by(false, parts.iter().map(|part| part.test(graph, node))),
             Self::Or(parts) => decided_by(true, parts.iter().map(|part| part.test(graph, node))),
             Self::Not(part) => part.test(graph, node).map(|outcome| !outcome),
             Self::Answered { filters, exceptions } => exceptions.overrule(graph, node, filters.test(graph, node)),
             Self::Local(_) if !graph.is_loaded(node) => None,
             Self::Local(LocalFilter(accepts)) => accepts(&Row::<Record>::new(graph, node)),
+        }
+    }
+
+    /// Takes in a write, and adds the records whose outcome it may have changed.
+    pub(super) fn update(&mut self, graph: &Graph, touched: &Touched<'_>, suspects: &mut Vec<Node>) {
+        match self {
+            Self::Attribute(tests) => suspects.extend(touched.with_cell(|node| Some(tests.of(node)?.0))),
+            Self::Inside { columns, .. } => suspects.extend(touched.with_cell(|node| columns.of(node).copied())),
+            Self::Holds { hop, .. } => suspects.extend(hop.touched(touched)),
+            Self::Related(related) => related.update(graph, touched, suspects),
+            Self::And(parts) | Self::Or(parts) => {
+                parts.iter_mut().for_each(|part| part.update(graph, touched, suspects));
+            }
+            Self::Not(part) | Self::Answered { filters: part, .. } => part.update(graph, touched, suspects),
+            Self::Local(_) => suspects.extend_from_slice(touched.nodes()),
+        }
+    }
+
+    /// Whether a link or a related record that it reads may not be loaded. It looks at no record.
+    pub(super) fn may_lack_links(&self, graph: &Graph) -> bool {
+        match self {
+            Self::Attribute(_) | Self::Inside { .. } | Self::Local(_) => false,
+            Self::Holds { hop, .. } => !hop.is_known_for_all(graph),
+            Self::Related(_) => true,
+            Self::And(parts) | Self::Or(parts) => parts.iter().any(|part| part.may_lack_links(graph)),
+            Self::Not(part) | Self::Answered { filters: part, .. } => part.may_lack_links(graph),
         }
     }
 }
@@ -236,66 +232,5 @@ impl Operands {
             Overlap::Equal => (has_all && shared == members.len(), shared < members.len()),
         };
         (settled || *coverage == Coverage::Whole).then_some(outcome)
-    }
-}
-
-impl Test {
-    /// `None` if the operand does not suit the comparison.
-    fn new(attribute: &AttributeSchema, op: Comparison, operand: &Value) -> Option<Self> {
-        let order = attribute.order.clone();
-        let one_of = |values: Vec<Value>| {
-            let null = values.iter().any(Value::is_null);
-            let keys = values.iter().filter(|value| !value.is_null()).map(|value| order.key(value));
-            Some(match order.is_plain() {
-                true => Self::In(values.into_iter().collect()),
-                false => Self::InDecoded { keys: keys.collect::<Option<_>>()?, order: order.clone(), null },
-            })
-        };
-        let ordered = |accepts| match operand.is_null() {
-            true => one_of(Vec::new()),
-            false => Some(Self::Ordered { operand: order.key(operand)?, order: order.clone(), accepts }),
-        };
-        let text = |accepts| Some(Self::Text { operand: operand.as_name()?, accepts });
-        match op {
-            Comparison::Equal if order.is_plain() || operand.is_null() => Some(Self::Equal(operand.clone())),
-            Comparison::Equal => ordered(Ordering::is_eq),
-            Comparison::Gt => ordered(Ordering::is_gt),
-            Comparison::Gte => ordered(Ordering::is_ge),
-            Comparison::Lt => ordered(Ordering::is_lt),
-            Comparison::Lte => ordered(Ordering::is_le),
-            Comparison::In => one_of(operand.decode().ok()?),
-            Comparison::Contains => text(|text, part| text.contains(part)),
-            Comparison::StartsWith => text(|text, part| text.starts_with(part)),
-            Comparison::EndsWith => text(|text, part| text.ends_with(part)),
-        }
-    }
-
-    fn passes_inside(&self, value: &Value, members: &[Name]) -> bool {
-        match members.split_first() {
-            _ if value.is_array() => {
-                value.decode::<Vec<Value>>().unwrap_or_default().iter().any(|item| self.passes_inside(item, members))
-            }
-            Some((member, rest)) => self.passes_inside(&value.get(member).unwrap_or_default(), rest),
-            None => self.passes(value),
-        }
-    }
-
-    #[inline]
-    fn passes(&self, value: &Value) -> bool {
-        match self {
-            Self::Equal(operand) => value == operand,
-            Self::In(operands) => operands.contains(value),
-            Self::InDecoded { order, keys, null } => match order.key(value) {
-                Some(key) => keys.iter().any(|operand| key.compare(operand) == Some(Ordering::Equal)),
-                None => *null && value.is_null(),
-            },
-            Self::Ordered { operand: SortKey::Plain(operand), accepts, .. } => {
-                value.compare(operand).is_some_and(accepts)
-            }
-            Self::Ordered { order, operand, accepts } => {
-                order.key(value).and_then(|key| key.compare(operand)).is_some_and(accepts)
-            }
-            Self::Text { operand, accepts } => value.as_str().is_some_and(|text| accepts(text, operand)),
-        }
     }
 }

@@ -1,8 +1,11 @@
 //! Fields resolved for each of the models that a query may meet.
 
+use std::ops::ControlFlow;
+
 use smallvec::SmallVec;
 
 use crate::cache::graph::{End, Graph, Node};
+use crate::cache::write::Touched;
 use crate::error::Result;
 use crate::schema::{ModelSchema, Schema};
 
@@ -38,7 +41,12 @@ impl<T> PerModel<T> {
 
     #[inline]
     pub(super) fn of(&self, node: Node) -> Option<&T> {
-        self.0.iter().find(|(model, _)| *model == node.model()).map(|(_, item)| item)
+        self.of_model(node.model())
+    }
+
+    #[inline]
+    pub(super) fn of_model(&self, model: usize) -> Option<&T> {
+        self.0.iter().find(|(owner, _)| *owner == model).map(|(_, item)| item)
     }
 }
 
@@ -60,7 +68,25 @@ impl Hop {
 
     #[inline]
     pub(super) fn end(&self, node: Node) -> Option<End> {
-        self.0.iter().find(|(model, _)| *model == node.model()).map(|(_, column)| node.end(*column))
+        self.column(node.model()).map(|column| node.end(column))
+    }
+
+    #[inline]
+    pub(super) fn column(&self, model: usize) -> Option<usize> {
+        self.0.iter().find(|(owner, _)| *owner == model).map(|(_, column)| *column)
+    }
+
+    pub(super) fn has(&self, end: End) -> bool {
+        self.end(end.node()) == Some(end)
+    }
+
+    pub(super) fn is_known_for_all(&self, graph: &Graph) -> bool {
+        self.0.iter().all(|&(model, column)| graph.knows_all_sides(model, column))
+    }
+
+    /// The records in which a write has changed this relationship.
+    pub(super) fn touched<'a>(&'a self, touched: &'a Touched<'_>) -> impl Iterator<Item = Node> {
+        touched.ends().filter(|end| self.has(*end)).map(End::node)
     }
 
     /// The records that this relationship leads to from `node`.
@@ -107,6 +133,40 @@ impl Path {
     pub(crate) fn roots(&self, graph: &Graph, ends: &[Node]) -> Vec<Node> {
         walk(ends.to_vec(), self.0.iter().rev(), |hop, node| hop.backward(graph, node))
     }
+
+    /// Visits the [`roots`](Self::roots) of one record as it finds them, some perhaps twice. Each link that it follows
+    /// takes one from the `budget`, and it gives `None` if that runs out.
+    pub(crate) fn visit_roots(
+        &self,
+        graph: &Graph,
+        end: Node,
+        budget: &mut usize,
+        visit: &mut dyn FnMut(Node) -> ControlFlow<()>,
+    ) -> Option<ControlFlow<()>> {
+        visit_roots(&self.0, graph, end, budget, visit)
+    }
+
+    /// The records past the first step at which a write has changed where the path goes on to.
+    pub(crate) fn diverted<'a>(&'a self, touched: &'a Touched<'_>) -> impl Iterator<Item = Node> {
+        self.0.iter().skip(1).flat_map(|hop| hop.touched(touched))
+    }
+}
+
+fn visit_roots(
+    hops: &[Hop],
+    graph: &Graph,
+    end: Node,
+    budget: &mut usize,
+    visit: &mut dyn FnMut(Node) -> ControlFlow<()>,
+) -> Option<ControlFlow<()>> {
+    let Some((last, earlier)) = hops.split_last() else { return Some(visit(end)) };
+    for holder in last.backward(graph, end) {
+        *budget = budget.checked_sub(1)?;
+        if visit_roots(earlier, graph, holder, budget, visit)?.is_break() {
+            return Some(ControlFlow::Break(()));
+        }
+    }
+    Some(ControlFlow::Continue(()))
 }
 
 fn walk<'a, I: Iterator<Item = Node>>(

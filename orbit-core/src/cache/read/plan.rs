@@ -1,5 +1,6 @@
 //! A query with its names resolved against one graph.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -10,6 +11,7 @@ use super::path::{Hop, Models, Path, having};
 use super::ranking::Sorter;
 use crate::cache::exceptions::ListExceptions;
 use crate::cache::graph::{End, Graph, Node};
+use crate::cache::write::Touched;
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::{PageRange, RawQuery, Target};
 use crate::record::{Coverage, Name, RecordId};
@@ -87,6 +89,26 @@ impl Plan {
     /// Whether each id and key in the query still means the record that it did.
     pub(crate) fn is_current(&self, graph: &Graph) -> bool {
         self.bindings.iter().all(|(id, node)| graph.resolve(id).is_ok_and(|now| now == *node))
+    }
+
+    /// Takes in a write, and gives the records whose place in the result it may have changed. Only a live query's plan
+    /// does this, and it must then hear of every write.
+    #[inline]
+    pub(crate) fn update<'a>(&mut self, graph: &Graph, touched: &'a Touched<'_>) -> Cow<'a, [Node]> {
+        if self.consulted.is_empty() {
+            return touched.nodes().into();
+        }
+        let mut suspects = touched.nodes().to_vec();
+        self.conditions.iter_mut().for_each(|condition| condition.update(graph, touched, &mut suspects));
+        suspects.extend(self.sorters.iter().flat_map(|sorter| sorter.suspects(graph, touched)));
+        suspects.sort_unstable();
+        suspects.dedup();
+        suspects.into()
+    }
+
+    /// Whether a link or a related record that the filters read may not be loaded. It looks at no record.
+    pub(crate) fn may_lack_links(&self, graph: &Graph) -> bool {
+        self.conditions.iter().any(|condition| condition.may_lack_links(graph))
     }
 
     /// The records that the query names.

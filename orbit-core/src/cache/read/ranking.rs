@@ -7,16 +7,20 @@ use smallvec::SmallVec;
 use super::path::{Hop, Models, Path, PerModel};
 use super::plan::Compiler;
 use crate::cache::collections::Cursor;
-use crate::cache::graph::{Graph, Node, VALUES_PER_PAGE};
+use crate::cache::graph::{Graph, Index, Node, VALUES_PER_PAGE};
+use crate::cache::write::Touched;
 use crate::error::Result;
-use crate::query::{Direction, RawSort};
+use crate::query::{Direction, Nulls, RawSort};
 use crate::record::Value;
 use crate::schema::{Order, SortKey};
 
 pub(super) struct Sorter {
     path: Path,
     columns: PerModel<(usize, Order)>,
-    direction: Direction,
+    pub(super) direction: Direction,
+    pub(super) nulls: Nulls,
+    /// Whether it may give another order than the same sort gives on the models' server.
+    pub(super) overrides_collation: bool,
 }
 
 impl Compiler<'_> {
@@ -28,16 +32,40 @@ impl Compiler<'_> {
             (path, models) = (path.then(hop), targets);
             self.consulted.push(path.clone());
         }
-        let columns = PerModel::resolve(schema, &path.owners(schema, &models, &sort.attribute), |model| {
-            model.cell(&sort.attribute).map(|column| (column, model.values[column].order.clone()))
+        let owners = path.owners(schema, &models, &sort.attribute);
+        let collation = owners.first().map(|model| schema.models()[*model].collation).unwrap_or_default();
+        let usual =
+            if collation.nulls_first == (sort.order == Direction::Ascending) { Nulls::First } else { Nulls::Last };
+        let (nulls, mut overrides_collation) = (sort.nulls.unwrap_or(usual), false);
+        let columns = PerModel::resolve(schema, &owners, |model| {
+            let column = model.cell(&sort.attribute)?;
+            let attribute = &model.values[column];
+            let order = attribute.order_for(sort.ignores_case || collation.ignores_case);
+            let may_be_null = attribute.rules.allows_null() || !sort.path.is_empty();
+            overrides_collation |= (order.ignores_case && !collation.ignores_case) || (may_be_null && nulls != usual);
+            Ok((column, order))
         })?;
-        Ok(Sorter { path, columns, direction: sort.order })
+        Ok(Sorter { path, columns, direction: sort.order, nulls, overrides_collation })
     }
 }
 
 impl Sorter {
     pub(super) fn is_partial(&self) -> bool {
         self.columns.items().any(|(_, order)| order.is_partial)
+    }
+
+    /// An index that has a model's records in this order.
+    pub(super) fn index<'a>(&self, graph: &'a Graph, model: usize) -> Option<&'a Index> {
+        let (column, order) = self.columns.of_model(model).filter(|_| self.path.0.is_empty())?;
+        graph.index(model, *column).filter(|index| index.order.ignores_case == order.ignores_case)
+    }
+
+    /// The records whose key a write may have changed.
+    pub(super) fn suspects(&self, graph: &Graph, touched: &Touched<'_>) -> Vec<Node> {
+        let at_the_end = touched.with_cell(|node| Some(self.columns.of(node)?.0)).collect();
+        self.path.0.iter().rfold(at_the_end, |further: Vec<Node>, hop| {
+            further.into_iter().flat_map(|node| hop.backward(graph, node)).chain(hop.touched(touched)).collect()
+        })
     }
 
     #[inline]
@@ -55,7 +83,7 @@ impl Sorter {
     #[inline]
     fn key(&self, graph: &Graph, node: Node) -> Directed {
         let key = self.value(graph, node).and_then(|(value, order)| order.key(value));
-        Directed { key, direction: self.direction }
+        Directed { key, direction: self.direction, nulls: self.nulls }
     }
 }
 
@@ -104,16 +132,18 @@ impl<'a> Cutoff<'a> {
 struct Directed {
     key: Option<SortKey>,
     direction: Direction,
+    nulls: Nulls,
 }
 
 impl Directed {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        let ascending = match (&self.key, &other.key) {
-            (Some(a), Some(b)) => a.total_cmp(b),
+        match (&self.key, &other.key) {
+            (Some(a), Some(b)) if self.direction == Direction::Ascending => a.total_cmp(b),
+            (Some(a), Some(b)) => b.total_cmp(a),
+            (a, b) if self.nulls == Nulls::First => a.is_some().cmp(&b.is_some()),
             (a, b) => a.is_none().cmp(&b.is_none()),
-        };
-        if self.direction == Direction::Ascending { ascending } else { ascending.reverse() }
+        }
     }
 }
 

@@ -5,12 +5,11 @@ use std::hash::Hash;
 use std::ops::Deref;
 use std::sync::Arc;
 
-use super::{Row, Snapshot};
+use super::{Listing, Row, Snapshot};
 use crate::cache::Sparse;
-use crate::cache::graph::{Graph, Node};
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::query::RawQuery;
-use crate::record::{Name, Record, RecordId, Value};
+use crate::record::{Record, RecordId, Value};
 
 /// What a query's records are read as: a derived model, or [`Record`]. It cannot be implemented.
 pub trait Item: Sized + 'static {
@@ -122,144 +121,12 @@ pub struct Incomplete<M: Item> {
     /// Which field is in the way.
     pub error: Error,
     /// Why it is no fault that it lacks a field, if it is none.
-    excuse: Option<Sparse>,
+    pub(super) excuse: Option<Sparse>,
 }
 
 impl<M: Item> fmt::Debug for Incomplete<M> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.error.fmt(f)
-    }
-}
-
-/// The contents of a result while they still have one owner.
-#[doc(hidden)]
-pub struct Listing<M: Item> {
-    pub(crate) ids: Vec<M::Id>,
-    pub(crate) items: Vec<M>,
-    pub(crate) incomplete: Vec<Incomplete<M>>,
-    pub(crate) cache: Snapshot,
-    pub(crate) origin: Origin,
-    pub(crate) partial: bool,
-    pub(crate) total: Option<u64>,
-    pub(crate) omitted: Vec<RecordId>,
-    pub(crate) links: Option<Value>,
-    pub(crate) meta: Option<Value>,
-    pub(crate) strictness: Strictness,
-}
-
-/// Which of the members that cannot be read make a list fail.
-#[derive(Clone, Copy)]
-pub(crate) enum Strictness {
-    None,
-    /// Those with a value of the wrong type. A cache does not know why a record lacks a field.
-    WrongTypes,
-    /// All but those that lack a field which was never asked for.
-    Unexpected,
-}
-
-impl<M: Item> Listing<M> {
-    pub(crate) fn with_capacity(graph: &Graph, capacity: usize) -> Self {
-        Self {
-            ids: Vec::with_capacity(capacity),
-            items: Vec::with_capacity(capacity),
-            incomplete: Vec::new(),
-            cache: Snapshot { graph: graph.clone() },
-            origin: Origin::Cache,
-            partial: false,
-            total: None,
-            omitted: Vec::new(),
-            links: None,
-            meta: None,
-            strictness: Strictness::WrongTypes,
-        }
-    }
-
-    pub(crate) fn read(graph: &Graph, nodes: &[Node]) -> Self {
-        let mut listing = Self::with_capacity(graph, nodes.len());
-        for row in nodes.iter().map(|node| Row::<M>::new(graph, *node)) {
-            listing.push(row.id(), row.read());
-        }
-        listing
-    }
-
-    pub(crate) fn push(&mut self, id: M::Id, item: Result<M>) {
-        match item {
-            Ok(item) => self.items.push(item),
-            Err(error) => {
-                let sparse = self.cache.node(id.as_ref()).and_then(|node| self.cache.graph.sparse(node));
-                let excuse = sparse.filter(|_| error.kind() == ErrorKind::NotLoaded);
-                self.incomplete.push(Incomplete { id: id.clone(), error, excuse });
-            }
-        }
-        self.ids.push(id);
-    }
-
-    /// Applies what a query says of members that cannot be read.
-    pub(crate) fn judged_by(mut self, query: &RawQuery, strictness: Strictness) -> Self {
-        for Incomplete { id, error, excuse } in &mut self.incomplete {
-            let Some(lacking) = error.lacking() else { continue };
-            match query.fieldset(id.as_ref().model()) {
-                Some(fields) if fields.iter().all(|field| field != lacking) => *excuse = Some(Sparse::Unasked),
-                // The server has just been asked for that field.
-                Some(_) if self.origin == Origin::Server => *excuse = None,
-                _ => {}
-            }
-        }
-        Self { strictness: if query.skips_incomplete { Strictness::None } else { strictness }, ..self }
-    }
-
-    /// Has the error of the first member that lacks a field name the nearest of the members that the server sent.
-    pub(crate) fn suggesting(mut self, unknown_members: &[(Name, Name)]) -> Self {
-        let Some(Incomplete { id, error, .. }) = self.incomplete.iter_mut().find(|member| member.excuse.is_none())
-        else {
-            return self;
-        };
-        let (record, Some(lacking)) = (id.as_ref(), error.lacking()) else { return self };
-        let letters = |name: &str| name.replace(['_', '-'], "").to_lowercase();
-        let sent = unknown_members.iter().filter(|(model, _)| model == record.model()).map(|(_, name)| name);
-        if let Some(nearest) = sent.min_by_key(|name| strsim::osa_distance(&letters(name), &letters(lacking))) {
-            let message = format!(
-                "the server gave {} without `{lacking}`, and the nearest name that it sent is `{nearest}`; check the \
-                 field's `rename` and the dialect's `members`, or declare the field as an `Option` or with a `default`",
-                record.describe()
-            );
-            *error = Error::new(ErrorKind::NotLoaded, message).for_lack_of(lacking);
-        }
-        self
-    }
-
-    /// Why the list lacks records that it should have.
-    pub(crate) fn fault(&self) -> Option<Error> {
-        let mut unexpected = self.incomplete.iter().filter(|member| member.excuse.is_none());
-        let (first, count) = (unexpected.next()?, 1 + unexpected.count());
-        let context =
-            format!("{count} of {} records cannot be read (`skip_incomplete` leaves them out)", self.ids.len());
-        Some(first.error.clone().with_context(context))
-    }
-
-    /// A model that does not fit the data should not pass for a short list.
-    pub(crate) fn into_list(self) -> Result<Records<M>> {
-        let wrong_type = || self.incomplete.iter().find(|member| member.error.kind() != ErrorKind::NotLoaded);
-        let fault = match self.strictness {
-            Strictness::None => None,
-            Strictness::WrongTypes => wrong_type().map(|member| member.error.clone()),
-            Strictness::Unexpected => self.fault(),
-        };
-        fault.map_or_else(|| Ok(Records(Arc::new(self))), Err)
-    }
-
-    /// The first member.
-    pub(crate) fn into_single(self) -> Result<Option<M>> {
-        match self.incomplete.into_iter().next().filter(|member| Some(&member.id) == self.ids.first()) {
-            Some(member) => Err(member.error),
-            None => Ok(self.items.into_iter().next()),
-        }
-    }
-}
-
-impl<M: Item> fmt::Debug for Listing<M> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.ids.fmt(f)
     }
 }
 

@@ -3,6 +3,7 @@
 use std::collections::BinaryHeap;
 use std::ops::ControlFlow;
 
+use super::access::Access;
 use super::condition::decided_by;
 use super::plan::{Plan, Scope};
 use super::ranking::{Cutoff, Ranked, Sorter};
@@ -11,7 +12,7 @@ use crate::cache::graph::{Graph, Node};
 impl Plan {
     /// The records of the result, in order.
     pub(crate) fn select(&self, graph: &Graph) -> Vec<Node> {
-        let needed = self.page.limit.map_or(usize::MAX, |limit| limit.saturating_add(self.page.offset));
+        let needed = self.needed();
         let mut nodes = match self.sorters.is_empty() {
             _ if needed == 0 => Vec::new(),
             true => self.first_unsorted(graph, needed),
@@ -22,6 +23,11 @@ impl Plan {
         };
         nodes.drain(..self.page.offset.min(nodes.len()));
         nodes
+    }
+
+    /// How many matches it takes to reach the end of the page.
+    pub(crate) fn needed(&self) -> usize {
+        self.page.limit.map_or(usize::MAX, |limit| limit.saturating_add(self.page.offset))
     }
 
     /// How many records the result has.
@@ -46,18 +52,29 @@ impl Plan {
     /// One record's place, if it matches.
     #[inline]
     pub(crate) fn rank(&self, graph: &Graph, node: Node) -> Option<Ranked> {
-        let position = match &self.scope {
-            Scope::Models(models) => models.contains(&node.model()).then_some(0)?,
-            Scope::One(only) => (*only == Some(node)).then_some(0)?,
-            Scope::Listed { positions, .. } => *positions.get(&node)? as u64,
-            Scope::Related(end) => graph.members((*end)?).rank_of(node)?.into(),
-        };
+        let position = self.position(graph, node)?;
         (self.passes(graph, node) && graph.is_loaded(node)).then(|| Ranked::new(graph, &self.sorters, node, position))
+    }
+
+    /// A record's position in the scope, if it is in it.
+    #[inline]
+    pub(super) fn position(&self, graph: &Graph, node: Node) -> Option<u64> {
+        match &self.scope {
+            Scope::Models(models) => models.contains(&node.model()).then_some(0),
+            Scope::One(only) => (*only == Some(node)).then_some(0),
+            Scope::Listed { positions, .. } => positions.get(&node).map(|position| *position as u64),
+            Scope::Related(end) => graph.members((*end)?).rank_of(node).map(u64::from),
+        }
     }
 
     /// Whether the result's order is more than the order in which records were first seen.
     pub(crate) fn is_sorted(&self) -> bool {
         !self.sorters.is_empty()
+    }
+
+    /// Whether its order may differ from the one that the same keys give on the server.
+    pub(crate) fn overrides_collation(&self) -> bool {
+        self.sorters.iter().any(|sorter| sorter.overrides_collation)
     }
 
     /// Whether it sorts by a type that may leave some values unordered.
@@ -76,7 +93,7 @@ impl Plan {
 
     fn first_unsorted(&self, graph: &Graph, needed: usize) -> Vec<Node> {
         let mut nodes = Vec::new();
-        _ = self.try_for_each_candidate(graph, |node, _| {
+        _ = self.try_for_each_candidate(graph, &[], needed, |node, _| {
             nodes.extend(self.passes(graph, node).then_some(node));
             if nodes.len() == needed { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         });
@@ -86,7 +103,7 @@ impl Plan {
     /// Keeps at most twice as many records as are needed, so most cost a single comparison.
     fn first_sorted(&self, graph: &Graph, needed: usize) -> Vec<Node> {
         let (mut best, mut cutoff) = (Vec::new(), Cutoff::new(graph, &self.sorters[0]));
-        _ = self.try_for_each_candidate(graph, |node, position| {
+        _ = self.try_for_each_candidate(graph, &self.sorters, needed, |node, position| {
             if !cutoff.excludes(node) {
                 self.shortlist(graph, node, position, &mut best);
                 if best.len() == needed.saturating_mul(2) {
@@ -118,7 +135,7 @@ impl Plan {
     }
 
     fn for_each_match(&self, graph: &Graph, mut visit: impl FnMut(Node, u64)) {
-        _ = self.try_for_each_candidate(graph, |node, position| {
+        _ = self.try_for_each_candidate(graph, &[], usize::MAX, |node, position| {
             if self.passes(graph, node) {
                 visit(node, position);
             }
@@ -126,11 +143,14 @@ impl Plan {
         });
     }
 
-    /// Visits the loaded records of the scope in order, each with its position there.
+    /// Visits loaded records of the scope, each with its position there. Among them are the first `needed` matches in
+    /// the order of `sorters`. With no sorters, they come in the scope's order.
     #[inline]
     fn try_for_each_candidate(
         &self,
         graph: &Graph,
+        sorters: &[Sorter],
+        needed: usize,
         mut visit: impl FnMut(Node, u64) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
         let mut if_loaded = |node, position| match graph.is_loaded(node) {
@@ -145,8 +165,25 @@ impl Plan {
                 graph.members(*end).iter().try_for_each(|member| if_loaded(member.node, member.rank.into()))
             }
             Scope::Models(models) => {
-                models.iter().try_for_each(|model| graph.loaded(*model).try_for_each(|node| visit(node, 0)))
+                models.iter().try_for_each(|&model| match self.found_by_index(graph, model, sorters, needed) {
+                    Some(nodes) => nodes.into_iter().try_for_each(|node| visit(node, 0)),
+                    None => graph.loaded(model).try_for_each(|node| visit(node, 0)),
+                })
             }
         }
+    }
+
+    /// The loaded candidates of one model, unless it takes a scan to find them.
+    #[inline(never)]
+    fn found_by_index(&self, graph: &Graph, model: usize, sorters: &[Sorter], needed: usize) -> Option<Vec<Node>> {
+        let node = |slot: &u32| Node::new(model, *slot);
+        Some(match Access::choose(graph, model, &self.conditions, sorters, needed) {
+            Access::Scan => return None,
+            Access::Lookup(lookup) => lookup.nodes(model).into_iter().filter(|node| graph.is_loaded(*node)).collect(),
+            Access::Walk(walk) => {
+                let passes = |slot: &u32| graph.is_loaded(node(slot)) && self.passes(graph, node(slot));
+                walk.first(needed, passes).iter().map(node).collect()
+            }
+        })
     }
 }

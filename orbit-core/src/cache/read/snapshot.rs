@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use super::{Item, Listing, Plan, Queryable, Related, Row, Strictness};
+use super::{Explanation, Item, Listing, Plan, Queryable, Related, Row, Strictness};
+use crate::cache::Aggregate;
 use crate::cache::graph::{End, Graph, Node};
 use crate::error::Result;
 use crate::query::RawQuery;
@@ -49,6 +50,36 @@ impl Snapshot {
     /// As for [`rows`](Self::rows).
     pub fn count(&self, query: impl Queryable) -> Result<usize> {
         Ok(self.plan(&query.into_raw())?.count(&self.graph))
+    }
+
+    /// A count, a sum, a least or greatest value, or groups, over the cached records of a query.
+    ///
+    /// # Errors
+    /// As for [`query`](Self::query), for the one field that it reads; [`Invalid`](crate::ErrorKind::Invalid) if a
+    /// sum does not fit its type; and [`Unsupported`](crate::ErrorKind::Unsupported) if the query has a limit or an offset.
+    pub fn aggregate<T>(&self, aggregate: impl Into<Aggregate<T>>) -> Result<T> {
+        let aggregate = aggregate.into();
+        aggregate.over(&self.graph, &self.plan(aggregate.query())?.select(&self.graph))
+    }
+
+    /// Says which indexes [`query`](Self::query) would use, which depends on what is cached now.
+    ///
+    /// ```
+    /// # use orbit_core::prelude::*;
+    /// #[derive(Model)]
+    /// struct Planet { id: Id<Planet>, #[attr] name: String, #[attr(index)] mass: f64 }
+    ///
+    /// # let cache = Cache::new(Schema::of::<Planet>()?);
+    /// assert!(cache.explain(Planet::all().filter(Planet::NAME.eq("Mars")))?.scans());
+    /// let heavy = cache.explain(Planet::all().filter(Planet::MASS.gt(10.0)))?;
+    /// assert_eq!(heavy.to_string(), "planet: looks up 0 by `mass`");
+    /// # Ok::<(), orbit_core::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As for [`rows`](Self::rows).
+    pub fn explain(&self, query: impl Queryable) -> Result<Explanation> {
+        Ok(Explanation::of(&self.plan(&query.into_raw())?, &self.graph))
     }
 
     /// Each record that links to this one, with the relationship in which it does, whether or not that has an inverse.

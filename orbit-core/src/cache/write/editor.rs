@@ -136,7 +136,7 @@ impl<'a> Editor<'a> {
     #[inline]
     pub(crate) fn set_coverage(&mut self, end: End, new: Coverage) {
         if self.graph.side(end).coverage != new {
-            let old = self.graph.table_mut(end.node()).set_coverage(end.node().slot, end.column(), new);
+            let old = self.graph.table_mut(end.node()).set_coverage(end, new);
             self.note(Edit::Coverage { end, old });
         }
     }
@@ -159,10 +159,8 @@ impl<'a> Editor<'a> {
         }
         for (Edge { from, to }, rank) in edge.directions().zip(ranks) {
             let implied = self.coverage_implied_by_a_link(from);
-            let side = self.graph.table_mut(from.node()).side_to_fill(from.node().slot, from.column());
-            side.members.insert(to.node(), rank);
-            if side.coverage < implied {
-                let old = std::mem::replace(&mut side.coverage, implied);
+            let old = self.graph.table_mut(from.node()).add_member(from, to.node(), rank, implied);
+            if old < implied {
                 self.note(Edit::Coverage { end: from, old });
             }
         }
@@ -183,9 +181,7 @@ impl<'a> Editor<'a> {
         if !self.graph.has_edge(edge) {
             return None;
         }
-        let mut take = |Edge { from, to }| {
-            self.graph.table_mut(from.node()).remove_member(from.node().slot, from.column(), to.node())
-        };
+        let mut take = |Edge { from, to }| self.graph.table_mut(from.node()).remove_member(from, to.node());
         let near = take(edge)?;
         let ranks = [near, if edge.from == edge.to { near } else { take(edge.reversed())? }];
         self.note(Edit::Unlinked { edge, ranks });

@@ -8,6 +8,7 @@ mod intake;
 mod intents;
 mod restore;
 mod step;
+mod touched;
 mod unload;
 
 pub(crate) use apply::{apply, apply_to_fork};
@@ -17,4 +18,5 @@ pub(crate) use editor::{Edit, Editor};
 pub(crate) use intake::Gate;
 pub use intake::Intake;
 pub(crate) use step::{Nodes, Step, cascade_of};
+pub(crate) use touched::Touched;
 pub(crate) use unload::Handles;

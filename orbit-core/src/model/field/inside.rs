@@ -70,6 +70,14 @@ impl<M> Inside<M> {
         starts_with(&str) => StartsWith;
         /// Matches where a text ends with this one.
         ends_with(&str) => EndsWith;
+        /// Matches where a text equals this one in any case.
+        eq_ignore_case(&str) => EqualIgnoreCase;
+        /// Matches where a text contains this one in any case.
+        contains_ignore_case(&str) => ContainsIgnoreCase;
+        /// Matches where a text starts with this one in any case.
+        starts_with_ignore_case(&str) => StartsWithIgnoreCase;
+        /// Matches where a text ends with this one in any case.
+        ends_with_ignore_case(&str) => EndsWithIgnoreCase;
     }
 
     /// Matches where a value equals one of these.

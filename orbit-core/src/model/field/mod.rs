@@ -16,6 +16,7 @@ pub use path::{FieldOf, Include, Includes, Path};
 pub use relation::{Relation, ToMany, ToOne};
 
 use super::Model;
+pub use super::aggregate::{Groupable, Summable};
 use crate::query::RawQuery;
 use crate::record::Name;
 

@@ -53,7 +53,7 @@ operators! { Attr:
     fn is_null(path) -> Filter where T: Nullable { path.test(Comparison::Equal, Ok(Value::NULL)) }
     /// Matches where the field has a value.
     fn is_not_null(path) -> Filter where T: Nullable { path.negate(Self::is_null) }
-    /// Matches where the text contains `part`. The cache minds case; a server may not.
+    /// Matches where the text contains `part`, in the same case.
     fn contains(path, part: impl AsRef<str>) -> Filter where T: Textual {
         path.test(Comparison::Contains, Ok(part.as_ref().into()))
     }
@@ -65,17 +65,33 @@ operators! { Attr:
     fn ends_with(path, part: impl AsRef<str>) -> Filter where T: Textual {
         path.test(Comparison::EndsWith, Ok(part.as_ref().into()))
     }
+    /// Matches where the text equals `text` in any case. Unicode's case folding decides, so `ß` equals `SS`, but `é` is not `e`.
+    fn eq_ignore_case(path, text: impl AsRef<str>) -> Filter where T: Textual {
+        path.test(Comparison::EqualIgnoreCase, Ok(text.as_ref().into()))
+    }
+    /// Matches where the text contains `part` in any case, as a search box does.
+    fn contains_ignore_case(path, part: impl AsRef<str>) -> Filter where T: Textual {
+        path.test(Comparison::ContainsIgnoreCase, Ok(part.as_ref().into()))
+    }
+    /// Matches where the text starts with `part` in any case.
+    fn starts_with_ignore_case(path, part: impl AsRef<str>) -> Filter where T: Textual {
+        path.test(Comparison::StartsWithIgnoreCase, Ok(part.as_ref().into()))
+    }
+    /// Matches where the text ends with `part` in any case.
+    fn ends_with_ignore_case(path, part: impl AsRef<str>) -> Filter where T: Textual {
+        path.test(Comparison::EndsWithIgnoreCase, Ok(part.as_ref().into()))
+    }
     /// One member of the field, if that is an object, or of each of its items.
     fn at(path, member: &str) -> Inside { path.items().at(member) }
     /// Each item of the field, if that is a list.
     fn items(path) -> Inside { Inside::new(path.hops, path.field.name().into()) }
-    /// Sorts by the field, the least first and null last.
+    /// Sorts by the field, the least first. Null comes last, unless the store's server has it first.
     ///
     /// # Panics
     /// A query with this sort may panic, or a live one go wrong, unless the type's order is total apart
     /// from values such as NaN, which are unordered even with themselves and sort as null.
     fn asc(path) -> Sort where T: Ordered { path.sort(Direction::Ascending) }
-    /// Sorts by the field, null first and the least last.
+    /// Sorts by the field, in the reverse order of [`asc`](Self::asc).
     ///
     /// # Panics
     /// As for [`asc`](Self::asc).

@@ -84,6 +84,11 @@ impl<T> Codec<T> {
         }
     }
 
+    /// As [`decode`](Self::decode), for a value that may be absent.
+    pub(crate) fn decode_or_fall_back(&self, value: Option<&Value>) -> Option<T> {
+        value.map_or_else(|| self.fallback.map(|fallback| fallback()), |value| self.decode(value))
+    }
+
     #[inline]
     pub(crate) fn read(&self, value: Option<&Value>, record: &dyn Fn() -> RecordId) -> Result<T> {
         match (value.filter(|value| !(self.has_default && value.is_null())), self.fallback) {

@@ -104,6 +104,10 @@ impl<T: 'static> Describe<T> {
         Self { schema: self.schema.into_role(Role::RemoteKey), ..self }
     }
 
+    pub fn index(self) -> Self {
+        Self { schema: self.schema.indexed(), ..self }
+    }
+
     pub fn min(mut self, limit: Value) -> Self {
         self.schema.rules.min = Some(limit);
         self

@@ -16,7 +16,7 @@ use crate::platform::BoxFuture;
 use crate::query::RawQuery;
 use crate::record::{Name, Payload, RecordId};
 use crate::runtime::Runtime;
-use crate::schema::Schema;
+use crate::schema::{Collation, Schema};
 
 /// A source that passes each read and write on to one of several named sources, chosen by model.
 ///
@@ -167,6 +167,10 @@ impl Source for Router {
 
     fn verify<'a>(&'a self, query: &'a RawQuery) -> BoxFuture<'a, Result<Payload>> {
         Box::pin(self.ask_writers(query))
+    }
+
+    fn collation(&self, model: &str) -> Collation {
+        self.serving(model).source.collation(model)
     }
 
     fn coalesces_finds(&self, model: &str) -> bool {

@@ -12,7 +12,7 @@ use crate::store::fetch::{fetch, refresh, result_of};
 use crate::store::reconcile::reconcile;
 use crate::store::reply::answer;
 use crate::store::shared::NewRead;
-use crate::sync::{ResultSet, Route};
+use crate::sync::{ResultSet, Route, is_sorted_here};
 
 pub(super) struct Walker {
     store: Store,
@@ -49,6 +49,10 @@ impl Walker {
         let Some(asked) = self.walk.next_query()? else { return Ok(None) };
         let is_replicated = || self.store.replicated(&self.settings.query).is_ok_and(|page| page.is_some());
         if !self.has_server || self.walk.is_in_cache() || (self.cursor().is_none() && is_replicated()) {
+            return self.next_in_cache(&asked).map(Some);
+        }
+        if is_sorted_here(&self.settings.query, &asked) {
+            self.store.check_page_is_cached(&self.settings.query)?;
             return self.next_in_cache(&asked).map(Some);
         }
         if !self.settings.is_cached {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use foldhash::HashSet;
 
+use super::routing::is_sorted_here;
 use super::{CachedResult, QueryCache, Response, is_evaluable, is_unnarrowed};
 use crate::cache::exceptions::Exception;
 use crate::cache::graph::{Graph, Node};
@@ -24,7 +25,7 @@ pub(crate) struct Answer {
     /// Whether it is all pages of its list as one.
     pub(in crate::sync) is_a_walk: bool,
     /// Records written since it was asked, of which it may know nothing.
-    pub(in crate::sync) overtaken: Vec<RecordId>,
+    pub(crate) overtaken: Vec<RecordId>,
 }
 
 impl Answer {
@@ -94,6 +95,17 @@ impl ResultSet {
         Ok(self)
     }
 
+    /// Does what the query asks for beyond `asked`, its form for the server.
+    pub(crate) fn finished(self, query: &RawQuery, asked: &RawQuery) -> Result<Self> {
+        let mut result = self.sifted(query)?;
+        if is_sorted_here(query, asked) {
+            let plan = Plan::new(&result.graph, query)?;
+            let sorted = plan.sort(&result.graph, &result.nodes);
+            result.nodes = sorted.into_iter().take(plan.needed()).skip(query.page.offset).collect();
+        }
+        Ok(result)
+    }
+
     pub(crate) fn read<M: Item>(self, query: &RawQuery) -> Listing<M> {
         let CachedResult { partial, total, omitted, links, meta, .. } = self.response.result;
         Listing { origin: self.origin, partial, total, omitted, links, meta, ..Listing::read(&self.graph, &self.nodes) }
@@ -102,7 +114,7 @@ impl ResultSet {
     }
 }
 
-/// The result of a query that the server has answered, yet to be [sifted](ResultSet::sifted). `None`
+/// The result of a query that the server has answered, yet to be [finished](ResultSet::finished). `None`
 /// if some of the answer has been unloaded since, so that the result would be short.
 pub(crate) fn compose(view: &View, query: &RawQuery, answer: Answer) -> Result<Option<ResultSet>> {
     let Answer { mut response, asked, is_a_walk, overtaken, .. } = answer;

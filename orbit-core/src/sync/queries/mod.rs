@@ -1,6 +1,7 @@
 //! The one record of what the server has answered: which queries and when, the members of those that the cache
 //! cannot evaluate, and where its lists differ from the cache's.
 
+mod adjustment;
 mod comparison;
 mod compose;
 mod lists;
@@ -23,6 +24,7 @@ use crate::query::{RawQuery, Target};
 use crate::record::{Name, RecordId};
 use crate::runtime::Time;
 use crate::storage::Batch;
+pub(crate) use adjustment::Adjustment;
 pub(crate) use comparison::{Extent, ListAnswer};
 pub(crate) use compose::{Answer, ResultSet, compose, recall};
 use lists::Lists;

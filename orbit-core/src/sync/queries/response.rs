@@ -34,6 +34,11 @@ impl Response {
         Self { result, included, unknown_members, is_unsorted, is_from_a_copy, has_twins: false, size }
     }
 
+    /// How many records the whole list has, if the answer shows that.
+    pub(crate) fn length(&self, query: &RawQuery) -> Option<u64> {
+        self.result.total.or((self.extent(query) == Extent::Whole).then_some(self.result.members.len() as u64))
+    }
+
     /// Only a whole answer from the server itself, with none of its members omitted, shows what is not in a list.
     pub(crate) fn extent(&self, query: &RawQuery) -> Extent {
         let CachedResult { members, partial, total, omitted, .. } = &self.result;

@@ -5,8 +5,9 @@ use crate::cache::graph::Node;
 use crate::cache::{Plan, Snapshot};
 use crate::call::Call;
 use crate::error::{Error, ErrorKind, Result};
-use crate::query::{Overlap, RawFilter, RawQuery, Target};
+use crate::query::{Overlap, PageRange, RawFilter, RawQuery, RawSort, Target};
 use crate::record::{Coverage, RecordId};
+use crate::schema::Schema;
 use crate::sync::outbox::Outbox;
 use crate::sync::view::View;
 
@@ -19,7 +20,7 @@ pub(crate) enum Route {
 
 /// Checks a query against the schema, and says where its answer lies.
 pub(crate) fn route(view: &View, outbox: &Outbox, query: &RawQuery) -> Result<Route> {
-    Plan::new(view.graph(), query)?;
+    let plan = Plan::new(view.graph(), query)?;
     let Some(target) = target_on_server(view, outbox, &query.target).filter(|_| outbox.servers().has_source()) else {
         return Ok(Route::View);
     };
@@ -30,10 +31,33 @@ pub(crate) fn route(view: &View, outbox: &Outbox, query: &RawQuery) -> Result<Ro
         asked.link =
             Snapshot { graph: view.graph().clone() }.related(record, relationship).and_then(|related| related.link());
     }
+    if plan.overrides_collation() {
+        fetch_to_sort(view.graph().schema(), &mut asked);
+    }
+    asked.sorts.iter_mut().for_each(|sort| (sort.ignores_case, sort.nulls) = (false, None));
     // On a page a closure would leave holes, so there it stays for the source to refuse.
-    asked.filters.retain(|filter| !(matches!(filter, RawFilter::Local(_)) && query.page.is_whole()));
+    asked.filters.retain(|filter| !(matches!(filter, RawFilter::Local(_)) && asked.page.is_whole()));
     asked.filters.iter_mut().for_each(|filter| translate(view, outbox, filter));
     Ok(Route::Server(Box::new(asked)))
+}
+
+/// Whether the server is asked for all of a list in any order, since it would not sort that as the query asks.
+pub(crate) fn is_sorted_here(query: &RawQuery, asked: &RawQuery) -> bool {
+    asked.sorts.is_empty() && !query.sorts.is_empty()
+}
+
+/// Trades a query's sort and page for the records and fields that the sort reads.
+fn fetch_to_sort(schema: &Schema, query: &mut RawQuery) {
+    query.page = PageRange::default();
+    for RawSort { path, attribute, .. } in std::mem::take(&mut query.sorts) {
+        for (model, fields) in &mut query.fields {
+            let has_it = schema.model(model).is_ok_and(|model| model.attribute(&attribute).is_some());
+            fields.extend((has_it && !fields.contains(&attribute)).then(|| attribute.clone()));
+        }
+        if !path.is_empty() && !query.includes.contains(&path) {
+            query.includes.push(path);
+        }
+    }
 }
 
 /// A custom action, with the server's id in place of a handle.

@@ -108,11 +108,11 @@ impl Cover {
         let is_undecided = |node: Node| plan.outcome(&view, node).is_none() && view.directory.remote(node).is_some();
         // Another read has brought it since the last pass, with only some of its fields.
         let is_known_in_part = |node: Node| {
-            view.sparse(node).is_some() && query.fieldset(&view.model(node).name).is_none() && plan.passes(&view, node)
+            view.is_loaded(node) && query.fieldset(&view.model(node).name).is_none() && plan.passes(&view, node)
         };
-        let mut candidates = plan.whole_models().into_iter().flatten().flat_map(|model| view.loaded(*model));
-        let reads_links = query.filters.iter().any(reads_links);
-        let has_gaps = candidates.any(|node| (reads_links && is_undecided(node)) || is_known_in_part(node))
+        let models = || plan.whole_models().into_iter().flatten().copied();
+        let has_gaps = (plan.may_lack_links(&view) && models().flat_map(|model| view.loaded(model)).any(is_undecided))
+            || models().flat_map(|model| view.sparse_records(model)).any(is_known_in_part)
             || plan
                 .coverage(&view)
                 .is_some_and(|coverage| coverage != Coverage::Whole || plan.has_unloaded_members(&view))
@@ -152,12 +152,6 @@ fn asks_for_tombstones(scope: &Definition, requirements: &[RawFilter]) -> bool {
     let wants_the_living = |filter: &RawFilter| matches!(filter, RawFilter::Attribute { op: Comparison::Equal, value, .. } if !marks_deleted(Some(value)));
     let is_about_deletion = |filter: &RawFilter| matches!(filter, RawFilter::Attribute { attribute, .. } if scope.soft_delete.contains(attribute));
     requirements.iter().any(|filter| !wants_the_living(filter) && has_part(filter, &is_about_deletion))
-}
-
-fn reads_links(filter: &RawFilter) -> bool {
-    has_part(filter, &|part| {
-        matches!(part, RawFilter::RelatedRecord { .. } | RawFilter::RelatedRecords { .. } | RawFilter::Related { .. })
-    })
 }
 
 fn has_part(filter: &RawFilter, is_meant: &dyn Fn(&RawFilter) -> bool) -> bool {

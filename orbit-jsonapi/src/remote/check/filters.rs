@@ -150,6 +150,15 @@ fn mismatch(filter: &RawFilter, row: &Row<'_>) -> Mismatch {
             filters.iter().map(|part| mismatch(part, row)).min().unwrap_or(Mismatch::Definite)
         }
         RawFilter::Not { filter } => match &**filter {
+            // Some databases fold the case of ASCII letters alone.
+            RawFilter::Attribute { op, attribute, value } if op.ignores_case() => {
+                let is_ascii = |value: &Value| value.as_str().is_some_and(str::is_ascii);
+                if is_ascii(value) && row.value(attribute).is_some_and(is_ascii) {
+                    Mismatch::Definite
+                } else {
+                    Mismatch::Spelling
+                }
+            }
             RawFilter::Attribute { op, .. } if !is_bound(*op) => Mismatch::Definite,
             RawFilter::And { .. } | RawFilter::Or { .. } | RawFilter::Related { .. } => Mismatch::Uncertain,
             single => mismatch(single, row),
@@ -190,7 +199,7 @@ fn is_same_but_for_spelling(held: &str, op: Comparison, operand: &str) -> bool {
     let is_alike = |(a, b): (&char, &char)| a.eq_ignore_ascii_case(b) || !a.is_ascii() || !b.is_ascii();
     let is_at = |start: usize| held[start..].iter().zip(&operand).all(is_alike);
     let Some(last) = held.len().checked_sub(operand.len()) else { return false };
-    match op {
+    match op.minding_case() {
         Comparison::Contains => (0..=last).any(is_at),
         Comparison::StartsWith => is_at(0),
         Comparison::EndsWith => is_at(last),

@@ -35,7 +35,7 @@ pub(super) fn check_answer(
         };
         let context = |error: Error| error.with_context(format!("the answer to {} cannot be used", request.describe()));
         if filter_check.run(answer).map_err(context)? == Finding::LooseText {
-            remote.server.quirks.note_loose_text(&asked.target);
+            remote.server.quirks.note_loose_text(&asked.target, !minds_case(asked));
         }
     }
     Ok(())
@@ -72,12 +72,20 @@ fn check_types(wire: &WireSchema, query: &RawQuery, request: &Request, payload: 
 /// check removes.
 pub(super) fn may_match_loosely(remote: Remote<'_>, asked: &RawQuery) -> bool {
     let filters = &remote.dialect.filters;
-    let tests_text = |is_meant: fn(Comparison) -> bool| asked.filters.iter().any(|filter| tests_text(filter, is_meant));
     let is_match = |op| matches!(op, Comparison::Contains | Comparison::StartsWith | Comparison::EndsWith);
-    remote.dialect.checks_answers
-        && !filters.loose_text
-        && ((filters.matches_ignore_case && tests_text(is_match))
-            || (tests_text(|_| true) && remote.server.quirks.has_loose_text(&asked.target)))
+    let may_be_loose = filters.matches_ignore_case && asked.filters.iter().any(|filter| tests_text(filter, is_match));
+    (remote.dialect.checks_answers && !filters.loose_text && may_be_loose) || has_matched_loosely(remote, asked)
+}
+
+/// Whether an answer has shown that the server matches this list's text loosely. That it ignores case is nothing to a
+/// query that does so too.
+pub(super) fn has_matched_loosely(remote: Remote<'_>, asked: &RawQuery) -> bool {
+    asked.filters.iter().any(|filter| tests_text(filter, |_| true))
+        && remote.server.quirks.has_loose_text(&asked.target, !minds_case(asked))
+}
+
+fn minds_case(query: &RawQuery) -> bool {
+    query.filters.iter().any(|filter| tests_text(filter, |op| !op.ignores_case()))
 }
 
 /// Whether a filter compares an attribute with text that has letters, by a comparison that `is_meant` accepts.

@@ -11,7 +11,7 @@ use super::page::{Page, read_page};
 use super::page_request::PageRequest;
 use super::token::PageStart;
 use crate::remote::Remote;
-use crate::remote::check::may_match_loosely;
+use crate::remote::check::{has_matched_loosely, may_match_loosely};
 use crate::remote::rewrite::server_query;
 
 /// The least page size to ask for when many records may have to be skipped here.
@@ -77,8 +77,7 @@ pub(crate) async fn read_range(
     if is_first && was_loose {
         skip = std::mem::take(&mut range.offset);
     }
-    let has_shown_loose_text =
-        || may_match_loosely(remote, &asked) && remote.server.quirks.has_loose_text(&asked.target);
+    let has_shown_loose_text = || has_matched_loosely(remote, &asked);
     let takes_large_pages = !is_walk && (skip > 0 || has_shown_loose_text());
     if takes_large_pages {
         range.limit = range.limit.map(|limit| limit.saturating_add(skip).max(LARGE_PAGE));

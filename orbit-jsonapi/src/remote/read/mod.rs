@@ -12,6 +12,7 @@ use futures_util::future::try_join_all;
 use orbit_core::Result;
 use orbit_core::query::{RawQuery, Target};
 use orbit_core::record::{Name, Payload, RecordId};
+use orbit_core::schema::Collation;
 
 pub(crate) use local_query::apply_locally;
 pub(crate) use related::{fetch_linkage, fetch_linkage_and_etag};
@@ -40,7 +41,8 @@ pub(super) async fn read_records(remote: Remote<'_>, query: &RawQuery) -> Result
     let wants_all = query.page.offset == 0 && (query.page.limit.is_none() || query.position.is_some());
     let names_ids = matches!(query.target, Target::Records { ids: Some(_), .. });
     let is_by_ids = names_ids && wants_all;
-    let sorts_as_the_cache = !remote.dialect.sorting.nulls_first && !remote.dialect.sorting.ignores_case;
+    // A merge keeps each collection in the server's own order, which a collation may only come near.
+    let sorts_as_the_cache = remote.dialect.sorting.collation == Collation::default();
     match (&query.target, &query.position) {
         (Target::Records { models, .. }, Some(position))
             if models.len() > 1 && !is_by_ids && query.reads_to_end && sorts_as_the_cache =>

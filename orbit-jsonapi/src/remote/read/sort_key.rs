@@ -7,9 +7,8 @@ use chrono::{DateTime, Utc};
 use orbit_core::Schema;
 use orbit_core::query::{Direction, RawQuery, RawSort};
 use orbit_core::record::{Name, Record, RecordId, Value};
-use orbit_core::schema::Kind;
+use orbit_core::schema::{Collation, Kind, fold_case};
 
-use crate::dialect::Sorting;
 use crate::time::instant;
 use crate::urls::WireSchema;
 
@@ -60,11 +59,11 @@ impl SortKey {
         id: &RecordId,
         records: &HashMap<&RecordId, &Record>,
     ) -> Self {
-        let sorting = &wire.dialect().sorting;
+        let collation = wire.dialect().sorting.collation;
         let directed = |sort: &RawSort| {
             let key = value_for(wire.schema(), sort, id, records)
-                .and_then(|(value, kind)| Comparable::of(sorting, &value, kind));
-            let key = key.unwrap_or(if sorting.nulls_first { Comparable::NullFirst } else { Comparable::NullLast });
+                .and_then(|(value, kind)| Comparable::of(collation, &value, kind));
+            let key = key.unwrap_or(if collation.nulls_first { Comparable::NullFirst } else { Comparable::NullLast });
             if sort.order == Direction::Ascending {
                 Directed::Ascending(key)
             } else {
@@ -92,7 +91,7 @@ fn value_for(
 }
 
 impl Comparable {
-    fn of(sorting: &Sorting, value: &Value, kind: Kind) -> Option<Self> {
+    fn of(collation: Collation, value: &Value, kind: Kind) -> Option<Self> {
         let Some(text) = value.as_str() else {
             let number = || Some(Self::Number(Float(value.as_f64()?), value.as_i64()));
             return value.as_bool().map(Self::Boolean).or_else(number);
@@ -104,7 +103,7 @@ impl Comparable {
             }
             _ => None,
         };
-        meaning.or_else(|| Some(Self::Text(if sorting.ignores_case { text.to_lowercase() } else { text.to_owned() })))
+        meaning.or_else(|| Some(Self::Text(if collation.ignores_case { fold_case(text) } else { text.to_owned() })))
     }
 }
 

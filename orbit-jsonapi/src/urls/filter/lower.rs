@@ -9,7 +9,7 @@ use crate::filters::{Condition, Field, FieldRef, Filters, Operand, Operator, Syn
 use crate::urls::names::{QueryPart, Role};
 use crate::urls::scope::Scope;
 
-pub(super) const COMPARISONS: [(Comparison, Operator); 9] = [
+pub(super) const COMPARISONS: [(Comparison, Operator); 13] = [
     (Comparison::Equal, Operator::Equal),
     (Comparison::Gt, Operator::Gt),
     (Comparison::Gte, Operator::Gte),
@@ -19,6 +19,10 @@ pub(super) const COMPARISONS: [(Comparison, Operator); 9] = [
     (Comparison::Contains, Operator::Contains),
     (Comparison::StartsWith, Operator::StartsWith),
     (Comparison::EndsWith, Operator::EndsWith),
+    (Comparison::EqualIgnoreCase, Operator::EqualIgnoreCase),
+    (Comparison::ContainsIgnoreCase, Operator::ContainsIgnoreCase),
+    (Comparison::StartsWithIgnoreCase, Operator::StartsWithIgnoreCase),
+    (Comparison::EndsWithIgnoreCase, Operator::EndsWithIgnoreCase),
 ];
 
 /// Turns filters into a [`Condition`]. Each method that takes `holds` gives the negation of its filter if that is
@@ -101,6 +105,9 @@ impl<'a> Lowering<'a> {
                 self.one_of(&field, &field, value.decode().map_err(Error::schema)?, self.needs_list(&field), holds)
             }
             _ if value.is_null() => Ok(if holds { Condition::NEVER } else { Condition::ALWAYS }),
+            Operator::EqualIgnoreCase if value.as_str() == Some("") => {
+                self.compare(field, Comparison::Equal, value, holds)
+            }
             // All text contains the empty text.
             operator if operator.is_text_match() && value.as_str() == Some("") => self.null(&field, !holds),
             operator if holds => self.test(&field, operator, std::slice::from_ref(value)),

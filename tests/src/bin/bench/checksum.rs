@@ -40,7 +40,7 @@ fn line(record: &Record) -> Result<String> {
     }
     for name in relationships {
         let mut ids = record.relationship(name).map(|related| related.ids().to_vec()).unwrap_or_default();
-        ids.sort_by_cached_key(|id| id.remote().and_then(|id| id.parse::<u64>().ok()));
+        ids.sort_by_cached_key(|id| id.remote().map(|id| (id.len(), id.to_owned())));
         fields.push(joined(&ids));
     }
     Ok(fields.join("|"))

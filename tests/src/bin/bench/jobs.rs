@@ -9,18 +9,20 @@ use orbit_jsonapi::{Codec, Dialect};
 
 use crate::Result;
 use crate::checksum::{fnv, joined, state, state_of};
+use crate::ids::Ids;
 use crate::models::{Article, Comment, Person};
-use crate::outbox;
 use crate::stopwatch::{Figures, Stopwatch, bytes_kept_by};
+use crate::{notes, outbox};
 
 pub type Job = fn(&Bench) -> Result<Figures>;
 
-pub const ALL: [(&str, Job); 30] = [
+pub const ALL: [(&str, Job); 31] = [
     ("memory", Bench::memory),
     ("ingest", Bench::ingest),
     ("reingest", Bench::reingest),
     ("find", Bench::find),
     ("query", Bench::query),
+    ("page", notes::page),
     ("traverse", Bench::traverse),
     ("edit-1k", |bench| bench.edit(1_000)),
     ("edit", |bench| bench.edit(10_000)),
@@ -53,11 +55,8 @@ pub struct Bench {
     codec: Codec,
     /// For the jobs that only read.
     cache: Cache,
+    pub ids: Ids,
     pub stopwatch: Stopwatch,
-}
-
-fn ids(numbers: impl Iterator<Item = usize>) -> Vec<String> {
-    numbers.map(|number| number.to_string()).collect()
 }
 
 pub fn set_views(id: &str, views: u32) -> Transform {
@@ -76,7 +75,8 @@ impl Bench {
         if cache.count(Article::all())? == 0 || cache.count(Comment::all())? == 0 {
             return Err("the document needs articles and comments; `make-document` writes one".into());
         }
-        Ok(Self { document, codec, cache, stopwatch })
+        let ids = if cache.contains(Article::by_id("1")) { Ids::Numbers } else { Ids::Uuids };
+        Ok(Self { document, codec, cache, ids, stopwatch })
     }
 
     pub fn resources(&self) -> usize {
@@ -104,7 +104,7 @@ impl Bench {
     /// The ids of `ops` records of a model, far apart.
     pub fn spread<M: Model>(&self, ops: usize) -> Result<Vec<String>> {
         let count = self.cache.count(M::all())?;
-        Ok(ids((0..ops).map(|step| 1 + step * 7919 % count)))
+        Ok(self.ids.of_each((0..ops).map(|step| 1 + step * 7919 % count)))
     }
 
     fn time_reads<T>(
@@ -190,7 +190,7 @@ impl Bench {
     }
 
     fn append(&self, ops: usize) -> Result<Figures> {
-        let ids = ids((self.cache.count(Comment::all())? + 1..).take(ops));
+        let (first, ids) = (self.ids.of(1), self.ids.of_each((self.cache.count(Comment::all())? + 1..).take(ops)));
         let prepare = || {
             let blank = |transform: Transform, id| {
                 transform.set(Comment::by_id(id), Comment::BODY, "").set(Comment::by_id(id), Comment::SCORE, 0)
@@ -201,15 +201,15 @@ impl Bench {
         };
         let append = |cache: &mut Cache| {
             for id in &ids {
-                cache.apply(Transform::new().link(Article::by_id("1"), Article::COMMENTS, Comment::by_id(id)))?;
+                cache.apply(Transform::new().link(Article::by_id(&first), Article::COMMENTS, Comment::by_id(id)))?;
             }
-            Ok(cache.find(Article::by_id("1"))?)
+            Ok(cache.find(Article::by_id(&first))?)
         };
         self.stopwatch.time(ops, prepare, append, |cache, _| state(cache))
     }
 
     fn remove(&self) -> Result<Figures> {
-        self.time_writes(&ids(1..=1_000), |cache, id, _| {
+        self.time_writes(&self.ids.of_each(1..=1_000), |cache, id, _| {
             Ok(cache.apply(Transform::new().remove(Article::by_id(id))).map(drop)?)
         })
     }
@@ -224,7 +224,7 @@ impl Bench {
     }
 
     fn live(&self) -> Result<Figures> {
-        let ids = ids(1..=100);
+        let ids = self.ids.of_each(1..=100);
         let prepare = || {
             let cache = self.full()?;
             let bands: Result<Vec<Band>> = (0..100).map(|band| Band::watch(&cache, band * 10_000)).collect();

@@ -2,8 +2,10 @@
 
 mod checksum;
 mod database;
+mod ids;
 mod jobs;
 mod models;
+mod notes;
 mod outbox;
 mod slow_server;
 mod stopwatch;
@@ -35,7 +37,8 @@ fn run(path: &str) -> Result<()> {
     let (jobs, stopwatch) = (chosen_jobs()?, Stopwatch::from_env()?);
     let bench = Bench::new(std::fs::read(path).map_err(|error| format!("cannot read `{path}`: {error}"))?, stopwatch)?;
     for (name, job) in jobs {
-        println!(r#"{{"peer":"orbit-rs","job":"{name}","n":{},{}}}"#, bench.resources(), job(&bench)?);
+        let (n, ids) = (bench.resources(), bench.ids.name());
+        println!(r#"{{"peer":"orbit-rs","job":"{name}","n":{n},"ids":"{ids}",{}}}"#, job(&bench)?);
     }
     Ok(())
 }

@@ -127,7 +127,7 @@ fn on_a_cache_it_follows_every_kind_of_write() {
     });
 }
 
-fn write(world: &mut World, cache: &mut Cache) {
+pub fn write(world: &mut World, cache: &mut Cache) {
     match world.random.u8(..12) {
         0..3 => cache.ingest(&world.payload()).unwrap(),
         3 => _ = cache.undo(),
@@ -145,7 +145,7 @@ fn write(world: &mut World, cache: &mut Cache) {
     }
 }
 
-fn forget(world: &mut World, cache: &mut Cache) {
+pub fn forget(world: &mut World, cache: &mut Cache) {
     match world.random.u8(..6) {
         0 => cache.unload_model(world.id().model()).unwrap(),
         1 | 2 => _ = cache.evict([world.id()]),

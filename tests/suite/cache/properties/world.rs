@@ -1,7 +1,7 @@
 //! A schema with every shape of relationship, and random writes and queries for it.
 
 use fastrand::Rng;
-use orbit_core::query::{Comparison, Direction, Overlap, Quantifier, RawFilter, RawQuery, RawSort, Target};
+use orbit_core::query::{Comparison, Direction, Nulls, Overlap, Quantifier, RawFilter, RawQuery, RawSort, Target};
 use orbit_core::record::{Payload, Record, RecordId, Relationship, Value};
 use orbit_core::schema::RelationshipSchema;
 use orbit_core::transform::Operation;
@@ -13,24 +13,28 @@ const MODELS: [&str; 3] = ["planet", "moon", "probe"];
 const CROWD: usize = 160;
 
 fn schema() -> Schema {
-    let model = |relationships| {
-        let attributes = json!({ "name": { "type": "string" }, "mass": { "type": "number" } });
+    let model = |index: bool, relationships| {
+        let attributes = json!({
+            "name": { "type": "string", "index": index },
+            "mass": { "type": "number", "index": index },
+            "size": { "type": "string", "format": "decimal", "index": index },
+        });
         json!({ "keys": { "slug": {} }, "attributes": attributes, "relationships": relationships })
     };
     let models = json!({
-        "planet": model(json!({
+        "planet": model(true, json!({
             "moons": { "kind": "hasMany", "type": "moon", "inverse": "planet", "dependent": "remove" },
             "visitors": { "kind": "hasMany", "type": "probe", "inverse": "visited" },
             "neighbours": { "kind": "hasMany", "type": "planet", "inverse": "neighbours" },
             "next": { "kind": "hasOne", "type": "planet", "inverse": "previous" },
             "previous": { "kind": "hasOne", "type": "planet", "inverse": "next" },
         })),
-        "moon": model(json!({
+        "moon": model(true, json!({
             "planet": { "kind": "hasOne", "type": "planet", "inverse": "moons" },
             "visitors": { "kind": "hasMany", "type": "probe", "inverse": "visited" },
             "twin": { "kind": "hasOne", "type": "moon", "inverse": "twin" },
         })),
-        "probe": model(json!({
+        "probe": model(false, json!({
             "visited": { "kind": "hasMany", "type": ["planet", "moon"], "inverse": "visitors" },
             "plan": { "kind": "hasMany", "type": "moon" },
             "goal": { "kind": "hasOne", "type": ["planet", "moon"] },
@@ -121,7 +125,8 @@ impl World {
         match field {
             _ if self.one_in(6) => Value::NULL,
             "mass" => self.random.i32(-2..6).into(),
-            _ => self.pick(["a", "ab", "b", "c", "d"]).into(),
+            "size" => self.pick(["1", "1.0", "2", "10"]).into(),
+            _ => self.pick(["a", "ab", "B", "b", "c"]).into(),
         }
     }
 
@@ -152,7 +157,7 @@ impl World {
 
     fn record(&mut self, id: RecordId) -> Record {
         let mut record = Record::new(id.clone());
-        for name in self.several(3, |world| world.pick(["name", "mass"])) {
+        for name in self.several(3, |world| world.pick(["name", "mass", "size"])) {
             record.set_attribute(name, self.value(name));
         }
         if self.one_in(4) {
@@ -219,7 +224,7 @@ impl World {
     /// `model` is `None` where several models may be met, which share only their attributes.
     fn filter(&mut self, model: Option<&str>, depth: u8) -> RawFilter {
         let inner = |world: &mut Self| world.filter(model, depth + 1);
-        match (self.random.u8(..if depth < 2 { 9 } else { 4 }), model) {
+        match (self.random.u8(..if depth < 2 { 10 } else { 4 }), model) {
             (2 | 3, Some(model)) => {
                 let schema = self.relationship(model);
                 let (relationship, records) = (schema.name().clone(), self.several(2, |world| world.member(&schema)));
@@ -240,9 +245,18 @@ impl World {
             (6, _) => RawFilter::Or { filters: vec![inner(self), inner(self)] },
             (7, _) => RawFilter::Not { filter: Box::new(inner(self)) },
             (8, _) => RawFilter::local(|record| record.attributes().len() % 2 == 1),
+            (9, _) => RawFilter::And { filters: vec![inner(self), inner(self)] },
             _ => {
-                let op = self.pick([Comparison::Equal, Comparison::Gt, Comparison::Gte, Comparison::Lte]);
-                RawFilter::attribute("mass", op, self.value("mass"))
+                use Comparison::*;
+                let field = self.pick(["mass", "mass", "name", "size", "slug"]);
+                match self.pick([Equal, Gt, Gte, Lt, Lte, In]) {
+                    In => RawFilter::attribute(
+                        field,
+                        In,
+                        Value::encode(&self.several(3, |world| world.value(field))).unwrap(),
+                    ),
+                    op => RawFilter::attribute(field, op, self.value(field)),
+                }
             }
         }
     }
@@ -281,10 +295,12 @@ impl World {
         if query.is_single() {
             return query;
         }
-        query.filters = self.several(1, |world| world.filter(model.as_deref(), 0));
+        query.filters = self.several(2, |world| world.filter(model.as_deref(), 0));
         query.sorts = self.several(2, |world| {
-            let sort =
-                RawSort::new(world.pick(["mass", "name"]), world.pick([Direction::Ascending, Direction::Descending]));
+            let order = world.pick([Direction::Ascending, Direction::Descending]);
+            let mut sort = RawSort::new(world.pick(["mass", "name", "size"]), order);
+            (sort.ignores_case, sort.nulls) =
+                (world.one_in(4), world.pick([None, Some(Nulls::First), Some(Nulls::Last)]));
             sort.through(world.path(model.clone(), |step| !step.is_many()))
         });
         if self.one_in(2) {

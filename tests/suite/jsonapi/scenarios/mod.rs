@@ -23,6 +23,7 @@ macro_rules! with_all {
         $then!(
             reading::filters,
             reading::sorts,
+            reading::counts,
             reading::pages,
             reading::walks,
             reading::compound_documents,

@@ -14,7 +14,7 @@ pub async fn filters(server: &Server) -> Result<()> {
     let store = server.store().await;
     let third_day: DateTime<Utc> = "2020-01-03T12:00:00Z".parse().unwrap();
     let light = || Planet::MASS_KG.lt(8000.0);
-    let cases: [(&[Feature], Filter<Planet>, &[u32]); 15] = [
+    let cases: [(&[Feature], Filter<Planet>, &[u32]); 19] = [
         (&[Equality], Planet::NAME.eq("Planet 007"), &[7]),
         (&[Equality], Planet::NAME.is_in(["Planet 002", "Planet 009"]), &[2, 9]),
         (&[Equality], Planet::HABITABLE.eq(true).and(Planet::CLASSIFICATION.eq("gas giant")), &[5, 20]),
@@ -22,6 +22,10 @@ pub async fn filters(server: &Server) -> Result<()> {
         (&[Equality], Planet::MOONS.contains(Moon::by_id("5")), &[2]),
         (&[TextMatches], Planet::NAME.contains("t 03"), &[30]),
         (&[TextMatches], Planet::NAME.starts_with("Planet 02").and(Planet::HABITABLE.eq(true)), &[20, 25]),
+        (&[TextMatches], Planet::NAME.eq_ignore_case("pLANET 007"), &[7]),
+        (&[TextMatches], Planet::NAME.contains_ignore_case("T 03"), &[30]),
+        (&[TextMatches], Planet::NAME.starts_with_ignore_case("PLANET 02").and(Planet::HABITABLE.eq(true)), &[20, 25]),
+        (&[TextMatches], Planet::NAME.ends_with_ignore_case("NET 012"), &[12]),
         (&[Ranges], Planet::MASS_KG.gte(2001.0).and(Planet::MASS_KG.lte(4002.0)), &[2, 3, 4]),
         (&[Ranges], Planet::MASS_KG.gt(1e26), &[]),
         (&[Ranges], Planet::DISCOVERED_AT.lt(third_day), &[1, 2]),
@@ -44,6 +48,17 @@ pub async fn sorts(server: &Server) -> Result<()> {
     if let Some(found) = server.answer(&[Sorting], server.store().await.query(query).await) {
         assert_eq!(numbers(&found.ids()[..4]), [29, 26, 23, 20]);
     }
+    Ok(())
+}
+
+pub async fn counts(server: &Server) -> Result<()> {
+    let store = server.store().await;
+    let moons = store.count(Moon::all()).await?;
+    assert_eq!((moons.get(), moons.is_exact()), (120, true));
+    assert!(store.cache().count(Moon::all())? == 1 || !server.has(Totals) || !server.has(Paging));
+    assert_eq!(store.count(Star::by_id("2").related(Star::PLANETS)).await?, 10);
+    let habitable = store.count(Planet::all().filter(Planet::HABITABLE.eq(true))).await;
+    assert!(server.answer(&[Equality], habitable).is_none_or(|count| count == 6));
     Ok(())
 }
 

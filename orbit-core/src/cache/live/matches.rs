@@ -1,0 +1,172 @@
+//! The records that a live query matches, in order, and the stretch of its result that has changed.
+
+use std::ops::Range;
+
+use foldhash::{HashMap, HashSet};
+use smallvec::SmallVec;
+
+use crate::cache::collections::SortedList;
+use crate::cache::graph::{Graph, Node};
+use crate::cache::read::{Plan, Ranked};
+
+/// Each record that has moved, with its new place if it still matches.
+pub(super) type Moves = SmallVec<[(Node, Option<Ranked>); 1]>;
+
+/// How many records at the start and at the end of a result are as its reader last saw them.
+#[derive(Clone, Copy)]
+pub(super) struct Margins {
+    pub(super) start: usize,
+    pub(super) end: usize,
+}
+
+impl Margins {
+    const NONE: Self = Self { start: 0, end: 0 };
+    const ALL: Self = Self { start: usize::MAX, end: usize::MAX };
+
+    /// What lies between them in a list of this length.
+    pub(super) fn inside(self, len: usize) -> Range<usize> {
+        self.start..len - self.end
+    }
+
+    fn exclude(&mut self, position: usize, len: usize) {
+        (self.start, self.end) = (self.start.min(position), self.end.min(len - 1 - position));
+    }
+}
+
+pub(super) struct Matches {
+    /// Every match, not only the page, so that a record that leaves is replaced without a scan.
+    list: SortedList<Ranked>,
+    places: HashMap<Node, Ranked>,
+    /// The positions that the query asks for.
+    page: Range<usize>,
+    /// The records at those positions, unless they are the whole list.
+    window: Option<Vec<Node>>,
+    /// The records that have joined the result, left it, or come to read differently since the reader looked.
+    stale: HashSet<Node>,
+    unchanged: Margins,
+}
+
+impl Matches {
+    pub(super) fn new(graph: &Graph, plan: &Plan) -> Self {
+        let ranked = plan.sorted(plan.rank_all(graph));
+        let places = ranked.iter().map(|ranked| (ranked.node, ranked.clone())).collect();
+        let (list, page) = (SortedList::from_sorted(ranked), plan.page.offset..plan.needed());
+        let window = (!plan.page.is_whole()).then(|| list.range(page.clone()).map(|ranked| ranked.node).collect());
+        Self { list, places, page, window, stale: HashSet::default(), unchanged: Margins::NONE }
+    }
+
+    /// Every match, shown or not.
+    pub(super) fn all(&self) -> impl Iterator<Item = Node> {
+        self.places.keys().copied()
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.window.as_ref().map_or(self.list.len(), Vec::len)
+    }
+
+    /// The records of the result, in order.
+    pub(super) fn shown(&self) -> impl Iterator<Item = Node> {
+        self.list.range(self.page.clone()).map(|ranked| ranked.node)
+    }
+
+    #[inline]
+    pub(super) fn place(&self, node: Node) -> Option<&Ranked> {
+        self.places.get(&node)
+    }
+
+    #[inline]
+    pub(super) fn shows(&self, node: Node) -> bool {
+        self.places.contains_key(&node)
+            && (self.window.is_none() || self.position(node).is_some_and(|position| self.page.contains(&position)))
+    }
+
+    /// Among all matches.
+    fn position(&self, node: Node) -> Option<usize> {
+        let place = self.places.get(&node)?;
+        self.list.position(|other| other < place, |other| other.node == node)
+    }
+
+    /// Says whether the result's members or their order have changed.
+    pub(super) fn apply(&mut self, moves: Moves) -> bool {
+        let nodes = SmallVec::<[Node; 2]>::from_iter(moves.iter().map(|(node, _)| *node));
+        let positions = |matches: &Self| {
+            let positions = nodes.iter().map(|node| matches.position(*node));
+            (SmallVec::<[Option<usize>; 2]>::from_iter(positions), matches.list.len())
+        };
+        let (before, len_before) = positions(self);
+        for (node, new) in moves {
+            if let Some(position) = self.position(node) {
+                self.list.remove(position);
+                self.places.remove(&node);
+            }
+            if let Some(new) = new {
+                self.list.insert(self.list.partition_point(|other| *other < new), new.clone());
+                self.places.insert(node, new);
+            }
+        }
+        // The others keep their order, so the list is the same just when each of these is where it was.
+        let (after, len) = positions(self);
+        if before == after || before.iter().chain(&after).flatten().all(|position| *position >= self.page.end) {
+            return false;
+        }
+        if self.window.is_some() {
+            return self.move_window();
+        }
+        for ((node, before), after) in nodes.iter().zip(before).zip(after) {
+            before.inspect(|position| self.unchanged.exclude(*position, len_before));
+            after.inspect(|position| self.unchanged.exclude(*position, len));
+            self.stale.extend((before.is_some() != after.is_some()).then_some(*node));
+        }
+        true
+    }
+
+    fn move_window(&mut self) -> bool {
+        let mut window = Vec::with_capacity(self.len() + 1);
+        window.extend(self.shown());
+        let mut old = self.window.replace(window.clone()).unwrap_or_default();
+        if old == window {
+            return false;
+        }
+        // Once they are sorted together, those that have stayed come in pairs.
+        old.append(&mut window);
+        old.sort_unstable();
+        self.stale.extend(old.chunk_by(PartialEq::eq).filter(|run| run.len() == 1).flatten());
+        self.unchanged = Margins::NONE;
+        true
+    }
+
+    /// Has the reader look at a shown record again.
+    pub(super) fn mark(&mut self, node: Node) {
+        if let Some(position) = self.position(node).filter(|position| self.page.contains(position)) {
+            self.unchanged.exclude(position - self.page.start, self.len());
+            self.stale.insert(node);
+        }
+    }
+
+    pub(super) fn is_stale(&self, node: Node) -> bool {
+        self.stale.contains(&node)
+    }
+
+    /// For a reader that catches up: the margins, the records between them, and the stale ones.
+    pub(super) fn take_changes(&mut self) -> (Margins, Vec<Node>, HashSet<Node>) {
+        let Margins { start, end } = std::mem::replace(&mut self.unchanged, Margins::ALL);
+        let start = start.min(self.len());
+        let margins = Margins { start, end: end.min(self.len() - start) };
+        let nodes = match &self.window {
+            Some(window) => window[margins.inside(window.len())].to_vec(),
+            None => self.list.range(margins.inside(self.len())).map(|ranked| ranked.node).collect(),
+        };
+        (margins, nodes, self.take_stale())
+    }
+
+    pub(super) fn take_stale(&mut self) -> HashSet<Node> {
+        std::mem::take(&mut self.stale)
+    }
+
+    /// Frees what it keeps of records that have left.
+    pub(super) fn shrink(&mut self) {
+        self.stale.retain(|node| self.places.contains_key(node));
+        self.stale.shrink_to(2 * self.stale.len());
+        self.places.shrink_to(2 * self.places.len());
+    }
+}
