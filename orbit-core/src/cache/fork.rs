@@ -142,6 +142,15 @@ impl Fork {
         })
     }
 
+    /// Drops its start if that is this very state, and says whether it did.
+    pub(super) fn let_go_of_start(&mut self, state: &Snapshot) -> bool {
+        let is_the_start = self.start.graph.is_clone_of(&state.graph);
+        if is_the_start {
+            self.start = self.present.clone();
+        }
+        is_the_start
+    }
+
     /// Hands the fork's transform to `apply`, and the fork back if that fails.
     pub(crate) fn merge_with<T>(mut self, apply: impl FnOnce(&mut Transform) -> Result<T>) -> Result<T, MergeError> {
         apply(&mut self.log).map_err(|error| MergeError { error, fork: Box::new(self) })
@@ -163,6 +172,10 @@ pub struct MergeError {
 }
 
 impl MergeError {
+    pub(super) fn restore_start(&mut self, start: &Snapshot) {
+        self.fork.start = start.clone();
+    }
+
     /// Why one of the fork's operations no longer applies.
     pub fn error(&self) -> &Error {
         &self.error

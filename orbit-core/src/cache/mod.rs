@@ -105,8 +105,15 @@ impl Cache {
     ///
     /// # Errors
     /// If one of them no longer applies. None does then, and the error hands the fork back.
-    pub fn merge(&mut self, fork: Fork) -> Result<Changes, MergeError> {
-        fork.merge_with(|transform| self.apply_in_place(transform))
+    pub fn merge(&mut self, mut fork: Fork) -> Result<Changes, MergeError> {
+        // While the fork holds its start, a write would have to copy each page that it touches.
+        let began_here = fork.let_go_of_start(&self.present);
+        fork.merge_with(|transform| self.apply_in_place(transform)).map_err(|mut failed| {
+            if began_here {
+                failed.restore_start(&self.present);
+            }
+            failed
+        })
     }
 
     /// Takes in what a server said, all of it or none. It is not validated, and undo passes it by.

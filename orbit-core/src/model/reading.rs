@@ -2,6 +2,7 @@
 
 use super::field::{Attr, Textual, ToMany, ToOne};
 use super::{Id, IntoRef, Single};
+use crate::cache::graph::Members;
 use crate::cache::{Listing, Row, Snapshot};
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::{RawQuery, Target};
@@ -85,19 +86,16 @@ impl<'a, M> Row<'a, M> {
     /// The record that a to-one holds, if it holds one that is loaded.
     #[inline]
     pub fn one<T, A>(&self, field: ToOne<M, T, A>) -> Option<Row<'a, T>> {
-        self.loaded_members(field.name()).next()
+        let held = self.graph.members(self.node.end(self.model().find_end(field.name())?)).first()?;
+        Some(Row::new(self.graph, held)).filter(Row::is_loaded)
     }
 
     /// Those members of a to-many that are loaded, in order.
     #[inline]
     pub fn many<T, A>(&self, field: ToMany<M, T, A>) -> impl Iterator<Item = Row<'a, T>> + use<'a, M, T, A> {
-        self.loaded_members(field.name())
-    }
-
-    #[inline]
-    fn loaded_members<T>(&self, name: &str) -> impl Iterator<Item = Row<'a, T>> + use<'a, M, T> {
         let graph = self.graph;
-        let members = self.model().find_end(name).map(|end| graph.members(self.node.end(end)).nodes());
-        members.into_iter().flatten().map(move |node| Row::new(graph, node)).filter(Row::is_loaded)
+        let members =
+            self.model().find_end(field.name()).map_or(&Members::None, |end| graph.members(self.node.end(end)));
+        members.nodes().map(move |node| Row::new(graph, node)).filter(Row::is_loaded)
     }
 }

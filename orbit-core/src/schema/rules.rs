@@ -115,7 +115,9 @@ impl AttributeSchema {
             Some(check) => check(value),
             None => self.check_kind(value),
         };
-        if !typed.as_ref().is_err_and(|error| error.code() == "type") {
+        let Rules { min, max, min_len, max_len, .. } = &self.rules;
+        let has_limits = min.is_some() || max.is_some() || min_len.is_some() || max_len.is_some();
+        if has_limits && !typed.as_ref().is_err_and(|error| error.code() == "type") {
             self.check_range(value, &mut report);
             self.check_length(value, &mut report);
         }

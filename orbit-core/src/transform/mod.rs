@@ -26,14 +26,21 @@ pub struct TransformId(Name);
 impl TransformId {
     /// Random once for the process and counted from there, as a UUID costs more than a small edit.
     fn generate() -> Self {
-        static PROCESS: LazyLock<u128> = LazyLock::new(|| uuid::Uuid::new_v4().as_u128());
-        static COUNT: AtomicU64 = AtomicU64::new(0);
         const DIGITS: &[u8; 32] = b"0123456789abcdefghjkmnpqrstvwxyz";
+        fn digits<const COUNT: usize>(number: u64) -> [u8; COUNT] {
+            std::array::from_fn(|place| DIGITS[(number >> (5 * (COUNT - 1 - place))) as usize % DIGITS.len()])
+        }
+        static PROCESS: LazyLock<([u8; 12], u64)> = LazyLock::new(|| {
+            // This leaves out the bits that are the same in every UUID.
+            let (high, low) = uuid::Uuid::new_v4().as_u64_pair();
+            (digits(low), high >> 16)
+        });
+        static COUNT: AtomicU64 = AtomicU64::new(0);
 
-        let number = PROCESS.wrapping_add(COUNT.fetch_add(1, Ordering::Relaxed).into());
-        let digits: [u8; 22] =
-            std::array::from_fn(|place| DIGITS[(number >> (5 * (21 - place))) as usize % DIGITS.len()]);
-        Self(str::from_utf8(&digits).unwrap_or_default().into())
+        let (mut text, (prefix, first)) = ([0; 22], &*PROCESS);
+        text[..12].copy_from_slice(prefix);
+        text[12..].copy_from_slice(&digits::<10>(first + COUNT.fetch_add(1, Ordering::Relaxed)));
+        Self(str::from_utf8(&text).unwrap_or_default().into())
     }
 
     /// The id as text.
@@ -96,6 +103,7 @@ pub(crate) struct Original {
 
 impl Transform {
     /// A transform with a new id and no operations.
+    #[inline]
     pub fn new() -> Self {
         Self {
             id: TransformId::generate(),
@@ -109,9 +117,11 @@ impl Transform {
     /// Adds an untyped operation.
     #[inline]
     pub fn operation(mut self, operation: Operation) -> Self {
-        // Most transforms hold one operation, and a `Vec` would start with room for four.
-        self.operations.reserve_exact(usize::from(self.operations.is_empty()));
-        self.operations.push(operation);
+        match self.operations.is_empty() {
+            // Most transforms hold one operation, and a push would make room for four.
+            true => self.operations = vec![operation],
+            false => self.operations.push(operation),
+        }
         self
     }
 

@@ -1,7 +1,7 @@
 //! Walking the objects, arrays and strings of a document.
 //!
 //! A document is mostly short keys and ids, on which serde's visitors spend several times what the
-//! cache does. serde_json still checks numbers and whole values, and words a syntax error.
+//! cache does. serde_json still checks all but the plainest numbers and whole values, and words a syntax error.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -173,10 +173,24 @@ impl<'de> Scanner<'de> {
         match self.peek() {
             Some(b'"') => Ok(self.unescape()?.text.into()),
             Some(b'[' | b'{') => self.nested_value(),
-            _ => match self.checked()? {
-                number if is_too_large(number.get()) => Ok(number.get().into()),
-                raw => Value::from_raw(raw).map_err(|_| syntax()),
-            },
+            _ => self.small_integer().map_or_else(|| self.scalar(), |integer| Ok(integer.into())),
+        }
+    }
+
+    /// The digits that come next, if they are all of a number and surely fit. Most numbers are such.
+    #[inline]
+    fn small_integer(&mut self) -> Option<u64> {
+        let rest = &self.text.as_bytes()[self.at..];
+        let length = rest.iter().take(18).take_while(|byte| byte.is_ascii_digit()).count();
+        let (digits @ ([b'0'] | [b'1'..=b'9', ..]), [b',' | b'}', ..]) = rest.split_at(length) else { return None };
+        self.at += length;
+        Some(digits.iter().fold(0, |number, digit| number * 10 + u64::from(digit - b'0')))
+    }
+
+    fn scalar(&mut self) -> ScanResult<Value> {
+        match self.checked()? {
+            number if is_too_large(number.get()) => Ok(number.get().into()),
+            raw => Value::from_raw(raw).map_err(|_| syntax()),
         }
     }
 

@@ -3,6 +3,8 @@
 use smallvec::SmallVec;
 use triomphe::Arc;
 
+use super::prefetch;
+
 const BITS: u32 = 5;
 const WIDTH: usize = 1 << BITS;
 
@@ -69,12 +71,18 @@ impl<T: Clone, const PAGE: usize> Column<T, PAGE> {
         self.page(index as usize / PAGE)?[index as usize % PAGE].as_ref()
     }
 
-    /// Fetches these values from memory. Finding them all first leaves a loop so short that its waits overlap.
+    /// Where the value is, if its page is there. Finding that does not read it.
+    #[inline]
+    pub(crate) fn place(&self, index: u32) -> Option<&Option<T>> {
+        Some(&self.page(index as usize / PAGE)?[index as usize % PAGE])
+    }
+
+    /// Fetches these values from memory together.
     #[inline]
     pub(crate) fn prefetch(&self, indexes: impl Iterator<Item = u32>) {
-        let found = indexes.filter_map(|index| Some(&self.page(index as usize / PAGE)?[index as usize % PAGE]));
-        let places: SmallVec<[&Option<T>; 32]> = found.collect();
-        std::hint::black_box(places.iter().fold(false, |any, place| any | place.is_some()));
+        let mut places = SmallVec::<[&Option<T>; 32]>::new();
+        indexes.filter_map(|index| self.place(index)).for_each(|place| places.push(place));
+        prefetch(&places, |place| place.is_some());
     }
 
     /// The place of `index`, which the caller must leave filled.
@@ -144,6 +152,14 @@ impl<T: Clone, const PAGE: usize> Column<T, PAGE> {
     #[inline]
     pub(crate) fn iter(&self) -> Iter<'_, T, PAGE> {
         Iter { column: self, rest: [].iter(), next_page: 0 }
+    }
+
+    /// Each page that holds something, with the index of its first place.
+    #[inline]
+    pub(crate) fn pages(&self) -> impl Iterator<Item = (u32, &[Option<T>])> {
+        let page_from = |from: usize| self.root.as_ref().filter(|_| self.spans(from))?.page_from(0, self.bits, from);
+        let pages = std::iter::successors(page_from(0), move |(page, _)| page_from(page + 1));
+        pages.map(|(page, values)| ((page * PAGE) as u32, &values[..]))
     }
 
     #[inline]

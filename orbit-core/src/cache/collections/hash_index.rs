@@ -35,17 +35,24 @@ fn child(print: Fingerprint, depth: u32) -> usize {
 }
 
 impl HashIndex {
+    pub(crate) fn is_empty(&self) -> bool {
+        matches!(self.0, Tree::Empty)
+    }
+
     /// An item under `print` that `matches` accepts.
     #[inline]
-    pub(crate) fn find(&self, print: Fingerprint, mut matches: impl FnMut(u32) -> bool) -> Option<u32> {
+    pub(crate) fn find(&self, print: Fingerprint, matches: impl FnMut(u32) -> bool) -> Option<u32> {
+        self.probe(print)?.find(matches)
+    }
+
+    /// Where to look for a fingerprint, unless nothing is there.
+    #[inline]
+    pub(crate) fn probe(&self, print: Fingerprint) -> Option<Probe<'_>> {
         let (mut tree, mut depth) = (&self.0, 0);
         loop {
             match tree {
                 Tree::Empty => return None,
-                Tree::Leaf(leaf) => {
-                    let found = probe(&leaf.buckets, print, |entry| entry.print == print && matches(entry.item));
-                    return leaf.buckets[found].map(|entry| entry.item);
-                }
+                Tree::Leaf(leaf) => return Some(Probe { buckets: &leaf.buckets, print }),
                 Tree::Branch(children) => tree = &children[child(print, depth)],
             }
             depth += 1;
@@ -59,6 +66,32 @@ impl HashIndex {
 
     pub(crate) fn remove(&mut self, print: Fingerprint, item: u32) {
         self.0.remove(Entry { print, item }, 0);
+    }
+}
+
+/// A lookup that has found its table, and has yet to read it.
+pub(crate) struct Probe<'a> {
+    buckets: &'a [Option<Entry>],
+    print: Fingerprint,
+}
+
+impl Probe<'_> {
+    #[inline]
+    fn find(&self, mut matches: impl FnMut(u32) -> bool) -> Option<u32> {
+        let found = probe(self.buckets, self.print, |entry| entry.print == self.print && matches(entry.item));
+        self.buckets[found].map(|entry| entry.item)
+    }
+
+    /// The first item under the fingerprint.
+    #[inline]
+    pub(crate) fn first(&self) -> Option<u32> {
+        self.find(|_| true)
+    }
+
+    /// Whether the first bucket that it reads is.
+    #[inline]
+    pub(crate) fn is_vacant(&self) -> bool {
+        self.buckets[home(self.print) & (self.buckets.len() - 1)].is_none()
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::num::NonZeroU32;
 
+use super::hash_index::Probe;
 use super::{Column, Fingerprint, HashIndex, Slots};
 
 /// How many neighbouring numbers share a block, which is one line of memory.
@@ -18,7 +19,7 @@ pub(crate) struct IdIndex {
     blocks: HashIndex,
     blocks_in_use: Slots,
     /// One more than the slot of each number: first the low ones, then block after block.
-    numbered: Column<NonZeroU32, 128>,
+    numbered: Column<NonZeroU32, 512>,
     /// Ids that are no number, and each further slot of one that is.
     others: HashIndex,
 }
@@ -39,6 +40,21 @@ impl IdIndex {
     #[inline(never)]
     fn find_other(&self, id: &str, matches: impl FnMut(u32) -> bool) -> Option<u32> {
         self.others.find(Fingerprint::of(id), matches)
+    }
+
+    /// The hash of an id that is no number.
+    #[inline]
+    pub(crate) fn fingerprint(id: &str) -> Option<Fingerprint> {
+        small_number(id).is_none().then(|| Fingerprint::of(id))
+    }
+
+    #[inline]
+    pub(crate) fn probe(&self, print: Fingerprint) -> Option<Probe<'_>> {
+        self.others.probe(print)
+    }
+
+    pub(crate) fn has_hashed_ids(&self) -> bool {
+        !self.others.is_empty()
     }
 
     #[inline]

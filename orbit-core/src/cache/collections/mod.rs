@@ -16,3 +16,10 @@ pub(crate) use hash_index::HashIndex;
 pub(crate) use id_index::IdIndex;
 pub(crate) use slots::Slots;
 pub(crate) use sorted_list::SortedList;
+
+/// Has memory fetch what `read` reads for each item. The loop is so short that its waits overlap, so the items should
+/// hold the very places, found beforehand.
+#[inline]
+pub(crate) fn prefetch<T>(items: &[T], read: impl Fn(&T) -> bool) {
+    std::hint::black_box(items.iter().fold(false, |any, item| any | read(item)));
+}

@@ -1,9 +1,10 @@
 //! Which record has which place: ids in both directions, kept apart from the records' fields.
 
+use smallvec::SmallVec;
 use triomphe::Arc;
 
-use super::Node;
-use crate::cache::collections::{Column, Fingerprint, HashIndex, IdIndex, Slots};
+use super::{Node, VALUES_PER_PAGE};
+use crate::cache::collections::{Column, Fingerprint, HashIndex, IdIndex, Slots, prefetch};
 use crate::record::{Handle, Name, RecordId, Value};
 use crate::schema::Schema;
 
@@ -17,7 +18,7 @@ pub(crate) struct Directory {
 #[derive(Clone, Default)]
 struct Identities {
     /// The server's ids. They are values so that the remote key can be read from here.
-    remotes: Column<Value>,
+    remotes: Column<Value, VALUES_PER_PAGE>,
     by_remote: IdIndex,
     locals: Column<Name>,
     by_local: HashIndex,
@@ -125,6 +126,27 @@ impl Directory {
             false => identities.find(&id.handle),
         };
         Some(Node::new(model, identities.follow(slot?)))
+    }
+
+    pub(crate) fn has_hashed_ids(&self, model: &str) -> bool {
+        self.schema.find(model).is_some_and(|model| self.models[model].by_remote.has_hashed_ids())
+    }
+
+    /// Fetches from memory what it takes to find these ids. A hashed one lies behind three reads, each of which waits for
+    /// the last, so they are made for all ids in step.
+    pub(crate) fn prefetch<'a>(&self, ids: impl Iterator<Item = &'a RecordId>) {
+        let hashed = |id: &RecordId| {
+            let print = IdIndex::fingerprint(id.remote()?)?;
+            let identities = &*self.models[self.schema.find(id.model())?];
+            Some((identities, identities.by_remote.probe(print)?))
+        };
+        let probes: SmallVec<[_; 128]> = ids.filter_map(hashed).collect();
+        prefetch(&probes, |(_, probe)| probe.is_vacant());
+        let stored = probes.iter().filter_map(|(identities, probe)| identities.remotes.place(probe.first()?));
+        let stored: SmallVec<[_; 128]> = stored.collect();
+        prefetch(&stored, |id| id.is_none());
+        let texts: SmallVec<[_; 128]> = stored.iter().filter_map(|id| id.as_ref()?.as_str()).collect();
+        prefetch(&texts, |text| text.as_bytes().first() == text.as_bytes().last());
     }
 
     /// The retired record with this handle, rather than the one that it may forward to.

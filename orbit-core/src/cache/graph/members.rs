@@ -72,7 +72,11 @@ impl Members {
 
     #[inline]
     pub(crate) fn first(&self) -> Option<Node> {
-        self.nodes().next()
+        match self {
+            Self::None => None,
+            Self::One(only) => Some(only.node),
+            _ => self.nodes().next(),
+        }
     }
 
     #[inline]
@@ -157,6 +161,15 @@ impl Members {
         Some(rank)
     }
 
+    /// Whether it holds just these records, in this order.
+    #[inline]
+    pub(crate) fn are(&self, nodes: &[Node]) -> bool {
+        match (self, nodes) {
+            (Self::One(member), [node]) => member.node == *node,
+            _ => self.len() == nodes.len() && self.nodes().eq(nodes.iter().copied()),
+        }
+    }
+
     /// Whether both hold the same records in the same order.
     pub(crate) fn same_as(&self, other: &Self) -> bool {
         match (self, other) {
@@ -205,6 +218,16 @@ impl Iterator for Iter<'_> {
             Self::Indexed { members, left } => {
                 *left = left.checked_sub(1)?;
                 members.next().map(|(rank, &node)| Member { node, rank })
+            }
+        }
+    }
+
+    #[inline]
+    fn fold<B, F: FnMut(B, Member) -> B>(self, start: B, mut step: F) -> B {
+        match self {
+            Self::Listed(members) => members.copied().fold(start, step),
+            Self::Indexed { members, .. } => {
+                members.fold(start, |so_far, (rank, &node)| step(so_far, Member { node, rank }))
             }
         }
     }

@@ -121,8 +121,10 @@ impl Graph {
 
     #[inline]
     pub(crate) fn loaded(&self, model: usize) -> impl Iterator<Item = Node> {
-        let loaded = self.tables[model].presence.iter().filter(|(_, p)| **p == Presence::Loaded);
-        loaded.map(move |(slot, _)| Node::new(model, slot))
+        self.tables[model].presence.pages().flat_map(move |(first, page)| {
+            let loaded = page.iter().enumerate().filter(|(_, presence)| **presence == Some(Presence::Loaded));
+            loaded.map(move |(offset, _)| Node::new(model, first + offset as u32))
+        })
     }
 
     pub(crate) fn count_loaded(&self, model: usize) -> usize {
@@ -149,8 +151,17 @@ impl Graph {
         for nodes in nodes.chunk_by(|a, b| a.model() == b.model()) {
             let (table, layout) = (&self.tables[nodes[0].model()], self.layout(nodes[0]));
             let slots = || nodes.iter().map(|node| node.slot);
+            table.presence.prefetch(slots());
             table.cells[..layout.values].iter().for_each(|column| column.prefetch(slots()));
             table.ends[..layout.visible_ends].iter().for_each(|column| column.prefetch(slots()));
+        }
+    }
+
+    /// As [`prefetch`](Self::prefetch), for the ends at which these members hold the record of `end`.
+    pub(crate) fn prefetch_far_sides(&self, end: End, members: &[Node]) {
+        for members in members.chunk_by(|a, b| a.model() == b.model()).filter(|members| members.len() > 1) {
+            let far = self.edge(end, members[0]).to;
+            self.tables[far.node().model()].ends[far.column()].prefetch(members.iter().map(|member| member.slot));
         }
     }
 
@@ -257,6 +268,11 @@ impl Graph {
     pub(crate) fn table_for(&self, end: End, model: &str) -> usize {
         let declared = |model: &usize| self.end_layout(end).opposite(*model).is_some();
         self.schema().find(model).filter(declared).unwrap_or(self.schema().foreign())
+    }
+
+    /// Whether neither has been written since one was cloned from the other.
+    pub(crate) fn is_clone_of(&self, other: &Graph) -> bool {
+        Arc::ptr_eq(&self.directory, &other.directory) && Arc::ptr_eq(&self.tables, &other.tables)
     }
 
     /// Whether a record reads the same in a graph that has the same directory or an earlier one.

@@ -30,7 +30,7 @@ impl Side {
 pub(crate) struct Table {
     pub(super) presence: Column<Presence, 1024>,
     pub(super) cells: Box<[Column<Value, VALUES_PER_PAGE>]>,
-    pub(super) ends: Box<[Column<Side>]>,
+    pub(super) ends: Box<[Column<Side, VALUES_PER_PAGE>]>,
     /// The cell of each key, with its index.
     keys: Box<[(usize, HashIndex)]>,
     pub(super) indexes: Box<[Index]>,

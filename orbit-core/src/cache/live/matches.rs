@@ -86,53 +86,67 @@ impl Matches {
         self.list.position(|other| other < place, |other| other.node == node)
     }
 
-    /// Says whether the result's members or their order have changed.
+    /// Says whether the result's members or their order have changed. The moves come sorted by their nodes.
     pub(super) fn apply(&mut self, moves: Moves) -> bool {
-        let nodes = SmallVec::<[Node; 2]>::from_iter(moves.iter().map(|(node, _)| *node));
-        let positions = |matches: &Self| {
-            let positions = nodes.iter().map(|node| matches.position(*node));
-            (SmallVec::<[Option<usize>; 2]>::from_iter(positions), matches.list.len())
-        };
-        let (before, len_before) = positions(self);
+        let moved = SmallVec::<[Node; 2]>::from_iter(moves.iter().map(|(node, _)| *node));
+        let before = SmallVec::<[Option<usize>; 2]>::from_iter(moved.iter().map(|node| self.position(*node)));
+        let (len_before, mut leaving) =
+            (self.list.len(), SmallVec::<[usize; 2]>::from_iter(before.iter().flatten().copied()));
+        leaving.sort_unstable();
+        leaving.into_iter().rev().for_each(|position| self.list.remove(position));
+        let mut after = SmallVec::<[Option<usize>; 2]>::new();
         for (node, new) in moves {
-            if let Some(position) = self.position(node) {
-                self.list.remove(position);
-                self.places.remove(&node);
-            }
-            if let Some(new) = new {
-                self.list.insert(self.list.partition_point(|other| *other < new), new.clone());
-                self.places.insert(node, new);
+            after.push(new.as_ref().map(|new| self.list.partition_point(|other| other < new)));
+            match new.zip(after[after.len() - 1]) {
+                Some((new, position)) => {
+                    self.list.insert(position, new.clone());
+                    self.places.insert(node, new);
+                }
+                None => _ = self.places.remove(&node),
             }
         }
+        if moved.len() > 1 {
+            after = moved.iter().map(|node| self.position(*node)).collect();
+        }
         // The others keep their order, so the list is the same just when each of these is where it was.
-        let (after, len) = positions(self);
         if before == after || before.iter().chain(&after).flatten().all(|position| *position >= self.page.end) {
             return false;
         }
         if self.window.is_some() {
-            return self.move_window();
+            return self.move_window(&moved);
         }
-        for ((node, before), after) in nodes.iter().zip(before).zip(after) {
+        for ((node, before), after) in moved.iter().zip(before).zip(after) {
             before.inspect(|position| self.unchanged.exclude(*position, len_before));
-            after.inspect(|position| self.unchanged.exclude(*position, len));
+            after.inspect(|position| self.unchanged.exclude(*position, self.list.len()));
             self.stale.extend((before.is_some() != after.is_some()).then_some(*node));
         }
         true
     }
 
-    fn move_window(&mut self) -> bool {
-        let mut window = Vec::with_capacity(self.len() + 1);
-        window.extend(self.shown());
-        let mut old = self.window.replace(window.clone()).unwrap_or_default();
-        if old == window {
-            return false;
+    fn move_window(&mut self, moved: &[Node]) -> bool {
+        let mut new = Vec::with_capacity(self.len() + 1);
+        self.shown().for_each(|node| new.push(node));
+        let old = self.window.take().unwrap_or_default();
+        let has_changed = old != new;
+        if has_changed {
+            // Without the records that moved, the two are stretches of one list. What they do not share has come or gone.
+            let [mut old, mut new] = [old, new.clone()];
+            for window in [&mut old, &mut new] {
+                self.stale.extend(window.extract_if(.., |node| moved.binary_search(node).is_ok()));
+            }
+            let start_in = |list: &[Node], other: &[Node]| list.iter().position(|node| Some(node) == other.first());
+            let (in_old, in_new) = match (start_in(&old, &new), start_in(&new, &old)) {
+                (None, None) => (old.len(), new.len()),
+                (in_old, in_new) => (in_old.unwrap_or(0), in_new.unwrap_or(0)),
+            };
+            let shared = (old.len() - in_old).min(new.len() - in_new);
+            for (window, start) in [(old, in_old), (new, in_new)] {
+                self.stale.extend(window[..start].iter().chain(&window[start + shared..]));
+            }
+            self.unchanged = Margins::NONE;
         }
-        // Once they are sorted together, those that have stayed come in pairs.
-        old.append(&mut window);
-        old.sort_unstable();
-        self.stale.extend(old.chunk_by(PartialEq::eq).filter(|run| run.len() == 1).flatten());
-        self.unchanged = Margins::NONE;
-        true
+        self.window = Some(new);
+        has_changed
     }
 
     /// Has the reader look at a shown record again.

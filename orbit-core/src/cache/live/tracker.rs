@@ -8,7 +8,7 @@ use super::includes::Includes;
 use super::matches::{Margins, Matches, Moves};
 use super::view::View;
 use crate::cache::graph::{Graph, Node};
-use crate::cache::read::Plan;
+use crate::cache::read::{Interest, Plan};
 use crate::cache::write::Touched;
 use crate::error::Result;
 use crate::query::RawQuery;
@@ -27,6 +27,7 @@ pub(super) struct Tracker {
     has_lost_track: bool,
     /// Whether the graph has moved to a schema that the query does not fit.
     stranded: bool,
+    new_interest: Option<Interest>,
     query: RawQuery,
 }
 
@@ -47,7 +48,23 @@ impl Tracker {
         let plan = Plan::local(graph, &query)?;
         let (matches, includes) = (Matches::new(graph, &plan), Includes::default());
         let view = View { graph: graph.clone(), includes: plan.included.as_slice().into() };
-        Ok(Self { plan, matches, includes, view, changed: false, has_lost_track: true, stranded: false, query })
+        let new_interest = Some(plan.interest());
+        Ok(Self {
+            new_interest,
+            plan,
+            matches,
+            includes,
+            view,
+            changed: false,
+            has_lost_track: true,
+            stranded: false,
+            query,
+        })
+    }
+
+    /// Which writes it must hear of, once after each start.
+    pub(super) fn take_interest(&mut self) -> Option<Interest> {
+        self.new_interest.take()
     }
 
     pub(super) fn has_changed(&self) -> bool {
@@ -89,7 +106,7 @@ impl Tracker {
     }
 
     /// Takes in one write, and says whether it changed the result.
-    #[inline]
+    #[inline(never)]
     pub(super) fn update(&mut self, graph: &Graph, touched: &Touched<'_>) -> bool {
         if self.stranded || (touched.identities && !self.plan.is_current(graph)) {
             return self.restart(graph);
@@ -103,7 +120,7 @@ impl Tracker {
             }
         }
         let mut changed = !moves.is_empty() && self.matches.apply(moves);
-        changed |= meets_a_match && self.mark_rewritten(graph, touched);
+        changed |= meets_a_match && self.mark_rewritten(graph, touched, changed);
         changed |= self.is_partial_in(&self.view.graph) != self.is_partial_in(graph);
         if !self.view.includes.is_empty() {
             changed = self.includes.update(&self.view, graph, touched, &mut self.matches, changed);
@@ -114,16 +131,16 @@ impl Tracker {
         changed
     }
 
-    /// Marks the shown records that now read differently, and says whether there are any.
-    fn mark_rewritten(&mut self, graph: &Graph, touched: &Touched<'_>) -> bool {
-        let mut any = false;
+    /// Marks the shown records that now read differently, and says whether the result has changed, so or otherwise.
+    fn mark_rewritten(&mut self, graph: &Graph, touched: &Touched<'_>, mut has_changed: bool) -> bool {
         for &node in touched.nodes() {
-            if self.matches.shows(node) && !graph.same_row(&self.view.graph, node) {
+            let is_marked = has_changed && self.matches.is_stale(node);
+            if !is_marked && self.matches.shows(node) && !graph.same_row(&self.view.graph, node) {
                 self.matches.mark(node);
-                any = true;
+                has_changed = true;
             }
         }
-        any
+        has_changed
     }
 
     /// Takes in a change to the graph's exceptions, and says whether it changed the result.
@@ -143,7 +160,7 @@ impl Tracker {
     #[cold]
     pub(super) fn restart(&mut self, graph: &Graph) -> bool {
         let Ok(mut next) = Self::new(graph, self.query.clone()) else {
-            self.stranded = true;
+            (self.stranded, self.new_interest) = (true, Some(Interest::Everything));
             return false;
         };
         self.includes.settle(&self.view, &mut self.matches);

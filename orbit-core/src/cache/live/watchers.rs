@@ -1,6 +1,5 @@
 //! The live queries of one cache, fork or store, and the waking of their readers.
 
-use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, Weak};
@@ -8,6 +7,7 @@ use std::task::{Context, Poll, Waker};
 
 use super::tracker::Tracker;
 use crate::cache::graph::{Graph, Node};
+use crate::cache::read::{Interest, Sieve};
 use crate::cache::write::{Edit, Touched};
 use crate::error::Result;
 use crate::platform::{MaybeSend, MaybeSync, lock};
@@ -67,9 +67,16 @@ impl Wakeups {
 #[derive(Default)]
 struct Registry {
     /// In the order in which they were opened.
-    watchers: Mutex<BTreeMap<u64, Box<Watcher>>>,
+    watchers: Mutex<Vec<Entry>>,
     /// Spares a cache that nobody watches the lock.
     any: AtomicBool,
+}
+
+/// Its interest is all that most writes look at, so that lies with the others'.
+struct Entry {
+    key: u64,
+    interest: Interest,
+    watcher: Box<Watcher>,
 }
 
 struct Watcher {
@@ -89,7 +96,14 @@ pub(super) struct Reader {
 
 impl Reader {
     fn with_watcher<T>(&self, act: impl FnOnce(&mut Watcher) -> T) -> T {
-        act(lock(&self.registry.watchers).get_mut(&self.key).expect("only its reader removes a watcher"))
+        let mut watchers = lock(&self.registry.watchers);
+        let position = self.position(&watchers);
+        act(&mut watchers[position].watcher)
+    }
+
+    /// Only its reader removes a watcher, so it is there.
+    fn position(&self, watchers: &[Entry]) -> usize {
+        watchers.partition_point(|entry| entry.key < self.key)
     }
 
     /// What `take` gets from the tracker, which then counts as seen.
@@ -130,7 +144,9 @@ impl Reader {
 impl Drop for Reader {
     fn drop(&mut self) {
         let mut watchers = lock(&self.registry.watchers);
-        let watcher = watchers.remove(&self.key);
+        let (position, len) = (self.position(&watchers), watchers.len());
+        let watcher = watchers.remove(position);
+        watchers.shrink_to(4 * len);
         self.registry.any.store(!watchers.is_empty(), Ordering::Relaxed);
         // Its query may hold closures of the app, and those anything.
         drop(watchers);
@@ -143,14 +159,13 @@ pub(crate) struct Watchers(OnceLock<Arc<Registry>>);
 
 impl Watchers {
     pub(super) fn open(&self, graph: &Graph, query: RawQuery) -> Result<Reader> {
-        let (tracker, has_changed) = (Tracker::new(graph, query)?, Arc::<AtomicBool>::default());
+        let (mut tracker, has_changed) = (Tracker::new(graph, query)?, Arc::<AtomicBool>::default());
         let registry = self.0.get_or_init(Arc::default);
         let mut watchers = lock(&registry.watchers);
-        let key = watchers.last_key_value().map_or(0, |(last, _)| last + 1);
-        watchers.insert(
-            key,
-            Box::new(Watcher { tracker, listener: None, closed: false, has_changed: has_changed.clone() }),
-        );
+        let (key, interest) =
+            (watchers.last().map_or(0, |last| last.key + 1), tracker.take_interest().unwrap_or(Interest::Everything));
+        let watcher = Box::new(Watcher { tracker, listener: None, closed: false, has_changed: has_changed.clone() });
+        watchers.push(Entry { key, interest, watcher });
         registry.any.store(true, Ordering::Relaxed);
         Ok(Reader { registry: registry.clone(), key, has_changed })
     }
@@ -166,7 +181,8 @@ impl Watchers {
             return Wakeups::default();
         }
         let touched = Touched::by(edits, graph);
-        self.visit(|watcher| watcher.tracker.update(graph, &touched))
+        let mut sieve = Sieve::new(graph, &touched);
+        self.visit_if(|interest| sieve.passes(interest), |watcher| watcher.tracker.update(graph, &touched))
     }
 
     /// For a graph whose exceptions have changed.
@@ -204,17 +220,30 @@ impl Watchers {
 
     fn gather(&self, nodes_of: fn(&Tracker) -> Vec<Node>) -> Vec<Node> {
         let Some(registry) = self.0.get() else { return Vec::new() };
-        lock(&registry.watchers).values().flat_map(|watcher| nodes_of(&watcher.tracker)).collect()
+        lock(&registry.watchers).iter().flat_map(|entry| nodes_of(&entry.watcher.tracker)).collect()
     }
 
     /// Gathers the readers for which `wakes` is true.
+    fn visit(&self, wakes: impl FnMut(&mut Watcher) -> bool) -> Wakeups {
+        self.visit_if(|_| true, wakes)
+    }
+
     #[inline(never)]
-    fn visit(&self, mut wakes: impl FnMut(&mut Watcher) -> bool) -> Wakeups {
+    fn visit_if(
+        &self,
+        mut concerns: impl FnMut(&Interest) -> bool,
+        mut wakes: impl FnMut(&mut Watcher) -> bool,
+    ) -> Wakeups {
         let (Some(registry), mut wakeups) = (self.0.get(), Wakeups::default()) else { return Wakeups::default() };
-        for watcher in lock(&registry.watchers).values_mut() {
+        for Entry { interest, watcher, .. } in
+            lock(&registry.watchers).iter_mut().filter(|entry| concerns(&entry.interest))
+        {
             if wakes(watcher) {
                 watcher.has_changed.store(watcher.tracker.has_changed(), Ordering::Release);
                 wakeups.0.extend(watcher.listener.clone());
+            }
+            if let Some(new) = watcher.tracker.take_interest() {
+                *interest = new;
             }
         }
         wakeups

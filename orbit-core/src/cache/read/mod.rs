@@ -5,6 +5,7 @@ mod amend;
 mod comparison;
 mod condition;
 mod explain;
+mod interest;
 mod listing;
 mod lookup;
 mod path;
@@ -17,6 +18,7 @@ mod select;
 mod snapshot;
 
 pub use explain::{Explanation, Step};
+pub(crate) use interest::{Interest, Sieve};
 pub use listing::Listing;
 pub(crate) use listing::Strictness;
 pub(crate) use path::Path;

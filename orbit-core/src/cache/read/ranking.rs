@@ -93,6 +93,7 @@ pub(super) struct Cutoff<'a> {
     sorter: &'a Sorter,
     /// The key of the last record that can still be on the page.
     bound: Option<Value>,
+    later: Ordering,
     /// A model that has the key as a plain attribute of its own, with its column.
     own: Option<(usize, Cursor<'a, Value, VALUES_PER_PAGE>)>,
 }
@@ -104,6 +105,7 @@ impl<'a> Cutoff<'a> {
             graph,
             sorter,
             bound: None,
+            later: if sorter.direction == Direction::Ascending { Ordering::Greater } else { Ordering::Less },
             own: own.map(|(model, (column, _))| (*model, graph.cursor(*model, *column))),
         }
     }
@@ -123,8 +125,7 @@ impl<'a> Cutoff<'a> {
             Some((model, column)) if *model == node.model() => column.get(node.slot),
             _ => self.sorter.plain_value(self.graph, node),
         };
-        let later = if self.sorter.direction == Direction::Ascending { Ordering::Greater } else { Ordering::Less };
-        value.is_some_and(|value| value.compare(bound) == Some(later))
+        value.is_some_and(|value| value.compare(bound) == Some(self.later))
     }
 }
 
@@ -159,7 +160,11 @@ pub(crate) struct Ranked {
 impl Ranked {
     #[inline]
     pub(super) fn new(graph: &Graph, sorters: &[Sorter], node: Node, position: u64) -> Self {
-        Self { keys: sorters.iter().map(|sorter| sorter.key(graph, node)).collect(), position, node }
+        let keys = match sorters {
+            [only] => SmallVec::from_buf([only.key(graph, node)]),
+            _ => sorters.iter().map(|sorter| sorter.key(graph, node)).collect(),
+        };
+        Self { keys, position, node }
     }
 }
 

@@ -104,12 +104,8 @@ impl Plan {
     fn first_sorted(&self, graph: &Graph, needed: usize) -> Vec<Node> {
         let (mut best, mut cutoff) = (Vec::new(), Cutoff::new(graph, &self.sorters[0]));
         _ = self.try_for_each_candidate(graph, &self.sorters, needed, |node, position| {
-            if !cutoff.excludes(node) {
-                self.shortlist(graph, node, position, &mut best);
-                if best.len() == needed.saturating_mul(2) {
-                    cutoff.move_to(best.select_nth_unstable(needed - 1).1);
-                    best.truncate(needed);
-                }
+            if !cutoff.excludes(node) && self.shortlist(graph, node, position, &mut best) == needed.saturating_mul(2) {
+                cutoff.move_to(Self::keep_first(needed, &mut best));
             }
             ControlFlow::Continue(())
         });
@@ -117,11 +113,21 @@ impl Plan {
         best.iter().take(needed).map(|ranked| ranked.node).collect()
     }
 
+    /// Adds a record if it matches, and gives how many there are.
     #[inline(never)]
-    fn shortlist(&self, graph: &Graph, node: Node, position: u64, best: &mut Vec<Ranked>) {
+    fn shortlist(&self, graph: &Graph, node: Node, position: u64, best: &mut Vec<Ranked>) -> usize {
         if self.passes(graph, node) {
             best.push(Ranked::new(graph, &self.sorters, node, position));
         }
+        best.len()
+    }
+
+    /// Gives the last of those that it keeps.
+    #[inline(never)]
+    fn keep_first(needed: usize, best: &mut Vec<Ranked>) -> &Ranked {
+        best.select_nth_unstable(needed - 1);
+        best.truncate(needed);
+        &best[needed - 1]
     }
 
     #[inline]

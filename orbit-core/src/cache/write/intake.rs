@@ -13,6 +13,8 @@ use crate::transform::Presence;
 
 /// About as many reads of memory as a processor keeps under way at once.
 const BATCH: usize = 32;
+/// What is fetched for more ids than these would be gone from the cache again before it is used.
+const MAX_PREFETCHED: usize = 512;
 
 /// Stands between an answer and the graph, to hold back what newer knowledge has overtaken.
 pub(crate) trait Gate {
@@ -58,6 +60,12 @@ impl<'a> Intake<'a> {
     /// As for [`record`](Self::record).
     pub fn records(&mut self, records: &[Record]) -> Result<()> {
         for batch in records.chunks(BATCH) {
+            let directory = &self.editor.graph.directory;
+            if batch.len() > 1 && directory.has_hashed_ids(batch[0].id.model()) {
+                let linked =
+                    batch.iter().flat_map(|record| &record.relationships).flat_map(|(_, related)| related.ids());
+                directory.prefetch(batch.iter().map(Record::id).chain(linked).take(MAX_PREFETCHED));
+            }
             let mut nodes = SmallVec::<[Node; BATCH]>::new();
             for Record { id, .. } in batch {
                 nodes.push(self.place(self.editor.graph.schema().index_of(id.model())?, id)?);
@@ -69,7 +77,9 @@ impl<'a> Intake<'a> {
     }
 
     fn fill(&mut self, node: Node, record: &Record) -> Result<()> {
-        if !self.step(Step::Load(node)) {
+        if self.gate.is_none() {
+            self.editor.set_presence(node, Presence::Loaded);
+        } else if !self.step(Step::Load(node)) {
             return Ok(());
         }
         for (name, value) in record.keys.iter().chain(&record.attributes) {
@@ -167,7 +177,7 @@ impl<'a> Intake<'a> {
             Some(data) => model.end_of_kind(name, matches!(data, Linkage::Many(_)))?,
             None => model.end(name)?,
         });
-        let mut members = Nodes::new();
+        let mut members = Nodes::with_capacity(relationship.ids().len());
         for id in relationship.ids() {
             members.push(self.place(self.editor.graph.table_for(end, id.model()), id)?);
         }

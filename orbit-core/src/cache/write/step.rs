@@ -75,7 +75,7 @@ impl Editor<'_> {
         let whole = side.coverage == Coverage::Whole;
         if side.members.is_empty() {
             wanted.iter().for_each(|member| self.link(self.graph.edge(end, *member), None));
-        } else if !side.members.nodes().eq(wanted.iter().copied()) {
+        } else if !side.members.are(wanted) {
             self.rearrange(end, wanted);
         }
         if !whole {
@@ -112,6 +112,7 @@ impl Editor<'_> {
         for end in self.graph.ends(node) {
             // From the back, so that a list never has to close a gap.
             let members: SmallVec<[Node; 16]> = self.graph.members(end).nodes().collect();
+            self.graph.prefetch_far_sides(end, &members);
             members.into_iter().rev().for_each(|member| _ = self.detach(self.graph.edge(end, member)));
             self.set_coverage(end, Coverage::NotLoaded);
         }

@@ -4,6 +4,7 @@ use smallvec::SmallVec;
 
 use super::Edit;
 use crate::cache::graph::{Edge, End, Graph, Node};
+use crate::record::Value;
 
 pub(crate) struct Touched<'a> {
     edits: &'a [Edit],
@@ -37,6 +38,14 @@ impl<'a> Touched<'a> {
         self.edits.iter().filter_map(move |edit| match edit {
             Edit::Cell { cell, .. } => Some(cell.node()).filter(|node| column_of(*node) == Some(cell.column())),
             Edit::Renamed(node) => Some(*node),
+            _ => None,
+        })
+    }
+
+    /// The values that the write has replaced in one cell of a model's records.
+    pub(crate) fn old_values(&self, model: usize, column: usize) -> impl Iterator<Item = &'a Value> + use<'a> {
+        self.edits.iter().filter_map(move |edit| match edit {
+            Edit::Cell { cell, old } if (cell.node().model(), cell.column()) == (model, column) => old.as_ref(),
             _ => None,
         })
     }

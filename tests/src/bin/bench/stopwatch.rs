@@ -50,7 +50,7 @@ impl Stopwatch {
         for run in 1..=self.runs {
             let mut state = prepare()?;
             let (cpu_start, start) = (ProcessTime::try_now()?, Instant::now());
-            let outcome = black_box(work(black_box(&mut state)))?;
+            let outcome = uncounted(|| black_box(work(black_box(&mut state))))?;
             (wall, cpu) = (wall.min(start.elapsed()), cpu.min(cpu_start.try_elapsed()?));
             if run == self.runs {
                 checksum = check(&state, &outcome)?;
@@ -65,4 +65,11 @@ pub fn bytes_kept_by(work: impl FnOnce() -> Result<()>) -> Result<i64> {
     let mut outcome = Ok(());
     let counted = allocation_counter::measure(|| outcome = work());
     outcome.map(|()| counted.bytes_current)
+}
+
+/// An app's allocator does not count, and nor does the floors' while they are timed.
+fn uncounted<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    let mut outcome = None;
+    allocation_counter::opt_out(|| outcome = Some(work()));
+    outcome.ok_or("the work was not run")?
 }
