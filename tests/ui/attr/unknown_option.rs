@@ -3,7 +3,7 @@ use orbit_core::prelude::*;
 #[derive(Model)]
 struct Planet {
     id: Id<Planet>,
-    #[attr(indexed)] name: String,
+    #[attr(sortable)] name: String,
 }
 
 fn main() {}

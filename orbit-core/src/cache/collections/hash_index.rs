@@ -88,7 +88,7 @@ impl Probe<'_> {
         self.find(|_| true)
     }
 
-    /// Whether the first bucket that it reads is.
+    /// Whether the first bucket that it reads is empty.
     #[inline]
     pub(crate) fn is_vacant(&self) -> bool {
         self.buckets[home(self.print) & (self.buckets.len() - 1)].is_none()

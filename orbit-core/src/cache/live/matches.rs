@@ -90,21 +90,15 @@ impl Matches {
     pub(super) fn apply(&mut self, moves: Moves) -> bool {
         let moved = SmallVec::<[Node; 2]>::from_iter(moves.iter().map(|(node, _)| *node));
         let before = SmallVec::<[Option<usize>; 2]>::from_iter(moved.iter().map(|node| self.position(*node)));
-        let (len_before, mut leaving) =
-            (self.list.len(), SmallVec::<[usize; 2]>::from_iter(before.iter().flatten().copied()));
+        let len_before = self.list.len();
+        let mut leaving = SmallVec::<[usize; 2]>::from_iter(before.iter().flatten().copied());
         leaving.sort_unstable();
         leaving.into_iter().rev().for_each(|position| self.list.remove(position));
         let mut after = SmallVec::<[Option<usize>; 2]>::new();
         for (node, new) in moves {
-            after.push(new.as_ref().map(|new| self.list.partition_point(|other| other < new)));
-            match new.zip(after[after.len() - 1]) {
-                Some((new, position)) => {
-                    self.list.insert(position, new.clone());
-                    self.places.insert(node, new);
-                }
-                None => _ = self.places.remove(&node),
-            }
+            after.push(self.put(node, new));
         }
+        // One that went in later may have pushed an earlier one along.
         if moved.len() > 1 {
             after = moved.iter().map(|node| self.position(*node)).collect();
         }
@@ -121,6 +115,18 @@ impl Matches {
             self.stale.extend((before.is_some() != after.is_some()).then_some(*node));
         }
         true
+    }
+
+    /// Gives a record that is not in the list its new place, if it has one, and says at which position.
+    fn put(&mut self, node: Node, place: Option<Ranked>) -> Option<usize> {
+        let Some(place) = place else {
+            self.places.remove(&node);
+            return None;
+        };
+        let position = self.list.partition_point(|other| *other < place);
+        self.list.insert(position, place.clone());
+        self.places.insert(node, place);
+        Some(position)
     }
 
     fn move_window(&mut self, moved: &[Node]) -> bool {

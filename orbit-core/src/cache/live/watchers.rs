@@ -72,7 +72,7 @@ struct Registry {
     any: AtomicBool,
 }
 
-/// Its interest is all that most writes look at, so that lies with the others'.
+/// Most writes look only at the interests, so those lie side by side.
 struct Entry {
     key: u64,
     interest: Interest,
@@ -162,8 +162,8 @@ impl Watchers {
         let (mut tracker, has_changed) = (Tracker::new(graph, query)?, Arc::<AtomicBool>::default());
         let registry = self.0.get_or_init(Arc::default);
         let mut watchers = lock(&registry.watchers);
-        let (key, interest) =
-            (watchers.last().map_or(0, |last| last.key + 1), tracker.take_interest().unwrap_or(Interest::Everything));
+        let key = watchers.last().map_or(0, |last| last.key + 1);
+        let interest = tracker.take_interest().unwrap_or(Interest::Everything);
         let watcher = Box::new(Watcher { tracker, listener: None, closed: false, has_changed: has_changed.clone() });
         watchers.push(Entry { key, interest, watcher });
         registry.any.store(true, Ordering::Relaxed);

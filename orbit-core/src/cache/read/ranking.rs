@@ -93,6 +93,7 @@ pub(super) struct Cutoff<'a> {
     sorter: &'a Sorter,
     /// The key of the last record that can still be on the page.
     bound: Option<Value>,
+    /// How a key that comes after the bound compares with it.
     later: Ordering,
     /// A model that has the key as a plain attribute of its own, with its column.
     own: Option<(usize, Cursor<'a, Value, VALUES_PER_PAGE>)>,
@@ -118,7 +119,7 @@ impl<'a> Cutoff<'a> {
     }
 
     /// Whether the record surely comes after the bound.
-    #[inline]
+    #[inline(always)]
     pub(super) fn excludes(&mut self, node: Node) -> bool {
         let Some(bound) = &self.bound else { return false };
         let value = match &mut self.own {

@@ -103,12 +103,20 @@ impl Plan {
     /// Keeps at most twice as many records as are needed, so most cost a single comparison.
     fn first_sorted(&self, graph: &Graph, needed: usize) -> Vec<Node> {
         let (mut best, mut cutoff) = (Vec::new(), Cutoff::new(graph, &self.sorters[0]));
-        _ = self.try_for_each_candidate(graph, &self.sorters, needed, |node, position| {
-            if !cutoff.excludes(node) && self.shortlist(graph, node, position, &mut best) == needed.saturating_mul(2) {
-                cutoff.move_to(Self::keep_first(needed, &mut best));
-            }
-            ControlFlow::Continue(())
-        });
+        _ = self.try_for_each_candidate(
+            graph,
+            &self.sorters,
+            needed,
+            #[inline(always)]
+            |node, position| {
+                if !cutoff.excludes(node)
+                    && self.shortlist(graph, node, position, &mut best) == needed.saturating_mul(2)
+                {
+                    cutoff.move_to(Self::keep_first(needed, &mut best));
+                }
+                ControlFlow::Continue(())
+            },
+        );
         best.sort_unstable();
         best.iter().take(needed).map(|ranked| ranked.node).collect()
     }

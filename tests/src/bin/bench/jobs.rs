@@ -16,7 +16,7 @@ use crate::{notes, outbox};
 
 pub type Job = fn(&Bench) -> Result<Figures>;
 
-pub const ALL: [(&str, Job); 31] = [
+pub const ALL: [(&str, Job); 33] = [
     ("memory", Bench::memory),
     ("ingest", Bench::ingest),
     ("reingest", Bench::reingest),
@@ -38,6 +38,8 @@ pub const ALL: [(&str, Job); 31] = [
     ("commit-full", Bench::commit_full),
     ("outbox-10k", |bench| outbox::queue_and_drain(bench, 10_000)),
     ("outbox", |bench| outbox::queue_and_drain(bench, 100_000)),
+    ("paged-5k", |bench| notes::page_in(bench, 5_000)),
+    ("paged", |bench| notes::page_in(bench, 50_000)),
     ("import-plain", outbox::import_plain),
     ("import", outbox::import),
     ("refused-200", |bench| outbox::type_refused(bench, 200)),

@@ -1,7 +1,8 @@
-//! The `page` job, on records of its own that have an index.
+//! The jobs that have records of their own: pages by an index, and pages that come in under a live query.
 
+use orbit_core::Live;
 use orbit_core::prelude::*;
-use orbit_core::record::{Payload, Record, RecordId};
+use orbit_core::record::{Payload, Record, RecordId, Relationship};
 
 use crate::Result;
 use crate::checksum::fnv;
@@ -9,6 +10,7 @@ use crate::jobs::Bench;
 use crate::stopwatch::Figures;
 
 const STEPS: u32 = 1_000;
+const PAGE_SIZE: usize = 500;
 
 #[derive(Model)]
 struct Note {
@@ -17,6 +19,22 @@ struct Note {
     title: String,
     #[attr(index)]
     rank: u32,
+}
+
+#[derive(Model, Clone)]
+struct Folder {
+    id: Id<Folder>,
+    #[attr]
+    name: String,
+    #[has_many(inverse = folder)]
+    notes: HasMany<FiledNote>,
+}
+
+#[derive(Model, Clone)]
+struct FiledNote {
+    id: Id<FiledNote>,
+    #[has_one(inverse = notes)]
+    folder: HasOne<Folder>,
 }
 
 pub fn page(bench: &Bench) -> Result<Figures> {
@@ -39,4 +57,23 @@ pub fn page(bench: &Bench) -> Result<Figures> {
             Ok(pages.iter().flatten().fold(0, |sum, note| fnv(&line(note)).wrapping_add(sum)))
         },
     )
+}
+
+pub fn page_in(bench: &Bench, count: usize) -> Result<Figures> {
+    let folder = RecordId::new("folder", bench.ids.of(1));
+    let note = |id: &String| {
+        Record::new(RecordId::new("filed_note", id)).with_relationship("folder", Relationship::one(folder.clone()))
+    };
+    let ids = bench.ids.of_each(1..=count);
+    let pages = Vec::from_iter(ids.chunks(PAGE_SIZE).map(|ids| Payload::new(ids.iter().map(note))));
+    let prepare = || {
+        let mut cache = Cache::new(Schema::of::<Folder>()?);
+        cache.ingest(&Record::new(folder.clone()).with_attribute("name", "Inbox").into())?;
+        let live = cache.live(FiledNote::all().filter(FiledNote::FOLDER.then(Folder::NAME).eq("Inbox")))?;
+        Ok((cache, live))
+    };
+    let work = |(cache, live): &mut (Cache, Live<Query<FiledNote>>)| {
+        pages.iter().try_fold(0, |_, page| Ok(cache.ingest(page).map(|()| live.get().len())?))
+    };
+    bench.stopwatch.time(count, prepare, work, |_, shown| Ok(u32::try_from(*shown)?))
 }
