@@ -1,5 +1,6 @@
 //! Conditions on records, by schema names.
 
+use std::collections::BTreeSet;
 use std::fmt;
 use std::sync::Arc;
 
@@ -211,4 +212,21 @@ mod record_or_records {
             several => several.serialize(serializer),
         }
     }
+}
+
+/// The attributes and relationships that filters read, of whichever model.
+pub(crate) fn names_read_by(filters: &[RawFilter]) -> BTreeSet<Name> {
+    let names = |filter: &RawFilter| match filter {
+        RawFilter::Attribute { attribute: name, .. }
+        | RawFilter::Inside { attribute: name, .. }
+        | RawFilter::RelatedRecord { relationship: name, .. }
+        | RawFilter::RelatedRecords { relationship: name, .. } => BTreeSet::from([name.clone()]),
+        RawFilter::Related { relationship, filter, .. } => {
+            &names_read_by(std::slice::from_ref(filter)) | &BTreeSet::from([relationship.clone()])
+        }
+        RawFilter::Not { filter } => names_read_by(std::slice::from_ref(filter)),
+        RawFilter::And { filters } | RawFilter::Or { filters } => names_read_by(filters),
+        RawFilter::Local(_) => BTreeSet::new(),
+    };
+    filters.iter().flat_map(names).collect()
 }

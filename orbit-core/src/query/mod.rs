@@ -10,6 +10,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 pub use cursor::Cursor;
+pub(crate) use filter::names_read_by;
 pub use filter::{Comparison, Equal, LocalFilter, Overlap, Quantifier, RawFilter};
 pub use walk::{PageLimits, Position, Walk};
 

@@ -36,7 +36,8 @@ impl Count {
     }
 
     /// Whether the number is that of the whole list, as the server last told of it. It is not if only a part of the list
-    /// could be counted, as may happen offline, or if there is no telling what an unsent edit does to it.
+    /// could be counted or its total is out of date, as may happen offline, or if there is no telling what an unsent edit
+    /// does to it.
     pub fn is_exact(self) -> bool {
         self.is_exact
     }
@@ -144,10 +145,11 @@ impl Store {
         }
         let (is_whole, total) =
             self.shared().read(|state| (state.engine.has_whole_list(list, asked), state.engine.last_total(probe)));
-        let Some(total) = total.filter(|_| !is_whole) else { return self.count_view(list, is_whole) };
+        let Some((total, is_stale)) = total.filter(|_| !is_whole) else { return self.count_view(list, is_whole) };
         // A write that is out now came after that total.
         let adjustment = self.shared().read(|state| state.engine.adjustment(list, &[]))?;
-        Ok(Count::of_total(total, &Adjustment { has_raced: false, ..adjustment }, Origin::Cache))
+        let adjustment = Adjustment { has_raced: false, is_unsure: adjustment.is_unsure || is_stale, ..adjustment };
+        Ok(Count::of_total(total, &adjustment, Origin::Cache))
     }
 
     fn count_view(&self, list: &RawQuery, is_exact: bool) -> Result<Count> {

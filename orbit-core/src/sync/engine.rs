@@ -422,9 +422,9 @@ impl Engine {
         !asked.has_server_terms() && !self.may_lack_members(asked) && (is_of_models || self.has_answer(query, asked))
     }
 
-    /// The total of the server's last answer to a query, for as long as nothing has outdated it.
-    pub(crate) fn last_total(&self, asked: &RawQuery) -> Option<u64> {
-        self.parts.queries.get(asked)?.total
+    /// The server's last total for a list, and whether anything has changed since.
+    pub(crate) fn last_total(&self, asked: &RawQuery) -> Option<(u64, bool)> {
+        self.parts.queries.last_total(self.parts.view.graph(), asked)
     }
 
     pub(crate) fn adjustment(&self, list: &RawQuery, overtaken: &[RecordId]) -> Result<Adjustment> {

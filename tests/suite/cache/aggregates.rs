@@ -177,3 +177,15 @@ fn live_ones_equal_what_the_structs_add_up_to_after_any_writes() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn a_live_sum_of_decimals_loses_no_digit_to_a_large_one_that_has_gone() -> Result<()> {
+    let costing = |text: &str| Bill { amount: text.parse().unwrap(), ..bill(State::Open, 1) };
+    let (large, mut cache) = (costing("70000000000000000000000000"), cache_of(&["0.00001", "-2.5"].map(costing)));
+    let mut sum = cache.live_aggregate(Bill::all().sum(Bill::AMOUNT))?;
+    cache.apply(Transform::new().add(&large))?;
+    assert_eq!(sum.get()?.to_string(), "69999999999999999999999997.500");
+    cache.apply(Transform::new().remove(&large.id))?;
+    assert_eq!(sum.get()?.to_string(), "-2.49999");
+    Ok(())
+}

@@ -8,7 +8,6 @@ use std::task::{Context, Poll, ready};
 
 use foldhash::HashSet;
 
-use super::tracker::Tracker;
 use super::watchers::Reader;
 use super::{Subscription, Watchers};
 use crate::cache::Row;
@@ -52,7 +51,8 @@ struct State<T> {
 
 impl<T> State<T> {
     fn catch_up(&mut self, reader: &Reader) -> Result<T> {
-        let (graph, members, is_whole) = reader.take(Tracker::take_members);
+        let ((graph, members, is_whole), coverage) =
+            reader.take(|tracker| (tracker.take_members(), tracker.check_whole()));
         if is_whole {
             (self.accumulator, self.counted, self.faults) =
                 (self.aggregate.start(), HashSet::default(), BTreeMap::new());
@@ -69,6 +69,7 @@ impl<T> State<T> {
             }
         }
         self.graph = graph;
+        coverage?;
         self.faults.values().next().map_or_else(|| self.accumulator.value(&self.graph), |fault| Err(fault.clone()))
     }
 }

@@ -85,7 +85,11 @@ fn visit_includers(
         let mut budget = LINKS_PER_RECORD * (matches.len() + included.len());
         for node in included {
             let mut if_shown = |root| if matches.shows(root) { visit(root) } else { ControlFlow::Continue(()) };
-            if let Some(flow) = path.visit_roots(graph, *node, &mut budget, &mut if_shown) {
+            // One record that very many include must not use up the shares of the others.
+            let mut share = budget.min(LINKS_PER_RECORD * (matches.len() + 1));
+            budget -= share;
+            if let Some(flow) = path.visit_roots(graph, *node, &mut share, &mut if_shown) {
+                budget += share;
                 flow?;
                 continue;
             }

@@ -91,6 +91,10 @@ impl Tracker {
         (self.view.graph.clone(), members, is_whole)
     }
 
+    pub(super) fn check_whole(&self) -> Result<()> {
+        self.plan.check_whole(&self.view.graph, &self.query.target)
+    }
+
     #[inline]
     fn is_partial_in(&self, graph: &Graph) -> bool {
         self.plan.coverage(graph).is_some_and(|coverage| coverage != Coverage::Whole)

@@ -106,9 +106,22 @@ impl Plan {
         suspects.into()
     }
 
-    /// Whether a link or a related record that the filters read may not be loaded. It looks at no record.
-    pub(crate) fn may_lack_links(&self, graph: &Graph) -> bool {
+    /// Whether the filters cannot decide on some record of a server's, for want of a link or a related record.
+    pub(crate) fn lacks_links(&self, graph: &Graph) -> bool {
+        let mut records = self.whole_models().into_iter().flatten().flat_map(|model| graph.loaded(*model));
         self.conditions.iter().any(|condition| condition.may_lack_links(graph))
+            && records.any(|node| self.outcome(graph, node).is_none() && graph.directory.remote(node).is_some())
+    }
+
+    /// Whether the filters cannot decide on some record that has never been fetched with all of its fields.
+    pub(crate) fn lacks_fields(&self, graph: &Graph) -> bool {
+        let mut sparse = self.whole_models().into_iter().flatten().flat_map(|model| graph.sparse_records(*model));
+        !self.conditions.is_empty() && sparse.any(|node| graph.is_loaded(node) && self.outcome(graph, node).is_none())
+    }
+
+    /// The relationship that the query is about.
+    pub(crate) fn end(&self) -> Option<End> {
+        if let Scope::Related(end) = self.scope { end } else { None }
     }
 
     /// The records that the query names.
@@ -132,17 +145,27 @@ impl Plan {
 
     /// Refuses to call a relationship empty when it is only not loaded.
     pub(crate) fn check_loaded(&self, graph: &Graph, target: &Target) -> Result<()> {
+        self.check_coverage(graph, target, Coverage::Partial)
+    }
+
+    /// Also refuses one that is known in part, since an aggregate has no way to say that.
+    pub(crate) fn check_whole(&self, graph: &Graph, target: &Target) -> Result<()> {
+        self.check_coverage(graph, target, Coverage::Whole)
+    }
+
+    fn check_coverage(&self, graph: &Graph, target: &Target, least: Coverage) -> Result<()> {
         let (Target::RelatedRecord { record, relationship } | Target::RelatedRecords { record, relationship }) = target
         else {
             return Ok(());
         };
-        let end = if let Scope::Related(end) = self.scope { end } else { None };
+        let end = self.end();
         let held = end.filter(|_| matches!(target, Target::RelatedRecord { .. }));
         let held = held.and_then(|end| graph.members(end).first()).filter(|held| !graph.is_loaded(*held));
         let (kind, problem) = match (end, held) {
             (Some(end), _) if graph.is_removed(end.node()) => (ErrorKind::NotFound, "is gone with its record".into()),
             (_, Some(held)) => (ErrorKind::NotLoaded, format!("is {}, which is not loaded", graph.id(held).describe())),
             _ if self.coverage(graph) == Some(Coverage::NotLoaded) => (ErrorKind::NotLoaded, "is not loaded".into()),
+            _ if self.coverage(graph) < Some(least) => (ErrorKind::NotLoaded, "is loaded only in part".into()),
             _ => return Ok(()),
         };
         let hint = if kind == ErrorKind::NotLoaded { "; include it in a query, or ask the store for it" } else { "" };

@@ -59,7 +59,9 @@ impl Snapshot {
     /// sum does not fit its type; and [`Unsupported`](crate::ErrorKind::Unsupported) if the query has a limit or an offset.
     pub fn aggregate<T>(&self, aggregate: impl Into<Aggregate<T>>) -> Result<T> {
         let aggregate = aggregate.into();
-        aggregate.over(&self.graph, &self.plan(aggregate.query())?.select(&self.graph))
+        let plan = self.plan(aggregate.query())?;
+        plan.check_whole(&self.graph, &aggregate.query().target)?;
+        aggregate.over(&self.graph, &plan.select(&self.graph))
     }
 
     /// Says which indexes [`query`](Self::query) would use, which depends on what is cached now.

@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::marker::PhantomData;
 
+use super::value_of;
 use crate::cache::graph::{Graph, Node};
 use crate::cache::{Accumulator, Aggregate, Row};
 use crate::error::{Error, ErrorKind, Result};
@@ -88,7 +89,7 @@ impl<T> Groups<T> {
 
 impl<T> Accumulator<Vec<(T, usize)>> for Groups<T> {
     fn add(&mut self, row: Row<'_>, times: isize) -> Result<()> {
-        let (stored, plain) = (row.value(self.codec.name), Order::default());
+        let (stored, plain) = (value_of(row, self.codec.name)?, Order::default());
         // A partial order would make one group of values that it cannot compare.
         let order = row.model().attribute(self.codec.name).map(|attribute| &attribute.order);
         let order = order.filter(|order| !order.is_partial).unwrap_or(&plain);

@@ -14,6 +14,8 @@ use crate::cache::graph::Graph;
 use crate::cache::{Accumulator, Aggregate, Queryable, Row};
 use crate::error::{Error, ErrorKind, Result};
 use crate::query::RawQuery;
+use crate::record::Value;
+use crate::schema::Access;
 
 /// Each of these is about all records that pass the query's filters, so the query must have no limit or offset.
 impl<M: Model> Query<M> {
@@ -70,5 +72,17 @@ impl Accumulator<usize> for Count {
 
     fn value(&self, _: &Graph) -> Result<usize> {
         Ok(self.0)
+    }
+}
+
+/// A record's value, which is missing only if the server left it out of the whole record.
+fn value_of<'a>(row: Row<'a>, field: &str) -> Result<Option<&'a Value>> {
+    let is_local = || row.model().attribute(field).is_some_and(|attribute| attribute.access == Access::Local);
+    match row.value(field) {
+        None if row.graph.sparse(row.node).is_some() && !is_local() => {
+            let message = format!("`{field}` of {} is not loaded; fetch it with that field", row.id().describe());
+            Err(Error::new(ErrorKind::NotLoaded, message))
+        }
+        value => Ok(value),
     }
 }

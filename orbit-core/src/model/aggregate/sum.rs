@@ -2,6 +2,7 @@
 
 use rust_decimal::Decimal;
 
+use super::value_of;
 use crate::cache::graph::Graph;
 use crate::cache::{Accumulator, Row};
 use crate::error::{Error, ErrorKind, Result};
@@ -10,6 +11,7 @@ use crate::model::generated::Codec;
 
 /// However many floats up to this size a cache has, their sum is finite.
 const LARGEST_FLOAT: f64 = 1e290;
+const DECIMAL_UNITS: i128 = 10_i128.pow(Decimal::MAX_SCALE);
 
 /// The type of an attribute that can be [added up](crate::Query::sum).
 #[diagnostic::on_unimplemented(
@@ -34,7 +36,10 @@ pub trait Summable {
 #[derive(Debug, Default)]
 pub struct Total {
     integer: i128,
-    decimal: Decimal,
+    /// The fractions of decimals, in units of their last possible place. Their whole parts are in `integer`.
+    fraction: i128,
+    /// The most places that a decimal has had.
+    scale: u32,
     /// Floats that share no binary place, the smallest first, and whose exact sum is the total.
     floats: Vec<f64>,
 }
@@ -45,7 +50,20 @@ impl Total {
     }
 
     fn add_decimal(&mut self, decimal: Decimal) -> Option<()> {
-        self.decimal.checked_add(decimal).map(|sum| self.decimal = sum)
+        let unit = 10_i128.pow(decimal.scale());
+        self.add_integer(decimal.mantissa() / unit)?;
+        self.fraction += decimal.mantissa() % unit * (DECIMAL_UNITS / unit);
+        self.scale = self.scale.max(decimal.scale());
+        Some(())
+    }
+
+    fn decimal(&self) -> Option<Decimal> {
+        let whole =
+            Decimal::try_from_i128_with_scale(self.integer.checked_add(self.fraction / DECIMAL_UNITS)?, 0).ok()?;
+        let fraction = self.fraction % DECIMAL_UNITS / 10_i128.pow(Decimal::MAX_SCALE - self.scale);
+        let mut sum = whole.checked_add(Decimal::from_i128_with_scale(fraction, self.scale))?;
+        sum.rescale(self.scale);
+        Some(sum)
     }
 
     /// Shewchuk's method: what each addition rounds off is a float too, and is kept.
@@ -104,7 +122,7 @@ summable! {
     u8, u16, u32, u64, usize => u64, |value, total, times| total.add_integer(value as i128 * times as i128), total.integer.try_into().ok();
     f32 => f32, |value, total, times| total.add_float(f64::from(value) * times as f64), Some(total.float() as f32).filter(|sum| sum.is_finite());
     f64 => f64, |value, total, times| total.add_float(value * times as f64), Some(total.float());
-    Decimal => Decimal, |value, total, times| total.add_decimal(value * Decimal::from(times)), Some(total.decimal);
+    Decimal => Decimal, |value, total, times| total.add_decimal(value * Decimal::from(times)), total.decimal();
 }
 
 #[diagnostic::do_not_recommend]
@@ -150,7 +168,7 @@ impl<T> Sum<T> {
 
 impl<T: Summable> Accumulator<T::Sum> for Sum<T> {
     fn add(&mut self, row: Row<'_>, times: isize) -> Result<()> {
-        let value = self.codec.read(row.value(self.codec.name), &|| row.id())?;
+        let value = self.codec.read(value_of(row, self.codec.name)?, &|| row.id())?;
         value.__add(&mut self.total, times).ok_or_else(|| self.too_large())
     }
 

@@ -18,9 +18,9 @@ use foldhash::HashSet;
 
 use super::view::{Tick, View};
 use crate::cache::Plan;
-use crate::cache::exceptions::{Exception, is_within, list_of};
+use crate::cache::exceptions::{Exception, is_same_list, is_within, list_of};
 use crate::cache::graph::{Graph, Node};
-use crate::query::{RawQuery, Target};
+use crate::query::{Position, RawQuery, Target};
 use crate::record::{Name, RecordId};
 use crate::runtime::Time;
 use crate::storage::Batch;
@@ -64,8 +64,30 @@ impl QueryCache {
         self.results.is_fresh(asked, since, now)
     }
 
-    pub(crate) fn note_result(&mut self, query: &RawQuery, result: &CachedResult, asked: Tick, now: Time) {
+    pub(crate) fn note_result(
+        &mut self,
+        confirmed: &Graph,
+        query: &RawQuery,
+        result: &CachedResult,
+        asked: Tick,
+        now: Time,
+    ) {
+        let is_first_page = result.partial && matches!(query.position, None | Some(Position::First));
+        if let Some((total, list)) =
+            result.total.filter(|_| is_first_page).and_then(|total| Some((total, list_of(confirmed, query)?)))
+        {
+            self.check_whole_lists(confirmed, &list, total);
+        }
         self.results.insert(query, result, asked, now);
+    }
+
+    /// A total that differs from the cache's own count shows that the lists around this one are whole no more.
+    fn check_whole_lists(&mut self, confirmed: &Graph, list: &RawQuery, total: u64) {
+        let is_wider = |query: &&RawQuery| list_of(confirmed, query).is_some_and(|wider| is_within(list, &wider));
+        let wider = Vec::from_iter(self.results.whole_lists().filter(is_wider).cloned());
+        if !wider.is_empty() && Plan::new(confirmed, list).is_ok_and(|plan| plan.count(confirmed) as u64 != total) {
+            wider.iter().for_each(|query| self.results.mark_partial(query));
+        }
     }
 
     /// Takes in which records a list has. Gives the cached ones that it turns out to lack.
@@ -94,19 +116,39 @@ impl QueryCache {
         self.lists.note_latecomers(confirmed, asked, latecomers);
     }
 
+    /// A change of any model can reach a total, through a filter or a cascade.
+    pub(crate) fn outdate_totals(&mut self) {
+        self.results.outdate_totals();
+    }
+
     /// Records of these models have changed in some other way than by an answer to a query.
     pub(crate) fn note_change(&mut self, is_changed: impl Fn(&str) -> bool) {
+        self.outdate_totals();
         self.results.outdate_first_pages(|target| match target {
             Target::Records { models, .. } => models.iter().any(|model| is_changed(model)),
             _ => true,
         });
     }
 
-    /// Whether the server has given the whole of this list, or of one with fewer filters, and all of that is cached.
+    /// Whether the server has given the whole of this list, or of one with fewer filters from which the cache can pick
+    /// it, and all of that is cached.
     pub(crate) fn has_whole_list(&self, view: &Graph, query: &RawQuery) -> bool {
-        list_of(view, query).is_some_and(|list| {
-            self.results.whole_lists().filter_map(|wider| list_of(view, wider)).any(|wider| is_within(&list, &wider))
-        })
+        let Some(list) = list_of(view, query) else { return false };
+        let whole = self.results.whole_lists().filter_map(|wider| list_of(view, wider));
+        let wider = Vec::from_iter(whole.filter(|wider| is_within(&list, wider)));
+        let can_pick = || Plan::new(view, query).is_ok_and(|plan| !plan.lacks_links(view) && !plan.lacks_fields(view));
+        wider.iter().any(|wider| is_within(wider, &list)) || (!wider.is_empty() && can_pick())
+    }
+
+    /// The last total that the server gave for the list of a query, and whether anything has changed since.
+    pub(crate) fn last_total(&self, view: &Graph, asked: &RawQuery) -> Option<(u64, bool)> {
+        let list = list_of(view, asked);
+        let is_of_the_list = |query: &RawQuery| match &list {
+            Some(list) => list_of(view, query).is_some_and(|other| is_same_list(list, &other)),
+            None => query.key() == asked.key(),
+        };
+        let (_, result) = self.results.totals().find(|(query, _)| is_of_the_list(query))?;
+        Some((result.total?, result.is_total_stale))
     }
 
     /// The server has accepted a write of `record`, which has changed `written`.

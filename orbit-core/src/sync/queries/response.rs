@@ -30,7 +30,7 @@ impl Response {
         }
         let size = if query.position.is_some() { payload.size() } else { 0 };
         let Payload { links, meta, total, next, omitted, unknown_members, is_unsorted, is_from_a_copy, .. } = payload;
-        let result = CachedResult { order: 0, members, partial, links, meta, total, next, omitted };
+        let result = CachedResult { members, partial, links, meta, total, next, omitted, ..CachedResult::default() };
         Self { result, included, unknown_members, is_unsorted, is_from_a_copy, has_twins: false, size }
     }
 

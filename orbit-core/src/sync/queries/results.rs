@@ -1,6 +1,7 @@
 //! The last result of each query that the server has answered lately.
 
 use std::collections::BTreeSet;
+use std::ops::Not;
 use std::time::Duration;
 
 use foldhash::HashMap;
@@ -28,10 +29,27 @@ pub(crate) struct CachedResult {
     pub(crate) meta: Option<Value>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) total: Option<u64>,
+    /// The store has learned of a change since, which the total may not count.
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub(crate) is_total_stale: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) next: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) omitted: Vec<RecordId>,
+}
+
+impl CachedResult {
+    /// What is kept of a result whose members the cache can work out.
+    fn summary(&self) -> Self {
+        let Self { order, partial, total, is_total_stale, .. } = *self;
+        Self {
+            order,
+            partial,
+            total: total.filter(|_| partial),
+            is_total_stale: is_total_stale && partial,
+            ..Self::default()
+        }
+    }
 }
 
 struct Entry {
@@ -59,13 +77,15 @@ pub(super) struct Results {
     next_order: u64,
     /// The keys of the queries with a limit that the cache could evaluate, and whose members are kept all the same.
     first_pages: BTreeSet<String>,
+    /// The keys of the queries whose totals are not stale.
+    fresh_totals: BTreeSet<String>,
     pub(super) unsaved: UnsavedKeys,
 }
 
 impl Results {
     pub(super) fn new(fresh_for: Duration) -> Self {
-        let (entries, ages, next_order, first_pages, unsaved) = Default::default();
-        Self { fresh_for, entries, ages, next_order, first_pages, unsaved }
+        let (entries, ages, next_order, first_pages, fresh_totals, unsaved) = Default::default();
+        Self { fresh_for, entries, ages, next_order, first_pages, fresh_totals, unsaved }
     }
 
     pub(super) fn get(&self, asked: &RawQuery) -> Option<&CachedResult> {
@@ -76,6 +96,12 @@ impl Results {
     pub(super) fn whole_lists(&self) -> impl Iterator<Item = &RawQuery> {
         let entries = self.ages[Class::Query as usize].iter().map(|(_, key)| &self.entries[key]);
         entries.filter(|entry| !entry.result.partial && is_evaluable(&entry.query)).map(|entry| &entry.query)
+    }
+
+    /// The results that have a total, the newest first.
+    pub(super) fn totals(&self) -> impl Iterator<Item = (&RawQuery, &CachedResult)> {
+        let entries = self.ages[Class::Query as usize].iter().rev().map(|(_, key)| &self.entries[key]);
+        entries.filter(|entry| entry.result.total.is_some()).map(|entry| (&entry.query, &entry.result))
     }
 
     pub(super) fn is_fresh(&self, asked: &RawQuery, since: Tick, now: Time) -> bool {
@@ -102,7 +128,7 @@ impl Results {
         let is_first_page = is_evaluable(query) && query.page.limit.is_some() && result.partial;
         let result = match is_first_page || !is_evaluable(query) {
             true => result.clone(),
-            false => CachedResult { partial: result.partial, ..CachedResult::default() },
+            false => result.summary(),
         };
         // A newer `order` alone is not worth a commit.
         let result = CachedResult { order: self.next_order, ..result };
@@ -128,10 +154,24 @@ impl Results {
             Vec::from_iter(self.first_pages.iter().filter(|key| is_meant(&self.entries[*key].query.target)).cloned())
         {
             self.first_pages.remove(&key);
-            if let Some(entry) = self.entries.get_mut(&key) {
-                entry.result = CachedResult { order: entry.result.order, partial: true, ..CachedResult::default() };
-                self.unsaved.note(&key);
-            }
+            self.edit(&key, |result| *result = result.summary());
+        }
+    }
+
+    pub(super) fn outdate_totals(&mut self) {
+        for key in std::mem::take(&mut self.fresh_totals) {
+            self.edit(&key, |result| result.is_total_stale = true);
+        }
+    }
+
+    pub(super) fn mark_partial(&mut self, query: &RawQuery) {
+        query.key().into_iter().for_each(|key| self.edit(&key, |result| result.partial = true));
+    }
+
+    fn edit(&mut self, key: &str, edit: impl FnOnce(&mut CachedResult)) {
+        if let Some(entry) = self.entries.get_mut(key) {
+            edit(&mut entry.result);
+            self.unsaved.note(key);
         }
     }
 
@@ -153,12 +193,16 @@ impl Results {
     fn put(&mut self, key: String, class: Class, entry: Entry) {
         self.next_order = self.next_order.max(entry.result.order.saturating_add(1));
         self.ages[class as usize].insert((entry.result.order, key.clone()));
+        if class == Class::Query && entry.result.total.is_some() && !entry.result.is_total_stale {
+            self.fresh_totals.insert(key.clone());
+        }
         self.entries.insert(key, entry);
     }
 
     fn take(&mut self, key: &str) -> Option<Entry> {
         let (key, entry) = self.entries.remove_entry(key)?;
         self.first_pages.remove(&key);
+        self.fresh_totals.remove(&key);
         let age = (entry.result.order, key);
         self.ages.iter_mut().for_each(|ages| _ = ages.remove(&age));
         Some(entry)

@@ -178,10 +178,12 @@ fn remember(
         has_unsent_edits: &|node| has_unsent_edits(view, outbox, node),
     };
     let missing = queries.note_list(view.confirmed(), query, &list);
+    let overtaken = view.ids(&freshness.written_since(*asked));
     if !response.has_twins && !view.may_have_unloaded(*asked, &response.result.members) {
-        queries.note_result(query, &response.result, *asked, now);
+        answer.response.result.is_total_stale = response.result.total.is_some() && !overtaken.is_empty();
+        queries.note_result(view.confirmed(), query, &answer.response.result, answer.asked, now);
     }
-    answer.overtaken = view.ids(&freshness.written_since(*asked));
+    answer.overtaken = overtaken;
     answer.missing = missing;
     queries.publish(view);
     answer

@@ -7,12 +7,12 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::shape::{Definition, collect_paths, marks_deleted, models_along, names_read_by};
+use super::shape::{Definition, collect_paths, marks_deleted, models_along};
 use crate::cache::Plan;
 use crate::cache::exceptions::{Exception, ListExceptions, list_of};
 use crate::cache::graph::{Graph, Node};
 use crate::error::Result;
-use crate::query::{Comparison, LocalFilter, RawFilter, RawQuery, Target};
+use crate::query::{Comparison, LocalFilter, RawFilter, RawQuery, Target, names_read_by};
 use crate::record::{Coverage, Name, RecordId};
 use crate::schema::ModelSchema;
 use crate::sync::ResultSet;
@@ -105,13 +105,12 @@ impl Cover {
             alive.filters.push(RawFilter::Local(test));
         }
         let (plan, mut page) = (Plan::new(&view, query)?, ResultSet::page_from_cache(view.clone(), &alive, true)?);
-        let is_undecided = |node: Node| plan.outcome(&view, node).is_none() && view.directory.remote(node).is_some();
         // Another read has brought it since the last pass, with only some of its fields.
         let is_known_in_part = |node: Node| {
             view.is_loaded(node) && query.fieldset(&view.model(node).name).is_none() && plan.passes(&view, node)
         };
         let models = || plan.whole_models().into_iter().flatten().copied();
-        let has_gaps = (plan.may_lack_links(&view) && models().flat_map(|model| view.loaded(model)).any(is_undecided))
+        let has_gaps = plan.lacks_links(&view)
             || models().flat_map(|model| view.sparse_records(model)).any(is_known_in_part)
             || plan
                 .coverage(&view)

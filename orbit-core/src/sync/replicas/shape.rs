@@ -13,7 +13,7 @@ use crate::cache::Plan;
 use crate::cache::exceptions::list_of;
 use crate::cache::graph::{Graph, Node};
 use crate::error::{Error, ErrorKind, Result, suggest};
-use crate::query::{Quantifier, RawFilter, RawQuery, Target};
+use crate::query::{Quantifier, RawFilter, RawQuery, Target, names_read_by};
 use crate::record::{FieldSource, Name, Payload, Record, RecordId, Value};
 use crate::schema::{Kind, ModelSchema};
 
@@ -195,23 +195,6 @@ pub(super) fn collect_paths(filter: &RawFilter, start: &[Name], paths: &mut BTre
         }
         _ => {}
     }
-}
-
-/// The name of every field that the filters read, of whichever model.
-pub(super) fn names_read_by(filters: &[RawFilter]) -> BTreeSet<Name> {
-    let names = |filter: &RawFilter| match filter {
-        RawFilter::Attribute { attribute: name, .. }
-        | RawFilter::Inside { attribute: name, .. }
-        | RawFilter::RelatedRecord { relationship: name, .. }
-        | RawFilter::RelatedRecords { relationship: name, .. } => BTreeSet::from([name.clone()]),
-        RawFilter::Related { relationship, filter, .. } => {
-            &names_read_by(std::slice::from_ref(filter)) | &BTreeSet::from([relationship.clone()])
-        }
-        RawFilter::Not { filter } => names_read_by(std::slice::from_ref(filter)),
-        RawFilter::And { filters } | RawFilter::Or { filters } => names_read_by(filters),
-        RawFilter::Local(_) => BTreeSet::new(),
-    };
-    filters.iter().flat_map(names).collect()
 }
 
 /// Some models, and those that paths of relationships lead through from them.

@@ -199,6 +199,7 @@ pub(crate) fn mark_gone(parts: &mut Parts, node: Node, as_of: Tick) {
     }
     let Parts { view, queries, .. } = parts;
     view.set_version(node, None);
+    queries.outdate_totals();
     queries.note_seen(view.confirmed(), as_of, view.confirmed().server_id(node).into_iter());
     queries.publish(view);
     let gone =

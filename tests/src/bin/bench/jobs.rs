@@ -16,7 +16,7 @@ use crate::{notes, outbox};
 
 pub type Job = fn(&Bench) -> Result<Figures>;
 
-pub const ALL: [(&str, Job); 33] = [
+pub const ALL: [(&str, Job); 37] = [
     ("memory", Bench::memory),
     ("ingest", Bench::ingest),
     ("reingest", Bench::reingest),
@@ -38,8 +38,12 @@ pub const ALL: [(&str, Job); 33] = [
     ("commit-full", Bench::commit_full),
     ("outbox-10k", |bench| outbox::queue_and_drain(bench, 10_000)),
     ("outbox", |bench| outbox::queue_and_drain(bench, 100_000)),
-    ("paged-5k", |bench| notes::page_in(bench, 5_000)),
-    ("paged", |bench| notes::page_in(bench, 50_000)),
+    ("by-filter", |bench| notes::by_folder(bench, notes::by_filter)),
+    ("by-relationship", |bench| notes::by_folder(bench, notes::by_relationship)),
+    ("paged-5k", |bench| notes::page_in(bench, 5_000, notes::in_the_inbox)),
+    ("paged", |bench| notes::page_in(bench, 50_000, notes::in_the_inbox)),
+    ("included-5k", |bench| notes::page_in(bench, 5_000, notes::with_their_folder)),
+    ("included", |bench| notes::page_in(bench, 50_000, notes::with_their_folder)),
     ("import-plain", outbox::import_plain),
     ("import", outbox::import),
     ("refused-200", |bench| outbox::type_refused(bench, 200)),

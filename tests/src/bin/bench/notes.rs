@@ -1,4 +1,4 @@
-//! The jobs that have records of their own: pages by an index, and pages that come in under a live query.
+//! The jobs that have records of their own, which they find by an index or page in under a live query.
 
 use orbit_core::Live;
 use orbit_core::prelude::*;
@@ -22,7 +22,7 @@ struct Note {
 }
 
 #[derive(Model, Clone)]
-struct Folder {
+pub struct Folder {
     id: Id<Folder>,
     #[attr]
     name: String,
@@ -31,7 +31,7 @@ struct Folder {
 }
 
 #[derive(Model, Clone)]
-struct FiledNote {
+pub struct FiledNote {
     id: Id<FiledNote>,
     #[has_one(inverse = notes)]
     folder: HasOne<Folder>,
@@ -59,17 +59,50 @@ pub fn page(bench: &Bench) -> Result<Figures> {
     )
 }
 
-pub fn page_in(bench: &Bench, count: usize) -> Result<Figures> {
-    let folder = RecordId::new("folder", bench.ids.of(1));
-    let note = |id: &String| {
-        Record::new(RecordId::new("filed_note", id)).with_relationship("folder", Relationship::one(folder.clone()))
+fn filed_note(id: &str, folder: &RecordId) -> Record {
+    Record::new(RecordId::new("filed_note", id)).with_relationship("folder", Relationship::one(folder.clone()))
+}
+
+pub fn by_folder(bench: &Bench, notes_of: fn(Ref<Folder>) -> Query<FiledNote>) -> Result<Figures> {
+    let folders = bench.ids.of_each(1..=bench.resources() / 100);
+    let notes = bench.ids.of_each(1..=bench.resources());
+    let filed =
+        notes.iter().zip(folders.iter().cycle()).map(|(id, folder)| filed_note(id, &RecordId::new("folder", folder)));
+    let mut cache = Cache::new(Schema::of::<Folder>()?);
+    cache.ingest(&Payload::new(filed))?;
+
+    let read = |(): &mut ()| {
+        let mut asked = folders.iter().cycle().take(STEPS as usize);
+        asked.try_fold(0, |sum, folder| Ok(sum + cache.query(notes_of(Folder::by_id(folder)))?.len()))
     };
+    bench.stopwatch.time(STEPS as usize, || Ok(()), read, |(), found| Ok(u32::try_from(*found)?))
+}
+
+pub fn by_filter(folder: Ref<Folder>) -> Query<FiledNote> {
+    FiledNote::all().filter(FiledNote::FOLDER.eq(folder))
+}
+
+pub fn by_relationship(folder: Ref<Folder>) -> Query<FiledNote> {
+    folder.related(Folder::NOTES)
+}
+
+pub fn in_the_inbox() -> Query<FiledNote> {
+    FiledNote::all().filter(FiledNote::FOLDER.then(Folder::NAME).eq("Inbox"))
+}
+
+pub fn with_their_folder() -> Query<FiledNote> {
+    FiledNote::all().limit(20).include(FiledNote::FOLDER)
+}
+
+pub fn page_in(bench: &Bench, count: usize, watched: fn() -> Query<FiledNote>) -> Result<Figures> {
+    let folder = RecordId::new("folder", bench.ids.of(1));
+    let note = |id: &String| filed_note(id, &folder);
     let ids = bench.ids.of_each(1..=count);
     let pages = Vec::from_iter(ids.chunks(PAGE_SIZE).map(|ids| Payload::new(ids.iter().map(note))));
     let prepare = || {
         let mut cache = Cache::new(Schema::of::<Folder>()?);
         cache.ingest(&Record::new(folder.clone()).with_attribute("name", "Inbox").into())?;
-        let live = cache.live(FiledNote::all().filter(FiledNote::FOLDER.then(Folder::NAME).eq("Inbox")))?;
+        let live = cache.live(watched())?;
         Ok((cache, live))
     };
     let work = |(cache, live): &mut (Cache, Live<Query<FiledNote>>)| {

@@ -32,9 +32,9 @@ fn every_plan_gives_what_a_scan_does_in_caches_forks_and_old_snapshots() {
             let (earlier, mut fork) = (cache.snapshot(), cache.fork());
             _ = fork.apply(world.transform());
             if world.one_in(10) {
-                forget(world, &mut cache)
+                forget(world, &mut cache);
             } else {
-                write(world, &mut cache)
+                write(world, &mut cache);
             }
             for query in Vec::from_iter((0..20).map(|_| world.query())) {
                 for step in [&*cache, &*fork, &earlier].into_iter().flat_map(|cache| check(cache, &query)) {
