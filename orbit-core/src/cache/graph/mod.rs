@@ -106,7 +106,7 @@ impl Graph {
 
     #[inline]
     pub(crate) fn is_loaded(&self, node: Node) -> bool {
-        self.presence(node) == Presence::Loaded
+        self.tables[node.model()].is_loaded(node.slot)
     }
 
     /// The record that an id names, if it is loaded.

@@ -38,6 +38,8 @@ pub(crate) struct Table {
     pub(super) unknown_sides: SmallVec<[u32; 4]>,
     pub(super) loaded: usize,
     pub(super) removed: usize,
+    /// No slot from this one on has ever been loaded.
+    extent: usize,
 }
 
 impl Table {
@@ -51,12 +53,22 @@ impl Table {
             unknown_sides: smallvec![0; layout.visible_ends],
             loaded: 0,
             removed: 0,
+            extent: 0,
         }
     }
 
     pub(super) fn find_key(&self, column: usize, value: &Value, mut accepts: impl FnMut(u32) -> bool) -> Option<u32> {
         let (_, index) = self.keys.iter().find(|(cell, _)| *cell == column)?;
         index.find(Fingerprint::of(value), |slot| self.cells[column].get(slot) == Some(value) && accepts(slot))
+    }
+
+    /// A table with no gaps need not look.
+    #[inline]
+    pub(super) fn is_loaded(&self, slot: u32) -> bool {
+        match self.loaded == self.extent {
+            true => (slot as usize) < self.extent,
+            false => self.presence.get(slot) == Some(&Presence::Loaded),
+        }
     }
 
     #[inline]
@@ -66,6 +78,7 @@ impl Table {
             *count = *count + usize::from(new == counted) - usize::from(old == counted);
         }
         let (is_loaded, was_loaded) = (new == Presence::Loaded, old == Presence::Loaded);
+        self.extent = self.extent.max(if is_loaded { slot as usize + 1 } else { 0 });
         for (count, sides) in self.unknown_sides.iter_mut().zip(&self.ends) {
             if sides.get(slot).is_none_or(|side| side.coverage != Coverage::Whole) {
                 *count = *count + u32::from(is_loaded) - u32::from(was_loaded);

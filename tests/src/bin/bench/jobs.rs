@@ -76,7 +76,7 @@ fn most_viewed(filter: Filter<Article>) -> Query<Article> {
 impl Bench {
     pub fn new(document: Vec<u8>, stopwatch: Stopwatch) -> Result<Self> {
         let mut cache = Cache::new(Schema::of::<Article>()?);
-        let codec = Codec::new(cache.schema(), Dialect::standard())?;
+        let codec = Codec::new(cache.schema(), Dialect::standard().max_memory(usize::MAX))?;
         codec.ingest(&document, &mut cache)?;
         if cache.count(Article::all())? == 0 || cache.count(Comment::all())? == 0 {
             return Err("the document needs articles and comments; `make-document` writes one".into());
