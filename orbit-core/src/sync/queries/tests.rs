@@ -50,7 +50,7 @@ fn an_older_answer_does_not_undo_a_newer_one() {
 #[test]
 fn a_result_is_fresh_until_its_time_is_up_or_something_is_written() {
     let (mut cache, (query, result)) = (QueryCache::new(Duration::from_secs(10)), page(1));
-    cache.note_result(&query, &result, 5, at(100));
+    cache.note_result(parts(1).view.confirmed(), &query, &result, 5, at(100));
 
     let fresh = [(4, 109), (4, 110), (5, 100), (4, 99)].map(|(written, now)| cache.is_fresh(&query, written, at(now)));
     assert_eq!(fresh, [true, false, false, false]);
@@ -61,7 +61,7 @@ fn the_oldest_results_make_room_and_their_rows_go_with_them() {
     let (mut cache, mut rows) = (QueryCache::new(Duration::ZERO), Batch::default());
     cache.track_rows();
     for (query, result) in (1..=201).map(page) {
-        cache.note_result(&query, &result, 1, at(0));
+        cache.note_result(parts(1).view.confirmed(), &query, &result, 1, at(0));
     }
     assert_eq!([1, 2].map(|offset| cache.get(&page(offset).0).is_some()), [false, true]);
 
@@ -77,7 +77,7 @@ fn a_whole_list_vouches_for_narrower_ones_until_one_of_its_records_is_unloaded()
     let narrower = planets().filter(RawFilter::attribute("name", Comparison::Equal, "mars"));
     assert!(!parts.queries.has_whole_list(parts.view.graph(), &narrower));
 
-    parts.queries.note_result(&planets(), &CachedResult::default(), 1, at(0));
+    parts.queries.note_result(parts.view.confirmed(), &planets(), &CachedResult::default(), 1, at(0));
     assert!(parts.queries.has_whole_list(parts.view.graph(), &narrower));
 
     parts.queries.note_unload(parts.view.graph(), &[node(parts, &planet("venus"))]);
