@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 use std::process::Command;
+use std::time::{Duration, Instant};
 
 use orbit_examples::stand_in::{PASSWORD, StandIn, USER};
 use serde_json::{Value, json};
@@ -119,7 +120,12 @@ fn logs_in_to_a_url_reads_every_page_and_carries_on_when_the_server_goes() {
     // The port stays ours, with nothing listening.
     let dead_end = TcpSocket::new_v4().unwrap();
     dead_end.set_reuseaddr(true).unwrap();
-    dead_end.bind(server.url().trim_start_matches("http://").parse().unwrap()).unwrap();
+    // A program that another test is starting holds a copy of the listener for a moment.
+    let (address, began) = (server.url().trim_start_matches("http://").parse().unwrap(), Instant::now());
+    while let Err(error) = dead_end.bind(address) {
+        assert!(began.elapsed() < Duration::from_secs(10), "{error}");
+        std::thread::yield_now();
+    }
     field.run(&format!("{account} rename 7 Orchard"), 0, &["Kept as entry 1 (queued)"]);
     field.run(&format!("{account} search orch"), 0, &["7 land Orchard 0 (unsent) 120 land", "using what is stored"]);
     field.run(&format!("{account} rename Orchard Grove"), 1, &["the assets 7, 120 are all called"]);
