@@ -177,7 +177,7 @@ fn the_newest_total_of_any_page_counts_and_outranks_an_older_whole_list() -> Res
 fn a_total_is_kept_after_a_change_but_is_no_longer_exact() -> Result<()> {
     let changes: [fn(&Rig); 2] = [
         |rig| rig.confirm(add(&new_planet("Rock"))).unwrap(),
-        |rig| _ = rig.run(rig.store.push(Payload::new([]).deleting([RecordId::new("planet", "50")]))).unwrap(),
+        |rig| rig.run(rig.store.push(Payload::new([]).deleting([RecordId::new("planet", "50")]))).unwrap(),
     ];
     for change in changes {
         let mut rig = rig();
