@@ -68,7 +68,7 @@ impl<T: Clone, const PAGE: usize> Column<T, PAGE> {
 
     #[inline]
     pub(crate) fn get(&self, index: u32) -> Option<&T> {
-        self.page(index as usize / PAGE)?[index as usize % PAGE].as_ref()
+        self.place(index)?.as_ref()
     }
 
     /// Where the value is, if its page is there. Finding that does not read it.

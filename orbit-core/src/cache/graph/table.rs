@@ -101,9 +101,9 @@ impl Table {
                 index.insert(print, slot);
             }
         }
-        if let Some(index) = self.indexes.iter_mut().find(|index| index.column == column) {
-            let is_loaded = self.presence.get(slot) == Some(&Presence::Loaded);
-            index.update(slot, self.cells[column].get(slot), new.as_ref(), is_loaded);
+        if let Some(position) = self.indexes.iter().position(|index| index.column == column) {
+            let is_loaded = self.is_loaded(slot);
+            self.indexes[position].update(slot, self.cells[column].get(slot), new.as_ref(), is_loaded);
         }
         self.cells[column].set(slot, new)
     }
@@ -133,7 +133,7 @@ impl Table {
     fn count_coverage(&mut self, end: End, old: Coverage, new: Coverage) {
         let (was_whole, is_whole) = (old == Coverage::Whole, new == Coverage::Whole);
         if was_whole != is_whole
-            && self.presence.get(end.node().slot) == Some(&Presence::Loaded)
+            && self.is_loaded(end.node().slot)
             && let Some(count) = self.unknown_sides.get_mut(end.column())
         {
             *count = *count + u32::from(was_whole) - u32::from(is_whole);

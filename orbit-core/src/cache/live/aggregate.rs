@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 
 use foldhash::HashSet;
 
@@ -104,14 +104,7 @@ impl<T: Clone + PartialEq> LiveAggregate<T> {
     }
 
     fn poll_changed(&mut self, context: &Context<'_>) -> Poll<Option<Result<T>>> {
-        loop {
-            if let Some(value) = self.try_changed() {
-                return Poll::Ready(Some(value));
-            }
-            if !ready!(self.reader.poll_change(context)) {
-                return Poll::Ready(None);
-            }
-        }
+        self.reader.clone().poll_next(context, || self.try_changed())
     }
 
     /// Calls `callback` with each new value, as [`Live::on_change`](super::Live::on_change) does.

@@ -13,7 +13,7 @@ mod watchers;
 use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, ready};
+use std::task::{Context, Poll};
 
 pub use aggregate::LiveAggregate;
 pub use diff::{Diff, Moved, Placed};
@@ -96,14 +96,7 @@ impl<Q: Queryable<Item: Clone>> Live<Q> {
     }
 
     fn poll_changed(&mut self, context: &mut Context<'_>) -> Poll<Option<Diff<Q::Item>>> {
-        loop {
-            if let Some(diff) = self.try_changed() {
-                return Poll::Ready(Some(diff));
-            }
-            if !ready!(self.reader.poll_change(context)) {
-                return Poll::Ready(None);
-            }
-        }
+        self.reader.clone().poll_next(context, || self.try_changed())
     }
 
     /// Calls `callback` after each change, until the subscription is dropped. No lock is held meanwhile,

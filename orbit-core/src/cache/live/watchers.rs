@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, Weak};
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll, Waker, ready};
 
 use super::tracker::Tracker;
 use crate::cache::graph::{Graph, Node};
@@ -120,7 +120,7 @@ impl Reader {
     }
 
     /// Whether there is a change to take, or `false` once there never will be.
-    pub(super) fn poll_change(&self, context: &Context<'_>) -> Poll<bool> {
+    fn poll_change(&self, context: &Context<'_>) -> Poll<bool> {
         let listener = Some(Listener::Task(context.waker().clone()));
         // The last waker may hold the last of a task, so it is dropped outside of the lock.
         let (poll, _last) = self.with_watcher(|watcher| match watcher.tracker.has_changed() {
@@ -128,6 +128,22 @@ impl Reader {
             has_changed => (Poll::Ready(has_changed), None),
         });
         poll
+    }
+
+    /// The next thing that `try_changed` gives, or `None` once nothing will change again.
+    pub(super) fn poll_next<T>(
+        &self,
+        context: &Context<'_>,
+        mut try_changed: impl FnMut() -> Option<T>,
+    ) -> Poll<Option<T>> {
+        loop {
+            if let Some(change) = try_changed() {
+                return Poll::Ready(Some(change));
+            }
+            if !ready!(self.poll_change(context)) {
+                return Poll::Ready(None);
+            }
+        }
     }
 
     pub(super) fn set_callback(&self, callback: &Arc<dyn Callback>) {

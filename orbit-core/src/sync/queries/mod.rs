@@ -73,8 +73,8 @@ impl QueryCache {
         now: Time,
     ) {
         let is_first_page = result.partial && matches!(query.position, None | Some(Position::First));
-        if let Some((total, list)) =
-            result.total.filter(|_| is_first_page).and_then(|total| Some((total, list_of(confirmed, query)?)))
+        if let Some(total) = result.total.filter(|_| is_first_page)
+            && let Some(list) = list_of(confirmed, query)
         {
             self.check_whole_lists(confirmed, &list, total);
         }
