@@ -200,8 +200,8 @@ impl Earlier {
         let ident = field.ident;
         if let Some(wire_name) = field.wire_name() {
             let culprit = field.rename().map_or_else(|| ident.to_token_stream(), ToTokens::to_token_stream);
-            if matches!(wire_name.as_str(), "id" | "type") {
-                let advice = "give it the name that the server uses, as in `rename = \"kind\"`";
+            if wire_name == "id" {
+                let advice = "give it the name that the server uses, as in `rename = \"code\"`";
                 errors.at(
                     culprit,
                     format!("a field cannot be `{wire_name}` on the wire, which is the resource's own; {advice}"),

@@ -3,6 +3,7 @@
 //! - [`JsonApi`] is the source through which a store reads and writes a server, and [`http`] has
 //!   its handlers, credentials and transport.
 //! - [`Dialect`] says how that server spells names, filters and pages.
+//! - [`JsonApi::check_dialect`] tells whether a dialect fits its server.
 //! - [`Codec`] reads and writes documents and query strings in both directions, so that a server
 //!   can be built on it too.
 //! - [`rest`] has the same three for servers that speak classic REST.
@@ -26,10 +27,13 @@ mod urls;
 
 mod remote;
 
+mod dialect_check;
+
 mod jsonapi;
 pub mod rest;
 
 pub use dialect::{Case, Fieldsets, Paging, RelatedReads, Sorting};
+pub use dialect_check::{DialectReport, Finding, FindingKind};
 pub use error::{Error, ErrorKind, Result};
 pub use error_body::ErrorShape;
 pub use filters::{Filters, Joins, Lists, Operator, Quoting};

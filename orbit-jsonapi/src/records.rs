@@ -1,6 +1,6 @@
 //! The parts of records and actions that a request carries.
 
-use orbit_core::record::{Coverage, IncludeId, Record, RecordId, Relationship};
+use orbit_core::record::{Coverage, IncludeId, Name, Record, RecordId, Relationship};
 use orbit_core::schema::Access;
 use orbit_core::source::Action;
 use orbit_core::{Model, Result, Schema};
@@ -54,4 +54,17 @@ pub(crate) fn filter_relationships(record: &Record, keeps: impl Fn(&str) -> bool
         kept.set_relationship(name, related.clone());
     }
     kept
+}
+
+/// `linkage`, with the links and the meta of `noted`.
+pub(crate) fn with_notes_of(noted: &Relationship, linkage: Relationship) -> Relationship {
+    let linked = noted.links().cloned().into_iter().fold(linkage, Relationship::with_links);
+    noted.meta().cloned().into_iter().fold(linked, Relationship::with_meta)
+}
+
+/// Makes each empty relationship of a record one that is not loaded.
+pub(crate) fn unload_empty(record: &mut Record) {
+    let empty = record.relationships().filter(|(_, given)| given.linkage().is_some() && given.ids().is_empty());
+    let unloaded = empty.map(|(name, given)| (Name::from(name), with_notes_of(given, Relationship::not_loaded())));
+    Vec::from_iter(unloaded).into_iter().for_each(|(name, unloaded)| record.set_relationship(name, unloaded));
 }

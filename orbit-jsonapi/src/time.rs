@@ -11,6 +11,8 @@ pub enum TimeFormat {
     AsGiven,
     /// `2020-04-01T12:00:00+00:00`, with no fraction of a second.
     UtcSeconds,
+    /// `2020-04-01T12:00:00.000Z`, as JavaScript writes it. Such a server may compare times as text.
+    UtcMillis,
     /// `2020-04-01T12:00:00`, in UTC.
     UtcWithoutOffset,
     /// `1585742400`
@@ -67,6 +69,7 @@ impl TimeFormat {
         Some(match self {
             Self::AsGiven => return None,
             Self::UtcSeconds => time.to_rfc3339_opts(SecondsFormat::Secs, false).into(),
+            Self::UtcMillis => time.to_rfc3339_opts(SecondsFormat::Millis, true).into(),
             Self::UtcWithoutOffset => rfc_3339(time).trim_end_matches('Z').into(),
             Self::UnixSeconds => time.timestamp().into(),
             Self::UnixMillis => time.timestamp_millis().into(),
@@ -75,7 +78,7 @@ impl TimeFormat {
 
     fn read(self, value: &Value) -> Option<Value> {
         let time = match self {
-            Self::AsGiven | Self::UtcSeconds => return None,
+            Self::AsGiven | Self::UtcSeconds | Self::UtcMillis => return None,
             Self::UtcWithoutOffset => value.as_str()?.parse::<NaiveDateTime>().ok()?.and_utc(),
             Self::UnixSeconds => DateTime::from_timestamp(value.as_i64()?, 0)?,
             Self::UnixMillis => DateTime::from_timestamp_millis(value.as_i64()?)?,
@@ -87,7 +90,7 @@ impl TimeFormat {
     pub(crate) fn step(self) -> u32 {
         match self {
             Self::AsGiven | Self::UtcWithoutOffset => 1,
-            Self::UnixMillis => 1_000_000,
+            Self::UtcMillis | Self::UnixMillis => 1_000_000,
             Self::UtcSeconds | Self::UnixSeconds => 1_000_000_000,
         }
     }

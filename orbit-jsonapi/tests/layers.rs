@@ -11,6 +11,7 @@ const LAYERS: &[&[&str]] = &[
     &["dialect", "http"],
     &["urls"],
     &["remote"],
+    &["dialect_check"],
     &["jsonapi", "rest"],
 ];
 

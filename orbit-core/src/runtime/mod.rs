@@ -6,6 +6,7 @@ mod time;
 #[cfg(all(feature = "tokio", not(target_arch = "wasm32")))]
 mod tokio;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 #[cfg(target_arch = "wasm32")]
@@ -14,7 +15,23 @@ pub(crate) use time::{Steady, Time};
 #[cfg(all(feature = "tokio", not(target_arch = "wasm32")))]
 pub use tokio::Tokio;
 
+use crate::error::{Error, ErrorKind, Result};
 use crate::platform::{BoxFuture, MaybeSend, MaybeSync};
+
+/// The executor that a store takes unless it is given one: the browser's, or the tokio runtime that this is called in.
+///
+/// # Errors
+/// [`Config`](ErrorKind::Config) if there is neither.
+pub fn current() -> Result<Arc<dyn Runtime>> {
+    #[cfg(target_arch = "wasm32")]
+    let current = Some(Arc::new(Browser::new()) as Arc<dyn Runtime>);
+    #[cfg(all(feature = "tokio", not(target_arch = "wasm32")))]
+    let current = Tokio::current().map(|tokio| Arc::new(tokio) as Arc<dyn Runtime>);
+    #[cfg(not(any(feature = "tokio", target_arch = "wasm32")))]
+    let current = None;
+    let advice = "open it inside a tokio runtime, with the feature `tokio`, or give it one with `.runtime(…)`";
+    current.ok_or_else(|| Error::new(ErrorKind::Config, format!("the store has no executor; {advice}")))
+}
 
 /// Spawning, sleeping and the time. Implement it to run a store on an executor other than tokio or a browser.
 pub trait Runtime: MaybeSend + MaybeSync + 'static {

@@ -111,10 +111,7 @@ impl AttributeSchema {
             }
             return;
         }
-        let typed = match &self.type_check {
-            Some(check) => check(value),
-            None => self.check_kind(value),
-        };
+        let typed = self.check_typed(value);
         let Rules { min, max, min_len, max_len, .. } = &self.rules;
         let has_limits = min.is_some() || max.is_some() || min_len.is_some() || max_len.is_some();
         if has_limits && !typed.as_ref().is_err_and(|error| error.code() == "type") {
@@ -122,6 +119,18 @@ impl AttributeSchema {
             self.check_length(value, &mut report);
         }
         typed.unwrap_or_else(report);
+    }
+
+    /// Whether a value from a server can be read as this attribute's type. Its limits and its validator do not count.
+    pub fn can_hold(&self, value: &Value) -> bool {
+        match value.is_null() {
+            true => !self.rules.not_null,
+            false => !self.check_typed(value).is_err_and(|error| error.code() == "type"),
+        }
+    }
+
+    fn check_typed(&self, value: &Value) -> Result<(), FieldError> {
+        self.type_check.as_ref().map_or_else(|| self.check_kind(value), |check| check(value))
     }
 
     fn check_kind(&self, value: &Value) -> Result<(), FieldError> {

@@ -7,8 +7,8 @@ use std::sync::Arc;
 use futures_util::future::try_join_all;
 
 use super::Source;
-use crate::error::Result;
-use crate::query::{RawQuery, Target, Walk};
+use crate::error::{ErrorKind, Result};
+use crate::query::{Overlap, RawFilter, RawQuery, Target, Walk};
 use crate::record::{Coverage, Linkage, Name, Payload, Record, RecordId, Relationship, Value};
 use crate::schema::Schema;
 
@@ -19,6 +19,7 @@ use crate::schema::Schema;
 pub struct Follower<'a> {
     source: &'a dyn Source,
     schema: &'a Schema,
+    owners_at_once: usize,
 }
 
 /// Where each record is in a payload. One may be there twice.
@@ -31,7 +32,14 @@ struct Index {
 impl<'a> Follower<'a> {
     /// The reads that it makes have no includes, so a source may pass itself.
     pub fn new(source: &'a dyn Source, schema: &'a Schema) -> Self {
-        Self { source, schema }
+        Self { source, schema, owners_at_once: 1 }
+    }
+
+    /// Lets an include ask for the to-manys of so many records in one read, by a filter on the inverse. If the source
+    /// refuses that, each is read by itself, as it is by default.
+    #[must_use]
+    pub fn owners_at_once(self, owners: usize) -> Self {
+        Self { owners_at_once: owners.max(1), ..self }
     }
 
     /// Adds to a query's answer whatever its includes name and it lacks.
@@ -84,13 +92,20 @@ impl<'a> Follower<'a> {
         index: &mut Index,
     ) -> Result<Vec<RecordId>> {
         index.update(answer);
-        let unsaid = owners.iter().filter(|owner| index.has(owner) && index.members(answer, owner, name).is_none());
-        let reads = unsaid.filter_map(|owner| {
+        let has_no_link = |owner: &&RecordId| index.link(answer, owner, name).is_none();
+        let unlinked = Vec::from_iter(index.lacking(answer, owners, name).filter(has_no_link));
+        let groups = unlinked.chunk_by(|a, b| a.model() == b.model()).flat_map(|run| run.chunks(self.owners_at_once));
+        let reads = groups.filter(|group| group.len() > 1).map(|group| self.read_by_inverse(query, group, name));
+        for further in try_join_all(Vec::from_iter(reads)).await?.into_iter().flatten() {
+            take_along(answer, further);
+        }
+        index.update(answer);
+
+        let reads = index.lacking(answer, owners, name).filter_map(|owner| {
             let is_many = self.schema.model(owner.model()).ok()?.relationship(name)?.is_many();
             let ask = if is_many { RawQuery::related_records } else { RawQuery::related_record };
             let mut read = further(query, ask(owner.clone(), name));
-            let link = index.relationship(answer, owner, name).and_then(|related| related.links()?.get("related"));
-            read.link = link.as_ref().and_then(Value::as_str).map(str::to_owned);
+            read.link = index.link(answer, owner, name).as_ref().and_then(Value::as_str).map(str::to_owned);
             // A list, or a sparse fetch, may show less of a record than its own URL does.
             if matches!(&query.target, Target::Record(found) if found == owner) && query.fields.is_empty() {
                 read.owner = answer.records.iter().rfind(|record| record.id() == owner).cloned().map(Arc::new);
@@ -109,6 +124,37 @@ impl<'a> Follower<'a> {
         }
         self.load(query, &members, answer, index).await?;
         Ok(members)
+    }
+
+    /// The members of one to-many of several records of a model, and each owner with nothing but that. `None` if the
+    /// source cannot be asked so, or its answer does not show whose each member is.
+    async fn read_by_inverse(&self, first: &RawQuery, owners: &[&RecordId], name: &Name) -> Result<Option<Payload>> {
+        let declared = self.schema.model(owners[0].model())?.relationship(name).filter(|declared| declared.is_many());
+        let targets = Vec::from_iter(declared.into_iter().flat_map(|declared| self.schema.related(declared)));
+        let [(target, Some(inverse))] = targets[..] else { return Ok(None) };
+        let (relationship, records) = (inverse.name().clone(), owners.iter().copied().cloned());
+        let filter = match inverse.is_many() {
+            true => RawFilter::RelatedRecords { relationship, op: Overlap::Some, records: records.collect() },
+            false => RawFilter::related_record(relationship, records.map(Some)),
+        };
+        let mut members = match self.every_page(further(first, RawQuery::records(target.name()).filter(filter))).await {
+            Ok(members) if !members.partial && members.omitted.is_empty() => members,
+            Err(error) if error.kind() != ErrorKind::Unsupported && error.status() != Some(400) => return Err(error),
+            _ => return Ok(None),
+        };
+        let (mut index, mut seen) = (Index::default(), HashSet::new());
+        index.update(&members);
+        let mut held = HashMap::<&RecordId, Vec<RecordId>>::new();
+        for member in members.primary.iter().filter(|member| seen.insert(*member)) {
+            let Some(holders) = index.members(&members, member, inverse.name()) else { return Ok(None) };
+            holders.iter().for_each(|holder| held.entry(holder).or_default().push(member.clone()));
+        }
+        let linked = Vec::from_iter(owners.iter().map(|owner| {
+            Record::new((*owner).clone())
+                .with_relationship(name, Relationship::many(held.remove(owner).unwrap_or_default()))
+        }));
+        members.records.extend(linked);
+        Ok(Some(members))
     }
 
     /// The members, and the owner with nothing but that relationship.
@@ -145,9 +191,14 @@ impl<'a> Follower<'a> {
         Ok(whole)
     }
 
-    /// Those that the server does not give are omitted.
+    /// Reads those that the answer lacks, or has only in brief. Those that the server does not give are omitted.
     async fn load(&self, query: &RawQuery, ids: &[RecordId], answer: &mut Payload, index: &mut Index) -> Result<()> {
-        let is_wanted = |id: &&RecordId| !index.has(id) && self.schema.model(id.model()).is_ok();
+        let is_wanted = |id: &&RecordId| {
+            let Ok(model) = self.schema.model(id.model()) else { return false };
+            let mut required = model.attributes().filter(|field| field.rules().is_required() && field.is_on_wire());
+            let lacks = |name: &Name| index.copies(answer, id).all(|copy| copy.attribute(name).is_none());
+            !index.has(id) || (query.fields.is_empty() && required.any(|field| lacks(field.name())))
+        };
         let missing = Vec::from_iter(ids.iter().filter(is_wanted).cloned());
         if !missing.is_empty() {
             take_along(answer, self.source.read(&further(query, RawQuery::by_ids(missing.clone()))).await?);
@@ -183,8 +234,20 @@ impl Index {
     }
 
     fn relationship<'p>(&self, payload: &'p Payload, record: &RecordId, name: &str) -> Option<&'p Relationship> {
-        let copies = self.places.get(record)?.iter().filter_map(|place| payload.records[*place].relationship(name));
-        copies.max_by_key(|related| related.coverage())
+        self.copies(payload, record).filter_map(|copy| copy.relationship(name)).max_by_key(|related| related.coverage())
+    }
+
+    fn copies<'p>(&self, payload: &'p Payload, record: &RecordId) -> impl Iterator<Item = &'p Record> {
+        self.places.get(record).into_iter().flatten().map(|place| &payload.records[*place])
+    }
+
+    fn link(&self, payload: &Payload, record: &RecordId, name: &str) -> Option<Value> {
+        self.relationship(payload, record, name)?.links()?.get("related")
+    }
+
+    /// Those of `owners` that the payload has, without all the members of this relationship.
+    fn lacking<'o>(&self, payload: &Payload, owners: &'o [RecordId], name: &str) -> impl Iterator<Item = &'o RecordId> {
+        owners.iter().filter(move |owner| self.has(owner) && self.members(payload, owner, name).is_none())
     }
 
     /// All of a relationship's members, if the payload says which they are.

@@ -12,7 +12,7 @@ use crate::attachment::blobs::Blobs;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Model;
 use crate::query::{FetchPolicy, PageLimits};
-use crate::runtime::{Runtime, Steady, Time};
+use crate::runtime::{self, Runtime, Steady, Time};
 use crate::schema::{Schema, SchemaBuilder};
 use crate::source::{Setup, Source};
 use crate::storage::{Batch, Storage};
@@ -171,7 +171,7 @@ impl StoreBuilder {
     /// [`Forbidden`](ErrorKind::Forbidden) if that has another owner or server; and
     /// [`Storage`](ErrorKind::Storage) if it is corrupt, foreign or newer. It is left as it was.
     pub async fn open(mut self) -> Result<Store> {
-        let runtime = Arc::new(Steady::new(self.runtime.take().map_or_else(default_runtime, Ok)?));
+        let runtime = Arc::new(Steady::new(self.runtime.take().map_or_else(runtime::current, Ok)?));
         let has_credentials = self.source.as_ref().is_some_and(|source| source.has_credentials());
         if has_credentials && self.storage.is_some() && self.owner.is_none() && !self.is_for_one_user {
             let message = "the store has storage and credentials, so it must say whose data it keeps; \
@@ -271,21 +271,6 @@ impl StoreBuilder {
         shared.runtime.spawn(Box::pin(task.run()));
         Ok(Store(Arc::new(Handle(shared))))
     }
-}
-
-#[cfg(target_arch = "wasm32")]
-fn default_runtime() -> Result<Arc<dyn Runtime>> {
-    Ok(Arc::new(crate::runtime::Browser::new()))
-}
-
-#[cfg(not(target_arch = "wasm32"))]
-fn default_runtime() -> Result<Arc<dyn Runtime>> {
-    #[cfg(feature = "tokio")]
-    if let Some(tokio) = crate::runtime::Tokio::current() {
-        return Ok(Arc::new(tokio));
-    }
-    let advice = "open it inside a tokio runtime, with the feature `tokio`, or give it one with `.runtime(…)`";
-    Err(Error::new(ErrorKind::Config, format!("the store has no executor; {advice}")))
 }
 
 impl fmt::Debug for StoreBuilder {

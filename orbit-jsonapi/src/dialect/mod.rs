@@ -10,6 +10,7 @@ use orbit_core::Schema;
 use orbit_core::query::RawQuery;
 
 pub use naming::Case;
+pub(crate) use naming::OWN_LINK;
 pub use options::{Fieldsets, RelatedReads, Sorting};
 pub use paging::Paging;
 pub(crate) use paging::{Unit, at_path};
@@ -26,9 +27,10 @@ use naming::Naming;
 #[derive(Debug, Clone)]
 pub(crate) struct CommonDialect {
     pub(crate) naming: Naming,
-    pub(crate) trailing_slash: bool,
+    pub(crate) path_suffix: String,
     pub(crate) reserved_in_ids: String,
     pub(crate) placeholder_ids: Vec<String>,
+    pub(crate) empty_unless_included: bool,
     pub(crate) errors: ErrorShape,
     pub(crate) max_depth: usize,
     pub(crate) max_memory: usize,
@@ -53,9 +55,10 @@ impl CommonDialect {
     pub(crate) fn standard() -> Self {
         Self {
             naming: Naming::standard(),
-            trailing_slash: false,
+            path_suffix: String::new(),
             reserved_in_ids: String::new(),
             placeholder_ids: Vec::new(),
+            empty_unless_included: false,
             errors: ErrorShape::standard(),
             max_depth: 64,
             max_memory: 256 << 20,
@@ -82,7 +85,10 @@ impl CommonDialect {
         for model in self.naming.named_models() {
             schema.model(model).map_err(|error| Error::config(format!("the dialect names a model, but {error}")))?;
         }
-        self.filters.check(schema).and_then(|()| self.paging.check()).map_err(Error::config)
+        if let Some(odd) = self.path_suffix.chars().find(|c| !c.is_ascii_alphanumeric() && !"/.-_".contains(*c)) {
+            return Err(Error::config(format!("a `path_suffix` cannot hold `{odd}`; for a query string, use `param`")));
+        }
+        self.filters.check(schema).and(self.sorting.check(schema)).and(self.paging.check()).map_err(Error::config)
     }
 
     /// Whether this is one of the parameters that the dialect adds to requests.

@@ -5,6 +5,9 @@ use orbit_core::schema::ModelSchema;
 
 use super::plural::plural_of;
 
+/// The path of a record that is reached only by its `self` link.
+pub(crate) const OWN_LINK: &str = "{self}";
+
 /// How the words of a name are joined.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -48,7 +51,9 @@ pub(crate) struct Naming {
     pub(crate) plurals: Overrides,
     pub(crate) type_separator: Option<String>,
     pub(crate) exact_types: Overrides,
-    pub(crate) exact_paths: Overrides,
+    exact_paths: Overrides,
+    /// Without their `/{id}`.
+    record_paths: Overrides,
 }
 
 /// A few names, each with its replacement. A map would cost a browser build some kilobytes.
@@ -87,6 +92,7 @@ impl Naming {
             type_separator: None,
             exact_types: Overrides::default(),
             exact_paths: Overrides::default(),
+            record_paths: Overrides::default(),
         }
     }
 
@@ -96,7 +102,7 @@ impl Naming {
 
     /// The models that have exact names.
     pub(crate) fn named_models(&self) -> impl Iterator<Item = &String> {
-        self.exact_types.keys().chain(self.exact_paths.keys())
+        self.exact_types.keys().chain(self.exact_paths.keys()).chain(self.record_paths.keys())
     }
 
     fn exact_type<'a>(&'a self, model: &'a ModelSchema) -> Option<&'a str> {
@@ -114,9 +120,24 @@ impl Naming {
         self.exact_type(model).map_or_else(inflected, str::to_owned)
     }
 
+    pub(crate) fn set_path(&mut self, model: String, path: &str) {
+        let path = path.trim_matches('/');
+        match path.strip_suffix("/{id}") {
+            Some(above) => self.record_paths.insert(model, above.to_owned()),
+            None if path == OWN_LINK => self.record_paths.insert(model, path.to_owned()),
+            None => self.exact_paths.insert(model, path.to_owned()),
+        }
+    }
+
+    /// What stands before the id in a record's path.
+    pub(crate) fn record_path(&self, model: &ModelSchema) -> String {
+        self.record_paths.get(model.name()).map_or_else(|| self.path(model), str::to_owned)
+    }
+
     pub(crate) fn path(&self, model: &ModelSchema) -> String {
-        if let Some(exact) = self.exact_paths.get(model.name().as_str()) {
-            return exact.trim_matches('/').to_owned();
+        let above_records = self.record_paths.get(model.name()).filter(|path| *path != OWN_LINK);
+        if let Some(exact) = self.exact_paths.get(model.name()).or(above_records) {
+            return exact.to_owned();
         }
         match (self.exact_type(model), &self.type_separator) {
             (Some(exact), Some(separator)) => exact.replace(separator, "/"),

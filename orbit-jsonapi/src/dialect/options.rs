@@ -1,27 +1,61 @@
 //! A dialect's smaller choices: sorts, sparse fields and relationships.
 
+use orbit_core::Schema;
 use orbit_core::schema::Collation;
+
+use crate::filters::template::FIELD;
+use crate::filters::{has_field, is_for};
 
 /// How a server is asked for an order, and which order it gives.
 #[derive(Debug, Clone, PartialEq)]
 #[must_use]
 pub struct Sorting {
-    pub(crate) parameter: Option<String>,
+    /// The templates of an ascending and of a descending key.
+    pub(crate) keys: Option<[String; 2]>,
     pub(crate) paths: bool,
     pub(crate) inner_joins: bool,
     pub(crate) repeated: bool,
     pub(crate) collation: Collation,
+    unsortable: Vec<String>,
 }
 
 impl Sorting {
     /// The server cannot sort.
     pub fn none() -> Self {
-        Self { parameter: None, paths: false, inner_joins: false, repeated: false, collation: Collation::default() }
+        Self {
+            keys: None,
+            paths: false,
+            inner_joins: false,
+            repeated: false,
+            collation: Collation::default(),
+            unsortable: Vec::new(),
+        }
     }
 
     /// By this parameter, as in `sort=name,-mass`.
     pub fn by(parameter: impl Into<String>) -> Self {
-        Self { parameter: Some(parameter.into()), ..Self::none() }
+        let parameter = parameter.into();
+        Self::keys(format!("{parameter}={FIELD}"), format!("{parameter}=-{FIELD}"))
+    }
+
+    /// By these parameters for an ascending and for a descending key. The values that several keys give to one
+    /// parameter are joined by commas.
+    ///
+    /// ```
+    /// use orbit_jsonapi::Sorting;
+    ///
+    /// let redmine = Sorting::keys("sort={field}", "sort={field}:desc");
+    /// let json_server = Sorting::keys("_sort={field}&_order=asc", "_sort={field}&_order=desc");
+    /// let feathers = Sorting::keys("$sort[{field}]=1", "$sort[{field}]=-1");
+    /// ```
+    pub fn keys(ascending: impl Into<String>, descending: impl Into<String>) -> Self {
+        Self { keys: Some([ascending.into(), descending.into()]), ..Self::none() }
+    }
+
+    /// Says that the server cannot sort by a field: `born`, or `animal.born` for one model alone.
+    pub fn without(mut self, field: impl Into<String>) -> Self {
+        self.unsortable.push(field.into());
+        self
     }
 
     /// Sets whether a key may be a path through to-ones, such as `sun.name`. By default it may not.
@@ -51,6 +85,23 @@ impl Sorting {
     pub fn ignores_case(mut self, ignores_case: bool) -> Self {
         self.collation.ignores_case = ignores_case;
         self
+    }
+
+    pub(crate) fn lacks(&self, model: &str, field: &str) -> bool {
+        self.unsortable.iter().any(|setting| is_for(setting, model, field))
+    }
+
+    pub(crate) fn check(&self, schema: &Schema) -> Result<(), String> {
+        if let Some(field) = self.unsortable.iter().find(|field| !has_field(schema, field)) {
+            return Err(format!("the dialect's sorting names the field `{field}`, which no model has"));
+        }
+        let is_sound = |key: &&String| key.contains(FIELD) && key.split('&').all(|pair| pair.contains('='));
+        match self.keys.iter().flatten().find(|key| !is_sound(key)) {
+            Some(key) => {
+                Err(format!("the sort template `{key}` must be parameters with `{FIELD}`, as `sort={FIELD}` is"))
+            }
+            None => Ok(()),
+        }
     }
 }
 

@@ -20,12 +20,14 @@ use crate::json::lenient::count;
 #[must_use]
 pub struct Paging {
     pub(crate) style: Option<Style>,
+    /// A limit and an offset are applied here, to the pages that the server gives.
+    pub(crate) cuts_here: bool,
     pub(crate) first_number: usize,
     pub(crate) max_size: Option<usize>,
     pub(crate) default_size: Option<usize>,
     pub(crate) server_size: Option<usize>,
     cuts_included: bool,
-    total: Option<String>,
+    pub(crate) total: Option<String>,
     pub(crate) total_param: Option<(String, String)>,
     next_cursor: Option<String>,
     pub(crate) rebases_links: bool,
@@ -52,6 +54,7 @@ impl Paging {
     pub fn none() -> Self {
         Self {
             style: None,
+            cuts_here: false,
             first_number: 1,
             max_size: None,
             default_size: None,
@@ -63,6 +66,12 @@ impl Paging {
             rebases_links: false,
             heeds_meta: true,
         }
+    }
+
+    /// The server chooses its pages, if it has any, and links to the next. A query's limit and offset are applied here,
+    /// so an offset takes a request for each page before it.
+    pub fn links() -> Self {
+        Self { cuts_here: true, ..Self::none() }
     }
 
     /// By the number of records to skip and to give.
@@ -205,7 +214,7 @@ impl Paging {
 
     pub(crate) fn write(&self, PageRange { offset, limit, .. }: PageRange) -> Result<Vec<(String, String)>> {
         let Some(unit) = self.unit() else {
-            let whole = offset == 0 && limit.is_none();
+            let whole = self.cuts_here || (offset == 0 && limit.is_none());
             return if whole { Ok(Vec::new()) } else { Err(Error::unsupported("this dialect has no paging")) };
         };
         if let Some((limit, max)) = limit.zip(self.max_size).filter(|(limit, max)| limit > max) {

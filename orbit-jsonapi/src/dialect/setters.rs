@@ -57,15 +57,39 @@ macro_rules! common_setters {
         }
 
         /// Gives the model of this schema name an exact path under the base URL, such as `sky/planets`.
-        #[doc(alias = "pathForType")]
+        ///
+        /// In `boards/{board}/cards`, the slot is filled with the id in the record's to-one `board`. One such as
+        /// `{board.project}` goes further. A path that ends in `/{id}` is that of one record, and may be set beside
+        /// the collection's. A record whose parent is not known is reached by its `self` link, and with the path
+        /// `{self}` every record is. Models that have the same path are subtypes in one list.
+        #[doc(alias = "pathForType", alias = "nested")]
         pub fn model_path(mut self, model: impl Into<String>, path: impl Into<String>) -> Self {
-            self.common.naming.exact_paths.insert(model.into(), path.into());
+            self.common.naming.set_path(model.into(), &path.into());
             self
         }
 
-        /// Sets whether paths end in `/`.
-        pub fn trailing_slash(mut self, trailing_slash: bool) -> Self {
-            self.common.trailing_slash = trailing_slash;
+        /// Sets whether paths end in `/`. It is short for a [`path_suffix`](Self::path_suffix).
+        pub fn trailing_slash(self, trailing_slash: bool) -> Self {
+            self.path_suffix(if trailing_slash { "/" } else { "" })
+        }
+
+        /// Sets what every path ends in, such as `.json`.
+        pub fn path_suffix(mut self, suffix: impl Into<String>) -> Self {
+            self.common.path_suffix = suffix.into();
+            self
+        }
+
+        /// Names ids that stand for no record on this server, such as `0`. A link to one is read as none. REST also
+        /// writes the first of them for a to-one that is cleared.
+        pub fn placeholder_ids(mut self, ids: impl IntoIterator<Item: Into<String>>) -> Self {
+            self.common.placeholder_ids = ids.into_iter().map(Into::into).collect();
+            self
+        }
+
+        /// Says that the server sends `null` or `[]` for every relationship that the query did not include. Such a
+        /// relationship then counts as not loaded.
+        pub fn empty_unless_included(mut self, empty_unless_included: bool) -> Self {
+            self.common.empty_unless_included = empty_unless_included;
             self
         }
 

@@ -14,6 +14,7 @@ use super::{ErrorBody, FieldLookup};
 const MAX_REASONS: usize = 1000;
 const MAX_PARAMS: usize = 32;
 const MAX_NAME_LENGTH: usize = 128;
+const MAX_LABEL_WORDS: usize = 5;
 
 /// How far below the list or the hash a message is looked for.
 const MAX_LEVELS: usize = 8;
@@ -123,8 +124,8 @@ impl<'a> Reader<'a> {
             && self.has_room()
             && let Some(message) = node.text()
         {
-            let reason = FieldError::from(self.plain(message, context)).with_raw(node.to_value());
-            self.add(reason, context.field.as_ref());
+            let (field, message) = self.locate(context.field.clone(), self.plain(message, context), context.operation);
+            self.add(FieldError::from(message).with_raw(node.to_value()), field.as_ref());
         }
     }
 
@@ -168,6 +169,9 @@ impl<'a> Reader<'a> {
             Some(message) => self.unlabelled(self.plain(message, context), field.as_ref(), operation),
             None => code.clone().or_else(|| status_phrase(object)).unwrap_or_else(|| "was refused".to_owned()),
         };
+        // A pointer at something that is no field of the model still says what the error is about.
+        let points_elsewhere = path.as_ref().is_some_and(|path| path.field().is_some());
+        let (field, message) = if points_elsewhere { (field, message) } else { self.locate(field, message, operation) };
         let mut reason = FieldError::new(code.as_deref().unwrap_or("invalid"), message).with_raw(object.to_value());
         reason = with_params(reason, object);
         if let Some(operation) = operation {
@@ -218,6 +222,23 @@ impl<'a> Reader<'a> {
             Some(label) => format!("{label}: {message}"),
             None => message,
         }
+    }
+
+    /// A message that is on no field yet goes on the one that it starts with, as in "Due date is invalid" and
+    /// "title: may not be blank". That start is taken off.
+    fn locate(&self, field: Option<Name>, message: String, operation: Option<usize>) -> (Option<Name>, String) {
+        if field.is_some() {
+            return (field, message);
+        }
+        let ends = Vec::from_iter(message.match_indices(' ').map(|(end, _)| end).take(MAX_LABEL_WORDS));
+        let is_a_sentence = message.starts_with(char::is_uppercase);
+        let leading = |end: usize| {
+            let (words, rest) = (&message[..end], message[end..].trim_start());
+            let label = words.strip_suffix(':').or(is_a_sentence.then_some(words))?;
+            let is_a_name = label.chars().all(|c| c.is_alphanumeric() || " _-".contains(c)) && !rest.is_empty();
+            Some((Some(self.field(operation, label).filter(|_| is_a_name)?), rest.to_owned()))
+        };
+        ends.into_iter().rev().find_map(leading).unwrap_or((None, message))
     }
 
     /// The field that a message starts with, in a shape that has such labels.

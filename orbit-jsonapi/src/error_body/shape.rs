@@ -71,6 +71,15 @@ impl ErrorShape {
         Self::standard().html_escaped(true)
     }
 
+    /// Feathers, whose `data` has the errors of its Ajv validators.
+    pub fn feathers() -> Self {
+        Self::standard()
+            .errors_at("/data")
+            .field_at("/instancePath")
+            .field_at("/params/missingProperty")
+            .code_at("/keyword")
+    }
+
     /// Graphiti, whose `meta` has the bare message and the code, and tells a related record's errors.
     pub fn graphiti() -> Self {
         Self::standard()

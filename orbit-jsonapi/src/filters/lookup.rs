@@ -20,8 +20,7 @@ pub(crate) struct FieldRef {
 
 impl FieldRef {
     fn is_called(&self, setting: &str) -> bool {
-        let (model, name) = setting.split_once('.').unwrap_or((&self.model, setting));
-        self.model == model && self.name == name
+        is_for(setting, &self.model, &self.name)
     }
 
     /// The setting made last for this field.
@@ -41,6 +40,12 @@ pub(crate) struct Interpretation<'a> {
 impl Filters {
     /// The most specific templates of an operator for this field: its own, else those for text, else the general ones.
     pub(crate) fn templates(&self, operator: Operator, subject: &FieldRef) -> Vec<&str> {
+        let is_list_of_times = subject.kind == Kind::DateTime && operator.takes_list();
+        if subject.setting(&self.field_operators).is_some_and(|own| !own.contains(&operator))
+            || (is_list_of_times && !self.lists_times)
+        {
+            return Vec::new();
+        }
         let specificity = |entry: &OperatorTemplate| match &entry.applies_to {
             _ if entry.operator != operator => None,
             AppliesTo::All => Some(0),
@@ -122,6 +127,7 @@ impl Filters {
     pub(crate) fn check(&self, schema: &Schema) -> Result<(), String> {
         let mut fields = Vec::from_iter(self.field_times.iter().map(|(field, _)| field));
         fields.extend(self.field_names.iter().map(|(field, _)| field));
+        fields.extend(self.field_operators.iter().map(|(field, _)| field));
         for entry in &self.operators {
             self.check_template(entry)?;
             if let AppliesTo::Field(field) = &entry.applies_to {
@@ -136,7 +142,7 @@ impl Filters {
                 return Err(format!("the filter template `{}` needs `{TESTS}`", junction.template));
             }
         }
-        match fields.into_iter().find(|field| !schema.models().iter().any(|model| has_field(model, field))) {
+        match fields.into_iter().find(|field| !has_field(schema, field)) {
             Some(field) => Err(format!("the dialect's filters name the field `{field}`, which no model has")),
             None => Ok(()),
         }
@@ -167,7 +173,14 @@ impl Filters {
     }
 }
 
-fn has_field(model: &ModelSchema, setting: &str) -> bool {
-    let (owner, name) = setting.split_once('.').unwrap_or((model.name(), setting));
-    *model.name() == owner && (name == "id" || model.attribute(name).is_some() || model.relationship(name).is_some())
+/// Whether a setting for `born`, or for `animal.born`, is for this field of this model.
+pub(crate) fn is_for(setting: &str, model: &str, field: &str) -> bool {
+    setting.split_once('.').unwrap_or((model, setting)) == (model, field)
+}
+
+pub(crate) fn has_field(schema: &Schema, setting: &str) -> bool {
+    let name = setting.split_once('.').map_or(setting, |(_, name)| name);
+    let has_it =
+        |model: &ModelSchema| name == "id" || model.attribute(name).is_some() || model.relationship(name).is_some();
+    schema.models().iter().any(|model| is_for(setting, model.name(), name) && has_it(model))
 }

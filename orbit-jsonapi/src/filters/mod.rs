@@ -16,7 +16,7 @@ pub(crate) mod template;
 pub(crate) use condition::{Condition, Field, Test, inexpressible};
 pub(crate) use inside::inside;
 pub(crate) use joins::{check_joins, required_paths};
-pub(crate) use lookup::FieldRef;
+pub(crate) use lookup::{FieldRef, has_field, is_for};
 pub(crate) use operand::Operand;
 pub use operator::{Joins, Lists, Operator, Quoting};
 pub(crate) use syntax::{Syntax, split_items, write_condition};
@@ -69,16 +69,24 @@ pub struct Filters {
     pub(crate) path_separator: String,
     pub(crate) related_id: String,
     pub(crate) by_members: bool,
+    /// Several members of a to-many go as `Equal` once for each, whatever the template of `In`.
+    pub(crate) repeats_members: bool,
+    /// Whether a list may hold times.
+    lists_times: bool,
     pub(crate) joins: Joins,
     pub(crate) negation_skips_null: bool,
     pub(crate) loose_text: bool,
     pub(crate) matches_ignore_case: bool,
     pub(crate) reserved: String,
     pub(crate) wildcards: String,
+    pub(crate) escapes_wildcards: bool,
+    pub(crate) max_list: usize,
+    pub(crate) unfiltered: Vec<(String, String)>,
     pub(crate) booleans: Option<[String; 2]>,
     times: Option<Times>,
     field_times: Vec<(String, Times)>,
     field_names: Vec<(String, String)>,
+    field_operators: Vec<(String, Vec<Operator>)>,
     null_properties: Vec<(String, Option<&'static str>)>,
 }
 
@@ -118,16 +126,22 @@ impl Filters {
             path_separator: ".".into(),
             related_id: String::new(),
             by_members: true,
+            repeats_members: false,
+            lists_times: true,
             joins: Joins::Outer,
             negation_skips_null: false,
             loose_text: false,
             matches_ignore_case: false,
             reserved: String::new(),
             wildcards: String::new(),
+            escapes_wildcards: false,
+            max_list: usize::MAX,
+            unfiltered: Vec::new(),
             booleans: None,
             times: None,
             field_times: Vec::new(),
             field_names: Vec::new(),
+            field_operators: Vec::new(),
             null_properties: Vec::new(),
         }
     }
@@ -168,9 +182,27 @@ impl Filters {
         self
     }
 
+    /// Says that the server has only these operators for one field. With none, it cannot be filtered.
+    pub fn field_operators(mut self, field: impl Into<String>, operators: impl IntoIterator<Item = Operator>) -> Self {
+        self.field_operators.push((field.into(), operators.into_iter().collect()));
+        self
+    }
+
     /// Sets how a parameter holds several values. The default is [`Lists::Comma`].
     pub fn lists(self, lists: Lists) -> Self {
         Self { lists, ..self }
+    }
+
+    /// Sets the most values that a list may have. A read by ids is split to fit, and a longer `is_in` is refused.
+    pub fn max_list(self, values: usize) -> Self {
+        Self { max_list: values.max(1), ..self }
+    }
+
+    /// Adds a parameter to every list that has no filter under that name. It is for a server that hides some records
+    /// unless it is asked for them, as with `state=all`.
+    pub fn unfiltered(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.unfiltered.push((name.into(), value.into()));
+        self
     }
 
     /// Sets how an expression says that all of `{tests}` hold.
@@ -245,7 +277,12 @@ impl Filters {
 
     /// As [`reserved`](Self::reserved), for `contains`, `starts_with`, `ends_with` and whatever ignores case.
     pub fn wildcards(self, characters: impl Into<String>) -> Self {
-        Self { wildcards: characters.into(), ..self }
+        Self { wildcards: characters.into(), escapes_wildcards: false, ..self }
+    }
+
+    /// As [`wildcards`](Self::wildcards), for a server that takes them as text after a backslash.
+    pub fn escaped_wildcards(self, characters: impl Into<String>) -> Self {
+        Self { wildcards: characters.into() + "\\", escapes_wildcards: true, ..self }
     }
 
     /// Sets what is sent for `true` and `false`.

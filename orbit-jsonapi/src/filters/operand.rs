@@ -33,12 +33,14 @@ impl Operand {
         }
         if let Some(text) = value.as_str() {
             let wildcards = if operator.is_text_match() { &filters.wildcards } else { "" };
-            return match text.chars().find(|c| filters.reserved.contains(*c) || wildcards.contains(*c)) {
+            let (escaped, refused) = if filters.escapes_wildcards { (wildcards, "") } else { ("", wildcards) };
+            let escape = |c: char| escaped.contains(c).then_some('\\').into_iter().chain([c]);
+            return match text.chars().find(|c| filters.reserved.contains(*c) || refused.contains(*c)) {
                 Some(special) => Err(inexpressible(format_args!(
                     "{value} in a filter on `{}`, where `{special}` has a meaning and no escape",
                     field.path
                 ))),
-                None => Ok(Self::Text(text.to_owned())),
+                None => Ok(Self::Text(text.chars().flat_map(escape).collect())),
             };
         }
         match (value.as_bool(), &filters.booleans, value.as_f64()) {

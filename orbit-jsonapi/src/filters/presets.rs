@@ -9,6 +9,11 @@ use crate::time::TimeFormat;
 /// What SQL's `LIKE` reads as a pattern, for servers that hand it a value as it is.
 const LIKE: &str = r"%_\";
 
+const LIKE_PATTERNS: [&str; 4] = ["{text}", "%{text}%", "{text}%", "%{text}"];
+
+/// Node's `qs` reads a longer list as an object.
+const QS_ARRAY_LIMIT: usize = 20;
+
 const DJANGO_IN_ANY_CASE: [&str; 4] = ["iexact", "icontains", "istartswith", "iendswith"];
 
 const ORDER: [(Operator, &str); 4] = [(Gt, "gt"), (Gte, "gte"), (Lt, "lt"), (Lte, "lte")];
@@ -60,6 +65,69 @@ impl Filters {
             .matches_ignore_case(true)
     }
 
+    /// django-filter's lookups as Django REST framework takes them, as in `mass__gt=5`. The server ignores one that the
+    /// view's `filterset_fields` lacks.
+    pub fn django_rest() -> Self {
+        let shape = "{field}__WORD";
+        Self::none()
+            .generated_by_django()
+            .with(Equal, "{field}")
+            .words(shape, ORDER)
+            .words(shape, ignoring_case(DJANGO_IN_ANY_CASE))
+            .words(shape, [(In, "in"), (Contains, "contains"), (StartsWith, "startswith"), (EndsWith, "endswith")])
+            .words("{field}__isnull=WORD", null_words("true", "false"))
+            .paths(true)
+            .path_separator("__")
+    }
+
+    /// The `in` that django-filter generates for a to-many refuses every value, but its `exact` takes several.
+    pub(crate) fn generated_by_django(self) -> Self {
+        Self { repeats_members: true, ..self }
+    }
+
+    /// Flask-Restless-NG's JSON, as in `filter[objects]=[{"name":"mass","op":"gt","val":5}]`.
+    pub fn flask_restless() -> Self {
+        Self { lists_times: false, ..Self::sqlalchemy("filter[objects]", "in") }
+            .words(r#"{"name":"{field}","op":"WORD"}"#, [(IsNull, "is_null"), (IsNotNull, "is_not_null")])
+            .words(
+                r#"{"name":"{field}","op":"any","val":WORD}"#,
+                [(AnyMember, "{tests}"), (IsNotEmpty, r#"{"name":"id","op":"is_not_null"}"#)],
+            )
+            .related_id("_id")
+    }
+
+    /// json-server's, as in `mass_gte=5`. Its text matches are regular expressions that ignore case.
+    pub fn json_server() -> Self {
+        let patterns = ["^{value}$", "{value}", "^{value}", "{value}$"];
+        Self::none()
+            .words(
+                "{field}WORD",
+                [(Equal, ""), (In, ""), (NotEqual, "_ne"), (NotIn, "_ne"), (Gte, "_gte"), (Lte, "_lte")],
+            )
+            .words("{field}_like=WORD", [Contains, StartsWith, EndsWith].into_iter().zip(patterns[1..].iter().copied()))
+            .words("{field}_like=WORD", ignoring_case(patterns))
+            .lists(Lists::Repeated)
+            .max_list(QS_ARRAY_LIMIT)
+            .related_id("Id")
+            .by_members(false)
+            .negation_skips_null(true)
+            .matches_ignore_case(true)
+            .escaped_wildcards("^$.*+?()[]{}|")
+    }
+
+    /// The query syntax that every Feathers adapter has, as in `mass[$gt]=5`.
+    pub fn feathers() -> Self {
+        Self::none()
+            .with(Equal, "{field}")
+            .words("{field}[$WORD]", ORDER.into_iter().chain([(NotEqual, "ne")]))
+            .words("{field}[$WORD][]", [(In, "in"), (NotIn, "nin")])
+            .lists(Lists::Repeated)
+            .max_list(QS_ARRAY_LIMIT)
+            .related_id("Id")
+            .by_members(false)
+            .negation_skips_null(true)
+    }
+
     /// dynamic-rest's, as in `filter{mass.gt}=5`, with `filter{-name}=Mars` for a negation.
     pub fn dynamic_rest() -> Self {
         let deniable =
@@ -76,25 +144,30 @@ impl Filters {
 
     /// FastAPI-JSONAPI's JSON, as in `filter=[{"name":"mass","op":"gt","val":5}]`.
     pub fn fastapi() -> Self {
-        let matches = [(Contains, "%{text}%"), (StartsWith, "{text}%"), (EndsWith, "%{text}")];
-        let in_any_case = ignoring_case(["{text}", "%{text}%", "{text}%", "%{text}"]);
-        Self::expression("filter", Quoting::Json)
+        let shape = r#"{"name":"{field}","op":"not_ilike","val":"WORD"}"#;
+        Self::sqlalchemy("filter", "in_")
+            .words(r#"{"name":"{field}","op":"WORD","val":null}"#, null_words("eq", "ne"))
+            .words(shape, opposites(ignoring_case(LIKE_PATTERNS)))
+            .paths(true)
+            .related_id(".id")
+            .joins(Joins::Repeating)
+    }
+
+    /// What the JSON filters of servers on SQLAlchemy have in common.
+    fn sqlalchemy(parameter: &str, one_of: &str) -> Self {
+        let matches = [(Contains, LIKE_PATTERNS[1]), (StartsWith, LIKE_PATTERNS[2]), (EndsWith, LIKE_PATTERNS[3])];
+        Self::expression(parameter, Quoting::Json)
             .words(
                 r#"{"name":"{field}","op":"WORD","val":{value}}"#,
                 [(Equal, "eq"), (NotEqual, "ne"), (Gt, "gt"), (Gte, "ge"), (Lt, "lt"), (Lte, "le")],
             )
-            .words(r#"{"name":"{field}","op":"WORD","val":[{value}]}"#, [(In, "in_"), (NotIn, "not_in")])
-            .words(r#"{"name":"{field}","op":"WORD","val":null}"#, null_words("eq", "ne"))
+            .words(r#"{"name":"{field}","op":"WORD","val":[{value}]}"#, [(In, one_of), (NotIn, "not_in")])
             .words(r#"{"name":"{field}","op":"like","val":"WORD"}"#, matches)
             .words(r#"{"name":"{field}","op":"not_like","val":"WORD"}"#, opposites(matches))
-            .words(r#"{"name":"{field}","op":"ilike","val":"WORD"}"#, in_any_case)
-            .words(r#"{"name":"{field}","op":"not_ilike","val":"WORD"}"#, opposites(in_any_case))
+            .words(r#"{"name":"{field}","op":"ilike","val":"WORD"}"#, ignoring_case(LIKE_PATTERNS))
             .and(r#"{"and":[{tests}]}"#, ",")
             .or(r#"{"or":[{tests}]}"#, ",")
             .outermost("[{tests}]", ",")
-            .paths(true)
-            .related_id(".id")
-            .joins(Joins::Repeating)
             .negation_skips_null(true)
             .wildcards(LIKE)
     }

@@ -101,7 +101,7 @@ impl Client {
     }
 
     /// The request for a custom action, whose name goes below the percent-encoded path `above`.
-    pub(crate) fn call_request(&self, call: &Call, above: &str, trailing_slash: bool) -> Result<Request> {
+    pub(crate) fn call_request(&self, call: &Call, above: &str, suffix: &str) -> Result<Request> {
         if call.name().split('/').any(|step| matches!(step, "" | "." | "..")) {
             let message =
                 format!("the action {:?} cannot be put in a URL: a step of it is empty, `.` or `..`", call.name());
@@ -109,9 +109,8 @@ impl Client {
         }
         let mut steps = Vec::from_iter(above.split('/').filter(|step| !step.is_empty()).map(str::to_owned));
         steps.extend(call.name().split('/').map(escape));
-        steps.extend(trailing_slash.then(String::new));
         let method = RequestOptions::read(call.options(), &self.name)?.method.unwrap_or(Method::POST);
-        let mut request = self.request(method, &steps.join("/"), call.options())?;
+        let mut request = self.request(method, &(steps.join("/") + suffix), call.options())?;
         if let Some(body) = call.json() {
             self.set_document(&mut request, body.to_string().into_bytes());
         }

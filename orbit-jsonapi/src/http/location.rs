@@ -18,6 +18,9 @@ pub(crate) fn id_below(collection: &Url, location: &Url) -> Option<String> {
         Some(url.path_segments()?.rev().filter(|segment| !segment.is_empty()).take(2).map(str::to_owned).collect())
     };
     let (located, collection) = (last_of(location)?, last_of(collection)?);
-    let id = located.first().filter(|_| located.get(1) == collection.first())?;
+    // The collection may have an extension such as `.json`, and the location may have that too.
+    let extension =
+        collection.first()?.strip_prefix(located.get(1)?).filter(|rest| rest.is_empty() || rest.starts_with('.'))?;
+    let id = located[0].strip_suffix(extension).unwrap_or(&located[0]);
     Some(percent_decode_str(id).decode_utf8().ok()?.into_owned())
 }

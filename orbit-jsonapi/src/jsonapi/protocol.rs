@@ -58,9 +58,10 @@ impl Protocol {
     }
 }
 
-/// Fails if two members of a resource object would be spelt alike.
+/// Fails if two members of a resource object would be spelt alike. The specification also keeps `type` from
+/// fields, but many servers have one, and it stands apart from the resource's own.
 fn check_members(model: &WireModel) -> Result<()> {
-    let mut seen = HashMap::from([("id", "the resource's id".to_owned()), ("type", "the resource's type".to_owned())]);
+    let mut seen = HashMap::from([("id", "the resource's id".to_owned())]);
     for WireField { name, wire, .. } in model.fields() {
         let this = format!("`{}.{name}`", model.name);
         if let Some(other) = seen.insert(wire, this.clone()) {

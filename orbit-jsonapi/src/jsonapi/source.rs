@@ -7,7 +7,7 @@ use std::time::Duration;
 use orbit_core::platform::BoxFuture;
 use orbit_core::query::RawQuery;
 use orbit_core::record::Payload;
-use orbit_core::runtime::Runtime;
+use orbit_core::runtime::{self, Runtime};
 use orbit_core::schema::Collation;
 use orbit_core::source::{Action, CallAnswer, Imitable, Outcome, Setup, Source, Write, WriteBatch};
 use orbit_core::{Call, Error, ErrorKind, Options, Result, Schema};
@@ -16,9 +16,10 @@ use super::api::Api;
 use super::atomic::Atomic;
 use super::dialect::Dialect;
 use super::drupal_fields::DrupalFields;
-use super::protocol::Protocol;
+use super::protocol::{Protocol, RelationshipWrites};
 use super::write::{is_plain, send_write};
 use crate::MEDIA_TYPE;
+use crate::dialect_check::{DialectReport, Reader, Speaks, check_dialect};
 use crate::http::{SourceBuilder, unprepared};
 use crate::remote::{Server, send_call};
 
@@ -63,6 +64,19 @@ impl JsonApi {
         SourceBuilder::new(base_url.as_ref(), Dialect::standard())
     }
 
+    /// Tries the dialect on the server for each model, by reads alone. See [`DialectReport`].
+    ///
+    /// # Errors
+    /// `Config` if the dialect does not fit the schema, and `Offline`, `Unauthorized` or `RateLimited` if the server
+    /// stops answering. All else that goes wrong is in the report.
+    pub async fn check_dialect(mut self, schema: &Schema) -> Result<DialectReport> {
+        self.prepare(&Setup::new(schema.clone(), runtime::current()?))?;
+        let Api { remote, protocol, .. } = self.api()?;
+        let writes_linkage =
+            matches!(protocol.settings.relationship_writes, RelationshipWrites::Both | RelationshipWrites::Endpoints);
+        check_dialect(Reader { remote, source: &self, speaks: Speaks::JsonApi { writes_linkage } }).await
+    }
+
     fn protocol(&self) -> Result<&Arc<Protocol>> {
         self.protocol.as_ref().ok_or_else(unprepared)
     }
@@ -85,8 +99,8 @@ impl Imitable for Dialect {
 
 impl Source for JsonApi {
     fn prepare(&mut self, setup: &Setup) -> Result<()> {
-        self.protocol = Some(Arc::new(self.dialect.protocol_for(setup.schema())?));
-        self.server.http.prepare(setup.runtime().clone());
+        let protocol = self.protocol.insert(Arc::new(self.dialect.protocol_for(setup.schema())?));
+        self.server.prepare(&protocol.wire, setup);
         Ok(())
     }
 
@@ -170,7 +184,7 @@ impl Source for JsonApi {
     }
 
     fn probe(&self, model: &str) -> RawQuery {
-        self.dialect.common.probe(model)
+        self.dialect.common.probe(self.protocol.as_ref().map_or(model, |protocol| protocol.wire.outermost(model)))
     }
 
     fn idempotency_window(&self, _model: &str) -> Option<Duration> {

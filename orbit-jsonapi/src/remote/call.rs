@@ -9,7 +9,7 @@ use super::gateway::GatewayCheck;
 use super::subject::Subject;
 use crate::http::{Request, Response};
 use crate::json;
-use crate::urls::{Endpoint, query_of_write, write_path};
+use crate::urls::{Endpoint, query_of_write};
 
 /// Sends a custom action once. It is never repeated, so its answer gets no gateway check that would repeat it.
 pub(crate) async fn send_call(remote: Result<Remote<'_>>, call: &Call) -> Outcome<CallAnswer> {
@@ -35,11 +35,11 @@ pub(crate) async fn send_call(remote: Result<Remote<'_>>, call: &Call) -> Outcom
 
 fn call_request(remote: Remote<'_>, call: &Call) -> Result<Request> {
     let above = match (call.record(), call.model()) {
-        (Some(record), _) => write_path(remote.wire, &Endpoint::Resource { record: record.clone() })?,
-        (None, Some(model)) => write_path(remote.wire, &Endpoint::Collection { model: model.clone() })?,
+        (Some(record), _) => remote.stem(&Endpoint::Resource { record: record.clone() }, None)?,
+        (None, Some(model)) => remote.stem(&Endpoint::Collection { model: model.clone() }, None)?,
         (None, None) => String::new(),
     };
-    let mut request = remote.http.call_request(call, &above, remote.dialect.trailing_slash)?;
+    let mut request = remote.http.call_request(call, &above, &remote.dialect.path_suffix)?;
     remote.set_query(&mut request, &query_of_write(remote.wire, None)?);
     Ok(request)
 }

@@ -1,8 +1,10 @@
 //! One read: the request for a query, sending it, and the records in its answer.
 
+use std::collections::HashSet;
+
 use orbit_core::query::{RawQuery, Target};
-use orbit_core::record::Payload;
-use orbit_core::{Error, ErrorKind, Result};
+use orbit_core::record::{Name, Payload, RecordId, Relationship};
+use orbit_core::{Error, ErrorKind, Result, Schema};
 use url::{Url, form_urlencoded};
 
 use super::Remote;
@@ -11,11 +13,13 @@ use super::subject::Subject;
 use crate::dialect::RelatedReads;
 use crate::http::{Method, Request, Response};
 use crate::percent::append_parameter;
-use crate::urls::Endpoint;
+use crate::records::with_notes_of;
+use crate::urls::{Endpoint, parents_in};
 
 pub(crate) fn read_request(remote: Remote<'_>, asked: &RawQuery) -> Result<Request> {
+    let (endpoint, parents) = (endpoint(remote, &asked.target)?, parents_in(remote.wire, asked));
     let mut request =
-        remote.request(Method::GET, &endpoint(&asked.target, remote.dialect.related_reads)?, &asked.options)?;
+        remote.request(Method::GET, &endpoint, parents.as_ref().map(|(parents, _)| parents), &asked.options)?;
     remote.set_query(&mut request, &remote.format.query_string(asked)?);
     if let Some((name, value)) = remote.dialect.paging.total_param.as_ref().filter(|_| !asked.is_single())
         && request.whole_url().query_pairs().all(|(given, _)| given != *name)
@@ -30,7 +34,7 @@ pub(crate) async fn send_read(remote: Remote<'_>, request: &Request, asked: &Raw
 }
 
 /// The records in the answer to a read, with what it says of other pages. They are not checked against the query.
-pub(super) fn parse_answer(
+pub(crate) fn parse_answer(
     remote: Remote<'_>,
     asked: &RawQuery,
     request: &Request,
@@ -41,16 +45,55 @@ pub(super) fn parse_answer(
     if is_list {
         read_page_info(&remote.dialect.paging, response, &mut payload);
     }
-
+    complete(remote, asked, &mut payload);
     remote.server.routes.note_listed(&payload.primary);
     Ok(payload)
 }
 
-fn endpoint(target: &Target, related_reads: RelatedReads) -> Result<Endpoint> {
+/// Adds to an answer what only its query shows: the parents in its path, and which empty relationships are truly so.
+fn complete(remote: Remote<'_>, asked: &RawQuery, answer: &mut Payload) {
+    if let Some((parents, _)) = parents_in(remote.wire, asked).filter(|_| !remote.http.has_own_url(&asked.options)) {
+        let listed = HashSet::<&RecordId>::from_iter(&answer.primary);
+        for record in answer.records.iter_mut().filter(|record| listed.contains(record.id())) {
+            for (name, parent) in parents.relationships() {
+                if record.relationship(name).is_none_or(|given| given.linkage().is_none()) {
+                    record.set_relationship(name, parent.clone());
+                }
+            }
+        }
+    }
+    if remote.dialect.empty_unless_included && remote.format.sends_includes() {
+        asked.includes.iter().for_each(|path| restore_empty(remote.wire.schema(), path, answer));
+    }
+    remote.server.parents.note(remote.wire, answer);
+}
+
+/// Along an include, a relationship that was read as not loaded for being empty is indeed empty.
+fn restore_empty(schema: &Schema, path: &[Name], answer: &mut Payload) {
+    let mut owners = HashSet::<RecordId>::from_iter(answer.primary.iter().cloned());
+    for name in path {
+        let mut members = HashSet::new();
+        for record in answer.records.iter_mut().filter(|record| owners.contains(record.id())) {
+            let declared = schema.model(record.id().model()).ok().and_then(|model| model.relationship(name));
+            let Some((given, declared)) = record.relationship(name).zip(declared) else { continue };
+            members.extend(given.ids().iter().cloned());
+            if given.linkage().is_none() {
+                let empty = if declared.is_many() { Relationship::many([]) } else { Relationship::one(None) };
+                record.set_relationship(name, with_notes_of(given, empty));
+            }
+        }
+        owners = members;
+    }
+}
+
+fn endpoint(remote: Remote<'_>, target: &Target) -> Result<Endpoint> {
+    let related_reads = remote.dialect.related_reads;
     Ok(match target.clone() {
         Target::Record(record) if record.key().is_some() => Endpoint::Collection { model: record.model().into() },
         Target::Record(record) => Endpoint::Resource { record },
-        Target::Records { mut models, .. } if models.len() == 1 => Endpoint::Collection { model: models.remove(0) },
+        Target::Records { mut models, .. } if remote.wire.collections(&models).len() == 1 => {
+            Endpoint::Collection { model: models.remove(0) }
+        }
         Target::RelatedRecord { record, relationship } => Endpoint::Related { record, relationship, many: false },
         Target::RelatedRecords { record, relationship } if related_reads == RelatedReads::RelationshipUrl => {
             Endpoint::Relationship { record, relationship, many: true }

@@ -15,6 +15,11 @@ pub(crate) trait Format: MaybeSync {
 
     fn query_string(&self, query: &RawQuery) -> crate::Result<String>;
 
+    /// Whether a query string says what a query includes.
+    fn sends_includes(&self) -> bool {
+        true
+    }
+
     /// The records in the answer to a read and whether they are a list, or the error that the answer amounts to.
     fn document(&self, query: &RawQuery, request: &Request, response: &Response) -> Result<(Payload, bool)>;
 

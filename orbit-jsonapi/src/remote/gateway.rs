@@ -9,7 +9,7 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
-use orbit_core::query::RawQuery;
+use orbit_core::query::{RawFilter, RawQuery};
 use orbit_core::record::{Name, RecordId};
 use orbit_core::{Error, ErrorKind, FieldErrors};
 use serde::de::IgnoredAny;
@@ -89,10 +89,16 @@ impl GatewayCheck<'_> {
 
     /// Sends the request. It fails if the answer turns out to be a gateway's, or to be for a route that does not exist.
     pub(super) async fn run(&self) -> Result<Response, Failure> {
-        let Subject { model, record, options } = self.subject;
-        let response = self.remote.http.send(self.request).await?;
+        self.judge(self.remote.http.send(self.request).await?).await
+    }
+
+    async fn judge(&self, response: Response) -> Result<Response, Failure> {
+        let Subject { model, record, options, .. } = self.subject;
         if may_be_from_gateway(&response) {
             return Box::pin(self.verify(response)).await;
+        }
+        if let Some(record) = self.deleted().filter(|_| response.status == 500 && !response.is_classified()) {
+            return Ok(Box::pin(self.proof_of_absence(record)).await.unwrap_or(response));
         }
         let is_usual_read = self.request.is_read() && !self.remote.http.has_own_url(options);
         if is_usual_read && is_a_document(&response) {
@@ -123,14 +129,43 @@ impl GatewayCheck<'_> {
         fingerprint.finish()
     }
 
+    fn deleted(&self) -> Option<&RecordId> {
+        self.subject.record.filter(|_| self.request.method == Method::DELETE && self.request.body.is_none())
+    }
+
     /// The record whose delete this refusal would confirm.
     fn deleted_by(&self, refusal: &Response) -> Option<&RecordId> {
-        let deletes = self.request.method == Method::DELETE && self.request.body.is_none();
-        self.subject.record.filter(|_| deletes && is_not_found(refusal))
+        self.deleted().filter(|_| is_not_found(refusal))
+    }
+
+    /// The API's own 404 to a read. A server may crash after each delete that it applies, as json-server does once any
+    /// foreign key is null, and then no repeat would ever succeed.
+    async fn proof_of_absence(&self, record: &RecordId) -> Option<Response> {
+        let query = RawQuery::record(record.clone()).with_options(self.subject.options.without("url"));
+        let request = read_request(self.remote, &query).ok()?;
+        GatewayCheck { request: &request, ..*self }.run().await.ok().filter(is_not_found)
+    }
+
+    /// An API says in its own format that a member is missing. To a read, a REST API may also say so of an empty to-one.
+    fn may_lack_relationship_route(&self, refusal: &Response, body: BodyKind) -> bool {
+        let is_foreign = body == BodyKind::Other || (body == BodyKind::Json && !self.request.is_read());
+        self.subject.is_a_relationship && is_not_found(refusal) && is_foreign
     }
 
     async fn verify(&self, refusal: Response) -> Result<Response, Failure> {
         let body = self.body_kind(&refusal);
+        if self.may_lack_relationship_route(&refusal, body)
+            && let Some(record) = self.subject.record
+            && self.serves_record(record.clone()).await?
+        {
+            // The API may have come back between the refusal and that read.
+            let again = self.remote.http.send(self.request).await?;
+            if is_not_found(&again) && self.body_kind(&again) == body {
+                return Err(self.no_relationship_route(&again));
+            }
+            let subject = Subject { is_a_relationship: false, ..self.subject };
+            return Box::pin(GatewayCheck { subject, ..*self }.judge(again)).await;
+        }
         let is_served = self.subject.record.is_none() || self.routes().served(self.subject.model).is_some();
         let needs_repeat = body != BodyKind::JsonApi || self.deleted_by(&refusal).is_some();
         if is_served && !needs_repeat {
@@ -235,6 +270,10 @@ impl GatewayCheck<'_> {
 
     /// Asks for a model's collection or, if it may have none, for another of its records.
     async fn probe(&self, model: &str) -> Result<Probe, Failure> {
+        let listed = self.remote.wire.outermost(model);
+        if listed != model {
+            return Box::pin(self.probe_nested(model, listed)).await;
+        }
         let probe = match self.read(self.remote.dialect.probe(model), &COLLECTION_REFUSALS).await? {
             Some(answer) if is_a_document(&answer) => {
                 self.routes().note_served(model, Served::Collection);
@@ -253,6 +292,26 @@ impl GatewayCheck<'_> {
             }
         }
         Ok(probe)
+    }
+
+    /// A nested list goes with its parent, so it counts as a route if the API has served it, or the parent is gone too.
+    async fn probe_nested(&self, model: &str, outermost: &str) -> Result<Probe, Failure> {
+        let Remote { wire, server, dialect, .. } = self.remote;
+        let own = self.subject.record.filter(|record| record.model() == model);
+        let hop = wire.find(model).and_then(|model| model.collection.parents().last()).map(|hops| &hops[..1]);
+        if self.routes().served(model).is_none()
+            && let Some((hop, parent)) = hop.and_then(|hop| Some((&hop[0], server.parents.follow(own, None, hop)?)))
+        {
+            let siblings =
+                dialect.probe(model).filter(RawFilter::related_record(&hop.relationship, [Some(parent.clone())]));
+            if let Some(answer) = self.read(siblings, &COLLECTION_REFUSALS).await?.filter(is_not_found)
+                && self.serves_record(parent).await?
+            {
+                return Ok(Probe::NotFound(self.body_kind(&answer)));
+            }
+        }
+        let is_listed = wire.outermost(outermost) == outermost;
+        if is_listed { self.probe(outermost).await } else { Ok(Probe::Inconclusive) }
     }
 
     async fn serves_record(&self, record: RecordId) -> Result<bool, Failure> {
@@ -285,6 +344,16 @@ impl GatewayCheck<'_> {
         );
         let kind = if self.is_a_list() && is_not_found(refusal) { ErrorKind::NotFound } else { ErrorKind::Refused };
         Failure::discarded(Error::new(kind, message).with_status(refusal.status).intercepted())
+    }
+
+    fn no_relationship_route(&self, refusal: &Response) -> Failure {
+        let settings =
+            if self.request.is_read() { "`related_reads` and `follows_links`" } else { "`relationship_writes`" };
+        let message = format!(
+            "{}, though the record is there, so the server has no such route; check the dialect's {settings}",
+            self.request.describe_answer(refusal)
+        );
+        Failure::discarded(Error::new(ErrorKind::Config, message).with_status(refusal.status))
     }
 
     fn no_route(&self, refusal: &Response) -> Failure {

@@ -9,6 +9,7 @@ mod format;
 mod gateway;
 mod inverse;
 mod pagination;
+mod parents;
 mod quirks;
 mod read;
 mod rewrite;
@@ -18,21 +19,25 @@ mod write_lock;
 
 use memchr::memmem;
 use orbit_core::record::Record;
+use orbit_core::source::Setup;
 use orbit_core::{Options, Result};
 
 pub(crate) use call::send_call;
-pub(crate) use fetch::{read_request, send_read};
+pub(crate) use check::{is_unsorted, sure_order};
+pub(crate) use fetch::{parse_answer, read_request, send_read};
 pub(crate) use format::Format;
 pub(crate) use inverse::{InverseWriter, MemberRequests, MemberWrite, only_written};
-pub(crate) use read::{apply_locally, fetch_linkage, fetch_linkage_and_etag, read_remote};
+pub(crate) use pagination::more_follow;
+pub(crate) use read::{apply_locally, fetch_linkage, fetch_linkage_and_etag, read_one_by_one, read_remote};
 pub(crate) use rewrite::{by_inverse, for_all_members};
 pub(crate) use subject::Subject;
 
 use crate::dialect::CommonDialect;
 use crate::http::{Client, Failure, Method, Request, Response};
 use crate::percent::remove_parameters;
-use crate::urls::{Endpoint, WireSchema, query_of_write, write_path};
+use crate::urls::{Endpoint, WireModel, WireSchema, below_record, query_of_write, write_stem};
 use gateway::{CheckCache, GatewayCheck};
+use parents::Parents;
 use quirks::ListQuirks;
 use routes::KnownRoutes;
 use write_lock::WriteLock;
@@ -44,6 +49,7 @@ pub(crate) struct Server {
     pub(crate) write_lock: WriteLock,
     quirks: ListQuirks,
     routes: KnownRoutes,
+    parents: Parents,
     checks: CheckCache,
 }
 
@@ -55,8 +61,14 @@ impl Server {
             write_lock,
             quirks: ListQuirks::default(),
             routes: KnownRoutes::default(),
+            parents: Parents::default(),
             checks: CheckCache::default(),
         }
+    }
+
+    pub(crate) fn prepare(&mut self, wire: &WireSchema, setup: &Setup) {
+        self.http.prepare(setup.runtime().clone());
+        self.parents.prepare(wire, setup);
     }
 
     pub(crate) fn speaking<'a>(&'a self, format: &'a dyn Format) -> Remote<'a> {
@@ -68,6 +80,7 @@ impl Server {
     pub(crate) fn forget_user(&self) {
         self.http.forget_user();
         self.routes.forget_records();
+        self.parents.forget();
     }
 }
 
@@ -81,9 +94,42 @@ pub(crate) struct Remote<'a> {
     format: &'a dyn Format,
 }
 
-impl Remote<'_> {
-    fn request(&self, method: Method, endpoint: &Endpoint, options: &Options) -> Result<Request> {
-        self.http.request(method, &write_path(self.wire, endpoint)?, options)
+impl<'a> Remote<'a> {
+    pub(crate) fn format(&self) -> &'a dyn Format {
+        self.format
+    }
+
+    /// An endpoint's path without the dialect's suffix. `given` has the parents of a list or of a record that is written.
+    pub(crate) fn stem(&self, endpoint: &Endpoint, given: Option<&Record>) -> Result<String> {
+        Ok(write_stem(self.wire, endpoint, &|hops| self.server.parents.follow(endpoint.record(), given, hops))?)
+    }
+
+    /// A request with no query string. It goes to the record's own link if the path to it is not known.
+    pub(crate) fn request(
+        &self,
+        method: Method,
+        endpoint: &Endpoint,
+        given: Option<&Record>,
+        options: &Options,
+    ) -> Result<Request> {
+        let suffix = &self.dialect.path_suffix;
+        let no_path = match self.stem(endpoint, given) {
+            Ok(stem) => return self.http.request(method, &(stem + suffix), options),
+            Err(error) if self.wire.find(endpoint.model()).is_some_and(WireModel::is_nested) => error,
+            Err(error) => return Err(error),
+        };
+        if self.http.has_own_url(options) {
+            return self.http.request(method, "", options);
+        }
+        let link = endpoint.record().and_then(|record| self.server.parents.own_link(record)).ok_or(no_path)?;
+        let (mut url, below) = (self.http.resolve(self.http.base(), &link)?, below_record(self.wire, endpoint)?);
+        if !below.is_empty() {
+            let stem = url.path().strip_suffix(suffix).unwrap_or(url.path()).trim_end_matches('/');
+            url.set_path(&format!("{stem}{below}{suffix}"));
+        }
+        let mut request = self.http.link_request(self.http.base(), url.as_str(), options)?;
+        request.method = method;
+        Ok(request)
     }
 
     /// Sends a request. A refusal that comes from a gateway, or is for a missing route, is a failure and not an answer.
@@ -106,16 +152,17 @@ impl Remote<'_> {
         response
     }
 
-    /// The request for a write, with no body yet. It asks to include the relationships that `included` has.
+    /// The request for a write of `fields`, with no body yet. With `includes`, it asks for their relationships back.
     pub(crate) fn write_request(
         &self,
         method: Method,
         endpoint: &Endpoint,
         options: &Options,
-        included: Option<&Record>,
+        fields: Option<&Record>,
+        includes: bool,
     ) -> Result<Request> {
-        let mut request = self.request(method, endpoint, options)?;
-        self.set_query(&mut request, &query_of_write(self.wire, included)?);
+        let mut request = self.request(method, endpoint, fields, options)?;
+        self.set_query(&mut request, &query_of_write(self.wire, fields.filter(|_| includes))?);
         Ok(request)
     }
 

@@ -53,20 +53,27 @@ pub(crate) fn by_inverse(
     Some(asked)
 }
 
-/// The part of a query that is about one of its models.
-pub(super) fn of_one_model(schema: &Schema, query: &RawQuery, model: &Name) -> RawQuery {
+/// The part of a query that is about the models of one collection.
+pub(super) fn of_one_collection(schema: &Schema, query: &RawQuery, own: &[Name]) -> RawQuery {
     let mut part = query.clone();
     if matches!(&query.target, Target::Records { models, .. } if models.len() > 1) {
-        let has = |name: &Name| schema.model(model).is_ok_and(|model| model.relationship(name).is_some());
+        let has = |name: &Name| {
+            own.iter().any(|model| schema.model(model).is_ok_and(|model| model.relationship(name).is_some()))
+        };
         part.includes.retain(|path| path.first().is_some_and(has));
     }
     if let Target::Records { models, ids } = &mut part.target {
-        *models = vec![model.clone()];
+        *models = own.to_vec();
         if let Some(ids) = ids {
-            ids.retain(|id| *model == id.model());
+            ids.retain(|id| own.iter().any(|model| model == id.model()));
         }
     }
     part
+}
+
+/// The collections that a query is about, each as its models.
+pub(super) fn collections_of(wire: &WireSchema, query: &RawQuery) -> Vec<Vec<Name>> {
+    if let Target::Records { models, .. } = &query.target { wire.collections(models) } else { Vec::new() }
 }
 
 /// Whether the answer is empty whatever the server has.

@@ -20,6 +20,10 @@ impl Format for RestCodec {
         write_rest_query(self, query)
     }
 
+    fn sends_includes(&self) -> bool {
+        self.dialect().include_param.is_some()
+    }
+
     fn document(
         &self,
         query: &RawQuery,

@@ -1,8 +1,5 @@
 //! Reads, with further requests for whatever the server cannot be asked in one.
 
-use std::collections::HashSet;
-
-use futures_util::{StreamExt, TryStreamExt, stream};
 use orbit_core::query::{RawQuery, Target};
 use orbit_core::record::{Payload, RecordId};
 use orbit_core::{Error, ErrorKind, Options, Result};
@@ -12,10 +9,8 @@ use super::codec::Fetched;
 use super::format::answer_to;
 use super::related::read_related;
 use super::write::not_embedded_in;
-use crate::remote::{read_remote, read_request, send_read};
-
-/// How many records are asked for at a time, where each takes a request. The first failure ends them all.
-const AT_ONCE: usize = 6;
+use crate::remote::{read_one_by_one, read_remote, read_request, send_read};
+use crate::urls::is_url;
 
 /// Answers a query, and then fetches whatever its includes still lack.
 pub(super) async fn read_rest(api: Api<'_>, query: &RawQuery) -> Result<Payload> {
@@ -53,29 +48,13 @@ async fn read_embedded(api: Api<'_>, query: &RawQuery, record: &RecordId) -> Res
     Ok(own)
 }
 
-/// Rails answers a list of ids with 404 if one of them is missing, and Mirage with 500.
+/// Rails answers a list of ids with 404 if one of them is missing, and Mirage with 500. Django's 400 is for an id that
+/// is not of its type.
 async fn read_by_ids(api: Api<'_>, query: &RawQuery, ids: &[RecordId]) -> Result<Payload> {
     match read_remote(api.remote, query).await {
-        Err(error) if error.kind() == ErrorKind::Unsupported || matches!(error.status(), Some(404 | 500)) => {}
-        result => return result,
-    }
-    let mut seen = HashSet::new();
-    let reads = Vec::from_iter(ids.iter().filter(|id| seen.insert(*id)).map(|id| read_if_there(api, query, id)));
-    let mut whole = Payload::default();
-    for answer in stream::iter(reads).buffered(AT_ONCE).try_collect::<Vec<_>>().await? {
-        whole.primary.extend(answer.primary);
-        whole.records.extend(answer.records);
-        whole.note_unknown_members(answer.unknown_members);
-    }
-    whole.total = Some(whole.primary.len() as u64);
-    Ok(whole)
-}
-
-async fn read_if_there(api: Api<'_>, query: &RawQuery, record: &RecordId) -> Result<Payload> {
-    let mut one = plain_read(record, &query.options.without("url"));
-    (one.includes, one.fields, one.page_limits) = (query.includes.clone(), query.fields.clone(), query.page_limits);
-    match api.source.read(&one).await {
-        Err(error) if error.kind() == ErrorKind::NotFound => Ok(Payload::default()),
+        Err(error) if error.kind() == ErrorKind::Unsupported || matches!(error.status(), Some(400 | 404 | 500)) => {
+            read_one_by_one(query, ids, |one| async move { api.source.read(&one).await }).await
+        }
         result => result,
     }
 }
@@ -100,13 +79,13 @@ pub(super) async fn fetch_whole(
     Ok(response.etag(&request).usable())
 }
 
-/// Fails if the id of a record that the server does not give is a URL. The record has then not been deleted: the model
-/// takes a link for an id.
+/// Fails if the id of a record that the server does not give is a URL. The record has then not been deleted: its
+/// URL is not one that the dialect knows.
 fn check_is_no_url(record: &RecordId) -> Result<()> {
-    if !record.remote().is_some_and(|id| ["http://", "https://", "/"].iter().any(|start| id.starts_with(start))) {
+    if !record.remote().is_some_and(is_url) {
         return Ok(());
     }
-    let advice = "a relationship must hold ids, and a member that holds URLs can be declared as an `#[attr]`";
+    let advice = "give the dialect the `model_path` that it ends in";
     Err(Error::new(
         ErrorKind::Malformed,
         format!("the server has no {}, whose id is a URL; {advice}", record.describe()),

@@ -6,10 +6,9 @@ use orbit_core::{Error, ErrorKind, Options, Result};
 
 use super::api::Api;
 use super::read::{plain_read, wants_every_member};
-use crate::http::Method;
 use crate::json::lenient::link_named;
 use crate::remote::{apply_locally, by_inverse, for_all_members, read_remote};
-use crate::urls::{Endpoint, write_path};
+use crate::urls::is_url;
 
 /// Starts the position of a walk that goes by the inverse, so that its later pages need not ask the owner again.
 const BY_INVERSE: &str = "inverse:";
@@ -49,7 +48,11 @@ async fn ask_for_members(
             return read_remote(api.remote, query).await;
         }
     }
+    let hides_members = api.dialect.common.empty_unless_included;
     let mut owner = match &query.owner {
+        _ if hides_members && api.dialect.include_param.is_some() => {
+            read_remote(api.remote, &plain_read(record, &query.options).include([name])).await?
+        }
         Some(owner) => Payload::from(Record::clone(owner)),
         None => api.source.read(&plain_read(record, &query.options)).await?,
     };
@@ -58,6 +61,7 @@ async fn ask_for_members(
         copies().any(|given| given.linkage().is_some()),
         copies().find_map(|given| link_named(given.links(), "related")).filter(|_| follows_links),
     );
+    let is_mentioned = hides_members && copies().next().is_some();
     match link {
         Some(link) if !has_ids => {
             let mut members = read_at(api, &link, query, record).await?;
@@ -66,9 +70,15 @@ async fn ask_for_members(
             Ok(members)
         }
         // A to-one with no key is empty, as in Ember Data. Mirage, for one, leaves the key out.
-        None if !has_ids && query.is_single() => Ok(Payload::default().including(owner.records)),
+        None if !has_ids && query.is_single() && !is_mentioned => Ok(Payload::default().including(owner.records)),
         _ => match api.follower().related(query, owner).await? {
             Some(members) => Ok(members),
+            None if api.dialect.is_schemaless
+                && is_plain
+                && by_inverse(api.codec.wire(), query, record, name).is_none() =>
+            {
+                pick_by_inverse(api, query, record, name).await
+            }
             None => read_by_inverse(api, query, record, name).await,
         },
     }
@@ -76,9 +86,10 @@ async fn ask_for_members(
 
 /// A relative link counts from its record's URL, as if that ended in a slash.
 async fn read_at(api: Api<'_>, link: &str, query: &RawQuery, record: &RecordId) -> Result<Payload> {
-    let path = write_path(api.codec.wire(), &Endpoint::Resource { record: record.clone() })?;
-    let own = api.http.request(Method::GET, &format!("{}/", path.trim_end_matches('/')), &Options::default())?;
-    let url = api.http.resolve(&own.url, link)?;
+    let mut own = if is_url(link) { api.http.base().clone() } else { api.url_of(record)? };
+    let stem = own.path().strip_suffix(&api.dialect.common.path_suffix).unwrap_or(own.path());
+    own.set_path(&format!("{}/", stem.trim_end_matches('/')));
+    let url = api.http.resolve(&own, link)?;
     read_remote(api.remote, &query.clone().option("url", url.as_str())).await
 }
 
@@ -96,6 +107,25 @@ async fn read_by_inverse(api: Api<'_>, query: &RawQuery, record: &RecordId, name
     }
     let mut members = read_remote(api.remote, &asked).await?;
     members.next = members.next.map(|next| format!("{BY_INVERSE}{next}"));
+    Ok(members)
+}
+
+/// Reads every record that could be a member, and takes those that link back.
+async fn pick_by_inverse(api: Api<'_>, query: &RawQuery, record: &RecordId, name: &str) -> Result<Payload> {
+    let (schema, mut members) = (api.codec.schema(), Payload::default());
+    let declared = schema.model(record.model())?.relationship(name);
+    for (target, inverse) in declared.into_iter().flat_map(|declared| schema.related(declared)) {
+        let Some(inverse) = inverse else { continue };
+        let mut all =
+            api.follower().every_page(RawQuery::records(target.name()).with_options(query.options.clone())).await?;
+        all.records.retain(|other| {
+            *target.name() == other.id().model()
+                && other.relationship(inverse.name()).is_some_and(|back| back.ids().contains(record))
+        });
+        members.partial |= all.partial;
+        members.primary.extend(all.records.iter().map(|member| member.id().clone()));
+        members.records.append(&mut all.records);
+    }
     Ok(members)
 }
 

@@ -9,16 +9,17 @@ use orbit_core::query::RawQuery;
 use orbit_core::record::{Name, Payload, RecordId};
 use orbit_core::schema::Collation;
 use orbit_core::source::{Action, CallAnswer, Confirmed, Imitable, Outcome, Setup, Source, Write, WriteBatch};
-use orbit_core::{Call, Options, Result, Snapshot};
+use orbit_core::{Call, Options, Result, Schema, Snapshot, runtime};
 
 use super::api::Api;
-use super::codec::{Relation, RestCodec, check_routes, write_rest_query};
+use super::codec::{Relation, RestCodec, check_routes};
 use super::dialect::{RestDialect, Saved};
 use super::embedded::Holders;
 use super::read::read_rest;
 use super::write::{WriteContext, is_plain, plan_write, send_together, send_write};
+use crate::dialect_check::{DialectReport, Reader, RestSettings, Speaks, check_dialect};
 use crate::http::{SourceBuilder, unprepared};
-use crate::remote::{Server, send_call};
+use crate::remote::{Server, read_request, send_call};
 
 /// A classic REST server, as a store's source.
 ///
@@ -61,6 +62,15 @@ impl Rest {
         SourceBuilder::new(base_url.as_ref(), RestDialect::ember())
     }
 
+    /// Tries the dialect on the server for each model, by reads alone. See [`DialectReport`].
+    ///
+    /// # Errors
+    /// As for [`JsonApi::check_dialect`](crate::JsonApi::check_dialect).
+    pub async fn check_dialect(mut self, schema: &Schema) -> Result<DialectReport> {
+        self.prepare(&Setup::new(schema.clone(), runtime::current()?))?;
+        check_dialect(Reader { remote: self.api()?.remote, source: &self, speaks: Speaks::Rest(&self) }).await
+    }
+
     fn api(&self) -> Result<Api<'_>> {
         let (Self { server, dialect, confirmed, .. }, codec) = (self, self.codec.as_ref().ok_or_else(unprepared)?);
         Ok(Api { remote: server.speaking(codec), http: &server.http, codec, dialect, confirmed, source: self })
@@ -68,6 +78,18 @@ impl Rest {
 
     fn relation(&self, model: &str, name: &str) -> Option<&Relation> {
         self.codec.as_ref()?.layouts().find(model)?.relation(name).ok()
+    }
+}
+
+impl RestSettings for Rest {
+    fn has_url(&self, model: &str) -> bool {
+        self.dialect.has_url(model)
+    }
+
+    fn assumes_ids(&self, model: &str, relationship: &str) -> bool {
+        let settings = self.dialect.fields.get(&(model.to_owned(), relationship.to_owned()));
+        settings.is_none_or(|settings| settings.saved.is_none())
+            && self.relation(model, relationship).is_some_and(|own| own.is_sent && own.saved != Saved::ByInverse)
     }
 }
 
@@ -81,11 +103,11 @@ impl Source for Rest {
     fn prepare(&mut self, setup: &Setup) -> Result<()> {
         let codec = self.codec.insert(RestCodec::new(setup.schema(), self.dialect.clone())?);
         check_routes(codec.layouts(), setup)?;
+        self.server.prepare(codec.wire(), setup);
         if self.takes_batches() {
             // Only an embedded record's holder is looked up, and a snapshot that is kept costs each write a copy.
             self.confirmed = setup.confirmed();
         }
-        self.server.http.prepare(setup.runtime().clone());
         Ok(())
     }
 
@@ -102,7 +124,7 @@ impl Source for Rest {
 
     fn coalesces_finds(&self, model: &str) -> bool {
         let two = RawQuery::by_ids(["1", "2"].map(|id| RecordId::new(model, id)));
-        let can_ask = self.codec.as_ref().is_some_and(|codec| write_rest_query(codec, &two).is_ok());
+        let can_ask = self.api().is_ok_and(|api| read_request(api.remote, &two).is_ok());
         // A list has no version of each record.
         can_ask && self.dialect.common.coalesces_finds && !self.server.http.etags
     }
@@ -122,7 +144,10 @@ impl Source for Rest {
 
     /// A record and those that it embeds go in one request.
     fn takes_batches(&self) -> bool {
-        self.dialect.fields.values().any(|settings| settings.saved == Some(Saved::Embedded))
+        self.dialect
+            .fields
+            .values()
+            .any(|settings| matches!(settings.saved, Some(Saved::Embedded | Saved::NestedAttributes)))
     }
 
     fn check_batch(&self, actions: &[Action], _: &Options) -> Result<()> {
@@ -182,7 +207,8 @@ impl Source for Rest {
     fn probe(&self, model: &str) -> RawQuery {
         let models = self.codec.iter().flat_map(|codec| codec.schema().models()).map(|known| known.name().as_str());
         let with_url = std::iter::once(model).chain(models).find(|model| self.dialect.has_url(model));
-        self.dialect.common.probe(with_url.unwrap_or(model))
+        let model = with_url.unwrap_or(model);
+        self.dialect.common.probe(self.codec.as_ref().map_or(model, |codec| codec.wire().outermost(model)))
     }
 
     fn idempotency_window(&self, _: &str) -> Option<Duration> {

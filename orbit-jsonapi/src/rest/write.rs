@@ -4,15 +4,13 @@ use std::collections::HashSet;
 
 use futures_util::future::try_join_all;
 use orbit_core::query::RawQuery;
-use orbit_core::record::{Name, Payload, RecordId};
+use orbit_core::record::{Name, Payload, Record, RecordId};
 use orbit_core::source::{Action, Outcome, Write};
 use orbit_core::{Error, ErrorKind, Options, Result};
 
 use super::accepted::answer_for_each;
 use super::api::Api;
-use super::codec::{
-    Answer, Body, Expected, Fetched, Missing, RestCodec, check_any, has_only_null, read_answer, write_body,
-};
+use super::codec::{Answer, Body, Expected, Fetched, Missing, RestCodec, check_any, has_only_null, read_answer};
 use super::dialect::Updates;
 use super::embedded::Plan;
 use super::inverse::{send_by_inverse, split_by_side};
@@ -58,7 +56,7 @@ pub(super) async fn send_one(api: Api<'_>, action: &Action, context: WriteContex
 async fn delete(api: Api<'_>, record: &RecordId, context: WriteContext<'_>) -> Outcome {
     let endpoint = Endpoint::Resource { record: record.clone() };
     let context = WriteContext { version: api.http.condition(context.version), ..context };
-    let request = match write_request(api, Method::DELETE, &endpoint, context) {
+    let request = match write_request(api, Method::DELETE, &endpoint, None, context) {
         Ok(request) => request,
         Err(error) => return Outcome::Rejected(error),
     };
@@ -121,8 +119,7 @@ async fn try_together(
 pub(super) fn is_plain(api: Api<'_>, actions: &[Action]) -> bool {
     let is_own = |action| split_by_side(api, action).is_ok_and(|(_, by_inverse)| by_inverse.is_empty());
     let needs_no_read = |plan: Plan| {
-        let is_put = api.dialect.updates == Updates::Put;
-        let body = write_body(api.codec, &plan.root, is_put, &plan.edits, &Fetched::default());
+        let body = api.body(&plan, &Fetched::default());
         plan.root == *actions[0].record()
             && body.is_ok_and(|body| body.missing.is_empty() && body.embeddings.is_empty())
     };
@@ -143,13 +140,13 @@ async fn prepare_write(
     context: WriteContext<'_>,
     retry: &mut EtagRetry,
 ) -> Result<Prepared> {
-    let (codec, plan) = (api.codec, plan_write(api, actions)?);
-    let (root, updates) = (&plan.root, codec.dialect().updates);
+    let plan = plan_write(api, actions)?;
+    let (root, updates) = (&plan.root, api.dialect.updates);
     let (edited_version, mut etag) =
         (api.http.condition(context.version).filter(|_| actions[0].record() == root), None);
     let (mut fetched, mut asked) = (Fetched::default(), HashSet::new());
     let body = loop {
-        let mut body = write_body(codec, root, updates == Updates::Put, &plan.edits, &fetched)?;
+        let mut body = api.body(&plan, &fetched)?;
         let all_missing = Vec::from_iter(body.missing.drain(..).collect::<HashSet<_>>());
         if all_missing.is_empty() {
             break body;
@@ -179,7 +176,9 @@ async fn prepare_write(
     };
     let key = context.key.map(|key| retry.key(key));
     let version = edited_version.or_else(|| retry.condition(etag)).filter(|_| !plan.creates_root());
-    let mut request = write_request(api, method, &endpoint, WriteContext { version, key: key.as_deref(), ..context })?;
+    let fields = plan.edits.get(root).map(|edit| &edit.fields);
+    let mut request =
+        write_request(api, method, &endpoint, fields, WriteContext { version, key: key.as_deref(), ..context })?;
     api.http.set_document(&mut request, body.json.clone().into_bytes());
     Ok(Prepared { plan, body, fetched, request })
 }
@@ -222,12 +221,19 @@ async fn fetch_missing(
 fn is_empty_by_null(api: Api<'_>, fetched: &Fetched, record: &RecordId, relationship: &Name) -> Result<bool> {
     let (codec, query) = (api.codec, RawQuery::related_records(record.clone(), relationship));
     let can_ask = (api.dialect.nested_paths && api.dialect.has_url(record.model()))
+        || api.dialect.is_schemaless
         || by_inverse(codec.wire(), &query, record, relationship).is_some();
     Ok(!can_ask && has_only_null(codec, fetched, record, relationship)?)
 }
 
-fn write_request(api: Api<'_>, method: Method, endpoint: &Endpoint, context: WriteContext<'_>) -> Result<Request> {
-    let mut request = api.remote.write_request(method, endpoint, context.options, None)?;
+fn write_request(
+    api: Api<'_>,
+    method: Method,
+    endpoint: &Endpoint,
+    fields: Option<&Record>,
+    context: WriteContext<'_>,
+) -> Result<Request> {
+    let mut request = api.remote.write_request(method, endpoint, context.options, fields, false)?;
     if let Some(key) = context.key {
         api.http.set_key(&mut request, key)?;
     }

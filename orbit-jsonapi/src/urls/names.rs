@@ -6,6 +6,7 @@ use orbit_core::Schema;
 use orbit_core::record::Name;
 use orbit_core::schema::{Kind, ModelSchema};
 
+use super::route::Route;
 use crate::dialect::{Case, CommonDialect};
 use crate::error::{Error, Result};
 use crate::json::quoted;
@@ -28,7 +29,9 @@ pub(crate) struct WireModel {
     pub(crate) wire_type: String,
     /// `{"type":"planets"`, with which each resource and identifier starts.
     pub(crate) opening: String,
-    pub(crate) path: String,
+    pub(crate) collection: Route,
+    /// What stands before the id in a record's path.
+    pub(crate) resource: Route,
     /// What a query string calls the id.
     pub(crate) id_word: String,
     /// One for each of the model's attributes and keys, in its order.
@@ -81,7 +84,8 @@ pub(crate) enum Role {
 impl WireSchema {
     pub(crate) fn new(schema: &Schema, dialect: CommonDialect, exact: &ExactNames<'_>) -> Result<Self> {
         dialect.check(schema)?;
-        let models = Vec::from_iter(schema.models().iter().map(|model| WireModel::new(model, &dialect, exact)));
+        let models = schema.models().iter().map(|model| WireModel::new(schema, model, &dialect, exact));
+        let models = models.collect::<Result<Vec<_>>>()?;
         let mut types = HashMap::new();
         for WireModel { name, wire_type, .. } in &models {
             if let Some(other) = types.insert(wire_type, name) {
@@ -116,13 +120,37 @@ impl WireSchema {
         self.models.iter().find(|model| model.name == name)
     }
 
+    /// The models whose records are in the same list as this one's, itself included.
+    pub(crate) fn subtypes(&self, name: &str) -> impl Iterator<Item = &Name> {
+        let own = self.find(name).map(|model| &model.collection);
+        self.models.iter().filter(move |model| Some(&model.collection) == own).map(|model| &model.name)
+    }
+
+    /// The models, grouped by the list that they are in.
+    pub(crate) fn collections(&self, models: &[Name]) -> Vec<Vec<Name>> {
+        let mut groups: Vec<Vec<Name>> = Vec::new();
+        for model in models {
+            match groups.iter_mut().find(|group| self.subtypes(&group[0]).any(|other| other == model)) {
+                Some(group) => group.push(model.clone()),
+                None => groups.push(vec![model.clone()]),
+            }
+        }
+        groups
+    }
+
+    /// The model itself, or for a nested one the outermost that it lies below, whose list needs no id.
+    pub(crate) fn outermost<'a>(&'a self, name: &'a str) -> &'a str {
+        let parent = |name: &&str| Some(self.find(name)?.collection.parents().next()?.last()?.target.as_str());
+        std::iter::successors(Some(name), parent).take(self.models.len()).last().unwrap_or(name)
+    }
+
     pub(crate) fn model(&self, name: &str) -> Result<&WireModel> {
         self.find(name).ok_or_else(|| Error::schema(format_args!("the codec's schema has no model `{name}`")))
     }
 }
 
 impl WireModel {
-    fn new(model: &ModelSchema, dialect: &CommonDialect, exact_name: &ExactNames<'_>) -> Self {
+    fn new(schema: &Schema, model: &ModelSchema, dialect: &CommonDialect, exact_name: &ExactNames<'_>) -> Result<Self> {
         let naming = &dialect.naming;
         let field = |name: &Name, rename: Option<&str>, usual: Case, role| {
             let given = exact_name(model.name(), name);
@@ -155,15 +183,21 @@ impl WireModel {
             field(relationship.name(), relationship.wire_name(), naming.relationship_case(), role)
         });
         let wire_type = naming.wire_type(model);
-        Self {
+        Ok(Self {
             name: model.name().clone(),
             opening: format!("{{\"type\":{}", quoted(&wire_type)),
             wire_type,
-            path: naming.path(model),
+            collection: Route::parse(schema, model, &naming.path(model))?,
+            resource: Route::parse(schema, model, &naming.record_path(model))?,
             id_word: exact_name(model.name(), "id").unwrap_or_else(|| "id".to_owned()),
             attributes: attributes.collect(),
             relationships: relationships.collect(),
-        }
+        })
+    }
+
+    /// Whether it takes more than an id to find a record.
+    pub(crate) fn is_nested(&self) -> bool {
+        self.collection.is_nested() || self.resource.is_nested()
     }
 
     /// The fields that are sent and received.

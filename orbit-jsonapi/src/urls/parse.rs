@@ -6,6 +6,7 @@ use super::filter::read_filter;
 use super::names::{QueryPart, WireSchema};
 use super::scope::Scope;
 use crate::error::{Error, Result};
+use crate::filters::template::{FIELD, name_and_value, unfill};
 
 /// Reads a request's query string, without the `?`, as a query that a cache can answer.
 pub(crate) fn read_query(wire: &WireSchema, target: Target, query_string: &str) -> Result<RawQuery> {
@@ -37,10 +38,13 @@ fn read_parameter(
         if query.includes.iter().any(|path| path.len() > depth) {
             return Err(Error::malformed(format!("a path has more steps than the limit of {depth}")));
         }
-    } else if wire.dialect().sorting.parameter.as_deref() == Some(name) {
+    } else if is_a_sort(wire, name) {
         for item in items {
-            let order = if item.starts_with('-') { Direction::Descending } else { Direction::Ascending };
-            let mut path = names(item.strip_prefix('-').unwrap_or(item), QueryPart::Sort)?;
+            let key = format!("{name}={item}");
+            let (field, order) =
+                read_sort_key(wire, &key).ok_or_else(|| Error::malformed(format!("`{item}` is no order")))?;
+            let mut path =
+                Vec::from_iter(scope.undot(field, QueryPart::Sort)?.0.iter().map(|field| field.name.clone()));
             query.sorts.extend(path.pop().map(|attribute| RawSort::new(attribute, order).through(path)));
         }
     } else if let Some(wire_type) = name.strip_prefix("fields[").and_then(|rest| rest.strip_suffix(']')) {
@@ -54,4 +58,17 @@ fn read_parameter(
         read_filter(wire, query, scope, name, values)?;
     }
     Ok(())
+}
+
+/// A key that takes two parameters is not read.
+fn is_a_sort(wire: &WireSchema, name: &str) -> bool {
+    let mut templates = wire.dialect().sorting.keys.iter().flatten();
+    templates.any(|template| !template.contains('&') && unfill(name_and_value(template).0, FIELD, name).is_some())
+}
+
+/// The template that matches more of the key counts, as `-name` fits `{field}` too.
+fn read_sort_key<'k>(wire: &WireSchema, key: &'k str) -> Option<(&'k str, Direction)> {
+    let templates = wire.dialect().sorting.keys.iter().flatten().zip([Direction::Ascending, Direction::Descending]);
+    let readings = templates.filter_map(|(template, order)| Some((unfill(template, FIELD, key)?, order)));
+    readings.min_by_key(|(field, _)| field.len())
 }

@@ -1,10 +1,13 @@
 //! The customary layout of a server's paths.
 
+use std::borrow::Cow;
+
 use orbit_core::query::Target;
 use orbit_core::record::{Name, RecordId};
 use percent_encoding::percent_decode_str;
 
-use super::names::{Role, WireSchema};
+use super::names::{Role, WireModel, WireSchema};
+use super::route::{Hop, Route, Segment};
 use crate::error::{Error, Result};
 use crate::percent::escape;
 
@@ -48,6 +51,24 @@ impl Endpoint {
         Self::Relationship { record, relationship: relationship.into(), many }
     }
 
+    pub(crate) fn record(&self) -> Option<&RecordId> {
+        match self {
+            Self::Collection { .. } => None,
+            Self::Resource { record } | Self::Related { record, .. } | Self::Relationship { record, .. } => {
+                Some(record)
+            }
+        }
+    }
+
+    pub(crate) fn model(&self) -> &str {
+        match self {
+            Self::Collection { model } => model,
+            Self::Resource { record } | Self::Related { record, .. } | Self::Relationship { record, .. } => {
+                record.model()
+            }
+        }
+    }
+
     /// The records that a read of it starts from.
     pub fn target(&self) -> Target {
         match self.clone() {
@@ -63,35 +84,71 @@ impl Endpoint {
     }
 }
 
-/// An endpoint's path, percent-encoded and without a leading `/`.
+/// An endpoint's path, percent-encoded and without a leading `/`. It fails for a nested one.
 pub(crate) fn write_path(wire: &WireSchema, endpoint: &Endpoint) -> Result<String> {
-    let (model, record, relationship) = match endpoint {
-        Endpoint::Collection { model } => (model.as_str(), None, None),
-        Endpoint::Resource { record } => (record.model(), Some(record), None),
-        Endpoint::Related { record, relationship, .. } | Endpoint::Relationship { record, relationship, .. } => {
-            (record.model(), Some(record), Some(relationship))
-        }
-    };
-    let model = wire.model(model)?;
-    let mut segments: Vec<&str> = model.path.split('/').collect();
-    if let Some(record) = record {
-        let id = record.remote().ok_or_else(|| Error::no_server_id(record))?;
-        // Any of these would turn the request into one for the collection, or for what is above it.
-        if matches!(id, "" | "." | "..") {
-            return Err(Error::unsupported(format!("the id `{id}` of a {} cannot be put in a URL", model.name)));
-        }
-        if let Some(reserved) = id.chars().find(|c| wire.dialect().reserved_in_ids.contains(*c)) {
-            return Err(Error::unsupported(format!(
-                "the id {id:?} of a {} cannot be put in a URL, where this server would misread its `{reserved}`",
-                model.name
-            )));
-        }
-        segments.push(id);
+    Ok(write_stem(wire, endpoint, &|_| None)? + &wire.dialect().path_suffix)
+}
+
+/// An endpoint's path without the dialect's suffix. `parent` gives the record at the end of some to-ones.
+pub(crate) fn write_stem(
+    wire: &WireSchema,
+    endpoint: &Endpoint,
+    parent: &dyn Fn(&[Hop]) -> Option<RecordId>,
+) -> Result<String> {
+    let (model, record, mut segments) = (wire.model(endpoint.model())?, endpoint.record(), Vec::new());
+    for segment in if record.is_some() { &model.resource } else { &model.collection }.segments() {
+        segments.push(match segment {
+            Segment::Text(text) => escape(text),
+            Segment::Parent(hops) => write_id(wire, &parent(hops).ok_or_else(|| no_parent(model, record, hops))?)?,
+            Segment::Unknown => {
+                let subject = record.map_or_else(|| model.name.to_string(), RecordId::describe);
+                let advice = "fetch it through a list or a relationship first";
+                return Err(Error::unsupported(format!("the `self` link of {subject} is not known; {advice}")));
+            }
+        });
     }
-    segments.extend(matches!(endpoint, Endpoint::Relationship { .. }).then_some("relationships"));
-    segments.extend(relationship.map(|name| model.field(name)).transpose()?.map(|field| field.segment.as_str()));
-    segments.extend(wire.dialect().trailing_slash.then_some(""));
-    Ok(Vec::from_iter(segments.into_iter().map(escape)).join("/"))
+    segments.extend(record.map(|record| write_id(wire, record)).transpose()?);
+    Ok(segments.join("/") + &below_record(wire, endpoint)?)
+}
+
+/// What follows the record's own path in an endpoint's.
+pub(crate) fn below_record(wire: &WireSchema, endpoint: &Endpoint) -> Result<String> {
+    let segment = |relationship| write_segment(wire, endpoint.model(), relationship);
+    Ok(match endpoint {
+        Endpoint::Related { relationship, .. } => format!("/{}", segment(relationship)?),
+        Endpoint::Relationship { relationship, .. } => format!("/relationships/{}", segment(relationship)?),
+        Endpoint::Collection { .. } | Endpoint::Resource { .. } => String::new(),
+    })
+}
+
+fn write_id(wire: &WireSchema, record: &RecordId) -> Result<String> {
+    let (model, id) = (record.model(), record.remote().ok_or_else(|| Error::no_server_id(record))?);
+    // Any of these would turn the request into one for the collection, or for what is above it.
+    if matches!(id, "" | "." | "..") {
+        return Err(Error::unsupported(format!("the id `{id}` of a {model} cannot be put in a URL")));
+    }
+    match id.chars().find(|c| wire.dialect().reserved_in_ids.contains(*c)) {
+        Some(reserved) => Err(Error::unsupported(format!(
+            "the id {id:?} of a {model} cannot be put in a URL, where this server would misread its `{reserved}`"
+        ))),
+        None => Ok(escape(id)),
+    }
+}
+
+fn no_parent(model: &WireModel, record: Option<&RecordId>, hops: &[Hop]) -> Error {
+    let slot = Vec::from_iter(hops.iter().map(|hop| hop.relationship.as_str())).join(".");
+    let parent = &hops[0].relationship;
+    Error::unsupported(match record {
+        Some(record) => format!(
+            "the dialect's path for {} needs its `{slot}`, which is not known; fetch it through its `{parent}` first",
+            record.describe()
+        ),
+        None => format!(
+            "the dialect's path for `{}` needs a `{slot}`; ask for the records of one `{parent}`, and give a new \
+             record its `{parent}`",
+            model.name
+        ),
+    })
 }
 
 /// What stands for a field in a path, percent-encoded.
@@ -101,13 +158,18 @@ pub(crate) fn write_segment(wire: &WireSchema, model: &str, field: &str) -> Resu
 
 /// The endpoint that a path under the base URL is, if any. Slashes at its ends do not count.
 pub(crate) fn read_path(wire: &WireSchema, path: &str) -> Option<Endpoint> {
-    let decode = |segment| percent_decode_str(segment).decode_utf8().ok();
-    let segments = path.trim_matches('/').split('/').map(decode).collect::<Option<Vec<_>>>()?;
+    let segments = segments_of(wire, path)?;
     let segments: Vec<&str> = segments.iter().map(AsRef::as_ref).collect();
-    let readings = wire
-        .models()
-        .iter()
-        .filter_map(|model| Some((model, segments.strip_prefix(Vec::from_iter(model.path.split('/')).as_slice())?)));
+    let below = |route: &Route| {
+        let (above, rest) = segments.split_at_checked(route.segments().len())?;
+        route.fits(above).then_some(rest)
+    };
+    let rest_of = |model: &WireModel| {
+        below(&model.collection)
+            .filter(|rest| rest.is_empty())
+            .or(below(&model.resource).filter(|rest| !rest.is_empty()))
+    };
+    let readings = wire.models().iter().filter_map(|model| Some((model, rest_of(model)?)));
     let (model, rest) = readings.min_by_key(|(_, rest)| rest.len())?;
     let (record, segment, is_linkage) = match *rest {
         [] => return Some(Endpoint::Collection { model: model.name.clone() }),
@@ -122,4 +184,24 @@ pub(crate) fn read_path(wire: &WireSchema, path: &str) -> Option<Endpoint> {
         true => Endpoint::Relationship { record, relationship, many },
         false => Endpoint::Related { record, relationship, many },
     })
+}
+
+/// Whether text that stands where an id would is a URL.
+pub(crate) fn is_url(text: &str) -> bool {
+    ["http://", "https://", "/"].iter().any(|start| text.starts_with(start))
+}
+
+/// The id in a URL that ends in the path of one of a model's records. Its host and its start do not count, as a server
+/// behind a proxy gets them wrong.
+pub(crate) fn id_in_url(wire: &WireSchema, model: &str, url: &str) -> Option<String> {
+    let path = url.split(['?', '#']).next().filter(|_| is_url(url))?;
+    let (route, segments) = (&wire.find(model)?.resource, segments_of(wire, path)?);
+    let segments: Vec<&str> = segments.iter().map(AsRef::as_ref).collect();
+    let (id, above) = segments.split_last().filter(|(id, _)| !id.is_empty())?;
+    route.fits(&above[above.len().checked_sub(route.segments().len())?..]).then(|| (*id).to_owned())
+}
+
+fn segments_of<'p>(wire: &WireSchema, path: &'p str) -> Option<Vec<Cow<'p, str>>> {
+    let stem = path.strip_suffix(&wire.dialect().path_suffix).unwrap_or(path);
+    stem.trim_matches('/').split('/').map(|segment| percent_decode_str(segment).decode_utf8().ok()).collect()
 }

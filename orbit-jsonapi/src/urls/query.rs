@@ -1,18 +1,22 @@
 //! Writing a query string: filters, sorts, includes, sparse fields and the page.
 
-use orbit_core::query::{Direction, RawQuery, RawSort, Target};
-use orbit_core::record::{Name, Record};
+use std::borrow::Cow;
+
+use orbit_core::query::{Direction, RawFilter, RawQuery, RawSort, Target};
+use orbit_core::record::{Name, Record, RecordId, Relationship};
 
 use super::filter::{requires_related, write_filters};
 use super::names::{QueryPart, Role, WireModel, WireSchema};
 use super::scope::Scope;
 use crate::dialect::Fieldsets;
 use crate::error::{Error, Result};
+use crate::filters::template::{FIELD, fill, name_and_value};
 use crate::percent::{Parameter, query_string};
 
 /// A query's query string, percent-encoded and without the `?`. Its ids must be the server's.
 pub(crate) fn write_query(wire: &WireSchema, query: &RawQuery) -> Result<String> {
     let (dialect, scope) = (wire.dialect(), Scope::of_target(wire, &query.target)?);
+    let query = &*parents_in(wire, query).map_or(Cow::Borrowed(query), |(_, rest)| Cow::Owned(rest));
     let is_overridden = |name: &String| query.params.iter().any(|(own, _)| own == name);
     let fixed = dialect.parameters.iter().chain(&dialect.read_parameters).filter(|(name, _)| !is_overridden(name));
     let given = Vec::from_iter(fixed.chain(&query.params).map(|(name, value)| Parameter::new(name, value)));
@@ -23,11 +27,37 @@ pub(crate) fn write_query(wire: &WireSchema, query: &RawQuery) -> Result<String>
     if let Some(Parameter { name, .. }) = given.iter().find(|a| parameters.iter().any(|b| a.name == b.name)) {
         return Err(Error::unsupported(format!("`{name}` is both a given parameter and the query's filter or sort")));
     }
+    let is_unset =
+        |name: &String| !query.is_single() && given.iter().chain(&parameters).all(|other| other.name != *name);
+    let unfiltered = dialect.filters.unfiltered.iter().filter(|(name, _)| is_unset(name));
+    parameters.extend(Vec::from_iter(unfiltered.map(|(name, value)| Parameter::new(name, value))));
     parameters.extend(write_includes(wire, query, &scope)?);
     parameters.extend(write_fieldsets(wire, query, &scope)?);
     parameters.extend(dialect.paging.write(query.page)?.into_iter().map(|(name, value)| Parameter::new(name, value)));
     parameters.extend(given);
     Ok(query_string(&parameters))
+}
+
+/// For a nested list: the to-ones that its filters pin down and its path has slots for, and the query without those
+/// filters.
+pub(crate) fn parents_in(wire: &WireSchema, query: &RawQuery) -> Option<(Record, RawQuery)> {
+    let Target::Records { models, .. } = &query.target else { return None };
+    let model = wire.find(models.first()?).filter(|model| model.collection.is_nested())?;
+    let (mut parents, mut filters) = (Record::new(RecordId::new(&model.name, "")), Vec::new());
+    for filter in query.filters.iter().flat_map(RawFilter::requirements) {
+        if let RawFilter::RelatedRecord { relationship, records, .. } = filter
+            && let [Some(parent)] = &records[..]
+            && parents.relationship(relationship).is_none()
+            && model.collection.parents().any(|hops| hops[0].relationship == *relationship)
+        {
+            parents.set_relationship(relationship, Relationship::one(parent.clone()));
+        } else {
+            filters.push(filter.clone());
+        }
+    }
+    let mut rest = query.clone();
+    rest.filters = filters;
+    Some((parents, rest))
 }
 
 /// The query string of a write. It asks to include the relationships that the record `included` has.
@@ -50,10 +80,15 @@ fn write_sorts(wire: &WireSchema, query: &RawQuery, scope: &Scope<'_>) -> Result
     let cannot = |what: &str| {
         Error::unsupported(format!("this dialect cannot sort{what}; fetch the records and sort the cache"))
     };
-    let name = sorting.parameter.as_ref().ok_or_else(|| cannot(""))?;
-    let mut keys = Vec::new();
+    let templates = sorting.keys.as_ref().ok_or_else(|| cannot(""))?;
+    let mut parameters = Vec::<Parameter>::new();
     for RawSort { path, attribute, order, .. } in &query.sorts {
         let key = scope.dotted(path.iter().chain([attribute]), QueryPart::Sort)?;
+        let owners = path.iter().try_fold(scope.clone(), |scope, hop| scope.through(hop))?.models;
+        let field = if attribute == RawQuery::ID { "id" } else { attribute };
+        if owners.iter().any(|owner| sorting.lacks(&owner.name, field)) {
+            return Err(cannot(&format!(" by `{key}`")));
+        }
         if !path.is_empty() && !sorting.paths {
             return Err(cannot(&format!(" by `{key}`, as its `Sorting` has no paths")));
         }
@@ -64,12 +99,17 @@ fn write_sorts(wire: &WireSchema, query: &RawQuery, scope: &Scope<'_>) -> Result
                 path.join(".")
             )));
         }
-        keys.push(if *order == Direction::Descending { format!("-{key}") } else { key });
+        for pair in templates[usize::from(*order == Direction::Descending)].split('&') {
+            let [name, value] = <[&str; 2]>::from(name_and_value(pair)).map(|part| fill(part, &[(FIELD, &key)]));
+            match parameters.iter_mut().find(|earlier| earlier.name == name && !sorting.repeated) {
+                // A second key on one field changes no order.
+                Some(_) if name_and_value(pair).0.contains(FIELD) => {}
+                Some(earlier) => earlier.items.push(value),
+                None => parameters.push(Parameter::new(name, value)),
+            }
+        }
     }
-    match sorting.repeated {
-        true => Ok(keys.into_iter().map(|key| Parameter::new(name, key)).collect()),
-        false => Ok(vec![Parameter { name: name.clone(), items: keys }]),
-    }
+    Ok(parameters)
 }
 
 /// A path of relationships from a query's records, with dots between its steps.

@@ -4,7 +4,7 @@ use super::lists::quote_item;
 use crate::error::Result;
 use crate::filters::Filters;
 use crate::filters::condition::{Condition, Test, inexpressible, no_or};
-use crate::filters::operator::Lists;
+use crate::filters::operator::{Lists, Operator};
 use crate::filters::template::{FIELD, TYPE, VALUE, fill, name_and_value};
 use crate::percent::Parameter;
 
@@ -41,8 +41,11 @@ fn spell(
 ) -> Result<Vec<Parameter>> {
     let (path, (name, value_template)) = (&test.field.path, name_and_value(template));
     let name = fill(name, &[(FIELD, path), (TYPE, wire_type)]);
-    // Servers take the last of two, or the first, or either.
-    if earlier.iter().any(|parameter| parameter.name == name) {
+    // Servers take the last of two, or the first, or either. Only a list of exclusions means all of them.
+    let excludes = filters.lists == Lists::Repeated
+        && matches!(test.operator, Operator::NotEqual | Operator::NotIn)
+        && filters.templates(Operator::NotIn, &test.field.subject).contains(&template);
+    if !excludes && earlier.iter().any(|parameter| parameter.name == name) {
         return Err(inexpressible(format_args!("two filters that are both `{name}`")));
     }
     let Some((before, after)) = value_template.split_once(VALUE) else {
@@ -56,7 +59,8 @@ fn spell(
             inexpressible(format_args!("{text:?} in a filter on `{path}`, where a comma or a brace makes a list"))
         })?);
     }
-    let values = if filters.lists == Lists::Repeated { Vec::from_iter(items.chunks(1)) } else { vec![&items[..]] };
+    let is_repeated = filters.lists == Lists::Repeated || test.operator == Operator::Equal;
+    let values = if is_repeated { Vec::from_iter(items.chunks(1)) } else { vec![&items[..]] };
     let parameter = |items: &[String]| {
         let mut items = items.to_vec();
         if let Some(first) = items.first_mut() {

@@ -91,12 +91,6 @@ impl Dialect {
         Self { atomic: Some(atomic), ..self }
     }
 
-    /// Names ids that stand for no record on this server. A link to one is dropped.
-    pub fn placeholder_ids(mut self, ids: impl IntoIterator<Item: Into<String>>) -> Self {
-        self.common.placeholder_ids = ids.into_iter().map(Into::into).collect();
-        self
-    }
-
     /// For a server that takes wrong credentials for a visitor's: the link, such as `me`, that the answer at its
     /// base URL has in `meta.links` only for someone who is signed in. With `None` there is no such check.
     ///

@@ -24,6 +24,33 @@ impl Dialect {
             .narrows_related(false)
     }
 
+    /// Django REST framework JSON:API as its guide sets it up, with no `JSON_API_…` setting and no URLs for relationships:
+    /// members in snake case, and types such as `WorkOrder` at `/work-orders/`.
+    pub fn django_stock() -> Self {
+        Self::django()
+            .members(Case::Snake)
+            .type_case(Case::Pascal)
+            .plural_types(false)
+            .path_case(Case::Dash)
+            .filters(Filters::django().generated_by_django())
+            .related_reads(RelatedReads::Include)
+            .relationship_writes(RelationshipWrites::Resource)
+    }
+
+    /// Flask-Restless-NG, whose types and paths are the names of its tables, taken to be plural. Its base URL ends in `/api`.
+    pub fn flask_restless() -> Self {
+        Self::standard()
+            .members(Case::Snake)
+            .reserved_in_ids("/")
+            .times(TimeFormat::UtcWithoutOffset)
+            .errors(ErrorShape::standard().invalid_status(409))
+            .filters(Filters::flask_restless())
+            .sorting(sort_with_paths().inner_joins(true))
+            .paging(numbered().server_size(10).max_size(100).total("meta.total"))
+            // Removing a record that is no member takes it from the one that has it.
+            .relationship_writes(RelationshipWrites::Resource)
+    }
+
     /// FastAPI-JSONAPI, with singular types, plural paths, and times in UTC without an offset.
     pub fn fastapi() -> Self {
         Self::standard()

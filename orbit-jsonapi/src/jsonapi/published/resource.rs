@@ -74,9 +74,8 @@ impl Related {
     }
 }
 
-/// JSON:API keeps these two names for the resource itself.
 fn is_field(name: &str) -> bool {
-    !matches!(name, "id" | "type")
+    name != "id"
 }
 
 fn allowed(node: &SchemaNode<'_>) -> Vec<String> {

@@ -62,7 +62,7 @@ fn path(api: Api<'_>, template: &str, upload: &Upload) -> Result<String> {
     ];
     let slots = parts.each_ref().map(|(slot, part)| (*slot, part.trim_end_matches('/')));
     let mut path = fill(template.trim_start_matches('/'), &slots);
-    if api.wire.dialect().trailing_slash && !path.ends_with('/') {
+    if api.wire.dialect().path_suffix == "/" && !path.ends_with('/') {
         path.push('/');
     }
     Ok(path)

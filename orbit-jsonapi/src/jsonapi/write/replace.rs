@@ -84,7 +84,7 @@ pub(super) async fn replace_linkage(
     let prepare = || {
         let many = api.wire.schema().model(record.model())?.relationship(name).is_some_and(|known| known.is_many());
         let endpoint = Endpoint::Relationship { record: record.clone(), relationship: name.into(), many };
-        let mut request = api.remote.write_request(Method::PATCH, &endpoint, &write.options, None)?;
+        let mut request = api.remote.write_request(Method::PATCH, &endpoint, &write.options, None, false)?;
         api.http.set_document(&mut request, write_linkage(api.protocol, linkage)?);
         api.http.set_key(&mut request, &format!("{}-{index}", write.key))?;
         Ok(request)
@@ -93,7 +93,7 @@ pub(super) async fn replace_linkage(
         Ok(request) => request,
         Err(error) => return Outcome::Rejected(error),
     };
-    match api.remote.send(&request, Subject::record(record, &write.options)).await {
+    match api.remote.send(&request, Subject::relationship(record, &write.options)).await {
         Err(failure) => request.unanswered_write(failure),
         Ok(response) if is_failure(api.wire, &response) => {
             request.refused_write(&response, errors_of_linkage(api.wire, record, &name.into(), &response))

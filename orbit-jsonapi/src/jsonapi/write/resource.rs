@@ -29,7 +29,9 @@ pub(super) async fn send_one(api: Api<'_>, write: &Write, extras: UpdateExtras<'
         Err(error) => return Outcome::Rejected(error),
     };
     let deadline = deadline_of(api, &request);
-    match api.remote.send(&request, Subject::record(write.action.record(), &write.options)).await {
+    let is_linkage = matches!(write.action, Action::AddMembers { .. } | Action::RemoveMembers { .. });
+    let subject = if is_linkage { Subject::relationship } else { Subject::record };
+    match api.remote.send(&request, subject(write.action.record(), &write.options)).await {
         Err(failure) => request.unanswered_write(failure),
         Ok(response) if !is_failure(api.wire, &response) => match accepted(api, &write.action, &request, &response) {
             Ok(payload) if is_left_to_a_job(&write.action, &response, &payload) => {
@@ -67,11 +69,9 @@ fn write_request(api: Api<'_>, write: &Write, extras: UpdateExtras<'_>) -> Resul
         ),
         other => return Err(Error::new(ErrorKind::Unsupported, format!("JSON:API has no request for {other:?}"))),
     };
-    let included = match &write.action {
-        Action::Update(update) if api.protocol.settings.includes_on_update => Some(update),
-        _ => None,
-    };
-    let mut request = api.remote.write_request(method, &endpoint, &write.options, included)?;
+    let fields = if let Action::Create(fields) | Action::Update(fields) = &write.action { Some(fields) } else { None };
+    let includes = matches!(write.action, Action::Update(_)) && api.protocol.settings.includes_on_update;
+    let mut request = api.remote.write_request(method, &endpoint, &write.options, fields, includes)?;
     if let Some(body) = body {
         api.http.set_document(&mut request, body);
     }

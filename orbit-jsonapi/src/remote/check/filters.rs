@@ -23,12 +23,12 @@ enum Mismatch {
     Definite,
 }
 
-/// What a check showed of the server.
+/// What a check showed of how the server matches text.
 #[derive(PartialEq)]
-pub(super) enum Finding {
-    Nothing,
+pub(super) enum TextMatching {
+    Unseen,
     /// It passed records that fail by their spelling alone.
-    LooseText,
+    Loose,
 }
 
 /// Checks the records of a list against its query's filters and first sort key.
@@ -43,19 +43,19 @@ pub(super) struct FilterCheck<'a> {
 impl FilterCheck<'_> {
     /// Takes the records that fail the filters out of the list. The rest of a whole list is right, but
     /// a page from an unfiltered or unsorted list is the wrong page, and so an error.
-    pub(super) fn run(&self, answer: &mut Payload) -> Result<Finding> {
+    pub(super) fn run(&self, answer: &mut Payload) -> Result<TextMatching> {
         let Self { schema, query, is_page, .. } = *self;
         let sort = query.sorts.first().filter(|sort| sort.path.is_empty() && sort.attribute != RawQuery::ID);
         let filters = query.filters.iter().flat_map(RawFilter::requirements);
         let filters = Vec::from_iter(filters.filter(|part| !is_on_ids(part) && !is_plainly_obeyed(part, answer)));
         if filters.is_empty() && sort.is_none() {
-            return Ok(Finding::Nothing);
+            return Ok(TextMatching::Unseen);
         }
         let mut seen = HashSet::with_capacity(answer.primary.len());
         let listed = answer.primary.iter().filter(|id| schema.model(id.model()).is_ok() && seen.insert(*id));
         let listed = Vec::from_iter(listed.cloned());
         if listed.is_empty() {
-            return Ok(Finding::Nothing);
+            return Ok(TextMatching::Unseen);
         }
         let cache = cache_of(schema, query, &seen, answer)?;
         let (count, listed) = (listed.len(), RawQuery::by_ids(listed));
@@ -97,9 +97,9 @@ impl FilterCheck<'_> {
             answer.total = answer.total.filter(|_| !is_page).map(|_| answer.primary.len() as u64);
         }
         Ok(if rejected.values().any(|mismatch| *mismatch == Mismatch::Spelling) {
-            Finding::LooseText
+            TextMatching::Loose
         } else {
-            Finding::Nothing
+            TextMatching::Unseen
         })
     }
 }

@@ -4,15 +4,16 @@ mod filters;
 mod narrowed;
 mod sort;
 
-use orbit_core::query::{Comparison, RawFilter, RawQuery, Target};
+use orbit_core::query::{Comparison, Position, RawFilter, RawQuery, Target};
 use orbit_core::record::{Name, Payload};
 use orbit_core::{Error, ErrorKind, Result};
 
 use super::Remote;
 use crate::http::Request;
 use crate::urls::WireSchema;
-use filters::{FilterCheck, Finding, is_on_ids};
+use filters::{FilterCheck, TextMatching, is_on_ids};
 use narrowed::mark_narrowed_as_partial;
+pub(crate) use sort::{is_unsorted, sure_order};
 
 /// Checks an answer against `query`. `asked` is the form in which that was sent, and `is_page` says that the answer is
 /// only a part of the list.
@@ -24,7 +25,10 @@ pub(super) fn check_answer(
     answer: &mut Payload,
     is_page: bool,
 ) -> Result<()> {
-    check_types(remote.wire, query, request, answer)?;
+    match listed_subtypes(remote.wire, asked) {
+        Some(wanted) => keep_subtypes(remote.wire, &wanted, query, answer, is_page)?,
+        None => check_types(remote.wire, query, request, answer)?,
+    }
     mark_narrowed_as_partial(remote.wire, asked, &request.whole_url(), answer);
     if remote.dialect.checks_answers {
         let filter_check = FilterCheck {
@@ -34,11 +38,43 @@ pub(super) fn check_answer(
             loose_text: remote.dialect.filters.loose_text,
         };
         let context = |error: Error| error.with_context(format!("the answer to {} cannot be used", request.describe()));
-        if filter_check.run(answer).map_err(context)? == Finding::LooseText {
+        if filter_check.run(answer).map_err(context)? == TextMatching::Loose {
             remote.server.quirks.note_loose_text(&asked.target, !minds_case(asked));
         }
     }
     Ok(())
+}
+
+/// The models that a query asks for, if their URL is that of several subtypes.
+fn listed_subtypes<'q>(wire: &WireSchema, asked: &'q RawQuery) -> Option<Vec<&'q str>> {
+    let wanted = match &asked.target {
+        Target::Record(record) => vec![record.model()],
+        Target::Records { models, .. } => models.iter().map(Name::as_str).collect(),
+        _ => return None,
+    };
+    wire.subtypes(wanted.first()?).nth(1).map(|_| wanted)
+}
+
+/// Other subtypes have their place in that list, so they are no fault, and nor is a page that has only those. One that
+/// the schema lacks may be a misspelt name of a wanted one, so it counts as omitted.
+fn keep_subtypes(
+    wire: &WireSchema,
+    wanted: &[&str],
+    query: &RawQuery,
+    answer: &mut Payload,
+    is_page: bool,
+) -> Result<()> {
+    let others = Vec::from_iter(answer.primary.extract_if(.., |id| !wanted.contains(&id.model())));
+    let Some(other) = others.first() else { return Ok(()) };
+    answer.omitted.extend(others.iter().filter(|id| wire.find(id.model()).is_none()).cloned());
+    answer.total = answer.total.filter(|_| !is_page).map(|_| answer.primary.len() as u64);
+    match &query.target {
+        Target::Record(record) if record.key().is_none() => {
+            let message = format!("{} was not found: that id is of a `{}`", record.describe(), other.model());
+            Err(Error::new(ErrorKind::NotFound, message))
+        }
+        _ => Ok(()),
+    }
 }
 
 fn check_types(wire: &WireSchema, query: &RawQuery, request: &Request, payload: &mut Payload) -> Result<()> {
@@ -50,7 +86,8 @@ fn check_types(wire: &WireSchema, query: &RawQuery, request: &Request, payload: 
     if let Some(expected) = expected {
         let others = Vec::from_iter(payload.primary.extract_if(.., |id| id.model() != expected));
         payload.omitted.extend_from_slice(&others);
-        if let Some(other) = others.first().filter(|_| payload.primary.is_empty()) {
+        let is_a_later_page = matches!(query.position, Some(Position::Next(_)));
+        if let Some(other) = others.first().filter(|_| payload.primary.is_empty() && !is_a_later_page) {
             // In Drupal, the bundles of an entity type share their ids. Asked at the wrong bundle, it gives the record
             // anyway.
             if let Target::Record(record) = &query.target
@@ -68,9 +105,13 @@ fn check_types(wire: &WireSchema, query: &RawQuery, request: &Request, payload: 
     Ok(())
 }
 
-/// Whether the server may match text regardless of case or accents. Its totals and offsets then count records that the
-/// check removes.
-pub(super) fn may_match_loosely(remote: Remote<'_>, asked: &RawQuery) -> bool {
+/// Whether the server's totals and offsets may count records that the check removes: other subtypes, or text that
+/// matches only regardless of case or accents.
+pub(super) fn may_be_thinned(remote: Remote<'_>, asked: &RawQuery) -> bool {
+    if listed_subtypes(remote.wire, asked).is_some_and(|wanted| remote.wire.subtypes(wanted[0]).count() > wanted.len())
+    {
+        return true;
+    }
     let filters = &remote.dialect.filters;
     let is_match = |op| matches!(op, Comparison::Contains | Comparison::StartsWith | Comparison::EndsWith);
     let may_be_loose = filters.matches_ignore_case && asked.filters.iter().any(|filter| tests_text(filter, is_match));

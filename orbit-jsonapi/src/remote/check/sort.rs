@@ -12,7 +12,7 @@ use super::filters::are_many;
 use crate::time::instant;
 
 /// Whether many neighbours are the wrong way round, or all that differ are. The sort is by the rows' own attribute.
-pub(super) fn is_unsorted(rows: &[Row<'_>], sort: &RawSort) -> bool {
+pub(crate) fn is_unsorted(rows: &[Row<'_>], sort: &RawSort) -> bool {
     let Some(attribute) = rows.first().and_then(|row| row.model().attribute(&sort.attribute)) else { return false };
     let values =
         Vec::from_iter(rows.iter().filter_map(|row| row.value(&sort.attribute)).filter(|value| !value.is_null()));
@@ -31,7 +31,7 @@ fn is_grouped(values: &[&Value]) -> bool {
 }
 
 /// The order of two values, if every server agrees on it.
-fn sure_order(kind: Kind, a: &Value, b: &Value) -> Option<Ordering> {
+pub(crate) fn sure_order(kind: Kind, a: &Value, b: &Value) -> Option<Ordering> {
     let number = |value: &Value| value.as_f64().or_else(|| value.as_str()?.parse().ok());
     match kind {
         Kind::Number | Kind::Integer | Kind::Decimal => number(a)?.partial_cmp(&number(b)?),

@@ -13,7 +13,7 @@ mod range;
 mod token;
 
 use orbit_core::Result;
-use orbit_core::query::{Position, RawQuery, Target};
+use orbit_core::query::{Position, RawQuery};
 use orbit_core::record::Payload;
 
 pub(crate) use guard::LoopGuard;
@@ -24,17 +24,18 @@ pub(crate) use range::{RangeStart, read_range};
 pub(crate) use token::{PageStart, foreign_cursor};
 
 use super::Remote;
-use super::rewrite::{is_always_empty, of_one_model};
+use super::rewrite::{collections_of, is_always_empty, of_one_collection};
 use token::PageToken;
 
-/// The next page of a walk. Several models that need no merging are walked one collection after another.
+/// The next page of a walk. Several collections that need no merging are walked one after another.
 pub(super) async fn read_next_page(remote: Remote<'_>, query: &RawQuery, position: &Position) -> Result<Payload> {
     let PageToken { part, start, skip } = PageToken::read(position)?;
-    let (query, parts) = match &query.target {
-        Target::Records { models, .. } if models.len() > 1 => {
-            (&of_one_model(remote.wire.schema(), query, models.get(part).ok_or_else(foreign_cursor)?), models.len())
+    let collections = collections_of(remote.wire, query);
+    let (query, parts) = match collections.len() {
+        0 | 1 => (query, 1),
+        parts => {
+            (&of_one_collection(remote.wire.schema(), query, collections.get(part).ok_or_else(foreign_cursor)?), parts)
         }
-        _ => (query, 1),
     };
     let is_first = matches!(start, PageStart::First);
     let (mut page, next) = match is_always_empty(query) {

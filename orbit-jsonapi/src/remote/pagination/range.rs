@@ -11,7 +11,7 @@ use super::page::{Page, read_page};
 use super::page_request::PageRequest;
 use super::token::PageStart;
 use crate::remote::Remote;
-use crate::remote::check::{has_matched_loosely, may_match_loosely};
+use crate::remote::check::{has_matched_loosely, may_be_thinned};
 use crate::remote::rewrite::server_query;
 
 /// The least page size to ask for when many records may have to be skipped here.
@@ -72,13 +72,13 @@ pub(crate) async fn read_range(
     let (asked, takes_parameters) = list_query(remote, query);
     let (RangeStart { mut start, mut skip }, mut range) = (from, query.page);
     let (is_walk, is_first) = (query.position.is_some(), matches!(start, PageStart::First));
-    let was_loose = may_match_loosely(remote, &asked);
+    let (may_be_thinned, cuts_here) = (may_be_thinned(remote, &asked), remote.dialect.paging.cuts_here);
     // The server's offset would count records that are left out here.
-    if is_first && was_loose {
+    if is_first && (may_be_thinned || cuts_here) {
         skip = std::mem::take(&mut range.offset);
     }
     let has_shown_loose_text = || has_matched_loosely(remote, &asked);
-    let takes_large_pages = !is_walk && (skip > 0 || has_shown_loose_text());
+    let takes_large_pages = !is_walk && (skip > 0 || cuts_here || has_shown_loose_text());
     if takes_large_pages {
         range.limit = range.limit.map(|limit| limit.saturating_add(skip).max(LARGE_PAGE));
     }
@@ -86,6 +86,7 @@ pub(crate) async fn read_range(
 
     let (mut guard, mut builder) = (LoopGuard::new(query)?, RangeBuilder { skip, ..RangeBuilder::default() });
     let mut reads_on = skip > 0 || takes_large_pages;
+    let (mut is_thinned, mut total) = (may_be_thinned, None);
     let next = loop {
         guard.has_next()?;
         let page_request = request_at(&remote.dialect.paging, range, start.clone(), takes_parameters);
@@ -94,13 +95,19 @@ pub(crate) async fn read_range(
         if (page_request.skips_ahead() || is_slow) && has_shown_loose_text() {
             return Box::pin(read_range(remote, query, RangeStart::FIRST)).await;
         }
+        is_thinned |= payload.primary.len() < listed.len();
         reads_on |= payload.primary.len() < listed.len();
+        total = payload.total.or(total);
         if reads_on {
             guard.advance_by_ids(listed, next.as_ref())?;
         }
         // A walk's limit is only a preferred page size, so its first page is never cut.
         let limit = query.page.limit.filter(|_| !is_walk || builder.len() > 0);
+        let is_partial = payload.partial && builder.pages == 0;
         let consumed = builder.take_from(payload, limit);
+        if cuts_here && is_first && next.is_none() && !is_partial {
+            total = total.or(Some(builder.accepted as u64));
+        }
         let has_read_enough = is_walk && builder.pages >= MAX_PAGES_AT_ONCE && builder.skip == 0;
         let wants_more = reads_on && !has_read_enough && builder.len() < query.page.limit.unwrap_or(1);
         match (consumed, next) {
@@ -113,7 +120,9 @@ pub(crate) async fn read_range(
     let mut payload = builder.payload.unwrap_or_default();
     let has_seen_all = is_first && range.offset == 0 && next.is_none() && (builder.pages > 1 || !payload.partial);
     payload.partial = !has_seen_all || query.page.offset > 0;
-    if reads_on || was_loose {
+    if cuts_here && !is_thinned {
+        payload.total = total;
+    } else if reads_on || may_be_thinned {
         payload.total = payload.total.and(has_seen_all.then_some(builder.accepted as u64));
     }
     Ok((payload, next))

@@ -3,29 +3,35 @@
 use std::collections::HashSet;
 
 use futures_util::future::try_join_all;
+use futures_util::{StreamExt, stream};
 use orbit_core::query::{RawQuery, Target};
-use orbit_core::record::{Name, Payload, RecordId};
+use orbit_core::record::{Payload, RecordId};
 use orbit_core::{Error, ErrorKind, Result};
 
+use super::fetch_one;
 use crate::dialect::Unit;
 use crate::remote::Remote;
 use crate::remote::fetch::read_request;
 use crate::remote::pagination::{LoopGuard, Page, PageRequest, PageStart, read_page};
 
+/// How many records are asked for at a time, where each takes a request. The first failure ends them all.
+const AT_ONCE: usize = 6;
+
 /// Every one of these records that the server has, whatever the query's page.
-pub(super) async fn read_by_ids(
-    remote: Remote<'_>,
-    query: &RawQuery,
-    model: &Name,
-    ids: &[RecordId],
-) -> Result<Payload> {
+pub(super) async fn read_by_ids(remote: Remote<'_>, query: &RawQuery, ids: &[RecordId]) -> Result<Payload> {
     let mut seen = HashSet::new();
-    let ids = Vec::from_iter(ids.iter().filter(|id| *model == id.model() && seen.insert(*id)).cloned());
+    let ids = Vec::from_iter(ids.iter().filter(|id| seen.insert(*id)).cloned());
+    // They need not share a parent, so no one list has them.
+    if query.filters.is_empty()
+        && ids.iter().any(|id| remote.wire.find(id.model()).is_some_and(|model| model.collection.is_nested()))
+    {
+        return read_one_by_one(query, &ids, |one| async move { Ok(fetch_one(remote, &one).await?.0) }).await;
+    }
     let (mut rest, mut reads) = (&ids[..], Vec::new());
     while !rest.is_empty() {
         let batch;
-        (batch, rest) = rest.split_at(batch_size(remote, query, model, rest)?);
-        reads.push(read_batch(remote, batch_query(remote, query, model, batch), batch));
+        (batch, rest) = rest.split_at(batch_size(remote, query, rest)?);
+        reads.push(read_batch(remote, batch_query(remote, query, batch), batch));
     }
     let mut answers = try_join_all(reads).await?.into_iter();
     let mut whole = answers.next().unwrap_or_default();
@@ -35,9 +41,34 @@ pub(super) async fn read_by_ids(
     Ok(whole)
 }
 
-fn batch_query(remote: Remote<'_>, query: &RawQuery, model: &Name, ids: &[RecordId]) -> RawQuery {
+/// As [`read_by_ids`], with a `read` of each record at its own URL.
+pub(crate) async fn read_one_by_one<F: Future<Output = Result<Payload>>>(
+    query: &RawQuery,
+    ids: &[RecordId],
+    read: impl Fn(RawQuery) -> F,
+) -> Result<Payload> {
+    let mut seen = HashSet::new();
+    let reads = ids.iter().filter(|id| seen.insert(*id)).map(|id| {
+        let mut one = RawQuery::record(id.clone()).with_options(query.options.without("url"));
+        (one.includes, one.fields, one.page_limits) = (query.includes.clone(), query.fields.clone(), query.page_limits);
+        read(one)
+    });
+    let (mut answers, mut whole) = (stream::iter(Vec::from_iter(reads)).buffered(AT_ONCE), Payload::default());
+    while let Some(answer) = answers.next().await {
+        match answer {
+            Err(error) if error.kind() == ErrorKind::NotFound => {}
+            answer => whole.append(answer?),
+        }
+    }
+    (whole.partial, whole.total) = (false, Some(whole.primary.len() as u64));
+    Ok(whole)
+}
+
+fn batch_query(remote: Remote<'_>, query: &RawQuery, ids: &[RecordId]) -> RawQuery {
     let mut batch = query.clone();
-    batch.target = Target::Records { models: vec![model.clone()], ids: Some(ids.to_vec()) };
+    if let Target::Records { ids: named, .. } = &mut batch.target {
+        *named = Some(ids.to_vec());
+    }
     (batch.page, batch.position) = Default::default();
     // The server's own page may be shorter than the list of ids.
     let paging = &remote.dialect.paging;
@@ -48,12 +79,13 @@ fn batch_query(remote: Remote<'_>, query: &RawQuery, model: &Name, ids: &[Record
 }
 
 /// How many of the ids fit in one request. The first always does.
-fn batch_size(remote: Remote<'_>, query: &RawQuery, model: &Name, ids: &[RecordId]) -> Result<usize> {
+fn batch_size(remote: Remote<'_>, query: &RawQuery, ids: &[RecordId]) -> Result<usize> {
     let limit = remote.dialect.max_url_length;
-    let (mut fits, mut most) = (1, ids.len().min(remote.dialect.paging.max_size.unwrap_or(usize::MAX)).min(limit));
+    let longest = remote.dialect.filters.max_list.min(remote.dialect.paging.max_size.unwrap_or(usize::MAX));
+    let (mut fits, mut most) = (1, ids.len().min(longest).min(limit));
     while fits < most {
         let size = (fits + most).div_ceil(2);
-        if read_request(remote, &batch_query(remote, query, model, &ids[..size]))?.url.as_str().len() <= limit {
+        if read_request(remote, &batch_query(remote, query, &ids[..size]))?.url.as_str().len() <= limit {
             fits = size;
         } else {
             most = size - 1;

@@ -10,9 +10,9 @@ use serde::{Deserialize, Serialize};
 
 use super::sort_key::{SortKey, with_sort_keys};
 use crate::remote::Remote;
-use crate::remote::check::may_match_loosely;
+use crate::remote::check::may_be_thinned;
 use crate::remote::pagination::{LoopGuard, Page, PageRequest, PageStart, foreign_cursor, read_page};
-use crate::remote::rewrite::{is_always_empty, of_one_model};
+use crate::remote::rewrite::{is_always_empty, of_one_collection};
 
 /// Where a collection goes on. The store keeps a list of these as its cursor, so their JSON is a stored format.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -55,12 +55,12 @@ impl Input {
 
 /// A k-way merge. Each collection keeps the server's order, so no record is lost or repeated even if the server
 /// compares values otherwise than we do.
-pub(super) async fn merge(remote: Remote<'_>, query: &RawQuery, models: &[Name]) -> Result<Payload> {
+pub(super) async fn merge(remote: Remote<'_>, query: &RawQuery, collections: &[Vec<Name>]) -> Result<Payload> {
     let (positions, skipped) = match &query.position {
-        Some(Position::Next(text)) => (read_positions(text, models.len())?, 0),
-        _ => (vec![Some(InputPosition::default()); models.len()], query.page.offset),
+        Some(Position::Next(text)) => (read_positions(text, collections.len())?, 0),
+        _ => (vec![Some(InputPosition::default()); collections.len()], query.page.offset),
     };
-    let inputs = models.iter().zip(positions).map(|(model, position)| new_input(remote, query, model, position));
+    let inputs = collections.iter().zip(positions).map(|(models, position)| new_input(remote, query, models, position));
     let mut inputs = inputs.collect::<Result<Vec<_>>>()?;
     // Each call fetches every collection's current page again, so a caller that wants the whole list gets it in one
     // call.
@@ -96,9 +96,11 @@ pub(super) async fn merge(remote: Remote<'_>, query: &RawQuery, models: &[Name])
     Ok(merged)
 }
 
-fn new_input(remote: Remote<'_>, whole: &RawQuery, model: &Name, position: Option<InputPosition>) -> Result<Input> {
+fn new_input(remote: Remote<'_>, whole: &RawQuery, models: &[Name], position: Option<InputPosition>) -> Result<Input> {
     let schema = remote.wire.schema();
-    let mut query = with_sort_keys(schema, of_one_model(schema, whole, model), model);
+    let mut query = models
+        .iter()
+        .fold(of_one_collection(schema, whole, models), |query, model| with_sort_keys(schema, query, model));
     let position = position.filter(|_| !is_always_empty(&query));
     // Any one collection may have all that is skipped and all that is wanted.
     query.page = PageRange::default();
@@ -117,8 +119,7 @@ async fn fill(remote: Remote<'_>, input: &mut Input) -> Result<()> {
         let Page { payload: mut page, next: next_page, listed } =
             read_page(remote, &input.query, &input.query, &page_request).await?;
         page.partial &= is_first;
-        page.total =
-            page.total.filter(|_| page.primary.len() == listed.len() && !may_match_loosely(remote, &input.query));
+        page.total = page.total.filter(|_| page.primary.len() == listed.len() && !may_be_thinned(remote, &input.query));
         input.guard.advance(&mut page, next_page.as_ref())?;
 
         let records = HashMap::from_iter(page.records.iter().map(|record| (record.id(), record)));

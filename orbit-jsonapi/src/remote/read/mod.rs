@@ -11,9 +11,10 @@ use std::borrow::Cow;
 use futures_util::future::try_join_all;
 use orbit_core::Result;
 use orbit_core::query::{RawQuery, Target};
-use orbit_core::record::{Name, Payload, RecordId};
+use orbit_core::record::{Name, Payload};
 use orbit_core::schema::Collation;
 
+pub(crate) use by_ids::read_one_by_one;
 pub(crate) use local_query::apply_locally;
 pub(crate) use related::{fetch_linkage, fetch_linkage_and_etag};
 
@@ -21,7 +22,7 @@ use super::Remote;
 use super::check::check_answer;
 use super::fetch::{parse_answer, read_request, send_read};
 use super::pagination::{RangeStart, more_follow, read_next_page, read_range};
-use super::rewrite::{is_always_empty, of_one_model, server_query};
+use super::rewrite::{collections_of, is_always_empty, of_one_collection, server_query};
 use crate::http::Etag;
 use by_ids::read_by_ids;
 use local_query::read_and_apply_locally;
@@ -43,40 +44,37 @@ pub(super) async fn read_records(remote: Remote<'_>, query: &RawQuery) -> Result
     let is_by_ids = names_ids && wants_all;
     // A merge keeps each collection in the server's own order, which a collation may only come near.
     let sorts_as_the_cache = remote.dialect.sorting.collation == Collation::default();
+    let collections = collections_of(remote.wire, query);
+    let spans_several = collections.len() > 1 && !is_by_ids;
     match (&query.target, &query.position) {
-        (Target::Records { models, .. }, Some(position))
-            if models.len() > 1 && !is_by_ids && query.reads_to_end && sorts_as_the_cache =>
-        {
+        (_, Some(position)) if spans_several && query.reads_to_end && sorts_as_the_cache => {
             let mut unsorted = query.clone();
             unsorted.sorts.clear();
             let mut page = read_next_page(remote, &unsorted, position).await?;
             page.is_unsorted = true;
             Ok(page)
         }
-        (Target::Records { models, .. }, _)
-            if models.len() > 1 && !is_by_ids && !(wants_all && query.sorts.is_empty()) =>
-        {
-            merge(remote, query, models).await
-        }
+        _ if spans_several && !(wants_all && query.sorts.is_empty()) => merge(remote, query, &collections).await,
         (_, Some(position)) if !is_by_ids => read_next_page(remote, query, position).await,
-        (Target::Records { models, ids }, _) => {
-            let ids = ids.as_deref().filter(|_| is_by_ids);
-            let parts = try_join_all(models.iter().map(|model| fetch_one_model(remote, query, model, ids))).await?;
-            Ok(joined(parts))
+        (Target::Records { .. }, _) => {
+            let parts = collections.iter().map(|models| fetch_one_collection(remote, query, models, is_by_ids));
+            Ok(joined(try_join_all(parts).await?))
         }
         _ => fetch(remote, query).await,
     }
 }
 
-async fn fetch_one_model(
+async fn fetch_one_collection(
     remote: Remote<'_>,
     query: &RawQuery,
-    model: &Name,
-    ids: Option<&[RecordId]>,
+    models: &[Name],
+    is_by_ids: bool,
 ) -> Result<Payload> {
-    let part = of_one_model(remote.wire.schema(), query, model);
-    match ids {
-        Some(ids) if !is_always_empty(&part) => read_by_ids(remote, &part, model, ids).await,
+    let part = of_one_collection(remote.wire.schema(), query, models);
+    match &part.target {
+        Target::Records { ids: Some(ids), .. } if is_by_ids && !is_always_empty(&part) => {
+            read_by_ids(remote, &part, ids).await
+        }
         _ => fetch(remote, &part).await,
     }
 }

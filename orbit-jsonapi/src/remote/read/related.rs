@@ -6,7 +6,7 @@ use orbit_core::query::{PageRange, RawQuery, Target};
 use orbit_core::record::{Coverage, Payload, Record, RecordId, Relationship};
 use orbit_core::{Error, ErrorKind, Options, Result};
 
-use super::{fetch, fetch_one, read_records};
+use super::{fetch, fetch_one, read_one_by_one, read_records};
 use crate::dialect::RelatedReads;
 use crate::http::Etag;
 use crate::remote::Remote;
@@ -27,7 +27,12 @@ pub(super) async fn all_related(remote: Remote<'_>, query: &RawQuery) -> Result<
     let missing = whole.primary.iter().filter(|id| !given.contains(id) && schema.model(id.model()).is_ok());
     let mut rest = query.clone();
     rest.target = RawQuery::by_ids(missing.cloned()).target;
-    let mut found = read_records(remote, &rest).await?;
+    let mut found = match (read_records(remote, &rest).await, &rest.target) {
+        (Err(error), Target::Records { ids: Some(ids), .. }) if error.status() == Some(400) => {
+            read_one_by_one(&rest, ids, |one| async move { Ok(fetch_one(remote, &one).await?.0) }).await?
+        }
+        (found, _) => found?,
+    };
     whole.records.append(&mut found.records);
     whole.note_unknown_members(found.unknown_members);
     if let Target::Records { ids: Some(ids), .. } = rest.target {
@@ -110,7 +115,15 @@ async fn by_including(
     for path in query.includes.iter().filter(|_| brings_all) {
         holder = holder.include([name].into_iter().chain(path.iter().map(|step| step.as_str())));
     }
-    let (answer, etag) = fetch_one(remote, &holder).await?;
+    let (answer, etag) = match fetch_one(remote, &holder).await {
+        // Django includes only what a serializer allows, but always gives the linkage.
+        Err(error) if error.status() == Some(400) && query.includes.is_empty() && !holder.includes.is_empty() => {
+            holder.includes.clear();
+            let plain = fetch_one(remote, &holder).await.ok();
+            plain.filter(|(answer, _)| linkage_in(answer, name).is_some()).ok_or(error)?
+        }
+        answer => answer?,
+    };
     let Some(linkage) = linkage_in(&answer, name) else {
         let message = format!(
             "the server gave {} without what `{name}` holds; check the dialect's `related_reads`",

@@ -7,9 +7,12 @@ use orbit_core::record::{Name, RecordId, Value};
 use super::RestCodec;
 use super::edit::{Edit, Edits, Fetched, Missing};
 use super::layout::{Layout, Relation, Slot};
+use super::object::JsonObject;
 use crate::error::{Error, Result};
 use crate::json::{parse, quoted};
+use crate::rest::dialect::Saved;
 use crate::rest::scoped_ids::{is_within, wire_id};
+use crate::urls::is_url;
 
 /// A request's body, or what must be fetched before it can be written.
 #[derive(Default)]
@@ -32,28 +35,32 @@ struct Writer<'a> {
     codec: &'a RestCodec,
     edits: &'a Edits,
     fetched: &'a Fetched,
+    url_of: &'a UrlOf<'a>,
     /// The records that enclose the one being written.
     path: Vec<RecordId>,
     body: Body,
 }
 
-/// An object's keys, each with its JSON.
-#[derive(Default)]
-struct JsonObject(Vec<(String, String)>);
+/// Gives the URL of a record.
+pub(crate) type UrlOf<'a> = dyn Fn(&RecordId) -> orbit_core::Result<String> + 'a;
 
 /// Writes a request's body. The root has only its edited fields, unless it is to be `whole`. An embedded record is
-/// always whole.
+/// always whole, unless it goes as nested attributes.
 pub(crate) fn write_body(
     codec: &RestCodec,
     root: &RecordId,
     whole: bool,
     edits: &Edits,
     fetched: &Fetched,
+    url_of: &UrlOf<'_>,
 ) -> Result<Body> {
-    let mut writer = Writer { codec, edits, fetched, path: Vec::new(), body: Body::default() };
-    let mut json = writer.record(root, whole, None)?.to_json();
+    let mut writer = Writer { codec, edits, fetched, url_of, path: Vec::new(), body: Body::default() };
+    let (layout, object) = (codec.layouts().of(root.model())?, writer.record(root, whole, None)?);
+    let is_new = edits.get(root).is_some_and(|edit| edit.is_complete);
+    let needs_type = !layout.siblings.is_empty() && (is_new || object.get(&codec.dialect().type_key).is_some());
+    let mut json = if needs_type { writer.typed(object, root)? } else { object.to_json() };
     if codec.dialect().request_root_keys.unwrap_or(codec.dialect().root_keys) {
-        json = format!("{{{}:{json}}}", quoted(&codec.layouts().of(root.model())?.root_of_one));
+        json = format!("{{{}:{json}}}", quoted(&layout.root_of_one));
     }
     Ok(Body { json, ..writer.body })
 }
@@ -110,9 +117,15 @@ impl<'a> Writer<'a> {
                 if self.fetched.members(id, &relation.name) != Some(holder) {
                     members.remove(relation);
                 }
-            } else if edit.touches(&relation.name) || (within.is_none() && members.has_wrong_form(relation)) {
+                continue;
+            }
+            // To send such a blank back would clear the relationship.
+            let is_unknown = self.codec.dialect().common.empty_unless_included && members.has_blank(relation);
+            if edit.touches(&relation.name) || is_unknown || (within.is_none() && members.has_wrong_form(relation)) {
                 members.remove(relation);
-                self.relationship(id, edit, relation, &mut members)?;
+                if edit.touches(&relation.name) || !is_unknown || relation.saved != Saved::ByInverse {
+                    self.relationship(id, edit, relation, &mut members)?;
+                }
             }
         }
         self.path.pop();
@@ -134,7 +147,7 @@ impl<'a> Writer<'a> {
                     Some(Slot::Id) | None => true,
                 };
                 if is_sent {
-                    members.0.push((key.to_owned(), value.get().to_owned()));
+                    members.push(key, value.get().to_owned());
                 }
                 Ok(())
             })
@@ -156,33 +169,107 @@ impl<'a> Writer<'a> {
                 members: members.clone(),
             });
         }
+        match &relation.nested_key {
+            Some(key) => self.nested(id, relation, key, &members, object),
+            None => self.members(id, relation, &members, object),
+        }
+    }
+
+    /// Writes all that a relationship holds.
+    fn members(
+        &mut self,
+        id: &RecordId,
+        relation: &Relation,
+        members: &[RecordId],
+        object: &mut JsonObject,
+    ) -> Result<()> {
         let mut items = Vec::new();
         let were_there = HashSet::<&RecordId>::from_iter(self.fetched.members(id, &relation.name).unwrap_or_default());
-        for member in &members {
-            items.push(match relation.embeds() {
-                true => self.embedded(member, relation, were_there.contains(member))?,
-                false if relation.is_many && self.needs_type(member, relation) => {
-                    self.typed(self.identifier(member)?, member)
+        for member in members {
+            items.push(match relation.saved {
+                Saved::Embedded => self.embedded(member, relation, were_there.contains(member))?,
+                Saved::Urls => self.url(member)?,
+                _ if relation.is_many && self.needs_type(member, relation) => {
+                    self.typed(self.identifier(member)?, member)?
                 }
-                false => self.id(member)?,
+                _ => self.id(member)?,
             });
         }
+        let is_embedded = relation.saved == Saved::Embedded;
+        let placeholder = self.codec.dialect().common.placeholder_ids.first().filter(|_| !is_embedded);
         let json = match relation.is_many {
             true => format!("[{}]", items.join(",")),
-            false => items.pop().unwrap_or_else(|| "null".to_owned()),
+            false => items.pop().or_else(|| Some(self.spell_id(placeholder?))).unwrap_or_else(|| "null".to_owned()),
         };
-        object.set(if relation.embeds() { &relation.key } else { &relation.ids_key }, json);
-        if let Some(key) = &relation.type_key {
+        object.set(if is_embedded { &relation.key } else { &relation.ids_key }, json);
+        if let Some(key) = relation.type_key.as_ref().filter(|_| relation.saved != Saved::Urls) {
             object.set(key, Value::from(members.first().map(|member| self.type_name(member))).to_string());
         }
         Ok(())
     }
 
-    fn embedded(&mut self, member: &RecordId, relation: &Relation, was_there: bool) -> Result<String> {
-        let limit = self.codec.dialect().common.max_depth;
-        if self.path.len() >= limit {
-            return Err(Error::unsupported(format!("records are embedded more than {limit} levels deep")));
+    /// Writes the members that are new, edited or destroyed. Rails leaves the others alone.
+    fn nested(
+        &mut self,
+        id: &RecordId,
+        relation: &Relation,
+        key: &str,
+        members: &[RecordId],
+        object: &mut JsonObject,
+    ) -> Result<()> {
+        let (edits, mut items) = (self.edits, Vec::new());
+        let is_new = |record: &RecordId| edits.get(record).is_some_and(|edit| edit.is_complete);
+        let Some(before) = self.fetched.members(id, &relation.name).or(is_new(id).then_some(&[])) else {
+            self.body.missing.push(Missing::Linkage(id.clone(), relation.name.clone()));
+            return Ok(());
+        };
+        let existing = Vec::from_iter(members.iter().filter(|member| !is_new(member)).cloned());
+        let [was_there, stays] = [before, &existing].map(HashSet::<&RecordId>::from_iter);
+        let joining = existing.iter().find(|member| !was_there.contains(member));
+        // A to-one's new record takes the old one's place by itself.
+        let leaving =
+            before.iter().filter(|member| !stays.contains(member) && (relation.is_many || members.is_empty()));
+        if relation.saved != Saved::Embedded {
+            if joining.is_some() || leaving.count() > 0 {
+                self.members(id, relation, &existing, object)?;
+            }
+        } else if let Some(member) = joining {
+            let message = format!("{} cannot move, as nested attributes have no way to say so", member.describe());
+            return Err(Error::unsupported(message + "; remove it and add a new one"));
+        } else {
+            for member in leaving {
+                let mut destroyed = self.identifier(member)?;
+                destroyed.push("_destroy", true.to_string());
+                items.push(destroyed.to_json());
+            }
         }
+        for member in members {
+            if !edits.contains_key(member) || self.path.contains(member) {
+                continue;
+            }
+            self.check_depth()?;
+            let mut changes = self.record(member, false, Some(relation))?;
+            if member.remote().is_some() {
+                changes.set(&self.codec.layouts().of(member.model())?.primary_key, self.id(member)?);
+            }
+            items.push(if relation.is_polymorphic() { self.typed(changes, member)? } else { changes.to_json() });
+        }
+        if !items.is_empty() {
+            object.set(key, if relation.is_many { format!("[{}]", items.join(",")) } else { items.concat() });
+        }
+        Ok(())
+    }
+
+    fn check_depth(&self) -> Result<()> {
+        let limit = self.codec.dialect().common.max_depth;
+        match self.path.len() < limit {
+            true => Ok(()),
+            false => Err(Error::unsupported(format!("records are embedded more than {limit} levels deep"))),
+        }
+    }
+
+    fn embedded(&mut self, member: &RecordId, relation: &Relation, was_there: bool) -> Result<String> {
+        self.check_depth()?;
         let layout = self.codec.layouts().find(member.model());
         let is_from_elsewhere = |id| self.path.last().is_some_and(|holder| !is_within(id, holder));
         if layout.is_some_and(|layout| layout.is_scoped) && member.remote().is_some_and(is_from_elsewhere) {
@@ -199,7 +286,7 @@ impl<'a> Writer<'a> {
             true => self.identifier(member)?,
             false => self.record(member, true, Some(relation))?,
         };
-        Ok(if self.needs_type(member, relation) { self.typed(object, member) } else { object.to_json() })
+        Ok(if self.needs_type(member, relation) { self.typed(object, member)? } else { object.to_json() })
     }
 
     fn needs_type(&self, member: &RecordId, relation: &Relation) -> bool {
@@ -209,15 +296,26 @@ impl<'a> Writer<'a> {
     fn identifier(&self, member: &RecordId) -> Result<JsonObject> {
         let layout = self.codec.layouts().find(member.model());
         let key = layout.map_or(&self.codec.dialect().primary_key, |layout| &layout.primary_key);
-        Ok(JsonObject(vec![(key.clone(), self.id(member)?)]))
+        let mut identifier = JsonObject::default();
+        identifier.push(key, self.id(member)?);
+        Ok(identifier)
     }
 
-    fn typed(&self, mut object: JsonObject, member: &RecordId) -> String {
+    /// It fails if a field of the record has that key, and says something else.
+    fn typed(&self, mut object: JsonObject, record: &RecordId) -> Result<String> {
         let key = &self.codec.dialect().type_key;
-        if object.get(key).is_none() {
-            object.set(key, quoted(self.type_name(member)));
+        let named = |json: &str| self.codec.layouts().called(&serde_json::from_str::<String>(json).ok()?);
+        match object.get(key) {
+            None | Some("null") => object.set(key, quoted(self.type_name(record))),
+            Some(json) if named(json).is_some_and(|layout| layout.name == record.model()) => {}
+            Some(json) => {
+                return Err(Error::unsupported(format!(
+                    "`{key}` of {} cannot be {json}, as that key names its model here; check the dialect's `type_key`",
+                    record.describe()
+                )));
+            }
         }
-        object.to_json()
+        Ok(object.to_json())
     }
 
     /// A model that the schema lacks goes by its wire name already.
@@ -228,45 +326,24 @@ impl<'a> Writer<'a> {
         self.codec.layouts().find(member.model()).map_or(member.model(), |layout| &layout.type_name)
     }
 
-    /// Only an id that reads back as the same text is written as a number: not `007`, and not a UUID.
     fn id(&self, record: &RecordId) -> Result<String> {
         let id = record.remote().ok_or_else(|| Error::no_server_id(record))?;
-        let id = &*if self.codec.layouts().is_scoped(record.model()) { wire_id(id) } else { id.into() };
+        Ok(self.spell_id(&if self.codec.layouts().is_scoped(record.model()) { wire_id(id) } else { id.into() }))
+    }
+
+    /// Only an id that reads back as the same text is written as a number: not `007`, and not a UUID.
+    fn spell_id(&self, id: &str) -> String {
         let digits = id.strip_prefix('-').unwrap_or(id);
         let is_whole_number =
             matches!(digits.as_bytes(), [b'1'..=b'9', rest @ ..] if rest.iter().all(u8::is_ascii_digit));
-        Ok(if self.codec.dialect().numeric_ids && (is_whole_number || id == "0") { id.to_owned() } else { quoted(id) })
-    }
-}
-
-impl JsonObject {
-    fn get(&self, key: &str) -> Option<&str> {
-        self.0.iter().find(|(known, _)| known == key).map(|(_, json)| json.as_str())
+        if self.codec.dialect().numeric_ids && (is_whole_number || id == "0") { id.to_owned() } else { quoted(id) }
     }
 
-    fn set(&mut self, key: &str, json: String) {
-        self.0.retain(|(known, _)| known != key);
-        self.0.push((key.to_owned(), json));
-    }
-
-    fn remove(&mut self, relation: &Relation) {
-        self.0.retain(|(key, _)| {
-            *key != relation.key && *key != relation.ids_key && Some(key) != relation.type_key.as_ref()
-        });
-    }
-
-    /// Whether the server gave records where it takes ids, or ids where it takes records.
-    fn has_wrong_form(&self, relation: &Relation) -> bool {
-        let given = || [&relation.key, &relation.ids_key].into_iter().filter_map(|key| self.get(key));
-        // Null for a to-many is neither, and goes back as it came.
-        let given = || given().filter(|json| !relation.is_many || *json != "null");
-        let starts_object =
-            |json: &str| json.trim_start_matches(|c: char| c == '[' || c.is_whitespace()).starts_with('{');
-        if relation.embeds() { given().next().is_some() } else { given().any(starts_object) }
-    }
-
-    fn to_json(&self) -> String {
-        let members = Vec::from_iter(self.0.iter().map(|(key, json)| format!("{}:{json}", quoted(key))));
-        format!("{{{}}}", members.join(","))
+    /// A URL in which no id was found goes back as it came.
+    fn url(&self, record: &RecordId) -> Result<String> {
+        match record.remote().filter(|id| is_url(id)) {
+            Some(url) => Ok(quoted(url)),
+            None => Ok(quoted(&(self.url_of)(record).map_err(|error| Error::unsupported(error.to_string()))?)),
+        }
     }
 }

@@ -6,6 +6,7 @@ use orbit_core::record::{Name, Payload, RecordId, Value};
 use serde_json::value::RawValue;
 
 use super::RestCodec;
+use super::hyperlinks::own_url;
 use super::records::{Container, RecordReader, Step};
 use crate::error::{Error, ErrorKind, Result};
 use crate::error_body::ErrorBody;
@@ -112,7 +113,11 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
                 self.keys.push(key.to_owned());
             }
             let models = match layouts.called(word) {
-                Some(layout) if key != "links" || json.peek() == Some(b'[') => std::slice::from_ref(&layout.name),
+                Some(layout) if key != "links" || json.peek() == Some(b'[') => {
+                    // Subtypes may all stand under the key of one of them.
+                    let asked = self.expected.models.iter().find(|model| layout.is_listed_with(model));
+                    std::slice::from_ref(asked.unwrap_or(&layout.name))
+                }
                 _ if matches!(key, "meta" | "links" | "errors") => return self.top_level_member(json, key),
                 _ if self.holds_typed_records(*json) => &[],
                 _ if self.starts_with_a_record(*json) => return json.skip(),
@@ -151,19 +156,24 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
         if json.peek() != Some(b'[') {
             return is_typed(json);
         }
-        let (mut any, mut is_empty) = (false, true);
+        let (models, mut any, mut is_empty) = (self.expected.models, false, true);
         let walked = json.array(|json| {
             (any, is_empty) = (any || is_typed(*json), false);
             json.skip()
         });
-        walked.is_ok() && (any || (is_empty && self.expected.models.len() > 1))
+        walked.is_ok() && (any || (is_empty && !models.is_empty() && self.records.may_differ(models)))
     }
 
     fn bare(&mut self, json: &mut Scanner<'de>) -> ScanResult<()> {
         let (codec, models) = (self.records.codec, self.expected.models);
         let layout = models.first().and_then(|model| codec.layouts().find(model));
         let primary_key = layout.map_or(&codec.dialect().primary_key, |layout| &layout.primary_key);
-        if json.peek() != Some(b'{') || self.records.text_under(*json, primary_key)?.is_some() {
+        let (start, wire) = (*json, codec.wire());
+        let has_own_url = || layout.map_or(Ok(None), |layout| own_url(wire, &layout.name, start));
+        if json.peek() != Some(b'{')
+            || self.records.text_under(*json, primary_key)?.is_some()
+            || has_own_url()?.is_some()
+        {
             let section = self.section(json, models)?;
             self.sections.push(section);
             return Ok(());
@@ -270,11 +280,13 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
         if models.is_empty() {
             return sections;
         }
+        let layouts = self.records.codec.layouts();
+        let is_in_the_list = |id: &RecordId| {
+            models.iter().filter_map(|model| layouts.find(model)).any(|own| own.is_listed_with(id.model()))
+        };
         sections.retain(|section| match &section.model {
             Some(model) => models.contains(model),
-            None => {
-                section.ids.is_empty() || section.ids.iter().any(|id| models.iter().any(|model| model == id.model()))
-            }
+            None => section.ids.is_empty() || section.ids.iter().any(is_in_the_list),
         });
         let rank = |section: &Section| (section.is_list != is_single, section.model.is_some() == (models.len() == 1));
         let best = sections.iter().map(rank).max();

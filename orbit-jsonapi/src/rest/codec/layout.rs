@@ -11,6 +11,7 @@ use crate::dialect::plural::{plural_of, singular_of};
 use crate::error::{Error, Result};
 use crate::rest::dialect::{FieldSettings, RestDialect, Saved, ValueTransform};
 use crate::time::Times;
+use crate::urls::{WireModel, WireSchema};
 
 /// The layout of each model.
 pub(crate) struct Layouts {
@@ -29,6 +30,10 @@ pub(crate) struct Layout {
     pub(crate) has_url: bool,
     /// Whether its ids are unique only within the record that holds them.
     pub(crate) is_scoped: bool,
+    /// The other models in its list.
+    pub(super) siblings: Vec<Name>,
+    /// Whether a record's own link may be the only way to it.
+    pub(super) needs_link: bool,
     /// The attributes that are sent and received.
     pub(super) attributes: Vec<Attribute>,
     pub(crate) relations: Vec<Relation>,
@@ -55,9 +60,12 @@ pub(crate) struct Relation {
     pub(super) ids_key: String,
     /// `owner_type`, for a polymorphic to-one.
     pub(super) type_key: Option<String>,
+    /// `moons_attributes`, if only what changes in its embedded records is sent.
+    pub(super) nested_key: Option<String>,
     pub(crate) is_many: bool,
     pub(crate) targets: Vec<Name>,
     pub(crate) inverse: Option<Name>,
+    /// How a record that exists joins or leaves it. It is never `NestedAttributes`.
     pub(crate) saved: Saved,
     pub(crate) is_sent: bool,
 }
@@ -76,14 +84,19 @@ pub(super) enum Slot {
 }
 
 impl Layouts {
-    pub(super) fn new(schema: &Schema, dialect: &RestDialect) -> Result<Self> {
+    pub(super) fn new(wire: &WireSchema, dialect: &RestDialect) -> Result<Self> {
         let all: Vec<Layout> =
-            schema.models().iter().map(|model| Layout::new(schema, model, dialect)).collect::<Result<_>>()?;
+            wire.schema().models().iter().map(|model| Layout::new(wire, model, dialect)).collect::<Result<_>>()?;
         let mut words = HashMap::new();
         for (position, layout) in all.iter().enumerate() {
             for word in [&layout.root_of_one, &layout.root_of_many, &layout.type_name] {
-                if let Some(other) = words.insert(Case::Snake.apply(word), position).filter(|other| *other != position)
-                {
+                // Subtypes may share their root keys.
+                let clashes = |other: &usize| {
+                    let other = &all[*other];
+                    other.name != layout.name
+                        && (!layout.is_listed_with(&other.name) || other.type_name == layout.type_name)
+                };
+                if let Some(other) = words.insert(Case::Snake.apply(word), position).filter(clashes) {
                     let (other, name) = (&all[other].name, &layout.name);
                     return Err(Error::config(format!(
                         "the models `{other}` and `{name}` are both `{word}` on the wire"
@@ -91,6 +104,7 @@ impl Layouts {
                 }
             }
         }
+        words.extend(all.iter().enumerate().map(|(position, layout)| (Case::Snake.apply(&layout.type_name), position)));
         Ok(Self { all, words })
     }
 
@@ -121,7 +135,7 @@ impl Layouts {
 }
 
 impl Layout {
-    fn new(schema: &Schema, model: &ModelSchema, dialect: &RestDialect) -> Result<Self> {
+    fn new(wire: &WireSchema, model: &ModelSchema, dialect: &RestDialect) -> Result<Self> {
         let settings = dialect.models.get(model.name().as_str()).cloned().unwrap_or_default();
         let (naming, case) = (&dialect.common.naming, dialect.common.naming.members);
         let (root_of_one, root_of_many) = settings.root_keys.unwrap_or_else(|| match model.wire_type() {
@@ -138,11 +152,13 @@ impl Layout {
             primary_key: settings.primary_key.unwrap_or_else(|| dialect.primary_key.clone()),
             has_url: !settings.is_embedded_only,
             is_scoped: settings.is_embedded_only && !settings.has_unique_ids && model.id_policy() != IdPolicy::Client,
+            siblings: wire.subtypes(model.name()).filter(|other| *other != model.name()).cloned().collect(),
+            needs_link: wire.find(model.name()).is_some_and(WireModel::is_nested),
             attributes: attributes.map(|attribute| Attribute::new(model, attribute, dialect)).collect(),
             relations: model
                 .relationships()
                 .iter()
-                .map(|relation| Relation::new(schema, model, relation, dialect))
+                .map(|relation| Relation::new(wire.schema(), model, relation, dialect))
                 .collect(),
             slots: Vec::new(),
         };
@@ -152,7 +168,7 @@ impl Layout {
 
     fn assign_slots(&mut self) -> Result<()> {
         let mut written = vec![(&self.primary_key, Slot::Id, "the primary key".to_owned())];
-        let mut also_read = vec![("links".to_owned(), Slot::Links)];
+        let mut also_read = vec![("links".to_owned(), Slot::Links), ("_links".to_owned(), Slot::Links)];
         let describe = |field: &Name| format!("`{}.{field}`", self.name);
         for (position, attribute) in self.attributes.iter().enumerate() {
             written.push((&attribute.key, Slot::Attribute(position), describe(&attribute.name)));
@@ -176,6 +192,11 @@ impl Layout {
         }
         self.slots = written.into_iter().map(|(key, slot, _)| (key.clone(), slot)).chain(also_read).collect();
         Ok(())
+    }
+
+    /// Whether a model is this one, or another subtype in its list.
+    pub(super) fn is_listed_with(&self, model: &str) -> bool {
+        self.name == model || self.siblings.iter().any(|sibling| sibling == model)
     }
 
     #[inline]
@@ -287,15 +308,27 @@ impl Relation {
             })
         };
         let is_one_to_many = relation.is_many() && schema.related(relation).all(is_saved_there);
+        let usual = match is_one_to_many {
+            true => Saved::ByInverse,
+            false if dialect.hyperlinks => Saved::Urls,
+            false => Saved::Ids,
+        };
+        let nests = settings.saved == Some(Saved::NestedAttributes);
+        let saved = match settings.saved {
+            _ if nests && relation.targets().iter().all(|target| dialect.has_url(target)) => usual,
+            _ if nests => Saved::Embedded,
+            saved => saved.unwrap_or(usual),
+        };
         Self {
             name: name.clone(),
+            nested_key: nests.then(|| case.apply(&format!("{words}_attributes"))),
             key,
             ids_key,
             type_key: (is_polymorphic && !relation.is_many()).then_some(type_key),
             is_many: relation.is_many(),
             targets: relation.targets().to_vec(),
             inverse: relation.inverse().map(Name::from),
-            saved: settings.saved.unwrap_or(if is_one_to_many { Saved::ByInverse } else { Saved::Ids }),
+            saved,
             is_sent: !settings.is_never_sent,
         }
     }
@@ -304,8 +337,9 @@ impl Relation {
         self.targets.len() > 1
     }
 
+    /// Whether its records can be written inside their holder.
     pub(crate) fn embeds(&self) -> bool {
-        self.saved == Saved::Embedded
+        self.saved == Saved::Embedded || self.nested_key.is_some()
     }
 }
 

@@ -4,14 +4,16 @@ mod body;
 mod checks;
 mod document;
 mod edit;
+mod hyperlinks;
 mod layout;
+mod object;
 mod queries;
 mod records;
 
 use std::fmt;
 use std::sync::Arc;
 
-use orbit_core::record::{IncludeId, Name, Payload};
+use orbit_core::record::{IncludeId, Name, Payload, RecordId};
 use orbit_core::{FieldErrors, Model, Schema};
 
 pub(crate) use body::{Body, Embedding, has_only_null, write_body};
@@ -26,7 +28,7 @@ use crate::error::{Error, Result};
 use crate::error_body::ErrorBody;
 use crate::json::quoting;
 use crate::records::{filter_relationships, writable};
-use crate::urls::WireSchema;
+use crate::urls::{Endpoint, WireSchema, write_path};
 
 /// Translates between REST documents and Orbit's records. It does no I/O and is cheap to clone.
 ///
@@ -61,9 +63,9 @@ impl RestCodec {
     /// model or field that the schema lacks, or some relationship or model could never be saved.
     pub fn new(schema: &Schema, dialect: RestDialect) -> Result<Self> {
         checks::check_settings(schema, &dialect)?;
-        let layouts = Layouts::new(schema, &dialect)?;
-        checks::check_saving(&layouts)?;
         let wire = WireSchema::new(schema, dialect.common.clone(), &|model, field| dialect.name_in_urls(model, field))?;
+        let layouts = Layouts::new(&wire, &dialect)?;
+        checks::check_saving(&layouts)?;
         Ok(Self(Arc::new(Inner { dialect, layouts, wire })))
     }
 
@@ -100,7 +102,7 @@ impl RestCodec {
     }
 
     /// A document with all that an app may write of a record, as by [`Codec::serialize`](crate::Codec::serialize).
-    /// Of its relationships it has those that are [saved as ids](Saved::Ids).
+    /// Of its relationships it has those that are [saved as ids](Saved::Ids), or as URLs, which here start with `/`.
     ///
     /// # Errors
     /// As for [`Model::to_record`], or [`Unsupported`](orbit_core::ErrorKind::Unsupported) if it links to a
@@ -109,10 +111,12 @@ impl RestCodec {
         let writable = writable(self.schema(), record, id)?;
         let (root, layout) = (writable.id().clone(), self.layouts().of(writable.id().model())?);
         let fields = filter_relationships(&writable, |name| {
-            layout.relation(name).is_ok_and(|relation| relation.saved == Saved::Ids)
+            layout.relation(name).is_ok_and(|relation| matches!(relation.saved, Saved::Ids | Saved::Urls))
         });
         let edits = Edits::from([(root.clone(), Edit::complete(fields))]);
-        Ok(write_body(self, &root, true, &edits, &Fetched::default())?.json.into_bytes())
+        let url_of =
+            |record: &RecordId| Ok(format!("/{}", write_path(self.wire(), &Endpoint::resource(record.clone()))?));
+        Ok(write_body(self, &root, true, &edits, &Fetched::default(), &url_of)?.json.into_bytes())
     }
 
     /// The schema.

@@ -66,6 +66,12 @@ fn transform_operands(codec: &RestCodec, layout: &Layout, filter: &mut RawFilter
         RawFilter::And { filters } | RawFilter::Or { filters } => {
             filters.iter_mut().try_for_each(|filter| transform_operands(codec, layout, filter))?;
         }
+        RawFilter::RelatedRecord { relationship, records, .. } => {
+            let placeholder = codec.dialect().common.placeholder_ids.first();
+            if let Some((target, id)) = layout.relation(relationship)?.targets.first().zip(placeholder) {
+                records.iter_mut().for_each(|record| _ = record.get_or_insert_with(|| RecordId::new(target, id)));
+            }
+        }
         RawFilter::Not { filter } => transform_operands(codec, layout, filter)?,
         RawFilter::Related { relationship, filter, .. } => {
             if let Some(target) = layout.relation(relationship)?.targets.first() {

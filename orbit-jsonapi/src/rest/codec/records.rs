@@ -6,9 +6,12 @@ use orbit_core::record::{Name, Record, RecordId, Relationship, Value};
 use serde_json::json;
 
 use super::RestCodec;
+use super::hyperlinks::{own_url, record_at, url_in};
 use super::layout::{Attribute, Layout, Relation, Slot};
 use crate::json::{MAX_MEMBERS, RecordBuffer, ScanResult, Scanner, UnknownMembers, lenient, too_many_members};
+use crate::records::unload_empty;
 use crate::rest::scoped_ids::{scoped_id, wire_id};
+use crate::urls::{id_in_url, is_url};
 
 pub(super) struct RecordReader<'c, 'de> {
     pub(super) codec: &'c RestCodec,
@@ -60,8 +63,8 @@ impl<'c, 'de> RecordReader<'c, 'de> {
         if json.peek() != Some(b'{') {
             return Err(json.mismatch("a record, which is an object"));
         }
-        let own_type =
-            if container.models.len() == 1 { None } else { self.text_under(*json, &self.codec.dialect().type_key)? };
+        let type_key = &self.codec.dialect().type_key;
+        let own_type = if self.may_differ(container.models) { self.text_under(*json, type_key)? } else { None };
         let model = self.model_of(json, container.models, own_type.as_deref().or(model_name))?;
         match self.codec.layouts().find(&model) {
             Some(layout) => self.record(json, layout, container.within),
@@ -72,6 +75,11 @@ impl<'c, 'de> RecordReader<'c, 'de> {
                 Ok(RecordId::new(model, &*id))
             }
         }
+    }
+
+    /// Whether records that stand where these models do may be of more than one.
+    pub(super) fn may_differ(&self, models: &[Name]) -> bool {
+        !matches!(models, [only] if self.codec.layouts().find(only).is_none_or(|layout| layout.siblings.is_empty()))
     }
 
     /// The text or number under a key of the object that comes next.
@@ -90,12 +98,14 @@ impl<'c, 'de> RecordReader<'c, 'de> {
     /// A type that the schema lacks keeps its name, so that a link to it survives a write.
     fn model_of(&self, json: &Scanner<'de>, models: &[Name], given: Option<&str>) -> ScanResult<Name> {
         match (models, given) {
-            ([only], _) => Ok(only.clone()),
+            ([only], _) if given.is_none() || !self.may_differ(models) => Ok(only.clone()),
             ([], None) => Err(json.error("it has no type, so its model must be named, as with `read_as`")),
             (_, None) => Err(json.error(format_args!("it may be any of `{}`, and has no type", models.join("`, `")))),
             (_, Some(word)) => match self.codec.layouts().called(word) {
                 None => Ok(word.into()),
-                Some(layout) if models.is_empty() || models.contains(&layout.name) => Ok(layout.name.clone()),
+                Some(layout) if models.is_empty() || models.iter().any(|model| layout.is_listed_with(model)) => {
+                    Ok(layout.name.clone())
+                }
                 Some(_) => Err(json.error(format_args!("its type is `{word}`, not `{}`", models.join("` or `")))),
             },
         }
@@ -127,13 +137,24 @@ impl<'c, 'de> RecordReader<'c, 'de> {
             }
             Ok(())
         })?;
-        let Some(id) = id.filter(|id| !id.is_empty()) else {
+        let (wire, id) = (self.codec.wire(), id.filter(|id| !id.is_empty()));
+        let mut id = id.map(|id| id_in_url(wire, &layout.name, &id).map_or(id, Cow::Owned));
+        if (id.is_none() || layout.needs_link)
+            && let Some((url, in_url)) = own_url(wire, &layout.name, start)?
+            && *id.get_or_insert(in_url.clone().into()) == in_url
+            && layout.needs_link
+            && record.links().is_none()
+        {
+            record.set_links(json!({"self": url}));
+        }
+        let Some(id) = id else {
             let advice = match within {
                 Some(_) => "an embedded object with no id belongs in an `#[attr]`",
                 None => "check the dialect's `primary_key` and `root_keys`",
             };
             return Err(json.error(format_args!("the {} has no `{}` ({advice})", layout.name, layout.primary_key)));
         };
+        has_content &= within.is_none() || !self.is_placeholder(&id);
         let id = self.identify(json, layout.name.clone(), &id, within)?;
         if !has_content {
             return Ok(id);
@@ -149,6 +170,9 @@ impl<'c, 'de> RecordReader<'c, 'de> {
         self.enclosing.pop();
         if self.fills_absent {
             fill_absent(layout, &mut record);
+        }
+        if self.codec.dialect().common.empty_unless_included {
+            unload_empty(&mut record);
         }
         record.set_id(id.clone());
         self.unknown.end_record(&layout.name);
@@ -189,10 +213,20 @@ impl<'c, 'de> RecordReader<'c, 'de> {
     fn relationship(
         &mut self,
         relation: &'c Relation,
-        raw: RawRelationship<'de>,
+        mut raw: RawRelationship<'de>,
         fills_absent: bool,
     ) -> ScanResult<Option<Relationship>> {
-        let mut members = None;
+        let (mut members, url) = (None, raw.ids.or(raw.embedded).and_then(url_in));
+        if let Some(url) = url.filter(|_| !self.has_ids_like_urls()) {
+            match record_at(self.codec.wire(), &relation.targets, &url).filter(|_| !relation.is_many) {
+                Some(held) if self.codec.layouts().find(held.model()).is_some_and(|layout| layout.needs_link) => {
+                    return Ok(Some(Relationship::one(held).with_links(json!({"record": url}))));
+                }
+                Some(held) => members = Some(vec![held]),
+                None => raw.href = Some(url),
+            }
+            raw.ids = None;
+        }
         // Beside `sun_id`, text under `sun` is more likely a name than an id.
         let embedded = raw.embedded.filter(|json| holds_no_ids(*json));
         for (json, key) in [(embedded, &relation.key), (raw.ids, &relation.ids_key)] {
@@ -215,6 +249,15 @@ impl<'c, 'de> RecordReader<'c, 'de> {
         })
     }
 
+    /// Whether the record that is being read shows that this server's ids may start as URLs do, as paths of files do.
+    fn has_ids_like_urls(&self) -> bool {
+        self.enclosing.last().and_then(RecordId::remote).is_some_and(is_url)
+    }
+
+    fn is_placeholder(&self, id: &str) -> bool {
+        self.codec.dialect().common.placeholder_ids.iter().any(|placeholder| placeholder == id)
+    }
+
     /// `None` for a to-many that is null, which says nothing.
     fn members(
         &mut self,
@@ -224,7 +267,9 @@ impl<'c, 'de> RecordReader<'c, 'de> {
     ) -> ScanResult<Option<Vec<RecordId>>> {
         let mut members = Vec::new();
         match json.peek() {
-            Some(b'n') if relation.is_many => return Ok(None),
+            Some(b'n') if relation.is_many => {
+                return Ok(self.codec.dialect().common.empty_unless_included.then_some(members));
+            }
             Some(b'[') => {
                 let mut index = 0;
                 json.array(|json| {
@@ -254,12 +299,19 @@ impl<'c, 'de> RecordReader<'c, 'de> {
         model_name: Option<&str>,
     ) -> ScanResult<Option<RecordId>> {
         if json.peek() == Some(b'{') {
-            return self
-                .object(json, Container { models: &relation.targets, within: Some(relation) }, model_name)
-                .map(Some);
+            let member =
+                self.object(json, Container { models: &relation.targets, within: Some(relation) }, model_name)?;
+            return Ok(Some(member).filter(|member| !member.remote().is_some_and(|id| self.is_placeholder(id))));
         }
         // Rails' forms send an empty text for no record, and some servers keep it.
-        let Some(id) = lenient::id(json)?.filter(|id| !id.is_empty()) else { return Ok(None) };
+        let Some(id) = lenient::id(json)?.filter(|id| !id.is_empty() && !self.is_placeholder(id)) else {
+            return Ok(None);
+        };
+        if is_url(&id)
+            && let Some(held) = record_at(self.codec.wire(), &relation.targets, &id)
+        {
+            return Ok(Some(held));
+        }
         self.identify(json, self.model_of(json, &relation.targets, model_name)?, &id, Some(relation)).map(Some)
     }
 }

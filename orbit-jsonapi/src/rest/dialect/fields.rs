@@ -12,9 +12,16 @@ use super::transform::ValueTransform;
 pub enum Saved {
     /// As ids in its record: `"tag_ids": [1, 2]`.
     Ids,
+    /// As the URLs of those records: `"sun": "https://example.com/stars/1/"`.
+    Urls,
     /// As whole records in its record: `"moons": [{"id": 1, "name": "Io"}]`.
     #[doc(alias = "EmbeddedRecordsMixin")]
     Embedded,
+    /// As Rails' `accepts_nested_attributes_for` takes them: only the new and the edited records, under
+    /// `moons_attributes`. One that is [`embedded_only`](RestDialect::embedded_only) is removed with `_destroy`. One
+    /// that has a URL joins, leaves and is deleted as it would be without this setting.
+    #[doc(alias = "accepts_nested_attributes_for")]
+    NestedAttributes,
     /// From the other side, with a write to each record that joins or leaves it.
     ///
     /// No such write can carry an order, so the order is the server's. An edit of nothing but the
@@ -113,7 +120,7 @@ impl RestDialect {
     /// In a [`Router`](orbit_core::source::Router), a to-many whose members another source serves needs
     /// `Ids`, since `ByInverse` writes the members to this server.
     ///
-    /// Reading needs no setting: ids, embedded records and links are all understood.
+    /// Reading needs no setting: ids, URLs, embedded records and links are all understood.
     pub fn saved(mut self, model: impl Into<String>, relationship: impl AsRef<str>, saved: Saved) -> Self {
         self.field(model, relationship).saved = Some(saved);
         self

@@ -37,9 +37,11 @@ pub struct RestDialect {
     pub(crate) primary_key: String,
     pub(crate) numeric_ids: bool,
     pub(crate) id_suffixes: bool,
+    pub(crate) hyperlinks: bool,
     pub(crate) type_key: String,
     pub(crate) types: Option<Case>,
     pub(crate) omits_empty_values: bool,
+    pub(crate) is_schemaless: bool,
     pub(crate) updates: Updates,
     pub(crate) include_param: Option<(String, String)>,
     pub(crate) nested_paths: bool,
@@ -97,7 +99,15 @@ impl RestDialect {
         Self { id_suffixes, ..self }
     }
 
-    /// Sets the key, at first `type`, under which an object in a polymorphic relationship names its model.
+    /// Sets whether related records are written as [their URLs](Saved::Urls) where they would be as ids. Both forms are
+    /// always read.
+    #[doc(alias = "HyperlinkedModelSerializer")]
+    pub fn hyperlinks(self, hyperlinks: bool) -> Self {
+        Self { hyperlinks, ..self }
+    }
+
+    /// Sets the key, at first `type`, under which an object names its model in a polymorphic relationship, or in a list
+    /// of several subtypes.
     pub fn type_key(self, key: impl Into<String>) -> Self {
         Self { type_key: key.into(), ..self }
     }
@@ -112,6 +122,12 @@ impl RestDialect {
     /// and the cache keeps what it has.
     pub fn omits_empty_values(self, omits_empty_values: bool) -> Self {
         Self { omits_empty_values, ..self }
+    }
+
+    /// Says that the server keeps whatever it is sent, so a record may lack a to-many's ids. If no filter can find its
+    /// members either, they are then picked from the whole list of their model, which suits small lists alone.
+    pub fn schemaless(self, is_schemaless: bool) -> Self {
+        Self { is_schemaless, ..self }
     }
 
     /// Sets the method of an update, and how much of the record it carries.

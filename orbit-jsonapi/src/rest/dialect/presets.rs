@@ -2,7 +2,9 @@
 
 use super::{RestDialect, Updates};
 use crate::dialect::{Case, CommonDialect, Fieldsets, Paging, Sorting};
+use crate::error_body::ErrorShape;
 use crate::filters::{Filters, Lists, Operator};
+use crate::time::TimeFormat;
 
 impl RestDialect {
     /// What Ember Data's `RESTAdapter` and `RESTSerializer` expect: root keys, sideloading, camel case,
@@ -26,9 +28,11 @@ impl RestDialect {
             primary_key: "id".into(),
             numeric_ids: false,
             id_suffixes: false,
+            hyperlinks: false,
             type_key: "type".into(),
             types: None,
             omits_empty_values: false,
+            is_schemaless: false,
             updates: Updates::Put,
             include_param: None,
             nested_paths: false,
@@ -62,6 +66,50 @@ impl RestDialect {
             .sorting(Sorting::by("sort[]").repeated(true).paths(true))
             .paging(Paging::number("page", "per_page").default_size(100).total("meta.total_results"))
             .include_param("include[]", "{path}.*")
+    }
+
+    /// Django REST framework with django-filter and `OrderingFilter`, and any of its paginators or none.
+    ///
+    /// For a `HyperlinkedModelSerializer`, add [`hyperlinks`](Self::hyperlinks). With `LimitOffsetPagination`, a deep
+    /// page takes one request once you add `Paging::offset("offset", "limit").total("meta.count")`.
+    pub fn django_rest() -> Self {
+        Self::numbered_rows()
+            .envelope("results")
+            .members(Case::Snake)
+            .path_case(Case::Dash)
+            .trailing_slash(true)
+            .reserved_in_ids("/.")
+            .filters(Filters::django_rest())
+            .sorting(Sorting::by("ordering"))
+            .paging(Paging::links().total("meta.count"))
+    }
+
+    /// json-server 0.17.
+    pub fn json_server() -> Self {
+        Self::numbered_rows()
+            .id_suffixes(true)
+            .schemaless(true)
+            .times(TimeFormat::UtcMillis)
+            .filters(Filters::json_server())
+            .sorting(Sorting::keys("_sort={field}&_order=asc", "_sort={field}&_order=desc"))
+            .paging(Paging::offset("_start", "_limit"))
+    }
+
+    /// Feathers 5, with the pages that its generator sets up. For MongoDB, add `primary_key("_id")`.
+    pub fn feathers() -> Self {
+        Self::numbered_rows()
+            .envelope("data")
+            .id_suffixes(true)
+            .path_case(Case::Dash)
+            .times(TimeFormat::UtcMillis)
+            .errors(ErrorShape::feathers())
+            .filters(Filters::feathers())
+            .sorting(Sorting::keys("$sort[{field}]=1", "$sort[{field}]=-1").nulls_first(true))
+            .paging(Paging::offset("$skip", "$limit").server_size(10).max_size(50).total("meta.total"))
+    }
+
+    fn numbered_rows() -> Self {
+        Self::bare().numeric_ids(true).updates(Updates::Patch)
     }
 
     /// Bare objects and arrays in camel case, as Ember Data's `JSONSerializer` expects, and no query parameters.

@@ -105,6 +105,7 @@ struct Planner<'a> {
     edits: Edits,
     /// The records that the actions write.
     subjects: HashSet<RecordId>,
+    created: HashSet<RecordId>,
     /// Where the actions put records. `None` for one that they take out.
     moved: HashMap<RecordId, Option<Parent>>,
     /// Whether a record that has a URL of its own is written through its holder too.
@@ -115,8 +116,16 @@ impl Plan {
     /// Fails unless one request can carry all the actions.
     pub(crate) fn new(actions: &[Action], holders: Holders<'_>) -> Result<Self> {
         let subjects = actions.iter().map(|action| action.record().clone()).collect();
-        let mut planner =
-            Planner { holders, edits: Edits::new(), subjects, moved: HashMap::new(), is_batch: actions.len() > 1 };
+        let creates = actions.iter().filter(|action| matches!(action, Action::Create(_)));
+        let created = creates.map(|action| action.record().clone()).collect();
+        let mut planner = Planner {
+            holders,
+            edits: Edits::new(),
+            subjects,
+            created,
+            moved: HashMap::new(),
+            is_batch: actions.len() > 1,
+        };
         for action in actions {
             planner.add(action)?;
         }
@@ -150,8 +159,8 @@ impl Planner<'_> {
                 self.place_members(id, holders.relation(id, relationship)?, members)?;
             }
             Action::RemoveMembers { relationship, members, .. } => {
+                check_saved_here(id, holders.relation(id, relationship)?)?;
                 self.edit(id).change(relationship, &[], members);
-                self.place_members(id, holders.relation(id, relationship)?, &[])?;
             }
             // It needs a `DELETE` of its own, since leaving it out of its holder might only unlink it.
             Action::Delete(_) if holders.has_url(id) => return Err(needs_own_request(id)),
@@ -184,9 +193,10 @@ impl Planner<'_> {
                 if let Some((holder, relationship)) = parent {
                     self.edit(&holder).change(&relationship, std::slice::from_ref(id), &[]);
                 }
-            } else if relation.is_sent
-                && (relation.saved != Saved::ByInverse || !related.ids().is_empty() || !is_create)
-            {
+            } else if relation.is_sent && (!is_by_inverse(relation) || !related.ids().is_empty() || !is_create) {
+                if !is_create {
+                    check_saved_here(id, relation)?;
+                }
                 own.set_relationship(name, related.clone());
                 relations.push((relation, related.ids()));
             }
@@ -210,6 +220,13 @@ impl Planner<'_> {
         let goes_through = match holder {
             _ if !self.holders.has_url(record) => holder
                 .map_or_else(|| relation.targets.iter().any(|model| embeds(model)), |holder| embeds(holder.model())),
+            // One that exists says for itself where it belongs, if the holder's list of ids is not saved.
+            Some(holder)
+                if !self.created.contains(record)
+                    && self.holders.relation(holder, inverse).is_ok_and(is_by_inverse) =>
+            {
+                false
+            }
             Some(holder) => self.is_batch && self.subjects.contains(holder) && embeds(holder.model()),
             None => false,
         };
@@ -218,13 +235,16 @@ impl Planner<'_> {
 
     fn place_members(&mut self, record: &RecordId, relation: &Relation, members: &[RecordId]) -> Result<()> {
         for member in members {
-            match relation.saved {
-                Saved::Embedded => self.move_to(member, Some((record.clone(), relation.name.clone())))?,
-                _ if member.remote().is_none() => return Err(needs_own_request(member)),
-                _ => {}
+            match member.remote() {
+                _ if is_by_inverse(relation) && !(relation.embeds() && self.created.contains(member)) => {
+                    return Err(needs_own_request(record));
+                }
+                _ if relation.embeds() => self.move_to(member, Some((record.clone(), relation.name.clone())))?,
+                None => return Err(needs_own_request(member)),
+                Some(_) => {}
             }
         }
-        if relation.saved == Saved::ByInverse { Err(needs_own_request(record)) } else { Ok(()) }
+        Ok(())
     }
 
     /// Notes a record's new parent. One that has no URL has a single parent, so it leaves the old one.
@@ -314,6 +334,14 @@ impl Planner<'_> {
         }
         Ok(())
     }
+}
+
+fn is_by_inverse(relation: &Relation) -> bool {
+    relation.saved == Saved::ByInverse
+}
+
+fn check_saved_here(record: &RecordId, relation: &Relation) -> Result<()> {
+    if is_by_inverse(relation) { Err(needs_own_request(record)) } else { Ok(()) }
 }
 
 fn edited_fields(action: &Action) -> Vec<&str> {

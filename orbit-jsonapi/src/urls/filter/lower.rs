@@ -110,8 +110,23 @@ impl<'a> Lowering<'a> {
             }
             // All text contains the empty text.
             operator if operator.is_text_match() && value.as_str() == Some("") => self.null(&field, !holds),
-            operator if holds => self.test(&field, operator, std::slice::from_ref(value)),
-            operator => self.or_null(self.test(&field, operator.opposite(), std::slice::from_ref(value))?, &field),
+            operator if holds => self.test_one(&field, operator, value),
+            operator => self.or_null(self.test_one(&field, operator.opposite(), value)?, &field),
+        }
+    }
+
+    /// A server that has only inclusive bounds is asked for a strict one as that bound, less the value itself.
+    fn test_one(&self, field: &Field, operator: Operator, value: &Value) -> Result<Condition> {
+        let has = |operator| self.filters.has(operator, &field.subject);
+        let test = |operator| self.test(field, operator, std::slice::from_ref(value));
+        let inclusive = match operator {
+            Operator::Gt => Operator::Gte,
+            Operator::Lt => Operator::Lte,
+            other => other,
+        };
+        match !has(operator) && has(inclusive) && has(Operator::NotEqual) {
+            true => Ok(Condition::all([test(inclusive)?, test(Operator::NotEqual)?])),
+            false => test(operator),
         }
     }
 
@@ -189,7 +204,9 @@ impl<'a> Lowering<'a> {
         let (holder, flat_id) = self.relationship(relationship)?;
         let id = if self.nests(&holder) { Self::new(&self.scope.through(relationship)?).id()? } else { flat_id };
         let member = |ids: &[Value], is_listed: bool, exists| {
-            let condition = if is_listed && self.needs_list(&id) {
+            let condition = if is_listed && self.filters.repeats_members && !ids.is_empty() {
+                self.test(&id, Operator::Equal, ids)
+            } else if is_listed && self.needs_list(&id) {
                 self.in_list(&id, ids)
             } else {
                 self.listed(&id, ids, is_listed)
@@ -260,6 +277,10 @@ impl<'a> Lowering<'a> {
     fn test(&self, field: &Field, operator: Operator, values: &[Value]) -> Result<Condition> {
         if let Some(test) = root_terms(&self.scope, field, operator) {
             return Ok(Condition::Test(test));
+        }
+        if values.len() > self.filters.max_list && matches!(operator, Operator::In | Operator::NotIn) {
+            let (count, most) = (values.len(), self.filters.max_list);
+            return Err(inexpressible(format_args!("a list of {count} values, as its `max_list` is {most}")));
         }
         let operands = values
             .iter()

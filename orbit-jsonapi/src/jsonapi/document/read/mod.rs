@@ -10,6 +10,7 @@ use orbit_core::schema::Kind;
 use crate::error::{Error, ErrorKind, Result};
 use crate::error_body::ErrorBody;
 use crate::json::{RecordBuffer, ScanError, ScanResult, Scanner, lenient, parse};
+use crate::records::unload_empty;
 use crate::time::TimeFormat;
 use crate::urls::WireSchema;
 use resource::{Found, ResourceReader};
@@ -181,6 +182,9 @@ impl DocumentReader<'_, '_, '_> {
     fn flush(&mut self) -> ScanResult<()> {
         let waiting = &mut self.batch[..std::mem::take(&mut self.waiting)];
         read_times(self.resource.wire, waiting);
+        if self.resource.wire.dialect().empty_unless_included && !self.resource.is_request {
+            waiting.iter_mut().for_each(unload_empty);
+        }
         match &mut self.sink {
             Some(sink) => sink(waiting).map_err(|error| self.refuse(Error::schema(error))),
             None => waiting.iter_mut().try_for_each(|record| self.buffer.push(record.take()).map(drop)),
