@@ -1,65 +1,16 @@
-//! Flask-Restless-NG, described with public settings alone.
+//! Flask-Restless-NG.
 
 use orbit_core::Result;
 use orbit_core::prelude::*;
 use orbit_examples::models::{Planet, Star};
-use orbit_jsonapi::Operator::*;
-use orbit_jsonapi::{
-    Case, Dialect, ErrorShape, Filters, JsonApi, Paging, Quoting, RelationshipWrites, Sorting, TimeFormat,
-};
+use orbit_jsonapi::{Dialect, JsonApi};
 
 use super::server::RealServer;
 use crate::jsonapi::scenarios::{Feature, Server, open, reading};
 use crate::support::assert_fails;
 
-fn filters() -> Filters {
-    let tests = [
-        (Equal, "eq", "{value}"),
-        (NotEqual, "ne", "{value}"),
-        (Gt, "gt", "{value}"),
-        (Gte, "ge", "{value}"),
-        (Lt, "lt", "{value}"),
-        (Lte, "le", "{value}"),
-        (In, "in", "[{value}]"),
-        (NotIn, "not_in", "[{value}]"),
-        (Contains, "like", r#""%{text}%""#),
-        (StartsWith, "like", r#""{text}%""#),
-        (EndsWith, "like", r#""%{text}""#),
-        (EqualIgnoreCase, "ilike", r#""{text}""#),
-        (ContainsIgnoreCase, "ilike", r#""%{text}%""#),
-        (StartsWithIgnoreCase, "ilike", r#""{text}%""#),
-        (EndsWithIgnoreCase, "ilike", r#""%{text}""#),
-        (AnyMember, "any", "{tests}"),
-        (IsNotEmpty, "any", r#"{"name":"id","op":"is_not_null"}"#),
-    ];
-    let with = |filters: Filters, (operator, word, value)| {
-        filters.with(operator, format!(r#"{{"name":"{{field}}","op":"{word}","val":{value}}}"#))
-    };
-    (tests.into_iter().fold(Filters::expression("filter[objects]", Quoting::Json), with))
-        .with(IsNull, r#"{"name":"{field}","op":"is_null"}"#)
-        .with(IsNotNull, r#"{"name":"{field}","op":"is_not_null"}"#)
-        .and(r#"{"and":[{tests}]}"#, ",")
-        .or(r#"{"or":[{tests}]}"#, ",")
-        .outermost("[{tests}]", ",")
-        .related_id("_id")
-        .negation_skips_null(true)
-        .wildcards(r"%_\")
-}
-
-fn dialect() -> Dialect {
-    Dialect::standard()
-        .members(Case::Snake)
-        .reserved_in_ids("/")
-        .times(TimeFormat::UtcWithoutOffset)
-        .errors(ErrorShape::standard().field_label(": ").invalid_status(409))
-        .filters(filters())
-        .sorting(Sorting::by("sort").paths(true).inner_joins(true).nulls_first(true))
-        .paging(Paging::number("page[number]", "page[size]").server_size(10).max_size(100).total("meta.total"))
-        .relationship_writes(RelationshipWrites::Resource)
-}
-
 async fn store(server: &RealServer) -> Store {
-    open(JsonApi::builder(format!("{}/api", server.url())).dialect(dialect())).await
+    open(JsonApi::builder(format!("{}/api", server.url())).dialect(Dialect::flask_restless())).await
 }
 
 #[tokio::test]
@@ -73,8 +24,8 @@ async fn the_suite() -> Result<()> {
         Server::new(move || JsonApi::builder(&url).dialect(dialect.clone()).build().unwrap(), &lacks)
     };
     // Unchecked, so that it is the server that gets the filters right.
-    reading::filters(&server(dialect().checks_answers(false))).await?;
-    server(dialect()).passes_all().await
+    reading::filters(&server(Dialect::flask_restless().checks_answers(false))).await?;
+    server(Dialect::flask_restless()).passes_all().await
 }
 
 #[tokio::test]

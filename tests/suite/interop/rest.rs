@@ -1,7 +1,7 @@
-//! Ember's classic formats as Mirage writes them, and dynamic-rest.
+//! The shared suite on the servers that speak plain REST.
 
 use orbit_core::Result;
-use orbit_jsonapi::rest::{Rest, RestDialect};
+use orbit_jsonapi::rest::{Rest, RestDialect, Saved};
 
 use super::server::RealServer;
 use crate::jsonapi::scenarios::Feature::*;
@@ -24,6 +24,20 @@ const MIRAGE_LACKS: [Feature; 14] = [
     LocatedConstraints,
     RecordRule,
 ];
+
+/// These two have no joins, so the planets alone hold the links to their tags.
+pub fn json_server() -> RestDialect {
+    RestDialect::json_server().saved("tag", "planets", Saved::ByInverse)
+}
+
+pub fn feathers() -> RestDialect {
+    RestDialect::feathers().saved("tag", "planets", Saved::ByInverse).schemaless(true)
+}
+
+async fn passes_on_django(options: &[&str], dialect: RestDialect, also_lacks: &[Feature]) -> Result<()> {
+    let lacks = [&[NotEqual, Alternatives, SparseFields], also_lacks].concat();
+    passes(RealServer::start("django-stock", options), dialect, &lacks).await
+}
 
 async fn passes(running: RealServer, dialect: RestDialect, lacks: &[Feature]) -> Result<()> {
     let source = move || Rest::builder(running.url()).dialect(dialect.clone()).build().unwrap();
@@ -48,4 +62,41 @@ async fn the_suite_on_mirage_in_the_active_model_format() -> Result<()> {
 async fn the_suite_on_dynamic_rest() -> Result<()> {
     let lacks = [Alternatives, SparseFields, RecordRule];
     passes(RealServer::start("dynamic-rest", &[]), RestDialect::dynamic_rest(), &lacks).await
+}
+
+#[tokio::test]
+#[cfg_attr(not(feature = "interop"), ignore = "needs Python or Node")]
+async fn the_suite_on_django_rest_framework_with_each_paginator() -> Result<()> {
+    for (pages, lacks) in [
+        ("number", &[PageSizes][..]),
+        ("offset", &[PageSizes]),
+        ("cursor", &[PageSizes, Totals]),
+        ("none", &[PageSizes, Pages]),
+    ] {
+        println!("{pages}");
+        passes_on_django(&["--pages", pages], RestDialect::django_rest(), lacks).await?;
+    }
+    let by_offset = orbit_jsonapi::Paging::offset("offset", "limit").total("meta.count");
+    passes_on_django(&["--pages", "offset"], RestDialect::django_rest().paging(by_offset), &[]).await
+}
+
+#[tokio::test]
+#[cfg_attr(not(feature = "interop"), ignore = "needs Python or Node")]
+async fn the_suite_on_django_rest_framework_with_hyperlinks() -> Result<()> {
+    passes_on_django(&["--api", "hyperlinked"], RestDialect::django_rest().hyperlinks(true), &[PageSizes]).await
+}
+
+#[tokio::test]
+#[cfg_attr(not(feature = "interop"), ignore = "needs Python or Node")]
+async fn the_suite_on_json_server() -> Result<()> {
+    let lacks = [NullTests, Alternatives, PathFilters, MemberFilters, SparseFields, Validation, Constraints];
+    passes(RealServer::start("json-server", &[]), json_server(), &lacks).await
+}
+
+#[tokio::test]
+#[cfg_attr(not(feature = "interop"), ignore = "needs Python or Node")]
+async fn the_suite_on_feathers() -> Result<()> {
+    let lacks =
+        [TextMatches, NullTests, Alternatives, PathFilters, MemberFilters, SparseFields, AllReasons, Constraints];
+    passes(RealServer::start("feathers", &[]), feathers(), &lacks).await
 }

@@ -8,6 +8,7 @@ mod demo;
 mod field_cases;
 mod jobs;
 mod link_writes;
+mod odd_services;
 mod relationships;
 mod replicas;
 mod requests;

@@ -181,7 +181,7 @@ async fn an_id_that_the_server_will_not_give_is_reported() -> Result<()> {
 
     assert_eq!(store.query(Label::by_ids(["7", "8"])).await?.omitted(), lost);
 
-    let (_stub, store) = with_labels(json!(["https://example.test/labels/7/"])).await;
+    let (_stub, store) = with_labels(json!(["https://example.test/stickers/7/"])).await;
     assert_fails(store.query(&labels).await, ErrorKind::Malformed, &["whose id is a URL"]);
     assert_fails(
         store.find(Task::by_id("1").include(Task::LABELS)).await,

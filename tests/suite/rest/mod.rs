@@ -1,8 +1,12 @@
 //! The classic REST source, against an API that answers as each test says.
 
 mod bad_input;
+mod dialect_check;
 mod documents;
 mod embedding;
+mod hyperlinks;
+mod nested_attributes;
+mod odd_services;
 mod reading;
 mod relationships;
 mod routed;
@@ -25,22 +29,27 @@ struct Api {
     dialect: RestDialect,
     routes: Arc<Mutex<HashMap<String, Response>>>,
     wire: Wire,
+    more_models: fn(StoreBuilder) -> StoreBuilder,
 }
 
 impl Server for Api {
     fn store(&self) -> StoreBuilder {
         let source = self.wire.rest(self.dialect.clone()).max_body_size(1 << 20);
-        store_on(source.build().unwrap()).policy(FetchPolicy::ServerOnly)
+        (self.more_models)(store_on(source.build().unwrap())).policy(FetchPolicy::ServerOnly)
     }
 }
 
 fn rest(dialect: RestDialect) -> Rig<Api> {
+    rest_with(dialect, |store| store)
+}
+
+fn rest_with(dialect: RestDialect, more_models: fn(StoreBuilder) -> StoreBuilder) -> Rig<Api> {
     let routes = Arc::new(Mutex::new(HashMap::new()));
     let known = routes.clone();
     let wire = Wire::instant(move |request| {
         known.lock().unwrap().get(&readable(request)).cloned().unwrap_or_else(|| reply(404, &[], "{}"))
     });
-    Rig::against(Api { dialect, routes, wire })
+    Rig::against(Api { dialect, routes, wire, more_models })
 }
 
 impl Rig<Api> {

@@ -56,13 +56,25 @@ pub enum Feature {
     NotEqual,
     Alternatives,
     PathFilters,
+    /// A filter on the members of a to-many.
+    MemberFilters,
     /// A comma in a value that is compared for equality.
     Commas,
     Sorting,
     Paging,
+    /// Without it the server gives pages of its own size, from which a limit and an offset are cut.
+    PageSizes,
+    /// Without it they are cut from the whole list.
+    Pages,
     Totals,
     /// Without it the server sends every field.
     SparseFields,
+    /// Without it the server stores whatever it is sent.
+    Validation,
+    /// Without it a refusal names only the first field that is wrong.
+    AllReasons,
+    /// Without it a name may be taken twice, and a link may be to no record.
+    Constraints,
     /// Without it a taken name or a missing related record is refused, but not on its field.
     LocatedConstraints,
     /// Without it a create that names a missing to-one is accepted, and has none.

@@ -19,7 +19,7 @@ pub async fn filters(server: &Server) -> Result<()> {
         (&[Equality], Planet::NAME.is_in(["Planet 002", "Planet 009"]), &[2, 9]),
         (&[Equality], Planet::HABITABLE.eq(true).and(Planet::CLASSIFICATION.eq("gas giant")), &[5, 20]),
         (&[Equality], Planet::SUN.eq(Star::by_id("1")).and(Planet::HABITABLE.eq(true)), &[10, 25]),
-        (&[Equality], Planet::MOONS.contains(Moon::by_id("5")), &[2]),
+        (&[Equality, MemberFilters], Planet::MOONS.contains(Moon::by_id("5")), &[2]),
         (&[TextMatches], Planet::NAME.contains("t 03"), &[30]),
         (&[TextMatches], Planet::NAME.starts_with("Planet 02").and(Planet::HABITABLE.eq(true)), &[20, 25]),
         (&[TextMatches], Planet::NAME.eq_ignore_case("pLANET 007"), &[7]),
@@ -55,7 +55,9 @@ pub async fn counts(server: &Server) -> Result<()> {
     let store = server.store().await;
     let moons = store.count(Moon::all()).await?;
     assert_eq!((moons.get(), moons.is_exact()), (120, true));
-    assert!(store.cache().count(Moon::all())? == 1 || !server.has(Totals) || !server.has(Paging));
+    assert!(
+        store.cache().count(Moon::all())? == 1 || [Totals, Paging, PageSizes].iter().any(|needed| !server.has(*needed))
+    );
     assert_eq!(store.count(Star::by_id("2").related(Star::PLANETS)).await?, 10);
     let habitable = store.count(Planet::all().filter(Planet::HABITABLE.eq(true))).await;
     assert!(server.answer(&[Equality], habitable).is_none_or(|count| count == 6));
@@ -83,7 +85,11 @@ pub async fn walks(server: &Server) -> Result<()> {
     while let Some(page) = pages.next().await {
         sizes.push(page?.len());
     }
-    assert_eq!(sizes, if server.has(Paging) { vec![12, 12, 6] } else { vec![30] });
+    match (server.has(Paging), server.has(PageSizes), server.has(Pages)) {
+        (true, true, _) => assert_eq!(sizes, [12, 12, 6]),
+        (true, false, true) => assert_eq!(sizes, [10, 10, 10]),
+        _ => assert_eq!(sizes, [30]),
+    }
     let of_vega = store.query_all(Star::by_id("2").related(Star::PLANETS)).await?;
     assert_eq!(sorted(of_vega.ids()), Vec::from_iter((2..30).step_by(3)));
     Ok(())
@@ -142,6 +148,16 @@ pub async fn lookups_by_key(server: &Server) -> Result<()> {
         id: Id<Planet>,
         #[key]
         name: String,
+        #[has_many(inverse = planets)]
+        tags: HasMany<Tag>,
+    }
+
+    /// Some dialects name it.
+    #[derive(Model)]
+    struct Tag {
+        id: Id<Tag>,
+        #[has_many(inverse = tags)]
+        planets: HasMany<Planet>,
     }
 
     let store = server.builder().model::<Planet>().open().await?;

@@ -90,8 +90,14 @@ pub async fn field_errors(server: &Server) -> Result<()> {
     let store = server.store().await;
     let mut draft = Draft::new(store.find(Planet::by_id("14")).await?);
     (draft.name, draft.mass_kg) = (String::new(), Some(-1.0));
-    assert_fails(store.save(&mut draft).await, ErrorKind::Invalid, &["name", "mass_kg"]);
-    assert_eq!(["name", "mass_kg"].map(|field| messages(&draft.errors(), field).len()), [1, 1]);
+    let saved = store.save(&mut draft).await;
+    if !server.has(Validation) {
+        assert_eq!((saved?, server.planet("14").await?.mass_kg), ((), Some(-1.0)));
+        return Ok(());
+    }
+    let named = if server.has(AllReasons) { &["name", "mass_kg"][..] } else { &["name"] };
+    assert_fails(saved, ErrorKind::Invalid, named);
+    assert_eq!(["name", "mass_kg"].map(|field| messages(&draft.errors(), field).len()), [1, named.len() - 1]);
     assert_eq!((draft.name.as_str(), store.status().pending), ("", 0));
     assert_eq!(store.cache().get(&draft.id, Planet::NAME)?, "Planet 014");
 
@@ -103,7 +109,12 @@ pub async fn field_errors(server: &Server) -> Result<()> {
 
 pub async fn broken_constraints(server: &Server) -> Result<()> {
     let store = server.store().await;
-    let taken = store.create(Planet::builder().name("Planet 002").build()).await.unwrap_err();
+    let taken = store.create(Planet::builder().name("Planet 002").build()).await;
+    if !server.has(Constraints) {
+        assert_eq!(server.planet(taken?.id.remote().unwrap()).await?.name, "Planet 002");
+        return Ok(());
+    }
+    let taken = taken.unwrap_err();
     assert_eq!(taken.kind(), ErrorKind::Invalid, "{taken}");
     let lost = store.create(Planet::builder().name("Lost").sun(Star::by_id("99")).build()).await;
     if !server.has(CheckedLinks) {
@@ -127,6 +138,11 @@ pub async fn refused_updates(server: &Server) -> Result<()> {
     let planet = store.find(Planet::by_id("16")).await?;
     let receipt = store.update(Transform::new().set(&planet.id, Planet::MASS_KG, -1.0)).await?;
     let entry = receipt.entry();
+    if !server.has(Validation) {
+        receipt.confirmed().await?;
+        assert_eq!(server.planet("16").await?.mass_kg, Some(-1.0));
+        return Ok(());
+    }
     assert_fails(receipt.confirmed().await, ErrorKind::Invalid, &["mass_kg"]);
     assert_eq!((store.status().failed, store.find(&planet.id).await?.mass_kg), (1, Some(-1.0)));
     store.outbox().discard(entry)?;

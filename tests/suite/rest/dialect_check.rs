@@ -1,0 +1,98 @@
+//! The check of a dialect, on faults that no real test server has.
+
+use orbit_jsonapi::http::Failure;
+use orbit_jsonapi::{DialectReport, Filters, FindingKind, Operator, Sorting};
+use serde_json::json;
+
+use super::*;
+
+#[derive(Model)]
+struct Ticket {
+    id: Id<Ticket>,
+    #[attr]
+    title: String,
+    #[attr]
+    rank: Option<u32>,
+    #[has_one]
+    parent: HasOne<Ticket>,
+}
+
+async fn report_on(dialect: RestDialect, answers: &[(&str, Json)]) -> DialectReport {
+    let answers =
+        HashMap::<_, _>::from_iter(answers.iter().map(|(line, body)| (line.to_string(), reply(200, &[], body))));
+    let wire = Wire::instant(move |request| answers.get(&readable(request)).cloned().unwrap_or(reply(404, &[], "{}")));
+    let report = wire.rest(dialect).build().unwrap().check_dialect(&Schema::of::<Ticket>().unwrap()).await.unwrap();
+    assert_eq!(wire::writes(&wire), [""; 0], "it only reads");
+    report
+}
+
+fn ticket(id: u32, title: &str, rank: Option<u32>) -> Json {
+    json!({"id": id, "title": title, "rank": rank, "parent": null})
+}
+
+fn advice(report: &DialectReport) -> Vec<&str> {
+    report.faults().map(|fault| fault.advice()).collect()
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_report_says_what_holds_what_does_not_and_what_it_cannot_tell() {
+    let odd = json!({"id": 1, "name": "Leak", "rank": "high", "parent": 0});
+    let report =
+        report_on(RestDialect::bare(), &[("GET /tickets", json!([odd])), ("GET /tickets/1", odd.clone())]).await;
+    let expected = r#"ticket
+  holds    path: GET /tickets
+  holds    record URL
+  WRONG    field (title): it is required, and no record has it, but they have `name`
+           to change: the field's `rename`, or its type to an `Option`
+  WRONG    field (rank): ticket `1` has "high", which does not fit its type
+           to change: the field's type, or in REST its `field_transform`
+  holds    field (parent)
+  holds    walk: its length is 1
+  unknown  total: the server gives none
+  holds    related records (parent)
+  WRONG    linked ids (parent): a record links to ticket `0`, but GET /tickets/0 was answered with 404 Not Found
+           to change: `placeholder_ids(["0"])`
+faults: 3, hold: 5, unknown: 1. Writes were not tried."#;
+    assert_eq!(report.to_string(), expected);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_list_that_is_cut_with_no_sign_is_found_out() {
+    let [a, b, c] = [ticket(1, "a", Some(1)), ticket(2, "b", Some(2)), ticket(3, "c", Some(3))];
+    let dialect = RestDialect::bare().sorting(Sorting::by("sort").without("title"));
+    let answers = [
+        ("GET /tickets", json!([a, b])),
+        ("GET /tickets/1", a.clone()),
+        ("GET /tickets?sort=rank", json!([a, b])),
+        ("GET /tickets?sort=-rank", json!([c, b])),
+    ];
+    assert_eq!(advice(&report_on(dialect, &answers).await), ["`paging`, or `Filters::unfiltered`"]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn the_servers_order_of_null_and_of_text_is_found_out() {
+    let [a, b, c] = [ticket(1, "apple", None), ticket(2, "Berry", Some(2)), ticket(3, "cherry", Some(3))];
+    let (up, down) = (json!([a, b, c]), json!([c, b, a]));
+    let mut answers = vec![("GET /tickets/1", a.clone())];
+    answers
+        .extend(["GET /tickets", "GET /tickets?sort=rank", "GET /tickets?sort=title"].map(|line| (line, up.clone())));
+    answers.extend(["GET /tickets?sort=-rank", "GET /tickets?sort=-title"].map(|line| (line, down.clone())));
+    let by = |sorting| RestDialect::bare().sorting(sorting);
+    let report = report_on(by(Sorting::default()), &answers).await;
+    assert_eq!(advice(&report), ["`Sorting::ignores_case(true)`", "`Sorting::nulls_first(true)`"]);
+    assert!(report_on(by(Sorting::default().nulls_first(true).ignores_case(true)), &answers).await.is_clean());
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_empty_list_proves_nothing() {
+    let dialect = RestDialect::bare().filters(Filters::none().with(Operator::Equal, "{field}"));
+    let report = report_on(dialect, &[("GET /tickets", json!([]))]).await;
+    let kinds = Vec::from_iter(report.findings().iter().map(|finding| (finding.claim(), finding.kind())));
+    assert_eq!(kinds, [("path", FindingKind::Holds), ("all else", FindingKind::Unknown)]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_server_that_is_out_of_reach_gets_no_report() {
+    let source = Wire::failing(|_| Err(Failure::not_sent("no network"))).rest(RestDialect::bare()).build().unwrap();
+    assert_fails(source.check_dialect(&Schema::of::<Ticket>().unwrap()).await, ErrorKind::Offline, &["no network"]);
+}
