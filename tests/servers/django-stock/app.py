@@ -128,7 +128,7 @@ class PlanetSerializer(Serializer):
         return data
 
 
-class WorkOrderSerializer(json_api_serializers.ModelSerializer if args.api == "jsonapi" else serializers.ModelSerializer):
+class WorkOrderSerializer(serializers.ModelSerializer if args.api == "hyperlinked" else Serializer):
     class Meta:
         model = WorkOrder
         # The JSON:API add-on refuses a field called `type`.
