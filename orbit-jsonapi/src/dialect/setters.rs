@@ -80,7 +80,8 @@ macro_rules! common_setters {
         }
 
         /// Names ids that stand for no record on this server, such as `0`. A link to one is read as none. REST also
-        /// writes the first of them for a to-one that is cleared.
+        /// writes the first of them for a to-one that is cleared, and `is_null` asks for it. If the filters have
+        /// `IsNull`, that asks for both, which takes an `or`.
         pub fn placeholder_ids(mut self, ids: impl IntoIterator<Item: Into<String>>) -> Self {
             self.common.placeholder_ids = ids.into_iter().map(Into::into).collect();
             self

@@ -5,7 +5,7 @@ use orbit_core::record::{Name, RecordId, Value};
 use orbit_core::schema::{AttributeSchema, Kind, RelationshipSchema};
 use orbit_core::{Cache, Result};
 
-use super::sample::Sample;
+use super::sample::{Sample, value_in};
 use crate::filters::{FieldRef, Filters, Operator};
 
 /// How many operands are considered for a trial, at each end of a field's values.
@@ -35,15 +35,36 @@ pub(super) fn trials(filters: &Filters, sample: &Sample<'_>, cache: &Cache) -> R
             trials.push(Trial { claim: format!("filter {operator:?}"), field: name.to_string(), advice, requests });
         }
     };
-    let mut equalities = Vec::new();
+    let (mut equalities, mut both_bounds, mut splits) = (Vec::new(), Vec::new(), Vec::new());
     for field in sample.scalars() {
         let values = sorted_values(cache, RawQuery::by_ids(sample.ids()), field)?;
         let advice = if field.kind() == Kind::DateTime { "`times`, `filter_case`, " } else { "`filter_case`, " };
         add(field.name(), field.kind(), on_attribute(field, &values), advice);
+        if let Some(middle) =
+            values.get(values.len() / 2).filter(|_| !matches!(field.kind(), Kind::Text | Kind::Boolean))
+        {
+            let bounds =
+                [Comparison::Gte, Comparison::Lte].map(|op| RawFilter::attribute(field.name(), op, middle.clone()));
+            both_bounds.push((field.name().to_string(), RawFilter::And { filters: bounds.into() }));
+        }
+        let own = value_in(&sample.records[0], field).filter(|own| values.contains(own));
+        let other = values.iter().find(|other| Some(*other) != own);
+        splits.extend(own.zip(other).map(|(own, other)| [equal(field, own), equal(field, other)]));
         equalities.extend(values.iter().take(OPERANDS).map(|value| equal(field, value)));
     }
     for relationship in sample.model.relationships() {
         add(relationship.name(), Kind::Any, on_relationship(sample, cache, relationship)?, "`related_id`, ");
+    }
+    // Few records lie between two equal bounds, so a bound that is not inclusive shows in a list of any length.
+    for (field, filter) in both_bounds {
+        let advice = "the templates of `Operator::Gte` and `Operator::Lte`".into();
+        trials.push(Trial { claim: "both bounds".into(), field, advice, requests: vec![vec![filter]] });
+    }
+    // The first record passes the one filter, and fails the other.
+    let pairs = splits.windows(2).map(|pair| RawFilter::And { filters: vec![pair[0][0].clone(), pair[1][1].clone()] });
+    if splits.len() > 1 {
+        let (claim, advice) = ("two filters together".into(), "`Filters::and`, or `field_operators`".into());
+        trials.push(Trial { claim, field: String::new(), advice, requests: vec![pairs.collect()] });
     }
     if filters.has_or() {
         let pairs = equalities.windows(2).map(|pair| RawFilter::Or { filters: pair.to_vec() });
@@ -90,10 +111,11 @@ fn on_attribute(field: &AttributeSchema, values: &[Value]) -> Tests {
     let short =
         values.iter().filter(|value| value.as_str().is_none_or(|text| (1..=LONGEST_OPERAND).contains(&text.len())));
     let ends = Vec::from_iter(short.clone().take(OPERANDS).chain(short.rev().take(OPERANDS)).cloned());
-    let mut tests = vec![(Operator::Equal, vec![ends.iter().map(|value| equal(field, value)).collect()])];
     if field.kind() == Kind::Boolean {
-        return tests;
+        // Both are tried, as a server may hide the records that have one of them.
+        return vec![(Operator::Equal, [true, false].map(|flag| vec![equal(field, &flag.into())]).into())];
     }
+    let mut tests = vec![(Operator::Equal, vec![ends.iter().map(|value| equal(field, value)).collect()])];
     let lists = ends.windows(2).filter_map(|pair| Some(test(Comparison::In, Value::encode(&pair).ok()?)));
     tests.push((Operator::In, vec![lists.collect()]));
     if field.rules().allows_null() {

@@ -52,7 +52,9 @@ async fn run(reader: Reader<'_>, sample: &Sample<'_>, cache: &Cache, trial: &Tri
         if observation.kind.is_a_fault() {
             return Ok(Some(observation));
         }
-        first.get_or_insert(observation);
+        if first.as_ref().is_none_or(|first: &Observation| first.kind == FindingKind::Unknown) {
+            first = Some(observation);
+        }
     }
     Ok(first)
 }
@@ -102,6 +104,13 @@ impl Expected {
         }
         if let Some(hidden) = answer.ids().iter().find(|id| is_new(id)).filter(|_| sample.is_whole) {
             return Ok(not_listed(sample, request, hidden));
+        }
+        if let Some(total) = answer.payload.total.filter(|total| Some(*total) == sample.first.payload.total)
+            && answer.ids().len() < sample.first.ids().len()
+        {
+            let evidence =
+                format!("{request} gives {} records, and the whole list's total of {total}", answer.ids().len());
+            return Ok(Observation::wrong(evidence, "`Paging::total` and `heeds_meta`"));
         }
         let is_all =
             answer.has_more != Some(true) && (sample.is_one_page() || answer.ids().len() < sample.first.ids().len());

@@ -118,7 +118,8 @@ fn check_total(paging: &Paging, sample: &Sample<'_>, small: Option<&Answer>) -> 
         return match (&paging.total, seen_at) {
             (Some(path), Some(_)) => Observation::wrong(format!("{} has nothing at `{path}`", first.request), advice),
             (None, Some(_)) => Observation::new(FindingKind::Unknown, "the dialect reads none", advice),
-            (_, None) => Observation::unknown("the server gives none"),
+            (Some(path), None) => Observation::unknown(format!("the server gives none at `{path}`")),
+            (None, None) => Observation::unknown("the server gives none"),
         };
     }
     match totals.find(|(_, total)| !is_right(*total)) {

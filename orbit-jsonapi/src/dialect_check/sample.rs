@@ -113,10 +113,18 @@ async fn find_list(
         }
     };
     let mut found = Err(Observation::unknown("it is nested, and no record was found that it lies below"));
-    for list in lists {
+    for (position, list) in lists.iter().cloned().enumerate() {
         match reader.ask(&list).await? {
             Ok(first) if first.ids().is_empty() => found = Ok((list, first)),
-            Ok(first) => return Ok(Ok((list, first))),
+            Ok(first) => {
+                // The source finds out whether other parents have records with the same ids.
+                for other in &lists[position + 1..] {
+                    if let Err(error) = reader.read(other).await? {
+                        return Ok(Err(Observation::failed(&error, "`primary_key` and `model_path`")));
+                    }
+                }
+                return Ok(Ok((list, first)));
+            }
             Err(error) => return Ok(Err(Observation::failed(&error, advice_on_list(reader, &error)))),
         }
     }
@@ -125,7 +133,9 @@ async fn find_list(
 
 fn advice_on_list(reader: Reader<'_>, error: &Error) -> &'static str {
     match (error.kind(), reader.speaks) {
-        (ErrorKind::Malformed, Speaks::Rest(_)) => "`root_keys`, `envelope`, `primary_key` or `path_suffix`",
+        (ErrorKind::Malformed, Speaks::Rest(_)) => {
+            "`root_keys`, `envelope`, `primary_key`, `type_key` or `path_suffix`"
+        }
         (ErrorKind::Forbidden, _) => "the credentials",
         _ => "`model_path`, `path_case`, `plural_paths`, `trailing_slash`, `path_suffix` or the base URL",
     }

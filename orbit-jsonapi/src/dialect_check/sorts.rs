@@ -109,8 +109,15 @@ fn check_collation(
         compare("place of null", "nulls_first", first.is_null(), collation.nulls_first);
     }
     let texts = Vec::from_iter(values.iter().filter_map(|value| value.as_str()).filter(|_| field.kind() == Kind::Text));
-    let ignores_case = texts.is_sorted_by_key(|text| fold_case(text));
-    if ignores_case != texts.is_sorted() {
+    // The records that are not on this page must come after it.
+    let others = sample.records.iter().filter(|record| !up.ids().contains(record.id()));
+    let others = Vec::from_iter(others.filter_map(|record| value_in(record, field)?.as_str()));
+    let fits = |key: &dyn Fn(&str) -> String| {
+        let is_before_others = |last: &&str| others.iter().all(|other| key(last) <= key(other));
+        texts.is_sorted_by_key(|text| key(text)) && texts.last().is_none_or(is_before_others)
+    };
+    let ignores_case = fits(&|text| fold_case(text).into());
+    if ignores_case != fits(&str::to_owned) {
         compare("order of text", "ignores_case", ignores_case, collation.ignores_case);
     }
 }

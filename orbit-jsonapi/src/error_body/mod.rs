@@ -5,12 +5,14 @@
 mod node;
 mod path;
 mod reader;
+mod sentence;
 mod shape;
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use orbit_core::record::Name;
-use orbit_core::{FieldError, FieldErrors};
+use orbit_core::{ErrorKind, FieldError, FieldErrors};
 use serde_json::value::RawValue;
 
 pub use shape::ErrorShape;
@@ -33,6 +35,8 @@ pub(crate) type FieldLookup<'a> = dyn Fn(Option<usize>, &str) -> Option<Name> + 
 pub(crate) struct ErrorBody {
     /// One that points into a batch has the operation's position as its parameter `operation`.
     pub(crate) reasons: FieldErrors,
+    /// The reasons that are on a field only by their first words, as they came, by their positions.
+    pub(crate) whole_sentences: HashMap<usize, FieldError>,
     pub(crate) retry_after: Option<Duration>,
     /// The highest of the errors' own statuses.
     pub(crate) status: Option<u16>,
@@ -114,6 +118,13 @@ impl ErrorBody {
         let mut reader = Reader::new(shape, &|_, _| None);
         reader.errors(Node(errors));
         Some(reader.finish())
+    }
+
+    /// Unless values were refused, a message such as "User is not allowed to do this" is not about the field `user`.
+    pub(crate) fn reasons_for(&self, kind: ErrorKind) -> FieldErrors {
+        let is_about_values = matches!(kind, ErrorKind::Invalid | ErrorKind::Conflict);
+        let whole = |position| self.whole_sentences.get(&position).filter(|_| !is_about_values);
+        self.reasons.iter().enumerate().map(|(position, reason)| whole(position).unwrap_or(reason).clone()).collect()
     }
 
     fn unread(self, problem: &str) -> Self {

@@ -7,6 +7,7 @@ use orbit_core::record::Name;
 
 use super::node::Node;
 use super::path::Path;
+use super::sentence::subjects_of;
 use super::shape::ErrorShape;
 use super::{ErrorBody, FieldLookup};
 
@@ -14,7 +15,6 @@ use super::{ErrorBody, FieldLookup};
 const MAX_REASONS: usize = 1000;
 const MAX_PARAMS: usize = 32;
 const MAX_NAME_LENGTH: usize = 128;
-const MAX_LABEL_WORDS: usize = 5;
 
 /// How far below the list or the hash a message is looked for.
 const MAX_LEVELS: usize = 8;
@@ -34,6 +34,7 @@ pub(super) struct Reader<'a> {
 struct Context {
     level: usize,
     field: Option<Name>,
+    is_about_the_record: bool,
     /// A key that is no field of the model. The message would say nothing without it.
     label: Option<String>,
     /// The position of the operation whose document it is in.
@@ -124,8 +125,8 @@ impl<'a> Reader<'a> {
             && self.has_room()
             && let Some(message) = node.text()
         {
-            let (field, message) = self.locate(context.field.clone(), self.plain(message, context), context.operation);
-            self.add(FieldError::from(message).with_raw(node.to_value()), field.as_ref());
+            let reason = |message: &str| FieldError::from(message).with_raw(node.to_value());
+            self.add(&self.plain(message, context), context, &reason);
         }
     }
 
@@ -136,6 +137,7 @@ impl<'a> Reader<'a> {
     fn entry(&mut self, key: &str, messages: Node<'_>, context: &Context) {
         let mut inner = context.deeper();
         let is_located = context.field.is_some() || context.label.is_some();
+        inner.is_about_the_record |= WHOLE_RECORD.contains(&key);
         if !is_located && !WHOLE_RECORD.contains(&key) {
             inner.field = self.field(None, key).or_else(|| self.field_on(&Path::parse(key)));
             // PHP writes a list with gaps as an object with numbers for keys.
@@ -169,15 +171,13 @@ impl<'a> Reader<'a> {
             Some(message) => self.unlabelled(self.plain(message, context), field.as_ref(), operation),
             None => code.clone().or_else(|| status_phrase(object)).unwrap_or_else(|| "was refused".to_owned()),
         };
+        let reason = |message: &str| {
+            let reason = FieldError::new(code.as_deref().unwrap_or("invalid"), message).with_raw(object.to_value());
+            operation.into_iter().fold(with_params(reason, object), |reason, at| reason.with_param("operation", at))
+        };
         // A pointer at something that is no field of the model still says what the error is about.
-        let points_elsewhere = path.as_ref().is_some_and(|path| path.field().is_some());
-        let (field, message) = if points_elsewhere { (field, message) } else { self.locate(field, message, operation) };
-        let mut reason = FieldError::new(code.as_deref().unwrap_or("invalid"), message).with_raw(object.to_value());
-        reason = with_params(reason, object);
-        if let Some(operation) = operation {
-            reason = reason.with_param("operation", operation);
-        }
-        self.add(reason, field.as_ref());
+        let is_about_the_record = context.is_about_the_record || path.is_some_and(|path| path.field().is_some());
+        self.add(&message, &Context { field, is_about_the_record, operation, ..context.clone() }, &reason);
 
         let seconds = object.at("/retry_after_seconds").and_then(|seconds| seconds.text()?.parse().ok());
         let wait = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
@@ -224,23 +224,6 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// A message that is on no field yet goes on the one that it starts with, as in "Due date is invalid" and
-    /// "title: may not be blank". That start is taken off.
-    fn locate(&self, field: Option<Name>, message: String, operation: Option<usize>) -> (Option<Name>, String) {
-        if field.is_some() {
-            return (field, message);
-        }
-        let ends = Vec::from_iter(message.match_indices(' ').map(|(end, _)| end).take(MAX_LABEL_WORDS));
-        let is_a_sentence = message.starts_with(char::is_uppercase);
-        let leading = |end: usize| {
-            let (words, rest) = (&message[..end], message[end..].trim_start());
-            let label = words.strip_suffix(':').or(is_a_sentence.then_some(words))?;
-            let is_a_name = label.chars().all(|c| c.is_alphanumeric() || " _-".contains(c)) && !rest.is_empty();
-            Some((Some(self.field(operation, label).filter(|_| is_a_name)?), rest.to_owned()))
-        };
-        ends.into_iter().rev().find_map(leading).unwrap_or((None, message))
-    }
-
     /// The field that a message starts with, in a shape that has such labels.
     fn labelled(&self, message: &str, operation: Option<usize>) -> Option<Name> {
         let (label, _) = message.split_once(self.shape.label_end.as_deref()?)?;
@@ -263,11 +246,20 @@ impl<'a> Reader<'a> {
         has_room
     }
 
-    fn add(&mut self, reason: FieldError, field: Option<&Name>) {
-        self.error_body.reasons.push(match field {
-            Some(field) => reason.on(field),
-            None => reason,
-        });
+    /// A message that is on no field yet goes on the one that it starts with, and loses that start.
+    fn add(&mut self, message: &str, context: &Context, reason: &dyn Fn(&str) -> FieldError) {
+        let mut subjects = subjects_of(message).filter(|_| !context.is_about_the_record);
+        let named = || subjects.find_map(|(name, rest)| Some((self.field(context.operation, name)?, rest)));
+        let located = context.field.is_none().then(named).flatten();
+        let ErrorBody { reasons, whole_sentences, .. } = &mut self.error_body;
+        match (&context.field, located) {
+            (Some(field), _) => reasons.push(reason(message).on(field)),
+            (None, Some((field, rest))) => {
+                whole_sentences.insert(reasons.len(), reason(message));
+                reasons.push(reason(rest).on(field));
+            }
+            (None, None) => reasons.push(reason(message)),
+        }
     }
 }
 

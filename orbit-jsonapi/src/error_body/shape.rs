@@ -41,7 +41,7 @@ impl ErrorShape {
     pub fn standard() -> Self {
         let pointers = |pointers: &[&str]| pointers.iter().map(|pointer| (*pointer).to_owned()).collect();
         Self {
-            lists: pointers(&["/errors", "/detail/errors", "/detail", "/error"]),
+            lists: pointers(&["/errors", "/detail/errors", "/detail", "/message", "/error"]),
             messages: pointers(&["/detail", "/title", "/message", "/msg", "/error_description", "/error"]),
             codes: pointers(&["/code", "/code_name", "/type"]),
             fields: pointers(&["/source/pointer", "/loc"]),

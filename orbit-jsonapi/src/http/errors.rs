@@ -69,7 +69,7 @@ impl Request {
         if (200..300).contains(&status) {
             message += ", but it reports a failure";
         }
-        let error = Error::new(kind, message).with_status(status).with_fields(error_body.reasons);
+        let error = Error::new(kind, message).with_status(status).with_fields(error_body.reasons_for(kind));
         match response.retry_after().max(error_body.retry_after) {
             Some(wait) => error.with_retry_after(wait),
             None => error,

@@ -3,12 +3,13 @@
 use std::collections::HashSet;
 
 use orbit_core::query::{RawQuery, Target};
-use orbit_core::record::{Name, Payload, RecordId, Relationship};
+use orbit_core::record::{Name, Payload, Record, RecordId, Relationship};
 use orbit_core::{Error, ErrorKind, Result, Schema};
 use url::{Url, form_urlencoded};
 
 use super::Remote;
 use super::pagination::read_page_info;
+use super::parents::hops_of;
 use super::subject::Subject;
 use crate::dialect::RelatedReads;
 use crate::http::{Method, Request, Response};
@@ -52,7 +53,11 @@ pub(crate) fn parse_answer(
 
 /// Adds to an answer what only its query shows: the parents in its path, and which empty relationships are truly so.
 fn complete(remote: Remote<'_>, asked: &RawQuery, answer: &mut Payload) {
-    if let Some((parents, _)) = parents_in(remote.wire, asked).filter(|_| !remote.http.has_own_url(&asked.options)) {
+    let parents = match &asked.target {
+        Target::Record(record) => known_parents(remote, record),
+        _ => parents_in(remote.wire, asked).map(|(parents, _)| parents),
+    };
+    if let Some(parents) = parents.filter(|_| !remote.http.has_own_url(&asked.options)) {
         let listed = HashSet::<&RecordId>::from_iter(&answer.primary);
         for record in answer.records.iter_mut().filter(|record| listed.contains(record.id())) {
             for (name, parent) in parents.relationships() {
@@ -66,6 +71,18 @@ fn complete(remote: Remote<'_>, asked: &RawQuery, answer: &mut Payload) {
         asked.includes.iter().for_each(|path| restore_empty(remote.wire.schema(), path, answer));
     }
     remote.server.parents.note(remote.wire, answer);
+}
+
+/// A nested record cannot be without its parent, so an answer that leaves it out does not say that there is none.
+fn known_parents(remote: Remote<'_>, record: &RecordId) -> Option<Record> {
+    let model = remote.wire.find(record.model()).filter(|model| model.is_nested())?;
+    let mut parents = Record::new(record.clone());
+    for hop in hops_of(model).filter(|hop| hop.model == record.model()) {
+        if let Some(parent) = remote.server.parents.follow(Some(record), None, std::slice::from_ref(hop)) {
+            parents.set_relationship(&hop.relationship, Relationship::one(parent));
+        }
+    }
+    Some(parents)
 }
 
 /// Along an include, a relationship that was read as not loaded for being empty is indeed empty.

@@ -8,6 +8,7 @@ mod fetch;
 mod format;
 mod gateway;
 mod inverse;
+mod moves;
 mod pagination;
 mod parents;
 mod quirks;
@@ -112,6 +113,11 @@ impl<'a> Remote<'a> {
         given: Option<&Record>,
         options: &Options,
     ) -> Result<Request> {
+        if let Endpoint::Resource { record } = endpoint
+            && method == Method::DELETE
+        {
+            self.server.parents.keep_links_of(self.wire, record);
+        }
         let suffix = &self.dialect.path_suffix;
         let no_path = match self.stem(endpoint, given) {
             Ok(stem) => return self.http.request(method, &(stem + suffix), options),

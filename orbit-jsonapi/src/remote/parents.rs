@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Mutex;
 
-use orbit_core::query::RawQuery;
+use orbit_core::query::{RawFilter, RawQuery};
 use orbit_core::record::{Linkage, Payload, Record, RecordId, Relationship};
 use orbit_core::source::{Confirmed, Setup};
 use serde_json::json;
@@ -22,9 +22,19 @@ pub(super) struct Parents {
     confirmed: Confirmed,
     /// The newer first. Each record has nothing but the to-ones that paths need, and its own link.
     recent: Mutex<[HashMap<RecordId, Record>; 2]>,
+    /// The records that have been seen below two parents, each as it was below the one and the other.
+    seen_twice: Mutex<HashMap<RecordId, [Record; 2]>>,
 }
 
-fn hops_of(model: &WireModel) -> impl Iterator<Item = &Hop> {
+fn below(child: &RecordId, hop: &Hop, parent: &RecordId) -> Record {
+    Record::new(child.clone()).with_relationship(&hop.relationship, Relationship::one(parent.clone()))
+}
+
+fn held(record: &Record, hop: &Hop) -> Option<RecordId> {
+    record.relationship(&hop.relationship)?.ids().first().cloned()
+}
+
+pub(super) fn hops_of(model: &WireModel) -> impl Iterator<Item = &Hop> {
     model.collection.parents().chain(model.resource.parents()).flatten()
 }
 
@@ -46,7 +56,6 @@ impl Parents {
 
     /// The record at the end of `hops` from `record`. Where its first to-one is not known, that of `given` counts.
     pub(super) fn follow(&self, record: Option<&RecordId>, given: Option<&Record>, hops: &[Hop]) -> Option<RecordId> {
-        let held = |record: &Record, hop: &Hop| record.relationship(&hop.relationship)?.ids().first().cloned();
         let known = |record: &RecordId, hop: &Hop| self.find(record, |record| held(record, hop));
         let first = record.and_then(|record| known(record, &hops[0])).or_else(|| held(given?, &hops[0]))?;
         hops[1..].iter().try_fold(first, |record, hop| known(&record, hop))
@@ -66,15 +75,10 @@ impl Parents {
     pub(super) fn note(&self, wire: &WireSchema, answer: &Payload) {
         for hop in all_hops(wire) {
             let declared = wire.schema().model(&hop.model).ok().and_then(|model| model.relationship(&hop.relationship));
-            let below = |child: &RecordId, parent: &RecordId| {
-                self.keep(
-                    Record::new(child.clone()).with_relationship(&hop.relationship, Relationship::one(parent.clone())),
-                );
-            };
             for record in &answer.records {
                 let linked = |name: &str| record.relationship(name).map_or(&[][..], Relationship::ids);
                 if hop.model == record.id().model() {
-                    linked(&hop.relationship).iter().for_each(|parent| below(record.id(), parent));
+                    linked(&hop.relationship).iter().for_each(|parent| self.place(record.id(), hop, parent));
                 }
                 if let Some(inverse) =
                     declared.and_then(|to| to.inverse()).filter(|_| hop.target == record.id().model())
@@ -82,7 +86,7 @@ impl Parents {
                     linked(inverse)
                         .iter()
                         .filter(|child| hop.model == child.model())
-                        .for_each(|child| below(child, record.id()));
+                        .for_each(|child| self.place(child, hop, record.id()));
                 }
             }
         }
@@ -93,6 +97,42 @@ impl Parents {
                 if let Some(Linkage::One(Some(held))) = related.linkage() {
                     self.note_link(wire, held, link_named(related.links(), "record"));
                 }
+            }
+        }
+    }
+
+    fn place(&self, child: &RecordId, hop: &Hop, parent: &RecordId) {
+        let now = below(child, hop, parent);
+        if let Some(former) = self.find(child, |known| held(known, hop).filter(|former| former != parent)) {
+            lock(&self.seen_twice).insert(child.clone(), [below(child, hop, &former), now.clone()]);
+        }
+        self.keep(now);
+    }
+
+    /// Those of an answer's records that have either moved, or share their id with a record of another parent.
+    pub(super) fn seen_twice(&self, answer: &Payload) -> Vec<[Record; 2]> {
+        let seen = lock(&self.seen_twice);
+        let records = answer.records.iter().take_while(|_| !seen.is_empty());
+        records.filter_map(|record| seen.get(record.id()).cloned()).collect()
+    }
+
+    pub(super) fn has_moved(&self, record: &RecordId) {
+        lock(&self.seen_twice).remove(record);
+    }
+
+    /// A delete takes a record's links out of the store, and queued writes to the records below it still need them.
+    pub(super) fn keep_links_of(&self, wire: &WireSchema, deleted: &RecordId) {
+        for hop in all_hops(wire) {
+            if hop.model == deleted.model()
+                && let Some(parent) = self.find(deleted, |known| held(known, hop))
+            {
+                self.keep(below(deleted, hop, &parent));
+            }
+            let Some(stored) = self.confirmed.snapshot().filter(|_| hop.target == deleted.model()) else { continue };
+            let is_below = RawFilter::related_record(&hop.relationship, [Some(deleted.clone())]);
+            for child in stored.rows(RawQuery::records(&hop.model).filter(is_below)).iter().flatten() {
+                let child = child.to_record();
+                self.keep(below(child.id(), hop, deleted));
             }
         }
     }
@@ -116,5 +156,6 @@ impl Parents {
     /// The records may not be the next user's to see.
     pub(super) fn forget(&self) {
         *lock(&self.recent) = Default::default();
+        lock(&self.seen_twice).clear();
     }
 }

@@ -8,7 +8,7 @@ use super::api::Api;
 use super::read::{plain_read, wants_every_member};
 use crate::json::lenient::link_named;
 use crate::remote::{apply_locally, by_inverse, for_all_members, read_remote};
-use crate::urls::is_url;
+use crate::urls::{is_url, parents_in};
 
 /// Starts the position of a walk that goes by the inverse, so that its later pages need not ask the owner again.
 const BY_INVERSE: &str = "inverse:";
@@ -43,6 +43,10 @@ async fn ask_for_members(
     if !query.is_single() {
         if let Some(link) = query.link.as_ref().filter(|_| follows_links) {
             return read_at(api, link, query, record).await;
+        }
+        let wire = api.codec.wire();
+        if by_inverse(wire, query, record, name).is_some_and(|asked| parents_in(wire, &asked).is_some()) {
+            return read_by_inverse(api, query, record, name).await;
         }
         if api.dialect.nested_paths && api.dialect.has_url(record.model()) {
             return read_remote(api.remote, query).await;

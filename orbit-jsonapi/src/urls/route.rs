@@ -40,6 +40,7 @@ impl Route {
             return Ok(Self(vec![Segment::Unknown]));
         }
         let segment = |text: &str| match text.strip_prefix('{').and_then(|rest| rest.strip_suffix('}')) {
+            Some("id") => Err("`{id}` must come last; for what follows it, use `path_suffix`".to_owned()),
             Some(slot) => hops(schema, model, slot).map(Segment::Parent),
             None if text.contains(['{', '}']) => Err(format!("`{text}` must be either text or a slot")),
             None => Ok(Segment::Text(text.to_owned())),
@@ -55,6 +56,10 @@ impl Route {
     /// The way to each parent, the outermost first.
     pub(crate) fn parents(&self) -> impl Iterator<Item = &[Hop]> {
         self.0.iter().filter_map(|segment| if let Segment::Parent(hops) = segment { Some(&hops[..]) } else { None })
+    }
+
+    pub(crate) fn is_own_link(&self) -> bool {
+        self.0 == [Segment::Unknown]
     }
 
     pub(crate) fn is_nested(&self) -> bool {

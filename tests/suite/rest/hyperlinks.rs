@@ -79,6 +79,23 @@ fn a_record_is_reached_by_its_own_link_where_its_path_is_not_known() -> Result<(
 }
 
 #[test]
+fn an_own_link_need_not_hold_the_id() -> Result<()> {
+    for mut moon in [
+        json!({"url": "/v/abc"}),
+        json!({"url": "/pages/8", "self": "/v/abc"}),
+        json!({"links": [{"rel": "up", "href": "/v"}, {"rel": "self", "href": "/v/abc"}]}),
+    ] {
+        (moon["id"], moon["name"]) = (8.into(), "Phobos".into());
+        let rig = rest(bare().model_path("moon", "{self}"));
+        rig.on("GET /moons", json!([moon])).answer("DELETE /v/abc", 204, "");
+        rig.run(rig.store.query(Moon::all()))?;
+        rig.confirm(Transform::new().remove(Moon::by_id("8")))?;
+        assert_eq!(rig.written(), ["DELETE /v/abc"]);
+    }
+    Ok(())
+}
+
+#[test]
 fn an_own_link_to_another_site_gets_no_write() -> Result<()> {
     let rig = rest(bare().model_path("moon", "{self}"));
     rig.on("GET /moons", json!([{"id": 8, "name": "Phobos", "url": "https://elsewhere.test/moons/8"}]));

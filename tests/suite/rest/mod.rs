@@ -6,6 +6,7 @@ mod documents;
 mod embedding;
 mod hyperlinks;
 mod nested_attributes;
+mod nested_paths;
 mod odd_services;
 mod reading;
 mod relationships;

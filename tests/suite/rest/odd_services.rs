@@ -92,31 +92,26 @@ fn a_sentence_goes_on_the_field_that_it_starts_with() -> Result<()> {
 }
 
 #[test]
-fn the_ids_in_a_nested_path_stay_text() -> Result<()> {
-    let rig = rest(bare().model_path("moon", "stars/{planet.sun}/planets/{planet}/moons").path_suffix(".json"));
-    rig.on(
-        "GET /planets.json",
-        json!([{"id": "a/b?c", "name": "Odd", "sun": "#1"}, {"id": "..", "name": "Up", "sun": 1}]),
-    );
-    rig.answer("POST /stars/%231/planets/a%2Fb%3Fc/moons.json", 201, json!({"id": 8, "name": "Io"}));
-    let planets = rig.run(rig.store.query(Planet::all()))?;
-    rig.run(rig.store.create(Moon::builder().name("Io").planet(&planets[0].id).build()))?;
-    let above = rig.run(rig.store.create(Moon::builder().name("Io").planet(&planets[1].id).build()));
-    assert_fails(above, ErrorKind::Unsupported, &["`..`", "cannot be put in a URL"]);
-    assert_fails(
-        rig.run(rig.store.create(Moon::builder().name("Io").build())),
-        ErrorKind::Unsupported,
-        &["give a new record its `planet`"],
-    );
-    Ok(())
+fn a_sentence_about_something_else_stays_whole() {
+    let rig = rest(bare());
+    let refusal = |status, body: Json| {
+        rig.answer("POST /planets", status, body);
+        rig.run(rig.store.create(Planet::builder().name("Mars").build())).unwrap_err()
+    };
+    for (status, sentence) in [(403, "Sun is not yours"), (422, "Name or code is required"), (422, "Sun spots abound")]
+    {
+        assert_eq!(messages(&refusal(status, json!({"detail": sentence}))), [(None, sentence)]);
+    }
+    assert_eq!(messages(&refusal(422, json!({"errors": {"base": ["Name is odd"]}}))), [(None, "Name is odd")]);
+    let nest = json!({"message": ["name should not be empty", "\"sun\" is required"], "error": "Bad Request"});
+    assert_eq!(messages(&refusal(400, nest)), [(Some("name"), "should not be empty"), (Some("sun"), "is required")]);
 }
 
-#[tokio::test]
-async fn a_template_that_does_not_fit_the_schema_stops_the_store() {
-    for (path, words) in [("stars/{star}/moons", "to-one `star`"), ("planet-{planet}/moons", "either text or a slot")] {
-        let source = Wire::scripted([]).rest(bare().model_path("moon", path));
-        assert_fails(store_on(source.build().unwrap()).open().await, ErrorKind::Config, &[path, words]);
-    }
+#[test]
+fn a_server_that_has_both_null_and_a_placeholder_is_not_asked_for_half() {
+    let rig = rest(bare().placeholder_ids(["0"]).filters(Filters::django_rest()));
+    let rogues = rig.run(rig.store.query(Planet::all().filter(Planet::SUN.is_null())));
+    assert_fails(rogues, ErrorKind::Unsupported, &["`or`"]);
 }
 
 #[test]
@@ -171,6 +166,23 @@ mod subtypes {
             );
             assert_eq!(rig.run(store.count(Truck::all()))?, 2);
         }
+        Ok(())
+    }
+
+    #[test]
+    fn a_record_that_names_no_subtype_is_not_taken_for_the_one_that_was_asked_for() -> Result<()> {
+        let rig = in_one_list(bare());
+        rig.on("GET /vehicles", json!([{"id": 1, "kind": "truck"}]));
+        assert_fails(rig.run(rig.store.query(Car::all())), ErrorKind::Malformed, &["type_key"]);
+        rig.on("GET /vehicles", json!([{"id": 1, "type": "tram"}]));
+        assert_eq!(rig.run(rig.store.query(Vehicle::all()))?.omitted().len(), 1);
+
+        let rig = in_one_list(RestDialect::ember());
+        rig.on("GET /vehicles", json!({"trucks": [{"id": 1}], "cars": [{"id": 2}]}));
+        assert_eq!(
+            Vec::from_iter(rig.run(rig.store.query(Car::all()))?.iter().map(|car| car.id.remote())),
+            [Some("2")]
+        );
         Ok(())
     }
 

@@ -21,6 +21,7 @@ pub(crate) use related::{fetch_linkage, fetch_linkage_and_etag};
 use super::Remote;
 use super::check::check_answer;
 use super::fetch::{parse_answer, read_request, send_read};
+use super::moves::check_moves;
 use super::pagination::{RangeStart, more_follow, read_next_page, read_range};
 use super::rewrite::{collections_of, is_always_empty, of_one_collection, server_query};
 use crate::http::Etag;
@@ -30,10 +31,12 @@ use merge::merge;
 
 /// Answers any query. What the server cannot do for a relationship is done locally.
 pub(crate) async fn read_remote(remote: Remote<'_>, query: &RawQuery) -> Result<Payload> {
-    if !is_always_empty(query) && server_query(remote.wire, query).is_none() {
-        return read_and_apply_locally(remote, query).await;
-    }
-    read_records(remote, query).await
+    let answer = match is_always_empty(query) || server_query(remote.wire, query).is_some() {
+        true => read_records(remote, query).await?,
+        false => read_and_apply_locally(remote, query).await?,
+    };
+    Box::pin(check_moves(remote, &answer, &query.options)).await?;
+    Ok(answer)
 }
 
 /// Answers a query that the server can be asked.

@@ -112,8 +112,12 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
             if self.keys.len() < KEYS_SHOWN {
                 self.keys.push(key.to_owned());
             }
+            let mut model_name = None;
             let models = match layouts.called(word) {
                 Some(layout) if key != "links" || json.peek() == Some(b'[') => {
+                    let is_shared =
+                        |other: &Name| layouts.find(other).is_some_and(|other| other.shares_root_with(layout));
+                    model_name = Some(&*layout.type_name).filter(|_| !layout.siblings.iter().any(is_shared));
                     // Subtypes may all stand under the key of one of them.
                     let asked = self.expected.models.iter().find(|model| layout.is_listed_with(model));
                     std::slice::from_ref(asked.unwrap_or(&layout.name))
@@ -124,7 +128,7 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
                 _ => return json.raw().map(|raw| _ = others.insert(key.to_owned(), raw)),
             };
             self.records.path.push(Step::Key(key.to_owned().into()));
-            let section = self.section(json, models)?;
+            let section = self.section(json, models, model_name)?;
             self.records.path.pop();
             if !is_sideload {
                 self.sections.push(section);
@@ -174,7 +178,7 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
             || self.records.text_under(*json, primary_key)?.is_some()
             || has_own_url()?.is_some()
         {
-            let section = self.section(json, models)?;
+            let section = self.section(json, models, None)?;
             self.sections.push(section);
             return Ok(());
         }
@@ -185,7 +189,7 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
             }
             if codec.dialect().envelope.as_deref() == Some(key) {
                 self.records.path.push(Step::Key(key.to_owned().into()));
-                let section = self.section(json, models)?;
+                let section = self.section(json, models, None)?;
                 self.records.path.pop();
                 self.sections.push(section);
             } else if matches!(key, "meta" | "links" | "errors") {
@@ -228,15 +232,28 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
         Ok(())
     }
 
-    fn section(&mut self, json: &mut Scanner<'de>, models: &'c [Name]) -> ScanResult<Section> {
+    /// `model_name` is the type of the records that do not say their own.
+    fn section(
+        &mut self,
+        json: &mut Scanner<'de>,
+        models: &'c [Name],
+        model_name: Option<&str>,
+    ) -> ScanResult<Section> {
         let (container, mut ids) = (Container { models, within: None }, Vec::new());
         let is_list = json.peek() == Some(b'[');
+        // A relationship says which subtype it holds, but their common list has them all.
+        let needs_types = model_name.is_none() && self.expected.owner.is_none() && self.records.may_differ(models);
+        let type_key = &self.records.codec.dialect().type_key;
         match json.peek() {
             Some(b'n') => json.skip()?,
-            Some(b'{') => ids.push(self.records.object(json, container, None)?),
+            Some(b'{') => ids.push(self.records.object(json, container, model_name)?),
             Some(b'[') => json.array(|json| {
                 self.records.path.push(Step::Index(ids.len()));
-                let id = self.records.object(json, container, None)?;
+                if needs_types && !models.is_empty() && self.records.text_under(*json, type_key)?.is_none() {
+                    let advice = "check the dialect's `type_key`";
+                    return Err(json.error(format_args!("it has no `{type_key}` to say which subtype it is; {advice}")));
+                }
+                let id = self.records.object(json, container, model_name)?;
                 self.records.buffer.spend(id.size())?;
                 ids.push(id);
                 self.records.path.pop();
@@ -277,7 +294,7 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
     /// Beside `planet`, `planets` is a sideload if one record was asked for, and the other way round.
     fn primary_sections(&mut self) -> Vec<Section> {
         let (mut sections, Expected { models, is_single, .. }) = (std::mem::take(&mut self.sections), self.expected);
-        if models.is_empty() {
+        if models.is_empty() || !self.records.codec.dialect().root_keys {
             return sections;
         }
         let layouts = self.records.codec.layouts();

@@ -199,6 +199,10 @@ impl Layout {
         self.name == model || self.siblings.iter().any(|sibling| sibling == model)
     }
 
+    pub(super) fn shares_root_with(&self, other: &Self) -> bool {
+        self.root_of_one == other.root_of_one || self.root_of_many == other.root_of_many
+    }
+
     #[inline]
     pub(super) fn slot(&self, key: &str) -> Option<Slot> {
         self.slots.iter().find(|(known, _)| known == key).map(|(_, slot)| *slot)

@@ -2,10 +2,12 @@
 
 use orbit_core::query::{Comparison, RawFilter, RawQuery, Target};
 use orbit_core::record::{Name, RecordId, Value};
+use orbit_core::schema::Kind;
 
 use super::RestCodec;
 use super::layout::Layout;
 use crate::error::{Error, Result};
+use crate::filters::{FieldRef, Operator};
 use crate::urls::{self, include_path};
 
 pub(crate) fn write_rest_query(codec: &RestCodec, query: &RawQuery) -> Result<String> {
@@ -69,7 +71,12 @@ fn transform_operands(codec: &RestCodec, layout: &Layout, filter: &mut RawFilter
         RawFilter::RelatedRecord { relationship, records, .. } => {
             let placeholder = codec.dialect().common.placeholder_ids.first();
             if let Some((target, id)) = layout.relation(relationship)?.targets.first().zip(placeholder) {
+                // A server that can be asked about null may have both that and the placeholder.
+                let subject = FieldRef { model: layout.name.clone(), name: relationship.clone(), kind: Kind::Any };
+                let has_null =
+                    records.contains(&None) && codec.dialect().common.filters.has(Operator::IsNull, &subject);
                 records.iter_mut().for_each(|record| _ = record.get_or_insert_with(|| RecordId::new(target, id)));
+                records.extend(has_null.then_some(None));
             }
         }
         RawFilter::Not { filter } => transform_operands(codec, layout, filter)?,

@@ -6,7 +6,7 @@ use orbit_core::record::{Name, Record, RecordId, Relationship, Value};
 use serde_json::json;
 
 use super::RestCodec;
-use super::hyperlinks::{own_url, record_at, url_in};
+use super::hyperlinks::{own_url, record_at, self_link, url_in};
 use super::layout::{Attribute, Layout, Relation, Slot};
 use crate::json::{MAX_MEMBERS, RecordBuffer, ScanResult, Scanner, UnknownMembers, lenient, too_many_members};
 use crate::records::unload_empty;
@@ -139,11 +139,11 @@ impl<'c, 'de> RecordReader<'c, 'de> {
         })?;
         let (wire, id) = (self.codec.wire(), id.filter(|id| !id.is_empty()));
         let mut id = id.map(|id| id_in_url(wire, &layout.name, &id).map_or(id, Cow::Owned));
-        if (id.is_none() || layout.needs_link)
-            && let Some((url, in_url)) = own_url(wire, &layout.name, start)?
-            && *id.get_or_insert(in_url.clone().into()) == in_url
-            && layout.needs_link
-            && record.links().is_none()
+        if id.is_none() {
+            id = own_url(wire, &layout.name, start)?.map(|(_, id)| id.into());
+        }
+        if let Some(id) = id.as_deref().filter(|_| layout.needs_link && record.links().is_none())
+            && let Some(url) = self_link(wire, layout, id, start)?
         {
             record.set_links(json!({"self": url}));
         }
