@@ -116,7 +116,7 @@ fn check_collation(
         let is_before_others = |last: &&str| others.iter().all(|other| key(last) <= key(other));
         texts.is_sorted_by_key(|text| key(text)) && texts.last().is_none_or(is_before_others)
     };
-    let ignores_case = fits(&|text| fold_case(text).into());
+    let ignores_case = fits(&fold_case);
     if ignores_case != fits(&str::to_owned) {
         compare("order of text", "ignores_case", ignores_case, collation.ignores_case);
     }

@@ -26,8 +26,13 @@ pub(super) struct Parents {
     seen_twice: Mutex<HashMap<RecordId, [Record; 2]>>,
 }
 
+/// A record that was made here has a local id in the store, and only the server's in an answer.
+fn by_server_id(record: &RecordId) -> RecordId {
+    record.remote().map_or_else(|| record.clone(), |id| RecordId::new(record.model(), id))
+}
+
 fn below(child: &RecordId, hop: &Hop, parent: &RecordId) -> Record {
-    Record::new(child.clone()).with_relationship(&hop.relationship, Relationship::one(parent.clone()))
+    Record::new(by_server_id(child)).with_relationship(&hop.relationship, Relationship::one(by_server_id(parent)))
 }
 
 fn held(record: &Record, hop: &Hop) -> Option<RecordId> {
@@ -69,7 +74,7 @@ impl Parents {
     fn find<T>(&self, record: &RecordId, read: impl Fn(&Record) -> Option<T>) -> Option<T> {
         let stored =
             || read(&self.confirmed.snapshot()?.rows(RawQuery::record(record.clone())).ok()?.first()?.to_record());
-        stored().or_else(|| lock(&self.recent).iter().find_map(|records| read(records.get(record)?)))
+        stored().or_else(|| lock(&self.recent).iter().find_map(|records| read(records.get(&by_server_id(record))?)))
     }
 
     pub(super) fn note(&self, wire: &WireSchema, answer: &Payload) {
@@ -103,7 +108,9 @@ impl Parents {
 
     fn place(&self, child: &RecordId, hop: &Hop, parent: &RecordId) {
         let now = below(child, hop, parent);
-        if let Some(former) = self.find(child, |known| held(known, hop).filter(|former| former != parent)) {
+        if let Some(former) =
+            self.find(child, |known| held(known, hop).filter(|former| former.remote() != parent.remote()))
+        {
             lock(&self.seen_twice).insert(child.clone(), [below(child, hop, &former), now.clone()]);
         }
         self.keep(now);
@@ -131,8 +138,7 @@ impl Parents {
             let Some(stored) = self.confirmed.snapshot().filter(|_| hop.target == deleted.model()) else { continue };
             let is_below = RawFilter::related_record(&hop.relationship, [Some(deleted.clone())]);
             for child in stored.rows(RawQuery::records(&hop.model).filter(is_below)).iter().flatten() {
-                let child = child.to_record();
-                self.keep(below(child.id(), hop, deleted));
+                self.keep(below(&child.id(), hop, deleted));
             }
         }
     }
