@@ -7,6 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::record::{FieldSource, Name, Record, RecordId, Value};
+use crate::schema::RelationshipSchema;
 
 /// A condition on a record: the untyped form of [`Filter`](crate::Filter).
 ///
@@ -192,6 +193,15 @@ impl RawFilter {
     pub fn related_record(relationship: impl Into<Name>, records: impl IntoIterator<Item = Option<RecordId>>) -> Self {
         let records = records.into_iter().collect();
         Self::RelatedRecord { relationship: relationship.into(), op: Equal::Equal, records }
+    }
+
+    /// Matches where a relationship of either kind holds at least one of `records`.
+    pub fn holds_any(relationship: &RelationshipSchema, records: impl IntoIterator<Item = RecordId>) -> Self {
+        let (name, records) = (relationship.name().clone(), records.into_iter());
+        match relationship.is_many() {
+            true => Self::RelatedRecords { relationship: name, op: Overlap::Some, records: records.collect() },
+            false => Self::related_record(name, records.map(Some)),
+        }
     }
 
     /// Matches the records that a closure accepts, within the limits of [`Filter::local`](crate::Filter::local).

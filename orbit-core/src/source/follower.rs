@@ -8,7 +8,7 @@ use futures_util::future::try_join_all;
 
 use super::Source;
 use crate::error::{ErrorKind, Result};
-use crate::query::{Overlap, RawFilter, RawQuery, Target, Walk};
+use crate::query::{RawFilter, RawQuery, Target, Walk};
 use crate::record::{Coverage, Linkage, Name, Payload, Record, RecordId, Relationship, Value};
 use crate::schema::Schema;
 
@@ -132,11 +132,7 @@ impl<'a> Follower<'a> {
         let declared = self.schema.model(owners[0].model())?.relationship(name).filter(|declared| declared.is_many());
         let targets = Vec::from_iter(declared.into_iter().flat_map(|declared| self.schema.related(declared)));
         let [(target, Some(inverse))] = targets[..] else { return Ok(None) };
-        let (relationship, records) = (inverse.name().clone(), owners.iter().copied().cloned());
-        let filter = match inverse.is_many() {
-            true => RawFilter::RelatedRecords { relationship, op: Overlap::Some, records: records.collect() },
-            false => RawFilter::related_record(relationship, records.map(Some)),
-        };
+        let filter = RawFilter::holds_any(inverse, owners.iter().copied().cloned());
         let mut members = match self.every_page(further(first, RawQuery::records(target.name()).filter(filter))).await {
             Ok(members) if !members.partial && members.omitted.is_empty() => members,
             Err(error) if error.kind() != ErrorKind::Unsupported && error.status() != Some(400) => return Err(error),

@@ -153,15 +153,7 @@ fn on_relationship(sample: &Sample<'_>, cache: &Cache, declared: &RelationshipSc
         let first = row.related(name).and_then(|related| related.rows().next()).map(|member| member.id());
         members.extend(first.filter(|member| !members.contains(member) && members.len() < OPERANDS));
     }
-    let overlap = |op, records: &[RecordId]| RawFilter::RelatedRecords {
-        relationship: name.clone(),
-        op,
-        records: records.to_vec(),
-    };
-    let holds = |records: &[RecordId]| match declared.is_many() {
-        true => overlap(Overlap::Some, records),
-        false => RawFilter::related_record(name, records.iter().cloned().map(Some)),
-    };
+    let holds = |records: &[RecordId]| RawFilter::holds_any(declared, records.iter().cloned());
     let (one, two) =
         (vec![Vec::from_iter(members.chunks(1).map(holds))], vec![members.windows(2).map(holds).collect()]);
     let mut tests = vec![(Operator::Equal, one), (Operator::In, two)];
@@ -169,7 +161,8 @@ fn on_relationship(sample: &Sample<'_>, cache: &Cache, declared: &RelationshipSc
         tests.push((Operator::IsNull, vec![vec![RawFilter::related_record(name, [None])]]));
         return Ok(with_negations(tests));
     }
-    tests.extend(with_negations(vec![(Operator::IsEmpty, vec![vec![overlap(Overlap::Equal, &[])]])]));
+    let is_empty = RawFilter::RelatedRecords { relationship: name.clone(), op: Overlap::Equal, records: Vec::new() };
+    tests.extend(with_negations(vec![(Operator::IsEmpty, vec![vec![is_empty]])]));
     Ok(tests)
 }
 

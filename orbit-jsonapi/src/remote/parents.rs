@@ -78,6 +78,9 @@ impl Parents {
     }
 
     pub(super) fn note(&self, wire: &WireSchema, answer: &Payload) {
+        if !needs_parents(wire) {
+            return;
+        }
         for hop in all_hops(wire) {
             let declared = wire.schema().model(&hop.model).ok().and_then(|model| model.relationship(&hop.relationship));
             for record in &answer.records {
@@ -95,7 +98,7 @@ impl Parents {
                 }
             }
         }
-        for record in answer.records.iter().take_while(|_| needs_parents(wire)) {
+        for record in &answer.records {
             self.note_link(wire, record.id(), link_named(record.links(), "self"));
             for (_, related) in record.relationships() {
                 // A to-one that was given as a URL says where its record is.

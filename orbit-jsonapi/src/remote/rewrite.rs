@@ -40,13 +40,9 @@ pub(crate) fn by_inverse(
 ) -> Option<RawQuery> {
     let declared = wire.schema().model(record.model()).ok()?.relationship(relationship)?;
     let [(target, Some(inverse))] = Vec::from_iter(wire.schema().related(declared))[..] else { return None };
-    let (relationship, record) = (inverse.name().clone(), record.clone());
     let mut asked = query.clone();
     asked.target = Target::Records { models: vec![target.name().clone()], ids: None };
-    asked.filters.push(match inverse.is_many() {
-        true => RawFilter::RelatedRecords { relationship, op: Overlap::Some, records: vec![record] },
-        false => RawFilter::related_record(relationship, [Some(record)]),
-    });
+    asked.filters.push(RawFilter::holds_any(inverse, [record.clone()]));
     let page = std::mem::take(&mut asked.page);
     write_query(wire, &asked).ok()?;
     asked.page = page;

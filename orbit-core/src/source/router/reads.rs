@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Fallback, Member, Router};
 use crate::error::{Error, ErrorKind, Result};
-use crate::query::{Overlap, PageLimits, Position, RawFilter, RawQuery, Target, Walk};
+use crate::query::{PageLimits, Position, RawFilter, RawQuery, Target, Walk};
 use crate::record::{Name, Payload, RecordId};
 use crate::schema::{RelationshipSchema, Schema};
 use crate::source::{Follower, Source};
@@ -90,11 +90,7 @@ impl Router {
         }
         let related = Vec::from_iter(schema.related(declared));
         let [(target, Some(inverse))] = related[..] else { return self.in_parts(schema, query).await };
-        let (relationship, record) = (inverse.name().clone(), record.clone());
-        let filter = match inverse.is_many() {
-            true => RawFilter::RelatedRecords { relationship, op: Overlap::Some, records: vec![record] },
-            false => RawFilter::related_record(relationship, [Some(record)]),
-        };
+        let filter = RawFilter::holds_any(inverse, [record.clone()]);
         let target = RawQuery::records(target.name()).target;
         self.in_parts(schema, &RawQuery { target, ..query.clone() }.filter(filter)).await
     }

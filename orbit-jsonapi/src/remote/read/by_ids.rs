@@ -25,7 +25,7 @@ pub(super) async fn read_by_ids(remote: Remote<'_>, query: &RawQuery, ids: &[Rec
     if query.filters.is_empty()
         && ids.iter().any(|id| remote.wire.find(id.model()).is_some_and(|model| model.collection.is_nested()))
     {
-        return read_one_by_one(query, &ids, |one| async move { Ok(fetch_one(remote, &one).await?.0) }).await;
+        return fetch_each(remote, query, &ids).await;
     }
     let (mut rest, mut reads) = (&ids[..], Vec::new());
     while !rest.is_empty() {
@@ -39,6 +39,10 @@ pub(super) async fn read_by_ids(remote: Remote<'_>, query: &RawQuery, ids: &[Rec
         whole.append(answer);
     }
     Ok(whole)
+}
+
+pub(super) async fn fetch_each(remote: Remote<'_>, query: &RawQuery, ids: &[RecordId]) -> Result<Payload> {
+    read_one_by_one(query, ids, |one| async move { Ok(fetch_one(remote, &one).await?.0) }).await
 }
 
 /// As [`read_by_ids`], with a `read` of each record at its own URL.

@@ -6,7 +6,8 @@ use orbit_core::query::{PageRange, RawQuery, Target};
 use orbit_core::record::{Coverage, Payload, Record, RecordId, Relationship};
 use orbit_core::{Error, ErrorKind, Options, Result};
 
-use super::{fetch, fetch_one, read_one_by_one, read_records};
+use super::by_ids::fetch_each;
+use super::{fetch, fetch_one, read_records};
 use crate::dialect::RelatedReads;
 use crate::http::Etag;
 use crate::remote::Remote;
@@ -29,7 +30,7 @@ pub(super) async fn all_related(remote: Remote<'_>, query: &RawQuery) -> Result<
     rest.target = RawQuery::by_ids(missing.cloned()).target;
     let mut found = match (read_records(remote, &rest).await, &rest.target) {
         (Err(error), Target::Records { ids: Some(ids), .. }) if error.status() == Some(400) => {
-            read_one_by_one(&rest, ids, |one| async move { Ok(fetch_one(remote, &one).await?.0) }).await?
+            fetch_each(remote, &rest, ids).await?
         }
         (found, _) => found?,
     };
