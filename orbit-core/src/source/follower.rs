@@ -20,6 +20,7 @@ pub struct Follower<'a> {
     source: &'a dyn Source,
     schema: &'a Schema,
     owners_at_once: usize,
+    expects_summaries: bool,
 }
 
 /// Where each record is in a payload. One may be there twice.
@@ -32,7 +33,7 @@ struct Index {
 impl<'a> Follower<'a> {
     /// The reads that it makes have no includes, so a source may pass itself.
     pub fn new(source: &'a dyn Source, schema: &'a Schema) -> Self {
-        Self { source, schema, owners_at_once: 1 }
+        Self { source, schema, owners_at_once: 1, expects_summaries: false }
     }
 
     /// Lets an include ask for the to-manys of so many records in one read, by a filter on the inverse. If the source
@@ -40,6 +41,12 @@ impl<'a> Follower<'a> {
     #[must_use]
     pub fn owners_at_once(self, owners: usize) -> Self {
         Self { owners_at_once: owners.max(1), ..self }
+    }
+
+    /// Has a related record read if it came without any one of its attributes. By default it must lack a required one.
+    #[must_use]
+    pub fn expects_summaries(self, expects_summaries: bool) -> Self {
+        Self { expects_summaries, ..self }
     }
 
     /// Adds to a query's answer whatever its includes name and it lacks.
@@ -191,9 +198,10 @@ impl<'a> Follower<'a> {
     async fn load(&self, query: &RawQuery, ids: &[RecordId], answer: &mut Payload, index: &mut Index) -> Result<()> {
         let is_wanted = |id: &&RecordId| {
             let Ok(model) = self.schema.model(id.model()) else { return false };
-            let mut required = model.attributes().filter(|field| field.rules().is_required() && field.is_on_wire());
+            let on_wire = model.attributes().filter(|field| field.is_on_wire());
+            let mut expected = on_wire.filter(|field| self.expects_summaries || field.rules().is_required());
             let lacks = |name: &Name| index.copies(answer, id).all(|copy| copy.attribute(name).is_none());
-            !index.has(id) || (query.fields.is_empty() && required.any(|field| lacks(field.name())))
+            !index.has(id) || (query.fields.is_empty() && expected.any(|field| lacks(field.name())))
         };
         let missing = Vec::from_iter(ids.iter().filter(is_wanted).cloned());
         if !missing.is_empty() {

@@ -17,6 +17,8 @@ pub struct Sorting {
     pub(crate) repeated: bool,
     pub(crate) collation: Collation,
     unsortable: Vec<String>,
+    /// `None` stands for every field.
+    sortable: Option<Vec<String>>,
 }
 
 impl Sorting {
@@ -29,6 +31,7 @@ impl Sorting {
             repeated: false,
             collation: Collation::default(),
             unsortable: Vec::new(),
+            sortable: None,
         }
     }
 
@@ -55,6 +58,12 @@ impl Sorting {
     /// Says that the server cannot sort by a field: `born`, or `animal.born` for one model alone.
     pub fn without(mut self, field: impl Into<String>) -> Self {
         self.unsortable.push(field.into());
+        self
+    }
+
+    /// Says that the server sorts by these fields alone, which are named as for [`without`](Self::without).
+    pub fn only(mut self, fields: impl IntoIterator<Item: Into<String>>) -> Self {
+        self.sortable.get_or_insert_default().extend(fields.into_iter().map(Into::into));
         self
     }
 
@@ -88,11 +97,13 @@ impl Sorting {
     }
 
     pub(crate) fn lacks(&self, model: &str, field: &str) -> bool {
-        self.unsortable.iter().any(|setting| is_for(setting, model, field))
+        let is_in = |settings: &[String]| settings.iter().any(|setting| is_for(setting, model, field));
+        is_in(&self.unsortable) || self.sortable.as_deref().is_some_and(|sortable| !is_in(sortable))
     }
 
     pub(crate) fn check(&self, schema: &Schema) -> Result<(), String> {
-        if let Some(field) = self.unsortable.iter().find(|field| !has_field(schema, field)) {
+        let mut named = self.unsortable.iter().chain(self.sortable.iter().flatten());
+        if let Some(field) = named.find(|field| !has_field(schema, field)) {
             return Err(format!("the dialect's sorting names the field `{field}`, which no model has"));
         }
         let is_sound = |key: &&String| key.contains(FIELD) && key.split('&').all(|pair| pair.contains('='));

@@ -41,7 +41,7 @@ impl Filters {
     /// The most specific templates of an operator for this field: its own, else those for text, else the general ones.
     pub(crate) fn templates(&self, operator: Operator, subject: &FieldRef) -> Vec<&str> {
         let is_list_of_times = subject.kind == Kind::DateTime && operator.takes_list();
-        if subject.setting(&self.field_operators).is_some_and(|own| !own.contains(&operator))
+        if subject.setting(&self.field_operators).map_or(self.lists_all_fields, |own| !own.contains(&operator))
             || (is_list_of_times && !self.lists_times)
         {
             return Vec::new();

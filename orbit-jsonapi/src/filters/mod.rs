@@ -87,6 +87,8 @@ pub struct Filters {
     field_times: Vec<(String, Times)>,
     field_names: Vec<(String, String)>,
     field_operators: Vec<(String, Vec<Operator>)>,
+    /// Whether a field that has no `field_operators` has no operator.
+    lists_all_fields: bool,
     null_properties: Vec<(String, Option<&'static str>)>,
 }
 
@@ -142,6 +144,7 @@ impl Filters {
             field_times: Vec::new(),
             field_names: Vec::new(),
             field_operators: Vec::new(),
+            lists_all_fields: false,
             null_properties: Vec::new(),
         }
     }
@@ -186,6 +189,17 @@ impl Filters {
     pub fn field_operators(mut self, field: impl Into<String>, operators: impl IntoIterator<Item = Operator>) -> Self {
         self.field_operators.push((field.into(), operators.into_iter().collect()));
         self
+    }
+
+    /// Gives these fields these operators, and none to any field that neither this nor
+    /// [`field_operators`](Self::field_operators) names. Call it once for each set of operators.
+    pub fn only(
+        self,
+        operators: impl IntoIterator<Item = Operator>,
+        fields: impl IntoIterator<Item: Into<String>>,
+    ) -> Self {
+        let (operators, filters) = (Vec::from_iter(operators), Self { lists_all_fields: true, ..self });
+        fields.into_iter().fold(filters, |filters, field| filters.field_operators(field, operators.iter().copied()))
     }
 
     /// Sets how a parameter holds several values. The default is [`Lists::Comma`].

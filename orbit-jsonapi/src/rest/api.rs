@@ -31,7 +31,9 @@ impl Api<'_> {
         let common = &self.dialect.common;
         let goes_by_inverse = common.coalesces_finds && !self.dialect.nested_paths;
         let owners = common.filters.max_list.min(common.max_url_length / ID_PARAMETER_LENGTH);
-        Follower::new(self.source, self.codec.schema()).owners_at_once(if goes_by_inverse { owners } else { 1 })
+        Follower::new(self.source, self.codec.schema())
+            .owners_at_once(if goes_by_inverse { owners } else { 1 })
+            .expects_summaries(self.dialect.embeds_summaries)
     }
 
     /// A request's body. See [`write_body`].

@@ -59,8 +59,9 @@ pub(crate) fn write_body(
     let is_new = edits.get(root).is_some_and(|edit| edit.is_complete);
     let needs_type = !layout.siblings.is_empty() && (is_new || object.get(&codec.dialect().type_key).is_some());
     let mut json = if needs_type { writer.typed(object, root)? } else { object.to_json() };
-    if codec.dialect().request_root_keys.unwrap_or(codec.dialect().root_keys) {
-        json = format!("{{{}:{json}}}", quoted(&layout.root_of_one));
+    let has_root_key = codec.dialect().request_root_keys.unwrap_or(codec.dialect().root_keys);
+    if let Some(key) = codec.dialect().request_envelope.as_ref().or(has_root_key.then_some(&layout.root_of_one)) {
+        json = format!("{{{}:{json}}}", quoted(key));
     }
     Ok(Body { json, ..writer.body })
 }

@@ -182,12 +182,13 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
             self.sections.push(section);
             return Ok(());
         }
+        let envelope = layout.map_or(&codec.dialect().envelope, |layout| &layout.envelope);
         let mut others = BTreeMap::new();
         json.object("an object", |json, key| {
             if self.keys.len() < KEYS_SHOWN {
                 self.keys.push(key.to_owned());
             }
-            if codec.dialect().envelope.as_deref() == Some(key) {
+            if envelope.as_deref() == Some(key) {
                 self.records.path.push(Step::Key(key.to_owned().into()));
                 let section = self.section(json, models, None)?;
                 self.records.path.pop();
@@ -315,7 +316,7 @@ impl<'c, 'de> DocumentReader<'c, 'de> {
         let (codec, expected) = (self.records.codec, &self.expected);
         let layout = expected.models.first().and_then(|model| codec.layouts().find(model));
         let found = if self.keys.is_empty() { String::new() } else { format!(", but `{}`", self.keys.join("`, `")) };
-        let (wanted, advice) = match (layout, &codec.dialect().envelope) {
+        let (wanted, advice) = match (layout, layout.map_or(&codec.dialect().envelope, |layout| &layout.envelope)) {
             (Some(layout), _) if codec.dialect().root_keys => (
                 if expected.is_single { &layout.root_of_one } else { &layout.root_of_many },
                 "`root_keys` and `model_root_keys`",

@@ -32,6 +32,7 @@ pub enum Saved {
 #[derive(Debug, Clone, Default)]
 pub(crate) struct ModelSettings {
     pub(crate) root_keys: Option<(String, String)>,
+    pub(crate) envelope: Option<String>,
     pub(crate) primary_key: Option<String>,
     pub(crate) type_name: Option<String>,
     pub(crate) is_embedded_only: bool,
@@ -58,6 +59,12 @@ impl RestDialect {
         many: impl Into<String>,
     ) -> Self {
         self.model(model).root_keys = Some((one.into(), many.into()));
+        self
+    }
+
+    /// Gives a model another [envelope](Self::envelope) than the rest.
+    pub fn model_envelope(mut self, model: impl Into<String>, key: impl Into<String>) -> Self {
+        self.model(model).envelope = Some(key.into());
         self
     }
 

@@ -34,6 +34,7 @@ pub struct RestDialect {
     pub(crate) root_keys: bool,
     pub(crate) request_root_keys: Option<bool>,
     pub(crate) envelope: Option<String>,
+    pub(crate) request_envelope: Option<String>,
     pub(crate) primary_key: String,
     pub(crate) numeric_ids: bool,
     pub(crate) id_suffixes: bool,
@@ -42,6 +43,7 @@ pub struct RestDialect {
     pub(crate) types: Option<Case>,
     pub(crate) omits_empty_values: bool,
     pub(crate) is_schemaless: bool,
+    pub(crate) embeds_summaries: bool,
     pub(crate) updates: Updates,
     pub(crate) include_param: Option<(String, String)>,
     pub(crate) nested_paths: bool,
@@ -81,6 +83,11 @@ impl RestDialect {
     /// `{"count": 30, "results": […]}`. What stands beside it is the answer's `meta`, and `next` is its next link.
     pub fn envelope(self, key: impl Into<String>) -> Self {
         Self { root_keys: false, envelope: Some(key.into()), ..self }
+    }
+
+    /// Says that a request's record stands under this key, whatever its model, as in `{"data": {…}}`.
+    pub fn request_envelope(self, key: impl Into<String>) -> Self {
+        Self { request_envelope: Some(key.into()), ..self }
     }
 
     /// Sets the key of a record's id, which is `id` at first.
@@ -128,6 +135,12 @@ impl RestDialect {
     /// members either, they are then picked from the whole list of their model, which suits small lists alone.
     pub fn schemaless(self, is_schemaless: bool) -> Self {
         Self { is_schemaless, ..self }
+    }
+
+    /// Says that a record inside another may lack optional attributes that it has at its own URL. An include or a
+    /// related query then fetches such a record, as it always does one that lacks a required attribute.
+    pub fn embeds_summaries(self, embeds_summaries: bool) -> Self {
+        Self { embeds_summaries, ..self }
     }
 
     /// Sets the method of an update, and how much of the record it carries.

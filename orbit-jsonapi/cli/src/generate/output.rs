@@ -1,0 +1,51 @@
+//! The generated file. Its first line has a checksum of the rest, which shows whether someone has edited it.
+
+use std::fs;
+use std::io::ErrorKind;
+use std::path::Path;
+
+use anyhow::{Context, Result, bail};
+
+const MARK: &str = "// Written by `orbit generate`, which replaces this file only while it is unedited.";
+
+pub fn stamp(module: &str) -> String {
+    format!("{MARK} {:08x}\n{module}", crc32fast::hash(module.as_bytes()))
+}
+
+pub fn write(path: &Path, module: &str) -> Result<()> {
+    let (shown, advice) = (path.display(), "move it away, or choose another `--out`");
+    let old = read(path)?.unwrap_or_default();
+    match old.split_once('\n') {
+        _ if old.is_empty() => {}
+        _ if old == stamp(module) => return Ok(()),
+        Some((_, rest)) if old == stamp(rest) => {}
+        _ if old.starts_with(MARK) => bail!("{shown} has been edited since it was generated; {advice}"),
+        _ => bail!("{shown} was not written by `orbit generate`; {advice}"),
+    }
+    fs::write(path, stamp(module)).with_context(|| format!("cannot write {shown}"))
+}
+
+pub fn check(path: &Path, module: &str) -> Result<()> {
+    let (shown, new) = (path.display(), stamp(module));
+    let old = read(path)?.with_context(|| format!("there is no {shown}; run this without `--check`"))?;
+    if old == new {
+        return Ok(());
+    }
+    let same = old.lines().zip(new.lines()).skip(1).take_while(|(old, new)| old == new).count() + 1;
+    let line = |text: &str| text.lines().nth(same).unwrap_or("nothing").trim().to_owned();
+    bail!(
+        "{shown} is not what the document gives now; run this without `--check`\nline {} has: {}\nand would have: {}",
+        same + 1,
+        line(&old),
+        line(&new)
+    )
+}
+
+/// Git may have changed the line ends.
+fn read(path: &Path) -> Result<Option<String>> {
+    match fs::read(path) {
+        Ok(bytes) => Ok(Some(String::from_utf8_lossy(&bytes).replace("\r\n", "\n"))),
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+        Err(error) => Err(error).with_context(|| format!("cannot read {}", path.display())),
+    }
+}
