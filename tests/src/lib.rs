@@ -7,6 +7,7 @@ pub mod held;
 pub mod models;
 pub mod observatory;
 pub mod oracle;
+pub mod real_server;
 pub mod simulation;
 pub mod stub;
 
@@ -34,6 +35,9 @@ mod docs {
 
     #[doc = include_str!("../../docs/cache.md")]
     struct Cache;
+
+    #[doc = include_str!("../../docs/command.md")]
+    struct Command;
 
     #[doc = include_str!("../../docs/drupal.md")]
     struct Drupal;

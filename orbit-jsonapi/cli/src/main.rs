@@ -37,7 +37,7 @@ fn main() -> ExitCode {
 }
 
 fn fail(error: &anyhow::Error) -> ExitCode {
-    let lines = Vec::from_iter(format!("{error:#}").lines().map(text::printable));
+    let lines = Vec::from_iter(format!("{error:#}").trim_end().lines().map(text::printable));
     eprintln!("error: {}", lines.join("\n"));
     ExitCode::FAILURE
 }

@@ -91,6 +91,11 @@ impl CommonDialect {
         self.filters.check(schema).and(self.sorting.check(schema)).and(self.paging.check()).map_err(Error::config)
     }
 
+    /// What the path of a model's list ends in, or those of its records.
+    pub(crate) fn suffix(&self, model: &str, is_of_record: bool) -> &str {
+        self.naming.suffixes[usize::from(is_of_record)].get(model).unwrap_or(&self.path_suffix)
+    }
+
     /// Whether this is one of the parameters that the dialect adds to requests.
     pub(crate) fn adds_param(&self, name: &str, value: &str) -> bool {
         self.parameters.iter().chain(&self.read_parameters).any(|own| own.0 == name && own.1 == value)

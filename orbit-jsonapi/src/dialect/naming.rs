@@ -54,6 +54,8 @@ pub(crate) struct Naming {
     exact_paths: Overrides,
     /// Without their `/{id}`.
     record_paths: Overrides,
+    /// What the paths of a model's list and of its records end in, where that is not the dialect's suffix.
+    pub(crate) suffixes: [Overrides; 2],
 }
 
 /// A few names, each with its replacement. A map would cost a browser build some kilobytes.
@@ -66,7 +68,7 @@ impl Overrides {
     }
 
     /// The latest counts.
-    fn get(&self, name: &str) -> Option<&str> {
+    pub(crate) fn get(&self, name: &str) -> Option<&str> {
         self.0.iter().rfind(|(known, _)| known == name).map(|(_, replacement)| replacement.as_str())
     }
 
@@ -93,6 +95,7 @@ impl Naming {
             exact_types: Overrides::default(),
             exact_paths: Overrides::default(),
             record_paths: Overrides::default(),
+            suffixes: Default::default(),
         }
     }
 
@@ -102,7 +105,9 @@ impl Naming {
 
     /// The models that have exact names.
     pub(crate) fn named_models(&self) -> impl Iterator<Item = &String> {
-        self.exact_types.keys().chain(self.exact_paths.keys()).chain(self.record_paths.keys())
+        [&self.exact_types, &self.exact_paths, &self.record_paths, &self.suffixes[0]]
+            .into_iter()
+            .flat_map(Overrides::keys)
     }
 
     fn exact_type<'a>(&'a self, model: &'a ModelSchema) -> Option<&'a str> {

@@ -15,6 +15,7 @@ pub struct Sorting {
     pub(crate) paths: bool,
     pub(crate) inner_joins: bool,
     pub(crate) repeated: bool,
+    pub(crate) ties_by_id: bool,
     pub(crate) collation: Collation,
     unsortable: Vec<String>,
     /// `None` stands for every field.
@@ -29,6 +30,7 @@ impl Sorting {
             paths: false,
             inner_joins: false,
             repeated: false,
+            ties_by_id: false,
             collation: Collation::default(),
             unsortable: Vec::new(),
             sortable: None,
@@ -81,6 +83,12 @@ impl Sorting {
     /// Sets whether the parameter is sent once for each key, as in `sort[]=name&sort[]=-mass`.
     pub fn repeated(self, repeated: bool) -> Self {
         Self { repeated, ..self }
+    }
+
+    /// Ends the sort of every list with the id, where the server can sort by that. A list with no sort then comes by id.
+    /// It is for a server whose order has ties, among which its pages repeat some records and miss others.
+    pub fn ties_by_id(self, ties_by_id: bool) -> Self {
+        Self { ties_by_id, ..self }
     }
 
     /// Says that the server puts null before every value, as MySQL and SQLite do, and not after.

@@ -73,6 +73,14 @@ macro_rules! common_setters {
             self.path_suffix(if trailing_slash { "/" } else { "" })
         }
 
+        /// Sets for one model whether the path of its list ends in `/`, and whether those of its records do.
+        pub fn model_trailing_slash(mut self, model: &str, on_list: bool, on_records: bool) -> Self {
+            for (suffixes, has_slash) in self.common.naming.suffixes.iter_mut().zip([on_list, on_records]) {
+                suffixes.insert(model.into(), if has_slash { "/" } else { "" }.into());
+            }
+            self
+        }
+
         /// Sets what every path ends in, such as `.json`.
         pub fn path_suffix(mut self, suffix: impl Into<String>) -> Self {
             self.common.path_suffix = suffix.into();

@@ -21,6 +21,8 @@ pub use report::{DialectReport, Finding, FindingKind};
 use report::Findings;
 use sample::{Sample, take_sample};
 
+const MAX_RETRIES: usize = 2;
+
 pub(crate) async fn check_dialect(reader: Reader<'_>) -> Result<DialectReport> {
     let (wire, mut samples) = (reader.wire(), Vec::<Sample<'_>>::new());
     let models = wire.schema().models();
@@ -35,11 +37,33 @@ pub(crate) async fn check_dialect(reader: Reader<'_>) -> Result<DialectReport> {
     }
     for (model, found) in models.iter().zip(&mut findings) {
         let Some(sample) = samples.iter().find(|sample| sample.model.name() == model.name()) else { continue };
-        fields::check(reader, sample, &samples, found).await?;
-        pages::check(reader, sample, found).await?;
-        filters::check(reader, sample, &cache, found).await?;
-        sorts::check(reader, sample, &cache, found).await?;
-        relationships::check(reader, sample, &cache, found).await?;
+        try_claims(reader, sample, &samples, &cache, found).await?;
+        // Records that have changed since they were sampled show as faults.
+        let mut tried_with = sample.records.clone();
+        for _ in 0..MAX_RETRIES {
+            if !found.has_faults() {
+                break;
+            }
+            let mut again = Findings::of(model);
+            let fresh = take_sample(reader, model, &samples, &mut cache, &mut again).await?;
+            let Some(fresh) = fresh.filter(|fresh| fresh.records != tried_with) else { break };
+            try_claims(reader, &fresh, &samples, &cache, &mut again).await?;
+            (*found, tried_with) = (again, fresh.records);
+        }
     }
     Ok(DialectReport::new(findings))
+}
+
+async fn try_claims(
+    reader: Reader<'_>,
+    sample: &Sample<'_>,
+    samples: &[Sample<'_>],
+    cache: &Cache,
+    found: &mut Findings,
+) -> Result<()> {
+    fields::check(reader, sample, samples, found).await?;
+    pages::check(reader, sample, found).await?;
+    filters::check(reader, sample, cache, found).await?;
+    sorts::check(reader, sample, cache, found).await?;
+    relationships::check(reader, sample, cache, found).await
 }

@@ -202,6 +202,10 @@ impl Findings {
         &mut self.findings[position]
     }
 
+    pub(super) fn has_faults(&self) -> bool {
+        self.findings.iter().any(|finding| finding.kind.is_a_fault())
+    }
+
     /// Fields with which a claim comes out alike share a finding.
     pub(super) fn add_for(&mut self, field: &str, claim: &str, observation: Observation) {
         self.add(claim, observation).fields.push(field.to_owned());

@@ -118,7 +118,7 @@ impl<'a> Remote<'a> {
         {
             self.server.parents.keep_links_of(self.wire, record);
         }
-        let suffix = &self.dialect.path_suffix;
+        let suffix = self.dialect.suffix(endpoint.model(), endpoint.record().is_some());
         let no_path = match self.stem(endpoint, given) {
             Ok(stem) => return self.http.request(method, &(stem + suffix), options),
             Err(error) if self.wire.find(endpoint.model()).is_some_and(WireModel::is_nested) => error,

@@ -36,7 +36,8 @@ async fn read_below(remote: Remote<'_>, placed: &Record, options: &Options) -> R
     let Ok(stem) = write_stem(remote.wire, &endpoint, &|hops| parents.follow(None, Some(placed), hops)) else {
         return Ok(None);
     };
-    let (query, path) = (RawQuery::record(placed.id().clone()), stem + &remote.dialect.path_suffix);
+    let (query, path) =
+        (RawQuery::record(placed.id().clone()), stem + remote.dialect.suffix(placed.id().model(), true));
     let mut request = remote.http.request(Method::GET, &path, options)?;
     remote.set_query(&mut request, &remote.format.query_string(&query)?);
     let response = remote.http.send(&request).await.map_err(|failure| request.unanswered(failure))?;

@@ -86,7 +86,7 @@ impl Endpoint {
 
 /// An endpoint's path, percent-encoded and without a leading `/`. It fails for a nested one.
 pub(crate) fn write_path(wire: &WireSchema, endpoint: &Endpoint) -> Result<String> {
-    Ok(write_stem(wire, endpoint, &|_| None)? + &wire.dialect().path_suffix)
+    Ok(write_stem(wire, endpoint, &|_| None)? + wire.dialect().suffix(endpoint.model(), endpoint.record().is_some()))
 }
 
 /// An endpoint's path without the dialect's suffix. `parent` gives the record at the end of some to-ones.

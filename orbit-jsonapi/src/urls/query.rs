@@ -73,7 +73,8 @@ pub(crate) fn query_of_write(wire: &WireSchema, included: Option<&Record>) -> Re
 }
 
 fn write_sorts(wire: &WireSchema, query: &RawQuery, scope: &Scope<'_>) -> Result<Vec<Parameter>> {
-    if query.sorts.is_empty() {
+    let last_key = tie_breaker(wire, query);
+    if query.sorts.is_empty() && last_key.is_none() {
         return Ok(Vec::new());
     }
     let sorting = &wire.dialect().sorting;
@@ -82,7 +83,7 @@ fn write_sorts(wire: &WireSchema, query: &RawQuery, scope: &Scope<'_>) -> Result
     };
     let templates = sorting.keys.as_ref().ok_or_else(|| cannot(""))?;
     let mut parameters = Vec::<Parameter>::new();
-    for RawSort { path, attribute, order, .. } in &query.sorts {
+    for RawSort { path, attribute, order, .. } in query.sorts.iter().chain(&last_key) {
         let key = scope.dotted(path.iter().chain([attribute]), QueryPart::Sort)?;
         let owners = path.iter().try_fold(scope.clone(), |scope, hop| scope.through(hop))?.models;
         let field = if attribute == RawQuery::ID { "id" } else { attribute };
@@ -110,6 +111,17 @@ fn write_sorts(wire: &WireSchema, query: &RawQuery, scope: &Scope<'_>) -> Result
         }
     }
     Ok(parameters)
+}
+
+/// The id, if the dialect ends each sort with it, and the query has neither that key nor a sort parameter of its own.
+fn tie_breaker(wire: &WireSchema, query: &RawQuery) -> Option<RawSort> {
+    let sorting = &wire.dialect().sorting;
+    let Target::Records { models, .. } = &query.target else { return None };
+    let (parameter, _) = name_and_value(&sorting.keys.as_ref().filter(|_| sorting.ties_by_id)?[0]);
+    let is_settled = query.sorts.iter().any(|sort| sort.path.is_empty() && sort.attribute == RawQuery::ID)
+        || query.params.iter().any(|(name, _)| name == parameter);
+    let is_possible = models.iter().all(|model| !sorting.lacks(model, "id"));
+    (is_possible && !is_settled).then(|| RawSort::new(RawQuery::ID, Direction::Ascending))
 }
 
 /// A path of relationships from a query's records, with dots between its steps.

@@ -26,7 +26,8 @@ scratch = tempfile.TemporaryDirectory(prefix="django-stock-")
 JA = "rest_framework_json_api"
 JSON_API = {
     "EXCEPTION_HANDLER": f"{JA}.exceptions.exception_handler",
-    "DEFAULT_PAGINATION_CLASS": f"{JA}.pagination.JsonApiPageNumberPagination",
+    "DEFAULT_PAGINATION_CLASS": "drf_spectacular_jsonapi.schemas.pagination.JsonApiPageNumberPagination",
+    "DEFAULT_SCHEMA_CLASS": "drf_spectacular_jsonapi.schemas.openapi.JsonApiAutoSchema",
     "DEFAULT_PARSER_CLASSES": [f"{JA}.parsers.JSONParser"],
     "DEFAULT_RENDERER_CLASSES": [f"{JA}.renderers.JSONRenderer"],
     "DEFAULT_FILTER_BACKENDS": [
@@ -37,6 +38,7 @@ JSON_API = {
 }
 PLAIN = {
     "DEFAULT_PAGINATION_CLASS": PAGINATORS[args.pages],
+    "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
     "DEFAULT_FILTER_BACKENDS": [
         "django_filters.rest_framework.DjangoFilterBackend",
         "rest_framework.filters.OrderingFilter",
@@ -52,6 +54,7 @@ settings.configure(
     INSTALLED_APPS=["django.contrib.contenttypes", "django.contrib.auth", __name__],
     DATABASES={"default": {"ENGINE": "django.db.backends.sqlite3", "NAME": f"{scratch.name}/db.sqlite3"}},
     REST_FRAMEWORK={"PAGE_SIZE": 10, **(JSON_API if args.api == "jsonapi" else PLAIN)},
+    SPECTACULAR_SETTINGS={"TITLE": "Planets", "COMPONENT_SPLIT_REQUEST": args.api == "jsonapi"},
 )
 django.setup()
 
@@ -61,6 +64,7 @@ from django.core.wsgi import get_wsgi_application
 from django.db import connection, models
 from django.urls import path
 from django_planets import Moon, Planet, Row, Star, Tag, seed
+from drf_spectacular.views import SpectacularAPIView
 from rest_framework import serializers, viewsets
 from rest_framework.routers import DefaultRouter
 from rest_framework.validators import UniqueValidator
@@ -175,6 +179,7 @@ for serializer, lookups in LOOKUPS.items():
 
     router.register(f"{model.__name__.lower()}s", Rows)
 urlpatterns = router.urls + [
+    path("schema/", SpectacularAPIView.as_view()),
     path("planets/<int:planet>/work-orders/", WorkOrders.as_view({"get": "list", "post": "create"})),
     path(
         "planets/<int:planet>/work-orders/<int:pk>/",

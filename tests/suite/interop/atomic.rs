@@ -2,8 +2,8 @@
 
 use orbit_core::{ErrorKind, Result};
 use orbit_jsonapi::{Atomic, Dialect};
+use orbit_tests::real_server::RealServer;
 
-use super::server::RealServer;
 use crate::jsonapi::atomic::scenarios::Server;
 use crate::support::assert_fails;
 

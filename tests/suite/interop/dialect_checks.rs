@@ -9,8 +9,8 @@ use orbit_jsonapi::{
     Case, Dialect, DialectReport, Fieldsets, Filters, JsonApi, Paging, RelatedReads, RelationshipWrites, Sorting,
     TimeFormat,
 };
+use orbit_tests::real_server::RealServer;
 
-use super::server::RealServer;
 use super::{redmine, rest};
 
 /// A dialect with one mistake, then the claim and the kind of a fault that it must cause, and a setting in its advice.

@@ -7,8 +7,8 @@ use orbit_core::prelude::*;
 use orbit_examples::models::Planet;
 use orbit_jsonapi::http::{Next, Request};
 use orbit_jsonapi::{Case, Dialect, JsonApi};
+use orbit_tests::real_server::RealServer;
 
-use super::server::RealServer;
 use crate::jsonapi::scenarios::{Feature, Server, open, tour};
 use crate::support::assert_fails;
 

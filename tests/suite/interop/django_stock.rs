@@ -10,8 +10,8 @@ use orbit_examples::models::{Moon, Planet, Tag};
 use orbit_jsonapi::http::{Failure, Next, Request, SourceBuilder};
 use orbit_jsonapi::rest::{Rest, RestDialect};
 use orbit_jsonapi::{Dialect, FindingKind, JsonApi, RelatedReads, RelationshipWrites};
+use orbit_tests::real_server::RealServer;
 
-use super::server::RealServer;
 use crate::jsonapi::scenarios::{Feature, Server, open};
 use crate::support::assert_fails;
 

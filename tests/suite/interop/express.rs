@@ -10,9 +10,9 @@ use orbit_core::prelude::*;
 use orbit_examples::models::Planet;
 use orbit_jsonapi::http::{Credentials, Login, SourceBuilder};
 use orbit_jsonapi::{Case, Dialect, Filters, JsonApi, Paging, RelatedReads, RelationshipWrites};
+use orbit_tests::real_server::RealServer;
 use serde_json::{Value as Json, json};
 
-use super::server::RealServer;
 use crate::jsonapi::scenarios::{Feature, Server, open};
 use crate::support::assert_fails;
 

@@ -10,9 +10,9 @@ use orbit_core::store::{Entry, EntryState};
 use orbit_core::transform::Operation;
 use orbit_examples::models::{Moon, Planet, Star, Tag};
 use orbit_jsonapi::{Dialect, JsonApi};
+use orbit_tests::real_server::RealServer;
 use tokio::net::TcpSocket;
 
-use super::server::RealServer;
 use crate::jsonapi::scenarios::open;
 use crate::support::proxy::{Cuts, Proxy};
 

@@ -4,8 +4,8 @@ use orbit_core::Result;
 use orbit_core::prelude::*;
 use orbit_examples::models::{Planet, Star};
 use orbit_jsonapi::{Dialect, JsonApi};
+use orbit_tests::real_server::RealServer;
 
-use super::server::RealServer;
 use crate::jsonapi::scenarios::{Feature, Server, open, reading};
 use crate::support::assert_fails;
 

@@ -13,4 +13,3 @@ mod programs;
 mod redmine;
 mod replicas;
 mod rest;
-mod server;

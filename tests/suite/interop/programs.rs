@@ -8,8 +8,8 @@ use orbit_core::Result;
 use orbit_core::prelude::*;
 use orbit_examples::models::{Moon, Planet, Tag};
 use orbit_jsonapi::{Dialect, JsonApi};
+use orbit_tests::real_server::RealServer;
 
-use super::server::RealServer;
 use crate::jsonapi::scenarios::open;
 
 /// They are built as `cargo test --workspace` builds them, since `cargo run` would build every dependency again.

@@ -5,8 +5,8 @@ use orbit_core::Result;
 use orbit_core::prelude::*;
 use orbit_jsonapi::rest::{Rest, RestDialect};
 use orbit_jsonapi::{Filters, Operator, Paging, Sorting};
+use orbit_tests::real_server::RealServer;
 
-use super::server::RealServer;
 use crate::support::assert_fails;
 
 #[derive(Model, Debug, Clone, PartialEq)]

@@ -10,8 +10,7 @@ use orbit_core::{Result, Snapshot};
 use orbit_jsonapi::http::{Next, Request, SourceBuilder};
 use orbit_jsonapi::rest::{Rest, RestDialect};
 use orbit_jsonapi::{Dialect, JsonApi};
-
-use super::server::RealServer;
+use orbit_tests::real_server::RealServer;
 
 const PLANETS: usize = 300;
 /// How many of the replica's requests have a write of the other client before them.

@@ -2,8 +2,8 @@
 
 use orbit_core::Result;
 use orbit_jsonapi::rest::{Rest, RestDialect, Saved};
+use orbit_tests::real_server::RealServer;
 
-use super::server::RealServer;
 use crate::jsonapi::scenarios::Feature::*;
 use crate::jsonapi::scenarios::{Feature, Server};
 

@@ -96,3 +96,22 @@ async fn a_server_that_is_out_of_reach_gets_no_report() {
     let source = Wire::failing(|_| Err(Failure::not_sent("no network"))).rest(RestDialect::bare()).build().unwrap();
     assert_fails(source.check_dialect(&Schema::of::<Ticket>().unwrap()).await, ErrorKind::Offline, &["no network"]);
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_record_that_changes_during_the_check_is_no_fault() {
+    let requests = std::sync::atomic::AtomicU32::new(0);
+    let wire = Wire::instant(move |request| {
+        // The first three reads find the list and take the sample.
+        let rank = if requests.fetch_add(1, std::sync::atomic::Ordering::Relaxed) < 3 { 1 } else { 2 };
+        let ticket = ticket(1, "Leak", Some(rank));
+        match readable(request).split_once("rank=") {
+            Some((_, asked)) if asked != rank.to_string() => reply(200, &[], "[]"),
+            _ if request.url.path().ends_with("/1") => reply(200, &[], ticket),
+            _ => reply(200, &[], json!([ticket])),
+        }
+    });
+    let dialect = RestDialect::bare().filters(Filters::none().with_field("rank", Operator::Equal, "rank"));
+    let report = wire.rest(dialect).build().unwrap().check_dialect(&Schema::of::<Ticket>().unwrap()).await.unwrap();
+    assert!(report.is_clean(), "{report}");
+    assert!(wire.lines().iter().any(|line| line.ends_with("rank=1")), "it first tried the old value");
+}

@@ -203,3 +203,41 @@ mod subtypes {
         Ok(())
     }
 }
+
+#[test]
+fn only_the_listed_fields_are_filtered_and_sorted() -> Result<()> {
+    let filters = Filters::django_rest().only([Operator::Equal], ["moon.name"]);
+    let rig = rest(bare().filters(filters).sorting(Sorting::by("sort").only(["moon.name"])));
+    rig.on("GET /moons?name=Io&sort=name", "[]");
+    rig.run(rig.store.query(Moon::all().filter(Moon::NAME.eq("Io")).sort(Moon::NAME.asc())))?;
+    for unlisted in [Planet::all().filter(Planet::NAME.eq("Io")), Planet::all().sort(Planet::NAME.asc())] {
+        assert_fails(rig.run(rig.store.query(unlisted)), ErrorKind::Unsupported, &["name"]);
+    }
+    assert_eq!(rig.sent().len(), 1);
+    Ok(())
+}
+
+#[test]
+fn the_id_breaks_ties_where_the_server_can_sort_by_it() -> Result<()> {
+    let rig = rest(bare().sorting(Sorting::by("sort").ties_by_id(true).without("planet.id")));
+    let lines = ["GET /moons?sort=id", "GET /moons?sort=-name,id", "GET /moons?sort=size", "GET /planets"];
+    lines.iter().for_each(|line| _ = rig.on(line, "[]"));
+    for query in [Moon::all(), Moon::all().sort(Moon::NAME.desc()), Moon::all().param("sort", "size")] {
+        rig.run(rig.store.query(query))?;
+    }
+    rig.run(rig.store.query(Planet::all()))?;
+    assert_eq!(rig.sent(), lines);
+    Ok(())
+}
+
+#[test]
+fn a_model_can_have_its_own_slashes_and_envelope() -> Result<()> {
+    let dialect = bare().envelope("data").request_envelope("data");
+    let rig = rest(dialect.model_envelope("moon", "items").model_trailing_slash("moon", true, false));
+    rig.on("GET /moons/", json!({"items": [{"id": 8, "name": "Io"}]})).answer("PATCH /moons/8", 204, "");
+    rig.on("GET /planets", json!({"data": [{"id": 4, "name": "Mars"}]}));
+    assert_eq!((rig.fetch(Moon::all()).len(), rig.fetch(Planet::all()).len()), (1, 1));
+    rig.confirm(Transform::new().set(Moon::by_id("8"), Moon::NAME, "Io I"))?;
+    assert_eq!(rig.written(), [r#"PATCH /moons/8 {"data":{"name":"Io I"}}"#]);
+    Ok(())
+}

@@ -56,7 +56,12 @@ fn escape(word: &str) -> String {
         String::from_iter(text.chars().flat_map(escaped))
     };
     match Vec::from_iter(word.split('`'))[..] {
-        _ if word.contains("://") => format!("`{}`", word.replace('`', "")),
+        _ if word.contains("://") => {
+            let word = word.replace('`', "");
+            let url = word.trim_start_matches(['(', '<', '"']).trim_end_matches([')', '>', '"', '.', ',', ';']);
+            let (before, after) = word.split_once(url).unwrap_or_default();
+            format!("{}`{url}`{}", plain(before), plain(after))
+        }
         [before, code, after] if !code.is_empty() => format!("{}`{code}`{}", plain(before), plain(after)),
         _ => plain(word),
     }

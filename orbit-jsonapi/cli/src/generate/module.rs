@@ -18,6 +18,15 @@ const ATTRIBUTES: &str = "\
 #![allow(dead_code, missing_docs, clippy::enum_variant_names, clippy::large_enum_variant, clippy::type_complexity)]
 ";
 
+/// Those that a module may use, each with the feature that it needs.
+const CRATES: [(&str, Option<&str>); 5] = [
+    ("jiff", Some("serde")),
+    ("rust_decimal", Some("serde")),
+    ("serde", Some("derive")),
+    ("serde_json", None),
+    ("uuid", Some("serde")),
+];
+
 const CALLS_IN_A_CHAIN: usize = 50;
 
 pub struct Module {
@@ -63,16 +72,13 @@ impl Module {
 
     /// The commands that add what the module uses. Cargo takes one git URL for all the crates in a command.
     pub fn cargo_add(&self) -> String {
-        let used =
-            ["jiff", "rust_decimal", "serde", "serde_json", "uuid"].into_iter().filter(|it| self.roots.contains(*it));
-        let used = Vec::from_iter(used);
-        let features = ["jiff/serde", "rust_decimal/serde", "serde/derive", "uuid/serde"].into_iter();
-        let features =
-            Vec::from_iter(features.filter(|it| it.split_once('/').is_some_and(|(name, _)| used.contains(&name))));
         let times = if self.roots.contains("loose_time") { " --features orbit-core/jiff" } else { "" };
         let mut commands = format!("cargo add --git URL-OF-ORBIT orbit-core orbit-jsonapi{times}");
-        if !used.is_empty() {
-            commands += &format!("\ncargo add {}", used.join(" "));
+        let used = || CRATES.into_iter().filter(|(name, _)| self.roots.contains(*name));
+        let names = String::from_iter(used().map(|(name, _)| format!(" {name}@1")));
+        let features = Vec::from_iter(used().filter_map(|(name, feature)| Some(format!("{name}@1/{}", feature?))));
+        if !names.is_empty() {
+            commands += &format!("\ncargo add{names}");
         }
         if !features.is_empty() {
             commands += &format!(" --features {}", features.join(","));
@@ -109,7 +115,7 @@ pub fn chain(variable: &TokenStream, start: TokenStream, calls: &[TokenStream]) 
 fn schema(models: &[&Model<'_>]) -> TokenStream {
     let calls = Vec::from_iter(models.iter().map(|Model { ident, .. }| quote!(.model::<#ident>())));
     let (statements, last) = chain(&quote!(models), quote!(orbit_core::Schema::builder()), &calls);
-    let docs = doc_comment("Every model, for `Store::builder().schema(…)` and `check_dialect`.");
+    let docs = doc_comment("Every model, for `Store::builder().schema(&…)` and `check_dialect`.");
     quote! {
         #docs
         pub fn schema() -> orbit_core::Result<orbit_core::Schema> {

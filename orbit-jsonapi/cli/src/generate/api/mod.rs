@@ -49,7 +49,8 @@ impl<'a> Api<'a> {
             let resources = drupal::resources(document, notes);
             ensure!(
                 !resources.is_empty(),
-                "it is not OpenAPI, as it has no `openapi`, and it is no schema of Drupal's"
+                "it is not OpenAPI, as it has no `openapi`, and it describes no type of Drupal's\n{}",
+                notes.summary()
             );
             return Ok(Self {
                 protocol: Protocol::Drupal,
@@ -73,11 +74,7 @@ impl<'a> Api<'a> {
         }
         let resources = paths::with_parents(resources, notes);
         paths::note_unused(document, &prefix, &resources, notes);
-        ensure!(
-            !resources.is_empty(),
-            "none of its paths gives records that have an id\n{}",
-            notes.summary().trim_end()
-        );
+        ensure!(!resources.is_empty(), "none of its paths gives records that have an id\n{}", notes.summary());
         Ok(Self { protocol, title, server, prefix, resources })
     }
 

@@ -20,7 +20,8 @@ pub struct Collection<'a> {
     pub path: String,
     /// What stands before the id in a record's path, if that is not `path`.
     pub record_path: Option<String>,
-    pub suffix: &'static str,
+    /// What the list's path and a record's end in, if the document has that path.
+    pub suffixes: [Option<&'static str>; 2],
     pub id_parameter: &'a str,
     pub list: Option<Operation<'a>>,
     pub create: Option<Operation<'a>>,
@@ -112,9 +113,7 @@ pub fn collections<'a>(document: &'a Value, prefix: &str) -> Vec<Collection<'a>>
             }
             None => (collection.list, collection.create) = (operation("get"), operation("post")),
         }
-        if id.is_none() || collection.list.is_none() {
-            collection.suffix = suffix;
-        }
+        collection.suffixes[usize::from(id.is_some())] = Some(suffix);
     }
     let mut all = Vec::from_iter(all.into_iter().map(|(path, collection)| Collection { path, ..collection }));
     all.sort_by_key(|it| {

@@ -1,9 +1,10 @@
 //! The resources of a plain REST server: what its lists and its URLs with an id give, if that has an id.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::resource::Keys;
 use super::{Collection, Form, Operation, Resource};
+use crate::generate::commonest;
 use crate::generate::document::{Node, Shape};
 use crate::generate::names::{resource_of, singular, snake};
 use crate::generate::notes::Notes;
@@ -19,13 +20,13 @@ pub fn resources<'a>(collections: &[Collection<'a>], notes: &mut Notes) -> Vec<R
         // A record that has a URL of its own is also in searches, and in the lists of its parents.
         let is_a_known_form = read.is_none() && record.name().is_some_and(|name| names.contains(&resource_of(name)));
         if is_a_known_form || schemas.contains(&record.identity()) {
-            adopt_nested_list(&mut resources, collection, record);
+            adopt_list(&mut resources, collection, record);
             continue;
         }
         if read.is_none() && collection.parent_path().is_some() && collection.create.is_none() {
             continue;
         }
-        let found = subtypes(collection, read.clone(), listed.clone());
+        let found = resources_at(collection, true);
         if found.is_empty() {
             notes.add("Left out, as the records at these paths have no id:", format!("/{}", collection.path));
             continue;
@@ -36,34 +37,69 @@ pub fn resources<'a>(collections: &[Collection<'a>], notes: &mut Notes) -> Vec<R
         }
         resources.extend(found);
     }
-    resources
+    merge_unclear_subtypes(resources, notes)
 }
 
 /// Rails' shallow routes have a card at `/cards/1`, and list and create it at `/boards/1/cards`.
-fn adopt_nested_list<'a>(resources: &mut [Resource<'a>], nested: &Collection<'a>, record: &Node<'a>) {
+fn adopt_list<'a>(resources: &mut [Resource<'a>], list: &Collection<'a>, record: &Node<'a>) {
+    let is_flat = |known: &Resource<'_>| known.family.is_none() && known.collection.parent_path().is_none();
+    let is_a_model = |path| resources.iter().any(|known| is_flat(known) && known.collection.path == path);
+    if list.read.is_some() || !list.parent_path().is_none_or(is_a_model) {
+        return;
+    }
+    // Any other list, such as `/me/followers`, has only some of the records.
     let is_it = |known: &&mut Resource<'_>| {
-        let Collection { list, create, .. } = &known.collection;
-        list.is_none() && create.is_none() && record.name().map(resource_of).as_ref() == Some(&known.name)
+        let own = &known.collection;
+        is_flat(known)
+            && (own.list.is_none() && own.create.is_none())
+            && record.name().map(resource_of).as_ref() == Some(&known.name)
+            && (own.folder(), singular(own.last_segment())) == (list.folder(), singular(list.last_segment()))
+            && list.parent_path() != Some(&own.path)
     };
-    if let Some(known) = resources.iter_mut().find(is_it).filter(|_| nested.read.is_none()) {
-        let own = known.collection.clone();
-        let (path, list, create) = (nested.path.clone(), nested.list.clone(), nested.create.clone());
-        let joined = Collection { record_path: Some(own.path.clone()), path, list, create, ..own };
-        *known =
-            subtypes(&joined, record_in(&joined), list_in(&joined)).into_iter().next().unwrap_or_else(|| known.clone());
+    let Some(known) = resources.iter_mut().find(is_it) else { return };
+    let joined = Collection {
+        path: list.path.clone(),
+        record_path: Some(known.collection.path.clone()),
+        suffixes: [list.suffixes[0], known.collection.suffixes[1]],
+        list: list.list.clone(),
+        create: list.create.clone(),
+        ..known.collection.clone()
+    };
+    if let Some(whole) = resources_at(&joined, false).pop() {
+        *known = whole;
     }
 }
 
-/// One resource, or one for each tag if the records are of several schemas. None if they have no id.
-fn subtypes<'a>(
-    collection: &Collection<'a>,
-    read: Option<Unwrapped<'a>>,
-    listed: Option<Unwrapped<'a>>,
-) -> Vec<Resource<'a>> {
+/// A dialect has one key for tags, and a tag must name one model. Subtypes that break either rule become one model.
+fn merge_unclear_subtypes<'a>(resources: Vec<Resource<'a>>, notes: &mut Notes) -> Vec<Resource<'a>> {
+    let words = |resource: &Resource<'_>| {
+        BTreeSet::from_iter(resource.wire_type.iter().chain([&resource.name]).map(|it| singular(it)))
+    };
+    let mut counts = HashMap::<String, usize>::new();
+    resources.iter().flat_map(words).for_each(|word| *counts.entry(word).or_default() += 1);
+    let key = commonest(resources.iter().filter_map(|resource| resource.keys.subtype));
+    let is_clear = |resource: &Resource<'_>| {
+        resource.wire_type.iter().all(|tag| counts[&singular(tag)] == 1 && resource.keys.subtype == key)
+    };
+    let merged = |subtypes: &[Resource<'a>]| {
+        if subtypes.iter().all(is_clear) {
+            return subtypes.to_vec();
+        }
+        let collection = &subtypes[0].collection;
+        notes
+            .add("Given one model for all subtypes, as their tags clash with others:", format!("/{}", collection.path));
+        resources_at(collection, false)
+    };
+    resources.chunk_by(|a, b| a.collection.path == b.collection.path).flat_map(merged).collect()
+}
+
+/// One resource, or with `by_tag` one for each tag if the records are of several schemas. None if they have no id.
+fn resources_at<'a>(collection: &Collection<'a>, by_tag: bool) -> Vec<Resource<'a>> {
+    let (read, listed) = (record_in(collection), list_in(collection));
     let records = Vec::from_iter(read.iter().chain(&listed).map(|(_, record)| record));
     let Some(first) = records.first() else { return Vec::new() };
     let name = first.name().map_or_else(|| singular(collection.last_segment()), resource_of);
-    let (subtype, tags) = match first.tagged_forms() {
+    let (subtype, tags) = match first.tagged_forms().filter(|_| by_tag) {
         Some((key, forms)) => (Some(key), Vec::from_iter(forms.into_iter().map(Some))),
         None => (None, vec![None]),
     };

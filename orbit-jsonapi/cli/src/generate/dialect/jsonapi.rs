@@ -5,6 +5,7 @@ use quote::quote;
 use super::{Settings, lists};
 use crate::generate::api::Parameter;
 use crate::generate::models::{Field, Model, Models, Relationship};
+use crate::generate::notes::Notes;
 
 /// The ways to one relationship.
 struct Routes {
@@ -28,12 +29,18 @@ impl Routes {
     }
 }
 
-pub(super) fn write(models: &Models<'_>, settings: &mut Settings) {
+pub(super) fn write(models: &Models<'_>, settings: &mut Settings, notes: &mut Notes) {
     let has_includes = parameters(models).any(|parameter| parameter.name == "include");
     let has_fields = parameters(models).any(|parameter| parameter.name.starts_with("fields"));
     settings.add_if(!has_includes, quote!(.include_depth(0)));
     settings.add_if(!has_fields, quote!(.fieldsets(Fieldsets::Never)));
     settings.add_if(is_django(models), quote!(.fields_case(Case::Snake)));
+
+    for (model, list) in lists(models).filter(|(model, _)| has_includes && !model.relationships.is_empty()) {
+        if list.parameter("include").is_none() {
+            notes.add("The document shows no `include` for these lists, so one may be refused:", &model.name);
+        }
+    }
 
     let all = models.all.iter().flat_map(|model| model.relationships.iter().map(|field| Routes::of(model, field)));
     let mut all = Vec::from_iter(all);

@@ -24,8 +24,6 @@ use super::notes::Notes;
 struct Settings {
     /// Such as `.trailing_slash(true)`.
     calls: Vec<TokenStream>,
-    /// A function that the finished dialect is passed through.
-    wrapper: Option<TokenStream>,
     /// The functions that the calls need.
     functions: Vec<TokenStream>,
 }
@@ -55,28 +53,23 @@ pub fn write(api: &Api<'_>, models: &Models<'_>, notes: &mut Notes) -> Vec<Token
         notes.add("Recognised by its document, and given its preset:", "FastAPI-JSONAPI");
         (quote!(Dialect), quote!(*), quote!(Dialect::fastapi()))
     } else {
-        jsonapi::write(models, &mut settings);
+        jsonapi::write(models, &mut settings, notes);
         queries(api.protocol, models, &mut settings, notes);
         (quote!(Dialect), quote!(*), quote!(Dialect::standard()))
     };
     paths(models, &mut settings, notes);
     note_demands(api.protocol, models, notes);
 
-    let Settings { calls, wrapper, functions } = settings;
-    let (statements, last) = chain(&quote!(dialect), start, &calls);
-    let finished = match wrapper {
-        Some(wrapper) => quote!(let dialect = #last; #wrapper(dialect)),
-        None => last,
-    };
+    let (statements, last) = chain(&quote!(dialect), start, &settings.calls);
     let dialect = quote! {
         #docs
         pub fn dialect() -> orbit_jsonapi::#name {
             use orbit_jsonapi::#imports;
             #statements
-            #finished
+            #last
         }
     };
-    [dialect].into_iter().chain(functions).collect()
+    [dialect].into_iter().chain(settings.functions).collect()
 }
 
 fn queries(protocol: Protocol, models: &Models<'_>, settings: &mut Settings, notes: &mut Notes) {
@@ -91,19 +84,23 @@ fn lists<'m>(models: &'m Models<'m>) -> impl Iterator<Item = (&'m Model<'m>, &'m
 }
 
 fn paths(models: &Models<'_>, settings: &mut Settings, notes: &mut Notes) {
-    let suffix = commonest(models.all.iter().map(|model| model.resource.collection.suffix)).unwrap_or_default();
-    settings.calls.push(if suffix == ".json" {
-        quote!(.path_suffix(#suffix))
-    } else {
-        let has_slash = suffix == "/";
-        quote!(.trailing_slash(#has_slash))
-    });
+    let suffix =
+        commonest(models.all.iter().flat_map(|model| model.resource.collection.suffixes).flatten()).unwrap_or_default();
+    // A preset may have slashes.
+    let has_slash = suffix == "/";
+    settings.add_if(suffix != ".json", quote!(.trailing_slash(#has_slash)));
+    settings.add_if(suffix == ".json", quote!(.path_suffix(#suffix)));
     let mut paths = BTreeMap::new();
     for model in &models.all {
         let (collection, name) = (&model.resource.collection, &model.name);
-        if collection.suffix != suffix {
-            notes.add("Given the ending that most paths have, as a dialect has but one:", name);
+        let suffixes = collection.suffixes.map(|own| own.unwrap_or(suffix));
+        let [on_list, on_records] = suffixes.map(|own| own == "/");
+        let is_odd = suffixes != [suffix; 2];
+        if is_odd && suffixes.contains(&".json") {
+            notes.add("Given the ending that most paths have, though the document shows another:", name);
         }
+        let slashes = (is_odd && !suffixes.contains(&".json"))
+            .then(|| quote!(.model_trailing_slash(#name, #on_list, #on_records)));
         // The innermost slot is the parent's, the next is its parent's, and so on.
         let (mut path, mut hops, mut below) = (collection.path.clone(), Vec::new(), model);
         while let Some((slot, up)) =
@@ -116,7 +113,9 @@ fn paths(models: &Models<'_>, settings: &mut Settings, notes: &mut Notes) {
         let of_records = collection.record_path.iter().map(|above| format!("{above}/{{id}}"));
         paths.insert(
             name,
-            Vec::from_iter([path].into_iter().chain(of_records).map(|path| quote!(.model_path(#name, #path)))),
+            Vec::from_iter(
+                [path].into_iter().chain(of_records).map(|path| quote!(.model_path(#name, #path))).chain(slashes),
+            ),
         );
     }
     settings.calls.extend(paths.into_values().flatten());

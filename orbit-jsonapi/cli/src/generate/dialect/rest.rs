@@ -1,6 +1,6 @@
 //! How a REST server lays out its documents.
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 
 use quote::quote;
 
@@ -90,9 +90,6 @@ fn ids(models: &Models<'_>, settings: &mut Settings, notes: &mut Notes) {
         if given.is_some_and(|id| !id.schema.is("readOnly") && id.schema.text("format") != Some("uuid")) {
             notes.add("A new record of these models needs its id from the app, by the builder's `id`:", name);
         }
-        if resource.keys.subtype.is_some_and(|own| Some(own) != type_key) {
-            notes.add("These subtypes have another tag than the rest, and need a source of their own:", name);
-        }
     }
 }
 
@@ -127,27 +124,20 @@ fn relationships(models: &Models<'_>, settings: &mut Settings) {
 }
 
 fn labelled_values(models: &Models<'_>, settings: &mut Settings) {
-    let mut fields = Vec::new();
+    let mut fields = BTreeSet::new();
     for Model { name, attributes, .. } in &models.all {
         fields.extend(attributes.iter().filter(|field| field.details.is_labelled).map(|field| (name, &field.name)));
     }
-    if fields.is_empty() {
-        return;
-    }
-    fields.sort();
-    let fields = fields.iter().map(|(model, field)| quote!((#model, #field)));
-    settings.wrapper = Some(quote!(with_labelled_values));
-    settings.functions.push(quote! {
-        #[doc = " These are read as an object with a `value` and a `label`, and are written as the value alone."]
-        fn with_labelled_values(mut dialect: orbit_jsonapi::rest::RestDialect) -> orbit_jsonapi::rest::RestDialect {
-            let value = orbit_jsonapi::rest::ValueTransform::new(
-                |given| given.get("value").ok_or("it has no `value`"),
-                |ours| Ok(ours.clone()),
-            );
-            for (model, field) in [#(#fields),*] {
-                dialect = dialect.field_transform(model, field, value.clone());
+    settings.calls.extend(fields.iter().map(|(model, field)| quote!(.field_transform(#model, #field, labelled()))));
+    settings.functions.extend(fields.first().map(|_| {
+        quote! {
+            #[doc = " A choice is read as an object with a `value` and a `label`, and is written as the value alone."]
+            fn labelled() -> orbit_jsonapi::rest::ValueTransform {
+                orbit_jsonapi::rest::ValueTransform::new(
+                    |given| given.get("value").ok_or("it has no `value`"),
+                    |ours| Ok(ours.clone()),
+                )
             }
-            dialect
         }
-    });
+    }));
 }

@@ -79,10 +79,15 @@ pub(super) fn write(protocol: Protocol, models: &Models<'_>, settings: &mut Sett
     });
     let sorting = if marks == MARKS[0] { quote!(by(#parameter)) } else { quote!(keys(#up, #down)) };
     notes.add("Null is assumed to sort last, and text by its bytes. `check_dialect` finds out:", parameter);
+    // Django pages by offset through an order that may have ties, and ignores a key that it lacks.
+    let ties = (parameter == "ordering").then(|| quote!(.ties_by_id(true)));
+    if ties.is_some() {
+        notes.add("Sorted last by id, so that no page misses a record. A list with no sort comes by id:", parameter);
+    }
     settings.calls.push(quote!(.sorting(sorting())));
     settings.functions.push(quote! {
         fn sorting() -> orbit_jsonapi::Sorting {
-            orbit_jsonapi::Sorting::#sorting.only([#(#fields),*])
+            orbit_jsonapi::Sorting::#sorting #ties.only([#(#fields),*])
         }
     });
 }
@@ -98,13 +103,13 @@ fn sortable<'m>(
     let listed = key.schema.one_or_each().values();
     if listed.is_none() && protocol == Protocol::Rest {
         let reason =
-            "The document lists no fields to sort by, so those that can be written or filtered are assumed for:";
+            "The document lists no fields to sort by, so those that can be written or bounded are assumed for:";
         notes.add(reason, key.name);
     }
     let takes = |wire: &str, is_stored: bool| match &listed {
         Some(values) => style.marks.iter().all(|mark| values.contains(&*mark.replace("{field}", wire))),
         // A JSON:API server refuses a sort that it lacks. Others ignore it, as they must for a computed field.
-        None => protocol == Protocol::JsonApi || is_stored || list.parameter(wire).is_some(),
+        None => protocol == Protocol::JsonApi || is_stored || list.parameter(&format!("{wire}__gte")).is_some(),
     };
     let scalars = model
         .attributes

@@ -111,7 +111,10 @@ fn parse(reader: impl Read) -> Result<Value> {
             parsed => parsed.context("it is not valid JSON"),
         },
         Some(_) => match serde_saphyr::from_str_with_options(&text, yaml_options()) {
-            Err(error) if error.to_string().contains("Depth") => bail!(too_deep()),
+            Err(error) if ["Depth", "recursion limit"].iter().any(|word| error.to_string().contains(word)) => {
+                bail!(too_deep())
+            }
+            Err(error) if error.to_string().contains("budget") => bail!("with its aliases expanded, it is too large"),
             parsed => parsed.context("it is not valid YAML"),
         },
     }

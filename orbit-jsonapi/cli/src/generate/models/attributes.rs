@@ -40,7 +40,10 @@ impl Attribute {
             notes.add("Made `read_only`, as they are written in another form than they are read in:", &subject);
             access = Access::ReadOnly;
         }
-        let (rust, kind) = types.of(&schema, Place { owner: model, member: field, subject: &subject }, notes);
+        let (rust, kind) = match is_a_decimal(member) {
+            true => (quote!(rust_decimal::Decimal), Kind::Formatted),
+            false => types.of(&schema, Place { owner: model, member: field, subject: &subject }, notes),
+        };
         let written = member.write.as_ref().filter(|_| access != Access::ReadOnly);
         Self {
             limits: written.map(|schema| limits(schema, kind)).unwrap_or_default(),
@@ -59,6 +62,13 @@ fn is_labelled(member: &Member<'_>) -> bool {
     let is_a_pair = |read: &Node<'_>| read.properties().into_keys().eq(["label", "value"]);
     member.read.as_ref().is_some_and(|read| is_a_pair(read) && is_plain(&read.property("value")))
         && member.write.as_ref().is_none_or(is_plain)
+}
+
+/// Pydantic gives a decimal no format. It is text when it is read, and may also be a number when it is written.
+fn is_a_decimal(member: &Member<'_>) -> bool {
+    let written = member.write.iter().flat_map(Node::forms).map(|form| form.shape());
+    let is_plain_text = |read: &Node<'_>| read.shape() == Shape::Text && read.get("format").is_none();
+    member.read.as_ref().is_some_and(is_plain_text) && written.eq([Shape::Number, Shape::Text])
 }
 
 /// Whether a value that is read as `read` can be written.

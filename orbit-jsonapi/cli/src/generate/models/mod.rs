@@ -99,6 +99,9 @@ impl<'a> Model<'a> {
         if let Some(key) = resource.keys.id.filter(|key| *key != "id" && members.contains_key("id")) {
             notes.add("Left out, as another member is the id that stands in URLs:", format!("{name}.id (for `{key}`)"));
         }
+        if members.remove("").is_some() {
+            notes.add("These models have a member with no name, which is left out:", &name);
+        }
         let is_a_field = |key: &&str| ![Some("id"), resource.keys.id, resource.keys.subtype].contains(&Some(*key));
         members.retain(|key, _| is_a_field(key));
 

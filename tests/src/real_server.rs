@@ -12,6 +12,7 @@ use tokio::net::TcpSocket;
 const PATIENCE: Duration = Duration::from_secs(300);
 
 /// A server with fresh data. Dropping it ends its process.
+#[derive(Debug)]
 pub struct RealServer {
     url: String,
     process: Child,
@@ -20,6 +21,7 @@ pub struct RealServer {
 }
 
 impl RealServer {
+    /// Starts the server in the folder of this name, and waits until it listens. It panics if it does not.
     pub fn start(name: &str, options: &[&str]) -> Self {
         let (_reservation, address) = reserve_port();
         let script = Path::new(env!("CARGO_MANIFEST_DIR")).join("servers").join(name).join("start");
@@ -46,6 +48,7 @@ impl RealServer {
         server
     }
 
+    /// Without a slash at its end.
     pub fn url(&self) -> &str {
         &self.url
     }
