@@ -83,7 +83,7 @@ fn schemas_that_refer_to_each_other_many_times_are_each_read_once() {
         document[format!("s{level}")] = json!({"allOf": [next, next], "properties": {"a": next, "b": next}});
     }
     document["s200"] = json!({"type": "object"});
-    assert_has(&generate(document.to_string()).succeeds(), &["pub struct S15 ", "Kept as JSON below 16 levels"]);
+    assert_has(&generate(document.to_string()).succeeds(), &["pub struct S15 ", "nested too deeply"]);
 }
 
 #[tokio::test(flavor = "multi_thread")]

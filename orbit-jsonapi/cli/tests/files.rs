@@ -46,6 +46,7 @@ fn a_file_that_someone_wrote_or_edited_is_kept() {
     for (content, words) in [("fn main() {}\n", "was not written by `orbit generate`"), (&*edited, "has been edited")] {
         folder.write("models.rs", content);
         folder.orbit(&GENERATE).fails(&[words]);
+        folder.orbit(&CHECK).fails(&[words]);
         assert_eq!(folder.read("models.rs"), content);
     }
 }
@@ -67,4 +68,14 @@ fn only_takes_some_models_and_those_that_they_link_to() {
     assert_eq!(structs("moon"), ["Moon", "Planet", "Star"]);
     assert_eq!(structs("Star,tags"), ["Star", "Tag"]);
     folder.orbit(&["generate", "api.json", "--only", "plant"]).fails(&["no model `plant`; the nearest is `planet`"]);
+}
+
+#[test]
+fn without_a_file_the_module_is_printed_apart_from_what_it_needs() {
+    let folder =
+        Folder::with("api.json", api(&[("stars", json!({"key": {"type": "string", "format": "uuid"}}))]).to_string());
+    let run = folder.orbit(&GENERATE[..2]);
+    assert_has(&run.errors, &["\ncargo add uuid@1 --features uuid@1/serde\n"]);
+    folder.orbit(&GENERATE).succeeds();
+    assert_eq!(run.succeeds(), folder.read("models.rs"));
 }

@@ -128,3 +128,22 @@ fn a_file_that_is_no_store_s_is_named() {
     folder.orbit(&["inspect", "missing"]).fails(&["cannot inspect missing"]);
     assert!(!folder.path().join("missing").exists());
 }
+
+#[test]
+fn a_corrupt_page_hides_only_its_own_rows() {
+    let released = concat!(env!("CARGO_MANIFEST_DIR"), "/../../tests/fixtures/format-1.db");
+    let folder = Folder::with("app.db", fs::read(released).unwrap());
+    let fill = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n LIMIT 2000) \
+                INSERT INTO rows (key, value) SELECT printf('record/star/id:%04d', i), '{}' || char(10) || '[]' FROM n";
+    rusqlite::Connection::open(folder.path().join("app.db")).unwrap().execute(fill, []).unwrap();
+    let mut bytes = fs::read(folder.path().join("app.db")).unwrap();
+    let page_size = usize::from(u16::from_be_bytes([bytes[16], bytes[17]]));
+    let page = bytes.chunks_mut(page_size).find(|page| page.windows(7).any(|part| part == b"id:1000")).unwrap();
+    let lost = page.windows(12).filter(|part| part == b"record/star/").count();
+    page.fill(0xff);
+    folder.write("app.db", bytes);
+
+    let summary = summary(&folder);
+    assert_eq!((&summary["records"]["star"], states(&summary).len()), (&json!(2000 - lost), 5));
+    assert_has(summary["damaged"][0].as_str().unwrap(), &["not counted", "malformed"]);
+}

@@ -3,6 +3,7 @@
 //! `generated` holds what it writes for our own documents and servers. The tests use those modules, and hold each to
 //! its source with `--check`. To renew one, run that command without `--check`.
 
+mod decisions;
 mod documents;
 mod files;
 mod inspect;

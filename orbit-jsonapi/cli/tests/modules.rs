@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use crate::generated::awkward::{self, OptionRecord, OptionRecordLevel, OptionRecordState, Pet, SelfRecord, Shape};
 use crate::generated::library::{self, Book, Person};
-use crate::support::{api, assert_gives, assert_has, generate, own};
+use crate::support::{assert_gives, assert_has, own};
 
 async fn stub(answers: impl IntoIterator<Item = Value>) -> Stub {
     Stub::start(answers.into_iter().map(|answer| Reply::new(200, answer))).await.unwrap()
@@ -106,49 +106,4 @@ async fn json_api_s_types_spelling_and_polymorphic_links_are_kept() -> Result<()
     assert_eq!(lines(&server), [list, "PATCH /leeds/books/1"]);
     assert_has(&server.requests()[1].body, &[r#""type":"books""#, r#""page-count":475"#]);
     Ok(())
-}
-
-#[test]
-fn a_name_alone_makes_a_relationship_only_where_nothing_speaks_against_it() {
-    let (number, text) = (json!({"type": "integer"}), json!({"type": "string"}));
-    let order = json!({"customer": number, "module": number, "order_id": number, "item_id": number, "item_type": text});
-    let others = ["shop/customers", "shop/items", "plant/modules"].map(|path| (path, json!({})));
-    let module = generate(api(&[&[("shop/orders", order)], &others[..]].concat()).to_string()).succeeds();
-    let lines = [
-        "pub customer: HasOne<Customer>",
-        "by their names, as the document shows only ids or URLs:\n//     order.customer\n",
-        "which model's ids they hold:\n//     order.item_id, order.module, order.order_id\n",
-    ];
-    assert_has(&module, &lines);
-}
-
-#[test]
-fn a_list_elsewhere_is_a_model_s_own_only_if_it_is_called_so() {
-    let card = json!({"$ref": "#/Card"});
-    let get =
-        |schema: &Value| json!({"get": {"responses": {"200": {"content": {"application/json": {"schema": schema}}}}}});
-    let module_with = |path: &str| {
-        let mut document = api(&[("boards", json!({}))]);
-        document["Card"] = json!({"properties": {"id": {"type": "integer"}}});
-        (document["paths"]["/cards/{id}"], document["paths"][path]) = (get(&card), get(&json!({"items": card})));
-        generate(document.to_string()).succeeds()
-    };
-    assert_has(
-        &module_with("/boards/{id}/cards"),
-        &[r#"("card", "boards/{board}/cards")"#, r#"("card", "cards/{id}")"#],
-    );
-    for path in ["/me/cards", "/starred", "/cards/{id}/cards", "/owners/{id}/cards"] {
-        assert_has(&module_with(path), &[r#"("card", "cards")"#, "`all()` will fail:\n//     board, card"]);
-    }
-}
-
-#[test]
-fn subtypes_whose_tag_is_another_model_s_name_are_one_model() {
-    let mut document = api(&[("cats", json!({})), ("pets", json!({}))]);
-    let form = |tag: &str| json!({"properties": {"id": {"type": "integer"}, "kind": {"const": tag}, tag: {"type": "boolean"}}});
-    let answer = &mut document["paths"]["/pets/{id}"]["get"]["responses"]["200"];
-    answer["content"]["application/json"]["schema"] = json!({"oneOf": [form("cat"), form("dog")]});
-    let lines =
-        ["pub struct Pet {", "pub cat: Option<bool>", "pub dog: Option<bool>", "clash with others:\n//     /pets"];
-    assert_has(&generate(document.to_string()).succeeds(), &lines);
 }

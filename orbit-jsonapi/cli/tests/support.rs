@@ -16,7 +16,7 @@ pub struct Run {
 impl Run {
     #[track_caller]
     pub fn succeeds(self) -> String {
-        assert_eq!((self.code, &*self.errors), (0, ""));
+        assert_eq!(self.code, 0, "{}", self.errors);
         self.output
     }
 

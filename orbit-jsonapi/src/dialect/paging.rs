@@ -30,6 +30,7 @@ pub struct Paging {
     pub(crate) total: Option<String>,
     pub(crate) total_param: Option<(String, String)>,
     next_cursor: Option<String>,
+    pub(crate) next_link: Option<String>,
     pub(crate) rebases_links: bool,
     pub(crate) heeds_meta: bool,
 }
@@ -63,6 +64,7 @@ impl Paging {
             total: None,
             total_param: None,
             next_cursor: None,
+            next_link: None,
             rebases_links: false,
             heeds_meta: true,
         }
@@ -150,6 +152,11 @@ impl Paging {
         Self { next_cursor: Some(path.into()), ..self }
     }
 
+    /// Sets where an answer has the URL of the next page, if that is not its `next`, as in `meta.@odata.nextLink`.
+    pub fn next_link(self, path: impl Into<String>) -> Self {
+        Self { next_link: Some(path.into()), ..self }
+    }
+
     /// Sets whether only the query string of `links.next` is used, with the URL that was first asked.
     /// That suits a server behind a proxy, whose links name a host or path that only the proxy can reach.
     pub fn rebases_links(self, rebases_links: bool) -> Self {
@@ -157,7 +164,7 @@ impl Paging {
     }
 
     pub(crate) fn check(&self) -> Result<(), String> {
-        for path in self.total.iter().chain(&self.next_cursor) {
+        for path in self.total.iter().chain(&self.next_cursor).chain(&self.next_link) {
             if !path.starts_with("meta.") && !path.starts_with("links.") {
                 return Err(format!(
                     "the paging's path `{path}` must start with `meta.` or `links.`, as `meta.page.total` does"
@@ -283,8 +290,10 @@ impl Default for Paging {
     }
 }
 
+/// A member's own name may have dots in it.
 pub(crate) fn at_path(answer: &Payload, path: &str) -> Option<Value> {
     let mut names = path.split('.');
-    let root = if names.next()? == "links" { &answer.links } else { &answer.meta };
-    names.try_fold(root.clone()?, |value, name| value.get(name))
+    let root = if names.next()? == "links" { answer.links.as_ref() } else { answer.meta.as_ref() }?;
+    let whole = path.split_once('.').and_then(|(_, name)| root.get(name));
+    whole.or_else(|| names.try_fold(root.clone(), |value, name| value.get(name)))
 }

@@ -52,8 +52,10 @@ impl Answer {
         &self.payload.primary
     }
 
+    /// The fullest copy, as a listed record may also be embedded in brief.
     pub(super) fn record(&self, id: &RecordId) -> Option<&Record> {
-        self.payload.records.iter().find(|record| record.id() == id)
+        let copies = self.payload.records.iter().filter(|record| record.id() == id);
+        copies.max_by_key(|record| record.attributes().count() + record.relationships().count())
     }
 
     /// A read follows a redirect, but a write would lose its body or be refused.
@@ -78,7 +80,7 @@ impl<'a> Reader<'a> {
 
     /// Makes one request.
     pub(super) async fn ask(&self, query: &RawQuery) -> Tried<Answer> {
-        let answer = async {
+        let answer = || async {
             let request = read_request(self.remote, query)?;
             let response = send_read(self.remote, &request, query).await?;
             let payload = parse_answer(self.remote, query, &request, &response)?;
@@ -87,21 +89,22 @@ impl<'a> Reader<'a> {
             let redirected_to = redirected_to.map(str::to_owned);
             Ok(Answer { request: request.describe(), payload, has_more, redirected_to })
         };
-        tried(answer.await)
+        tried(answer).await
     }
 
     /// Reads some records by a filter on their ids, with no request for each if that fails.
     pub(super) async fn by_ids(&self, query: &RawQuery) -> Tried<Payload> {
-        tried(read_remote(self.remote, query).await)
+        tried(|| read_remote(self.remote, query)).await
     }
 
     /// Reads as a store would.
     pub(super) async fn read(&self, query: &RawQuery) -> Tried<Payload> {
-        tried(self.source.read(query).await)
+        tried(|| self.source.read(query)).await
     }
 
     pub(super) async fn every_page(&self, query: RawQuery) -> Tried<Payload> {
-        tried(Follower::new(self.source, self.wire().schema()).every_page(query).await)
+        let follower = Follower::new(self.source, self.wire().schema());
+        tried(|| follower.every_page(query.clone())).await
     }
 
     /// Asks for a to-many's own URL, to which its edits go.
@@ -109,16 +112,23 @@ impl<'a> Reader<'a> {
         let (endpoint, options) = (Endpoint::relationship(owner.clone(), relationship, true), Options::default());
         let mut request = self.remote.request(Method::GET, &endpoint, None, &options)?;
         self.remote.set_query(&mut request, &self.remote.format().query_string(&RawQuery::record(owner.clone()))?);
-        let response = self.remote.send(&request, Subject::relationship(owner, &options)).await;
-        tried(response.map_err(|failure| request.unanswered(failure)).and_then(|response| {
+        let answer = || async {
+            let response = self.remote.send(&request, Subject::relationship(owner, &options)).await;
+            let response = response.map_err(|failure| request.unanswered(failure))?;
             self.remote.format().failure(&response, None).map_or(Ok(()), |why| Err(request.refused(&response, why)))
-        }))
+        };
+        tried(answer).await
     }
 }
 
-fn tried<T>(result: Result<T>) -> Tried<T> {
+/// A read gets a second chance, as some servers drop the connection on which they have answered with 500.
+async fn tried<T, F: Future<Output = Result<T>>>(read: impl Fn() -> F) -> Tried<T> {
     let ends_the_check =
         |error: &Error| matches!(error.kind(), ErrorKind::Offline | ErrorKind::Unauthorized | ErrorKind::RateLimited);
+    let mut result = read().await;
+    if result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Offline) {
+        result = read().await;
+    }
     match result {
         Err(error) if ends_the_check(&error) => Err(error),
         result => Ok(result),

@@ -1,6 +1,8 @@
 //! The check of a dialect, on faults that no real test server has.
 
-use orbit_jsonapi::http::Failure;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+
+use orbit_jsonapi::http::{Failure, Next};
 use orbit_jsonapi::{DialectReport, Filters, FindingKind, Operator, Sorting};
 use serde_json::json;
 
@@ -99,10 +101,10 @@ async fn a_server_that_is_out_of_reach_gets_no_report() {
 
 #[tokio::test(start_paused = true)]
 async fn a_record_that_changes_during_the_check_is_no_fault() {
-    let requests = std::sync::atomic::AtomicU32::new(0);
+    let requests = AtomicU32::new(0);
     let wire = Wire::instant(move |request| {
         // The first three reads find the list and take the sample.
-        let rank = if requests.fetch_add(1, std::sync::atomic::Ordering::Relaxed) < 3 { 1 } else { 2 };
+        let rank = if requests.fetch_add(1, Ordering::Relaxed) < 3 { 1 } else { 2 };
         let ticket = ticket(1, "Leak", Some(rank));
         match readable(request).split_once("rank=") {
             Some((_, asked)) if asked != rank.to_string() => reply(200, &[], "[]"),
@@ -114,4 +116,25 @@ async fn a_record_that_changes_during_the_check_is_no_fault() {
     let report = wire.rest(dialect).build().unwrap().check_dialect(&Schema::of::<Ticket>().unwrap()).await.unwrap();
     assert!(report.is_clean(), "{report}");
     assert!(wire.lines().iter().any(|line| line.ends_with("rank=1")), "it first tried the old value");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_brief_copy_of_a_listed_record_and_a_dropped_connection_are_no_faults() {
+    let (mut looped, mut second) = (ticket(1, "Leak", Some(1)), ticket(2, "Draught", Some(2)));
+    second["parent"] = json!({"id": 1, "title": "Leak"});
+    looped["parent"] = second["parent"].clone();
+    let is_dropped = AtomicBool::new(true);
+    let wire = Wire::instant(move |request| match &*readable(request) {
+        "GET /tickets/1" => reply(200, &[], &looped),
+        "GET /tickets/2" => reply(200, &[], &second),
+        "GET /tickets?sort=-rank" => reply(200, &[], json!([second, looped])),
+        _ => reply(200, &[], json!([looped, second])),
+    });
+    let dialect = RestDialect::bare().sorting(Sorting::by("sort").only(["rank"]));
+    let source = wire.rest(dialect).handler(move |request: Request, next: Next| {
+        let drops = request.url.path() == "/tickets/1" && is_dropped.swap(false, Ordering::Relaxed);
+        async move { if drops { Err(Failure::not_sent("reset")) } else { next.run(request).await } }
+    });
+    let report = source.build().unwrap().check_dialect(&Schema::of::<Ticket>().unwrap()).await.unwrap();
+    assert!(report.is_clean() && report.to_string().contains("holds    ascending sort (rank)"), "{report}");
 }

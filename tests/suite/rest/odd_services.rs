@@ -241,3 +241,17 @@ fn a_model_can_have_its_own_slashes_and_envelope() -> Result<()> {
     assert_eq!(rig.written(), [r#"PATCH /moons/8 {"data":{"name":"Io I"}}"#]);
     Ok(())
 }
+
+#[test]
+fn a_next_link_under_another_name_is_followed_or_leaves_the_list_partial() -> Result<()> {
+    for (paging, expected) in
+        [(Paging::links().next_link("meta.@odata.nextLink"), (2, false)), (Paging::links(), (1, true))]
+    {
+        let rig = rest(bare().envelope("value").paging(paging));
+        rig.on("GET /moons", json!({"value": [{"id": 1, "name": "Io"}], "@odata.nextLink": "?token=x"}));
+        rig.on("GET /moons?token=x", json!({"value": [{"id": 2, "name": "Europa"}]}));
+        let moons = rig.run(rig.store.query_all(Moon::all()))?;
+        assert_eq!((moons.len(), moons.is_partial()), expected);
+    }
+    Ok(())
+}

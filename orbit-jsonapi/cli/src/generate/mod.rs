@@ -75,19 +75,19 @@ pub fn run(args: &Args) -> Result<String> {
     let dialect = dialect::write(&api, &models, &mut notes);
     let module = Module::new(&api, &models, dialect, &notes)?;
 
-    let Some(path) = &args.out else { return Ok(output::stamp(&module.text)) };
+    let needs = format!("{} The module needs:\n\n{}\n", printable(&api.base_url_advice()), module.cargo_add());
+    let Some(path) = &args.out else {
+        eprint!("{needs}");
+        return Ok(output::stamp(&module.text));
+    };
     if args.check {
         output::check(path, &module.text)?;
         return Ok(format!("{} is up to date.\n", path.display()));
     }
     output::write(path, &module.text)?;
     let count = pluralizer::pluralize("model", models.all.len() as isize, true);
-    let (base, needs) = (printable(&api.base_url_advice()), module.cargo_add());
-    Ok(format!(
-        "{}Wrote {count} to {}, whose end lists all that is left out or assumed.\n{base} The module needs:\n\n{needs}\n",
-        notes.summary(),
-        path.display()
-    ))
+    let (notes, path) = (notes.summary(), path.display());
+    Ok(format!("{notes}Wrote {count} to {path}, whose end lists all that is left out or assumed.\n{needs}"))
 }
 
 /// The commonest value. Of several, it is the least.

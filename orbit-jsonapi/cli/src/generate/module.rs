@@ -15,7 +15,8 @@ use super::notes::Notes;
 /// `--check` compares text, which rustfmt would change. An app uses a part of the module, and cannot choose its names.
 const ATTRIBUTES: &str = "\
 #![cfg_attr(rustfmt, rustfmt::skip)]
-#![allow(dead_code, missing_docs, clippy::enum_variant_names, clippy::large_enum_variant, clippy::type_complexity)]
+#![allow(dead_code, missing_docs, clippy::approx_constant, clippy::enum_variant_names)]
+#![allow(clippy::large_enum_variant, clippy::type_complexity)]
 ";
 
 /// Those that a module may use, each with the feature that it needs.

@@ -17,9 +17,9 @@ const TAKEN_TYPES: [&str; 31] = [
 /// The words by which schemas of one resource differ, as in `BriefSite` and `SiteRead`.
 const FORM_PREFIXES: [&str; 6] = ["brief", "nested", "simple", "minimal", "full", "public"];
 #[rustfmt::skip]
-const FORM_SUFFIXES: [&str; 17] = [
-    "brief", "compact", "detail", "details", "dto", "full", "object", "out", "output", "public", "read", "ref",
-    "resource", "response", "schema", "serializer", "summary",
+const FORM_SUFFIXES: [&str; 18] = [
+    "brief", "compact", "detail", "details", "dto", "full", "jsonld", "object", "out", "output", "public", "read",
+    "ref", "resource", "response", "schema", "serializer", "summary",
 ];
 
 /// How a server joins the words of a name.
@@ -68,9 +68,9 @@ fn inflect(name: &str, count: isize) -> String {
     format!("{start}{}", pluralizer::pluralize(last, count, false))
 }
 
-/// The resource that a schema is a form of, in snake case. A package before the name, as in `api.v1.User`, is left off.
+/// The resource that a schema is a form of, in snake case. What dots set apart, as in `v1.User.read`, is left off.
 pub fn resource_of(schema: &str) -> String {
-    let name = snake(schema.rsplit('.').next().unwrap_or(schema));
+    let name = snake(schema.rsplit('.').find(|part| part.starts_with(char::is_uppercase)).unwrap_or(schema));
     let mut words = &Vec::from_iter(name.split('_'))[..];
     // `HeroPublicWithTeam`
     if let Some(with) = words.iter().position(|word| *word == "with").filter(|with| *with > 0) {

@@ -4,7 +4,7 @@ use std::fs;
 use std::io::ErrorKind;
 use std::path::Path;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 
 const MARK: &str = "// Written by `orbit generate`, which replaces this file only while it is unedited.";
 
@@ -13,16 +13,12 @@ pub fn stamp(module: &str) -> String {
 }
 
 pub fn write(path: &Path, module: &str) -> Result<()> {
-    let (shown, advice) = (path.display(), "move it away, or choose another `--out`");
     let old = read(path)?.unwrap_or_default();
-    match old.split_once('\n') {
-        _ if old.is_empty() => {}
-        _ if old == stamp(module) => return Ok(()),
-        Some((_, rest)) if old == stamp(rest) => {}
-        _ if old.starts_with(MARK) => bail!("{shown} has been edited since it was generated; {advice}"),
-        _ => bail!("{shown} was not written by `orbit generate`; {advice}"),
+    if old == stamp(module) {
+        return Ok(());
     }
-    fs::write(path, stamp(module)).with_context(|| format!("cannot write {shown}"))
+    check_is_ours(path, &old)?;
+    fs::write(path, stamp(module)).with_context(|| format!("cannot write {}", path.display()))
 }
 
 pub fn check(path: &Path, module: &str) -> Result<()> {
@@ -31,6 +27,7 @@ pub fn check(path: &Path, module: &str) -> Result<()> {
     if old == new {
         return Ok(());
     }
+    check_is_ours(path, &old)?;
     let same = old.lines().zip(new.lines()).skip(1).take_while(|(old, new)| old == new).count() + 1;
     let line = |text: &str| text.lines().nth(same).unwrap_or("nothing").trim().to_owned();
     bail!(
@@ -39,6 +36,13 @@ pub fn check(path: &Path, module: &str) -> Result<()> {
         line(&old),
         line(&new)
     )
+}
+
+fn check_is_ours(path: &Path, text: &str) -> Result<()> {
+    let is_untouched = text.is_empty() || text.split_once('\n').is_some_and(|(_, rest)| text == stamp(rest));
+    let problem = if text.starts_with(MARK) { "has been edited since it was written" } else { "was not written" };
+    ensure!(is_untouched, "{} {problem} by `orbit generate`; move it away, or choose another `--out`", path.display());
+    Ok(())
 }
 
 /// Git may have changed the line ends.

@@ -11,7 +11,8 @@ const APPLICATION_ID: i32 = 0x4F72_6274;
 const LAYOUT: i32 = 1;
 
 /// Reads a copy, since SQLite writes to a database that has a log even to read it, and a store may have it locked.
-pub fn for_each_row(path: &Path, mut visit: impl FnMut(&str, &str)) -> Result<()> {
+/// Gives the reason if some rows could not be reached.
+pub fn for_each_row(path: &Path, mut visit: impl FnMut(&str, &str)) -> Result<Option<anyhow::Error>> {
     let (scratch, path) = (tempfile::tempdir()?, path.canonicalize()?);
     ensure!(path.is_file(), "it is no file");
     // `fs::copy` would make a read-only file's copy read-only.
@@ -30,11 +31,21 @@ pub fn for_each_row(path: &Path, mut visit: impl FnMut(&str, &str)) -> Result<()
     ensure!(application == APPLICATION_ID, "it is another program's database, or a store's without its `-wal` file");
     ensure!(layout <= LAYOUT, "a newer version of Orbit wrote it; update this command");
 
-    let mut statement = connection.prepare("SELECT key, value FROM rows")?;
-    let mut rows = statement.query([])?;
-    while let Some(row) = rows.next().context("it is corrupt")? {
-        let text = |column| anyhow::Ok(String::from_utf8_lossy(row.get_ref(column)?.as_bytes()?));
-        visit(&text(0)?, &text(1)?);
-    }
-    Ok(())
+    // What follows a corrupt page is reached from the other end.
+    let mut last_id = i64::MIN;
+    let mut read = |order: &str| {
+        let mut statement = connection.prepare(&format!("SELECT id, key, value FROM rows ORDER BY id {order}"))?;
+        let mut rows = statement.query([])?;
+        while let Some(row) = rows.next()? {
+            match row.get(0)? {
+                id if order == "ASC" => last_id = id,
+                id if id <= last_id => break,
+                _ => {}
+            }
+            let text = |column| anyhow::Ok(String::from_utf8_lossy(row.get_ref(column)?.as_bytes()?));
+            visit(&text(1)?, &text(2)?);
+        }
+        anyhow::Ok(())
+    };
+    Ok(read("ASC").err().inspect(|_| _ = read("DESC")))
 }

@@ -95,7 +95,7 @@ pub fn entries(requests: &BTreeMap<String, String>, has_had_source: bool) -> Vec
             }
             _ if !has_had_source => ("queued", "the store has never had a source".to_owned()),
             (_, _, Some(id)) => ("queued", format!("it has not been tried, as entry {id} has not got through")),
-            _ => ("queued", "it has not been tried: the app was offline, paused or closed".to_owned()),
+            _ => ("queued", "it has not been tried; the app may have been offline or paused".to_owned()),
         };
         let attempts = rows[0].progress["attempts"].as_u64().unwrap_or_default();
         if state == "queued" && !rows[0].progress["error"].is_null() {

@@ -52,7 +52,7 @@ pub struct Scope {
 impl Summary {
     pub fn of(path: &Path) -> Result<Self> {
         let (mut summary, mut requests) = (Self::default(), BTreeMap::new());
-        for_each_row(path, |key, value| {
+        let corruption = for_each_row(path, |key, value| {
             let read = match key.split_once('/').unwrap_or((key, "")) {
                 ("header", _) => serde_json::from_str(value).ok().map(|header| summary.header = header),
                 ("record", reference) => summary.count(reference, value),
@@ -69,7 +69,10 @@ impl Summary {
         ensure!(format <= FORMAT, "it has the format {format}, and this command reads up to {FORMAT}; update it");
         summary.outbox = entries(&requests, summary.header.has_had_source);
         summary.scopes.sort_by(|a, b| a.name.cmp(&b.name));
+        summary.damaged.extend((format == 0).then(|| "header".to_owned()));
         summary.damaged.sort();
+        summary.damaged.dedup();
+        summary.damaged.extend(corruption.map(|error| format!("others, which are not counted here: {error}")));
         Ok(summary)
     }
 

@@ -1,8 +1,11 @@
-// Written by `orbit generate`, which replaces this file only while it is unedited. 753156ca
+// Written by `orbit generate`, which replaces this file only while it is unedited. 167af9c9
 //! The models of Odd */ things \`\`\` panic!() \`\`\`, and its dialect.
 
 #![cfg_attr(rustfmt, rustfmt::skip)]
-#![allow(dead_code, missing_docs, clippy::enum_variant_names, clippy::large_enum_variant, clippy::type_complexity)]
+#![allow(dead_code, missing_docs, clippy::approx_constant, clippy::enum_variant_names)]
+#![allow(clippy::large_enum_variant, clippy::type_complexity)]
+
+use std::collections::BTreeMap;
 
 use orbit_core::adapt::loose_time;
 use orbit_core::prelude::*;
@@ -48,6 +51,8 @@ pub struct OptionRecord {
     pub n2fa: Option<i64>,
     #[attr(rename = "a\"b\\c")]
     pub a_b_c: Option<rust_decimal::Decimal>,
+    #[attr(max = 6.283185307179586)]
+    pub angle: Option<f64>,
     #[attr]
     pub build: Option<jiff::civil::Date>,
     #[attr]
@@ -58,6 +63,16 @@ pub struct OptionRecord {
     pub grosse: Option<f64>,
     #[attr]
     pub level: Option<OptionRecordLevel>,
+    #[attr]
+    pub maps: Option<
+        BTreeMap<
+            String,
+            BTreeMap<
+                String,
+                BTreeMap<String, BTreeMap<String, BTreeMap<String, serde_json::Value>>>,
+            >,
+        >,
+    >,
     #[attr(rename = "self")]
     pub self_field: Option<String>,
     #[attr]
@@ -181,7 +196,6 @@ pub fn dialect() -> orbit_jsonapi::rest::RestDialect {
         .envelope("data")
         .request_envelope("data")
         .model_envelope("self_record", "selves")
-        .numeric_ids(true)
         .type_key("species")
         .model_type("cat", "Cat")
         .model_type("dog", "Dog")
@@ -190,12 +204,7 @@ pub fn dialect() -> orbit_jsonapi::rest::RestDialect {
         .id_suffixes(true)
         .embeds_summaries(true)
         .field_transform("option_record", "level", labelled())
-        .paging(
-            Paging::number("page", "per_page")
-                .first_number(0)
-                .max_size(50)
-                .total("meta.total_count"),
-        )
+        .paging(paging())
         .filters(filters())
         .sorting(sorting())
         .trailing_slash(false)
@@ -213,7 +222,16 @@ fn labelled() -> orbit_jsonapi::rest::ValueTransform {
     )
 }
 
-fn filters() -> orbit_jsonapi::Filters {
+/// The paging of [`dialect`].
+pub fn paging() -> orbit_jsonapi::Paging {
+    orbit_jsonapi::Paging::number("page", "per_page")
+        .first_number(0)
+        .max_size(50)
+        .total("meta.total_count")
+}
+
+/// The filters of [`dialect`].
+pub fn filters() -> orbit_jsonapi::Filters {
     use orbit_jsonapi::{Operator::*, *};
     Filters::none()
         .with(Equal, "{field}")
@@ -222,7 +240,8 @@ fn filters() -> orbit_jsonapi::Filters {
         .only([Gte], ["option_record.n2fa"])
 }
 
-fn sorting() -> orbit_jsonapi::Sorting {
+/// The sorts of [`dialect`].
+pub fn sorting() -> orbit_jsonapi::Sorting {
     orbit_jsonapi::Sorting::keys("sort={field}:asc", "sort={field}:desc")
         .only(["option_record.type"])
 }
@@ -231,6 +250,9 @@ fn sorting() -> orbit_jsonapi::Sorting {
 
 // Given the paging that most lists have, though the document shows another or none:
 //     cat, dog, self_record
+
+// Kept as JSON where they are nested too deeply for a type:
+//     option_record.maps
 
 // Kept as JSON, whole or in part, as no tag says which of several forms a value has:
 //     option_record.either
@@ -241,8 +263,14 @@ fn sorting() -> orbit_jsonapi::Sorting {
 // Left out, as these paths are no model's list or record. `store.call` reaches them:
 //     /status
 
+// Not set, as some models have ids of text. Ids that are numbers are sent as text too:
+//     numeric_ids
+
 // Null is assumed to sort last, and text by its bytes. `check_dialect` finds out:
 //     sort
+
+// Taken to test for equality, by their names alone. `check_dialect` finds out:
+//     {field}
 
 // These models have a member with no name, which is left out:
 //     option_record

@@ -1,8 +1,9 @@
-// Written by `orbit generate`, which replaces this file only while it is unedited. 446bc190
+// Written by `orbit generate`, which replaces this file only while it is unedited. df92ab1b
 //! The models of Planets, and its dialect.
 
 #![cfg_attr(rustfmt, rustfmt::skip)]
-#![allow(dead_code, missing_docs, clippy::enum_variant_names, clippy::large_enum_variant, clippy::type_complexity)]
+#![allow(dead_code, missing_docs, clippy::approx_constant, clippy::enum_variant_names)]
+#![allow(clippy::large_enum_variant, clippy::type_complexity)]
 
 use orbit_core::adapt::loose_time;
 use orbit_core::prelude::*;
@@ -105,11 +106,7 @@ pub fn dialect() -> orbit_jsonapi::Dialect {
         .related_reads(RelatedReads::Include)
         .narrows_related(false)
         .relationship_writes(RelationshipWrites::Resource)
-        .paging(
-            Paging::number("page[number]", "page[size]")
-                .max_size(100)
-                .total("meta.pagination.count"),
-        )
+        .paging(paging())
         .filters(filters())
         .sorting(Sorting::none())
         .trailing_slash(true)
@@ -120,7 +117,15 @@ pub fn dialect() -> orbit_jsonapi::Dialect {
         .model_path("work_order", "planets/{planet}/work-orders")
 }
 
-fn filters() -> orbit_jsonapi::Filters {
+/// The paging of [`dialect`].
+pub fn paging() -> orbit_jsonapi::Paging {
+    orbit_jsonapi::Paging::number("page[number]", "page[size]")
+        .max_size(100)
+        .total("meta.pagination.count")
+}
+
+/// The filters of [`dialect`].
+pub fn filters() -> orbit_jsonapi::Filters {
     use orbit_jsonapi::{Operator::*, *};
     Filters::none()
         .with(Contains, "filter[{field}__contains]")
@@ -201,6 +206,9 @@ fn filters() -> orbit_jsonapi::Filters {
 
 // Left out, as these paths are no model's list or record. `store.call` reaches them:
 //     /schema/
+
+// Taken to test for equality, by their names alone. `check_dialect` finds out:
+//     filter[{field}]
 
 // The document shows no `include` for these lists, so one may be refused:
 //     work_order

@@ -1,8 +1,9 @@
-// Written by `orbit generate`, which replaces this file only while it is unedited. b63195b4
+// Written by `orbit generate`, which replaces this file only while it is unedited. 011752e4
 //! The models of Planets, and its dialect.
 
 #![cfg_attr(rustfmt, rustfmt::skip)]
-#![allow(dead_code, missing_docs, clippy::enum_variant_names, clippy::large_enum_variant, clippy::type_complexity)]
+#![allow(dead_code, missing_docs, clippy::approx_constant, clippy::enum_variant_names)]
+#![allow(clippy::large_enum_variant, clippy::type_complexity)]
 
 use orbit_core::adapt::loose_time;
 use orbit_core::prelude::*;
@@ -97,7 +98,7 @@ pub fn dialect() -> orbit_jsonapi::rest::RestDialect {
         .updates(Updates::Patch)
         .never_sent("planet", "work_orders")
         .never_sent("work_order", "planet")
-        .paging(Paging::offset("offset", "limit").total("meta.count"))
+        .paging(paging())
         .filters(filters())
         .sorting(sorting())
         .trailing_slash(true)
@@ -108,7 +109,13 @@ pub fn dialect() -> orbit_jsonapi::rest::RestDialect {
         .model_path("work_order", "planets/{planet}/work-orders")
 }
 
-fn filters() -> orbit_jsonapi::Filters {
+/// The paging of [`dialect`].
+pub fn paging() -> orbit_jsonapi::Paging {
+    orbit_jsonapi::Paging::offset("offset", "limit").total("meta.count")
+}
+
+/// The filters of [`dialect`].
+pub fn filters() -> orbit_jsonapi::Filters {
     use orbit_jsonapi::{Operator::*, *};
     Filters::none()
         .with(Contains, "{field}__contains")
@@ -172,7 +179,8 @@ fn filters() -> orbit_jsonapi::Filters {
         .only([Equal, IsEmpty, IsNotEmpty], ["planet.tags", "tag.planets"])
 }
 
-fn sorting() -> orbit_jsonapi::Sorting {
+/// The sorts of [`dialect`].
+pub fn sorting() -> orbit_jsonapi::Sorting {
     orbit_jsonapi::Sorting::by("ordering")
         .ties_by_id(true)
         .only([
@@ -215,7 +223,10 @@ fn sorting() -> orbit_jsonapi::Sorting {
 // Taken for relationships by their names, as the document shows only ids or URLs:
 //     moon.planet, planet.tags, tag.planets
 
-// The document lists no fields to sort by, so those that can be written or bounded are assumed for:
+// Taken to test for equality, by their names alone. `check_dialect` finds out:
+//     {field}
+
+// The document lists no fields to sort by, so those that look like columns are assumed for:
 //     ordering
 
 // The largest page is not in the document. `check_dialect` finds it, for `Paging::max_size`:

@@ -1,8 +1,9 @@
-// Written by `orbit generate`, which replaces this file only while it is unedited. 3f744204
+// Written by `orbit generate`, which replaces this file only while it is unedited. e7706752
 //! The models of FastAPI, and its dialect.
 
 #![cfg_attr(rustfmt, rustfmt::skip)]
-#![allow(dead_code, missing_docs, clippy::enum_variant_names, clippy::large_enum_variant, clippy::type_complexity)]
+#![allow(dead_code, missing_docs, clippy::approx_constant, clippy::enum_variant_names)]
+#![allow(clippy::large_enum_variant, clippy::type_complexity)]
 
 use std::collections::BTreeMap;
 

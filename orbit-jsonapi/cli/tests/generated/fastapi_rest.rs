@@ -1,8 +1,9 @@
-// Written by `orbit generate`, which replaces this file only while it is unedited. b4af97b8
+// Written by `orbit generate`, which replaces this file only while it is unedited. d64fc1df
 //! The models of Planets, and its dialect.
 
 #![cfg_attr(rustfmt, rustfmt::skip)]
-#![allow(dead_code, missing_docs, clippy::enum_variant_names, clippy::large_enum_variant, clippy::type_complexity)]
+#![allow(dead_code, missing_docs, clippy::approx_constant, clippy::enum_variant_names)]
+#![allow(clippy::large_enum_variant, clippy::type_complexity)]
 
 use orbit_core::adapt::loose_time;
 use orbit_core::prelude::*;
@@ -57,7 +58,6 @@ pub enum Classification {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Orbit {
     pub days: f64,
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub measured_on: Option<jiff::civil::Date>,
     /// The members that the document does not have, so that a write keeps them.
     #[serde(flatten)]
@@ -75,7 +75,7 @@ pub fn dialect() -> orbit_jsonapi::rest::RestDialect {
         .updates(Updates::Patch)
         .id_suffixes(true)
         .coalesces_finds(false)
-        .paging(Paging::offset("offset", "limit").max_size(20).server_size(10))
+        .paging(paging())
         .filters(filters())
         .trailing_slash(false)
         .model_path("planet", "planets")
@@ -84,7 +84,18 @@ pub fn dialect() -> orbit_jsonapi::rest::RestDialect {
         .model_trailing_slash("star", true, false)
 }
 
-fn filters() -> orbit_jsonapi::Filters {
+/// The paging of [`dialect`].
+pub fn paging() -> orbit_jsonapi::Paging {
+    orbit_jsonapi::Paging::offset("offset", "limit").max_size(20).server_size(10)
+}
+
+/// The filters of [`dialect`].
+pub fn filters() -> orbit_jsonapi::Filters {
     use orbit_jsonapi::{Operator::*, *};
     Filters::none().with(Equal, "{field}").only([Equal], ["planet.classification"])
 }
+
+// What is left out or assumed
+
+// Taken to test for equality, by their names alone. `check_dialect` finds out:
+//     {field}

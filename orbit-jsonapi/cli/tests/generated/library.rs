@@ -1,8 +1,9 @@
-// Written by `orbit generate`, which replaces this file only while it is unedited. af7bd850
+// Written by `orbit generate`, which replaces this file only while it is unedited. 029c76ba
 //! The models of Library, and its dialect.
 
 #![cfg_attr(rustfmt, rustfmt::skip)]
-#![allow(dead_code, missing_docs, clippy::enum_variant_names, clippy::large_enum_variant, clippy::type_complexity)]
+#![allow(dead_code, missing_docs, clippy::approx_constant, clippy::enum_variant_names)]
+#![allow(clippy::large_enum_variant, clippy::type_complexity)]
 
 use orbit_core::prelude::*;
 
@@ -63,9 +64,7 @@ pub fn dialect() -> orbit_jsonapi::Dialect {
         .fieldsets(Fieldsets::Never)
         .related_reads(RelatedReads::Include)
         .narrows_related(false)
-        .paging(
-            Paging::offset("page[offset]", "page[limit]").max_size(25).server_size(10),
-        )
+        .paging(paging())
         .filters(filters())
         .sorting(sorting())
         .trailing_slash(false)
@@ -74,7 +73,15 @@ pub fn dialect() -> orbit_jsonapi::Dialect {
         .model_path("shelf", "shelves")
 }
 
-fn filters() -> orbit_jsonapi::Filters {
+/// The paging of [`dialect`].
+pub fn paging() -> orbit_jsonapi::Paging {
+    orbit_jsonapi::Paging::offset("page[offset]", "page[limit]")
+        .max_size(25)
+        .server_size(10)
+}
+
+/// The filters of [`dialect`].
+pub fn filters() -> orbit_jsonapi::Filters {
     use orbit_jsonapi::{Operator::*, *};
     Filters::none()
         .with(Equal, "filter[{field}]")
@@ -83,7 +90,8 @@ fn filters() -> orbit_jsonapi::Filters {
         .only([Gt], ["book.page_count"])
 }
 
-fn sorting() -> orbit_jsonapi::Sorting {
+/// The sorts of [`dialect`].
+pub fn sorting() -> orbit_jsonapi::Sorting {
     orbit_jsonapi::Sorting::by("sort").only(["book.title"])
 }
 
@@ -94,6 +102,9 @@ fn sorting() -> orbit_jsonapi::Sorting {
 
 // Null is assumed to sort last, and text by its bytes. `check_dialect` finds out:
 //     sort
+
+// Taken to test for equality, by their names alone. `check_dialect` finds out:
+//     filter[{field}]
 
 // The document shows no list of these models, so `all()` will fail:
 //     person, shelf

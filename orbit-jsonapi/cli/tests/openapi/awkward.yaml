@@ -80,6 +80,8 @@ components:
         state: { enum: ["", "+", "-", "Self", "other", "a-b", "a_b", "1st", no] }
         tree: { $ref: "#/components/schemas/Vec" }
         shape: { $ref: "#/components/schemas/Shape" }
+        angle: { type: number, minimum: -9223372036854776000, maximum: 6.283185307179586, example: .inf }
+        maps: { $ref: "#/components/schemas/Map" }
         either: { oneOf: [{ type: string }, { type: integer }] }
     Option:
       description: |
@@ -122,6 +124,9 @@ components:
         left: { $ref: "#/components/schemas/Vec" }
         more: { type: array, items: { $ref: "#/components/schemas/Vec" } }
         at: { type: string, format: date-time }
+    Map:
+      type: object
+      additionalProperties: { $ref: "#/components/schemas/Map" }
     Shape:
       oneOf:
         - { required: [radius], properties: { kind: { const: circle }, radius: { type: number } } }

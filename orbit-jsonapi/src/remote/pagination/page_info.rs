@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 
 use orbit_core::record::{Payload, Value};
 
-use crate::dialect::Paging;
+use crate::dialect::{Paging, at_path};
 use crate::http::Response;
 use crate::json::lenient::{count, has_other_pages, link_named};
+use crate::urls::is_url;
 
 const PAGE_LINKS: [&str; 4] = ["first", "prev", "next", "last"];
 const TOTAL_HEADERS: [&str; 3] = ["x-total-count", "x-total", "x-wp-total"];
@@ -23,17 +24,31 @@ const TOTAL_KEYS: [&str; 9] = [
     "totalresults",
 ];
 /// The members of meta that are set only while there is another page.
-const NEXT_PAGE_KEYS: [&str; 8] =
-    ["hasmore", "hasnext", "hasnextpage", "next", "nextcursor", "nextpage", "nextpagetoken", "nextpageurl"];
+const NEXT_PAGE_KEYS: [&str; 10] = [
+    "@odata.nextlink",
+    "hasmore",
+    "hasnext",
+    "hasnextpage",
+    "next",
+    "nextcursor",
+    "nextlink",
+    "nextpage",
+    "nextpagetoken",
+    "nextpageurl",
+];
 /// The members of meta in which the others may be nested.
 const SECTION_KEYS: [&str; 4] = ["links", "page", "pagination", "paging"];
 
-/// Gives a list its total, and the links to other pages that the `Link` header has.
+/// Gives a list its total, and the links to other pages that the `Link` header or the dialect's `next_link` has.
 pub(crate) fn read_page_info(paging: &Paging, response: &Response, list: &mut Payload) {
     list.total = paging.total_of(list).or_else(|| total_in_headers(response));
     let headers = response.headers.get_all("link").iter().map(|header| String::from_utf8_lossy(header.as_bytes()));
     let header = Vec::from_iter(headers).join(",");
     let mut links = BTreeMap::from_iter(page_links(&header).map(|(name, url)| (name.into(), url.into())));
+    let is_a_link =
+        |link: &Value| link.is_object() || link.as_str().is_some_and(|it| is_url(it) || it.starts_with('?'));
+    let next = paging.next_link.as_ref().and_then(|path| at_path(list, path)).filter(is_a_link);
+    links.extend(next.map(|link| ("next".into(), link)));
     if !links.is_empty() {
         let in_body = members(list.links.as_ref());
         links.extend(in_body.into_iter().filter(|(_, link)| !link.is_null()));

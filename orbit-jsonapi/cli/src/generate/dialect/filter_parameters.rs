@@ -1,7 +1,8 @@
 //! What one list's parameters say of its fields, as `mass__gte` and `filter[mass][gte]` do.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
+use super::lists;
 use super::paging::is_for_pages;
 use super::sorting::is_for_sorts;
 use crate::generate::api::{Operation, Parameter, Protocol};
@@ -53,6 +54,7 @@ struct Subject<'m> {
     name: &'m str,
     wire: &'m str,
     holds: Holds,
+    is_open_text: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -64,25 +66,41 @@ enum Holds {
     ToMany(Shape),
 }
 
+/// The parameters that most lists have without a field of that name. They mean something else, as NetBox's `start` does.
+pub(super) fn general_parameters<'m>(models: &'m Models<'m>) -> HashSet<&'m str> {
+    let mut counts = HashMap::<&str, usize>::new();
+    for (model, list) in lists(models) {
+        let wires = model.attributes.iter().map(|it| &it.wire).chain(model.relationships.iter().map(|it| &it.wire));
+        let words = HashSet::<String>::from_iter(wires.map(|wire| snake(wire)).chain(["id".into()]));
+        let is_bare =
+            |it: &&Parameter<'_>| it.name.chars().all(char::is_alphanumeric) && !words.contains(&snake(&it.name));
+        list.parameters.iter().filter(is_bare).for_each(|it| *counts.entry(&it.name).or_default() += 1);
+    }
+    let half = lists(models).count() / 2;
+    counts.into_iter().filter(|(_, count)| *count > half).map(|(name, _)| name).collect()
+}
+
 pub(super) fn claims_of(
     protocol: Protocol,
     model: &Model<'_>,
     list: &Operation<'_>,
     models: &Models<'_>,
+    general: &HashSet<&str>,
     notes: &mut Notes,
 ) -> Vec<Claim> {
     let (subjects, mut claims) = (subjects_of(protocol, model, models), BTreeMap::new());
     let is_taken = |name: &str| {
         is_for_pages(name) || is_for_sorts(name) || (protocol == Protocol::JsonApi && !name.starts_with("filter"))
     };
-    let mut parameters = Vec::from_iter(list.parameters.iter().filter(|parameter| !is_taken(parameter.name)));
+    let mut parameters = Vec::from_iter(list.parameters.iter().filter(|parameter| !is_taken(&parameter.name)));
     // So that `site_id` takes the place of `site`.
     parameters.sort_by_key(|parameter| parameter.name.len());
     for parameter in parameters {
-        let name = snake(parameter.name);
+        let name = snake(&parameter.name);
         let name = ["filter_", "filters_"].iter().find_map(|start| name.strip_prefix(start)).unwrap_or(&name);
         let splits = name.match_indices('_').map(|(end, _)| (&name[..end], &name[end + 1..])).chain([(name, "")]);
         let found = splits.rev().find_map(|(field, rest)| Some((*subjects.get(field)?, rest)));
+        let found = found.filter(|(_, rest)| !rest.is_empty() || !general.contains(&*parameter.name));
         let read = found.map(|(subject, rest)| read(model, subject, rest, parameter)).unwrap_or_default();
         if read.is_empty() {
             let general =
@@ -102,14 +120,28 @@ pub(super) fn claims_of(
 fn subjects_of<'m>(protocol: Protocol, model: &'m Model<'m>, models: &Models<'_>) -> HashMap<String, Subject<'m>> {
     // JSON:API's ids are text, whatever a parameter takes them for.
     let id_of = |model: &Model<'_>| if protocol == Protocol::Rest { model.resource.id().shape() } else { Shape::Any };
-    let id = Subject { name: "id", wire: model.resource.keys.id.unwrap_or("id"), holds: Holds::Id(id_of(model)) };
+    let id = Subject {
+        name: "id",
+        wire: model.resource.keys.id.unwrap_or("id"),
+        holds: Holds::Id(id_of(model)),
+        is_open_text: false,
+    };
     let attributes = model.attributes.iter().filter(|field| !field.details.is_write_only);
-    let attributes =
-        attributes.map(|it| Subject { name: &it.name, wire: &it.wire, holds: Holds::Value(it.details.kind) });
+    let attributes = attributes.map(|it| Subject {
+        name: &it.name,
+        wire: &it.wire,
+        holds: Holds::Value(it.details.kind),
+        is_open_text: it.details.is_open_text,
+    });
     let relationships = model.relationships.iter().filter_map(|field| {
         let [target] = field.details.link.targets[..] else { return None };
         let holds = if field.details.link.is_many { Holds::ToMany } else { Holds::ToOne };
-        Some(Subject { name: &field.name, wire: &field.wire, holds: holds(id_of(&models.all[target])) })
+        Some(Subject {
+            name: &field.name,
+            wire: &field.wire,
+            holds: holds(id_of(&models.all[target])),
+            is_open_text: false,
+        })
     });
     attributes.chain(relationships).chain([id]).map(|subject| (snake(subject.wire), subject)).collect()
 }
@@ -120,7 +152,8 @@ fn read(model: &Model<'_>, subject: Subject<'_>, rest: &str, parameter: &Paramet
     let after_id = rest.strip_prefix("id_").or((rest == "id").then_some("")).filter(|_| is_a_link);
     let word = after_id.unwrap_or(rest);
     let Some((operator, _)) = WORDS.into_iter().find(|(_, words)| words.contains(&word)) else { return Vec::new() };
-    if parameter.name.contains(['=', '&']) {
+    // NetBox lists `__n` for computed text too, and then does not negate it.
+    if parameter.name.contains(['=', '&']) || (word == "n" && subject.is_open_text) {
         return Vec::new();
     }
     let is_repeated = (parameter.schema.shape() == Shape::Array).then_some(parameter.is_repeated);

@@ -5,9 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
-use super::filter_parameters::{Claim, claims_of};
+use super::filter_parameters::{Claim, claims_of, general_parameters};
+use super::paging::is_for_pages;
 use super::{Settings, commonest, lists};
-use crate::generate::api::Protocol;
+use crate::generate::api::{Parameter, Protocol};
 use crate::generate::models::{Model, Models};
 use crate::generate::module::chain;
 use crate::generate::notes::Notes;
@@ -36,12 +37,14 @@ pub(super) fn write(protocol: Protocol, models: &Models<'_>, settings: &mut Sett
         list.parameter("filter").iter().for_each(|filter| add_functions(model, filter.description, &mut operators));
     }
     let (start, mut calls) = if operators.is_empty() {
-        let claims = lists(models).flat_map(|(model, list)| claims_of(protocol, model, list, models, notes));
-        (quote!(Filters::none()), templates(claims.collect(), &mut operators))
+        let general = general_parameters(models);
+        let claims = lists(models).flat_map(|(model, list)| claims_of(protocol, model, list, models, &general, notes));
+        (quote!(Filters::none()), templates(claims.collect(), &mut operators, notes))
     } else {
         (quote!(Filters::klaviyo()), Vec::new())
     };
-    if operators.is_empty() {
+    calls.extend(unfiltered(models, notes));
+    if operators.is_empty() && calls.is_empty() {
         return settings.add_if(protocol != Protocol::Rest, quote!(.filters(Filters::none())));
     }
     let mut fields = BTreeMap::<BTreeSet<&str>, Vec<String>>::new();
@@ -50,15 +53,45 @@ pub(super) fn write(protocol: Protocol, models: &Models<'_>, settings: &mut Sett
         let operators = operators.iter().map(|operator| format_ident!("{operator}"));
         quote!(.only([#(#operators),*], [#(#fields),*]))
     }));
+    let imports = if fields.is_empty() { quote!(Filters) } else { quote!({Operator::*, *}) };
     let (statements, last) = chain(&quote!(filters), start, &calls);
     settings.calls.push(quote!(.filters(filters())));
     settings.functions.push(quote! {
-        fn filters() -> orbit_jsonapi::Filters {
-            use orbit_jsonapi::{Operator::*, *};
+        #[doc = " The filters of [`dialect`]."]
+        pub fn filters() -> orbit_jsonapi::Filters {
+            use orbit_jsonapi::#imports;
             #statements
             #last
         }
     });
+}
+
+/// A parameter for a field that has a default hides records, unless it is given a value such as `all`.
+fn unfiltered(models: &Models<'_>, notes: &mut Notes) -> Vec<TokenStream> {
+    let mut calls = BTreeMap::new();
+    for (model, list) in lists(models) {
+        let is_for_a_field =
+            |name: &str| model.attributes.iter().any(|field| field.wire == name) && !is_for_pages(name);
+        let has_default =
+            |it: &&Parameter<'_>| it.schema.get("default").is_some_and(|value| !value.is_null() && value != "");
+        for Parameter { name, .. } in list.parameters.iter().filter(has_default).filter(|it| is_for_a_field(&it.name)) {
+            // The setting is for every list.
+            let is_taken_by_all = |word: &&str| {
+                let mut alike = lists(models).filter_map(|(_, list)| list.parameter(name));
+                alike.all(|parameter| {
+                    parameter.schema.one_or_each().values().is_some_and(|values| values.contains(word))
+                })
+            };
+            match ["all", "any", "ALL", "ANY"].into_iter().find(is_taken_by_all) {
+                Some(word) => _ = calls.insert(name, quote!(.unfiltered(#name, #word))),
+                None => notes.add(
+                    "These lists hide records, as a filter has a default. Give it a value by `Filters::unfiltered`:",
+                    format!("{} (by {name})", model.name),
+                ),
+            }
+        }
+    }
+    calls.into_values().collect()
 }
 
 /// Reads lines such as `` `name`: `any`, `equals` ``.
@@ -75,7 +108,7 @@ fn add_functions(model: &Model<'_>, description: &str, operators: &mut Operators
 }
 
 /// The commonest spelling of each operator is its template, and a field that differs has its own.
-fn templates(mut claims: Vec<Claim>, operators: &mut Operators) -> Vec<TokenStream> {
+fn templates(mut claims: Vec<Claim>, operators: &mut Operators, notes: &mut Notes) -> Vec<TokenStream> {
     let is_repeated =
         commonest(claims.iter().filter(|claim| claim.operator == "In").filter_map(|claim| claim.is_repeated));
     claims.retain(|claim| !claim.operator.ends_with("In") || claim.is_repeated == is_repeated);
@@ -98,6 +131,9 @@ fn templates(mut claims: Vec<Claim>, operators: &mut Operators) -> Vec<TokenStre
         let (own, ident) = (claims.iter().filter(|claim| claim.operator == operator), format_ident!("{operator}"));
         let usual = commonest(own.clone().filter_map(template));
         calls.extend(usual.iter().map(|usual| quote!(.with(#ident, #usual))));
+        if let Some(usual) = usual.as_ref().filter(|_| operator == "Equal") {
+            notes.add("Taken to test for equality, by their names alone. `check_dialect` finds out:", usual);
+        }
         for claim @ Claim { field, parameter, .. } in own {
             if usual.is_none() || template(claim) != usual {
                 calls.push(quote!(.with_field(#field, #ident, #parameter)));

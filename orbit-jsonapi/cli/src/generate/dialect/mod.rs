@@ -146,6 +146,13 @@ fn note_demands(protocol: Protocol, models: &Models<'_>, notes: &mut Notes) {
         if collection.read.is_none() {
             notes.add("The document shows no URL that gives one record of these models, so `by_id` may fail:", name);
         }
+        if resource.update.is_none() && (resource.create.is_some() || collection.update().is_some()) {
+            notes.add("These cannot be edited, as no PATCH or PUT of a record's URL takes the record as JSON:", name);
+        }
+        let media_types = collection.create.iter().chain(collection.update()).filter_map(|write| write.media_type);
+        for media_type in media_types.filter(|it| protocol == Protocol::Rest && it.contains("+json")) {
+            notes.add("Writes go as `application/json`. Set this `Content-Type` for them in a `handler`:", media_type);
+        }
         if collection.create.is_some() && resource.create.is_none() {
             notes.add("The document shows no JSON record in the request that creates these models:", name);
         }

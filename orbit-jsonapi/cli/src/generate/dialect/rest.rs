@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashSet};
 use quote::quote;
 
 use super::{Settings, commonest};
-use crate::generate::document::Shape;
+use crate::generate::document::{Node, Shape};
 use crate::generate::models::{IdForm, Model, Models};
 use crate::generate::names::{plural, snake};
 use crate::generate::notes::Notes;
@@ -33,7 +33,8 @@ fn wrappers(models: &Models<'_>, settings: &mut Settings, notes: &mut Notes) {
     };
     let has_root_keys = 2 * models.all.iter().filter(|model| is_rooted(model)).count() > models.all.len();
     let envelope = commonest(keys().filter_map(|keys| keys.around_record.or(keys.around_list)));
-    let around_requests = commonest(keys().filter_map(|keys| keys.around_request));
+    let written = models.all.iter().map(|model| model.resource).filter(|it| it.create.is_some() || it.update.is_some());
+    let around_requests = commonest(written.map(|resource| resource.keys.around_request)).flatten();
     let has_request_envelope = !has_root_keys && around_requests.is_some() && around_requests == envelope;
     let has_request_roots = around_requests.is_some() && !has_request_envelope;
 
@@ -63,7 +64,8 @@ fn wrappers(models: &Models<'_>, settings: &mut Settings, notes: &mut Notes) {
             true => is_rooted(model) || collection.read.is_none(),
             false => keys.around_record.zip(keys.around_list).is_none_or(|(one, many)| one == many),
         };
-        let is_written = resource.create.is_none() || keys.around_request.is_some() == around_requests.is_some();
+        let is_written = resource.create.as_ref().or(resource.update.as_ref()).is_none()
+            || keys.around_request.is_some() == around_requests.is_some();
         if !(is_free && is_read && is_written) {
             notes.add(
                 "These models' records are wrapped otherwise than the rest, and need a source of their own:",
@@ -78,7 +80,15 @@ fn ids(models: &Models<'_>, settings: &mut Settings, notes: &mut Notes) {
     let usual = commonest(resources().filter_map(|resource| resource.keys.id)).unwrap_or("id");
     settings.add_if(usual != "id", quote!(.primary_key(#usual)));
     let is_numeric = resources().any(|resource| matches!(resource.id().shape(), Shape::Integer | Shape::Number));
-    settings.add_if(is_numeric, quote!(.numeric_ids(true)));
+    // More servers take text for a number than a number for text.
+    let mut links = models.all.iter().flat_map(|model| &model.relationships).map(|field| &field.details.link);
+    let is_any_text = |id: Node<'_>| id.shape() == Shape::Text && id.get("format").is_none();
+    let writes_text = links.any(|link| !link.is_read_only && is_any_text(models.all[link.targets[0]].resource.id()));
+    settings.add_if(is_numeric && !writes_text, quote!(.numeric_ids(true)));
+    if is_numeric && writes_text {
+        notes
+            .add("Not set, as some models have ids of text. Ids that are numbers are sent as text too:", "numeric_ids");
+    }
     let type_key = commonest(resources().filter_map(|resource| resource.keys.subtype));
     settings.calls.extend(type_key.filter(|key| *key != "type").map(|key| quote!(.type_key(#key))));
 

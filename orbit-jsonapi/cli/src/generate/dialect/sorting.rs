@@ -34,15 +34,15 @@ pub(super) fn is_for_sorts(name: &str) -> bool {
 }
 
 fn key_of<'o>(list: &'o Operation<'o>) -> Option<&'o Parameter<'o>> {
-    list.parameters.iter().find(|parameter| KEYS.contains(&&*snake(parameter.name)))
+    list.parameters.iter().find(|parameter| KEYS.contains(&&*snake(&parameter.name)))
 }
 
 fn style_of<'o>(list: &'o Operation<'o>, protocol: Protocol) -> Option<Style<'o>> {
     let (key, plain) = (key_of(list)?, ["{field}"; 2]);
-    let direction = list.parameters.iter().filter(|it| DIRECTIONS.contains(&&*snake(it.name))).find_map(|parameter| {
+    let direction = list.parameters.iter().filter(|it| DIRECTIONS.contains(&&*snake(&it.name))).find_map(|parameter| {
         let values = parameter.schema.values()?;
         let word = |start| values.iter().copied().find(|value| value.to_lowercase().starts_with(start));
-        Some((parameter.name, [word("asc")?, word("desc")?]))
+        Some((&*parameter.name, [word("asc")?, word("desc")?]))
     });
     let fits = |marks: &[&str; 2], value: &str| {
         marks[1]
@@ -56,7 +56,7 @@ fn style_of<'o>(list: &'o Operation<'o>, protocol: Protocol) -> Option<Style<'o>
         None if protocol == Protocol::JsonApi || key.name == "ordering" || key.description.contains("`-") => MARKS[0],
         None => return None,
     };
-    Some(Style { parameter: key.name, marks, direction })
+    Some(Style { parameter: &key.name, marks, direction })
 }
 
 pub(super) fn write(protocol: Protocol, models: &Models<'_>, settings: &mut Settings, notes: &mut Notes) {
@@ -86,7 +86,8 @@ pub(super) fn write(protocol: Protocol, models: &Models<'_>, settings: &mut Sett
     }
     settings.calls.push(quote!(.sorting(sorting())));
     settings.functions.push(quote! {
-        fn sorting() -> orbit_jsonapi::Sorting {
+        #[doc = " The sorts of [`dialect`]."]
+        pub fn sorting() -> orbit_jsonapi::Sorting {
             orbit_jsonapi::Sorting::#sorting #ties.only([#(#fields),*])
         }
     });
@@ -102,9 +103,8 @@ fn sortable<'m>(
 ) -> impl Iterator<Item = &'m str> {
     let listed = key.schema.one_or_each().values();
     if listed.is_none() && protocol == Protocol::Rest {
-        let reason =
-            "The document lists no fields to sort by, so those that can be written or bounded are assumed for:";
-        notes.add(reason, key.name);
+        let reason = "The document lists no fields to sort by, so those that look like columns are assumed for:";
+        notes.add(reason, &key.name);
     }
     let takes = |wire: &str, is_stored: bool| match &listed {
         Some(values) => style.marks.iter().all(|mark| values.contains(&*mark.replace("{field}", wire))),
@@ -115,7 +115,8 @@ fn sortable<'m>(
         .attributes
         .iter()
         .filter(|it| !matches!(it.details.kind, Kind::List | Kind::Json) && !it.details.is_write_only);
-    let scalars = scalars.filter(|field| takes(&field.wire, field.details.access != Access::ReadOnly));
+    let scalars = scalars
+        .filter(|field| takes(&field.wire, field.details.access != Access::ReadOnly && !field.details.is_open_text));
     let id = model.resource.keys.id.filter(|key| takes(key, true)).map(|_| "id");
     Vec::from_iter(id.into_iter().chain(scalars.map(|field| field.name.as_str()))).into_iter()
 }

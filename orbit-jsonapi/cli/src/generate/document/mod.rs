@@ -3,6 +3,7 @@
 mod drupal_links;
 mod node;
 mod references;
+mod yaml;
 
 use std::fmt;
 use std::fs::File;
@@ -110,26 +111,12 @@ fn parse(reader: impl Read) -> Result<Value> {
             Err(error) if error.to_string().starts_with("recursion limit") => bail!(too_deep()),
             parsed => parsed.context("it is not valid JSON"),
         },
-        Some(_) => match serde_saphyr::from_str_with_options(&text, yaml_options()) {
+        Some(_) => match yaml::parse(&text) {
             Err(error) if ["Depth", "recursion limit"].iter().any(|word| error.to_string().contains(word)) => {
                 bail!(too_deep())
             }
             Err(error) if error.to_string().contains("budget") => bail!("with its aliases expanded, it is too large"),
             parsed => parsed.context("it is not valid YAML"),
-        },
-    }
-}
-
-fn yaml_options() -> serde_saphyr::Options {
-    serde_saphyr::options! {
-        // OpenAPI's YAML is 1.2, in which `no` and `on` are text.
-        strict_booleans: true,
-        with_snippet: false,
-        budget: serde_saphyr::budget! {
-            max_depth: MAX_DEPTH,
-            max_events: MAX_SIZE / 4,
-            max_nodes: MAX_SIZE / 8,
-            enforce_alias_anchor_ratio: false,
         },
     }
 }

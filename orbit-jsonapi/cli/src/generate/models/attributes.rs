@@ -18,6 +18,8 @@ pub struct Attribute {
     pub is_write_only: bool,
     /// It is read as `{"value": …, "label": …}`, and written as the value alone.
     pub is_labelled: bool,
+    /// It is text with no greatest length, which may well be computed.
+    pub is_open_text: bool,
     /// Such as `max_len = 80`.
     pub limits: Vec<TokenStream>,
 }
@@ -44,10 +46,14 @@ impl Attribute {
             true => (quote!(rust_decimal::Decimal), Kind::Formatted),
             false => types.of(&schema, Place { owner: model, member: field, subject: &subject }, notes),
         };
+        if member.read.is_none() {
+            notes.add("Always `None` in a record from the server, as only requests have them:", &subject);
+        }
         let written = member.write.as_ref().filter(|_| access != Access::ReadOnly);
         Self {
             limits: written.map(|schema| limits(schema, kind)).unwrap_or_default(),
             is_required: member.is_required && access != Access::ReadOnly,
+            is_open_text: kind == Kind::Text && schema.get("maxLength").is_none(),
             is_write_only: member.read.is_none(),
             rust,
             kind,

@@ -88,7 +88,7 @@ impl<'a> Targets<'a> {
         let id = self.resources[target].id();
         let fits = |shape| [shape, Shape::Any].contains(&id.shape());
         schema.forms().iter().find_map(|form| match (form.shape(), form.text("format")) {
-            (Shape::Text, Some("uri" | "uri-reference")) if !is_suffixed => Some(IdForm::Url),
+            (Shape::Text, Some("uri" | "uri-reference" | "iri-reference")) if !is_suffixed => Some(IdForm::Url),
             (Shape::Integer | Shape::Number, _) if fits(Shape::Integer) || fits(Shape::Number) => Some(IdForm::Number),
             (Shape::Text, format) if fits(Shape::Text) && (is_suffixed || format == Some("uuid")) => Some(IdForm::Text),
             _ => None,

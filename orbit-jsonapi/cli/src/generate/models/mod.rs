@@ -63,7 +63,7 @@ impl Model<'_> {
 
 impl<'a> Models<'a> {
     pub fn new(api: &'a Api<'a>, notes: &mut Notes) -> Self {
-        let forms = api.resources.iter().map(|resource| &resource.reads[0]);
+        let forms = api.resources.iter().flat_map(|resource| resource.reads.iter().chain(&resource.create));
         let case = match api.protocol {
             Protocol::Drupal => Case::Snake,
             _ => Case::of(forms.flat_map(|form| form.members.keys().copied())),

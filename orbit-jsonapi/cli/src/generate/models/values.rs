@@ -15,6 +15,9 @@ use crate::generate::notes::Notes;
 
 /// Deeper types would run into rustc's recursion limit.
 const MAX_LEVELS: usize = 16;
+/// In a row. GeoJSON has four.
+const MAX_COLLECTIONS: usize = 4;
+const TOO_DEEP: &str = "Kept as JSON where they are nested too deeply for a type:";
 
 /// What filters and limits go by.
 #[derive(Clone, Copy, PartialEq)]
@@ -61,8 +64,8 @@ pub struct ValueTypes<'t> {
     known: HashMap<Key, Ident>,
     /// The types that enclose the present one.
     open: Vec<Ident>,
-    /// Whether the innermost of those has it as a field, and not in a collection.
-    is_inline: bool,
+    /// How many lists and maps lie between the innermost of those and it.
+    collections: usize,
     level: usize,
     declared: Vec<ValueType>,
 }
@@ -75,7 +78,7 @@ impl<'t> ValueTypes<'t> {
             trusts_nothing,
             known: HashMap::new(),
             open: Vec::new(),
-            is_inline: false,
+            collections: 0,
             level: 0,
             declared: Vec::new(),
         }
@@ -90,9 +93,7 @@ impl<'t> ValueTypes<'t> {
     pub fn of(&mut self, schema: &Node<'_>, place: Place<'_>, notes: &mut Notes) -> (TokenStream, Kind) {
         self.level += 1;
         let rust = match (schema.shape(), schema.text("format")) {
-            (Shape::Array | Shape::Object, _) if self.level > MAX_LEVELS => {
-                as_json(&format!("Kept as JSON below {MAX_LEVELS} levels:"), place, notes)
-            }
+            (Shape::Array | Shape::Object, _) if self.level > MAX_LEVELS => as_json(TOO_DEEP, place, notes),
             (Shape::Text, _) if schema.values().is_some() => (self.choice(schema, place), Kind::Choice),
             // Drupal calls a timestamp `utc-millisec`, and serves it as RFC 3339.
             (Shape::Text, Some("date-time")) | (_, Some("utc-millisec")) => (quote!(jiff::Timestamp), Kind::Instant),
@@ -120,9 +121,12 @@ impl<'t> ValueTypes<'t> {
 
     /// A collection has its items on the heap, so one that encloses it needs no `Box`.
     fn element(&mut self, schema: &Node<'_>, place: Place<'_>, notes: &mut Notes) -> TokenStream {
-        let was_inline = std::mem::replace(&mut self.is_inline, false);
+        if self.collections == MAX_COLLECTIONS {
+            return as_json(TOO_DEEP, place, notes).0;
+        }
+        self.collections += 1;
         let (rust, kind) = self.of(schema, place, notes);
-        self.is_inline = was_inline;
+        self.collections -= 1;
         if schema.is_nullable() && (kind != Kind::Json || schema.shape() != Shape::Any) {
             quote!(Option<#rust>)
         } else {
@@ -164,14 +168,18 @@ impl<'t> ValueTypes<'t> {
     ) -> TokenStream {
         let key = Key::Object(schema.identity(), tag.map(str::to_owned));
         if let Some(ident) = self.known.get(&key) {
-            return if self.is_inline && self.open.contains(ident) { quote!(Box<#ident>) } else { quote!(#ident) };
+            return if self.collections == 0 && self.open.contains(ident) {
+                quote!(Box<#ident>)
+            } else {
+                quote!(#ident)
+            };
         }
         let ident = self.scope.type_name(&name_of(schema, place), "Value");
         self.known.insert(key, ident.clone());
         self.open.push(ident.clone());
-        let was_inline = std::mem::replace(&mut self.is_inline, true);
+        let collections = std::mem::take(&mut self.collections);
         let (docs, item) = (type_docs(schema), item(self, &ident));
-        self.is_inline = was_inline;
+        self.collections = collections;
         self.open.pop();
         self.declared.push(ValueType { ident: ident.clone(), item: quote!(#docs #item) });
         quote!(#ident)
@@ -191,7 +199,8 @@ impl<'t> ValueTypes<'t> {
                     (name != key).then(|| quote!(rename = #key)),
                     (is_optional && kind == Kind::Instant).then(|| quote!(default)),
                     (kind == Kind::Instant).then(|| quote!(with = "loose_time")),
-                    (!is_present).then(|| quote!(skip_serializing_if = "Option::is_none")),
+                    (!is_present && (is_one_way || !member.is_nullable()))
+                        .then(|| quote!(skip_serializing_if = "Option::is_none")),
                 ];
                 let options = Vec::from_iter(options.into_iter().flatten());
                 let serde = (!options.is_empty()).then(|| quote!(#[serde(#(#options),*)]));
