@@ -243,15 +243,13 @@ fn a_model_can_have_its_own_slashes_and_envelope() -> Result<()> {
 }
 
 #[test]
-fn a_next_link_under_another_name_is_followed_or_leaves_the_list_partial() -> Result<()> {
-    for (paging, expected) in
-        [(Paging::links().next_link("meta.@odata.nextLink"), (2, false)), (Paging::links(), (1, true))]
-    {
+fn a_next_link_under_another_name_is_followed_or_at_least_noticed() {
+    let named = Paging::links().next_link("meta.@odata.nextLink");
+    for (paging, expected) in [(named, Ok(2)), (Paging::links(), Err(ErrorKind::Unsupported))] {
         let rig = rest(bare().envelope("value").paging(paging));
         rig.on("GET /moons", json!({"value": [{"id": 1, "name": "Io"}], "@odata.nextLink": "?token=x"}));
         rig.on("GET /moons?token=x", json!({"value": [{"id": 2, "name": "Europa"}]}));
-        let moons = rig.run(rig.store.query_all(Moon::all()))?;
-        assert_eq!((moons.len(), moons.is_partial()), expected);
+        let moons = rig.run(rig.store.query_all(Moon::all()));
+        assert_eq!(moons.map(|moons| moons.len()).map_err(|error| error.kind()), expected);
     }
-    Ok(())
 }
