@@ -29,7 +29,13 @@ async fn main() -> Result {
 }
 
 async fn open(source: SourceBuilder<RestDialect>, file: &Path) -> Result<Store> {
-    Ok(Store::builder().schema(&models::schema()?).source(source.build()?).storage(Sqlite::new(file)).open().await?)
+    Ok(Store::builder()
+        .schema(&models::schema()?)
+        .source(source.build()?)
+        .owner("tester")
+        .storage(Sqlite::new(file))
+        .open()
+        .await?)
 }
 
 fn devices() -> Scope {
