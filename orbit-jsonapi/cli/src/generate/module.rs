@@ -38,8 +38,7 @@ pub struct Module {
 
 impl Module {
     pub fn new(api: &Api<'_>, models: &Models<'_>, dialect: Vec<TokenStream>, notes: &Notes) -> Result<Self> {
-        let mut sorted = Vec::from_iter(&models.all);
-        sorted.sort_by_key(|model| &model.name);
+        let sorted = models.by_name();
         let mut items = vec![schema(&sorted)];
         items.extend(sorted.iter().map(|model| structure(model, models, api.protocol)));
         items.extend(models.enums.iter().map(|(members, ident)| enumeration(ident, members, models)));

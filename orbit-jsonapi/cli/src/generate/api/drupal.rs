@@ -23,7 +23,7 @@ pub fn resources<'a>(document: &'a Value, notes: &mut Notes) -> Vec<Resource<'a>
             (None, Some(why)) => notes.add("Left out, as the server does not give these schemas:", why),
             (None, None) if !document.is_array() => {}
             (None, None) => {
-                notes.add("Left out, as the items at these positions describe no type:", position.to_string())
+                notes.add("Left out, as the items at these positions describe no type:", position.to_string());
             }
         }
     }

@@ -7,8 +7,6 @@ mod paging;
 mod rest;
 mod sorting;
 
-use std::collections::BTreeMap;
-
 use proc_macro2::TokenStream;
 use quote::{format_ident, quote};
 
@@ -90,35 +88,31 @@ fn paths(models: &Models<'_>, settings: &mut Settings, notes: &mut Notes) {
     let has_slash = suffix == "/";
     settings.add_if(suffix != ".json", quote!(.trailing_slash(#has_slash)));
     settings.add_if(suffix == ".json", quote!(.path_suffix(#suffix)));
-    let mut paths = BTreeMap::new();
-    for model in &models.all {
+    for model in models.by_name() {
         let (collection, name) = (&model.resource.collection, &model.name);
+        let of_records = collection.record_path.iter().map(|above| format!("{above}/{{id}}"));
+        let templates = [template(model, models)].into_iter().chain(of_records);
+        settings.calls.extend(templates.map(|path| quote!(.model_path(#name, #path))));
+
         let suffixes = collection.suffixes.map(|own| own.unwrap_or(suffix));
         let [on_list, on_records] = suffixes.map(|own| own == "/");
-        let is_odd = suffixes != [suffix; 2];
-        if is_odd && suffixes.contains(&".json") {
+        if suffixes != [suffix; 2] && suffixes.contains(&".json") {
             notes.add("Given the ending that most paths have, though the document shows another:", name);
+        } else if suffixes != [suffix; 2] {
+            settings.calls.push(quote!(.model_trailing_slash(#name, #on_list, #on_records)));
         }
-        let slashes = (is_odd && !suffixes.contains(&".json"))
-            .then(|| quote!(.model_trailing_slash(#name, #on_list, #on_records)));
-        // The innermost slot is the parent's, the next is its parent's, and so on.
-        let (mut path, mut hops, mut below) = (collection.path.clone(), Vec::new(), model);
-        while let Some((slot, up)) =
-            path.rfind(SLOT).zip(below.relationships.iter().find(|it| it.details.link.is_parent))
-        {
-            hops.push(up.name.as_str());
-            path.replace_range(slot..slot + SLOT.len(), &format!("{{{}}}", hops.join(".")));
-            below = &models.all[up.details.link.targets[0]];
-        }
-        let of_records = collection.record_path.iter().map(|above| format!("{above}/{{id}}"));
-        paths.insert(
-            name,
-            Vec::from_iter(
-                [path].into_iter().chain(of_records).map(|path| quote!(.model_path(#name, #path))).chain(slashes),
-            ),
-        );
     }
-    settings.calls.extend(paths.into_values().flatten());
+}
+
+/// The innermost slot of a model's path is for its parent, the next for that one's parent, and so on.
+fn template(model: &Model<'_>, models: &Models<'_>) -> String {
+    let (mut path, mut hops, mut below) = (model.resource.collection.path.clone(), Vec::new(), model);
+    while let Some((slot, up)) = path.rfind(SLOT).zip(below.relationships.iter().find(|it| it.details.link.is_parent)) {
+        hops.push(up.name.as_str());
+        path.replace_range(slot..slot + SLOT.len(), &format!("{{{}}}", hops.join(".")));
+        below = &models.all[up.details.link.targets[0]];
+    }
+    path
 }
 
 /// What the server lacks or wants, and no setting can mend.

@@ -65,7 +65,7 @@ pub(super) fn write(protocol: Protocol, models: &Models<'_>, settings: &mut Sett
     for (model, list, key) in lists(models).filter_map(|(model, list)| Some((model, list, key_of(list)?))) {
         match style_of(list, protocol).filter(|own| Some(own) == style.as_ref()) {
             Some(style) => {
-                fields.extend(sortable(model, list, key, &style, protocol, notes).map(|it| model.qualified(it)))
+                fields.extend(sortable(model, list, key, &style, protocol, notes).map(|it| model.qualified(it)));
             }
             None => notes.add("Given no sort, as its syntax is not shown or is not that of most lists:", &model.name),
         }

@@ -1,11 +1,12 @@
 //! Which members are relationships, and which models they hold.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Field;
-use crate::generate::api::{Access, Api, Member, Protocol, Resource, types_in};
+use super::targets::Targets;
+use crate::generate::api::{Access, Member, Protocol, Resource, types_in};
 use crate::generate::document::{Node, Shape};
-use crate::generate::names::{Case, plural, resource_of, singular, snake};
+use crate::generate::names::{Case, plural, singular, snake};
 use crate::generate::notes::Notes;
 
 #[derive(Clone)]
@@ -50,52 +51,6 @@ impl Link {
     }
 }
 
-/// Finds a resource by what a document says of it.
-pub struct Targets<'a> {
-    resources: &'a [Resource<'a>],
-    by_type: HashMap<&'a str, usize>,
-    by_name: HashMap<&'a str, Vec<usize>>,
-    by_schema: HashMap<Vec<*const serde_json::Value>, usize>,
-    by_path: HashMap<&'a str, usize>,
-}
-
-impl<'a> Targets<'a> {
-    pub fn new(api: &'a Api<'a>) -> Self {
-        let (by_type, by_name, by_schema, by_path) = Default::default();
-        let mut targets = Self { resources: &api.resources, by_type, by_name, by_schema, by_path };
-        for (position, resource) in api.resources.iter().enumerate() {
-            targets.by_type.extend(resource.wire_type.as_deref().map(|name| (name, position)));
-            targets.by_name.entry(&resource.name).or_default().push(position);
-            targets.by_schema.extend(resource.reads.iter().map(|form| (form.record.identity(), position)));
-            targets.by_path.insert(resource.collection.above_records(), position);
-        }
-        targets
-    }
-
-    fn called(&self, name: &str) -> Option<usize> {
-        self.by_name.get(name).filter(|found| found.len() == 1).map(|found| found[0])
-    }
-
-    /// The resource that a schema is a form of, if it has the id.
-    pub fn shown_by(&self, schema: &Node<'_>) -> Option<usize> {
-        let by_name = || self.called(&resource_of(schema.name()?));
-        let found = self.by_schema.get(&schema.identity()).copied().or_else(by_name)?;
-        schema.has(self.resources[found].keys.id.unwrap_or("url")).then_some(found)
-    }
-
-    /// How a member holds the id of a resource, if its type allows that.
-    fn id_form(&self, schema: &Node<'_>, target: usize, is_suffixed: bool) -> Option<IdForm> {
-        let id = self.resources[target].id();
-        let fits = |shape| [shape, Shape::Any].contains(&id.shape());
-        schema.forms().iter().find_map(|form| match (form.shape(), form.text("format")) {
-            (Shape::Text, Some("uri" | "uri-reference" | "iri-reference")) if !is_suffixed => Some(IdForm::Url),
-            (Shape::Integer | Shape::Number, _) if fits(Shape::Integer) || fits(Shape::Number) => Some(IdForm::Number),
-            (Shape::Text, format) if fits(Shape::Text) && (is_suffixed || format == Some("uuid")) => Some(IdForm::Text),
-            _ => None,
-        })
-    }
-}
-
 /// Takes the members that are relationships out of `members`. A field's name is the one that it would like.
 pub fn take_links<'a>(
     resource: &Resource<'a>,
@@ -130,7 +85,7 @@ pub fn take_links<'a>(
         members.retain(|_, member| !member.is_relationship);
     }
     links.sort_by(|a, b| a.name.cmp(&b.name));
-    if let Some(&parent) = resource.collection.parent_path().and_then(|path| targets.by_path.get(path)) {
+    if let Some(parent) = resource.collection.parent_path().and_then(|path| targets.at(path)) {
         let name = &targets.resources[parent].name;
         mark_parent(&mut links, parent, name, case, |wire| members.contains_key(wire));
     }
@@ -158,7 +113,7 @@ fn declared(
         return None;
     };
     let types = types_in(&data.one_or_each());
-    let held = BTreeSet::from_iter(types.iter().filter_map(|name| targets.by_type.get(name).copied()));
+    let held = BTreeSet::from_iter(types.iter().filter_map(|name| targets.of_type(name)));
     if held.is_empty() {
         note("Left out, as no model has the type that these relationships hold:", member.name);
         return None;
@@ -186,7 +141,8 @@ fn embedded(
     let suffixed = if is_many { name.strip_suffix('s').map(|one| format!("{one}_ids")) } else { Some(name + "_id") };
     let ids = suffixed.and_then(|key| members.get(&*case.apply(&key))).filter(|_| held.len() == 1).unwrap_or(member);
     let written = ids.write.as_ref().map(Node::one_or_each);
-    let written_as = written.as_ref().and_then(|schema| targets.id_form(schema, first, ids.name != member.name));
+    let written_as =
+        written.as_ref().and_then(|schema| id_form(schema, &targets.resources[first], ids.name != member.name));
     if written.is_some_and(|schema| schema.shape() == Shape::Object) {
         note("Assumed to take ids, though the document shows only objects in a write:", member.name);
     }
@@ -217,7 +173,9 @@ fn by_name(
     let is_generic = members.contains_key(&*case.apply(&format!("{one}_type"))) && stem.is_some();
     // A `tunnel_id` in a tunnel is a number of its own.
     let is_own = format!("_{}", owner.name).ends_with(&format!("_{one}"));
-    let form = |target| Some((target, targets.id_form(&member.schema().one_or_each(), target, stem.is_some())?));
+    let form = |target: usize| {
+        Some((target, id_form(&member.schema().one_or_each(), &targets.resources[target], stem.is_some())?))
+    };
     let found = targets.called(&one).and_then(form);
     // In another part of a large API, the same word may mean something else.
     let is_near = |target: usize| targets.resources[target].collection.folder() == owner.collection.folder();
@@ -256,4 +214,16 @@ fn mark_parent(links: &mut Vec<Field<Link>>, parent: usize, name: &str, case: Ca
     let wire = names.find(is_free).unwrap_or_default();
     let details = Link { is_parent: true, is_in_documents: false, ..Link::new(vec![parent], false, &wire) };
     links.push(Field { name: wire.clone(), wire, docs: "The record that it lies below.".into(), details });
+}
+
+/// How a member holds the id of a resource, if its type allows that.
+fn id_form(schema: &Node<'_>, target: &Resource<'_>, is_suffixed: bool) -> Option<IdForm> {
+    let id = target.id();
+    let fits = |shape| [shape, Shape::Any].contains(&id.shape());
+    schema.forms().iter().find_map(|form| match (form.shape(), form.text("format")) {
+        (Shape::Text, Some("uri" | "uri-reference" | "iri-reference")) if !is_suffixed => Some(IdForm::Url),
+        (Shape::Integer | Shape::Number, _) if fits(Shape::Integer) || fits(Shape::Number) => Some(IdForm::Number),
+        (Shape::Text, format) if fits(Shape::Text) && (is_suffixed || format == Some("uuid")) => Some(IdForm::Text),
+        _ => None,
+    })
 }

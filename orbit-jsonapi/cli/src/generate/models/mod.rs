@@ -3,6 +3,7 @@
 mod attributes;
 mod inverses;
 mod links;
+mod targets;
 mod values;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -17,7 +18,7 @@ pub use values::Kind;
 use super::api::{Api, Protocol, Resource};
 use super::names::{Case, Scope, singular, snake};
 use super::notes::Notes;
-use links::Targets;
+use targets::Targets;
 use values::{ValueType, ValueTypes};
 
 pub struct Models<'a> {
@@ -81,6 +82,12 @@ impl<'a> Models<'a> {
         let enums = enums_of(&all, &mut scope);
         let has_id_suffixes = all.iter().flat_map(|model| &model.relationships).any(|it| it.details.link.is_suffixed);
         Self { all, enums, values, case, has_id_suffixes }
+    }
+
+    pub fn by_name(&self) -> Vec<&Model<'a>> {
+        let mut sorted = Vec::from_iter(&self.all);
+        sorted.sort_by_key(|model| &model.name);
+        sorted
     }
 }
 

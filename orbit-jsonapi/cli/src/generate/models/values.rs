@@ -7,7 +7,7 @@ use proc_macro2::{Ident, TokenStream};
 use quote::quote;
 use serde_json::Value;
 
-use super::links::Targets;
+use super::targets::Targets;
 use crate::generate::docs::doc_comment;
 use crate::generate::document::{Node, Shape};
 use crate::generate::names::{Scope, field_ident, singular};
