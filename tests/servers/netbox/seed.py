@@ -29,7 +29,7 @@ def seed() -> None:
     sites = [*named(Site, "Oslo Bergen", region=regions[0]), *named(Site, "Lima", status="planned", tenant=tenants[0])]
     racks = [make(Rack, name=f"Rack {n}", site=site, u_height=42 + n) for n, site in enumerate(sites)]
     types = [
-        make(DeviceType, manufacturer=makers[n % 2], model=f"Model {n}", slug=f"model-{n}", weight=n + 1.5, weight_unit="kg")
+        make(DeviceType, manufacturer=makers[n % 2], model=f"M{n}", slug=f"m{n}", weight=n + 1.5, weight_unit="kg")
         for n in range(3)
     ]
     vrfs = [make(VRF, name=name, rd=f"65000:{n}") for n, name in enumerate(("Blue", "Red"))]
@@ -50,7 +50,7 @@ def seed() -> None:
         )
         device.tags.set(tags[: n % 4])
         if n < 12:
-            port = make(Interface, device=device, name=f"eth{n % 3}", type="1000base-t", mtu=1500 + n, enabled=n % 4 > 0)
+            port = make(Interface, device=device, name=f"eth{n % 3}", type="1000base-t", mtu=1500 + n, enabled=n > 2)
             make(IPAddress, address=f"10.0.0.{n + 1}/24", assigned_object=port, vrf=vrfs[n % 2], dns_name=f"h{n}.test")
 
     provider, kinds = named(Provider, "Telco")[0], named(CircuitType, "Fibre Copper")
