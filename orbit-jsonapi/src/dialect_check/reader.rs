@@ -1,5 +1,7 @@
 //! The reads that a check makes.
 
+use std::collections::HashMap;
+
 use orbit_core::platform::MaybeSync;
 use orbit_core::query::RawQuery;
 use orbit_core::record::{Name, Payload, Record, RecordId};
@@ -41,6 +43,7 @@ pub(crate) trait RestSettings: MaybeSync {
 pub(super) struct Answer {
     pub(super) request: String,
     pub(super) payload: Payload,
+    records: HashMap<RecordId, Record>,
     /// Whether it says that records follow, if it says.
     pub(super) has_more: Option<bool>,
     /// The path that gave it, if that is not the one that was asked.
@@ -52,10 +55,8 @@ impl Answer {
         &self.payload.primary
     }
 
-    /// The fullest copy, as a listed record may also be embedded in brief.
     pub(super) fn record(&self, id: &RecordId) -> Option<&Record> {
-        let copies = self.payload.records.iter().filter(|record| record.id() == id);
-        copies.max_by_key(|record| record.attributes().count() + record.relationships().count())
+        self.records.get(id)
     }
 
     /// A read follows a redirect, but a write would lose its body or be refused.
@@ -87,7 +88,13 @@ impl<'a> Reader<'a> {
             let has_more = more_follow(&self.dialect().paging, &payload, query.page.offset + payload.primary.len());
             let redirected_to = Some(response.url(&request).path()).filter(|path| *path != request.url.path());
             let redirected_to = redirected_to.map(str::to_owned);
-            Ok(Answer { request: request.describe(), payload, has_more, redirected_to })
+            Ok(Answer {
+                request: request.describe(),
+                records: whole_records(&payload),
+                payload,
+                has_more,
+                redirected_to,
+            })
         };
         tried(answer).await
     }
@@ -119,6 +126,18 @@ impl<'a> Reader<'a> {
         };
         tried(answer).await
     }
+}
+
+/// Each record with all its copies merged, as a listed one may also be embedded in brief.
+pub(super) fn whole_records(payload: &Payload) -> HashMap<RecordId, Record> {
+    let mut records = HashMap::<RecordId, Record>::new();
+    for copy in &payload.records {
+        records
+            .entry(copy.id().clone())
+            .and_modify(|record| record.merge(copy.clone()))
+            .or_insert_with(|| copy.clone());
+    }
+    records
 }
 
 /// A read gets a second chance, as some servers drop the connection on which they have answered with 500.

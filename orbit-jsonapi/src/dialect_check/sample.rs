@@ -7,7 +7,7 @@ use orbit_core::record::{Payload, Record, RecordId, Value};
 use orbit_core::schema::{AttributeSchema, Kind, ModelSchema};
 use orbit_core::{Cache, Error, ErrorKind, Result};
 
-use super::reader::{Answer, Reader, Speaks, Tried};
+use super::reader::{Answer, Reader, Speaks, Tried, whole_records};
 use super::report::{FindingKind, Findings, Observation};
 
 /// A walk ends at the page that brings it this far.
@@ -145,15 +145,9 @@ async fn walk<'a>(reader: Reader<'_>, model: &'a ModelSchema, list: RawQuery, fi
     let (mut walked, mut seen) = (first.payload.clone(), HashSet::new());
     let outcome = read_pages(reader, &list, &mut walked).await?;
     walked.primary.retain(|id| seen.insert(id.clone()));
-    let whole_record = |id: &RecordId| {
-        let copies = walked.records.iter().filter(|copy| copy.id() == id).cloned();
-        copies.reduce(|mut record, copy| {
-            record.merge(copy);
-            record
-        })
-    };
+    let mut whole = whole_records(&walked);
     let own = walked.primary.iter().filter(|id| *model.name() == id.model());
-    let records = Vec::from_iter(own.clone().take(2 * ENOUGH_RECORDS).filter_map(whole_record));
+    let records = Vec::from_iter(own.clone().take(2 * ENOUGH_RECORDS).filter_map(|id| whole.remove(id)));
     let is_alone = reader.wire().subtypes(model.name()).count() == 1;
     let is_whole = matches!(outcome, Ok(true)) && is_alone && records.len() == own.count();
     Ok(Sample { model, list, first, records, length: walked.primary.len(), is_whole, walk_error: outcome.err() })

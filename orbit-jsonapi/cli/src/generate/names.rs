@@ -54,6 +54,11 @@ pub fn snake(name: &str) -> String {
     deunicode(name).to_snake_case()
 }
 
+/// Lower-case ASCII with no gaps, in which all spellings of a name are alike.
+pub fn plain(name: &str) -> String {
+    snake(name).replace('_', "")
+}
+
 pub fn singular(name: &str) -> String {
     inflect(name, 1)
 }

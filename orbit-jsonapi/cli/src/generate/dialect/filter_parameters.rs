@@ -45,8 +45,8 @@ pub(super) struct Claim {
     pub(super) parameter: String,
     pub(super) takes_value: bool,
     pub(super) takes_related_id: bool,
-    /// For an array, whether each item is a parameter of its own.
-    pub(super) is_repeated: Option<bool>,
+    /// Whether each item of a list is a parameter of its own. A list that is declared as text has commas in it.
+    pub(super) is_repeated: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -103,12 +103,12 @@ pub(super) fn claims_of(
         let found = found.filter(|(_, rest)| !rest.is_empty() || !general.contains(&*parameter.name));
         let read = found.map(|(subject, rest)| read(model, subject, rest, parameter)).unwrap_or_default();
         if read.is_empty() {
-            let general =
+            let pattern =
                 found.filter(|(_, rest)| !rest.is_empty()).map(|(it, _)| parameter.name.replacen(it.wire, "FIELD", 1));
-            let general = general.unwrap_or_else(|| parameter.name.split("__").next().unwrap_or_default().to_owned());
+            let pattern = pattern.unwrap_or_else(|| parameter.name.split("__").next().unwrap_or_default().to_owned());
             notes.add(
                 "Left out, as these parameters are no known test of a field. A query's `param` sends them:",
-                general,
+                pattern,
             );
         }
         claims.extend(read.into_iter().map(|claim| ((claim.field.clone(), claim.operator), claim)));
@@ -156,14 +156,14 @@ fn read(model: &Model<'_>, subject: Subject<'_>, rest: &str, parameter: &Paramet
     if parameter.name.contains(['=', '&']) || (word == "n" && subject.is_open_text) {
         return Vec::new();
     }
-    let is_repeated = (parameter.schema.shape() == Shape::Array).then_some(parameter.is_repeated);
+    let is_an_array = parameter.schema.shape() == Shape::Array;
     let claim = |operator: &'static str, value: &str| Claim {
         field: model.qualified(subject.name),
         wire: subject.wire.to_owned(),
         parameter: format!("{}{value}", parameter.name),
         takes_value: value.is_empty(),
         takes_related_id: is_a_link && (value.is_empty() || matches!(subject.holds, Holds::ToOne(_))),
-        is_repeated,
+        is_repeated: is_an_array && parameter.is_repeated,
         operator,
     };
     let shape = parameter.schema.one_or_each().shape();
@@ -197,8 +197,6 @@ fn read(model: &Model<'_>, subject: Subject<'_>, rest: &str, parameter: &Paramet
         "NotEqual" => Some("NotIn"),
         _ => None,
     };
-    let operators = [operator].into_iter().chain(of_lists.filter(|_| is_repeated.is_some())).filter(|_| fits);
-    // A list that is declared as text has commas in it.
-    let with_commas = |claim: Claim| Claim { is_repeated: claim.is_repeated.or(Some(false)), ..claim };
-    operators.map(|operator| with_commas(claim(operator, ""))).collect()
+    let operators = [operator].into_iter().chain(of_lists.filter(|_| is_an_array)).filter(|_| fits);
+    operators.map(|operator| claim(operator, "")).collect()
 }

@@ -109,9 +109,8 @@ fn add_functions(model: &Model<'_>, description: &str, operators: &mut Operators
 
 /// The commonest spelling of each operator is its template, and a field that differs has its own.
 fn templates(mut claims: Vec<Claim>, operators: &mut Operators, notes: &mut Notes) -> Vec<TokenStream> {
-    let is_repeated =
-        commonest(claims.iter().filter(|claim| claim.operator == "In").filter_map(|claim| claim.is_repeated));
-    claims.retain(|claim| !claim.operator.ends_with("In") || claim.is_repeated == is_repeated);
+    let is_repeated = commonest(claims.iter().filter(|claim| claim.operator == "In").map(|claim| claim.is_repeated));
+    claims.retain(|claim| !claim.operator.ends_with("In") || Some(claim.is_repeated) == is_repeated);
     let ending =
         |claim: &Claim| RELATED_IDS.into_iter().find(|id| claim.parameter.contains(&format!("{}{id}", claim.wire)));
     let related_id =

@@ -8,7 +8,7 @@ use super::{Settings, commonest, lists};
 use crate::generate::api::{Operation, Parameter};
 use crate::generate::document::{Node, Shape};
 use crate::generate::models::Models;
-use crate::generate::names::snake;
+use crate::generate::names::plain;
 use crate::generate::notes::Notes;
 
 // Names are in lower case with no gaps, the likeliest first.
@@ -41,16 +41,18 @@ struct Style<'a> {
     counts_from_zero: bool,
 }
 
-fn plain(name: &str) -> String {
-    snake(name).replace('_', "")
-}
-
 pub(super) fn is_for_pages(name: &str) -> bool {
-    SIZES.iter().chain(STARTS.iter().flat_map(|(_, names)| *names)).any(|known| *known == plain(name))
+    let name = plain(name);
+    SIZES.iter().chain(STARTS.iter().flat_map(|(_, names)| *names)).any(|known| *known == name)
 }
 
 fn called<'o>(list: &'o Operation<'o>, names: &[&str]) -> Option<&'o Parameter<'o>> {
-    names.iter().find_map(|name| list.parameters.iter().find(|parameter| plain(&parameter.name) == *name))
+    let rank = |parameter: &Parameter<'_>| {
+        let own = plain(&parameter.name);
+        names.iter().position(|name| *name == own)
+    };
+    let ranked = list.parameters.iter().filter_map(|parameter| Some((rank(parameter)?, parameter)));
+    ranked.min_by_key(|(rank, _)| *rank).map(|(_, parameter)| parameter)
 }
 
 fn style_of<'o>(list: &'o Operation<'o>) -> Option<Style<'o>> {
@@ -101,7 +103,8 @@ pub(super) fn write(models: &Models<'_>, settings: &mut Settings, notes: &mut No
             notes.add("No way to the next page was found, so these lists may be cut short. Set `paging`:", &model.name);
         }
     }
-    let usual = || lists(models).map(|(_, list)| list).filter(|list| style_of(list) == style);
+    let usual = Vec::from_iter(lists(models).map(|(_, list)| list).filter(|list| style_of(list) == style));
+    let usual = || usual.iter().copied();
     let numbers = |name, keyword| {
         usual().filter_map(move |list| list.parameter(name)?.schema.get(keyword)?.as_f64()).map(|it| it as u64)
     };

@@ -30,7 +30,8 @@ struct Style<'a> {
 }
 
 pub(super) fn is_for_sorts(name: &str) -> bool {
-    KEYS.iter().chain(&DIRECTIONS).any(|known| *known == snake(name))
+    let name = snake(name);
+    KEYS.iter().chain(&DIRECTIONS).any(|known| *known == name)
 }
 
 fn key_of<'o>(list: &'o Operation<'o>) -> Option<&'o Parameter<'o>> {
@@ -64,9 +65,7 @@ pub(super) fn write(protocol: Protocol, models: &Models<'_>, settings: &mut Sett
     let mut fields = BTreeSet::new();
     for (model, list, key) in lists(models).filter_map(|(model, list)| Some((model, list, key_of(list)?))) {
         match style_of(list, protocol).filter(|own| Some(own) == style.as_ref()) {
-            Some(style) => {
-                fields.extend(sortable(model, list, key, &style, protocol, notes).map(|it| model.qualified(it)));
-            }
+            Some(style) => fields.extend(sortable(model, list, key, &style, protocol, notes)),
             None => notes.add("Given no sort, as its syntax is not shown or is not that of most lists:", &model.name),
         }
     }
@@ -93,14 +92,15 @@ pub(super) fn write(protocol: Protocol, models: &Models<'_>, settings: &mut Sett
     });
 }
 
-fn sortable<'m>(
-    model: &'m Model<'m>,
+/// As `model.field`.
+fn sortable(
+    model: &Model<'_>,
     list: &Operation<'_>,
     key: &Parameter<'_>,
     style: &Style<'_>,
     protocol: Protocol,
     notes: &mut Notes,
-) -> impl Iterator<Item = &'m str> {
+) -> Vec<String> {
     let listed = key.schema.one_or_each().values();
     if listed.is_none() && protocol == Protocol::Rest {
         let reason = "The document lists no fields to sort by, so those that look like columns are assumed for:";
@@ -118,5 +118,5 @@ fn sortable<'m>(
     let scalars = scalars
         .filter(|field| takes(&field.wire, field.details.access != Access::ReadOnly && !field.details.is_open_text));
     let id = model.resource.keys.id.filter(|key| takes(key, true)).map(|_| "id");
-    Vec::from_iter(id.into_iter().chain(scalars.map(|field| field.name.as_str()))).into_iter()
+    id.into_iter().chain(scalars.map(|field| field.name.as_str())).map(|name| model.qualified(name)).collect()
 }

@@ -16,7 +16,7 @@ pub use links::{IdForm, Link};
 pub use values::Kind;
 
 use super::api::{Api, Protocol, Resource};
-use super::names::{Case, Scope, singular, snake};
+use super::names::{Case, Scope, plain, singular, snake};
 use super::notes::Notes;
 use targets::Targets;
 use values::{ValueType, ValueTypes};
@@ -178,7 +178,6 @@ fn enums_of(models: &[Model<'_>], scope: &mut Scope) -> BTreeMap<Vec<usize>, Ide
 /// The positions of the resources with these names, and of all that they lead to.
 pub fn select(api: &Api<'_>, wanted: &[String]) -> Result<BTreeSet<usize>> {
     let models = Models::new(api, &mut Notes::default()).all;
-    let plain = |name: &str| snake(name).replace('_', "");
     let mut pending = Vec::new();
     for word in wanted {
         let is_called = |name: &str| plain(name) == plain(word);
