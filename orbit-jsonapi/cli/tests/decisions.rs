@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{api, assert_has, generate, planets};
+use crate::support::{Folder, api, assert_has, generate, planets};
 
 /// The module for planets whose list has these parameters, and these members beside its `items`.
 fn with_list(parameters: Value, mut beside: Value) -> String {
@@ -125,4 +125,8 @@ fn subtypes_whose_tag_is_another_model_s_name_are_one_model() {
     let lines =
         ["pub struct Pet {", "pub cat: Option<bool>", "pub dog: Option<bool>", "clash with others:\n//     /pets"];
     assert_has(&generate(document.to_string()).succeeds(), &lines);
+    assert_has(
+        &Folder::with("api", document.to_string()).orbit(&["generate", "api", "--only", "pet"]).succeeds(),
+        &lines,
+    );
 }

@@ -69,6 +69,7 @@ pub fn run(args: &Args) -> Result<String> {
     let mut api = Api::read(&document, &mut notes).with_context(unusable)?;
     if !args.only.is_empty() {
         api.keep(&models::select(&api, &args.only)?);
+        // So far they are all about paths that are no model's.
         notes = Notes::default();
     }
     let models = Models::new(&api, &mut notes);

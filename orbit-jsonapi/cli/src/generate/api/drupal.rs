@@ -39,6 +39,7 @@ pub fn resources<'a>(document: &'a Value, notes: &mut Notes) -> Vec<Resource<'a>
             name: snake(if entity == bundle { entity } else { wire_type }),
             wire_type: Some(wire_type.to_owned()),
             family: (entity != bundle).then(|| snake(entity)),
+            is_merged: false,
             collection: Collection { path: wire_type.replace("--", "/"), ..Collection::default() },
             reads: vec![read],
             create: Some(written.clone()),

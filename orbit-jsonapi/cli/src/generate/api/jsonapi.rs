@@ -69,6 +69,7 @@ pub fn resources<'a>(collections: &[Collection<'a>]) -> Vec<Resource<'a>> {
                 create: written(collection.create.as_ref()),
                 update: written(collection.update()),
                 family: family.clone(),
+                is_merged: false,
                 collection: collection.clone(),
                 keys: Keys { id: Some("id"), ..Keys::default() },
                 reads,

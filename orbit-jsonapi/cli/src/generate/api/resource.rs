@@ -13,6 +13,8 @@ pub struct Resource<'a> {
     pub wire_type: Option<String>,
     /// What it and the other subtypes in its list are called together.
     pub family: Option<String>,
+    /// It stands for several subtypes, whose tags clash with others.
+    pub is_merged: bool,
     pub collection: Collection<'a>,
     /// As its own URL gives it, and then as its list does. There is at least one.
     pub reads: Vec<Form<'a>>,

@@ -37,7 +37,7 @@ pub fn resources<'a>(collections: &[Collection<'a>], notes: &mut Notes) -> Vec<R
         }
         resources.extend(found);
     }
-    merge_unclear_subtypes(resources, notes)
+    merge_unclear_subtypes(resources)
 }
 
 /// Rails' shallow routes have a card at `/cards/1`, and list and create it at `/boards/1/cards`.
@@ -71,7 +71,7 @@ fn adopt_list<'a>(resources: &mut [Resource<'a>], list: &Collection<'a>, record:
 }
 
 /// A dialect has one key for tags, and a tag must name one model. Subtypes that break either rule become one model.
-fn merge_unclear_subtypes<'a>(resources: Vec<Resource<'a>>, notes: &mut Notes) -> Vec<Resource<'a>> {
+fn merge_unclear_subtypes<'a>(resources: Vec<Resource<'a>>) -> Vec<Resource<'a>> {
     let words = |resource: &Resource<'_>| {
         BTreeSet::from_iter(resource.wire_type.iter().chain([&resource.name]).map(|it| singular(it)))
     };
@@ -85,10 +85,7 @@ fn merge_unclear_subtypes<'a>(resources: Vec<Resource<'a>>, notes: &mut Notes) -
         if subtypes.iter().all(is_clear) {
             return subtypes.to_vec();
         }
-        let collection = &subtypes[0].collection;
-        notes
-            .add("Given one model for all subtypes, as their tags clash with others:", format!("/{}", collection.path));
-        resources_at(collection, false)
+        resources_at(&subtypes[0].collection, false).into_iter().map(|it| Resource { is_merged: true, ..it }).collect()
     };
     resources.chunk_by(|a, b| a.collection.path == b.collection.path).flat_map(merged).collect()
 }
@@ -125,6 +122,7 @@ fn resources_at<'a>(collection: &Collection<'a>, by_tag: bool) -> Vec<Resource<'
             name: tagged.as_ref().map_or_else(|| name.clone(), |(tag, form)| resource_of(form.name().unwrap_or(tag))),
             wire_type: tagged.as_ref().map(|(tag, _)| (*tag).to_owned()),
             family: tagged.as_ref().map(|_| name.clone()),
+            is_merged: false,
             collection: collection.clone(),
             create: create.and_then(|(_, schema)| form(&schema)),
             update: update.and_then(|(_, schema)| form(&schema)),

@@ -106,6 +106,10 @@ impl<'a> Model<'a> {
         if let Some(key) = resource.keys.id.filter(|key| *key != "id" && members.contains_key("id")) {
             notes.add("Left out, as another member is the id that stands in URLs:", format!("{name}.id (for `{key}`)"));
         }
+        if resource.is_merged {
+            let path = format!("/{}", resource.collection.path);
+            notes.add("Given one model for all subtypes, as their tags clash with others:", path);
+        }
         if members.remove("").is_some() {
             notes.add("These models have a member with no name, which is left out:", &name);
         }
