@@ -4,6 +4,7 @@ mod batch;
 #[cfg(target_arch = "wasm32")]
 mod indexed_db;
 mod memory;
+pub(crate) mod sharing;
 #[cfg(all(feature = "sqlite", not(target_arch = "wasm32")))]
 mod sqlite;
 
@@ -74,6 +75,12 @@ pub trait Storage: MaybeSend + 'static {
     /// Writes all rows and blobs to a new file, which this kind of storage can open.
     fn backup<'a>(&'a mut self, _path: &'a Path) -> BoxFuture<'a, Result<()>> {
         Box::pin(ready(Err(Error::new(ErrorKind::Unsupported, "only storage in a file can be backed up"))))
+    }
+
+    /// The way to the other tabs, for a storage that a store shares with them.
+    #[doc(hidden)]
+    fn __sharing(&self) -> Option<sharing::Sharing> {
+        None
     }
 
     /// Lets go of the lock. Dropping the storage must do so too, though it may take a moment.

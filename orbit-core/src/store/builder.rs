@@ -4,9 +4,10 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::opening::OpeningStorage;
 use super::published::Published;
-use super::shared::{Disk, ReadSettings, Shared};
-use super::task::{Task, sweep};
+use super::shared::{Disk, ReadSettings, Shared, Sharing};
+use super::task::Task;
 use super::{Handle, Store};
 use crate::attachment::blobs::Blobs;
 use crate::error::{Error, ErrorKind, Result};
@@ -178,22 +179,16 @@ impl StoreBuilder {
                            add `.owner(user_id)`, or `.single_user()` if only one account ever uses this storage";
             return Err(Error::new(ErrorKind::Config, message));
         }
-        let (mut storage, mut rows) = (self.storage.take(), None);
-        let opened = self.open_with(runtime, &mut storage, &mut rows).await;
-        if let (Err(_), Some(storage), Some(_)) = (&opened, &mut storage, rows) {
-            // The first error is the one that matters.
-            _ = storage.close().await;
+        let mut storage = self.storage.take().map(|storage| OpeningStorage::new(storage, runtime.clone()));
+        let opened = self.open_with(runtime, &mut storage).await;
+        if let Some(storage) = storage {
+            storage.abandon().await;
         }
         opened
     }
 
-    /// Fills `rows` as it opens the storage, and takes that only if all goes well.
-    async fn open_with(
-        self,
-        runtime: Arc<dyn Runtime>,
-        storage: &mut Option<Box<dyn Storage>>,
-        rows: &mut Option<Batch>,
-    ) -> Result<Store> {
+    /// Takes the storage only if all goes well.
+    async fn open_with(self, runtime: Arc<dyn Runtime>, storage: &mut Option<OpeningStorage>) -> Result<Store> {
         let Self {
             mut schema,
             published,
@@ -210,7 +205,7 @@ impl StoreBuilder {
         let mut fresh = None;
         if let Some((policy, read_schema)) = published {
             let stored = match storage {
-                Some(storage) => read_schema(rows.insert(storage.open().await?)),
+                Some(storage) => read_schema(storage.rows(false).await?),
                 None => None,
             };
             let published = Published::find(policy, stored, source.as_deref(), &runtime).await?;
@@ -239,32 +234,34 @@ impl StoreBuilder {
         let (mut engine, mut damaged) =
             (Engine::new(schema.clone(), servers, reading.fresh_for, settings, conflicts), Vec::new());
         if let Some(storage) = storage {
-            let rows = match rows {
-                Some(rows) => rows,
-                None => rows.insert(storage.open().await?),
-            };
+            let rows = storage.rows(true).await?;
             let models = schema.models().iter().map(|model| model.name());
             let servers = models.filter_map(|model| Some((model.clone(), source.as_ref()?.base_url(model)?)));
             let opening = Opening { header: Header::new(schema_version, owner, servers.collect()), migrate, moves };
             damaged = engine.load(rows, opening, Time::on(&*runtime))?;
+            match storage.joined() {
+                Some(joined) => joined.introduce(&mut engine, schema_version, source.is_some(), runtime.seed()),
+                None => engine.recover(Time::on(&*runtime)),
+            }
             damaged.iter().for_each(|row| tracing::warn!(error = %row.error, "a stored row cannot be read"));
             let new_ids = source.as_ref().map(|source| source.new_ids(&engine.confirmed())).unwrap_or_default();
             let batch = engine.finish_loading(&new_ids, fresh.as_ref());
-            if !batch.is_empty() {
-                storage.commit(&batch).await?;
-            }
+            storage.commit(&mut engine, &batch).await?;
             // There is no telling which files a damaged edit holds.
             if !damaged.iter().any(|row| row.is_edit) {
-                sweep(&mut **storage, |blob| engine.file(blob).is_some()).await?;
+                storage.sweep(|blob| engine.file(blob).is_some()).await?;
             }
         }
         engine.set_network(runtime.is_online());
         let (blobs, inbox) = Blobs::new();
-        let disk = storage.as_ref().map(|_| Disk { damaged, ..Disk::default() });
+        let (storage, joined) = storage.take().map(OpeningStorage::finish).unzip();
+        let joined = joined.flatten();
+        let sharing = joined.as_ref().map(|joined| Sharing::new(joined.peers()));
+        let disk = storage.as_ref().map(|_| Disk { damaged, sharing, ..Disk::default() });
         let source = source.map(Arc::<dyn Source>::from);
         let weak_source = source.as_ref().map(Arc::downgrade);
         let shared = Arc::new(Shared::new(engine, disk, reading, runtime, setup.confirmed(), weak_source, blobs));
-        let mut task = Task::new(shared.clone(), source, storage.take(), inbox);
+        let mut task = Task::new(shared.clone(), source, storage, joined, inbox);
         if matches!(published, Some((FetchPolicy::CacheAndRefresh, _))) && fresh.is_none() {
             task.refresh_schema();
         }

@@ -9,8 +9,10 @@ mod count;
 mod feed;
 mod fetch;
 mod forms;
+mod opening;
 mod outbox;
 mod pages;
+mod peers;
 mod published;
 mod read;
 mod reconcile;
@@ -40,20 +42,20 @@ pub use pages::{Page, Pages};
 pub use reference::Reference;
 pub use replica::{Replica, Scope};
 use reply::{answer, enlist, stored};
-use shared::Shared;
 pub use shared::{Pass, Phase, Progress};
+use shared::{Shared, State};
 pub use watch::Watch;
 pub use watched::{OutboxWatch, StateWatch, StatusWatch};
 pub use write::Receipt;
 
-use crate::cache::graph::Node;
 use crate::cache::{Fork, Snapshot};
 use crate::error::Result;
 use crate::record::RecordId;
 use crate::schema::Schema;
+use crate::sync::Engine;
 pub use crate::sync::{
     ChangeOrigin, Conflict, ConflictPolicy, DamagedRow, Dirty, Entry, EntryId, EntryState, MergeFunction, Migration,
-    RecordState, Resolution, Status, StoreId,
+    RecordState, Resolution, Status, StoreId, Undo,
 };
 
 /// Reads and writes a server, online or offline. It is cheap to clone, and its clones are one store.
@@ -165,10 +167,9 @@ impl Store {
     /// # Errors
     /// [`Blocked`](crate::ErrorKind::Blocked) while an unsent edit names it.
     pub fn unload(&self, record: impl AsRef<RecordId>) -> Result<()> {
-        self.shared().request(|state| {
-            let node = state.engine.view().resolve(record.as_ref())?;
-            state.engine.unload(node.as_slice())
-        })
+        let record = record.as_ref().clone();
+        let unload = move |engine: &mut Engine| engine.unload(engine.view().resolve(&record)?.as_slice());
+        self.shared().request(|state| state.forget(unload))
     }
 
     /// Forgets every record of the model that has this schema name.
@@ -177,10 +178,8 @@ impl Store {
     /// As for [`unload`](Self::unload), or [`Schema`](crate::ErrorKind::Schema) if there is no such model.
     pub fn unload_model(&self, model: &str) -> Result<()> {
         let model = self.schema().index_of(model)?;
-        self.shared().request(|state| {
-            let nodes: Vec<Node> = state.engine.view().directory.nodes(model).collect();
-            state.engine.unload(&nodes)
-        })
+        let unload = move |engine: &mut Engine| engine.unload(&Vec::from_iter(engine.view().directory.nodes(model)));
+        self.shared().request(|state| state.forget(unload))
     }
 
     /// As [`Cache::evict`](crate::Cache::evict). What unsent edits name, and what a [scope](Scope) holds, stays too.
@@ -188,12 +187,15 @@ impl Store {
     /// # Errors
     /// [`Closed`](crate::ErrorKind::Closed).
     pub fn evict(&self, keep: impl IntoIterator<Item: AsRef<RecordId>>) -> Result<usize> {
-        let keep: Vec<RecordId> = keep.into_iter().map(|id| id.as_ref().clone()).collect();
+        let mut keep: Vec<RecordId> = keep.into_iter().map(|id| id.as_ref().clone()).collect();
         self.shared().request(|state| {
             let before = state.engine.snapshot();
-            state
-                .engine
-                .evict(keep.iter().filter_map(|id| before.node(id)).chain(self.shared().watchers.nodes()).collect());
+            keep.extend(self.shared().watchers.nodes().into_iter().map(|node| before.graph.id(node)));
+            state.forget(move |engine| {
+                let view = engine.snapshot();
+                engine.evict(keep.iter().filter_map(|id| view.node(id)).collect());
+                Ok(())
+            })?;
             Ok(before.len() - state.engine.snapshot().len())
         })
     }
@@ -217,9 +219,10 @@ impl Store {
     }
 
     async fn clear_with(&self, force: bool) -> Result<()> {
-        let (commit, replicas) = self.shared().request(|state| {
+        let clear = |state: &mut State| {
             state.engine.clear(force).map(|()| (state.watch_commit(), std::mem::take(&mut state.replicas)))
-        })?;
+        };
+        let (commit, replicas) = self.shared().request_in_turn(clear).await?;
         replicas.iter().for_each(|(name, replica)| replica.end(replica::ended(name, "the store has been cleared")));
         if let Some(source) = self.shared().source() {
             source.clear();

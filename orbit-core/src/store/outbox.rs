@@ -1,5 +1,7 @@
 //! The outbox as an app sees it, for a tray of unsent edits.
 
+use super::peers::Control;
+use super::shared::commands::Action;
 use super::{OutboxWatch, Receipt, Store, watched};
 use crate::cache::Snapshot;
 use crate::error::Result;
@@ -40,7 +42,7 @@ impl Outbox {
     /// See the [type](Self). [`Schema`](crate::ErrorKind::Schema) if it no longer fits the schema.
     pub fn retry(&self, entry: EntryId) -> Result<Receipt> {
         let now = self.0.shared().now();
-        self.settle(entry, |engine| engine.retry(entry.0, now))
+        self.settle(entry, move |engine: &mut Engine, seq| engine.retry(seq, now))
     }
 
     /// Says that a create in doubt did reach the server, which gave the record this id.
@@ -55,7 +57,8 @@ impl Outbox {
     /// See the [type](Self). [`Blocked`](crate::ErrorKind::Blocked) unless it has stopped at a create, or if that was
     /// refused and the record is not cached.
     pub fn adopt(&self, entry: EntryId, remote_id: &str) -> Result<Receipt> {
-        self.settle(entry, |engine| engine.adopt(entry.0, remote_id))
+        let remote_id = remote_id.to_owned();
+        self.settle(entry, move |engine: &mut Engine, seq| engine.adopt(seq, &remote_id))
     }
 
     /// Settles an entry's [conflict](Entry::conflicts), and sends what is left of it.
@@ -64,7 +67,7 @@ impl Outbox {
     /// See the [type](Self). [`Blocked`](crate::ErrorKind::Blocked) if it has no conflict.
     pub fn resolve(&self, entry: EntryId, resolution: Resolution) -> Result<Receipt> {
         let now = self.0.shared().now();
-        self.settle(entry, |engine| engine.resolve(entry.0, resolution, now))
+        self.settle(entry, move |engine: &mut Engine, seq| engine.resolve(seq, resolution, now))
     }
 
     /// Withdraws what is left of an entry, so that the view shows what lay under it.
@@ -73,36 +76,41 @@ impl Outbox {
     /// See the [type](Self). [`Blocked`](crate::ErrorKind::Blocked), listing them, if other entries
     /// name a record that it adds.
     pub fn discard(&self, entry: EntryId) -> Result<()> {
-        self.0.shared().request(|state| state.engine.discard(entry.0, false))
+        self.settle(entry, |engine: &mut Engine, seq| engine.discard(seq, false)).map(drop)
     }
 
-    /// Withdraws an entry, and the entries that name the records that it adds.
+    /// The entries that name the records which an entry adds, at any remove, and so could not stay without it.
+    pub fn dependents(&self, entry: EntryId) -> Vec<Entry> {
+        self.0.shared().read(|state| {
+            let seq = state.present_seq(entry.0);
+            state.engine.dependents(seq)
+        })
+    }
+
+    /// Withdraws an entry and its [`dependents`](Self::dependents).
     ///
     /// # Errors
     /// See the [type](Self).
     pub fn discard_with_dependents(&self, entry: EntryId) -> Result<()> {
-        self.0.shared().request(|state| state.engine.discard(entry.0, true))
+        self.settle(entry, |engine: &mut Engine, seq| engine.discard(seq, true)).map(drop)
     }
 
     /// Sends nothing more until [`resume`](Self::resume). Reads go on.
     pub fn pause(&self) {
-        self.0.shared().change(|state| state.engine.pause());
+        self.0.shared().control(Control::Pause);
     }
 
     /// Goes on sending after a pause, or once there are new credentials. It also ends a wait that the server has asked for.
     pub fn resume(&self) {
-        if let Some(source) = self.0.shared().source() {
-            source.resume();
-        }
-        self.0.shared().change(|state| state.engine.resume());
+        self.0.shared().control(Control::Resume);
     }
 
     /// Cuts the present backoff short, unless the server asked for it. It is only a hint.
     pub fn network_is_back(&self) {
-        self.0.shared().change(|state| state.engine.try_now());
+        self.0.shared().control(Control::TryNow);
     }
 
-    fn settle(&self, entry: EntryId, settle: impl FnOnce(&mut Engine) -> Result<()>) -> Result<Receipt> {
-        self.0.shared().request(|state| settle(&mut state.engine).map(|()| Receipt::new(state, entry.0)))
+    fn settle(&self, entry: EntryId, action: impl Action) -> Result<Receipt> {
+        self.0.shared().request(|state| state.settle(entry.0, action).map(|seq| Receipt::new(state, seq)))
     }
 }

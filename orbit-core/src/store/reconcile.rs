@@ -32,13 +32,15 @@ pub(super) async fn reconcile(shared: &Arc<Shared>, list: &RawQuery, mut answer:
     let read = OpenRead::new(shared);
     let search = Search { shared, list, missing: &missing, member: answer.response.result.members.first() };
     let findings = search.run().await;
-    let stored = shared.request(|state| {
-        match &findings {
-            Ok(findings) => state.engine.reconcile(read.began, &mut answer, findings),
-            Err(_) => state.engine.distrust(list, &missing),
-        }
-        Ok(state.watch_commit())
-    })?;
+    let stored = shared
+        .request_in_turn(|state| {
+            match &findings {
+                Ok(findings) => state.engine.reconcile(read.began, &mut answer, findings),
+                Err(_) => state.engine.distrust(list, &missing),
+            }
+            Ok(state.watch_commit())
+        })
+        .await?;
     findings?;
     if let Some(stored) = stored {
         // The status tells of a failure, and the result is right all the same.

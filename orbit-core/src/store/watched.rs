@@ -1,4 +1,4 @@
-//! The three things of a store that can be [watched](Watch).
+//! The things of a store that can be [watched](Watch).
 
 use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll};
@@ -8,7 +8,7 @@ use super::shared::{RecordSlot, Shared, WatcherId};
 use super::watch::{Watch, Watched};
 use crate::platform::{BoxFuture, lock};
 use crate::record::RecordId;
-use crate::sync::{Entry, RecordState, Status};
+use crate::sync::{Entry, RecordState, Status, Undo};
 
 /// An outbox of up to this many entries is listed anew on every change.
 const SHORT_OUTBOX: usize = 64;
@@ -31,6 +31,18 @@ pub(super) fn status(shared: &Arc<Shared>) -> StatusWatch {
 impl Watched<Status> for WatchedStatus {
     fn read(&mut self) -> Option<Status> {
         Some(self.0.read(|state| state.status.clone()))
+    }
+}
+
+struct WatchedUndo(Arc<Shared>);
+
+pub(super) fn undo(shared: &Arc<Shared>) -> Watch<Option<Undo>> {
+    Watch::new(WatchedUndo(shared.clone()), shared.undo_signal.clone(), shared.read(|state| state.engine.next_undo()))
+}
+
+impl Watched<Option<Undo>> for WatchedUndo {
+    fn read(&mut self) -> Option<Option<Undo>> {
+        Some(self.0.read(|state| state.engine.next_undo()))
     }
 }
 

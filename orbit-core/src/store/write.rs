@@ -2,13 +2,13 @@
 
 use futures_channel::oneshot;
 
-use super::Store;
 use super::reply::{answer, stored};
 use super::shared::State;
+use super::{Store, Watch, watched};
 use crate::cache::{Fork, MergeError};
 use crate::error::Result;
 use crate::record::RecordId;
-use crate::sync::{EntryId, Seq};
+use crate::sync::{Engine, EntryId, Seq, Undo};
 use crate::transform::Transform;
 
 /// Tells what the server makes of a queued transform. Dropping it cancels nothing.
@@ -47,7 +47,8 @@ impl Store {
     /// cannot be stored. Nothing has changed then, and nothing is sent.
     pub async fn update(&self, transform: Transform) -> Result<Receipt> {
         let (receipt, commit) = self.queue(transform)?;
-        stored(commit).await.map(|()| receipt)
+        stored(commit).await?;
+        Ok(Receipt { entry: EntryId(self.shared().read(|state| state.present_seq(receipt.entry.0))), ..receipt })
     }
 
     /// [`update`](Self::update) for a handler that cannot await. It does not wait for storage, and a
@@ -68,7 +69,7 @@ impl Store {
         fork.merge_with(|_| result)
     }
 
-    /// Takes back the newest queued or accepted edit of this run that is not undone yet, or gives `None`.
+    /// Takes back the newest queued or accepted edit of this run, and of this tab, that is not undone yet, or gives `None`.
     ///
     /// One that is unsent is withdrawn. For any other, a new edit restores the fields that still hold
     /// what it wrote; a deleted record comes back as a new one, to which its handle forwards.
@@ -77,11 +78,39 @@ impl Store {
     /// [`Blocked`](crate::ErrorKind::Blocked) for a removal whose outcome is still open, and otherwise
     /// as for [`update`](Self::update).
     pub async fn undo(&self) -> Result<Option<Receipt>> {
-        let undone = self
-            .shared()
-            .request(|state| Ok(state.engine.undo()?.map(|seq| (Receipt::new(state, seq), state.watch_commit()))))?;
+        let undo =
+            |state: &mut State| Ok(state.engine.undo()?.map(|seq| (Receipt::new(state, seq), state.watch_commit())));
+        let undone = self.shared().request_in_turn(undo).await?;
         let Some((receipt, commit)) = undone else { return Ok(None) };
         stored(commit).await.map(|()| Some(receipt))
+    }
+
+    /// What [`undo`](Self::undo) would take back now, if anything.
+    ///
+    /// ```
+    /// # use orbit_core::{prelude::*, testing::Fixture};
+    /// # #[derive(Model)] struct Planet { id: Id<Planet>, #[attr] name: String }
+    /// # #[tokio::main(flavor = "current_thread")]
+    /// # async fn main() -> orbit_core::Result<()> {
+    /// # let server = Fixture::new(Schema::of::<Planet>()?);
+    /// # let pluto = server.seed(&Planet::builder().name("Pluto").build())?;
+    /// # let store = Store::builder().model::<Planet>().source(server).open().await?;
+    /// # store.find(&pluto).await?;
+    /// store.update(Transform::new().remove(&pluto).label("Delete Pluto")).await?.confirmed().await?;
+    ///
+    /// let next = store.next_undo().unwrap();
+    /// assert_eq!(next.label.as_deref(), Some("Delete Pluto"));
+    /// assert!(!next.is_exact, "the server has deleted it");
+    /// # Ok(())
+    /// # }
+    /// ```
+    pub fn next_undo(&self) -> Option<Undo> {
+        self.shared().read(|state| state.engine.next_undo())
+    }
+
+    /// Follows [`next_undo`](Self::next_undo) from now on.
+    pub fn watch_undo(&self) -> Watch<Option<Undo>> {
+        watched::undo(self.shared())
     }
 
     /// Deletes a record on the server, and waits for that. One that is gone already counts as deleted.
@@ -96,8 +125,8 @@ impl Store {
     fn queue(&self, transform: Transform) -> Result<(Receipt, Option<oneshot::Receiver<Result<()>>>)> {
         let _span = tracing::debug_span!("transform", id = %transform.id()).entered();
         self.shared().request(|state| {
-            let seq = state.engine.queue(transform)?;
-            Ok((Receipt::new(state, seq), state.watch_commit()))
+            let seq = state.queue(transform, false)?;
+            Ok((Receipt::new(state, seq), state.watch_queued()))
         })
     }
 
@@ -108,13 +137,20 @@ impl Store {
 
         impl Drop for AbandonOnDrop {
             fn drop(&mut self) {
-                self.0.shared().change(|state| state.engine.abandon(self.1));
+                self.0.shared().change(|state| {
+                    let seq = state.present_seq(self.1);
+                    if state.engine.has_entry(seq) {
+                        _ = state.settle(seq, |engine: &mut Engine, seq| {
+                            engine.abandon(seq);
+                            Ok(())
+                        });
+                    }
+                });
             }
         }
 
-        let receipt = self
-            .shared()
-            .request(|state| state.engine.queue_immediate(transform).map(|seq| Receipt::new(state, seq)))?;
+        let receipt =
+            self.shared().request(|state| state.queue(transform, true).map(|seq| Receipt::new(state, seq)))?;
         let guard = AbandonOnDrop(self.clone(), receipt.entry.0);
         Ok(async move {
             let _guard = guard;

@@ -8,11 +8,11 @@ use std::time::Duration;
 
 use super::Seq;
 use super::changelog::{ChangeOrigin, StoreId, Timestamp};
-use super::dispatch::{DispatchSettings, Dispatcher};
+use super::dispatch::{AttemptId, DispatchSettings, Dispatcher, Report};
 use super::events::{Changes, Effect, Event};
 use super::held::{Held, HeldAnswers};
 use super::mirror::{self, Delta, Timestamps};
-use super::outbox::Outbox;
+use super::outbox::{Notice, Outbox};
 use super::parts::Parts;
 use super::persist::{self, DamagedRow, Opening};
 use super::policy::ConflictPolicies;
@@ -23,15 +23,15 @@ use super::reads::{self, Arrival, Findings, Purpose, Steadiness, forget};
 use super::replicas::{Definition, Lease, Replicas};
 use super::servers::Servers;
 use super::status::{self, Entry, RecordState, Status};
+use super::tabs::{self, Note, Tab, Workload};
 use super::twins::Twins;
 use super::view::{Tick, View};
-use super::writes::controls::{self, Resolution};
+use super::writes::controls::{self, Resolution, Undo};
 use super::writes::{identity, submit, withdraw};
 use crate::cache::Snapshot;
 use crate::cache::graph::{Graph, Node};
-use crate::cache::write::Handles;
 use crate::call::Call;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::query::{RawQuery, Target};
 use crate::record::{FileInfo, Name, Payload, RecordId};
 use crate::runtime::Time;
@@ -44,6 +44,8 @@ pub(crate) struct Engine {
     dispatcher: Dispatcher,
     held: HeldAnswers,
     commits: Commits,
+    /// `None` unless other tabs may share the storage.
+    tab: Option<Tab>,
     is_closing: bool,
     /// The last unload and the outbox's revision, as of the last [`Changes`].
     published: (Tick, u64),
@@ -73,7 +75,7 @@ impl Engine {
         let parts =
             Parts { policies, ..Parts::new(View::new(schema), Outbox::new(servers), QueryCache::new(fresh_for)) };
         let (held, commits) = Default::default();
-        Self { parts, dispatcher, held, commits, is_closing: false, published: (0, 0) }
+        Self { parts, dispatcher, held, commits, tab: None, is_closing: false, published: (0, 0) }
     }
 
     /// Starts from what storage holds.
@@ -81,8 +83,12 @@ impl Engine {
         let Parts { view, outbox, queries, replicas, .. } = &mut self.parts;
         let loaded = persist::load((view, outbox, queries, replicas), rows, opening, now)?;
         (self.parts.rows, self.parts.has_server) = (Some(loaded.rows), loaded.has_had_source);
-        self.dispatcher.recover(&mut self.parts, now);
         Ok(loaded.damaged)
+    }
+
+    /// No other tab shares the storage, so nobody is sending what it has as being sent.
+    pub(crate) fn recover(&mut self, now: Time) {
+        self.dispatcher.recover(&mut self.parts, now);
     }
 
     /// Ends the opening of storage. `new_ids` are those by which the source now knows stored records, and `schema` is
@@ -99,7 +105,7 @@ impl Engine {
         let mut effects = Vec::new();
         self.take_event(event, &mut effects, now);
         let (parts, dispatcher) = (&mut self.parts, &mut self.dispatcher);
-        if !self.is_closing {
+        if !self.is_closing && self.tab.as_ref().is_none_or(|tab| tab.has_turn) {
             for held in self.held.take_due(&parts.outbox) {
                 parts.begin_change(ChangeOrigin::Server);
                 match held {
@@ -109,9 +115,15 @@ impl Engine {
                 }
             }
             parts.begin_change(ChangeOrigin::Server);
-            match &self.commits.error {
-                Some(error) => withdraw::fail_all_callers(parts, error),
-                None => effects.extend(dispatcher.dispatch(parts, now).map(Effect::WakeAt)),
+            match (&self.commits.error, &mut self.tab) {
+                (Some(error), _) => withdraw::fail_all_callers(parts, error),
+                (None, Some(Tab { sends: false, .. })) => {}
+                (None, tab) => {
+                    if tab.as_mut().is_some_and(|tab| std::mem::take(&mut tab.may_have_orphans)) {
+                        dispatcher.recover(parts, now);
+                    }
+                    effects.extend(dispatcher.dispatch(parts, now).map(Effect::WakeAt));
+                }
             }
         }
         // With no storage there is no commit to wait for.
@@ -126,7 +138,7 @@ impl Engine {
 
     fn take_event(&mut self, event: Event, effects: &mut Vec<Effect>, now: Time) {
         let (parts, dispatcher) = (&mut self.parts, &mut self.dispatcher);
-        let is_from_storage = matches!(event, Event::Committed | Event::CommitFailed(..));
+        let is_from_storage = matches!(event, Event::Committed | Event::CommitFailed(..) | Event::CommitOvertaken);
         parts.begin_change(if is_from_storage { ChangeOrigin::Local } else { ChangeOrigin::Server });
         match event {
             Event::Wake => {}
@@ -165,13 +177,16 @@ impl Engine {
             }
             Event::Committed => {
                 self.commits.error = None;
+                self.tab.iter_mut().for_each(Tab::committed);
                 effects.extend(self.commits.freed.drain(..).map(Effect::DeleteBlob));
                 submit::committed(parts, self.commits.mark);
                 dispatcher.commit_ended(parts);
             }
             Event::CommitFailed(error, batch) => {
                 dispatcher.unsend_all(parts);
+                self.tab.iter_mut().for_each(Tab::commit_failed);
                 submit::roll_back_uncommitted(parts, &error);
+                withdraw::fail_all_callers(parts, &error);
                 let Parts { view, outbox, queries, replicas, rows, .. } = parts;
                 rows.iter_mut().for_each(|rows| {
                     rows.gather(view, outbox, queries, replicas, None);
@@ -179,6 +194,7 @@ impl Engine {
                 });
                 self.commits.error = Some(error);
             }
+            Event::CommitOvertaken => dispatcher.unsend_all(parts),
             Event::SchemaFetched(schema) => parts.rows.iter_mut().for_each(|rows| rows.keep_schema(&schema)),
             Event::Closing => {
                 self.is_closing = true;
@@ -192,8 +208,10 @@ impl Engine {
     pub(crate) fn begin_commit(&mut self) -> Option<Batch> {
         self.commits.freed.extend(self.parts.outbox.files_mut().take_freed());
         self.commits.mark = self.parts.outbox.next_seq();
-        let is_awaited =
-            self.dispatcher.commit_began() || self.parts.undo.has_uncommitted() || !self.commits.freed.is_empty();
+        let is_awaited = self.dispatcher.commit_began()
+            || self.parts.undo.has_uncommitted()
+            || !self.commits.freed.is_empty()
+            || self.commits.error.is_some();
         let mut batch = self.take_rows();
         batch.is_refetchable = !is_awaited && batch.holds_only_pages();
         Some(batch).filter(|batch| is_awaited || !batch.is_empty())
@@ -223,7 +241,10 @@ impl Engine {
             view,
             edits,
             change_sets,
-            notices: parts.outbox.take_notices(),
+            notices: match &mut self.tab {
+                Some(tab) => tab.take_notices(&mut parts.outbox),
+                None => parts.outbox.take_notices(),
+            },
             dirty: (dirty, parts.loads.take_dirty()),
             has_unloaded: unload != self.published.0,
             has_outbox_changed: revision != self.published.1,
@@ -238,7 +259,8 @@ impl Engine {
     /// What a flush comes to, or `None` while more may still be sent. It goes by the last event.
     pub(crate) fn flushed(&self) -> Option<Result<()>> {
         let explain = || status::explain_backlog(&self.parts.outbox, self.dispatcher.health());
-        self.commits.error.clone().map(Err).or_else(|| self.dispatcher.is_idle().then(explain))
+        let has_tried = self.tab.as_ref().is_none_or(|tab| tab.has_turn && (tab.sends || self.parts.outbox.len() == 0));
+        self.commits.error.clone().map(Err).or_else(|| (has_tried && self.dispatcher.is_idle()).then(explain))
     }
 
     pub(crate) fn risks_doubt(&self, now: Time) -> bool {
@@ -267,7 +289,7 @@ impl Engine {
     }
 
     pub(crate) fn status(&self) -> Status {
-        Status::of(&self.parts.outbox, &self.dispatcher, self.commits.error.clone())
+        Status::of(&self.parts, &self.dispatcher, self.commits.error.clone())
     }
 
     pub(crate) fn record_state(&self, record: &RecordId) -> RecordState {
@@ -287,6 +309,15 @@ impl Engine {
             .into_iter()
             .flat_map(|node| self.parts.outbox.index().writers(node));
         writers.filter_map(|seq| Entry::of(&self.parts, &self.dispatcher, seq)).collect()
+    }
+
+    pub(crate) fn dependents(&self, seq: Seq) -> Vec<Entry> {
+        let others = controls::with_dependents(&self.parts, seq).0.into_iter().filter(|other| *other != seq);
+        others.filter_map(|other| Entry::of(&self.parts, &self.dispatcher, other)).collect()
+    }
+
+    pub(crate) fn next_undo(&self) -> Option<Undo> {
+        controls::next_undo(&self.parts)
     }
 
     /// Changes whenever the [`entries`](Self::entries) may have.
@@ -315,11 +346,13 @@ impl Engine {
 impl Engine {
     /// Queues a transform, which shows at once.
     pub(crate) fn queue(&mut self, transform: Transform) -> Result<Seq> {
+        self.tab.iter_mut().for_each(|tab| tab.prepare_seq(&mut self.parts.outbox));
         submit::submit(&mut self.parts, transform, false)
     }
 
     /// Queues a transform whose caller waits for the server. It shows once it is accepted.
     pub(crate) fn queue_immediate(&mut self, transform: Transform) -> Result<Seq> {
+        self.tab.iter_mut().for_each(|tab| tab.prepare_seq(&mut self.parts.outbox));
         submit::submit(&mut self.parts, transform, true)
     }
 
@@ -329,7 +362,7 @@ impl Engine {
     }
 
     pub(crate) fn undo(&mut self) -> Result<Option<Seq>> {
-        controls::undo(&mut self.parts).inspect(|_| self.dispatcher.recheck_all(&self.parts.outbox))
+        controls::undo(&mut self.parts).inspect(|_| self.recheck_all())
     }
 
     pub(crate) fn retry(&mut self, seq: Seq, now: Time) -> Result<()> {
@@ -342,8 +375,13 @@ impl Engine {
 
     /// An entry that has stopped for the app may have waited for long.
     fn try_afresh(&mut self) {
-        self.dispatcher.recheck_all(&self.parts.outbox);
+        self.recheck_all();
         self.try_now();
+    }
+
+    fn recheck_all(&mut self) {
+        self.dispatcher.recheck_all(&self.parts.outbox);
+        self.tab.iter_mut().for_each(Tab::note_trying_afresh);
     }
 
     pub(crate) fn adopt(&mut self, seq: Seq, id: &str) -> Result<()> {
@@ -376,11 +414,12 @@ impl Engine {
     }
 
     pub(crate) fn evict(&mut self, roots: Vec<Node>) {
-        forget::evict(&mut self.parts, roots, Handles::Stay);
+        forget::evict(&mut self.parts, roots);
     }
 
     pub(crate) fn clear(&mut self, force: bool) -> Result<()> {
-        forget::clear(&mut self.parts, force)
+        forget::clear(&mut self.parts, force, ChangeOrigin::Local)
+            .map(|()| self.tab.iter_mut().for_each(Tab::note_clear))
     }
 
     /// Takes in a connected store's changes.
@@ -506,6 +545,11 @@ impl Engine {
         self.parts.replicas.lease(name, definition)
     }
 
+    /// Makes a lease good again, if another tab has overwritten its scope.
+    pub(crate) fn regrant(&mut self, lease: &Lease, definition: Definition) {
+        self.parts.replicas.grant(lease, definition);
+    }
+
     /// Says whether the lease was still good.
     pub(crate) fn give_back(&mut self, lease: &Lease) -> bool {
         self.parts.replicas.give_back(lease)
@@ -518,6 +562,108 @@ impl Engine {
 
     pub(crate) fn forget_scope(&mut self, name: &str) {
         replica::forget_scope(&mut self.parts, name);
+    }
+}
+
+/// Sharing the storage with other tabs.
+impl Engine {
+    /// `last` is the note of the last commit.
+    pub(crate) fn share(&mut self, last: &Note, is_alone: bool, seed: u64) {
+        self.tab = Some(Tab::new(&mut self.parts, last, is_alone, seed));
+    }
+
+    pub(crate) fn tab(&mut self) -> Option<&mut Tab> {
+        self.tab.as_mut()
+    }
+
+    pub(crate) fn set_clock(&mut self, wall: Duration) {
+        self.parts.view.freshness_mut().advance_to(wall.as_micros() as Tick);
+    }
+
+    /// What the other tabs are to hear of the commit that has just begun.
+    pub(crate) fn note(&mut self) -> Note {
+        self.tab.as_mut().map(|tab| tab.begin_commit(&mut self.parts)).unwrap_or_default()
+    }
+
+    /// Takes in another tab's commit or, if `is_whole`, all that storage holds. Says whether the store has been cleared.
+    pub(crate) fn follow(&mut self, rows: &Batch, is_whole: bool, note: &Note, now: Time) -> Result<bool> {
+        let Some(tab) = &mut self.tab else { return Ok(false) };
+        if is_whole {
+            // An entry that is about to come back may name them.
+            self.commits.freed.clear();
+        }
+        let follow = if is_whole { tabs::reload } else { tabs::follow };
+        let has_cleared = follow(&mut self.parts, tab, rows, note, now)?;
+        if note.tries_afresh() {
+            self.dispatcher.recheck_all(&self.parts.outbox);
+            self.try_now();
+        }
+        Ok(has_cleared)
+    }
+
+    /// Files that no stored row names any more, and that the app does not hold.
+    pub(crate) fn take_freed_files(&mut self) -> Vec<Name> {
+        self.parts.outbox.files_mut().take_freed()
+    }
+
+    /// Takes back the edits that storage lacks, and these immediate ones, to be queued again. Gives the notices
+    /// that receipts would have had, of this and of all else that was done out of turn.
+    pub(crate) fn take_back(&mut self, immediate: impl Iterator<Item = Seq>) -> Vec<(Seq, Notice)> {
+        let error = Error::new(ErrorKind::Discarded, "another tab has come first");
+        immediate.for_each(|seq| withdraw::withdraw(&mut self.parts, seq, error.clone()));
+        submit::roll_back_uncommitted(&mut self.parts, &error);
+        self.parts.outbox.take_notices()
+    }
+
+    /// Whether there is anything that storage lacks.
+    pub(crate) fn has_unsaved(&mut self) -> bool {
+        let Parts { view, outbox, queries, replicas, rows, .. } = &mut self.parts;
+        rows.as_mut().is_some_and(|rows| {
+            rows.gather(view, outbox, queries, replicas, None);
+            !rows.is_empty()
+        })
+    }
+
+    pub(crate) fn has_entry(&self, seq: Seq) -> bool {
+        self.parts.outbox.get(seq).is_some()
+    }
+
+    pub(crate) fn take_lead(&mut self) {
+        self.dispatcher.take_over();
+        self.tab.iter_mut().for_each(|tab| (tab.sends, tab.may_have_orphans) = (true, true));
+    }
+
+    /// Another tab has taken the lead by force. Gives the attempts whose answers no longer count.
+    pub(crate) fn lose_lead(&mut self) -> Vec<AttemptId> {
+        let (attempts, parts) = (self.dispatcher.give_up(&mut self.parts), &mut self.parts);
+        let error = Error::new(ErrorKind::Offline, "another tab has taken over, as this one did not respond");
+        let sent = parts.outbox.index().immediate().iter().filter(|seq| parts.outbox[**seq].may_be_applied());
+        Vec::from_iter(sent.copied()).into_iter().for_each(|seq| withdraw::withdraw(parts, seq, error.clone()));
+        self.tab.iter_mut().for_each(|tab| tab.sends = false);
+        attempts
+    }
+
+    /// What it has on its hands, by which the tab asks for the turn and the lead, or gives them up.
+    pub(crate) fn workload(&self) -> Workload {
+        let (outbox, index) = (&self.parts.outbox, self.parts.outbox.index());
+        Workload {
+            has_sendable: outbox.len() > index.failed().len() + index.in_doubt().len(),
+            has_entries: outbox.len() > 0,
+            has_callers: !index.immediate().is_empty(),
+            has_edits_behind_callers: index.immediate().iter().any(|seq| outbox.is_awaited(*seq)),
+            has_attempts: self.dispatcher.has_attempts(),
+            has_held_answers: !self.held.is_empty(),
+            has_notices: outbox.has_notices(),
+        }
+    }
+
+    pub(crate) fn report(&self, now: Time) -> Report {
+        self.dispatcher.report(now)
+    }
+
+    pub(crate) fn adopt_report(&mut self, report: Report, is_the_senders: bool, now: Time) {
+        self.dispatcher.adopt(report, is_the_senders, now);
+        self.parts.outbox.touch();
     }
 }
 

@@ -39,6 +39,8 @@ pub(crate) enum Event {
     Committed,
     /// With the batch, which the next commit is to try again.
     CommitFailed(Error, Batch),
+    /// Another tab has committed first. The store is to be reloaded.
+    CommitOvertaken,
     /// The server has described its models, for the next start.
     SchemaFetched(Schema),
     /// From now on nothing is sent, and only the outcomes of writes and commits count.

@@ -28,6 +28,10 @@ impl HeldAnswers {
         self.0.push((answer, twins));
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// Those that can enter now, in the order in which they came.
     pub(super) fn take_due(&mut self, outbox: &Outbox) -> Vec<Held> {
         self.0.extract_if(.., |(_, twins)| twins.are_decided(outbox)).map(|(answer, _)| answer).collect()

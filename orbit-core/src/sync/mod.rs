@@ -28,6 +28,7 @@ pub(crate) mod replicas;
 mod servers;
 mod status;
 mod steps;
+mod tabs;
 #[cfg(test)]
 mod testing;
 mod twins;
@@ -37,7 +38,7 @@ mod writes;
 
 pub(crate) use changelog::{Annotation, ChangeSet, ChangeSetKind, Fact, Timestamp};
 pub use changelog::{ChangeOrigin, StoreId};
-pub(crate) use dispatch::{AttemptId, DispatchSettings, Outgoing};
+pub(crate) use dispatch::{AttemptId, DispatchSettings, Outgoing, Report};
 pub(crate) use engine::Engine;
 pub(crate) use events::{Changes, Effect, Event};
 pub(crate) use mirror::{Broadcast, Delta, Timestamps};
@@ -54,8 +55,9 @@ pub(crate) use reads::{Arrival, Findings, Purpose, Steadiness};
 pub(crate) use servers::Servers;
 pub(crate) use status::names_of;
 pub use status::{Dirty, Entry, EntryId, EntryState, RecordState, Status};
+pub(crate) use tabs::Note;
 pub(crate) use view::Tick;
-pub use writes::controls::Resolution;
+pub use writes::controls::{Resolution, Undo};
 
 /// An entry's place in the outbox.
 pub(crate) type Seq = u64;

@@ -27,8 +27,10 @@ mod conformance;
 mod fixture;
 mod script;
 mod server;
+mod tabs;
 
 pub use clock::VirtualClock;
 pub use conformance::check_storage;
 pub use fixture::Fixture;
 pub use script::{Latch, Script};
+pub use tabs::{Tab, Tabs};

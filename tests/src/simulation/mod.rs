@@ -7,6 +7,7 @@ mod models;
 mod network;
 mod picture;
 mod replicas;
+pub mod tabs;
 mod workload;
 mod world;
 

@@ -11,4 +11,5 @@ mod pages;
 mod record_state;
 mod references;
 mod saving;
+mod tabs;
 mod watches;

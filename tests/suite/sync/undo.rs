@@ -215,3 +215,32 @@ fn a_failed_link_to_a_deleted_record_does_not_link_the_one_that_an_undo_has_made
     let renewed = renew_luna_behind(Transform::new().link(mars(), Planet::MOONS, luna()));
     assert_eq!(remotes(renewed.planet.id()), ["earth"]);
 }
+
+#[test]
+fn the_next_undo_has_its_label_and_is_exact_until_something_stands_in_the_way() {
+    let rig = Rig::new();
+    let next = || rig.store.next_undo().map(|undo| (undo.label.unwrap_or_default().to_string(), undo.is_exact));
+    let mut watch = rig.store.watch_undo();
+    assert_eq!(next(), None);
+
+    rig.update(rename(mars(), "Ares").link(luna(), Moon::PLANET, mars()).label("Rename"));
+    assert_eq!(next(), Some(("Rename".into(), true)));
+    assert!(rig.run(watch.changed()).unwrap().unwrap().is_exact);
+    rig.server.apply(rename(mars(), "Nergal")).unwrap();
+    rig.fetch(mars());
+    assert!(!rig.run(watch.changed()).unwrap().unwrap().is_exact);
+
+    rig.outbox().pause();
+    rig.update(remove(earth()).label("Delete"));
+    assert_eq!(next(), Some(("Delete".into(), true)));
+    rig.resume();
+    assert_eq!(next(), Some(("Delete".into(), false)));
+
+    rig.update(add(&new_planet("Venus")).label("Add"));
+    assert_eq!(next(), Some(("Add".into(), true)));
+    rig.update(weigh(mars(), 3).label("Weigh"));
+    rig.outbox().pause();
+    let entry = rig.update(rename(mars(), "Tiu").label("Unsent")).entry();
+    rig.outbox().discard(entry).unwrap();
+    assert_eq!(next(), Some(("Weigh".into(), true)));
+}

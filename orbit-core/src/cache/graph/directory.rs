@@ -128,6 +128,16 @@ impl Directory {
         Some(Node::new(model, identities.follow(slot?)))
     }
 
+    /// The place that goes by just this handle, even if it is retired or forwards.
+    pub(crate) fn find_place(&self, model: usize, id: &RecordId) -> Option<Node> {
+        let identities = &self.models[model];
+        let slot = match id.lid() {
+            Some(_) => identities.find(&id.handle),
+            None => self.find_remote(model, id.remote()?, |slot| identities.locals.get(slot).is_none()),
+        };
+        Some(Node::new(model, slot?))
+    }
+
     pub(crate) fn has_hashed_ids(&self, model: &str) -> bool {
         self.schema.find(model).is_some_and(|model| self.models[model].by_remote.has_hashed_ids())
     }
@@ -216,6 +226,18 @@ impl Directory {
     /// Makes the handle of `from` mean `to` for good.
     pub(crate) fn forward(&mut self, from: Node, to: Node) {
         self.edit(from.model()).forwards.insert(from.slot, to.slot);
+    }
+
+    /// Leaves a place with nothing but the handle that it goes by.
+    pub(crate) fn reset(&mut self, node: Node) {
+        let (identities, slot) = (self.edit(node.model()), node.slot);
+        if identities.locals.get(slot).is_some()
+            && let Some(id) = identities.remotes.remove(slot)
+        {
+            identities.by_remote.remove(id.as_str().unwrap_or_default(), slot);
+        }
+        identities.retired.remove(slot);
+        identities.forwards.remove(slot);
     }
 
     /// Forgets a record that nothing mentions, so that its place can be used again.

@@ -106,6 +106,11 @@ impl<'a> Editor<'a> {
         self.note(Edit::Renamed(node));
     }
 
+    pub(crate) fn reset_identity(&mut self, node: Node) {
+        self.graph.directory_mut().reset(node);
+        self.note(Edit::Renamed(node));
+    }
+
     pub(crate) fn release(&mut self, node: Node) {
         self.graph.directory_mut().release(node);
         self.note(Edit::Renamed(node));

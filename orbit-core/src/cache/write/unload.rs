@@ -75,12 +75,12 @@ impl Graph {
         self.is_visible(end) && self.is_loaded(end.node())
     }
 
-    fn is_unused(&self, node: Node) -> bool {
+    pub(crate) fn is_unused(&self, node: Node) -> bool {
         self.presence(node) == Presence::Unknown && self.ends(node).all(|end| self.members(end).is_empty())
     }
 
     /// The places that forward to each record, at any remove.
-    fn aliases(&self) -> HashMap<Node, Vec<Node>> {
+    pub(crate) fn aliases(&self) -> HashMap<Node, Vec<Node>> {
         let mut aliases: HashMap<Node, Vec<Node>> = HashMap::default();
         for [from, to] in self.directory.forwards() {
             let record = std::iter::successors(Some(to), |node| self.directory.forwarded(*node)).last().unwrap_or(to);

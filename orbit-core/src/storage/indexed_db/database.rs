@@ -1,148 +1,128 @@
-//! The database itself: `rows` maps text to text, and `chunks` maps `[blob, number]` to bytes.
-//!
-//! It stands directly on web-sys. Of the wrappers, idb cannot ask for strict durability, and
-//! indexed_db_futures drops the error of an aborted transaction, which is how a full quota is told.
+//! What is read from the database and written to it, each in one transaction.
 
-use js_sys::{Array, Object, Promise, Reflect, Uint8Array};
+use js_sys::{Array, Promise, Uint8Array};
 use wasm_bindgen::prelude::*;
 use wasm_bindgen_futures::JsFuture;
-use web_sys::{Event, IdbDatabase, IdbFactory, IdbKeyRange, IdbObjectStore, IdbRequest, IdbTransaction};
+use web_sys::{IdbKeyRange, IdbObjectStore, IdbRequest, IdbTransaction};
 
+use super::connection::{CHUNKS, Connection, HEAD, LOG, ROWS, Result, outcome};
 use crate::storage::Batch;
+use crate::storage::sharing::{Commit, Generation, Stored};
 
-const ROWS: &str = "rows";
-const CHUNKS: &str = "chunks";
-/// What a browser gives a database that is made without one.
-const VERSION: f64 = 1.0;
-
-/// What the browser threw, or our own reason as text.
-type Result<T> = std::result::Result<T, JsValue>;
-
-// web-sys has the options of a transaction only under `--cfg web_sys_unstable_apis`.
+// web-sys calls this one deprecated, though every browser has it.
 #[wasm_bindgen]
 extern "C" {
-    type WithOptions;
+    type Committable;
 
     #[wasm_bindgen(catch, method)]
-    fn transaction(this: &WithOptions, store: &str, mode: &str, options: &Object) -> Result<IdbTransaction>;
+    fn commit(this: &Committable) -> Result<()>;
 }
 
-pub(super) struct Database(IdbDatabase);
+/// The keys and the values of a range.
+type Listing = [IdbRequest; 2];
 
-impl Database {
-    /// It names no version, so a database that is there already is never upgraded.
-    pub(super) async fn open(name: &str) -> Result<Self> {
-        let factory = Reflect::get(&js_sys::global(), &"indexedDB".into())?;
-        let request = factory.dyn_into::<IdbFactory>().map_err(|_| "this browser has no IndexedDB")?.open(name)?;
-        request.set_onupgradeneeded(Some(Closure::once_into_js(create_stores).unchecked_ref()));
-        let database = Self(outcome(&request).await?.unchecked_into());
-        let stores = database.0.object_store_names();
-        if database.0.version() != VERSION || !stores.contains(ROWS) || !stores.contains(CHUNKS) {
-            return Err("it was made by another program, or by a newer version of this one".into());
-        }
-        Ok(database)
+pub(super) async fn read(connection: &Connection, after: Generation, with_rows: bool) -> Result<Stored> {
+    let transaction = connection.transaction(&[LOG, ROWS], false).await?;
+    let later = IdbKeyRange::lower_bound_with_open(&(after as f64).into(), true)?;
+    let log = list(&transaction.object_store(LOG)?, &later)?;
+    let rows = with_rows.then(|| list(&transaction.object_store(ROWS)?, &JsValue::UNDEFINED)).transpose()?;
+    end(&transaction).await?;
+
+    let mut stored = Stored { log: Vec::new(), rows: rows.as_ref().map(|_| Batch::default()) };
+    for (key, entry) in pairs(&log)? {
+        let (generation, entry) = key.as_f64().zip(entry.as_string()).ok_or("it is damaged: its log is not text")?;
+        stored.log.push((generation as Generation, entry));
     }
-
-    pub(super) async fn rows(&self) -> Result<Batch> {
-        let store = self.store(ROWS)?;
-        let (keys, values) = (store.get_all_keys()?, store.get_all()?);
-        // Requests end in the order in which they were made.
-        let values: Array = outcome(&values).await?.unchecked_into();
-        let keys: Array = keys.result()?.unchecked_into();
-        let mut rows = Batch::default();
-        for (key, value) in keys.iter().zip(values.iter()) {
+    for (listing, batch) in rows.iter().zip(&mut stored.rows) {
+        for (key, value) in pairs(listing)? {
             let (key, value) = key.as_string().zip(value.as_string()).ok_or("it is damaged: a row is not text")?;
-            rows.put(&key, &value);
+            batch.put(&key, &value);
         }
-        Ok(rows)
     }
-
-    pub(super) async fn commit(&self, batch: &Batch) -> Result<()> {
-        let write_rows = |store: &IdbObjectStore| {
-            for (key, value) in batch.iter() {
-                match value {
-                    Some(value) => store.put_with_key(&value.into(), &key.into())?,
-                    None => store.delete(&key.into())?,
-                };
-            }
-            Ok(())
-        };
-        self.write(ROWS, write_rows).await
-    }
-
-    pub(super) async fn write_chunk(&self, blob: &str, number: u32, bytes: &[u8]) -> Result<()> {
-        self.write(CHUNKS, |store| store.put_with_key(&Uint8Array::from(bytes), &chunk_key(blob, number)).map(drop))
-            .await
-    }
-
-    pub(super) async fn read_chunk(&self, blob: &str, number: u32) -> Result<Option<Vec<u8>>> {
-        let chunk = outcome(&self.store(CHUNKS)?.get(&chunk_key(blob, number))?).await?;
-        if chunk.is_undefined() {
-            return Ok(None);
-        }
-        Ok(Some(chunk.dyn_ref::<Uint8Array>().ok_or("it is damaged: a file is not bytes")?.to_vec()))
-    }
-
-    pub(super) async fn delete_blob(&self, blob: &str) -> Result<()> {
-        let chunks = IdbKeyRange::bound(&chunk_key(blob, 0), &chunk_key(blob, u32::MAX))?;
-        self.write(CHUNKS, |store| store.delete(&chunks).map(drop)).await
-    }
-
-    pub(super) async fn blobs(&self) -> Result<Vec<String>> {
-        let keys: Array = outcome(&self.store(CHUNKS)?.get_all_keys()?).await?.unchecked_into();
-        let mut names: Vec<String> = keys.iter().filter_map(|key| key.dyn_ref::<Array>()?.get(0).as_string()).collect();
-        names.dedup();
-        Ok(names)
-    }
-
-    fn store(&self, name: &str) -> Result<IdbObjectStore> {
-        self.0.transaction_with_str(name)?.object_store(name)
-    }
-
-    /// Makes all of the requests in one transaction, and waits until that is on the disk.
-    async fn write(&self, name: &str, requests: impl FnOnce(&IdbObjectStore) -> Result<()>) -> Result<()> {
-        let options = Object::new();
-        Reflect::set(&options, &"durability".into(), &"strict".into())?;
-        let transaction = self.0.unchecked_ref::<WithOptions>().transaction(name, "readwrite", &options)?;
-        if let Err(thrown) = requests(&transaction.object_store(name)?) {
-            // Left alone, it would commit the requests before this one.
-            _ = transaction.abort();
-            return Err(thrown);
-        }
-        let ended = Promise::new(&mut |resolve, reject| {
-            transaction.set_oncomplete(Some(&resolve));
-            transaction.set_onabort(Some(&reject));
-        });
-        JsFuture::from(ended).await.map(drop).map_err(|_| transaction.error().into())
-    }
+    Ok(stored)
 }
 
-impl Drop for Database {
-    fn drop(&mut self) {
-        self.0.close();
-    }
+fn list(store: &IdbObjectStore, range: &JsValue) -> Result<Listing> {
+    Ok([store.get_all_keys_with_key(range)?, store.get_all_with_key(range)?])
 }
 
-/// A throw from here aborts the making of the database.
-fn create_stores(event: Event) -> Result<()> {
-    let request: IdbRequest = JsValue::from(event.target()).unchecked_into();
-    let database: IdbDatabase = request.result()?.unchecked_into();
-    database.create_object_store(ROWS)?;
-    database.create_object_store(CHUNKS)?;
-    Ok(())
+fn pairs([keys, values]: &Listing) -> Result<impl Iterator<Item = (JsValue, JsValue)>> {
+    Ok(keys.result()?.unchecked_into::<Array>().into_iter().zip(values.result()?.unchecked_into::<Array>()))
+}
+
+/// With a `commit`, it fails with a `ConstraintError` unless that is the next one.
+pub(super) async fn write_rows(connection: &Connection, batch: &Batch, commit: Option<&Commit>) -> Result<()> {
+    let requests = |transaction: &IdbTransaction| {
+        if let Some(Commit { generation, entry, oldest }) = commit {
+            let ([heads, log], generation) =
+                ([transaction.object_store(HEAD)?, transaction.object_store(LOG)?], *generation as f64);
+            heads.delete(&(generation - 1.0).into())?;
+            heads.add_with_key(&connection.head(), &generation.into())?;
+            log.delete(IdbKeyRange::upper_bound_with_open(&(*oldest as f64).into(), true)?.as_ref())?;
+            log.put_with_key(&entry.into(), &generation.into())?;
+        }
+        let rows = transaction.object_store(ROWS)?;
+        batch.iter().try_for_each(|(key, value)| match value {
+            Some(value) => rows.put_with_key(&value.into(), &key.into()).map(drop),
+            None => rows.delete(&key.into()).map(drop),
+        })
+    };
+    write(connection, &[HEAD, LOG, ROWS], &requests).await
+}
+
+pub(super) async fn write_chunk(connection: &Connection, blob: &str, number: u32, bytes: &[u8]) -> Result<()> {
+    let (bytes, key) = (Uint8Array::from(bytes), chunk_key(blob, number));
+    write(connection, &[CHUNKS], &|transaction| transaction.object_store(CHUNKS)?.put_with_key(&bytes, &key).map(drop))
+        .await
+}
+
+pub(super) async fn read_chunk(connection: &Connection, blob: &str, number: u32) -> Result<Option<Vec<u8>>> {
+    let chunks = connection.transaction(&[CHUNKS], false).await?.object_store(CHUNKS)?;
+    let chunk = outcome(&chunks.get(&chunk_key(blob, number))?).await?;
+    if chunk.is_undefined() {
+        return Ok(None);
+    }
+    Ok(Some(chunk.dyn_ref::<Uint8Array>().ok_or("it is damaged: a file is not bytes")?.to_vec()))
+}
+
+pub(super) async fn delete_blob(connection: &Connection, blob: &str) -> Result<()> {
+    let range = IdbKeyRange::bound(&chunk_key(blob, 0), &chunk_key(blob, u32::MAX))?;
+    write(connection, &[CHUNKS], &|transaction| transaction.object_store(CHUNKS)?.delete(&range).map(drop)).await
+}
+
+pub(super) async fn blobs(connection: &Connection) -> Result<Vec<String>> {
+    let chunks = connection.transaction(&[CHUNKS], false).await?.object_store(CHUNKS)?;
+    let keys: Array = outcome(&chunks.get_all_keys()?).await?.unchecked_into();
+    let mut names: Vec<String> = keys.iter().filter_map(|key| key.dyn_ref::<Array>()?.get(0).as_string()).collect();
+    names.dedup();
+    Ok(names)
 }
 
 fn chunk_key(blob: &str, number: u32) -> Array {
     Array::of2(&blob.into(), &number.into())
 }
 
-async fn outcome(request: &IdbRequest) -> Result<JsValue> {
-    let ended = Promise::new(&mut |resolve, reject| {
-        request.set_onsuccess(Some(&resolve));
-        request.set_onerror(Some(&reject));
-    });
-    match JsFuture::from(ended).await {
-        Ok(_) => request.result(),
-        Err(_) => Err(request.error()?.into()),
+/// Makes all of the requests, and waits until they are on the disk.
+async fn write(
+    connection: &Connection,
+    stores: &[&str],
+    requests: &dyn Fn(&IdbTransaction) -> Result<()>,
+) -> Result<()> {
+    let transaction = connection.transaction(stores, true).await?;
+    if let Err(thrown) = requests(&transaction) {
+        // Left alone, it would commit the requests before this one.
+        _ = transaction.abort();
+        return Err(thrown);
     }
+    end(&transaction).await
+}
+
+/// Lets a transaction end with no more word from this tab, so that it holds up no other if this one is frozen.
+async fn end(transaction: &IdbTransaction) -> Result<()> {
+    let ended = Promise::new(&mut |resolve, reject| {
+        transaction.set_oncomplete(Some(&resolve));
+        transaction.set_onabort(Some(&reject));
+    });
+    transaction.unchecked_ref::<Committable>().commit()?;
+    JsFuture::from(ended).await.map(drop).map_err(|_| transaction.error().into())
 }

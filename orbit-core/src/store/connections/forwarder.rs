@@ -49,6 +49,7 @@ impl Forwarder {
     async fn run(mut self) {
         let mut budget = Budget::default();
         while let Some(delivery) = budget.next(|context| self.channel.poll_next(context)).await {
+            let _turn = self.to.turn().await;
             let result = match delivery {
                 Delivery::Changes(delta) => self.deliver_changes(delta),
                 Delivery::Edit(transform, timestamp, views) => self.deliver_edit(transform, timestamp, &views),
@@ -98,7 +99,13 @@ impl Forwarder {
     }
 
     fn hand_over(&self, change: impl FnOnce(&mut State) -> Result<()>) -> Result<()> {
-        let result = self.to.change_in_task(|state| change(state.if_open()?));
+        let result = self.to.change_in_task(|state| {
+            // The first delivery comes out of turn, and this has the tab take one to store it.
+            if state.sharing().is_some() {
+                state.watch_commit();
+            }
+            change(state.if_open()?)
+        });
         self.to.wake_task();
         result
     }

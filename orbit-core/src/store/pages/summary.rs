@@ -47,7 +47,7 @@ impl Summary {
     }
 
     /// Takes the pages as one answer to `asked`.
-    pub(super) fn finish(self, asked: &RawQuery) -> Result<Answer> {
+    pub(super) async fn finish(self, asked: &RawQuery) -> Result<Answer> {
         let Self { read, whole, mut steadiness, is_total_withdrawn } = self;
         let mut whole = whole.unwrap_or_default();
         let result = &mut whole.result;
@@ -60,6 +60,6 @@ impl Summary {
             steadiness = Steadiness::Shifted;
         }
         let now = read.shared.now();
-        read.shared.request(|state| state.engine.finish_walk(read.began, asked, (whole, steadiness), now))
+        read.shared.request_in_turn(|state| state.engine.finish_walk(read.began, asked, (whole, steadiness), now)).await
     }
 }

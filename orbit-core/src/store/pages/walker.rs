@@ -67,7 +67,7 @@ impl Walker {
             summary.add(&page.response);
             match page.response.result.next {
                 Some(_) => self.whole = Some((whole, summary)),
-                None => _ = reconcile(self.store.shared(), &whole, summary.finish(&whole)?).await?,
+                None => _ = reconcile(self.store.shared(), &whole, summary.finish(&whole).await?).await?,
             }
         }
         Ok(Some(page))

@@ -85,5 +85,5 @@ async fn walk(shared: &Arc<Shared>, asked: &RawQuery, paged: RawQuery) -> Result
         walk.hold(page.size);
         summary.add(&page);
     }
-    summary.finish(asked)
+    summary.finish(asked).await
 }

@@ -48,7 +48,7 @@ struct Handle {
     lease: Lease,
 }
 
-pub(super) fn ended(name: &str, reason: &str) -> Error {
+pub(in crate::store) fn ended(name: &str, reason: &str) -> Error {
     Error::new(ErrorKind::Discarded, format!("the scope `{name}` is no longer kept, as {reason}"))
 }
 
@@ -101,6 +101,8 @@ impl Store {
             shared.source.as_ref().ok_or_else(|| blame(Error::new(ErrorKind::Config, "the store has no source")))?;
             state.engine.replicas().check_soft_deletes(&scope.name, &shape.definition).map_err(blame)?;
             let lease = state.engine.lease(&scope.name, shape.definition.clone());
+            let (granted, definition) = (lease.clone(), shape.definition.clone());
+            state.repeat(move |engine| engine.regrant(&granted, definition.clone()));
             let checkpoint = state.engine.replicas().get(&lease)?.checkpoint();
             Ok((lease, checkpoint, state.replicas.insert(scope.name.clone(), control.clone())))
         })?;
@@ -121,11 +123,13 @@ impl Store {
 }
 
 async fn forget(shared: &Shared, name: &str, lease: Option<&Lease>) -> Result<()> {
-    let (replica, commit) = shared.request(|state| {
-        lease.map(|lease| state.engine.replicas().get(lease)).transpose()?;
-        state.engine.forget_scope(name);
-        Ok((state.replicas.remove(name), state.watch_commit()))
-    })?;
+    let (replica, commit) = shared
+        .request_in_turn(|state| {
+            lease.map(|lease| state.engine.replicas().get(lease)).transpose()?;
+            state.engine.forget_scope(name);
+            Ok((state.replicas.remove(name), state.watch_commit()))
+        })
+        .await?;
     replica.inspect(|replica| replica.end(ended(name, "it has been forgotten")));
     stored(commit).await
 }
@@ -199,7 +203,13 @@ impl Watched<Progress> for Arc<ReplicaControl> {
 
 impl Drop for Handle {
     fn drop(&mut self) {
-        self.shared.read(|state| state.engine.give_back(&self.lease).then(|| state.replicas.remove(&self.lease.name)));
+        self.shared.read(|state| {
+            if state.engine.give_back(&self.lease) {
+                state.replicas.remove(&self.lease.name);
+                let lease = self.lease.clone();
+                state.repeat(move |engine| _ = engine.give_back(&lease));
+            }
+        });
         self.control.end(ended(&self.lease.name, "its replica has been dropped"));
     }
 }

@@ -2,7 +2,6 @@
 
 use std::mem::take;
 use std::pin::pin;
-use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::future::{Either, pending, select};
@@ -12,7 +11,7 @@ use super::session::{LONGEST_WAIT, Session};
 use crate::error::Error;
 use crate::platform::lock;
 use crate::source::MAX_RETRY_AFTER;
-use crate::store::shared::{Demand, Phase, ReplicaControl, Shared};
+use crate::store::shared::{Demand, Phase, ReplicaControl};
 
 const FIRST_WAIT: Duration = Duration::from_secs(1);
 
@@ -47,9 +46,16 @@ async fn run_passes(mut session: Session) {
     let (shared, control, every) = (session.shared.clone(), session.control.clone(), session.scope.every);
     let mut schedule = Schedule { due: every.map(|_| Duration::ZERO), ..Schedule::default() };
     loop {
-        let demand = schedule.wait(&shared, &control).await;
+        let demand = schedule.wait(&mut session).await;
+        let is_done_elsewhere = session.claim().await;
+        if let Some(left) = rest_left(&session).filter(|_| is_done_elsewhere && demand.is_routine()) {
+            session.release();
+            schedule = Schedule { due: Some(shared.runtime.monotonic() + left), ..Schedule::default() };
+            continue;
+        }
         let began = shared.runtime.monotonic();
         let result = pass::run(&mut session, demand.wants_copy).await;
+        session.release();
         let now = shared.runtime.monotonic();
         match &result {
             Ok(_) => schedule = Schedule::after_success(now, now - began, every),
@@ -66,6 +72,12 @@ async fn run_passes(mut session: Session) {
         });
         demand.callers.into_iter().for_each(|caller| _ = caller.send(result.clone()));
     }
+}
+
+/// How long it is until a pass is due after the last complete one, if that is not yet.
+fn rest_left(session: &Session) -> Option<Duration> {
+    let (every, age) = (session.scope.every?, session.now().checked_sub(session.checkpoint.completed?)?);
+    every.checked_sub(age).filter(|left| !left.is_zero())
 }
 
 impl Schedule {
@@ -90,9 +102,14 @@ impl Schedule {
     }
 
     /// Waits until a pass is to start, and takes what has been asked of it.
-    async fn wait(&mut self, shared: &Arc<Shared>, control: &ReplicaControl) -> Demand {
+    async fn wait(&mut self, session: &mut Session) -> Demand {
+        let (shared, control) = (session.shared.clone(), session.control.clone());
         loop {
             let (listener, now) = (control.bell.listen(), shared.runtime.monotonic());
+            let has_moved = take(&mut lock(&control.demand).has_moved_elsewhere);
+            if has_moved {
+                session.report_completion();
+            }
             let start = {
                 let mut demand = lock(&control.demand);
                 let start = self.start_for(&mut demand, now);

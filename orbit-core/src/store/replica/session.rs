@@ -11,6 +11,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::query::RawQuery;
 use crate::record::{Name, Payload};
 use crate::schema::Order;
+use crate::store::peers::Held;
 use crate::store::reply::{answer, stored};
 use crate::store::shared::{NewRead, OpenRead, Phase, ReplicaControl, Shared};
 use crate::sync::Leased;
@@ -32,6 +33,8 @@ pub(super) struct Session {
     /// The present pass has made a read.
     pub(super) is_under_way: bool,
     lease: Lease,
+    /// The right to run the present pass, in a store that other tabs share.
+    claim: Option<Held>,
     /// The commit of the last change. The next waits for it, so a pass is never far ahead of storage.
     commit: Option<oneshot::Receiver<Result<()>>>,
 }
@@ -72,7 +75,34 @@ impl Session {
             detours: Vec::new(),
             is_under_way: false,
             lease,
+            claim: None,
             commit: None,
+        }
+    }
+
+    /// Waits until no other tab runs a pass of the scope, and goes on from where the last one has got. Says whether
+    /// another tab has completed one since this one last looked.
+    pub(super) async fn claim(&mut self) -> bool {
+        let Some(peers) = self.shared.read(|state| Some(state.sharing()?.peers.clone())) else { return false };
+        self.claim = Some(peers.take(&format!("scope/{}", self.lease.name)).await);
+        let (_turn, completed) = (self.shared.turn().await, self.checkpoint.completed);
+        self.roll_back();
+        self.before.take_if(|_| self.checkpoint.completed != completed);
+        self.checkpoint.completed != completed
+    }
+
+    pub(super) fn release(&mut self) {
+        self.claim = None;
+    }
+
+    /// Shows when the last pass was completed, in whichever tab.
+    pub(super) fn report_completion(&self) {
+        if let Ok(Some(stored)) = self.stored(StoredScope::checkpoint) {
+            self.control.report(|progress| {
+                let before = progress.completed_at;
+                progress.set_completed_at(stored.completed);
+                progress.error.take_if(|_| progress.completed_at > before);
+            });
         }
     }
 
@@ -156,12 +186,17 @@ impl Session {
         change: impl FnOnce(&mut Leased<'_>) -> Result<T>,
     ) -> Result<T> {
         let seen = seen.and_then(|ids| serde_json::to_string(ids).ok());
+        let turn = self.shared.turn().await;
+        if self.claim.as_ref().is_some_and(|claim| claim.is_stolen()) {
+            return Err(Error::new(ErrorKind::Offline, "another tab has taken over, as this one did not respond"));
+        }
         let (result, commit) = self.shared.change_in_task(|state| {
             let mut engine = state.if_open()?.engine.leased(&self.lease)?;
             let result = change(&mut engine)?;
             engine.save(&self.checkpoint, seen);
             Ok::<_, Error>((result, state.watch_commit()))
         })?;
+        drop(turn);
         self.shared.wake_task();
         stored(std::mem::replace(&mut self.commit, commit)).await.map(|()| result)
     }

@@ -1,6 +1,7 @@
 //! What a store's handles and its task share, and the one way in which it is changed. Nothing here knows of either.
 
 mod channels;
+pub(super) mod commands;
 mod inboxes;
 mod open_read;
 mod reads;
@@ -10,14 +11,15 @@ mod replica_controls;
 use std::collections::VecDeque;
 use std::mem::{replace, take};
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use std::task::Waker;
 
 use async_lock::Semaphore;
 use channels::Channels;
 pub(super) use channels::{Channel, Delivery};
+use commands::{Action, Command, Work};
 use foldhash::HashMap;
-use futures_channel::oneshot;
+use futures_channel::{mpsc, oneshot};
 use futures_util::task::AtomicWaker;
 pub(super) use inboxes::Inbox;
 use inboxes::Inboxes;
@@ -29,17 +31,19 @@ use replica_controls::ReplicaControls;
 pub(super) use replica_controls::{Demand, ReplicaControl};
 pub use replica_controls::{Pass, Phase, Progress};
 
+use super::peers::{Control, Message, Peers};
 use super::reply::{Reply, closed, enlist};
 use super::watch::Signal;
 use crate::attachment::blobs::Blobs;
 use crate::cache::{Snapshot, Wakeups, Watchers};
 use crate::error::{ErrorKind, Result};
-use crate::platform::lock;
+use crate::platform::{MaybeSend, lock};
 use crate::query::RawQuery;
 use crate::runtime::{Runtime, Time};
 use crate::schema::Schema;
 use crate::source::{Confirmed, Source};
 use crate::sync::{Answer, DamagedRow, Engine, Notice, Seq, Status, StoreId};
+use crate::transform::Transform;
 
 const MAX_REPLICA_REQUESTS: usize = 2;
 
@@ -58,6 +62,7 @@ pub(super) struct Shared {
     pub(super) watchers: Watchers,
     pub(super) status_signal: Arc<Signal>,
     pub(super) outbox_signal: Arc<Signal>,
+    pub(super) undo_signal: Arc<Signal>,
     pub(super) blobs: Blobs,
     /// Lets only a few requests of replicas be out at once, so that they leave room for the app's own.
     pub(super) replica_turns: Semaphore,
@@ -88,13 +93,40 @@ pub(super) struct State {
 pub(super) struct Disk {
     pub(super) waiting: CommitWaiters,
     pub(super) damaged: Vec<DamagedRow>,
+    /// `None` unless other tabs may share it.
+    pub(super) sharing: Option<Sharing>,
 }
+
+/// What the handles of one tab have to do with the others.
+pub(super) struct Sharing {
+    pub(super) peers: Arc<Peers>,
+    /// The tab has the turn, and no other is there to want it.
+    pub(super) keeps_turn: bool,
+    pub(super) awaiting_turn: Vec<oneshot::Sender<Turn>>,
+    /// The app has given this tab new credentials, so it is the one to send.
+    pub(super) has_resumed: bool,
+    /// The present seq of each entry that had to be queued again.
+    pub(super) renumbered: HashMap<Seq, Seq>,
+    pub(super) is_persistent: Option<bool>,
+}
+
+impl Sharing {
+    pub(super) fn new(peers: Arc<Peers>) -> Self {
+        let (keeps_turn, awaiting_turn, has_resumed, renumbered, is_persistent) = Default::default();
+        Self { peers, keeps_turn, awaiting_turn, has_resumed, renumbered, is_persistent }
+    }
+}
+
+/// The tab keeps its turn for a moment while any of these is left.
+pub(super) type Turn = mpsc::UnboundedSender<()>;
 
 /// The callers who wait for one commit.
 #[derive(Default)]
 pub(super) struct CommitWaiters {
     /// Those of `update`, who hear of it whether or not it works.
     pub(super) updates: Vec<Reply>,
+    /// Those that it is to store, in a store that other tabs share.
+    pub(super) commands: Vec<Command>,
     /// Outcomes that are told only once storage holds them.
     pub(super) outcomes: Vec<(Reply, Result<()>)>,
 }
@@ -133,7 +165,7 @@ impl Shared {
             channels,
             replicas,
         };
-        let (watchers, status_signal, outbox_signal, task) = Default::default();
+        let (watchers, status_signal, outbox_signal, undo_signal, task) = Default::default();
         let (schema, has_work) = (view.schema().clone(), AtomicBool::new(true));
         Self {
             state: Mutex::new(state),
@@ -147,6 +179,7 @@ impl Shared {
             watchers,
             status_signal,
             outbox_signal,
+            undo_signal,
             blobs,
             replica_turns: Semaphore::new(MAX_REPLICA_REQUESTS),
             task,
@@ -167,9 +200,56 @@ impl Shared {
         lock(&self.view).clone()
     }
 
+    fn lock_state(&self) -> MutexGuard<'_, State> {
+        let mut state = lock(&self.state);
+        if state.sharing().is_some() {
+            state.engine.set_clock(self.runtime.now());
+        }
+        state
+    }
+
+    /// Waits until this tab may change what is stored. With no other tab, that is at once.
+    pub(super) async fn turn(&self) -> Option<Turn> {
+        let (grant, granted) = oneshot::channel();
+        self.read(|state| {
+            let sharing = state.if_open().ok()?.sharing().filter(|sharing| !sharing.keeps_turn)?;
+            sharing.awaiting_turn.push(grant);
+            Some(())
+        })?;
+        self.wake_task();
+        granted.await.ok()
+    }
+
+    /// As [`request`](Self::request), for a change that could not be done again after another tab's.
+    pub(super) async fn request_in_turn<T>(&self, change: impl FnOnce(&mut State) -> Result<T>) -> Result<T> {
+        let _turn = self.turn().await;
+        self.request(change)
+    }
+
+    /// Tells the outbox something, here and in every other tab.
+    pub(super) fn control(&self, control: Control) {
+        self.read(|state| {
+            let Some(sharing) = state.sharing() else { return };
+            sharing.has_resumed |= control == Control::Resume;
+            sharing.peers.post(&Message::Control(control));
+        });
+        self.obey(control);
+    }
+
+    pub(super) fn obey(&self, control: Control) {
+        if let Some(source) = self.source().filter(|_| control == Control::Resume) {
+            source.resume();
+        }
+        self.change(|state| match control {
+            Control::Pause => state.engine.pause(),
+            Control::Resume => state.engine.resume(),
+            Control::TryNow => state.engine.try_now(),
+        });
+    }
+
     /// Looks at the state.
     pub(super) fn read<T>(&self, read: impl FnOnce(&mut State) -> T) -> T {
-        read(&mut lock(&self.state))
+        read(&mut self.lock_state())
     }
 
     /// Looks at an open store's state.
@@ -219,7 +299,7 @@ impl Shared {
     /// Changes the state, and then wakes every task that this concerns, with the lock let go. It gives
     /// the callbacks that are due.
     fn publish<T>(&self, change: impl FnOnce(&mut State) -> T) -> (T, Wakeups) {
-        let mut state = lock(&self.state);
+        let mut state = self.lock_state();
         let result = change(&mut state);
         let changes = state.engine.take_changes();
         let view = &changes.view.graph;
@@ -234,9 +314,10 @@ impl Shared {
         if changes.has_unloaded {
             wakeups.extend(self.watchers.let_go(view));
         }
+        let persistent = state.sharing().and_then(|sharing| sharing.is_persistent);
         let State { engine, record_watchers, status, .. } = &mut *state;
         let signals = record_watchers.update(engine, &changes);
-        let has_status_changed = replace(status, engine.status()) != *status;
+        let has_status_changed = replace(status, Status { persistent, ..engine.status() }) != *status;
         let mut wakers = Vec::new();
         for change_set in changes.change_sets {
             state.channels.publish(&change_set, &mut wakers);
@@ -248,7 +329,8 @@ impl Shared {
         wakeups.wake_tasks();
         wakers.into_iter().for_each(Waker::wake);
         let signals = (signals.iter().chain(has_status_changed.then_some(&self.status_signal)))
-            .chain(changes.has_outbox_changed.then_some(&self.outbox_signal));
+            .chain(changes.has_outbox_changed.then_some(&self.outbox_signal))
+            .chain((changes.has_outbox_changed || !changes.edits.is_empty()).then_some(&self.undo_signal));
         signals.for_each(|signal| signal.ring());
         outcomes.into_iter().for_each(|(reply, result)| _ = reply.send(result));
         (result, wakeups)
@@ -274,13 +356,16 @@ impl Shared {
         let mut wakers = Vec::new();
         let (life, signals, replicas) = self.read(|state| {
             (state.receipts, state.new_reads, state.held_finds, state.flushes) = Default::default();
-            state.disk.iter_mut().for_each(|disk| _ = take(&mut disk.waiting));
+            state.disk.iter_mut().for_each(|disk| (disk.waiting, disk.sharing) = Default::default());
             state.inboxes.close(&mut wakers);
             state.channels.close(&mut wakers);
             (replace(&mut state.life, Life::Closed), state.record_watchers.close(), take(&mut state.replicas))
         });
         replicas.values().for_each(|replica| replica.end(closed()));
-        signals.iter().chain([&self.status_signal, &self.outbox_signal]).for_each(|signal| signal.close());
+        signals
+            .iter()
+            .chain([&self.status_signal, &self.outbox_signal, &self.undo_signal])
+            .for_each(|signal| signal.close());
         wakers.into_iter().for_each(Waker::wake);
         self.confirmed.publish(|| None);
         self.watchers.close().wake_tasks();
@@ -299,6 +384,58 @@ impl State {
 
     pub(super) fn if_open(&mut self) -> Result<&mut Self> {
         if self.is_open() { Ok(self) } else { Err(closed()) }
+    }
+
+    pub(super) fn sharing(&mut self) -> Option<&mut Sharing> {
+        self.disk.as_mut()?.sharing.as_mut()
+    }
+
+    /// Queues a transform. With `is_immediate`, its caller waits for the server.
+    pub(super) fn queue(&mut self, transform: Transform, is_immediate: bool) -> Result<Seq> {
+        let copy = self.sharing().map(|_| Box::new(transform.clone()));
+        let seq = if is_immediate { self.engine.queue_immediate(transform) } else { self.engine.queue(transform) }?;
+        copy.into_iter().for_each(|transform| self.log(Work::Queue { transform, is_immediate }, seq));
+        Ok(seq)
+    }
+
+    /// Does something about an entry, and gives its present seq.
+    pub(super) fn settle(&mut self, seq: Seq, action: impl Action) -> Result<Seq> {
+        let seq = self.present_seq(seq);
+        action(&mut self.engine, seq)?;
+        self.log(Work::Rewrite(Box::new(action)), seq);
+        Ok(seq)
+    }
+
+    /// Forgets records.
+    pub(super) fn forget(&mut self, forget: impl Fn(&mut Engine) -> Result<()> + MaybeSend + 'static) -> Result<()> {
+        self.settle(Seq::MAX, move |engine: &mut Engine, _| forget(engine)).map(drop)
+    }
+
+    /// Has something that was just done be done again, if another tab comes first.
+    pub(super) fn repeat(&mut self, action: impl Fn(&mut Engine) + MaybeSend + 'static) {
+        let action = move |engine: &mut Engine, _| {
+            action(engine);
+            Ok(())
+        };
+        self.log(Work::Repeat(Box::new(action)), Seq::MAX);
+    }
+
+    fn log(&mut self, work: Work, seq: Seq) {
+        if let Some(disk) = self.disk.as_mut().filter(|disk| disk.sharing.is_some()) {
+            disk.waiting.commands.push(Command { work, seq, reply: None });
+        }
+    }
+
+    pub(super) fn present_seq(&mut self, seq: Seq) -> Seq {
+        self.sharing().and_then(|sharing| sharing.renumbered.get(&seq).copied()).unwrap_or(seq)
+    }
+
+    /// As [`watch_commit`](Self::watch_commit), for the transform that has just been [queued](Self::queue).
+    pub(super) fn watch_queued(&mut self) -> Option<oneshot::Receiver<Result<()>>> {
+        let Some(command) = self.disk.as_mut()?.waiting.commands.last_mut() else { return self.watch_commit() };
+        let (reply, outcome) = oneshot::channel();
+        command.reply = Some(reply);
+        Some(outcome)
     }
 
     /// Has the engine keep its changelog for as long as a feed or a connection wants it.

@@ -71,6 +71,15 @@ pub(in crate::store) struct Demand {
     pub(in crate::store) callers: Vec<Reply<Pass>>,
     pub(in crate::store) is_poked: bool,
     pub(in crate::store) wants_copy: bool,
+    /// Another tab may have moved the checkpoint.
+    pub(in crate::store) has_moved_elsewhere: bool,
+}
+
+impl Demand {
+    /// Whether nothing but the clock asks for the pass.
+    pub(in crate::store) fn is_routine(&self) -> bool {
+        self.callers.is_empty() && !self.is_poked && !self.wants_copy
+    }
 }
 
 #[derive(Default)]

@@ -48,17 +48,28 @@ impl Commits {
         waiting: &mut CommitWaiters,
         now: Time,
     ) -> Vec<(Reply, Result<()>)> {
-        let CommitWaiters { mut updates, mut outcomes } = self.running.take().unwrap_or_default();
+        let CommitWaiters { mut updates, mut commands, mut outcomes } = self.running.take().unwrap_or_default();
         (self.storage, self.retry_at) = (Some(storage), Duration::ZERO);
         if let Err(error) = result {
             tracing::warn!(%error, "cannot commit");
             self.retry_at = now.monotonic + RETRY_AFTER_FAILURE;
             // The edits that were made meanwhile are taken back too.
             updates.append(&mut waiting.updates);
+            commands.append(&mut waiting.commands);
             waiting.outcomes.splice(..0, take(&mut outcomes));
         }
+        updates.extend(commands.into_iter().filter_map(|command| command.reply));
         outcomes.extend(updates.into_iter().map(|reply| (reply, result.clone())));
         outcomes
+    }
+
+    /// Takes the storage back from a commit that another tab has overtaken. All who waited for it go on `waiting`.
+    pub(super) fn put_off(&mut self, storage: Box<dyn Storage>, waiting: &mut CommitWaiters) {
+        let CommitWaiters { updates, commands, outcomes } = self.running.take().unwrap_or_default();
+        self.storage = Some(storage);
+        waiting.updates.splice(..0, updates);
+        waiting.commands.splice(..0, commands);
+        waiting.outcomes.splice(..0, outcomes);
     }
 
     pub(super) async fn close(&mut self) -> Result<()> {

@@ -9,6 +9,7 @@ use futures_util::stream::FuturesUnordered;
 use tracing::Instrument;
 
 use super::finds::Finds;
+use super::tabs::{Landing, TabEvent};
 use crate::attachment::blobs::Blobs;
 use crate::attachment::{Ending, Transfer};
 use crate::error::Result;
@@ -32,6 +33,9 @@ pub(super) enum Completion {
     /// The server has answered a find of this model, just after it failed to answer several as one.
     FoundAlone(Name),
     Committed(Box<dyn Storage>, Batch, Result<()>),
+    /// The same, in a store that other tabs share.
+    Landed(Box<dyn Storage>, Batch, Landing),
+    Tabs(TabEvent),
     BlobsClosed,
     /// There is nothing to take in.
     Nothing,

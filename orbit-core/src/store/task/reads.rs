@@ -155,6 +155,10 @@ impl Reads {
         Some(Event::Arrived(Box::new(Arrival { asked, purpose: *purpose, query: query.clone(), result })))
     }
 
+    pub(super) fn is_out(&self, asked: Tick) -> bool {
+        self.out.contains_key(&asked)
+    }
+
     /// The events for the answer to several finds.
     pub(super) fn found(&mut self, io: &mut Io, finds: &Finds, result: Result<Payload>) -> Vec<Event> {
         let shares = self.finds.share_out(finds, result);

@@ -25,6 +25,8 @@ pub enum ChangeOrigin {
     Push,
     /// The [connected](crate::Store::connect) store that passed it on.
     Store(StoreId),
+    /// Another tab that shares the storage: an edit there, or what the server has told it.
+    Tab,
 }
 
 /// When a change was made, by one clock for all the stores of this process, and in which of them.

@@ -2,10 +2,13 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use crate::error::{Error, ErrorKind};
 use crate::record::Name;
 use crate::runtime::Time;
 use crate::source::MAX_RETRY_AFTER;
+use crate::sync::persist::ErrorRow;
 use crate::sync::servers::{ServerId, Servers};
 use crate::sync::view::Tick;
 
@@ -38,6 +41,8 @@ struct ServerHealth {
     needs_login: bool,
     /// Why the outbox is holding back.
     last_error: Option<Error>,
+    /// Why the last read failed, if the server was reached and was at fault.
+    read_error: Option<Error>,
     /// How many attempts in a row have failed. Those that were out together count as one.
     failures: u32,
     failed_at: Tick,
@@ -48,6 +53,25 @@ struct ServerHealth {
     lost: Option<(Name, Tick)>,
     /// When the server last answered a write or a probe, if nothing has gone wrong since.
     answered_at: Option<Time>,
+}
+
+/// What a tab tells the others of the servers and of its sending.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Report {
+    is_paused: bool,
+    servers: Vec<ServerReport>,
+    /// How much has been sent of each file that is being uploaded.
+    pub(super) uploads: Vec<(Name, u64)>,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+struct ServerReport {
+    is_offline: bool,
+    needs_login: bool,
+    last_error: Option<ErrorRow>,
+    read_error: Option<ErrorRow>,
+    /// By the wall clock, in seconds.
+    asked_to_wait_until: Option<u64>,
 }
 
 impl Health {
@@ -71,6 +95,49 @@ impl Health {
 
     pub(crate) fn any_error(&self) -> Option<Error> {
         self.servers.iter().find_map(|server| server.last_error.clone())
+    }
+
+    /// What a server that is within reach has failed the last read with, or the outbox's last attempt if that `waits`.
+    pub(crate) fn server_error(&self, waits: bool) -> Option<Error> {
+        let reached = self.servers.iter().filter(|server| self.has_network && !server.is_offline);
+        let errors = reached.flat_map(|server| server.last_error.iter().filter(|_| waits).chain(&server.read_error));
+        errors.into_iter().find(|error| is_the_servers_fault(error)).cloned()
+    }
+
+    pub(super) fn report(&self, now: Time) -> Report {
+        let report = |server: &ServerHealth| ServerReport {
+            is_offline: server.is_offline,
+            needs_login: server.needs_login,
+            last_error: server.last_error.as_ref().map(Into::into),
+            read_error: server.read_error.as_ref().map(Into::into),
+            asked_to_wait_until: (server.asked_to_wait_until.checked_sub(now.monotonic))
+                .filter(|wait| !wait.is_zero())
+                .map(|wait| (now.wall + wait).as_secs() + 1),
+        };
+        Report { is_paused: self.is_paused, servers: self.servers.iter().map(report).collect(), uploads: Vec::new() }
+    }
+
+    /// Any tab's reads show whether a server is within reach. Only the one that sends knows the rest.
+    pub(super) fn adopt(&mut self, report: &Report, is_the_senders: bool, now: Time) {
+        for (server, told) in self.servers.iter_mut().zip(&report.servers) {
+            if std::mem::replace(&mut server.is_offline, told.is_offline) && !told.is_offline {
+                server.not_before = Duration::ZERO;
+            }
+            server.read_error = told.read_error.clone().map(Error::from);
+            if is_the_senders {
+                (server.needs_login, server.last_error) = (told.needs_login, told.last_error.clone().map(Error::from));
+                let wait = Duration::from_secs(told.asked_to_wait_until.unwrap_or(0)).saturating_sub(now.wall);
+                server.asked_to_wait_until = now.monotonic + wait.min(MAX_RETRY_AFTER);
+            }
+        }
+        if is_the_senders {
+            self.is_paused = report.is_paused;
+        }
+    }
+
+    /// This tab has credentials of its own, which are worth a try.
+    pub(super) fn forget_need_of_login(&mut self) {
+        self.servers.iter_mut().for_each(|server| server.needs_login = false);
     }
 
     pub(super) fn last_error(&self, server: ServerId) -> Option<Error> {
@@ -142,7 +209,7 @@ impl Health {
         let server = &mut self.servers[server];
         if began > server.failed_at {
             (server.is_offline, server.needs_login, server.last_error, server.failures) = (false, false, None, 0);
-            (server.answered_at, server.not_before) = (Some(now), Duration::ZERO);
+            (server.answered_at, server.not_before, server.read_error) = (Some(now), Duration::ZERO, None);
         }
     }
 
@@ -155,6 +222,9 @@ impl Health {
             _ => false,
         });
         let server = &mut self.servers[server];
+        if error.is_none_or(|error| answered || error.is_transient()) {
+            server.read_error = error.filter(|error| is_the_servers_fault(error)).cloned();
+        }
         if answered {
             server.lost.take_if(|(_, lost_at)| *lost_at < asked);
             if std::mem::take(&mut server.is_offline) {
@@ -206,4 +276,8 @@ impl Health {
             (server.needs_login, server.asked_to_wait_until) = (false, Duration::ZERO);
         }
     }
+}
+
+fn is_the_servers_fault(error: &Error) -> bool {
+    error.is_transient() && !error.is_out_of_reach()
 }

@@ -30,8 +30,8 @@ use attempt::{Attempt, Awaiting, Destination, Work};
 pub(crate) use attempt::{AttemptId, Outgoing};
 use body::Body;
 use checks::Reading;
-pub(crate) use health::Health;
 use health::Hold;
+pub(crate) use health::{Health, Report};
 use lookup::Finding;
 use outcomes::{Contact, Sent};
 use prepare::{Access, Next};
@@ -44,9 +44,9 @@ use super::placeholders::Sought;
 use super::servers::{ServerId, Servers};
 use super::writes::conflict;
 use super::writes::withdraw::{fail_all_callers, fail_callers, withdraw};
-use crate::attachment::{Ending, Upload};
+use crate::attachment::Ending;
 use crate::error::{Error, ErrorKind, Result};
-use crate::record::Payload;
+use crate::record::{Name, Payload};
 use crate::runtime::Time;
 use crate::source::{Outcome, Write, WriteBatch};
 
@@ -68,6 +68,8 @@ pub(crate) struct Dispatcher {
     outgoing: Vec<(AttemptId, Outgoing)>,
     /// Some entry can go on only after the next commit.
     awaits_commit: bool,
+    /// How far another tab has got with the files that it uploads.
+    reported_uploads: Vec<(Name, u64)>,
 }
 
 /// What is to be left alone until the next event.
@@ -81,7 +83,8 @@ impl Dispatcher {
     pub(crate) fn new(servers: &Servers, settings: DispatchSettings) -> Self {
         let health = Health::new(servers, settings.seed);
         let rechecks = (0..servers.count()).map(|_| Rechecks::default()).collect();
-        Self { settings, health, rechecks, attempts: BTreeMap::new(), outgoing: Vec::new(), awaits_commit: false }
+        let (attempts, outgoing, awaits_commit, reported_uploads) = Default::default();
+        Self { settings, health, rechecks, attempts, outgoing, awaits_commit, reported_uploads }
     }
 
     pub(crate) fn health(&self) -> &Health {
@@ -418,9 +421,11 @@ impl Dispatcher {
         fail_callers(parts, callers_of(&parts.outbox, server).collect(), &error);
     }
 
-    /// The writes that were out when the last run ended have an unknown outcome.
+    /// The writes that were out when the last run ended, or when another tab stopped sending, have an unknown outcome.
     pub(crate) fn recover(&mut self, parts: &mut Parts, now: Time) {
-        for seq in parts.outbox.index().in_flight().clone() {
+        let mut orphans = parts.outbox.index().in_flight().clone();
+        self.attempts.values().for_each(|attempt| _ = orphans.remove(&attempt.seq));
+        for seq in orphans {
             let (id, destination) = (parts.view.freshness_mut().tick(), Destination::of(parts, seq));
             let error = Error::new(ErrorKind::Offline, "the app stopped while this was being sent");
             let contact = outcomes::lost(parts, seq, error, now);
@@ -430,6 +435,46 @@ impl Dispatcher {
         self.recheck_all(&parts.outbox);
     }
 
+    /// This tab is to send from now on.
+    pub(crate) fn take_over(&mut self) {
+        self.reported_uploads.clear();
+        self.health.forget_need_of_login();
+    }
+
+    /// Another tab is to send from now on, so the answers to what is out no longer count. Gives those attempts.
+    pub(crate) fn give_up(&mut self, parts: &mut Parts) -> Vec<AttemptId> {
+        self.unsend_all(parts);
+        (self.outgoing, self.awaits_commit) = Default::default();
+        let attempts = std::mem::take(&mut self.attempts);
+        for (id, attempt) in &attempts {
+            match attempt.work {
+                Work::Write { .. } => parts.view.freshness_mut().end_write(*id),
+                _ => parts.view.freshness_mut().end_read(*id),
+            }
+            if matches!(attempt.work, Work::Check(_)) {
+                parts.outbox.transition(attempt.seq, Transition::ReadFailed);
+            }
+        }
+        attempts.into_keys().collect()
+    }
+
+    pub(crate) fn has_attempts(&self) -> bool {
+        !self.attempts.is_empty()
+    }
+
+    pub(crate) fn report(&self, now: Time) -> Report {
+        let mut report = self.health.report(now);
+        report.uploads = self.uploads().map(|(blob, sent)| (blob.clone(), sent)).collect();
+        report
+    }
+
+    pub(crate) fn adopt(&mut self, report: Report, is_the_senders: bool, now: Time) {
+        self.health.adopt(&report, is_the_senders, now);
+        if is_the_senders {
+            self.reported_uploads = report.uploads;
+        }
+    }
+
     /// Whether a write is out that could not be repeated if its answer never came.
     pub(crate) fn risks_doubt(&self, parts: &Parts, now: Time) -> bool {
         let writes = self.attempts.values().filter(|attempt| matches!(attempt.work, Work::Write { .. }));
@@ -437,12 +482,13 @@ impl Dispatcher {
         entries.any(|entry| !is_safe_to_repeat(entry, parts.outbox.servers(), parts.view.confirmed(), now))
     }
 
-    /// The uploads that are out, the oldest first, each with how much of it the source has read.
-    pub(crate) fn uploads(&self) -> impl Iterator<Item = (&Upload, u64)> {
-        self.attempts.values().filter_map(|attempt| match &attempt.work {
-            Work::Write { body, bytes_sent, .. } => Some((body.upload()?, *bytes_sent)),
+    /// The blobs that are being uploaded, the oldest first, each with how much of it the source has read.
+    pub(crate) fn uploads(&self) -> impl Iterator<Item = (&Name, u64)> {
+        let own = self.attempts.values().filter_map(|attempt| match &attempt.work {
+            Work::Write { body, bytes_sent, .. } => Some((&body.upload()?.file.blob, *bytes_sent)),
             _ => None,
-        })
+        });
+        own.chain(self.reported_uploads.iter().map(|(blob, sent)| (blob, *sent)))
     }
 
     pub(crate) fn upload_advanced(&mut self, outbox: &mut Outbox, blob: &str, bytes: u64) {

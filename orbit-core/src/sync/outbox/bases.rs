@@ -168,6 +168,10 @@ impl Bases {
         self.authorship.forget(node);
     }
 
+    pub(crate) fn forget_authorship(&mut self, node: Node) {
+        self.authorship.forget(node);
+    }
+
     fn retain(&mut self, node: Node, keeps: impl Fn(&Base) -> bool) {
         let Some(bases) = self.by_record.get_mut(&node).filter(|bases| !bases.iter().all(&keeps)) else { return };
         bases.retain(keeps);
@@ -187,6 +191,33 @@ impl Bases {
             }
         }
         self.forget(from);
+    }
+
+    /// Takes the bases that another tab has stored for a record.
+    pub(crate) fn replace(&mut self, node: Node, bases: Vec<Base>) {
+        self.by_record.remove(&node);
+        self.by_record.extend((!bases.is_empty()).then_some((node, bases)));
+    }
+
+    /// Another tab has queued a request. Its edits are as much this store's own as any.
+    pub(crate) fn note_queued_elsewhere(&mut self, request: &Request, confirmed: &Graph) {
+        for ours in request.sent_fields(confirmed) {
+            if let Some(base) = self.get(ours).map(|base| base.value.clone()) {
+                self.authorship.note_queued(ours, base);
+            }
+        }
+    }
+
+    /// Another tab has had a request accepted, and `confirmed` has what the server made of it.
+    pub(crate) fn note_accepted_elsewhere(&mut self, request: &Request, confirmed: &Graph) {
+        for ours in request.sent_fields(confirmed) {
+            let now = ours.as_in(confirmed).filter(|now| request.verb != Verb::Create || now != ours);
+            now.into_iter().for_each(|now| self.authorship.note_written(now));
+        }
+    }
+
+    pub(super) fn note_all_unsaved(&mut self) {
+        self.unsaved.iter_mut().for_each(|unsaved| unsaved.extend(self.by_record.keys()));
     }
 
     pub(crate) fn start_tracking(&mut self) {

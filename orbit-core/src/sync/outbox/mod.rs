@@ -72,6 +72,8 @@ pub(crate) struct Outbox {
     dirty: DirtySet,
     /// The requests whose rows differ from storage, or `None` if there is no storage.
     unsaved: Option<BTreeSet<(Seq, u32)>>,
+    /// The requests that have been accepted since the last commit, or `None` if no other tab is to hear of them.
+    accepted: Option<Vec<(Seq, u32)>>,
     /// Goes up whenever an entry may look different to the app.
     revision: u64,
     next_seq: Seq,
@@ -102,6 +104,7 @@ impl Outbox {
             notices,
             dirty,
             unsaved,
+            accepted: None,
             revision,
             next_seq,
             next_stamp,
@@ -239,19 +242,46 @@ impl Outbox {
         Request::new(number, verb, node, steps.into_iter().map(stamp).collect())
     }
 
-    /// Puts a new or a stored entry at the end.
+    /// Has the next entry get this seq, or a later one.
+    pub(crate) fn skip_to(&mut self, seq: Seq) {
+        self.next_seq = self.next_seq.max(seq);
+    }
+
+    /// Puts in a new or a stored entry.
     pub(crate) fn push(&mut self, view: &mut View, seq: Seq, mut entry: Entry) {
         for request in &mut entry.requests {
-            request.affected = affected_by(request, view);
+            if request.affected.is_empty() {
+                request.affected = affected_by(request, view);
+            }
             let stamps = request.steps.iter().map(|(stamp, step)| stamp.saturating_add(step.width()));
             self.next_stamp = stamps.fold(self.next_stamp, Ord::max);
             // A stored request may have steps of an immediate entry, which must not be taken for a later one's.
             let owners = request.merged.iter().map(|(owner, ..)| owner.saturating_add(1));
             self.next_seq = owners.fold(self.next_seq, Ord::max);
         }
-        self.next_seq = self.next_seq.max(seq.saturating_add(1));
+        self.skip_to(seq.saturating_add(1));
         self.insert(view, seq, entry);
         view.refresh();
+    }
+
+    /// Takes out an entry that another tab has changed or removed. What is left of it is to be [pushed](Self::push).
+    pub(crate) fn lift(&mut self, view: &mut View, seq: Seq) -> Option<Entry> {
+        let mut entry = self.take(view, seq)?;
+        entry.scans.clear();
+        Some(entry)
+    }
+
+    /// Ends the changes of entries that were [lifted](Self::lift).
+    pub(crate) fn settle_lifted(&mut self, seq: Seq) {
+        if self.get(seq).is_some() { self.release_waiters(seq) } else { self.forget(seq) }
+    }
+
+    /// Gives an entry the progress that another tab has made with its first request.
+    pub(crate) fn set_progress(&mut self, seq: Seq, progress: Progress, version: Option<String>) {
+        self.set_version(seq, version);
+        self.entries.entry(seq).and_modify(|entry| entry.progress = progress);
+        self.revision += 1;
+        self.refile(seq, self.blocker(seq));
     }
 
     pub(crate) fn transition(&mut self, seq: Seq, transition: Transition) {
@@ -287,6 +317,7 @@ impl Outbox {
         self.note_unsaved(seq, 0);
         let entry = self.entries.get_mut(&seq)?;
         let request = entry.pop_front()?;
+        self.accepted.iter_mut().for_each(|accepted| accepted.push((seq, request.number)));
         if !entry.is_immediate {
             request.steps.iter().for_each(|(stamp, step)| view.lay(*stamp, step, false));
         }
@@ -583,13 +614,35 @@ impl Outbox {
         self.notices.push((seq, notice));
     }
 
+    pub(crate) fn has_notices(&self) -> bool {
+        !self.notices.is_empty()
+    }
+
     pub(crate) fn take_notices(&mut self) -> Vec<(Seq, Notice)> {
         take(&mut self.notices)
+    }
+
+    pub(crate) fn log_accepted(&mut self) {
+        self.accepted.get_or_insert_default();
+    }
+
+    pub(crate) fn take_accepted(&mut self) -> Vec<(Seq, u32)> {
+        self.accepted.as_mut().map(take).unwrap_or_default()
     }
 
     pub(crate) fn start_tracking(&mut self) {
         self.unsaved.get_or_insert_default();
         self.bases.start_tracking();
+    }
+
+    /// Has every request and base count as differing from storage.
+    pub(crate) fn note_all_unsaved(&mut self) {
+        self.bases.note_all_unsaved();
+        for (seq, entry) in self.entries.iter().filter(|(_, entry)| !entry.is_immediate) {
+            let numbers = entry.requests.iter().map(|request| request.number);
+            let numbers = numbers.chain(entry.unreadable.iter().map(|(number, _)| *number));
+            self.unsaved.get_or_insert_default().extend(numbers.map(|number| (*seq, number)));
+        }
     }
 
     /// The seq and number of each request whose row is to be written or deleted.

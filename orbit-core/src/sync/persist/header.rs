@@ -71,6 +71,19 @@ impl Header {
         Ok(())
     }
 
+    /// Fails if another tab has given the storage to another user or server. Says whether it has only let go of it.
+    pub(super) fn follow(&mut self, stored: &Self) -> Result<bool> {
+        if *stored == self.released() {
+            return Ok(true);
+        }
+        if stored.owner != self.owner || stored.servers != self.servers {
+            let message = "another tab has opened the storage for another owner or server; reload this one";
+            return Err(Error::new(ErrorKind::Forbidden, message));
+        }
+        self.ignores_client_ids.extend(stored.ignores_client_ids.iter().cloned());
+        Ok(false)
+    }
+
     /// The header of storage that is empty, and free for any user and any server.
     pub(super) fn released(&self) -> Self {
         Self { has_had_source: self.has_had_source, ..Self::new(self.schema_version, None, BTreeMap::new()) }

@@ -27,7 +27,7 @@ pub(super) fn load_outbox(
     left: &mut Leftovers,
 ) {
     let (entries, bases, old_bases) = view.edit_journalling_if(false, |editor| {
-        let mut reader = EntryReader { loader: Loader { editor, migration }, now, old_bases: Vec::new() };
+        let mut reader = EntryReader::new(Loader { editor, migration }, now);
         let entries =
             by_entry(rows, left).into_iter().filter_map(|(seq, rows)| Some((seq, reader.entry(&rows, left)?)));
         let entries = Vec::from_iter(entries);
@@ -83,16 +83,20 @@ enum Lack {
 }
 
 /// Reads entries. An edit must fit the schema wholly, where a record's row is read as far as it does.
-struct EntryReader<'a, 'graph> {
+pub(super) struct EntryReader<'a, 'graph> {
     loader: Loader<'a, 'graph>,
     now: Time,
     /// Those that format 1 kept in its requests, the oldest first.
     old_bases: Vec<Step>,
 }
 
-impl EntryReader<'_, '_> {
+impl<'a, 'graph> EntryReader<'a, 'graph> {
+    pub(super) fn new(loader: Loader<'a, 'graph>, now: Time) -> Self {
+        Self { loader, now, old_bases: Vec::new() }
+    }
+
     /// `None` if a migration has removed all of it.
-    fn entry(&mut self, rows: &BTreeMap<u32, Row<'_>>, left: &mut Leftovers) -> Option<Entry> {
+    pub(super) fn entry(&mut self, rows: &BTreeMap<u32, Row<'_>>, left: &mut Leftovers) -> Option<Entry> {
         let (mut entry, mut claims) = (Entry::new("".into(), Options::default(), false), Vec::new());
         let (mut failure, mut removed) = (None, Vec::new());
         for (&number, (key, json)) in rows {
@@ -186,7 +190,7 @@ impl EntryReader<'_, '_> {
     }
 
     /// The bases in one record's row, less those that no longer fit.
-    fn bases(&mut self, (key, json): Row<'_>, left: &mut Leftovers) -> Vec<Base> {
+    pub(super) fn bases(&mut self, (key, json): Row<'_>, left: &mut Leftovers) -> Vec<Base> {
         let stored = read_reference(&key[BASES.len()..]).ok_or_else(|| corrupt(key, "it names no record"));
         let (stored, items) = match stored.and_then(|stored| Ok((stored, parse::<Vec<BaseRow>>(key, json)?))) {
             Ok(read) => read,

@@ -19,7 +19,7 @@ use crate::transform::Presence;
 const LINKS_AT_ONCE: usize = 64;
 
 /// A link that is yet to be made, with its ranks.
-type Link = (Edge, [Option<u32>; 2]);
+pub(super) type Link = (Edge, [Option<u32>; 2]);
 
 /// `rows` are those of records and those of links. They are deleted if they are to be `rewritten`.
 pub(super) fn load_records(
@@ -77,8 +77,8 @@ fn read_rows(
         }
     }
     for &(key, json) in link_rows {
-        match read_link(key, json) {
-            Ok((from, relationship, to, ranks)) => {
+        match read_link_key(key).and_then(|link| Ok((link, parse::<[u32; 2]>(key, json)?))) {
+            Ok(((from, relationship, to), ranks)) => {
                 let edge = loader.record(&from).and_then(|node| loader.edge(node, from.model(), &relationship, &to));
                 links.extend(edge.map(|edge| (edge, ranks.map(Some))));
                 if edge.is_none() {
@@ -103,14 +103,14 @@ fn read_rows(
 
 /// The first line of the last row, which its neighbours mostly share.
 #[derive(Default)]
-struct LastHead<'a> {
+pub(super) struct LastHead<'a> {
     line: Option<&'a str>,
     head: Head,
 }
 
 impl<'a> LastHead<'a> {
     /// A row's head, and its second line.
-    fn read(&mut self, key: &str, text: &'a str) -> Result<(&Head, &'a str)> {
+    pub(super) fn read(&mut self, key: &str, text: &'a str) -> Result<(&Head, &'a str)> {
         if let Some(rest) = self.line.and_then(|line| text.strip_prefix(line)) {
             return Ok((&self.head, rest));
         }
@@ -120,15 +120,15 @@ impl<'a> LastHead<'a> {
     }
 }
 
-/// The record and the relationship that hold a link, the reference of its member, and its ranks.
-fn read_link(key: &str, json: &str) -> Result<(RecordId, Name, String, [u32; 2])> {
+/// The record and the relationship that hold a link, and the reference of its member.
+pub(super) fn read_link_key(key: &str) -> Result<(RecordId, Name, String)> {
     let (from, relationship, to): (String, Name, String) = parse(key, &key[LINKS.len()..])?;
     let from = read_reference(&from).ok_or_else(|| corrupt(key, "it names no record"))?;
-    Ok((from, relationship, to, parse(key, json)?))
+    Ok((from, relationship, to))
 }
 
 /// Gives a record all that its row says, but for its links, which it adds to `links`.
-fn fill(
+pub(super) fn fill(
     loader: &mut Loader<'_, '_>,
     key: &str,
     node: Node,
@@ -148,8 +148,8 @@ fn fill(
     if let Some(id) = head.id.clone().filter(|_| loader.editor.graph.directory.remote(node).is_none()) {
         loader.editor.identify(node, id);
     }
-    if head.id_reused {
-        loader.editor.graph.directory_mut().retire(node);
+    if head.id_reused && !loader.editor.graph.directory.is_retired(node) {
+        loader.editor.retire(node);
     }
     loader.editor.set_presence(node, head.presence);
     for (name, raw) in head.values.iter().zip(values) {

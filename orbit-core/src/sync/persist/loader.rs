@@ -70,6 +70,11 @@ impl Loader<'_, '_> {
         Some(self.place(model, stored))
     }
 
+    /// The place that a row's key names, if it has one here.
+    pub(super) fn find_place(&self, stored: &RecordId) -> Option<Node> {
+        self.editor.graph.directory.find_place(self.editor.graph.schema().find(stored.model())?, stored)
+    }
+
     /// An entry that names a deleted record does not come to mean the one that an undo has made in its stead.
     fn place(&mut self, model: usize, id: &RecordId) -> Node {
         self.editor.graph.directory.find_retired(model, id).unwrap_or_else(|| self.editor.place(model, id))

@@ -2,10 +2,13 @@
 
 use std::mem::take;
 
-use super::format::{HEADER, LINKS, RECORDS, SCHEMA};
+use foldhash::{HashMap, HashSet};
+
+use super::format::{HEADER, LINKS, OUTBOX, RECORDS, SCHEMA};
 use super::header::Header;
 use super::save::{save_graph, save_outbox};
 use crate::cache::graph::Directory;
+use crate::error::Result;
 use crate::schema::Schema;
 use crate::storage::Batch;
 use crate::sync::outbox::Outbox;
@@ -58,6 +61,10 @@ impl PendingRows {
         }
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.batch.is_empty()
+    }
+
     pub(crate) fn take(&mut self) -> Batch {
         take(&mut self.batch)
     }
@@ -65,6 +72,46 @@ impl PendingRows {
     /// Puts back a batch that could not be committed. Gather first, so that rows which have since been taken back drop out.
     pub(crate) fn put_back(&mut self, failed: &Batch) {
         self.batch = failed.then(&self.batch);
+    }
+
+    /// Takes the header that is among another tab's rows, if it is. That fails if the storage is now someone else's.
+    pub(crate) fn follow_header(&mut self, rows: &Batch, outbox: &mut Outbox) -> Result<()> {
+        let Some(json) = rows.iter().filter(|(key, _)| *key == HEADER).last().and_then(|(_, json)| json) else {
+            return Ok(());
+        };
+        self.is_released = self.header.follow(&Header::read(json, self.header.schema_version)?)?;
+        outbox.servers_mut().note_ignoring_ids(self.header.ignores_client_ids.clone());
+        Ok(())
+    }
+
+    /// Drops what it would write in place of another tab's rows.
+    pub(crate) fn give_way_to(&mut self, rows: &Batch) {
+        if !self.batch.is_empty() {
+            let theirs = HashSet::from_iter(rows.iter().map(|(key, _)| key));
+            self.batch = self.batch.iter().filter(|(key, _)| !theirs.contains(key)).collect();
+        }
+    }
+
+    /// What would make the parts just what storage holds. All that they had yet to store is given up.
+    pub(crate) fn difference(
+        &mut self,
+        (view, outbox, queries, replicas): (&mut View, &mut Outbox, &mut QueryCache, &mut Replicas),
+        stored: &Batch,
+    ) -> Batch {
+        self.take();
+        view.note_all_unsaved();
+        outbox.note_all_unsaved();
+        queries.note_all_unsaved();
+        replicas.note_all_unsaved();
+        self.gather(view, outbox, queries, replicas, None);
+        let all = self.take();
+        let mut ours = HashMap::from_iter(all.iter());
+        let mut difference: Batch = stored.iter().filter(|(key, value)| ours.remove(key) != Some(*value)).collect();
+        // An entry that cannot be read has rows, though it gives no text for them.
+        let lacking =
+            all.iter().filter(|(key, value)| ours.contains_key(key) && (value.is_some() || key.starts_with(OUTBOX)));
+        lacking.for_each(|(key, _)| difference.delete(key));
+        difference
     }
 
     /// Leaves storage that has been cleared to whoever opens it next.

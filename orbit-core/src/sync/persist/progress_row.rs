@@ -149,8 +149,8 @@ impl ProgressRow {
 }
 
 /// It only informs, so a kind that a later version has added, or a reason that cannot be read, does no harm.
-#[derive(Serialize, Deserialize)]
-struct ErrorRow {
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct ErrorRow {
     #[serde(deserialize_with = "if_readable")]
     kind: Option<ErrorKind>,
     message: String,

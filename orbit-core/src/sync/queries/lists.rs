@@ -196,15 +196,27 @@ impl Lists {
         std::mem::take(&mut self.has_changed).then(|| Exceptions::new(lists.collect()))
     }
 
-    pub(super) fn load(&mut self, key: &str, json: &str) -> bool {
+    /// `asked` is when the answer that the row goes by was asked for.
+    pub(super) fn load(&mut self, key: &str, json: &str, asked: Tick) -> bool {
         let records = serde_json::from_str::<Vec<(RecordId, Exception)>>(json).ok();
         let Some((list, records)) = serde_json::from_str(key).ok().zip(records) else { return false };
         let spared = records.iter().filter(|(_, exception)| matches!(exception, Exception::Spared(_)));
         self.spared.extend(spared.map(|(id, _)| id.clone()));
         let exceptions = Arc::new(ListExceptions { list, records: records.into_iter().collect() });
-        self.entries.push(Entry { key: key.to_owned(), asked: 0, exceptions });
+        self.entries.push(Entry { key: key.to_owned(), asked, exceptions });
         self.has_changed = true;
         true
+    }
+
+    /// Takes the row that another tab has written, or with `None` deleted.
+    pub(super) fn follow(&mut self, key: &str, json: Option<&str>, asked: Tick) {
+        self.entries.retain(|entry| entry.key != key);
+        self.has_changed = true;
+        json.into_iter().for_each(|json| _ = self.load(key, json, asked));
+    }
+
+    pub(super) fn note_all_unsaved(&mut self) {
+        self.entries.iter().for_each(|entry| self.unsaved.note(&entry.key));
     }
 
     pub(super) fn save(&mut self, prefix: &str, batch: &mut Batch) {

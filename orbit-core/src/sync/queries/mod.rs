@@ -245,8 +245,21 @@ impl QueryCache {
     pub(crate) fn load(&mut self, key: &str, json: &str) -> bool {
         match key.strip_prefix(RESULT_ROWS) {
             Some(query) => self.results.load(query, json),
-            None => self.lists.load(&key[LIST_ROWS.len()..], json),
+            None => self.lists.load(&key[LIST_ROWS.len()..], json, 0),
         }
+    }
+
+    /// Takes a row that another tab has written by what was true `as_of` then, or with `None` deleted.
+    pub(crate) fn follow(&mut self, key: &str, json: Option<&str>, as_of: Tick) {
+        match key.strip_prefix(RESULT_ROWS) {
+            Some(query) => self.results.follow(query, json),
+            None => self.lists.follow(&key[LIST_ROWS.len()..], json, as_of),
+        }
+    }
+
+    pub(crate) fn note_all_unsaved(&mut self) {
+        self.results.note_all_unsaved();
+        self.lists.note_all_unsaved();
     }
 
     /// The models that the query of a stored row fetched with `only`.

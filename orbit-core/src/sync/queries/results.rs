@@ -227,6 +227,17 @@ impl Results {
         true
     }
 
+    /// Takes the row that another tab has written, or with `None` deleted.
+    pub(super) fn follow(&mut self, key: &str, json: Option<&str>) {
+        self.take(key);
+        json.into_iter().for_each(|json| _ = self.load(key, json));
+    }
+
+    pub(super) fn note_all_unsaved(&mut self) {
+        let stored = self.ages[Class::Query as usize].iter().chain(&self.ages[Class::Page as usize]);
+        stored.for_each(|(_, key)| self.unsaved.note(key));
+    }
+
     pub(super) fn save(&mut self, prefix: &str, batch: &mut Batch) {
         for key in self.unsaved.take() {
             match self.entries.get(&key) {

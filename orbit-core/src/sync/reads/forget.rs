@@ -12,22 +12,22 @@ pub(crate) fn unload(parts: &mut Parts, nodes: &[Node]) -> Result<()> {
         let (record, entry) = (parts.view.graph().id(*node).describe(), parts.outbox[seq].describe());
         return Err(Error::new(ErrorKind::Blocked, format!("{record} cannot be unloaded while {entry} names it")));
     }
-    forget(parts, nodes, Handles::Stay);
+    forget(parts, nodes);
     Ok(())
 }
 
 /// Unloads what neither `roots`, a scope nor the outbox lead to.
-pub(crate) fn evict(parts: &mut Parts, roots: Vec<Node>, handles: Handles) {
+pub(crate) fn evict(parts: &mut Parts, roots: Vec<Node>) {
     parts.view.refresh();
     let graph = parts.view.graph();
     let all = (0..graph.schema().layouts().len()).flat_map(|model| graph.directory.nodes(model));
     let roots = roots.into_iter().chain(parts.replicas.held(parts.view.confirmed(), None));
     let unreachable = graph.unreachable_from(all.filter(|node| parts.outbox.index().involves(*node)).chain(roots));
-    forget(parts, &unreachable, handles);
+    forget(parts, &unreachable);
 }
 
 /// Forgets every record and query and, if `force`, the entries that would otherwise prevent it.
-pub(crate) fn clear(parts: &mut Parts, force: bool) -> Result<()> {
+pub(crate) fn clear(parts: &mut Parts, force: bool, origin: ChangeOrigin) -> Result<()> {
     if !force && let Some(backlog) = parts.outbox.describe_backlog() {
         return Err(Error::new(ErrorKind::Blocked, format!("{backlog}; flush first, or clear by force")));
     }
@@ -38,7 +38,11 @@ pub(crate) fn clear(parts: &mut Parts, force: bool) -> Result<()> {
     parts.queries.clear();
     parts.queries.publish(&mut parts.view);
     parts.loads.forget_failures();
-    evict(parts, Vec::new(), Handles::Go);
+    parts.view.refresh();
+    let everything = parts.view.graph().unreachable_from([]);
+    parts.begin_change(origin);
+    parts.undo.clear();
+    drop_records(parts, &everything, Handles::Go);
     if let Some(rows) = &mut parts.rows {
         rows.gather(&mut parts.view, &mut parts.outbox, &mut parts.queries, &mut parts.replicas, None);
         rows.release();
@@ -60,12 +64,12 @@ pub(super) fn unload_unasked(parts: &mut Parts, mut nodes: Vec<Node>) {
     }
 }
 
-pub(super) fn forget(parts: &mut Parts, nodes: &[Node], handles: Handles) {
+pub(super) fn forget(parts: &mut Parts, nodes: &[Node]) {
     if !nodes.is_empty() {
         parts.begin_change(ChangeOrigin::Local);
         parts.undo.clear();
         parts.replicas.note_unload(parts.view.confirmed(), nodes);
-        drop_records(parts, nodes, handles);
+        drop_records(parts, nodes, Handles::Stay);
     }
 }
 

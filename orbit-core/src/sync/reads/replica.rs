@@ -176,7 +176,7 @@ impl Leased<'_> {
 pub(crate) fn forget_scope(parts: &mut Parts, name: &str) {
     let held = parts.replicas.forget(name, parts.view.confirmed());
     let free = unheld(parts, held.into_iter().collect());
-    forget(parts, &free, Handles::Stay);
+    forget(parts, &free);
 }
 
 /// Those of the records that are loaded, and that no scope or edit holds.

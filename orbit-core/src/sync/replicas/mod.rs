@@ -103,6 +103,10 @@ impl Replicas {
         scope.ok_or_else(|| Error::new(ErrorKind::Discarded, format!("the scope `{}` is no longer kept", lease.name)))
     }
 
+    pub(crate) fn is_leased(&self, name: &str) -> bool {
+        self.scopes.get(name).is_some_and(|scope| scope.lease.is_some())
+    }
+
     /// The records that any scope holds, but for the one that is named.
     pub(crate) fn held(&self, graph: &Graph, except: Option<&str>) -> HashSet<Node> {
         let others = self.scopes.iter().filter(|(name, _)| Some(name.as_str()) != except);
@@ -153,18 +157,23 @@ impl Replicas {
 impl Replicas {
     /// Gives a scope to a new replica. With another definition than the stored one, it starts afresh.
     pub(crate) fn lease(&mut self, name: &str, definition: Definition) -> Lease {
+        self.next_lease += 1;
+        let lease = Lease { name: name.to_owned(), number: self.next_lease };
+        self.grant(&lease, definition);
+        lease
+    }
+
+    /// Makes a lease good, or good again after another tab has overwritten its scope.
+    pub(crate) fn grant(&mut self, Lease { name, number }: &Lease, definition: Definition) {
         if self.scopes.get(name).is_none_or(|stored| stored.definition != definition) {
             let mut former =
                 self.remove(name).map(|old| [old.former, vec![old.definition]].concat()).unwrap_or_default();
             former.retain(|old| *old != definition);
             let (is_whole, has_lost_records, checkpoint, seen, lease) = Default::default();
             let scope = StoredScope { definition, former, is_whole, has_lost_records, checkpoint, seen, lease };
-            self.scopes.insert(name.to_owned(), scope);
+            self.scopes.insert(name.clone(), scope);
         }
-        self.next_lease += 1;
-        let number = self.next_lease;
-        self.edit(name, |scope| scope.lease = Some(number));
-        Lease { name: name.to_owned(), number }
+        self.edit(name, |scope| scope.lease = Some(*number));
     }
 
     /// Says whether the lease was still good.
@@ -275,6 +284,37 @@ impl Replicas {
             }
         }
         unused.into_keys().collect()
+    }
+
+    /// Takes the rows that another tab has written or deleted. A scope that it has given another definition loses its lease.
+    pub(crate) fn follow(&mut self, rows: &[(&str, Option<&str>)]) {
+        for (name, json) in rows.iter().filter_map(|(key, json)| Some((key.strip_prefix(SCOPE_ROWS)?, json))) {
+            let old = self.scopes.remove(name);
+            let Some(mut new) = json.and_then(|json| serde_json::from_str::<StoredScope>(json).ok()) else { continue };
+            if let Some(old) = old {
+                (new.lease, new.seen) = (old.lease.filter(|_| old.definition == new.definition), old.seen);
+            }
+            self.scopes.insert(name.to_owned(), new);
+        }
+        let page_of = |(key, ids): &(&str, Option<&str>)| {
+            let (page, name) = key.strip_prefix(SEEN_ROWS)?.split_once('/')?;
+            Some(((name.to_owned(), page.parse::<usize>().ok()?), ids.map(str::to_owned)))
+        };
+        for ((name, page), ids) in BTreeMap::from_iter(rows.iter().filter_map(page_of)) {
+            let Some(StoredScope { seen, .. }) = self.scopes.get_mut(&name) else { continue };
+            match (ids, seen.get_mut(page)) {
+                (Some(ids), Some(old)) => *old = ids,
+                (Some(ids), None) => seen.push(ids),
+                (None, _) => seen.truncate(page),
+            }
+        }
+    }
+
+    pub(crate) fn note_all_unsaved(&mut self) {
+        for (name, scope) in &self.scopes {
+            let rows = (0..scope.seen.len()).map(Some).chain([None]).map(|page| (name.clone(), page));
+            self.unsaved.get_or_insert_default().extend(rows);
+        }
     }
 
     pub(crate) fn save(&mut self, batch: &mut Batch) {

@@ -104,7 +104,7 @@ impl Entry {
         let (entry, confirmed) = (parts.outbox.get(seq).filter(|entry| !entry.is_immediate)?, parts.view.confirmed());
         let upload = |request: &Request| {
             let (file, record) = (request.file()?, confirmed.id(request.node));
-            let out = dispatcher.uploads().find(|(upload, _)| upload.file.blob == file.blob);
+            let out = dispatcher.uploads().find(|(blob, _)| **blob == file.blob);
             Some(UploadStatus {
                 record,
                 file_name: file.name.clone(),

@@ -13,7 +13,7 @@ pub(crate) struct UndoEntry {
     pub(crate) seq: Seq,
     /// The outbox entry that holds its steps: its own, unless it has been coalesced into an earlier one.
     pub(super) holder: Seq,
-    pub(super) label: Option<Name>,
+    pub(crate) label: Option<Name>,
     pub(super) coalesces: bool,
     pub(super) edits: Arc<[Edit]>,
     /// The value that it left in each cell.

@@ -65,6 +65,30 @@ impl<'a> Reversal<'a> {
         !self.removed.is_empty()
     }
 
+    /// Whether its transform would leave all as it was before the edit, here and on the server.
+    pub(crate) fn is_exact(&self) -> bool {
+        let view = self.view;
+        let is_new = |node: Node| self.added.contains(&node) || self.removed.contains_key(&node);
+        let restores_value = |(cell, written): &(Cell, Option<Value>)| {
+            let is_known = self.old_values.get(cell).is_some_and(Option::is_some);
+            let is_a_note = cell.column() >= view.model(cell.node()).values.len();
+            is_a_note
+                || is_new(cell.node())
+                || (is_known && view.is_loaded(cell.node()) && view.cell(*cell) == written.as_ref())
+        };
+        let restores_link = |(edge, &made): (&Edge, &bool)| {
+            let [from, to] = [edge.from, edge.to].map(End::node);
+            let is_to_one = !view.end_layout(edge.from).many;
+            let is_taken = is_to_one && view.edges(edge.from).any(|held| self.links.get(&held) != Some(&true));
+            let is_unknown = is_to_one && self.unknown_before.contains(&edge.from);
+            let has_lost_an_end = !made && [from, to].iter().any(|node| view.is_removed(*node) && !is_new(*node));
+            is_new(from) || !(is_taken || is_unknown || has_lost_an_end)
+        };
+        self.removed.keys().all(|node| view.directory.remote(*node).is_none())
+            && self.edit.written.iter().all(restores_value)
+            && self.links.iter().all(restores_link)
+    }
+
     pub(crate) fn into_transform(mut self) -> Transform {
         let (values, links) = (self.values(), self.links());
         let additions = self.removed.into_values().map(|record| Operation::AddRecord { record });

@@ -5,11 +5,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use foldhash::{HashMap, HashSet};
 
 use crate::cache::graph::{Cell, Edge, End, Graph, Node};
-use crate::cache::write::{Gate, Nodes, Step, cascade_of};
+use crate::cache::write::{Edit, Gate, Nodes, Step, cascade_of};
 use crate::error::{Error, ErrorKind, Result};
 use crate::record::Name;
 
-/// A logical clock, which orders the asking of reads and the sending and accepting of writes.
+/// A logical clock, which orders the asking of reads and the sending and accepting of writes. Tabs keep it
+/// near the wall clock's microseconds, so that one can compare another's ticks with its own.
 pub(crate) type Tick = u64;
 
 /// When something was true.
@@ -79,12 +80,40 @@ pub(crate) struct Freshness {
     last_write: Tick,
     last_clear: Tick,
     last_unload: Tick,
+    /// The newest moment as of which anything has been confirmed, since this was last taken.
+    confirmed_as_of: Option<Tick>,
 }
 
 impl Freshness {
     pub(crate) fn tick(&mut self) -> Tick {
         self.clock += 1;
         self.clock
+    }
+
+    pub(crate) fn advance_to(&mut self, tick: Tick) {
+        self.clock = self.clock.max(tick);
+    }
+
+    pub(crate) fn take_confirmed_as_of(&mut self) -> Option<Tick> {
+        self.confirmed_as_of.take()
+    }
+
+    /// Another tab has made these edits by what was true `as_of` then, so no older read may undo them.
+    pub(super) fn note_stated(&mut self, as_of: Tick, edits: &[Edit]) {
+        if self.oldest_read() > as_of {
+            return;
+        }
+        for edit in edits {
+            let topic = match edit {
+                Edit::Presence { node, .. } => Topic::Existence(*node),
+                Edit::Cell { cell, .. } => Topic::Cell(*cell),
+                Edit::Linked(edge) | Edit::Unlinked { edge, .. } => Topic::Edge(edge.undirected()),
+                Edit::Placed(_) | Edit::Renamed(_) | Edit::Coverage { .. } => continue,
+            };
+            // A record that has changed may have joined or left a list since an older answer to that.
+            let changed = Some(Topic::Existence(edit.nodes()[0])).filter(|_| matches!(topic, Topic::Cell(_)));
+            self.marks.stated.extend(changed.into_iter().chain([topic]).map(|topic| (topic, as_of)));
+        }
     }
 
     pub(crate) fn begin_read(&mut self) -> Tick {
@@ -218,6 +247,7 @@ impl Freshness {
     /// `None` if nothing could clash with what is true `as_of` then.
     pub(super) fn gate(&mut self, as_of: AsOf) -> Option<FreshnessGate<'_>> {
         let (AsOf::Read(tick) | AsOf::Write { accepted: tick, .. } | AsOf::Answer { accepted: tick, .. }) = as_of;
+        self.confirmed_as_of = self.confirmed_as_of.max(Some(tick));
         let has_older_read = self.oldest_read() < tick;
         let has_other_write = match as_of {
             AsOf::Read(_) => false,

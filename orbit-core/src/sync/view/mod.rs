@@ -149,6 +149,20 @@ impl View {
         self.absorb(edits);
     }
 
+    /// Changes what is confirmed as another tab has, which went by what was true `as_of` then.
+    pub(crate) fn edit_as_told<T>(&mut self, as_of: Tick, edit: impl FnOnce(&mut Editor<'_>) -> T) -> T {
+        let mut editor = Editor::new(&mut self.confirmed);
+        let (result, edits) = (edit(&mut editor), editor.take_journal());
+        self.freshness.note_stated(as_of, &edits);
+        self.absorb(edits);
+        result
+    }
+
+    /// Has every record and link count as differing from storage.
+    pub(crate) fn note_all_unsaved(&mut self) {
+        self.unsaved.note_all(&self.confirmed);
+    }
+
     /// Takes in what a server said, whole or not at all, less what has been overtaken since `as_of`.
     pub(crate) fn ingest(&mut self, as_of: AsOf, feed: impl FnOnce(&mut Intake<'_>) -> Result<()>) -> Result<()> {
         let mut gate = self.freshness.gate(as_of);

@@ -37,6 +37,14 @@ impl Unsaved {
         }
     }
 
+    pub(super) fn note_all(&mut self, confirmed: &Graph) {
+        for node in (0..confirmed.schema().models().len()).flat_map(|model| confirmed.directory.nodes(model)) {
+            self.note_record(node);
+            let links = confirmed.visible_ends(node).flat_map(|end| confirmed.edges(end)).map(Edit::Linked);
+            self.note(confirmed, &Vec::from_iter(links));
+        }
+    }
+
     pub(super) fn note_record(&mut self, node: Node) {
         if self.is_tracking && self.records.last() != Some(&node) {
             self.records.push(node);

@@ -4,11 +4,13 @@ use std::collections::BTreeSet;
 
 use super::submit::submit;
 use super::{conflict, doubt, withdraw};
+use crate::cache::graph::Node;
 use crate::error::{Error, ErrorKind, Result};
+use crate::record::Name;
 use crate::runtime::Time;
 use crate::sync::outbox::{Entry, EntryState, Mark, Transition, Verb, is_safe_to_repeat};
 use crate::sync::parts::Parts;
-use crate::sync::undo::Reversal;
+use crate::sync::undo::{Reversal, UndoEntry};
 use crate::sync::{Seq, placeholders};
 use crate::transform::Transform;
 
@@ -80,14 +82,13 @@ pub(crate) fn resolve(parts: &mut Parts, seq: Seq, resolution: Resolution, now: 
     Ok(())
 }
 
-/// Withdraws an entry and, if `with_dependents`, the entries that name the records it would create.
-pub(crate) fn discard(parts: &mut Parts, seq: Seq, with_dependents: bool) -> Result<()> {
-    let entry = at_rest(parts, seq)?;
+/// An entry with those that name the records it would create, at any remove; and those records.
+pub(crate) fn with_dependents(parts: &Parts, seq: Seq) -> (BTreeSet<Seq>, BTreeSet<Node>) {
     let (view, outbox) = (&parts.view, &parts.outbox);
     let (mut cascade, mut created, mut frontier) = (BTreeSet::from([seq]), BTreeSet::new(), vec![seq]);
     while let Some(next) = frontier.pop() {
-        let creates = outbox[next].requests.iter().filter(|request| request.verb == Verb::Create);
-        let creates = creates.filter(|create| !placeholders::is_heritable(view, create));
+        let creates = outbox.get(next).into_iter().flat_map(|entry| &entry.requests);
+        let creates = creates.filter(|create| create.verb == Verb::Create && !placeholders::is_heritable(view, create));
         // What names a removed record is dropped with its create, and need not be discarded.
         for node in
             creates.map(|create| create.node).filter(|node| created.insert(*node) && !view.overlay().is_masked(*node))
@@ -95,7 +96,14 @@ pub(crate) fn discard(parts: &mut Parts, seq: Seq, with_dependents: bool) -> Res
             frontier.extend(outbox.naming(node).filter(|other| cascade.insert(*other)));
         }
     }
-    if cascade.len() > 1 && !with_dependents {
+    (cascade, created)
+}
+
+/// Withdraws an entry and, if it `takes_dependents`, the entries that name the records it would create.
+pub(crate) fn discard(parts: &mut Parts, seq: Seq, takes_dependents: bool) -> Result<()> {
+    let (entry, outbox) = (at_rest(parts, seq)?, &parts.outbox);
+    let (cascade, created) = with_dependents(parts, seq);
+    if cascade.len() > 1 && !takes_dependents {
         let others = Vec::from_iter(cascade.iter().skip(1).map(|other| outbox[*other].describe())).join(", ");
         return Err(blocked(format!(
             "{} adds a record that is named by {others}; discard those too",
@@ -126,6 +134,30 @@ pub(crate) fn abandon(parts: &mut Parts, seq: Seq) {
     }
 }
 
+/// What [`Store::undo`](crate::Store::undo) would take back.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Undo {
+    /// The [label](Transform::label) of the edit.
+    pub label: Option<Name>,
+    /// Whether all would be as it was before the edit. It would not if the server may have deleted a record, which comes
+    /// back with another id and only the fields that the store had; nor if a field has changed since, or was not loaded.
+    pub is_exact: bool,
+}
+
+pub(crate) fn next_undo(parts: &Parts) -> Option<Undo> {
+    let edit = parts.undo.newest()?;
+    let is_exact = !parts.has_server || can_withdraw(parts, edit) || Reversal::of(edit, parts.view.graph()).is_exact();
+    Some(Undo { label: edit.label.clone(), is_exact })
+}
+
+/// Whether an edit is undone by taking its entry out of the outbox.
+fn can_withdraw(parts: &Parts, edit: &UndoEntry) -> bool {
+    let is_unsent = parts.outbox.get(edit.seq).is_some_and(|entry| !entry.may_be_applied())
+        && !parts.outbox.is_in_flight(edit.seq, parts.view.confirmed());
+    is_unsent && (edit.removes_a_record() || !parts.outbox.is_awaited(edit.seq))
+}
+
 /// Takes back the newest edit that is not undone yet, and gives the entry that does so.
 pub(crate) fn undo(parts: &mut Parts) -> Result<Option<Seq>> {
     parts.view.refresh();
@@ -133,8 +165,7 @@ pub(crate) fn undo(parts: &mut Parts) -> Result<Option<Seq>> {
     let reversal = |parts: &Parts| Reversal::of(&edit, parts.view.graph()).into_transform();
     let transform = match parts.outbox.get(edit.seq) {
         Some(entry) => {
-            let is_unsent = !entry.may_be_applied() && !parts.outbox.is_in_flight(edit.seq, parts.view.confirmed());
-            if is_unsent && (edit.removes_a_record() || !parts.outbox.is_awaited(edit.seq)) {
+            if can_withdraw(parts, &edit) {
                 discard(parts, edit.seq, false)?;
                 parts.view.refresh();
                 // A new record that it removed has lost its create, so that takes another.

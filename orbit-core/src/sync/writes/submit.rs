@@ -6,7 +6,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::coalesce::coalesce;
 use super::conflict::note_bases;
-use super::withdraw::{cancel_creates_removed_by, fail_all_callers, withdraw};
+use super::withdraw::{cancel_creates_removed_by, withdraw};
 use crate::cache::graph::{Graph, Node};
 use crate::cache::write::{Edit, Editor, Step, apply};
 use crate::error::{Error, ErrorKind, Result};
@@ -203,7 +203,7 @@ pub(crate) fn committed(parts: &mut Parts, mark: Seq) {
     }
 }
 
-/// Storage has failed, so every edit that it does not hold is taken back, the newest first.
+/// Takes back every edit that storage does not hold, the newest first.
 pub(crate) fn roll_back_uncommitted(parts: &mut Parts, error: &Error) {
     parts.outbox.files_mut().abandon_uncommitted();
     while let Some(edit) = parts.undo.pop_uncommitted() {
@@ -217,5 +217,4 @@ pub(crate) fn roll_back_uncommitted(parts: &mut Parts, error: &Error) {
             parts.outbox.notify(edit.seq, Notice::Outcome(Err(error.clone())));
         }
     }
-    fail_all_callers(parts, error);
 }
