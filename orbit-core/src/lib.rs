@@ -17,6 +17,7 @@ mod call;
 mod error;
 mod model;
 mod options;
+mod ordered;
 pub mod platform;
 pub mod query;
 pub mod record;

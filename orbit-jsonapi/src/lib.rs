@@ -23,6 +23,7 @@ mod filters;
 mod dialect;
 pub mod http;
 
+mod url;
 mod urls;
 
 mod remote;

@@ -6,7 +6,7 @@ use std::path::Path;
 /// From the bottom up. A module may import those of the layers before its own.
 const LAYERS: &[&[&str]] = &[
     &["error"],
-    &["json", "percent", "records", "time"],
+    &["json", "percent", "records", "time", "url"],
     &["error_body", "filters"],
     &["dialect", "http"],
     &["urls"],

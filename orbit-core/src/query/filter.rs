@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::ordered;
 use crate::record::{FieldSource, Name, Record, RecordId, Value};
 use crate::schema::RelationshipSchema;
 
@@ -230,13 +231,13 @@ pub(crate) fn names_read_by(filters: &[RawFilter]) -> BTreeSet<Name> {
         RawFilter::Attribute { attribute: name, .. }
         | RawFilter::Inside { attribute: name, .. }
         | RawFilter::RelatedRecord { relationship: name, .. }
-        | RawFilter::RelatedRecords { relationship: name, .. } => BTreeSet::from([name.clone()]),
+        | RawFilter::RelatedRecords { relationship: name, .. } => ordered::set([name.clone()]),
         RawFilter::Related { relationship, filter, .. } => {
-            &names_read_by(std::slice::from_ref(filter)) | &BTreeSet::from([relationship.clone()])
+            &names_read_by(std::slice::from_ref(filter)) | &ordered::set([relationship.clone()])
         }
         RawFilter::Not { filter } => names_read_by(std::slice::from_ref(filter)),
         RawFilter::And { filters } | RawFilter::Or { filters } => names_read_by(filters),
         RawFilter::Local(_) => BTreeSet::new(),
     };
-    filters.iter().flat_map(names).collect()
+    ordered::set(filters.iter().flat_map(names))
 }

@@ -5,36 +5,35 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::opening::OpeningStorage;
-use super::published::Published;
+use super::published::{Published, SchemaFormat};
 use super::shared::{Disk, ReadSettings, Shared, Sharing};
 use super::task::Task;
 use super::{Handle, Store};
 use crate::attachment::blobs::Blobs;
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Model;
+use crate::ordered;
 use crate::query::{FetchPolicy, PageLimits};
 use crate::runtime::{self, Runtime, Steady, Time};
 use crate::schema::{Schema, SchemaBuilder};
 use crate::source::{Setup, Source};
-use crate::storage::{Batch, Storage};
+use crate::storage::Storage;
 use crate::sync::{
     ConflictPolicies, ConflictPolicy, DispatchSettings, Engine, Header, Migrate, Migration, Opening, Servers,
 };
-
-/// A function, so that the reader of a schema's JSON is linked only where it is asked for.
-type ReadSchema = fn(&Batch) -> Option<Schema>;
 
 /// Sets up a [`Store`]. See [`Store::builder`].
 #[derive(Default)]
 #[must_use = "a store is made by `open`"]
 pub struct StoreBuilder {
     schema: SchemaBuilder,
-    published: Option<(FetchPolicy, ReadSchema)>,
+    published: Option<(FetchPolicy, SchemaFormat)>,
     source: Option<Box<dyn Source>>,
     storage: Option<Box<dyn Storage>>,
     runtime: Option<Arc<dyn Runtime>>,
     reading: ReadSettings,
     probe_before_creates: Option<bool>,
+    read_before_updates: bool,
     conflicts: ConflictPolicies,
     owner: Option<String>,
     is_for_one_user: bool,
@@ -64,7 +63,7 @@ impl StoreBuilder {
     /// | `ServerThenCache` | the server's, or the stored one if the server is out of reach or wants a login |
     /// | `ServerOnly`, `CacheOnly` | that one, or an error |
     pub fn published_schema(self, policy: FetchPolicy) -> Self {
-        Self { published: Some((policy, Batch::published_schema)), ..self }
+        Self { published: Some((policy, SchemaFormat::JSON)), ..self }
     }
 
     /// Sets the server. A store that has never had one confirms each edit at once.
@@ -106,6 +105,12 @@ impl StoreBuilder {
     /// It is on in a browser, where a request that never left looks like one whose answer was lost.
     pub fn probe_before_creates(self, probe: bool) -> Self {
         Self { probe_before_creates: Some(probe), ..self }
+    }
+
+    /// Has every update read its record first, and not just one that has waited. That costs a request, and finds a
+    /// [conflict](Self::on_conflict) with a change that this store has not fetched yet.
+    pub fn read_before_updates(self, read: bool) -> Self {
+        Self { read_before_updates: read, ..self }
     }
 
     /// Sets what happens when someone else has changed a field that an unsent edit writes. At first the edit fails as a
@@ -195,6 +200,7 @@ impl StoreBuilder {
             mut source,
             mut reading,
             probe_before_creates,
+            read_before_updates,
             conflicts,
             owner,
             schema_version,
@@ -203,14 +209,14 @@ impl StoreBuilder {
             ..
         } = self;
         let mut fresh = None;
-        if let Some((policy, read_schema)) = published {
+        if let Some((policy, format)) = published {
             let stored = match storage {
-                Some(storage) => read_schema(storage.rows(false).await?),
+                Some(storage) => (format.read)(storage.rows(false).await?),
                 None => None,
             };
             let published = Published::find(policy, stored, source.as_deref(), &runtime).await?;
             schema = schema.supplement(&published.schema);
-            fresh = published.is_fresh.then_some(published.schema);
+            fresh = published.is_fresh.then(|| (format.write)(&published.schema)).flatten();
         }
         let schema =
             schema.build()?.collated(|model| source.as_ref().map(|source| source.collation(model)).unwrap_or_default());
@@ -227,6 +233,7 @@ impl StoreBuilder {
             models.filter(|model| source.as_ref().is_some_and(|source| source.coalesces_finds(model))).collect();
         let settings = DispatchSettings {
             probe_before_creates: probe_before_creates.unwrap_or(cfg!(target_arch = "wasm32")),
+            read_before_updates,
             seed: runtime.seed(),
             nonce: uuid::Uuid::new_v4().to_string(),
         };
@@ -237,7 +244,7 @@ impl StoreBuilder {
             let rows = storage.rows(true).await?;
             let models = schema.models().iter().map(|model| model.name());
             let servers = models.filter_map(|model| Some((model.clone(), source.as_ref()?.base_url(model)?)));
-            let opening = Opening { header: Header::new(schema_version, owner, servers.collect()), migrate, moves };
+            let opening = Opening { header: Header::new(schema_version, owner, ordered::map(servers)), migrate, moves };
             damaged = engine.load(rows, opening, Time::on(&*runtime))?;
             match storage.joined() {
                 Some(joined) => joined.introduce(&mut engine, schema_version, source.is_some(), runtime.seed()),
@@ -245,7 +252,7 @@ impl StoreBuilder {
             }
             damaged.iter().for_each(|row| tracing::warn!(error = %row.error, "a stored row cannot be read"));
             let new_ids = source.as_ref().map(|source| source.new_ids(&engine.confirmed())).unwrap_or_default();
-            let batch = engine.finish_loading(&new_ids, fresh.as_ref());
+            let batch = engine.finish_loading(&new_ids, fresh.clone());
             storage.commit(&mut engine, &batch).await?;
             // There is no telling which files a damaged edit holds.
             if !damaged.iter().any(|row| row.is_edit) {
@@ -262,8 +269,8 @@ impl StoreBuilder {
         let weak_source = source.as_ref().map(Arc::downgrade);
         let shared = Arc::new(Shared::new(engine, disk, reading, runtime, setup.confirmed(), weak_source, blobs));
         let mut task = Task::new(shared.clone(), source, storage, joined, inbox);
-        if matches!(published, Some((FetchPolicy::CacheAndRefresh, _))) && fresh.is_none() {
-            task.refresh_schema();
+        if let Some((FetchPolicy::CacheAndRefresh, format)) = published.filter(|_| fresh.is_none()) {
+            task.refresh_schema(format.write);
         }
         shared.runtime.spawn(Box::pin(task.run()));
         Ok(Store(Arc::new(Handle(shared))))

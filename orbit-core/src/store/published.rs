@@ -7,6 +7,19 @@ use crate::query::FetchPolicy;
 use crate::runtime::Runtime;
 use crate::schema::Schema;
 use crate::source::Source;
+use crate::storage::Batch;
+
+/// How a schema is stored. These are functions so that they are linked only where one is asked for.
+#[derive(Clone, Copy)]
+pub(super) struct SchemaFormat {
+    pub(super) read: fn(&Batch) -> Option<Schema>,
+    pub(super) write: fn(&Schema) -> Option<String>,
+}
+
+impl SchemaFormat {
+    pub(super) const JSON: Self =
+        Self { read: Batch::published_schema, write: |schema| serde_json::to_string(schema).ok() };
+}
 
 pub(super) struct Published {
     pub(super) schema: Schema,

@@ -92,8 +92,8 @@ impl Engine {
     }
 
     /// Ends the opening of storage. `new_ids` are those by which the source now knows stored records, and `schema` is
-    /// one that the server has just published. Gives what is to be committed at once.
-    pub(crate) fn finish_loading(&mut self, new_ids: &[(RecordId, Name)], schema: Option<&Schema>) -> Batch {
+    /// the JSON of one that the server has just published. Gives what is to be committed at once.
+    pub(crate) fn finish_loading(&mut self, new_ids: &[(RecordId, Name)], schema: Option<String>) -> Batch {
         identity::assign_ids(&mut self.parts, new_ids);
         self.parts.rows.iter_mut().zip(schema).for_each(|(rows, schema)| rows.keep_schema(schema));
         self.parts.view.refresh();
@@ -195,7 +195,9 @@ impl Engine {
                 self.commits.error = Some(error);
             }
             Event::CommitOvertaken => dispatcher.unsend_all(parts),
-            Event::SchemaFetched(schema) => parts.rows.iter_mut().for_each(|rows| rows.keep_schema(&schema)),
+            Event::SchemaFetched(schema) => {
+                parts.rows.iter_mut().zip([schema]).for_each(|(rows, schema)| rows.keep_schema(schema))
+            }
             Event::Closing => {
                 self.is_closing = true;
                 dispatcher.unsend_all(parts);

@@ -15,7 +15,6 @@ use crate::cache::graph::Node;
 use crate::cache::write::Edit;
 use crate::error::{Error, Result};
 use crate::record::{Name, Payload, RecordId};
-use crate::schema::Schema;
 use crate::source::Outcome;
 use crate::storage::Batch;
 
@@ -41,8 +40,8 @@ pub(crate) enum Event {
     CommitFailed(Error, Batch),
     /// Another tab has committed first. The store is to be reloaded.
     CommitOvertaken,
-    /// The server has described its models, for the next start.
-    SchemaFetched(Schema),
+    /// The server has described its models. This is their JSON, for the next start.
+    SchemaFetched(String),
     /// From now on nothing is sent, and only the outcomes of writes and commits count.
     Closing,
 }

@@ -5,6 +5,7 @@ use smallvec::SmallVec;
 use super::Stamp;
 use crate::cache::graph::{Edge, End, Graph, Node};
 use crate::cache::write::Step;
+use crate::ordered;
 use crate::record::{Name, Record, Value};
 use crate::schema::{Kind, instant};
 
@@ -101,7 +102,7 @@ impl Step {
                 a == b || attribute.is_some_and(|attribute| attribute.order.compare(&a, &b).is_some_and(|o| o.is_eq()))
             }
             _ => {
-                let [a, b] = [self, other].map(|step| std::collections::BTreeSet::from_iter(step.targets()));
+                let [a, b] = [self, other].map(|step| ordered::set(step.targets()));
                 a == b
             }
         }

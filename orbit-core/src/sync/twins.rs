@@ -4,7 +4,7 @@
 //! time. Which record it is can only be guessed, so every one that it could be counts as a twin. `held` keeps the answer
 //! meanwhile.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use foldhash::{HashMap, HashSet};
 
@@ -12,6 +12,7 @@ use super::outbox::{Entry, Outbox, Verb};
 use super::steps::{gist, name_of};
 use crate::cache::graph::{End, Graph, Node};
 use crate::cache::write::Step;
+use crate::ordered;
 use crate::record::{Linkage, Name, Payload, Record, RecordId, Relationship, Value};
 
 /// A text that more records of an answer share, such as a status, does not single one out.
@@ -119,7 +120,7 @@ impl Twins {
         for create in creates.iter().take_while(|_| !unseen.is_empty()) {
             alike.entry(create.traits(&shown, confirmed)).or_default().push(create.node);
         }
-        let fields = BTreeSet::from_iter(alike.keys().flatten().map(|(field, _)| field));
+        let fields = ordered::set(alike.keys().flatten().map(|(field, _)| field));
         let mut holders = HashMap::<Trait, Vec<&Record>>::default();
         for (record, field) in unseen.iter().flat_map(|record| fields.iter().map(move |field| (*record, *field))) {
             spelling_in(record, field)

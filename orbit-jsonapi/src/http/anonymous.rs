@@ -4,9 +4,9 @@ use orbit_core::Result;
 use serde::Deserialize;
 use serde::de::IgnoredAny;
 use serde_json::Value as Json;
-use url::Url;
 
 use super::Response;
+use crate::url::Url;
 
 /// Whether it is a 403 or an empty list, which is what an anonymous user gets.
 pub(super) fn may_be_for_anonymous(response: &Response) -> bool {

@@ -7,16 +7,16 @@ use std::time::Duration;
 use ::http::HeaderMap;
 use async_lock::Semaphore;
 use orbit_core::platform::{MaybeSend, MaybeSync};
-use url::Url;
 
 use super::client::Shared;
 use super::credential_cache::CredentialCache;
 use super::handler::Unplugged;
 use super::message::{DEFAULT_MAX_BODY_SIZE, DEFAULT_TIMEOUT, header};
-use super::origins::Origins;
+use super::origins::{Origins, bare};
 use super::response_cache::ResponseCache;
 use super::verdict::Classify;
 use super::{Client, Credentials, Handler, Provider, Response, Transport, Verdict};
+use crate::url::Url;
 
 use crate::error::{Error, ErrorKind, Result};
 
@@ -323,7 +323,7 @@ fn web_url(what: &str, text: &str) -> Result<Url, String> {
 
 fn base_url(text: &str, namespace: &str) -> Result<Url, String> {
     let mut url = web_url("the base URL", text)?;
-    if !url.username().is_empty() || url.password().is_some() || url.query().is_some() || url.fragment().is_some() {
+    if bare(&url, url.path(), None).as_ref() != Some(&url) {
         let advice = "send credentials with `bearer` or `credentials`, and parameters with a query's `param`";
         return Err(format!("the base URL may have no user, query or fragment; {advice}"));
     }

@@ -12,7 +12,6 @@ use orbit_core::record::{Name, Payload, Value};
 use orbit_core::runtime::Runtime;
 use orbit_core::source::Outcome;
 use orbit_core::{Error, ErrorKind, Options, Result};
-use url::Url;
 
 use super::credential_cache::CredentialCache;
 use super::etags::is_strong;
@@ -23,6 +22,7 @@ use super::response_cache::ResponseCache;
 use super::verdict::Classify;
 use super::{Body, Failure, Handler, Next, Request, RequestOptions, Response, Transport, lock};
 use crate::percent::escape;
+use crate::url::Url;
 
 #[derive(Clone)]
 pub(crate) struct Client {

@@ -6,11 +6,11 @@ use std::time::Duration;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use memchr::memmem;
-use url::Url;
 
 use super::Request;
 use super::message::header;
 use crate::percent::{append_parameter, escape, remove_parameters};
+use crate::url::Url;
 
 /// A shorter text is as likely to be in a message by chance.
 const SHORTEST_SECRET: usize = 6;
@@ -110,7 +110,7 @@ impl Credentials {
     /// Servers repeat a request's parameters in their links, which get stored.
     pub(super) fn redact_parameters(&self, text: &mut Vec<u8>) {
         for (name, value) in &self.parameters {
-            let as_a_form = url::form_urlencoded::byte_serialize(value.as_bytes()).collect();
+            let as_a_form = form_urlencoded::byte_serialize(value.as_bytes()).collect();
             for spelling in [escape(value), as_a_form, value.clone()] {
                 replace(text, &format!("{name}={spelling}"), &format!("{name}={REDACTED}"));
             }

@@ -1,9 +1,9 @@
 //! The id of a new record, from the URL at which a server says that it is.
 
 use percent_encoding::percent_decode_str;
-use url::Url;
 
 use super::{Request, Response};
+use crate::url::Url;
 
 impl Request {
     /// The new record's id, if the answer to a create has it in `Location`.

@@ -118,7 +118,7 @@ impl Login {
     }
 
     pub(super) fn form(&self, url: &str, fields: &[(&str, &str)]) -> Result<Request> {
-        let form = url::form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish();
+        let form = form_urlencoded::Serializer::new(String::new()).extend_pairs(fields).finish();
         self.post(url, "application/x-www-form-urlencoded", form.into_bytes())
     }
 

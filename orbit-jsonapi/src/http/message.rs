@@ -8,10 +8,10 @@ use ::http::header::CONTENT_TYPE;
 use ::http::{HeaderMap, HeaderName, HeaderValue, Method};
 use orbit_core::{Error, ErrorKind, Result};
 use serde::de::DeserializeOwned;
-use url::Url;
 
 use super::{Body, Credentials, Verdict};
 use crate::percent::append_parameter;
+use crate::url::Url;
 
 pub(super) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 pub(super) const DEFAULT_MAX_BODY_SIZE: usize = 256 << 20;

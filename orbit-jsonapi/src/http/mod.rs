@@ -35,10 +35,10 @@ mod response_cache;
 mod session;
 mod verdict;
 
+pub use crate::url::{Origin, Url};
 pub use ::http::{HeaderMap, HeaderName, HeaderValue, Method};
 #[cfg(all(feature = "reqwest", not(target_arch = "wasm32")))]
 pub use reqwest;
-pub use url::Url;
 
 pub use body::{Body, Chunks};
 pub use builder::SourceBuilder;

@@ -1,7 +1,8 @@
 //! Where requests may go, and where credentials may.
 
 use orbit_core::{Error, ErrorKind, Result};
-use url::{Origin, Url};
+
+use crate::url::{Origin, Url};
 
 #[derive(Clone)]
 pub(super) struct Origins {
@@ -31,15 +32,16 @@ impl Origins {
 
     /// A link as it is to be followed. Behind a proxy, a server says `http` for its own `https`.
     pub(super) fn join(&self, from: &Url, link: &str) -> Option<Url> {
-        let mut url = from.join(link).ok().filter(|url| matches!(url.scheme(), "http" | "https"))?;
-        url.set_fragment(None);
-        url.set_username("").ok()?;
-        url.set_password(None).ok()?;
-        let is_our_port = url.port().is_none() || url.port() == self.base.port_or_known_default();
-        if (url.scheme(), self.base.scheme()) == ("http", "https") && url.host() == self.base.host() && is_our_port {
-            url.set_scheme("https").ok()?;
-            url.set_port(self.base.port()).ok()?;
-        }
-        Some(url)
+        let url = from.join(link).ok().filter(|url| matches!(url.scheme(), "http" | "https"))?;
+        let is_our_port = url.port().is_none_or(|port| port == self.base.port().unwrap_or(443));
+        let is_ours = (url.scheme(), self.base.scheme()) == ("http", "https") && url.host_str() == self.base.host_str();
+        bare(if is_ours && is_our_port { &self.base } else { &url }, url.path(), url.query())
     }
+}
+
+/// A URL on the origin of another, with no user and no fragment.
+pub(super) fn bare(on: &Url, path: &str, query: Option<&str>) -> Option<Url> {
+    let mut url = Url::parse(&format!("{}{path}", on.origin().ascii_serialization())).ok()?;
+    url.set_query(query);
+    Some(url)
 }

@@ -5,9 +5,9 @@ use std::sync::{Arc, Mutex};
 
 use ::http::header::{CACHE_CONTROL, DATE, ETAG, IF_MODIFIED_SINCE, IF_NONE_MATCH, LAST_MODIFIED, VARY};
 use ::http::{HeaderMap, HeaderName, HeaderValue, Method};
-use url::Url;
 
 use super::{Credentials, Request, Response, lock};
+use crate::url::Url;
 
 const MAX_ENTRIES: usize = 256;
 

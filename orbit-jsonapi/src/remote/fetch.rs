@@ -5,7 +5,6 @@ use std::collections::HashSet;
 use orbit_core::query::{RawQuery, Target};
 use orbit_core::record::{Name, Payload, Record, RecordId, Relationship};
 use orbit_core::{Error, ErrorKind, Result, Schema};
-use url::{Url, form_urlencoded};
 
 use super::Remote;
 use super::pagination::read_page_info;
@@ -15,6 +14,7 @@ use crate::dialect::RelatedReads;
 use crate::http::{Method, Request, Response};
 use crate::percent::append_parameter;
 use crate::records::with_notes_of;
+use crate::url::Url;
 use crate::urls::{Endpoint, parents_in};
 
 pub(crate) fn read_request(remote: Remote<'_>, asked: &RawQuery) -> Result<Request> {

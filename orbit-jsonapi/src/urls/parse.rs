@@ -11,7 +11,7 @@ use crate::filters::template::{FIELD, name_and_value, unfill};
 /// Reads a request's query string, without the `?`, as a query that a cache can answer.
 pub(crate) fn read_query(wire: &WireSchema, target: Target, query_string: &str) -> Result<RawQuery> {
     let (dialect, scope) = (wire.dialect(), Scope::of_target(wire, &target)?);
-    let mut parameters = Vec::from_iter(url::form_urlencoded::parse(query_string.as_bytes()).into_owned());
+    let mut parameters = Vec::from_iter(form_urlencoded::parse(query_string.as_bytes()).into_owned());
     parameters.retain(|(name, value)| !dialect.adds_param(name, value));
     let mut query = RawQuery::new(target);
     query.page = dialect.paging.read(&mut parameters)?;

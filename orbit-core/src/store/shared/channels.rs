@@ -111,6 +111,8 @@ pub(in crate::store) struct Channels {
     incoming: Vec<Arc<Channel>>,
     /// `None` while it has none.
     timestamps: Option<Timestamps>,
+    /// A function, so that an app which connects no stores links none of this.
+    broadcast: Option<fn(&mut Self, &ChangeSet, &mut Vec<Waker>)>,
 }
 
 impl Channels {
@@ -125,6 +127,7 @@ impl Channels {
     pub(in crate::store) fn add(&mut self, store: StoreId, channel: &Arc<Channel>) -> &mut Timestamps {
         let channels = if channel.to == store { &mut self.incoming } else { &mut self.outgoing };
         channels.push(channel.clone());
+        self.broadcast = Some(Self::broadcast);
         self.timestamps.get_or_insert_with(|| Timestamps::new(store))
     }
 
@@ -138,6 +141,12 @@ impl Channels {
     }
 
     pub(super) fn publish(&mut self, change_set: &ChangeSet, wakers: &mut Vec<Waker>) {
+        if let Some(broadcast) = self.broadcast {
+            broadcast(self, change_set, wakers);
+        }
+    }
+
+    fn broadcast(&mut self, change_set: &ChangeSet, wakers: &mut Vec<Waker>) {
         let Some(broadcast) = self.timestamps.as_mut().map(|timestamps| timestamps.broadcast(change_set)) else {
             return;
         };

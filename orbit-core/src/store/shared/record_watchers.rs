@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 
 use crate::cache::graph::{Graph, Node};
 use crate::cache::write::Edit;
+use crate::ordered;
 use crate::platform::lock;
 use crate::record::RecordId;
 use crate::store::watch::Signal;
@@ -72,12 +73,12 @@ impl RecordWatchers {
     ) -> Vec<Arc<Signal>> {
         // After a large write it is cheaper to ask each watcher than to look up each record.
         let concerned: BTreeSet<WatcherId> = if self.all.len() <= edits.len() / 4 {
-            self.all.keys().copied().collect()
+            ordered::set(self.all.keys().copied())
         } else {
             let of_edits = edits.iter().flat_map(|edit| topics_of(edit, engine.view()));
             let topics =
                 of_edits.chain(nodes.iter().copied().map(Topic::Place)).chain(names.iter().cloned().map(Topic::Name));
-            topics.filter_map(|topic| self.by_topic.get(&topic)).flatten().copied().collect()
+            ordered::set(topics.filter_map(|topic| self.by_topic.get(&topic)).flatten().copied())
         };
         concerned.into_iter().filter_map(|id| self.review(id, engine)).collect()
     }

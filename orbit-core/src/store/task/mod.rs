@@ -36,6 +36,7 @@ use crate::attachment::blobs::{Inbox, Notice};
 use crate::error::Result;
 use crate::platform::BoxFuture;
 use crate::runtime::Time;
+use crate::schema::Schema;
 use crate::source::Source;
 use crate::storage::{Batch, Storage};
 use crate::sync::{Effect, Event};
@@ -84,12 +85,16 @@ impl Task {
     }
 
     /// Fetches the published schema, to be stored for the next start.
-    pub(super) fn refresh_schema(&mut self) {
+    pub(super) fn refresh_schema(&mut self, to_json: fn(&Schema) -> Option<String>) {
         let (Some(source), runtime) = (self.io.source(), self.shared.runtime.clone()) else { return };
         self.io.spawn(async move {
             let schema = source.published_schema(runtime).await;
             let schema = schema.inspect_err(|error| tracing::debug!(%error, "the published schema was not refreshed"));
-            schema.map_or(Completion::Nothing, |schema| Completion::Event(Event::SchemaFetched(schema)))
+            schema
+                .ok()
+                .as_ref()
+                .and_then(to_json)
+                .map_or(Completion::Nothing, |json| Completion::Event(Event::SchemaFetched(json)))
         });
     }
 

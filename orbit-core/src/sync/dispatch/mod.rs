@@ -52,6 +52,7 @@ use crate::source::{Outcome, Write, WriteBatch};
 
 pub(crate) struct DispatchSettings {
     pub(crate) probe_before_creates: bool,
+    pub(crate) read_before_updates: bool,
     /// For jitter.
     pub(crate) seed: u64,
     /// Makes the idempotency keys of this run differ from those of every other.
@@ -113,7 +114,12 @@ impl Dispatcher {
     pub(crate) fn dispatch(&mut self, parts: &mut Parts, now: Time) -> Option<Duration> {
         let (mut held, mut skipped, mut wake_at) = (Vec::new(), BTreeSet::new(), None::<Duration>);
         self.awaits_commit = false;
-        self.rechecks.iter_mut().for_each(|rechecks| rechecks.age(parts.outbox.next_seq(), now));
+        for rechecks in &mut self.rechecks {
+            rechecks.age(parts.outbox.next_seq(), now);
+            if self.settings.read_before_updates {
+                rechecks.expect_changes(parts.outbox.next_seq());
+            }
+        }
         loop {
             parts.view.refresh();
             fail_stuck_callers(parts);

@@ -76,6 +76,11 @@ impl Rechecks {
         self.ages.clear();
     }
 
+    /// Every entry before `next_seq` is to be checked as if it had waited.
+    pub(super) fn expect_changes(&mut self, next_seq: Seq) {
+        self.waited_before = next_seq;
+    }
+
     /// As [`delay`](Self::delay), and nothing that was learned for those entries holds any more.
     pub(super) fn interrupt(&mut self, next_seq: Seq) {
         self.delay(next_seq);

@@ -6,6 +6,7 @@ use super::body::Body;
 use crate::cache::graph::{Graph, Node};
 use crate::cache::write::Step;
 use crate::error::{Error, ErrorKind, FieldError, FieldErrors};
+use crate::ordered;
 use crate::source::Action;
 use crate::sync::outbox::{Check, Entry, Failure, Request, Transition, Verb, trusted_id};
 use crate::sync::parts::Parts;
@@ -76,7 +77,7 @@ fn culprit(actions: &[Action], reason: &FieldError) -> Option<usize> {
 /// The records that an entry's outgoing requests remove, with their dependents.
 pub(super) fn removed_by(entry: &Entry) -> BTreeSet<Node> {
     let deletes = entry.outgoing().filter(|request| request.verb == Verb::Delete);
-    deletes.flat_map(|delete| delete.affected.iter().copied().chain([delete.node])).collect()
+    ordered::set(deletes.flat_map(|delete| delete.affected.iter().copied().chain([delete.node])))
 }
 
 /// The written or removed records whose absence would explain a rejection.
@@ -87,11 +88,11 @@ fn suspects(entry: &Entry, error: &Error, confirmed: &Graph, is_repeat: bool) ->
     if !is_not_found && (!entry.is_batch() || (blames_a_field && !is_repeat)) {
         return Vec::new();
     }
-    let (removed, written) = (removed_by(entry), BTreeSet::from_iter(entry.outgoing().map(|request| request.node)));
+    let (removed, written) = (removed_by(entry), ordered::set(entry.outgoing().map(|request| request.node)));
     let named = entry.outgoing().flat_map(Request::all_steps).flat_map(Step::nodes);
-    let mut suspects = BTreeSet::from_iter(named.filter(|node| removed.contains(node)));
+    let mut suspects = ordered::set(named.filter(|node| removed.contains(node)));
     let blamed = error.fields().iter().filter_map(|reason| confirmed.resolve(reason.record()?).ok()?);
-    let blamed = &BTreeSet::from_iter(blamed) & &written;
+    let blamed = &ordered::set(blamed) & &written;
     suspects.extend(if is_not_found && blamed.is_empty() { written } else { blamed });
     let vanished = entry.progress.batch.iter().flat_map(|batch| &batch.vanished).copied();
     for node in entry.outgoing_creates().map(|create| create.node).chain(vanished) {

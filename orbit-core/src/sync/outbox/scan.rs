@@ -11,6 +11,7 @@ use super::index::Index;
 use super::request::{MergedStep, Verb};
 use crate::cache::graph::{Graph, Node};
 use crate::cache::write::Step;
+use crate::ordered;
 use crate::sync::Seq;
 use crate::sync::servers::Servers;
 
@@ -74,7 +75,7 @@ impl Scan {
         if self.is_batch != is_batch || self.last_release != last_release(self.has_links) {
             // A batch may pass through a value on purpose, as when two records swap a unique one.
             let next = if is_batch && request.verb != Verb::Create { seq + 1 } else { seq };
-            let passed = BTreeSet::from_iter((is_batch || entry.requests.len() == 1).then_some(seq));
+            let passed = ordered::set((is_batch || entry.requests.len() == 1).then_some(seq));
             *self = Self { next, passed, is_batch, ..Self::default() };
         }
         let rest = if is_batch { claims_of(queue.confirmed, entry.requests.range(position + 1..)) } else { Vec::new() };

@@ -7,6 +7,7 @@ use super::load_outbox::EntryReader;
 use super::loader::{Leftovers, Loader, Row};
 use super::migration::Migration;
 use crate::cache::graph::Node;
+use crate::ordered;
 use crate::runtime::Time;
 use crate::storage::Batch;
 use crate::sync::Seq;
@@ -67,7 +68,7 @@ fn read(
     now: Time,
 ) -> (Vec<Option<Entry>>, BTreeMap<Node, Vec<Base>>) {
     let place = |(key, _): (&str, _)| loader.find_place(&read_reference(key.strip_prefix(BASES)?)?);
-    let mut bases = BTreeMap::from_iter(rows.iter().filter_map(place).map(|node| (node, Vec::new())));
+    let mut bases = ordered::map(rows.iter().filter_map(place).map(|node| (node, Vec::new())));
     let (mut reader, left) = (EntryReader::new(loader, now), &mut Leftovers::default());
     for row in rows.iter().filter(|(key, _)| key.starts_with(BASES)).filter_map(|(key, json)| Some((key, json?))) {
         reader.bases(row, left).into_iter().for_each(|base| bases.entry(base.value.subject()).or_default().push(base));
@@ -89,7 +90,7 @@ fn patched(mut old: Entry, new: Option<Entry>, patch: &Patch<'_>) -> Option<Entr
     if !old.unreadable.is_empty() {
         return patch.deleted.is_empty().then_some(old);
     }
-    let mut requests = BTreeMap::from_iter(old.requests.drain(..).map(|request| (request.number, request)));
+    let mut requests = ordered::map(old.requests.drain(..).map(|request| (request.number, request)));
     patch.deleted.iter().for_each(|number| _ = requests.remove(number));
     let Some(mut new) = new else {
         old.requests.extend(requests.into_values());

@@ -9,6 +9,7 @@ use super::migration::Migration;
 use super::record_row::Head;
 use crate::cache::graph::{Edge, End, Graph, Node};
 use crate::cache::write::Editor;
+use crate::ordered;
 use crate::record::{Coverage, RecordId};
 use crate::storage::Batch;
 use crate::sync::view::{Tick, Version, View};
@@ -45,12 +46,13 @@ pub(crate) fn unloaded_by(rows: &Batch, confirmed: &Graph) -> Vec<Node> {
 
 /// Takes in the rows of records and links, each key at most once. Gives the records that have no row any more.
 pub(crate) fn follow_records(view: &mut View, rows: &Batch, as_of: Tick) -> Vec<Node> {
-    let mut records = record_rows(rows);
+    let records = record_rows(rows);
     // An id must be given up before another place takes it, and a place that goes by it comes before a local one.
-    records.sort_by_key(|row| (!row.head.is_blank(), row.id.lid().is_some()));
+    let round = |row: &RecordRow<'_>| if row.head.is_blank() { 0 } else { 1 + u8::from(row.id.lid().is_some()) };
+    let in_order = (0..3).flat_map(|number| records.iter().filter(move |row| round(row) == number));
     let placed = view.edit_as_told(as_of, |editor| {
         let mut loader = Loader { editor, migration: &Migration::default() };
-        let placed = Vec::from_iter(records.iter().filter_map(|row| Some((place(&mut loader, row)?, row))));
+        let placed = Vec::from_iter(in_order.filter_map(|row| Some((place(&mut loader, row)?, row))));
         let mut links = Vec::new();
         placed.iter().for_each(|(node, row)| set_fields(&mut loader, *node, row, &mut links));
         let links = wanted_links(&mut loader, placed.iter().map(|(node, _)| *node), links, rows);
@@ -104,7 +106,7 @@ fn wanted_links(
 ) -> Links {
     let graph = &*loader.editor.graph;
     let to_ones = records.flat_map(|node| graph.visible_ends(node)).filter(|end| !graph.end_layout(*end).many);
-    let mut links = Links::from_iter(to_ones.flat_map(|end| graph.edges(end)).map(|edge| (edge.undirected(), None)));
+    let mut links = ordered::map(to_ones.flat_map(|end| graph.edges(end)).map(|edge| (edge.undirected(), None)));
     for (key, json) in rows.iter().filter(|(key, _)| key.starts_with(LINKS)) {
         let Ok((from, relationship, to)) = read_link_key(key) else { continue };
         match json.and_then(|json| parse::<[u32; 2]>(key, json).ok()) {

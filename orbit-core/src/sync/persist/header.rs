@@ -8,6 +8,7 @@ use super::Migration;
 use super::format::{FORMAT, HEADER};
 use super::loader::parse;
 use crate::error::{Error, ErrorKind, Result};
+use crate::ordered;
 use crate::record::Name;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -67,7 +68,7 @@ impl Header {
         }
         self.has_had_source |= stored.has_had_source;
         self.ignores_client_ids =
-            stored.ignores_client_ids.iter().filter_map(|model| migration.model(model)).map(Name::from).collect();
+            ordered::set(stored.ignores_client_ids.iter().filter_map(|model| migration.model(model)).map(Name::from));
         Ok(())
     }
 

@@ -10,6 +10,7 @@ use crate::cache::graph::{End, Node};
 use crate::cache::write::Step;
 use crate::error::{Error, Result};
 use crate::options::Options;
+use crate::ordered;
 use crate::record::{Name, RecordId, Value};
 use crate::runtime::Time;
 use crate::sync::Seq;
@@ -64,7 +65,7 @@ fn by_entry<'a>(rows: &[Row<'a>], left: &mut Leftovers) -> BTreeMap<Seq, BTreeMa
         let seq = entries.keys().next_back().map_or(0, |last| last.saturating_add(1));
         left.batch.delete(key);
         left.batch.put(&request_key(seq, 0), &format!("{key} {json}"));
-        entries.insert(seq, BTreeMap::from([(0, (key, json))]));
+        entries.insert(seq, ordered::map([(0, (key, json))]));
     }
     entries
 }

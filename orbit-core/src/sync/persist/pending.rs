@@ -123,8 +123,8 @@ impl PendingRows {
     }
 
     /// Stores the schema for the next start.
-    pub(crate) fn keep_schema(&mut self, schema: &Schema) {
-        self.schema = serde_json::to_string(schema).ok();
+    pub(crate) fn keep_schema(&mut self, json: String) {
+        self.schema = Some(json);
         self.schema.iter().filter(|_| !self.is_released).for_each(|schema| self.batch.put(SCHEMA, schema));
     }
 }

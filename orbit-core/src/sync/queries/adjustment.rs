@@ -6,6 +6,7 @@ use crate::cache::Plan;
 use crate::cache::exceptions::Exception;
 use crate::cache::graph::{End, Graph, Node};
 use crate::error::Result;
+use crate::ordered;
 use crate::query::{RawQuery, names_read_by};
 use crate::record::{Coverage, Name, RecordId};
 use crate::sync::outbox::Outbox;
@@ -28,7 +29,7 @@ impl Adjustment {
         let mut adjustment = Self { has_raced: !overtaken.is_empty(), ..Self::default() };
 
         let mut edited = Vec::from_iter((0..graph.schema().models().len()).flat_map(|model| overlay.mentioned(model)));
-        let removals = BTreeSet::from_iter(edited.iter().flat_map(|node| overlay.removals_of(*node)));
+        let removals = ordered::set(edited.iter().flat_map(|node| overlay.removals_of(*node)));
         edited.extend(removals.iter().flat_map(|(stamp, _)| overlay.cascade_at(*stamp)));
         // An edit also reaches the records that it unlinks without naming them, and those whose filters read any of these.
         let ends = Vec::from_iter(edited.iter().flat_map(|node| confirmed.ends(*node)));
@@ -38,7 +39,7 @@ impl Adjustment {
         }
         adjustment.is_unsure = Reach::new(view, list, &before).has_unknown_records(&edited, outbox);
         let roots = now.consulted.iter().flat_map(|path| [graph, confirmed].map(|graph| path.roots(graph, &edited)));
-        let suspects = BTreeSet::<Node>::from_iter(roots.flatten().chain(edited.iter().copied()));
+        let suspects = ordered::set(roots.flatten().chain(edited.iter().copied()));
 
         for node in suspects {
             let exception = before.exceptions.as_ref().and_then(|exceptions| exceptions.get(confirmed, node));
@@ -85,7 +86,7 @@ impl<'a> Reach<'a> {
             return true;
         }
         let mut changed = Vec::from_iter(edited.into_iter().filter(|node| self.reads_otherwise(*node)));
-        let mut seen = BTreeSet::from_iter(changed.iter().copied());
+        let mut seen = ordered::set(changed.iter().copied());
         while let Some(node) = changed.pop() {
             for end in self.confirmed.ends(node).filter(|end| self.is_read_from_afar(*end)) {
                 if !self.is_whole(end) {

@@ -1,7 +1,5 @@
 //! The result that the app sees: a server's list, with unsent edits laid over it.
 
-use std::collections::BTreeMap;
-
 use foldhash::HashSet;
 
 use super::routing::is_sorted_here;
@@ -10,6 +8,7 @@ use crate::cache::exceptions::Exception;
 use crate::cache::graph::{Graph, Node};
 use crate::cache::{Cache, Item, Listing, Origin, Plan, Strictness};
 use crate::error::{Error, ErrorKind, Result};
+use crate::ordered;
 use crate::query::{RawFilter, RawQuery, Target};
 use crate::record::{Coverage, Payload, RecordId};
 use crate::schema::Schema;
@@ -195,7 +194,7 @@ fn amend(view: &View, plan: &Plan, listed: Vec<Node>, overtaken: Vec<Node>) -> V
     let exception = |node| plan.exceptions.as_ref()?.get(view, node);
     let is_spared = |node| matches!(exception(node), Some(Exception::Spared(_)));
     let known = edited.into_iter().map(|node| (node, (!is_spared(node)).then_some(confirmed)));
-    let edited: BTreeMap<_, _> = known.chain(overtaken.into_iter().map(|node| (node, None))).collect();
+    let edited = ordered::map(known.chain(overtaken.into_iter().map(|node| (node, None))));
     plan.amend(listed, view, edited)
 }
 

@@ -12,6 +12,7 @@ use crate::cache::Plan;
 use crate::cache::exceptions::{Exception, ListExceptions, list_of};
 use crate::cache::graph::{Graph, Node};
 use crate::error::Result;
+use crate::ordered;
 use crate::query::{Comparison, LocalFilter, RawFilter, RawQuery, Target, names_read_by};
 use crate::record::{Coverage, Name, RecordId};
 use crate::schema::ModelSchema;
@@ -36,7 +37,7 @@ impl Cover {
                 let paths = reads.iter().map(Vec::as_slice).chain([&[][..]]);
                 (
                     vec![record.model.clone()],
-                    paths.map(|path| [std::slice::from_ref(relationship), path].concat()).collect(),
+                    ordered::set(paths.map(|path| [std::slice::from_ref(relationship), path].concat())),
                 )
             }
             _ => return None,
@@ -123,7 +124,7 @@ impl Cover {
 
 fn paths_read_by(query: &RawQuery) -> BTreeSet<Vec<Name>> {
     let sorts = query.sorts.iter().map(|sort| &sort.path);
-    let mut paths = BTreeSet::from_iter(sorts.chain(&query.includes).filter(|path| !path.is_empty()).cloned());
+    let mut paths = ordered::set(sorts.chain(&query.includes).filter(|path| !path.is_empty()).cloned());
     query.filters.iter().for_each(|filter| collect_paths(filter, &[], &mut paths));
     paths
 }

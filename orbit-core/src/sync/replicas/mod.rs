@@ -29,6 +29,7 @@ pub(crate) use window::{CROWD, OUTLIERS, Window};
 
 use crate::cache::graph::{Graph, Node};
 use crate::error::{Error, ErrorKind, Result};
+use crate::ordered;
 use crate::query::RawQuery;
 use crate::record::{FieldSource, Payload, Record};
 use crate::storage::Batch;
@@ -276,7 +277,7 @@ impl Replicas {
             Some((key.strip_prefix(SCOPE_ROWS)?.to_owned(), serde_json::from_str(json).ok()?))
         };
         self.scopes.extend(rows.iter().filter_map(scope));
-        let mut unused = BTreeMap::from_iter(rows.iter().copied());
+        let mut unused = ordered::map(rows.iter().copied());
         for (name, scope) in &mut self.scopes {
             unused.remove(key_of(name, None).as_str());
             while let Some(page) = unused.remove(key_of(name, Some(scope.seen.len())).as_str()) {
@@ -300,7 +301,7 @@ impl Replicas {
             let (page, name) = key.strip_prefix(SEEN_ROWS)?.split_once('/')?;
             Some(((name.to_owned(), page.parse::<usize>().ok()?), ids.map(str::to_owned)))
         };
-        for ((name, page), ids) in BTreeMap::from_iter(rows.iter().filter_map(page_of)) {
+        for ((name, page), ids) in ordered::map(rows.iter().filter_map(page_of)) {
             let Some(StoredScope { seen, .. }) = self.scopes.get_mut(&name) else { continue };
             match (ids, seen.get_mut(page)) {
                 (Some(ids), Some(old)) => *old = ids,

@@ -13,6 +13,7 @@ use crate::cache::Plan;
 use crate::cache::exceptions::list_of;
 use crate::cache::graph::{Graph, Node};
 use crate::error::{Error, ErrorKind, Result, suggest};
+use crate::ordered;
 use crate::query::{Quantifier, RawFilter, RawQuery, Target, names_read_by};
 use crate::record::{FieldSource, Name, Payload, Record, RecordId, Value};
 use crate::schema::{Kind, ModelSchema};
@@ -90,7 +91,7 @@ impl Definition {
     /// same relationships.
     fn query_for(&self, graph: &Graph, model: &ModelSchema, paths: &[Vec<Name>]) -> RawQuery {
         let includes = paths.iter().filter(|path| path.first().is_some_and(|first| model.find_end(first).is_some()));
-        let includes = BTreeSet::from_iter(includes.cloned());
+        let includes = ordered::set(includes.cloned());
         let reached = models_along(graph, std::slice::from_ref(&model.name), &includes);
         let sparse = self
             .fields
@@ -108,7 +109,7 @@ impl Definition {
     /// A model of both, of which they count different records as deleted.
     pub(super) fn disagrees_on_deletions(&self, other: &Self) -> Option<&Name> {
         let marks = |scope: &Self, model: &str| {
-            BTreeSet::from_iter(scope.soft_delete.iter().filter(|name| scope.keeps(model, name)).cloned())
+            ordered::set(scope.soft_delete.iter().filter(|name| scope.keeps(model, name)).cloned())
         };
         self.fields.keys().find(|model| other.has_model(model) && marks(self, model) != marks(other, model))
     }
@@ -358,7 +359,7 @@ impl Shape {
         let list = &self.lists[*list];
         let held = |node: Node| confirmed.members(node.end(confirmed.model(node).find_end(relationship)?)).first();
         let nodes = list.members(confirmed).into_iter().filter_map(held).filter(|node| !confirmed.is_foreign(*node));
-        let (nodes, tails) = (Vec::from_iter(BTreeSet::from_iter(nodes)), tails(&list.query.includes, relationship));
+        let (nodes, tails) = (Vec::from_iter(ordered::set(nodes)), tails(&list.query.includes, relationship));
         let of_one_model =
             |nodes: &[Node]| (self.definition.query_for(confirmed, confirmed.model(nodes[0]), &tails), nodes.to_vec());
         nodes.chunk_by(|a, b| a.model() == b.model()).map(of_one_model).collect()

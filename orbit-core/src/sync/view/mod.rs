@@ -5,7 +5,6 @@ mod overlay;
 mod unsaved;
 mod versions;
 
-use std::collections::BTreeSet;
 use std::mem::take;
 
 pub(crate) use freshness::{AsOf, Freshness, Tick};
@@ -20,6 +19,7 @@ use crate::cache::graph::{Cell, Edge, End, Graph, Node};
 use crate::cache::write::{Edit, Editor, Gate, Step, apply};
 use crate::cache::{Intake, Row, Snapshot, Sparse};
 use crate::error::Result;
+use crate::ordered;
 use crate::record::{Coverage, Record, RecordId};
 use crate::schema::Schema;
 use crate::transform::{Presence, Transform};
@@ -275,7 +275,7 @@ impl View {
     fn update_cascades(&mut self, stale: &mut Stale) {
         let ends = stale.edges.iter().flat_map(|edge| [edge.from, edge.to]);
         let owners = ends.filter(|end| self.confirmed.end_layout(*end).dependent).map(End::node);
-        let removals: BTreeSet<(Stamp, Node)> = owners.flat_map(|node| self.overlay.removals_of(node)).collect();
+        let removals = ordered::set(owners.flat_map(|node| self.overlay.removals_of(node)));
         for (stamp, root) in removals {
             stale.rows.extend(self.overlay.update_cascade(&self.confirmed, stamp, Some(root)));
         }

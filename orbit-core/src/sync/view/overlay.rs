@@ -9,6 +9,7 @@ use foldhash::HashMap;
 
 use crate::cache::graph::{Cell, Edge, End, Graph, Node};
 use crate::cache::write::{Nodes, Step, cascade_of};
+use crate::ordered;
 use crate::record::{Coverage, Value};
 use crate::sync::Stamp;
 use crate::transform::Presence;
@@ -218,7 +219,7 @@ impl Overlay {
     /// Every record that `end` could hold, in an order that does not depend on hashing.
     pub(super) fn candidates(&self, confirmed: &Graph, end: End) -> BTreeSet<Node> {
         let queued = self.ends.get(&end).into_iter().flat_map(|steps| steps.members.keys().copied());
-        confirmed.members(end).nodes().chain(queued).collect()
+        ordered::set(confirmed.members(end).nodes().chain(queued))
     }
 
     /// A link's ranks once the steps before `until` are done, if it is there. Removals do not count.

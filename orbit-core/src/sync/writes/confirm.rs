@@ -1,7 +1,5 @@
 //! Moving what the server has accepted from the outbox into the confirmed graph.
 
-use std::collections::BTreeSet;
-
 use foldhash::HashMap;
 
 use super::fail::fail;
@@ -10,6 +8,7 @@ use crate::cache::Sparse;
 use crate::cache::graph::{Graph, Node};
 use crate::cache::write::Step;
 use crate::error::{Error, ErrorKind};
+use crate::ordered;
 use crate::record::{Name, Payload};
 use crate::sync::Seq;
 use crate::sync::changelog::Annotation;
@@ -171,7 +170,7 @@ pub(crate) fn drop_merged_steps(parts: &mut Parts, seq: Seq, accepted: &Request)
             continue;
         }
         undo.skip_values(owner, covered.iter().map(|(_, step)| step).filter(|step| is_replaced(owner, step)));
-        let stamps = BTreeSet::from_iter(covered.into_iter().map(|(stamp, _)| *stamp));
+        let stamps = ordered::set(covered.into_iter().map(|(stamp, _)| *stamp));
         outbox.mark(owner, Mark::PartlyAccepted);
         outbox.rewrite(view, owner, |requests| {
             requests.iter_mut().for_each(|request| request.steps.retain(|(stamp, _)| !stamps.contains(stamp)));

@@ -6,6 +6,7 @@ use super::submit::submit;
 use super::{conflict, doubt, withdraw};
 use crate::cache::graph::Node;
 use crate::error::{Error, ErrorKind, Result};
+use crate::ordered;
 use crate::record::Name;
 use crate::runtime::Time;
 use crate::sync::outbox::{Entry, EntryState, Mark, Transition, Verb, is_safe_to_repeat};
@@ -85,7 +86,7 @@ pub(crate) fn resolve(parts: &mut Parts, seq: Seq, resolution: Resolution, now: 
 /// An entry with those that name the records it would create, at any remove; and those records.
 pub(crate) fn with_dependents(parts: &Parts, seq: Seq) -> (BTreeSet<Seq>, BTreeSet<Node>) {
     let (view, outbox) = (&parts.view, &parts.outbox);
-    let (mut cascade, mut created, mut frontier) = (BTreeSet::from([seq]), BTreeSet::new(), vec![seq]);
+    let (mut cascade, mut created, mut frontier) = (ordered::set([seq]), BTreeSet::new(), vec![seq]);
     while let Some(next) = frontier.pop() {
         let creates = outbox.get(next).into_iter().flat_map(|entry| &entry.requests);
         let creates = creates.filter(|create| create.verb == Verb::Create && !placeholders::is_heritable(view, create));

@@ -1,9 +1,8 @@
 //! Records that get an id from the server, or turn out to be another.
 
-use std::collections::BTreeSet;
-
 use crate::cache::graph::Node;
 use crate::cache::write::Step;
+use crate::ordered;
 use crate::record::{Name, Payload, RecordId};
 use crate::sync::outbox::Request;
 use crate::sync::parts::Parts;
@@ -76,7 +75,7 @@ pub(crate) fn release_old_ids(view: &mut View, answer: &Payload, asked: Tick) {
     let is_older = |former: &Node| {
         confirmed.directory.forwarded(*former).is_none_or(|now| !view.freshness().is_written_since(now, asked))
     };
-    let reused = BTreeSet::from_iter(answer.ids().filter_map(former).filter(is_older));
+    let reused = ordered::set(answer.ids().filter_map(former).filter(is_older));
     if !reused.is_empty() {
         view.edit(|editor| reused.into_iter().for_each(|former| editor.retire(former)));
     }

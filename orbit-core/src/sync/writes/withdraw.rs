@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use crate::cache::graph::Node;
 use crate::cache::write::Step;
 use crate::error::{Error, ErrorKind};
+use crate::ordered;
 use crate::sync::changelog::ChangeSetKind;
 use crate::sync::outbox::{Entry, Mark, Notice, Outbox, Request, Verb};
 use crate::sync::parts::Parts;
@@ -85,26 +86,26 @@ pub(crate) fn removal_of(parts: &Parts, node: Node) -> Option<Removal> {
 
 /// Drops the create of a record that has been removed, and every other step that names it.
 pub(crate) fn cancel_create(parts: &mut Parts, node: Node, (remover, stamp): Removal) {
-    cancel(parts, remover, &BTreeSet::from([(node, stamp)]));
+    cancel(parts, remover, &ordered::set([(node, stamp)]));
 }
 
 /// `removed` has each record with the stamp of the removal in the entry `remover` that takes it.
 fn cancel(parts: &mut Parts, remover: Seq, removed: &BTreeSet<(Node, Stamp)>) {
     let Parts { view, outbox, undo, .. } = parts;
-    let cancelled = BTreeSet::from_iter(removed.iter().map(|(node, _)| *node));
+    let cancelled = ordered::set(removed.iter().map(|(node, _)| *node));
     // Undo must not bring a placeholder back as an ordinary record, with no bytes and no lookup.
     for &node in cancelled.iter().filter(|node| placeholders::request_for(outbox, **node).is_some()) {
         undo.leave_out(node);
     }
     // No cascade on the server will reach what hung on a record that it never had.
-    let orphans = BTreeSet::from_iter(removed.iter().flat_map(|(node, stamp)| dependents(view, *node, *stamp)));
+    let orphans = ordered::set(removed.iter().flat_map(|(node, stamp)| dependents(view, *node, *stamp)));
     append_deletes(view, outbox, remover, &orphans - &cancelled);
 
-    let naming = BTreeSet::from_iter(cancelled.iter().flat_map(|node| outbox.naming(*node)));
+    let naming = ordered::set(cancelled.iter().flat_map(|node| outbox.naming(*node)));
     // One that was sent under an id of our choosing, to an unknown end, may be on the server all the same.
     let directory = &view.confirmed().directory;
     let may_have_arrived = |node: &Node| directory.lid(*node).is_some() && directory.remote(*node).is_some();
-    let may_have_arrived = BTreeSet::from_iter(cancelled.iter().copied().filter(may_have_arrived));
+    let may_have_arrived = ordered::set(cancelled.iter().copied().filter(may_have_arrived));
     let stays = |request: &Request| request.verb == Verb::Delete && may_have_arrived.contains(&request.node);
     let mut still_to_delete = BTreeSet::new();
     for &seq in &naming {
@@ -152,7 +153,7 @@ fn cancel_unlinked_placeholders(parts: &mut Parts, seq: Seq) {
             && !placeholders::is_edited(outbox, create)
     };
     let requests = outbox.get(seq).into_iter().flat_map(|entry| &entry.requests);
-    let unwanted = BTreeSet::from_iter(requests.filter(is_unwanted).map(|create| (create.node, Stamp::MAX)));
+    let unwanted = ordered::set(requests.filter(is_unwanted).map(|create| (create.node, Stamp::MAX)));
     if !unwanted.is_empty() {
         cancel(parts, seq, &unwanted);
     }

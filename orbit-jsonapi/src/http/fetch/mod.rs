@@ -13,7 +13,6 @@ use ::http::header::{ACCEPT, AUTHORIZATION};
 use orbit_core::platform::BoxFuture;
 use orbit_core::runtime::{Browser, Runtime};
 use orbit_core::{Error, ErrorKind};
-use url::Url;
 use wasm_bindgen::JsCast;
 use wasm_bindgen_futures::JsFuture;
 use web_sys::{
@@ -22,6 +21,7 @@ use web_sys::{
 
 use super::origins::Origins;
 use super::{Failure, Request, Response, Transport};
+use crate::url::Url;
 use convert::refusal;
 pub(super) use page::absolute;
 pub(super) use settings::Settings;

@@ -1,7 +1,8 @@
 //! The global scope, which is a page's or a worker's.
 
 use js_sys::Promise;
-use url::Url;
+
+use crate::url::Url;
 use wasm_bindgen::prelude::*;
 
 #[wasm_bindgen]

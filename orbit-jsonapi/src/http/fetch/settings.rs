@@ -1,11 +1,11 @@
 //! What an app can say about fetch.
 
-use url::Url;
 use web_sys::{RequestCredentials, RequestMode};
 
 use super::{Fetch, page};
 use crate::http::SourceBuilder;
 use crate::http::origins::Origins;
+use crate::url::Url;
 
 /// When the browser adds its cookies to a request, and keeps those of the answer.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash)]

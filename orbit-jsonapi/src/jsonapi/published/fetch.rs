@@ -6,12 +6,12 @@ use futures_util::future::try_join_all;
 use orbit_core::platform::BoxFuture;
 use orbit_core::{Error, ErrorKind, FieldErrors, Options, Result, Schema};
 use serde_json::Value as Json;
-use url::Url;
 
 use super::PublishedSchema;
 use super::node::SchemaNode;
 use super::resource::{Resource, Targets};
 use crate::http::Client;
+use crate::url::Url;
 
 pub(crate) type FetchSchema = fn(Client, &PublishedSchema) -> BoxFuture<'_, Result<Schema>>;
 

@@ -87,6 +87,9 @@ fn members_in(meta: &Value) -> Option<BTreeMap<String, Value>> {
 
 fn merged(kept: Option<&Value>, given: Option<&Value>) -> Option<Value> {
     let both = kept.and_then(members_in).zip(given.and_then(members_in));
-    let both = both.and_then(|(kept, given)| Value::encode(&BTreeMap::from_iter(kept.into_iter().chain(given))).ok());
+    let both = both.and_then(|(mut kept, given)| {
+        kept.extend(given);
+        Value::encode(&kept).ok()
+    });
     both.or(given.or(kept).cloned())
 }

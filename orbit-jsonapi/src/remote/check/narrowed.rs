@@ -2,11 +2,11 @@
 
 use orbit_core::query::RawQuery;
 use orbit_core::record::{Name, Payload};
-use url::Url;
 
 use crate::filters::Syntax;
 use crate::filters::template::TYPE;
 use crate::filters::template::fill;
+use crate::url::Url;
 use crate::urls::{QueryPart, Role, WireModel, WireSchema, write_query};
 
 /// Marks narrowed to-manys as known in part, so that a filter never unlinks a record.
@@ -59,7 +59,7 @@ fn words_in_own_parameters<'p>(wire: &WireSchema, asked: &RawQuery, parameters: 
     let mut typed = asked.clone();
     typed.params.clear();
     let written = write_query(wire, &typed).unwrap_or_default();
-    let is_written = |name: &str| url::form_urlencoded::parse(written.as_bytes()).any(|(given, _)| given == name);
+    let is_written = |name: &str| form_urlencoded::parse(written.as_bytes()).any(|(given, _)| given == name);
     let own = parameters.iter().filter(|name| !name.starts_with("fields[") && !is_written(name));
     own.flat_map(|name| name.split(|c: char| !c.is_alphanumeric() && !matches!(c, '_' | '-'))).collect()
 }

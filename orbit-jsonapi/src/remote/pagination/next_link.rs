@@ -1,10 +1,10 @@
 //! Repairing a link to the next page, since some servers drop the query from it or garble it.
 
 use percent_encoding::percent_decode_str;
-use url::Url;
 
 use crate::dialect::Paging;
 use crate::percent::append_parameter;
+use crate::url::Url;
 
 /// The link, if it has the parameters that were `sent`. Otherwise a URL with those, for the page that the link names.
 /// `None` if the link names no page either.

@@ -44,7 +44,8 @@ pub(crate) fn read_page_info(paging: &Paging, response: &Response, list: &mut Pa
     list.total = paging.total_of(list).or_else(|| total_in_headers(response));
     let headers = response.headers.get_all("link").iter().map(|header| String::from_utf8_lossy(header.as_bytes()));
     let header = Vec::from_iter(headers).join(",");
-    let mut links = BTreeMap::from_iter(page_links(&header).map(|(name, url)| (name.into(), url.into())));
+    let mut links = BTreeMap::new();
+    links.extend(page_links(&header).map(|(name, url)| (name.into(), url.into())));
     let is_a_link =
         |link: &Value| link.is_object() || link.as_str().is_some_and(|it| is_url(it) || it.starts_with('?'));
     let next = paging.next_link.as_ref().and_then(|path| at_path(list, path)).filter(is_a_link);
@@ -81,9 +82,8 @@ pub(crate) fn more_follow(paging: &Paging, answer: &Payload, seen: usize) -> Opt
 /// These names are guesses and not settings. So they can show that there is more, but never that there is not.
 fn meta_shows_more(meta: Option<&Value>, seen: usize, is_first_page: bool, is_nested: bool) -> bool {
     let plain = |(name, value): (String, Value)| (name.replace(['_', '-'], "").to_ascii_lowercase(), value);
-    let meta = BTreeMap::from_iter(members(meta).into_iter().map(plain));
     let exceeds = |value: &Value, least: usize| count(value).is_some_and(|count| count > least as u64);
-    meta.iter().any(|(name, value)| match name.as_str() {
+    members(meta).into_iter().map(plain).any(|(name, ref value)| match name.as_str() {
         "totalpages" | "pagecount" => is_first_page && exceeds(value, 1),
         name if TOTAL_KEYS.contains(&name) => exceeds(value, seen),
         name if NEXT_PAGE_KEYS.contains(&name) => {
