@@ -10,6 +10,8 @@
 //!
 //! A trait that needs hidden items to be implemented is sealed: only this crate and its derives implement it.
 
+#![cfg_attr(target_arch = "wasm32", expect(clippy::arc_with_non_send_sync, reason = "other targets need the `Arc`"))]
+
 pub mod adapt;
 pub mod attachment;
 pub mod cache;

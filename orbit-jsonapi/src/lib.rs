@@ -8,6 +8,8 @@
 //!   can be built on it too.
 //! - [`rest`] has the same three for servers that speak classic REST.
 
+#![cfg_attr(target_arch = "wasm32", expect(clippy::arc_with_non_send_sync, reason = "other targets need the `Arc`"))]
+
 // A module imports only from the groups above its own.
 
 mod error;

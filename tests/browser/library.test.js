@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
-import { launch } from './support/chromium.js';
+import { launch, onCrash } from './support/browser.js';
 import { Stub } from './support/stub.js';
 
 const folder = join(process.env.WEB_TARGET, 'cases');
@@ -11,18 +11,14 @@ const exported = readFileSync(join(folder, 'cases.js'), 'utf8').matchAll(/^expor
 const names = [...exported].map(([, name]) => name).filter((name) => name !== 'start');
 assert.notEqual(names.length, 0);
 
-const { context, close } = await launch();
+const { context, close, setQuota } = await launch();
 after(close);
 
 // The other end of cases/src/driver.rs.
 function commandsFor(page, servers) {
-  let devTools;
   return {
     setOffline: (offline) => context.setOffline(offline),
-    async setQuota(quotaSize) {
-      devTools ??= await context.newCDPSession(page);
-      await devTools.send('Storage.overrideQuotaForOrigin', { origin: servers[0].url, quotaSize });
-    },
+    setQuota: (bytes) => setQuota(page, bytes),
     evaluate: (expression) => page.evaluate(expression),
     async startServer() {
       servers.push(await Stub.start());
@@ -45,11 +41,7 @@ function testInNewTab(title, run, argument) {
     const commands = commandsFor(page, servers);
     await page.exposeFunction('drive', async (command, given) =>
       JSON.stringify((await commands[command](...JSON.parse(given))) ?? null));
-    // A panic ends a task without settling its promise.
-    const crash = new Promise((_, fail) => {
-      page.on('console', (message) => message.text().startsWith('panicked') && fail(new Error(message.text())));
-      page.on('pageerror', fail);
-    });
+    const crash = new Promise((_, fail) => onCrash(page, fail));
     await page.goto(servers[0].url);
     await Promise.race([crash, page.evaluate(run, argument)]);
   });

@@ -6,7 +6,7 @@ use orbit_core::{Error, Result, Snapshot};
 
 use crate::models::Planet;
 
-/// Checks the fields that one request gives, and reports every reason at once.
+/// Checks a record as the fields that one request gives would leave it, and reports every reason at once.
 pub(super) fn check(cache: &Snapshot, record: &Record) -> Result<()> {
     let text = |field| record.attribute(field).and_then(Value::as_str);
     let mut reasons = Vec::new();
@@ -21,7 +21,9 @@ pub(super) fn check(cache: &Snapshot, record: &Record) -> Result<()> {
     if record.attribute("mass_kg").and_then(Value::as_f64).is_some_and(|mass| mass < 0.0) {
         reasons.push(FieldError::new("min", "may not be negative").on("mass_kg"));
     }
-    if text("classification") == Some("gas giant") && record.attribute("habitable") == Some(&true.into()) {
+    let stored = cache.row(record.id());
+    let afterwards = |field| record.attribute(field).or_else(|| stored.as_ref()?.value(field));
+    if afterwards("classification") == Some(&"gas giant".into()) && afterwards("habitable") == Some(&true.into()) {
         reasons.push(FieldError::new("invalid", "a gas giant cannot be habitable"));
     }
     for (name, relationship) in record.relationships() {

@@ -23,10 +23,11 @@ pub(super) fn cache() -> Result<Cache> {
 
 fn planet(n: u32) -> Record {
     let cycle = (n - 1) % 3;
+    let classification = ["terrestrial", "gas giant", "ice giant"][cycle as usize];
     named(id("planet", n), format!("Planet {n:03}"))
-        .with_attribute("classification", ["terrestrial", "gas giant", "ice giant"][cycle as usize])
+        .with_attribute("classification", classification)
         .with_attribute("mass_kg", Value::from_f64(f64::from(n) * 1000.5))
-        .with_attribute("habitable", n.is_multiple_of(5))
+        .with_attribute("habitable", n.is_multiple_of(5) && classification != "gas giant")
         .with_attribute("discovered_at", format!("2020-01-{n:02}T12:00:00Z"))
         .with_attribute("details", json!({"ring_count": n % 4, "mainGases": ["n2", "o2"]}))
         .with_relationship("sun", Relationship::one(id("star", cycle + 1)))

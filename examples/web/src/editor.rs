@@ -5,6 +5,7 @@ use leptos::prelude::*;
 use leptos::task::spawn_local;
 use orbit_core::prelude::*;
 
+use crate::forms::{Form, parse_mass};
 use crate::keys::{find, focus};
 use crate::models::{CLASSIFICATIONS, Planet};
 use crate::notice::report;
@@ -12,11 +13,9 @@ use crate::signals::{follow, live};
 use crate::store::store;
 
 #[component]
-pub fn Editor(planet: Planet, on_saved: impl Fn(Id<Planet>) + Copy + 'static) -> impl IntoView {
-    let id = StoredValue::new(planet.id.clone());
-    // What is typed for the mass may be no number, or not yet.
-    let mass = RwSignal::new(planet.mass_text());
-    let draft = RwSignal::new(Draft::new(planet));
+pub fn Editor(form: Form, on_saved: impl Fn(Id<Planet>) + Clone + 'static) -> impl IntoView {
+    let (draft, mass) = (RwSignal::from(form.draft), RwSignal::from(form.mass));
+    let id = StoredValue::new(draft.read_untracked().id.clone());
     let (latest, state) = (live(move || id.get_value()), follow(move || store().watch_state(id.get_value())));
 
     // An undo or a fetch changes the fields that the user has not edited.
@@ -39,13 +38,7 @@ pub fn Editor(planet: Planet, on_saved: impl Fn(Id<Planet>) + Copy + 'static) ->
     };
     let (name_errors, mass_errors) = (
         Memo::new(move |_| errors_on("name")),
-        Memo::new(move |_| {
-            if parse_mass(&mass.read()).is_ok() {
-                errors_on("mass_kg")
-            } else {
-                "must be a number, such as 5.97e24".to_owned()
-            }
-        }),
+        Memo::new(move |_| parse_mass(&mass.read()).map_or_else(str::to_owned, |_| errors_on("mass_kg"))),
     );
     let record_errors = move || state.get().map(|state| messages(state.errors().on_record()));
 
@@ -61,13 +54,14 @@ pub fn Editor(planet: Planet, on_saved: impl Fn(Id<Planet>) + Copy + 'static) ->
     };
     let save = move |event: SubmitEvent| {
         event.prevent_default();
+        draft.update(|draft| draft.name = draft.name.trim().to_owned());
         if draft.write().validate(&store().cache()).is_err() || parse_mass(&mass.read()).is_err() {
             return focus(find(if name_errors.read().is_empty() { "#mass" } else { "#name" }));
         }
         let Some(transform) = labelled_edits(&draft.read()) else { return };
+        let (id, on_saved) = (id.get_value(), on_saved.clone());
         spawn_local(async move {
-            // By then the user may have left this page.
-            if let Some(id) = report(store().update(transform).await).and(id.try_get_value()) {
+            if report(store().update(transform).await).is_some() {
                 on_saved(id);
             }
         });
@@ -129,15 +123,14 @@ fn TextField(
 fn labelled_edits(draft: &Draft<Planet>) -> Option<Transform> {
     let cache = store().cache();
     let (is_new, transform) = (draft.is_new(&cache), draft.to_transform(&cache));
-    let label = format!("{} {}", if is_new { "Add" } else { "Edit" }, draft.name);
+    // The name in the view may be one that the server has refused.
+    let old = store().outbox().confirmed().get(&draft.id, Planet::NAME).or_else(|_| cache.get(&draft.id, Planet::NAME));
+    let label = match (old, draft.change(Planet::NAME)) {
+        (Ok(old), Some(_)) if !is_new => format!("Rename {old} to {}", draft.name),
+        (Ok(old), None) if !is_new => format!("Edit {old}"),
+        _ => format!("Add {}", draft.name),
+    };
     (is_new || draft.is_changed()).then(|| transform.label(label))
-}
-
-fn parse_mass(text: &str) -> Result<Option<f64>, ()> {
-    match text.trim() {
-        "" => Ok(None),
-        text => text.parse().ok().filter(|mass: &f64| mass.is_finite()).map(Some).ok_or(()),
-    }
 }
 
 fn messages<'a>(errors: impl Iterator<Item = &'a FieldError>) -> String {

@@ -21,6 +21,7 @@ fn act_on(event: &KeyboardEvent) -> bool {
     let is_in = |selector| target.matches(selector).unwrap_or(false);
     let is_typing = is_in("input, select");
     match event.key().as_str() {
+        _ if is_in("dialog, dialog *") => return false,
         "/" if !is_typing => focus(find("#search")),
         "n" if !is_typing => find("#new").into_iter().for_each(|link| link.click()),
         "u" if !is_typing => header::undo(),

@@ -16,7 +16,7 @@ fn query(search: &str, order: &str) -> Query<Planet> {
         Planet::all().filter(Filter::local(move |planet: &Planet| planet.name.to_lowercase().contains(&search)));
     match order {
         "mass" => found.sort(Planet::MASS_KG.asc()),
-        _ => found.sort(Planet::NAME.asc()),
+        _ => found.sort(Planet::NAME.asc().ignore_case()),
     }
 }
 

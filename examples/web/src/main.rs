@@ -1,7 +1,10 @@
-//! An atlas of planets that works offline. `examples/web/run` builds and serves it.
+//! An atlas of planets that works offline, in any number of tabs. `examples/web/run` builds and serves it.
 
+mod confirm;
 mod detail;
 mod editor;
+mod entry;
+mod forms;
 mod header;
 mod keys;
 mod list;
@@ -16,8 +19,6 @@ use leptos::prelude::*;
 use leptos::task::spawn_local;
 use leptos_router::components::{Route, Router, Routes};
 use leptos_router::path;
-use orbit_core::ErrorKind;
-use orbit_core::storage::IndexedDb;
 
 /// Where the demo server serves the app.
 const BASE: &str = "/app";
@@ -27,35 +28,17 @@ fn main() {
     mount_to_body(Start);
 }
 
-#[derive(Clone)]
-enum Stage {
-    Opening,
-    Locked,
-    Open,
-    Failed(String),
-}
-
-/// Opens the store. If another tab has it, this one waits for its turn.
 #[component]
 fn Start() -> impl IntoView {
-    let (stage, set_stage) = signal(Stage::Opening);
-    spawn_local(async move {
-        let database = || IndexedDb::new("planets");
-        let mut opened = store::open(database()).await;
-        if opened.as_ref().is_err_and(|error| error.kind() == ErrorKind::Locked) {
-            set_stage.set(Stage::Locked);
-            opened = store::open(database().wait_for_lock()).await;
-        }
-        set_stage.set(opened.map_or_else(|error| Stage::Failed(error.to_string()), |()| Stage::Open));
-    });
-    let splash = |title: &'static str, text: String| {
-        view! { <main class="splash" role="status"><h1>{title}</h1><p>{text}</p></main> }.into_any()
+    let (opened, set_opened) = signal(None);
+    spawn_local(async move { set_opened.set(Some(store::open().await)) });
+    let failure = |reason: String| {
+        view! { <main class="splash" role="alert"><h1>"Planets cannot start"</h1><p>{reason}</p></main> }
     };
-    move || match stage.get() {
-        Stage::Opening => ().into_any(),
-        Stage::Locked => splash("Planets is open in another tab", "Close that one, and this one takes over.".into()),
-        Stage::Failed(reason) => splash("Planets cannot start", reason),
-        Stage::Open => App.into_any(),
+    move || {
+        opened
+            .get()
+            .map(|opened| opened.map_or_else(|error| failure(error.to_string()).into_any(), |()| App.into_any()))
     }
 }
 
@@ -63,6 +46,7 @@ fn Start() -> impl IntoView {
 fn App() -> impl IntoView {
     store::replicate();
     keys::listen();
+    forms::ask_before_leaving();
     view! {
         <Router base=BASE>
             <header::Header />
@@ -77,6 +61,7 @@ fn App() -> impl IntoView {
                 <tray::Tray />
             </div>
             <notice::Notice />
+            <confirm::Confirm />
         </Router>
     }
 }

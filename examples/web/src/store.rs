@@ -8,7 +8,7 @@ use leptos::task::spawn_local;
 use orbit_core::Result;
 use orbit_core::prelude::*;
 use orbit_core::storage::IndexedDb;
-use orbit_core::store::Scope;
+use orbit_core::store::{Scope, Status};
 use orbit_jsonapi::JsonApi;
 
 use crate::models::Planet;
@@ -21,9 +21,11 @@ thread_local! {
     static STORE: OnceCell<Store> = const { OnceCell::new() };
 }
 
-pub async fn open(database: IndexedDb) -> Result<()> {
+pub async fn open() -> Result<()> {
     let source = JsonApi::builder("/").build()?;
-    let store = Store::builder().model::<Planet>().source(source).storage(database).open().await?;
+    let builder = Store::builder().model::<Planet>().source(source).storage(IndexedDb::new("planets"));
+    // The demo server has no ETags, so only a read can show that someone else has just changed a field.
+    let store = builder.read_before_updates(true).open().await?;
     STORE.with(|cell| _ = cell.set(store));
     Ok(())
 }
@@ -37,16 +39,23 @@ pub fn update(transform: Transform) {
     spawn_local(async { _ = report(store().update(transform).await) });
 }
 
-pub fn is_online() -> Memo<bool> {
+pub fn status() -> Signal<Status> {
     let status = follow(|| store().watch_status());
-    Memo::new(move |_| status.get().unwrap_or_else(|| store().status()).online)
+    Signal::derive(move || status.get().unwrap_or_else(|| store().status()))
 }
 
 /// Keeps every planet and moon on the device, for as long as the calling component lives.
 pub fn replicate() {
     let planets = Scope::new("planets", Planet::all().include(Planet::MOONS)).every(REFRESH_EVERY);
     let Some(replica) = report(store().replicate(planets)) else { return };
-    let progress = follow(move || replica.watch());
+    let (watched, status) = (replica.clone(), status());
+    let (progress, in_doubt) = (follow(move || watched.watch()), Memo::new(move |_| status.read().in_doubt));
+    // A pass shows whether the server has a record whose create went unanswered.
+    Effect::new(move || {
+        if in_doubt.get() > 0 {
+            replica.poke();
+        }
+    });
     // The header shows an outage already.
     let trouble = Memo::new(move |_| progress.get()?.error.filter(|error| !error.is_transient()));
     Effect::new(move || {

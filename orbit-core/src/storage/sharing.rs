@@ -35,6 +35,7 @@ pub(crate) trait Host: MaybeSend + MaybeSync {
     fn commit<'a>(&'a self, commit: &'a Commit, batch: &'a Batch) -> BoxFuture<'a, Result<bool>>;
 
     /// Waits in line for a lock or, if it `steals`, takes it from its holder. A tab that ends lets go of its locks.
+    /// The lock may have been stolen again by the time that it is given.
     fn lock(&self, name: &str, steals: bool) -> BoxFuture<'static, Box<dyn Lock>>;
 
     /// Sends a message to every other tab.

@@ -71,11 +71,16 @@ impl Peers {
     pub(super) fn take(self: &Arc<Self>, name: &str) -> BoxFuture<'static, Held> {
         let (peers, name) = (self.clone(), name.to_owned());
         Box::pin(async move {
-            match select(peers.lock(&name, false), peers.silence(&name, false)).await {
-                Either::Left((held, _)) => held,
-                Either::Right(((), queued)) => {
-                    drop(queued);
-                    peers.lock(&name, true).await
+            loop {
+                let held = match select(peers.lock(&name, false), peers.silence(&name, false)).await {
+                    Either::Left((held, _)) => held,
+                    Either::Right(((), queued)) => {
+                        drop(queued);
+                        peers.lock(&name, true).await
+                    }
+                };
+                if !held.is_stolen() {
+                    return held;
                 }
             }
         })
@@ -85,6 +90,10 @@ impl Peers {
         let (granted, peers, name) = (self.host.lock(name, steals), self.clone(), name.to_owned());
         Box::pin(async move {
             let granted = Held::from(granted.await);
+            if steals {
+                // Or another tab that has given up on the last holder would take it from this one.
+                peers.post(&Message::Holding(name.clone()));
+            }
             let mut held = lock(&peers.held);
             held.retain(|(_, other)| other.strong_count() > 0);
             held.push((name, Arc::downgrade(&granted)));

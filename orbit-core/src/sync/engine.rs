@@ -196,7 +196,9 @@ impl Engine {
             }
             Event::CommitOvertaken => dispatcher.unsend_all(parts),
             Event::SchemaFetched(schema) => {
-                parts.rows.iter_mut().zip([schema]).for_each(|(rows, schema)| rows.keep_schema(schema))
+                if let Some(rows) = &mut parts.rows {
+                    rows.keep_schema(schema);
+                }
             }
             Event::Closing => {
                 self.is_closing = true;

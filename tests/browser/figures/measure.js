@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { launch } from '../support/chromium.js';
+import { launch } from '../support/browser.js';
 import { Stub } from '../support/stub.js';
 
 const TABS = 5;

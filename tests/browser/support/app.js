@@ -1,45 +1,31 @@
 // The web app in a new browser, on a new demo server.
-import { spawn } from 'node:child_process';
 import { join } from 'node:path';
-import { createInterface } from 'node:readline';
-import { setTimeout } from 'node:timers/promises';
-import { launch } from './chromium.js';
-
-async function startServer(t) {
-  const site = join(process.env.WEB_TARGET, 'site');
-  const server = spawn(process.env.DEMO_SERVER, ['0', site], { stdio: ['ignore', 'pipe', 'inherit'] });
-  t.after(() => server.kill());
-  for await (const line of createInterface(server.stdout)) return new URL(line.split(' ').at(-1)).origin;
-  throw new Error('the demo server did not start');
-}
-
-async function eventually(claim, holds) {
-  for (let tries = 0; tries < 600; tries++) {
-    if (await holds()) return;
-    await setTimeout(100);
-  }
-  throw new Error(`it never came true that ${claim}`);
-}
+import { launch, onCrash } from './browser.js';
+import { Demo, eventually } from './demo.js';
 
 export class App {
-  #crashes = [];
-
   // It gives the app once that lists the server's planets. A panic fails the test.
   static async start(t, options) {
-    const app = new App();
-    app.origin = await startServer(t);
-    const { context, close } = await launch(options);
+    const [server, { context, close }, crashes] = [await Demo.start(t, 'site'), await launch(options), []];
     t.after(async () => {
       await close();
-      if (app.#crashes.length > 0) throw new Error(app.#crashes.join('\n'));
+      if (crashes.length > 0) throw new Error(crashes.join('\n'));
     });
-    context.on('weberror', (crash) => app.#crashes.push(crash.error()));
-    context.on('console', (message) => message.text().startsWith('panicked') && app.#crashes.push(message.text()));
-    app.context = context;
-    app.page = context.pages()[0];
-    await app.page.goto(app.origin);
+    context.on('page', (page) => onCrash(page, (error) => crashes.push(error)));
+    const app = await Object.assign(new App(), { server, context, origin: server.origin }).newTab();
     await app.sees('30 planets');
     return app;
+  }
+
+  async newTab() {
+    const app = Object.assign(new App(), this, { page: await this.context.newPage() });
+    await app.page.goto(`${this.origin}/app/`);
+    return app;
+  }
+
+  // With SCREENSHOTS set to a folder, it leaves a picture there.
+  async pose(name) {
+    if (process.env.SCREENSHOTS) await this.page.screenshot({ path: join(process.env.SCREENSHOTS, `${name}.png`) });
   }
 
   sees(text, within = this.page) {
@@ -56,6 +42,10 @@ export class App {
 
   get tray() {
     return this.page.getByRole('complementary', { name: 'Outbox' });
+  }
+
+  get dialog() {
+    return this.page.getByRole('dialog');
   }
 
   get list() {
@@ -103,21 +93,5 @@ export class App {
       };
     });
     await eventually(`storage holds "${text}"`, async () => (await this.page.evaluate(readRows)).includes(text));
-  }
-
-  // The `data` of the server's answer, asked from outside the browser.
-  async server(path, method = 'GET', data = undefined) {
-    const answer = await fetch(this.origin + path, { method, body: data && JSON.stringify({ data }) });
-    if (!answer.ok) throw new Error(`${method} ${path} was answered with ${answer.status}`);
-    return answer.status === 204 ? null : (await answer.json()).data;
-  }
-
-  named(name) {
-    return this.server(`/planets?filter[name]=${encodeURIComponent(name)}`);
-  }
-
-  serverHas(id, attribute, value) {
-    const holds = async () => (await this.server(`/planets/${id}`)).attributes[attribute] === value;
-    return eventually(`the ${attribute} of planet ${id} is ${value}`, holds);
   }
 }

@@ -83,6 +83,7 @@ export class Stub {
     response.setHeader('access-control-allow-credentials', 'true');
     if (method === 'OPTIONS') {
       response.setHeader('access-control-allow-headers', headers['access-control-request-headers'] ?? '');
+      response.setHeader('access-control-allow-methods', headers['access-control-request-method']);
       return response.end();
     }
     if (path === '/') {

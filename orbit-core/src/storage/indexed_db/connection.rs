@@ -10,7 +10,9 @@ use gloo_events::EventListener;
 use js_sys::{Array, Object, Promise, Reflect};
 use wasm_bindgen::prelude::*;
 use wasm_bindgen_futures::JsFuture;
-use web_sys::{Event, IdbDatabase, IdbFactory, IdbIndexParameters, IdbOpenDbRequest, IdbRequest, IdbTransaction};
+use web_sys::{
+    DomException, Event, IdbDatabase, IdbFactory, IdbIndexParameters, IdbOpenDbRequest, IdbRequest, IdbTransaction,
+};
 
 /// Text by text.
 pub(super) const ROWS: &str = "rows";
@@ -29,19 +31,26 @@ const WIPED: &str = "it has been deleted, as when a site's data is cleared; relo
 /// What the browser threw, or our own reason as text.
 pub(super) type Result<T> = std::result::Result<T, JsValue>;
 
-// web-sys has the options of a transaction only under `--cfg web_sys_unstable_apis`.
+// web-sys has the options of a transaction only under `--cfg web_sys_unstable_apis`, and calls `commit` deprecated.
 #[wasm_bindgen]
 extern "C" {
     type WithOptions;
 
     #[wasm_bindgen(catch, method)]
     fn transaction(this: &WithOptions, stores: &Array, mode: &str, options: &Object) -> Result<IdbTransaction>;
+
+    type Committable;
+
+    #[wasm_bindgen(catch, method)]
+    fn commit(this: &Committable) -> Result<()>;
 }
 
 pub(super) struct Connection {
     name: String,
     /// It tells the database from a later one of the same name.
     id: JsValue,
+    /// Whether a write may be [detached](detach).
+    detaches_writes: bool,
     open: RefCell<Option<Open>>,
     /// Why it cannot be made again.
     refusal: Cell<Option<&'static str>>,
@@ -63,7 +72,16 @@ impl Connection {
             open = Open::new(factory()?.open_with_u32(name, VERSION)?, add_version_2, &on_closed).await?;
         }
         let id = open.id().await?.ok_or(FOREIGN)?;
-        Ok(Self { name: name.to_owned(), id, open: RefCell::new(Some(open)), refusal: Cell::new(None), on_closed })
+        let (detaches_writes, open) = (open.detaches_atomically(&id).await?, RefCell::new(Some(open)));
+        Ok(Self { name: name.to_owned(), id, detaches_writes, open, refusal: Cell::new(None), on_closed })
+    }
+
+    /// Waits until a transaction that writes is on the disk.
+    pub(super) async fn finish(&self, transaction: &IdbTransaction) -> Result<()> {
+        if self.detaches_writes {
+            detach(transaction)?;
+        }
+        ended(transaction).await
     }
 
     /// The value in [`HEAD`].
@@ -146,7 +164,18 @@ impl Open {
             return Ok(None);
         }
         let heads = self.transaction(&[HEAD], false)?.object_store(HEAD)?.get_all()?;
-        Reflect::get(&outcome(&heads).await?.unchecked_into::<Array>().get(0), &"id".into()).map(Some)
+        Reflect::get(&last_result(&heads).await?.unchecked_into::<Array>().get(0), &"id".into()).map(Some)
+    }
+
+    /// Firefox keeps the rest of a detached transaction in which a request other than the last has failed. This tries
+    /// one that changes nothing either way.
+    async fn detaches_atomically(&self, id: &JsValue) -> Result<bool> {
+        let transaction = self.transaction(&[HEAD], true)?;
+        let heads = transaction.object_store(HEAD)?;
+        heads.add_with_key(&head(id), &(-1).into())?;
+        heads.count()?;
+        detach(&transaction)?;
+        Ok(ended(&transaction).await.is_err_and(|thrown| is_named(&thrown, "ConstraintError")))
     }
 
     fn transaction(&self, stores: &[&str], writes: bool) -> Result<IdbTransaction> {
@@ -200,7 +229,30 @@ pub(super) fn object<const N: usize>(members: [(&str, JsValue); N]) -> Object {
     object
 }
 
-pub(super) async fn outcome(request: &IdbRequest) -> Result<JsValue> {
+pub(super) fn is_named(thrown: &JsValue, name: &str) -> bool {
+    thrown.dyn_ref::<DomException>().is_some_and(|exception| exception.name() == name)
+}
+
+/// Lets a transaction end with no more word from this tab, so that it holds up no other if this one is frozen.
+fn detach(transaction: &IdbTransaction) -> Result<()> {
+    transaction.unchecked_ref::<Committable>().commit()
+}
+
+async fn ended(transaction: &IdbTransaction) -> Result<()> {
+    let ended = Promise::new(&mut |resolve, reject| {
+        transaction.set_oncomplete(Some(&resolve));
+        transaction.set_onabort(Some(&reject));
+    });
+    JsFuture::from(ended).await.map(drop).map_err(|_| transaction.error().into())
+}
+
+/// The result of the last request of a transaction that only reads. Those before it have ended too by then.
+pub(super) async fn last_result(request: &IdbRequest) -> Result<JsValue> {
+    request.transaction().iter().try_for_each(detach)?;
+    outcome(request).await
+}
+
+async fn outcome(request: &IdbRequest) -> Result<JsValue> {
     let ended = Promise::new(&mut |resolve, reject| {
         request.set_onsuccess(Some(&resolve));
         request.set_onerror(Some(&reject));

@@ -1,22 +1,12 @@
 //! What is read from the database and written to it, each in one transaction.
 
-use js_sys::{Array, Promise, Uint8Array};
+use js_sys::{Array, Uint8Array};
 use wasm_bindgen::prelude::*;
-use wasm_bindgen_futures::JsFuture;
 use web_sys::{IdbKeyRange, IdbObjectStore, IdbRequest, IdbTransaction};
 
-use super::connection::{CHUNKS, Connection, HEAD, LOG, ROWS, Result, outcome};
+use super::connection::{CHUNKS, Connection, HEAD, LOG, ROWS, Result, last_result};
 use crate::storage::Batch;
 use crate::storage::sharing::{Commit, Generation, Stored};
-
-// web-sys calls this one deprecated, though every browser has it.
-#[wasm_bindgen]
-extern "C" {
-    type Committable;
-
-    #[wasm_bindgen(catch, method)]
-    fn commit(this: &Committable) -> Result<()>;
-}
 
 /// The keys and the values of a range.
 type Listing = [IdbRequest; 2];
@@ -26,7 +16,7 @@ pub(super) async fn read(connection: &Connection, after: Generation, with_rows: 
     let later = IdbKeyRange::lower_bound_with_open(&(after as f64).into(), true)?;
     let log = list(&transaction.object_store(LOG)?, &later)?;
     let rows = with_rows.then(|| list(&transaction.object_store(ROWS)?, &JsValue::UNDEFINED)).transpose()?;
-    end(&transaction).await?;
+    last_result(&rows.as_ref().unwrap_or(&log)[1]).await?;
 
     let mut stored = Stored { log: Vec::new(), rows: rows.as_ref().map(|_| Batch::default()) };
     for (key, entry) in pairs(&log)? {
@@ -78,7 +68,7 @@ pub(super) async fn write_chunk(connection: &Connection, blob: &str, number: u32
 
 pub(super) async fn read_chunk(connection: &Connection, blob: &str, number: u32) -> Result<Option<Vec<u8>>> {
     let chunks = connection.transaction(&[CHUNKS], false).await?.object_store(CHUNKS)?;
-    let chunk = outcome(&chunks.get(&chunk_key(blob, number))?).await?;
+    let chunk = last_result(&chunks.get(&chunk_key(blob, number))?).await?;
     if chunk.is_undefined() {
         return Ok(None);
     }
@@ -92,7 +82,7 @@ pub(super) async fn delete_blob(connection: &Connection, blob: &str) -> Result<(
 
 pub(super) async fn blobs(connection: &Connection) -> Result<Vec<String>> {
     let chunks = connection.transaction(&[CHUNKS], false).await?.object_store(CHUNKS)?;
-    let keys: Array = outcome(&chunks.get_all_keys()?).await?.unchecked_into();
+    let keys: Array = last_result(&chunks.get_all_keys()?).await?.unchecked_into();
     let mut names: Vec<String> = keys.iter().filter_map(|key| key.dyn_ref::<Array>()?.get(0).as_string()).collect();
     names.dedup();
     Ok(names)
@@ -114,15 +104,5 @@ async fn write(
         _ = transaction.abort();
         return Err(thrown);
     }
-    end(&transaction).await
-}
-
-/// Lets a transaction end with no more word from this tab, so that it holds up no other if this one is frozen.
-async fn end(transaction: &IdbTransaction) -> Result<()> {
-    let ended = Promise::new(&mut |resolve, reject| {
-        transaction.set_oncomplete(Some(&resolve));
-        transaction.set_onabort(Some(&reject));
-    });
-    transaction.unchecked_ref::<Committable>().commit()?;
-    JsFuture::from(ended).await.map(drop).map_err(|_| transaction.error().into())
+    connection.finish(&transaction).await
 }

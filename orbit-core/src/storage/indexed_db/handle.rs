@@ -8,11 +8,11 @@ use gloo_events::EventListener;
 use js_sys::Promise;
 use wasm_bindgen::prelude::*;
 use wasm_bindgen_futures::JsFuture;
-use web_sys::{BroadcastChannel, DomException, MessageEvent};
+use web_sys::{BroadcastChannel, MessageEvent};
 
-use super::connection::{self, Connection};
+use super::connection::{self, Connection, is_named};
 use super::database;
-use super::lock::{self, Lock, Wait};
+use super::lock::{self, Lock, Stolen, Wait};
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::BoxFuture;
 use crate::storage::Batch;
@@ -114,10 +114,6 @@ impl Handle {
     }
 }
 
-fn is_named(thrown: &JsValue, name: &str) -> bool {
-    thrown.dyn_ref::<DomException>().is_some_and(|exception| exception.name() == name)
-}
-
 impl Host for Handle {
     fn join(&self) -> BoxFuture<'_, Result<UnboundedReceiver<Signal>>> {
         let (sender, signals) = unbounded();
@@ -146,10 +142,8 @@ impl Host for Handle {
         let name = format!("orbit:{}:{}{name}", self.name.len(), self.name);
         let on_stolen = self.open.borrow().as_ref().map(|open| open.on_disturbed.clone());
         Box::pin(async move {
-            // Only a page that is going away is refused.
-            let Ok(Some(lock)) = Lock::take(&name, false, if steals { Wait::Steal } else { Wait::InLine }).await else {
-                return std::future::pending().await;
-            };
+            let taken = Lock::take(&name, false, if steals { Wait::Steal } else { Wait::InLine }).await;
+            let Ok(Some(lock)) = taken else { return Box::new(Stolen::after_a_pause().await) as _ };
             on_stolen.into_iter().for_each(|on_stolen| lock.on_stolen(on_stolen));
             Box::new(lock) as _
         })

@@ -105,6 +105,23 @@ impl sharing::Lock for Lock {
     }
 }
 
+/// What a request comes to that has failed, as one does whose lock is stolen before the tab hears that it has it.
+pub(super) struct Stolen;
+
+impl Stolen {
+    /// A page that is going away is refused every time.
+    pub(super) async fn after_a_pause() -> Self {
+        TimeoutFuture::new(MS_BETWEEN_TRIES).await;
+        Self
+    }
+}
+
+impl sharing::Lock for Stolen {
+    fn is_stolen(&self) -> bool {
+        true
+    }
+}
+
 impl Drop for Lock {
     fn drop(&mut self) {
         _ = self.let_go.call0(&JsValue::UNDEFINED);

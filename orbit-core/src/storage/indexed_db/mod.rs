@@ -43,7 +43,6 @@ impl IndexedDb {
         Self::waiting(self.0.name.clone(), Wait::InLine)
     }
 
-    #[expect(clippy::arc_with_non_send_sync, reason = "a store keeps it in an `Arc` on every target")]
     fn waiting(name: String, wait: Wait) -> Self {
         Self(Arc::new(Handle::new(name, wait)))
     }

@@ -305,11 +305,9 @@ impl Task {
         match self.with_tabs(state, now, |tabs, state, sequel| tabs.end_commit(landing, state, sequel)).flatten() {
             Some(result) => self.end_commit(state, storage, batch, result, now),
             None => {
-                state
-                    .disk
-                    .iter_mut()
-                    .zip([storage])
-                    .for_each(|(disk, storage)| self.commits.put_off(storage, &mut disk.waiting));
+                if let Some(disk) = &mut state.disk {
+                    self.commits.put_off(storage, &mut disk.waiting);
+                }
                 Event::CommitOvertaken
             }
         }

@@ -12,7 +12,8 @@ impl Bench {
     fn new(writes: usize, edits: impl IntoIterator<Item = Transform>) -> Self {
         let mut parts = parts(writes);
         edits.into_iter().for_each(|edit| _ = queue(&mut parts, edit));
-        let settings = DispatchSettings { probe_before_creates: false, seed: 0, nonce: String::new() };
+        let settings =
+            DispatchSettings { probe_before_creates: false, read_before_updates: false, seed: 0, nonce: String::new() };
         Self { dispatcher: Dispatcher::new(parts.outbox.servers(), settings), parts }
     }
 

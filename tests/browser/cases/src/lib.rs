@@ -1,5 +1,6 @@
 //! Tests that run inside a browser. `library.test.js` calls each exported function in a new tab of a new origin.
 
+mod attachments;
 mod driver;
 mod fetch;
 mod models;
@@ -7,6 +8,8 @@ mod offline;
 mod redirects;
 mod replicas;
 mod storage;
+mod tabs;
+mod urls;
 
 use wasm_bindgen::prelude::*;
 

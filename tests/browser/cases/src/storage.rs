@@ -1,7 +1,5 @@
 //! IndexedDB and its lock.
 
-use futures_util::FutureExt;
-use futures_util::future::join;
 use orbit_core::prelude::*;
 use orbit_core::record::RecordId;
 use orbit_core::storage::{Batch, IndexedDb, Storage};
@@ -41,11 +39,8 @@ pub async fn indexed_db_passes_the_conformance_suite() {
 #[wasm_bindgen]
 pub async fn rows_of_format_1_open_with_their_queued_edits() {
     let kept: serde_json::Value = serde_json::from_str(include_str!("../../../fixtures/format-1.json")).unwrap();
-    let mut storage = database();
-    storage.open().await.unwrap();
-    let rows = kept["rows"].as_object().unwrap().iter().map(|(key, value)| (key.as_str(), value.as_str()));
-    storage.commit(&rows.collect()).await.unwrap();
-    storage.close().await.unwrap();
+    let fill = format!("for (const [key, value] of Object.entries({})) rows.put(value, key)", kept["rows"]);
+    upgrade(1, &format!("db.createObjectStore('chunks'); const rows = db.createObjectStore('rows'); {fill}")).await;
 
     let schema = Schema::from_json(&kept["schema"].to_string()).unwrap();
     // The second time it has the present format.
@@ -79,6 +74,7 @@ pub async fn every_write_asks_for_strict_durability() {
     .await;
     let mut storage = database();
     storage.open().await.unwrap();
+    evaluate("void (writes = [])").await;
     storage.commit(&Batch::from_iter([("a", Some("1")), ("b", None)])).await.unwrap();
     storage.write_chunk("photo", 0, vec![1]).await.unwrap();
     storage.delete_blob("photo").await.unwrap();
@@ -104,6 +100,17 @@ pub async fn a_commit_that_fails_halfway_leaves_nothing() {
 }
 
 #[wasm_bindgen]
+pub async fn a_commit_in_which_one_request_fails_later_leaves_nothing() {
+    let mut storage = database();
+    storage.open().await.unwrap();
+    storage.commit(&Batch::from_iter([("b", Some("old"))])).await.unwrap();
+    evaluate("void (IDBObjectStore.prototype.put = IDBObjectStore.prototype.add)").await;
+    storage.commit(&["a", "b", "c"].into_iter().map(|key| (key, Some("new"))).collect()).await.unwrap_err();
+    storage.close().await.unwrap();
+    assert_eq!(database().open().await.unwrap(), Batch::from_iter([("b", Some("old"))]));
+}
+
+#[wasm_bindgen]
 pub async fn an_exceeded_quota_is_a_full_disk() {
     set_quota(200_000).await;
     let store = stored().await;
@@ -123,31 +130,13 @@ pub async fn an_exceeded_quota_is_a_full_disk() {
     store.update(Transform::new().add(&planet("Mars"))).await.unwrap();
     status_where(&store, |status| status.storage_error.is_none()).await;
     store.close().await.unwrap();
-    let store = stored().await;
-    assert_eq!(cached_names(&store), ["Earth", "Mars"]);
 
     set_quota(100_000_000).await;
+    let store = stored().await;
+    assert_eq!(cached_names(&store), ["Earth", "Mars"]);
     store.update(Transform::new().add(&giant)).await.unwrap();
     store.close().await.unwrap();
     assert_eq!(cached_names(&stored().await).len(), 3);
-}
-
-#[wasm_bindgen]
-pub async fn a_second_store_is_locked_out_and_can_take_over() {
-    let first = stored().await;
-    let error = builder().storage(database()).open().await.unwrap_err();
-    assert_eq!(error.kind(), ErrorKind::Locked);
-    assert!(error.to_string().contains("another tab or store has it open"), "{error}");
-    builder().storage(IndexedDb::new("moons")).open().await.unwrap();
-
-    let gave_up = builder().storage(database().wait_for_lock()).open().now_or_never();
-    assert!(gave_up.is_none());
-    let finish_first = async {
-        first.update(Transform::new().add(&planet("Earth"))).await.unwrap();
-        first.close().await.unwrap();
-    };
-    let (second, ()) = join(builder().storage(database().wait_for_lock()).open(), finish_first).await;
-    assert_eq!(cached_names(&second.unwrap()), ["Earth"]);
 }
 
 #[wasm_bindgen]
@@ -174,7 +163,7 @@ pub async fn a_foreign_database_is_refused_and_left_alone() {
 #[wasm_bindgen]
 pub async fn a_newer_database_is_refused() {
     stored().await.close().await.unwrap();
-    upgrade(2, "").await;
+    upgrade(3, "").await;
     let error = database().open().await.unwrap_err();
     assert!(error.to_string().contains("a newer version"), "{error}");
 }

@@ -70,11 +70,11 @@ impl Lead {
         }
     }
 
-    /// Ready when the tab has just got the lead.
+    /// Ready when its wait has ended, with the lead or at the back of the line.
     pub(super) fn poll(&mut self, peers: &Arc<Peers>, context: &mut Context<'_>) -> Poll<()> {
         let Self::Queued { granted, silence, .. } = self else { return Poll::Pending };
         if let Poll::Ready(lock) = granted.as_mut().poll(context) {
-            *self = Self::Held { lock, is_wanted: false };
+            *self = if lock.is_stolen() { Self::queue(peers) } else { Self::Held { lock, is_wanted: false } };
             return Poll::Ready(());
         }
         if silence.take_if(|silence| silence.as_mut().poll(context).is_ready()).is_some() {

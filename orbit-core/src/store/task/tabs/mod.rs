@@ -192,7 +192,9 @@ impl Tabs {
         if self.callers.take_if(|callers| callers.as_mut().poll(context).is_ready()).is_some() {
             return Poll::Ready(TabEvent::Moved);
         }
-        self.lead.poll(&self.peers, context).map(|()| TabEvent::GotLead)
+        self.lead
+            .poll(&self.peers, context)
+            .map(|()| if self.lead.is_held() { TabEvent::GotLead } else { TabEvent::Moved })
     }
 
     /// Gives an event back if it can happen now, and otherwise keeps it for the next turn.
