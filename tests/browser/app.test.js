@@ -198,7 +198,10 @@ test('the undo button says what it will undo, after a discard too, and "nothing 
 test('a double click discards one edit and removes one moon, and a discard that takes more asks first', async (t) => {
   const app = await App.start(t);
   // As a hand makes it: the page has changed by the second click.
-  const doubleClick = (button) => button.dblclick({ delay: 60 });
+  const doubleClick = async (button) => {
+    await button.dblclick({ delay: 40 });
+    await app.page.waitForTimeout(600);
+  };
   await app.context.setOffline(true);
   for (const name of ['Ceres', 'Eris']) await app.create(name);
   await app.field('New moon').fill('Dysnomia');

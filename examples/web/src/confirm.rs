@@ -1,5 +1,6 @@
 //! Asking before something is done that cannot be taken back.
 
+use std::cell::Cell;
 use std::sync::{Arc, LazyLock};
 
 use leptos::ev::MouseEvent;
@@ -16,14 +17,25 @@ struct Question {
 
 static QUESTION: LazyLock<ArcRwSignal<Option<Question>>> = LazyLock::new(ArcRwSignal::default);
 
+const DOUBLE_CLICK_MS: f64 = 500.0;
+
+thread_local! {
+    /// When it was, and where.
+    static LAST_CLICK: Cell<(f64, i32, i32)> = const { Cell::new((f64::MIN, 0, 0)) };
+}
+
 pub fn ask(text: String, verb: &'static str, act: impl Fn() + Send + Sync + 'static) {
     QUESTION.set(Some(Question { text, verb, act: Arc::new(act) }));
 }
 
-/// A handler that ignores the second half of a double click, which would hit whatever has moved under the pointer.
+/// A handler that ignores the second half of a double click or tap, which would hit whatever has moved under it.
 pub fn single_click(act: impl Fn()) -> impl Fn(MouseEvent) {
     move |event| {
-        if event.detail() <= 1 {
+        let (time, x, y) = (event.time_stamp(), event.client_x(), event.client_y());
+        let (then, last_x, last_y) = LAST_CLICK.replace((time, x, y));
+        // Not every browser counts taps, and a key's click has no count.
+        let is_double = time - then < DOUBLE_CLICK_MS && x.abs_diff(last_x).max(y.abs_diff(last_y)) < 8;
+        if event.detail() == 0 || (event.detail() == 1 && !is_double) {
             act();
         }
     }

@@ -649,16 +649,7 @@ impl Engine {
 
     /// What it has on its hands, by which the tab asks for the turn and the lead, or gives them up.
     pub(crate) fn workload(&self) -> Workload {
-        let (outbox, index) = (&self.parts.outbox, self.parts.outbox.index());
-        Workload {
-            has_sendable: outbox.len() > index.failed().len() + index.in_doubt().len(),
-            has_entries: outbox.len() > 0,
-            has_callers: !index.immediate().is_empty(),
-            has_edits_behind_callers: index.immediate().iter().any(|seq| outbox.is_awaited(*seq)),
-            has_attempts: self.dispatcher.has_attempts(),
-            has_held_answers: !self.held.is_empty(),
-            has_notices: outbox.has_notices(),
-        }
+        Workload::of(&self.parts.outbox, self.dispatcher.has_attempts(), !self.held.is_empty())
     }
 
     pub(crate) fn report(&self, now: Time) -> Report {

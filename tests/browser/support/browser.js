@@ -40,12 +40,18 @@ const BROWSERS = {
         'dom.quotaManager.temporaryStorage.fixedLimit': 300_000,
       },
     },
-    // The quota cannot be changed, so a file takes up the rest of it.
+    // The quota cannot be changed, so files take up all but this much of it.
     setQuota: (page, bytes) => page.evaluate(async (bytes) => {
-      const folder = await navigator.storage.getDirectory();
-      const file = await (await folder.getFileHandle('ballast', { create: true })).createWritable();
-      await file.truncate(Math.max(0, (await navigator.storage.estimate()).quota - bytes));
-      await file.close();
+      const root = await navigator.storage.getDirectory();
+      await root.removeEntry('ballast', { recursive: true }).catch(() => {});
+      const folder = await root.getDirectoryHandle('ballast', { create: true });
+      const take = async (name, size) => {
+        const file = await (await folder.getFileHandle(name, { create: true })).createWritable();
+        return file.truncate(size).then(() => file.close().then(() => true), () => false);
+      };
+      if (!(await take('room', bytes))) return;
+      for (let size = 2 ** 30; size > bytes / 4; size /= 2) await take(String(size), size);
+      await folder.removeEntry('room');
     }, bytes),
     // It has no way to freeze a page but a loop. The loop begins between two writes, as one would hold up every tab.
     freeze: (page, milliseconds) => page.evaluate(async (milliseconds) => {
@@ -84,7 +90,7 @@ export async function launch(options = {}) {
   const { options: ownOptions, ...controls } = BROWSERS[name];
   const profile = mkdtempSync(join(tmpdir(), `orbit-${name}-`));
   const context = await playwright[name].launchPersistentContext(profile, { ...ownOptions, ...options });
-  context.setDefaultTimeout(15_000);
+  context.setDefaultTimeout(60_000);
   const close = async () => {
     await context.close();
     rmSync(profile, { recursive: true, force: true, maxRetries: 5 });

@@ -7,7 +7,7 @@ use orbit_core::prelude::*;
 use orbit_core::record::RecordId;
 use orbit_core::source::Outcome;
 use orbit_core::store::EntryState::{Failed, InDoubt, Queued};
-use orbit_core::store::{ChangeKind, ChangeOrigin, EntryState, Receipt, Resolution, Scope};
+use orbit_core::store::{ChangeKind, ChangeOrigin, Entry, EntryState, Receipt, Resolution, Scope};
 use orbit_core::testing::{Fixture, Latch, Script, Tab, Tabs, VirtualClock};
 use orbit_core::{Result, StoreBuilder};
 
@@ -273,6 +273,24 @@ fn a_tab_that_has_slept_through_more_than_the_log_holds_catches_up_and_tells_its
 }
 
 #[test]
+fn a_tab_that_reads_all_rows_again_sees_that_an_entry_has_lost_the_request_which_was_refused() {
+    let browser = Browser::new();
+    let [(_, first), (sleeper, second)] = browser.open();
+    let venus = new_planet("Venus");
+    browser.server.next_write(Script::reject(invalid_name()));
+    browser.update(&first, add(&venus).add(&new_planet("Pluto")));
+    assert_eq!(states(&second), [Failed]);
+    first.outbox().pause();
+    sleeper.set_frozen(true);
+    browser.update(&first, remove(&venus.id));
+    (0..300).for_each(|mass| _ = browser.update(&first, weigh(earth(), mass).coalesce()));
+
+    sleeper.set_frozen(false);
+    browser.moment();
+    assert_eq!([states(&first), states(&second)], [[Queued; 2]; 2]);
+}
+
+#[test]
 fn a_slow_answer_in_one_tab_does_not_undo_what_another_has_learned_since() {
     let browser = Browser::new();
     let ([(_, first), (_, second)], slow) = (browser.open(), Latch::new());
@@ -449,6 +467,31 @@ fn a_full_disk_fails_the_edit_in_its_tab_and_all_go_on_once_there_is_room() {
     browser.wait(2);
     assert_eq!((planets_in(&second.cache()), second.status().storage_error), (planets_in(&first.cache()), None));
     assert_eq!(browser.sent(), ["update planet/earth name=Terra"]);
+}
+
+#[test]
+fn the_dependents_of_an_entry_are_those_that_a_discard_takes_along() {
+    let browser = Browser::new();
+    let ([(_, first), (_, second)], venus) = (browser.open(), new_planet("Venus"));
+    first.outbox().pause();
+    let entry = browser.update(&first, add(&venus)).entry();
+    browser.update(&second, rename(mars(), "Ares").label("Mars"));
+    browser.update(&second, rename(&venus.id, "Ishtar").label("Venus"));
+    let labels = |entries: Vec<Entry>| Vec::from_iter(entries.iter().map(|entry| entry.label().unwrap().to_owned()));
+    assert_eq!(labels(first.outbox().dependents(entry)), ["Venus"]);
+    first.outbox().discard_with_dependents(entry).unwrap();
+    assert_eq!((labels(first.outbox().entries()), first.outbox().dependents(entry)), (vec!["Mars".into()], vec![]));
+}
+
+#[test]
+fn a_store_that_reads_before_updates_finds_a_change_which_no_tab_has_fetched() {
+    let browser = Browser::new();
+    let (_, store) = browser.try_open(|builder| builder.read_before_updates(true)).unwrap();
+    browser.run(store.query(Planet::all())).unwrap();
+    browser.run(browser.update(&store, rename(mars(), "Ares")).confirmed()).unwrap();
+    browser.server.apply(rename(mars(), "Nergal")).unwrap();
+    assert_eq!(kind(browser.run(browser.update(&store, rename(mars(), "Tiu")).confirmed())), ErrorKind::Conflict);
+    assert_eq!(browser.sent(), ["update planet/mars name=Ares"]);
 }
 
 #[test]

@@ -7,6 +7,7 @@ mod open_read;
 mod reads;
 mod record_watchers;
 mod replica_controls;
+mod sharing;
 
 use std::collections::VecDeque;
 use std::mem::{replace, take};
@@ -19,7 +20,7 @@ use channels::Channels;
 pub(super) use channels::{Channel, Delivery};
 use commands::{Action, Command, Work};
 use foldhash::HashMap;
-use futures_channel::{mpsc, oneshot};
+use futures_channel::oneshot;
 use futures_util::task::AtomicWaker;
 pub(super) use inboxes::Inbox;
 use inboxes::Inboxes;
@@ -30,8 +31,10 @@ pub(super) use record_watchers::{RecordSlot, WatcherId};
 use replica_controls::ReplicaControls;
 pub(super) use replica_controls::{Demand, ReplicaControl};
 pub use replica_controls::{Pass, Phase, Progress};
+pub(super) use sharing::Sharing;
+use sharing::Turn;
 
-use super::peers::{Control, Message, Peers};
+use super::peers::{Control, Message};
 use super::reply::{Reply, closed, enlist};
 use super::watch::Signal;
 use crate::attachment::blobs::Blobs;
@@ -96,29 +99,6 @@ pub(super) struct Disk {
     /// `None` unless other tabs may share it.
     pub(super) sharing: Option<Sharing>,
 }
-
-/// What the handles of one tab have to do with the others.
-pub(super) struct Sharing {
-    pub(super) peers: Arc<Peers>,
-    /// The tab has the turn, and no other is there to want it.
-    pub(super) keeps_turn: bool,
-    pub(super) awaiting_turn: Vec<oneshot::Sender<Turn>>,
-    /// The app has given this tab new credentials, so it is the one to send.
-    pub(super) has_resumed: bool,
-    /// The present seq of each entry that had to be queued again.
-    pub(super) renumbered: HashMap<Seq, Seq>,
-    pub(super) is_persistent: Option<bool>,
-}
-
-impl Sharing {
-    pub(super) fn new(peers: Arc<Peers>) -> Self {
-        let (keeps_turn, awaiting_turn, has_resumed, renumbered, is_persistent) = Default::default();
-        Self { peers, keeps_turn, awaiting_turn, has_resumed, renumbered, is_persistent }
-    }
-}
-
-/// The tab keeps its turn for a moment while any of these is left.
-pub(super) type Turn = mpsc::UnboundedSender<()>;
 
 /// The callers who wait for one commit.
 #[derive(Default)]

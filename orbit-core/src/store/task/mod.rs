@@ -73,7 +73,7 @@ impl Task {
             io,
             reads: Reads::new(shared.reading.page_limits),
             commits: Commits::new(storage),
-            tabs: joined.map(|joined| Tabs::new(shared.clone(), joined)),
+            tabs: joined.map(|joined| Tabs::new(&shared, joined)),
             chores: Vec::new(),
             notices,
             timer: None,

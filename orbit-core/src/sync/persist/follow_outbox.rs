@@ -90,19 +90,18 @@ fn patched(mut old: Entry, new: Option<Entry>, patch: &Patch<'_>) -> Option<Entr
     if !old.unreadable.is_empty() {
         return patch.deleted.is_empty().then_some(old);
     }
+    let old_first = old.requests.front().map(|first| first.number);
     let mut requests = ordered::map(old.requests.drain(..).map(|request| (request.number, request)));
     patch.deleted.iter().for_each(|number| _ = requests.remove(number));
-    let Some(mut new) = new else {
-        old.requests.extend(requests.into_values());
-        return (!old.requests.is_empty()).then_some(old);
-    };
+    let mut new = new.unwrap_or_else(|| Entry::new(old.id.clone(), old.options.clone(), false));
     for mut request in new.requests.drain(..) {
         let unchanged = requests.remove(&request.number).filter(|before| before.steps == request.steps);
         request.affected = unchanged.map(|before| before.affected).unwrap_or_default();
         requests.insert(request.number, request);
     }
     // Only the row of the first request says how the entry has fared.
-    if requests.keys().next().is_some_and(|first| !patch.written.contains_key(first)) {
+    let first = *requests.keys().next()?;
+    if Some(first) == old_first && !patch.written.contains_key(&first) {
         (new.progress, new.is_partly_accepted) = (old.progress, old.is_partly_accepted);
     }
     (new.requests, new.goes_one_by_one, new.renewals) =

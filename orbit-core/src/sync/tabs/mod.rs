@@ -47,6 +47,21 @@ pub(crate) struct Workload {
     pub(crate) has_notices: bool,
 }
 
+impl Workload {
+    pub(super) fn of(outbox: &Outbox, has_attempts: bool, has_held_answers: bool) -> Self {
+        let index = outbox.index();
+        Self {
+            has_entries: outbox.len() > 0,
+            has_sendable: outbox.len() > index.failed().len() + index.in_doubt().len(),
+            has_callers: !index.immediate().is_empty(),
+            has_edits_behind_callers: index.immediate().iter().any(|seq| outbox.is_awaited(*seq)),
+            has_attempts,
+            has_held_answers,
+            has_notices: outbox.has_notices(),
+        }
+    }
+}
+
 impl Tab {
     /// `last` is the note of the last commit. A tab that is alone can number its entries afresh.
     pub(super) fn new(parts: &mut Parts, last: &Note, is_alone: bool, seed: u64) -> Self {

@@ -112,7 +112,7 @@ pub async fn a_commit_in_which_one_request_fails_later_leaves_nothing() {
 
 #[wasm_bindgen]
 pub async fn an_exceeded_quota_is_a_full_disk() {
-    set_quota(200_000).await;
+    set_quota(500_000).await;
     let store = stored().await;
     store.update(Transform::new().add(&planet("Earth"))).await.unwrap();
 

@@ -91,6 +91,7 @@ pub async fn a_lock_that_is_stolen_before_it_arrives_is_asked_for_again() {
     )
     .await;
     let server = Server::own().await;
+    server.on("GET /planets", listing()).await;
     server.on("POST /planets", created()).await;
     let store = shared().source(JsonApi::builder("/").build().unwrap()).open().await.unwrap();
     store.update(Transform::new().add(&planet("Mars"))).await.unwrap().confirmed().await.unwrap();
