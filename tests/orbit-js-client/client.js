@@ -54,7 +54,7 @@ async function read() {
     name: 'Planet 005',
     classification: 'gas giant',
     massKg: 5002.5,
-    habitable: true,
+    habitable: false,
     discoveredAt: new Date('2020-01-05T12:00:00Z'),
     details: { ring_count: 1, mainGases: ['n2', 'o2'] },
   });
@@ -66,8 +66,8 @@ async function read() {
     (q) => q.findRecords('planet').filter({ attribute: 'habitable', value: true }).sort('-massKg').page({ offset: 1, limit: 2 }),
     { fields: { planet: ['name'] }, fullResponse: true },
   );
-  assert.deepEqual(page.data.map((record) => record.attributes), [{ name: 'Planet 025' }, { name: 'Planet 020' }]);
-  assert.equal(page.details[0].document.meta.total, 6);
+  assert.deepEqual(page.data.map((record) => record.attributes), [{ name: 'Planet 025' }, { name: 'Planet 015' }]);
+  assert.equal(page.details[0].document.meta.total, 4);
 
   assert.equal((await source.query((q) => q.findRelatedRecord(planet, 'sun'))).attributes.name, 'Vega');
   assert.deepEqual(await related(planet, 'tags'), ['visited', 'ringed']);

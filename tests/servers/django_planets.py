@@ -56,7 +56,7 @@ def seed(count):
             name=f"Planet {n:03}",
             classification=("terrestrial", "gas giant", "ice giant")[(n - 1) % 3],
             mass_kg=n * 1000.5,
-            habitable=n % 5 == 0,
+            habitable=n % 5 == 0 and n % 3 != 2,
             discovered_at=datetime(2020, 1, 1, 12, tzinfo=timezone.utc) + timedelta(days=n - 1),
             details={"ring_count": n % 4, "mainGases": ["n2", "o2"]},
             sun_id=(n - 1) % 3 + 1,

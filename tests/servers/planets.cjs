@@ -12,7 +12,7 @@ module.exports = (count) => ({
     name: numbered('Planet', n),
     classification: ['terrestrial', 'gas giant', 'ice giant'][(n - 1) % 3],
     massKg: n * 1000.5,
-    habitable: n % 5 === 0,
+    habitable: n % 5 === 0 && n % 3 !== 2,
     discoveredAt: new Date(Date.UTC(2020, 0, n, 12)).toISOString(),
     details: { ring_count: n % 4, mainGases: ['n2', 'o2'] },
     sunId: ((n - 1) % 3) + 1,

@@ -147,11 +147,11 @@ async fn what_another_client_deletes_or_changes_leaves_a_live_list() -> Result<(
     let habitable = Planet::all().filter(Planet::HABITABLE.eq(true));
     let (mut shown, mut all) = (ours.live(&habitable)?, ours.live(Planet::all())?);
     ours.query_all(Planet::all()).await?;
-    theirs.delete(Planet::by_id("5")).await?;
+    theirs.delete(Planet::by_id("15")).await?;
     theirs.update(Transform::new().set(Planet::by_id("10"), Planet::HABITABLE, false)).await?.confirmed().await?;
 
-    assert_eq!(ours.query_all(&habitable).await?.len(), 4);
-    assert_eq!((shown.get().len(), all.get().len()), (4, 29));
+    assert_eq!(ours.query_all(&habitable).await?.len(), 2);
+    assert_eq!((shown.get().len(), all.get().len()), (2, 29));
     assert!(!ours.cache().get(Planet::by_id("10"), Planet::HABITABLE)?);
     Ok(())
 }

@@ -61,7 +61,7 @@ fn names(cache: &Snapshot) -> Result<Vec<String>> {
 
 /// Each kind of write in turn. Most are of planets that a walk has passed, so that its offsets shift.
 async fn disturb(other: &Store, step: usize) -> Result<()> {
-    // Every fifth planet is habitable, and every third from the second on is a gas giant, which cannot become so.
+    // Every third planet from the second on is a gas giant, which cannot be habitable. Of the others, every fifth is.
     let near = 15 * (step / 2);
     let edit = match step % 6 {
         0 => Transform::new().remove(planet(near + 1)),
@@ -102,7 +102,7 @@ async fn stays_whole_beside_a_writer<S: orbit_core::source::Source, D>(
     assert_eq!(names(&store.cache())?, names(&witness.cache())?);
     let (before, heavy) = (requests.load(Relaxed), Planet::MASS_KG.gt(250_000.0).or(Planet::NAME.ne("Planet 299")));
     let page = store.query(barren().filter(heavy).sort(Planet::NAME.desc()).offset(20).limit(5)).await?;
-    assert_eq!((page.len(), page.total(), requests.load(Relaxed)), (5, Some(PLANETS as u64 * 4 / 5), before));
+    assert_eq!((page.len(), page.total(), requests.load(Relaxed)), (5, Some(PLANETS as u64 * 13 / 15), before));
     Ok(())
 }
 

@@ -17,14 +17,14 @@ pub async fn filters(server: &Server) -> Result<()> {
     let cases: [(&[Feature], Filter<Planet>, &[u32]); 19] = [
         (&[Equality], Planet::NAME.eq("Planet 007"), &[7]),
         (&[Equality], Planet::NAME.is_in(["Planet 002", "Planet 009"]), &[2, 9]),
-        (&[Equality], Planet::HABITABLE.eq(true).and(Planet::CLASSIFICATION.eq("gas giant")), &[5, 20]),
+        (&[Equality], Planet::HABITABLE.eq(true).and(Planet::CLASSIFICATION.eq("ice giant")), &[15, 30]),
         (&[Equality], Planet::SUN.eq(Star::by_id("1")).and(Planet::HABITABLE.eq(true)), &[10, 25]),
         (&[Equality, MemberFilters], Planet::MOONS.contains(Moon::by_id("5")), &[2]),
         (&[TextMatches], Planet::NAME.contains("t 03"), &[30]),
-        (&[TextMatches], Planet::NAME.starts_with("Planet 02").and(Planet::HABITABLE.eq(true)), &[20, 25]),
+        (&[TextMatches], Planet::NAME.starts_with("Planet 02").and(Planet::HABITABLE.eq(true)), &[25]),
         (&[TextMatches], Planet::NAME.eq_ignore_case("pLANET 007"), &[7]),
         (&[TextMatches], Planet::NAME.contains_ignore_case("T 03"), &[30]),
-        (&[TextMatches], Planet::NAME.starts_with_ignore_case("PLANET 02").and(Planet::HABITABLE.eq(true)), &[20, 25]),
+        (&[TextMatches], Planet::NAME.starts_with_ignore_case("PLANET 02").and(Planet::HABITABLE.eq(true)), &[25]),
         (&[TextMatches], Planet::NAME.ends_with_ignore_case("NET 012"), &[12]),
         (&[Ranges], Planet::MASS_KG.gte(2001.0).and(Planet::MASS_KG.lte(4002.0)), &[2, 3, 4]),
         (&[Ranges], Planet::MASS_KG.gt(1e26), &[]),
@@ -60,7 +60,7 @@ pub async fn counts(server: &Server) -> Result<()> {
     );
     assert_eq!(store.count(Star::by_id("2").related(Star::PLANETS)).await?, 10);
     let habitable = store.count(Planet::all().filter(Planet::HABITABLE.eq(true))).await;
-    assert!(server.answer(&[Equality], habitable).is_none_or(|count| count == 6));
+    assert!(server.answer(&[Equality], habitable).is_none_or(|count| count == 4));
     Ok(())
 }
 
