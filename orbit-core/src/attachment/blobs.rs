@@ -12,6 +12,7 @@ pub(crate) enum Job {
     Write { blob: Name, number: u32, bytes: Vec<u8>, reply: oneshot::Sender<Result<()>> },
     Read { blob: Name, number: u32, reply: oneshot::Sender<Result<Option<Vec<u8>>>> },
     Delete(Name),
+    List(oneshot::Sender<Result<Vec<String>>>),
     Erase(oneshot::Sender<Result<()>>),
     Backup(PathBuf, oneshot::Sender<Result<()>>),
 }
@@ -56,7 +57,11 @@ impl Blobs {
         self.run(|reply| Job::Backup(path, reply)).await
     }
 
-    async fn run(&self, job: impl FnOnce(oneshot::Sender<Result<()>>) -> Job) -> Result<()> {
+    pub(crate) async fn list(&self) -> Result<Vec<String>> {
+        self.run(Job::List).await
+    }
+
+    async fn run<T>(&self, job: impl FnOnce(oneshot::Sender<Result<T>>) -> Job) -> Result<T> {
         let (reply, done) = oneshot::channel();
         _ = self.jobs.unbounded_send(job(reply));
         done.await.map_err(closed)?

@@ -219,6 +219,9 @@ impl Store {
     }
 
     async fn clear_with(&self, force: bool) -> Result<()> {
+        // Another tab may have staged files and ended, and then no store knows of them.
+        let has_peers = self.shared().read(|state| state.sharing().is_some_and(|sharing| !sharing.is_shut_out));
+        let strays = if has_peers { self.shared().blobs.list().await? } else { Vec::new() };
         let clear = |state: &mut State| {
             state.engine.clear(force).map(|()| (state.watch_commit(), std::mem::take(&mut state.replicas)))
         };
@@ -228,6 +231,7 @@ impl Store {
             source.clear();
         }
         stored(commit).await?;
+        strays.into_iter().for_each(|blob| self.shared().blobs.delete(blob.into()));
         self.shared().blobs.erase().await
     }
 

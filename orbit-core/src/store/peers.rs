@@ -25,6 +25,8 @@ pub(super) type Held = Arc<dyn Lock>;
 pub(super) enum Message {
     /// A tab has opened.
     Hello,
+    /// The answer to that of a tab which does not send, with the last that it has heard.
+    Welcome(Report),
     /// Whoever holds a lock is to answer. With `true`, it is also to let go when it can.
     Ask(String, bool),
     Holding(String),

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::task::{Context, Poll};
 
 use event_listener::{Event, EventListener};
@@ -14,12 +14,18 @@ use crate::platform::{MaybeSend, MaybeSync};
 #[derive(Default)]
 pub(super) struct Signal {
     event: Event,
+    rings: AtomicUsize,
     is_closed: AtomicBool,
 }
 
 impl Signal {
     pub(super) fn ring(&self) {
+        self.rings.fetch_add(1, Ordering::AcqRel);
         self.event.notify(usize::MAX);
+    }
+
+    pub(super) fn rings(&self) -> usize {
+        self.rings.load(Ordering::Acquire)
     }
 
     /// The value will not change again.

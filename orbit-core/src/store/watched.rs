@@ -8,12 +8,13 @@ use super::shared::{RecordSlot, Shared, WatcherId};
 use super::watch::{Watch, Watched};
 use crate::platform::{BoxFuture, lock};
 use crate::record::RecordId;
+use crate::runtime::Runtime;
 use crate::sync::{Entry, RecordState, Status, Undo};
 
-/// An outbox of up to this many entries is listed anew on every change.
-const SHORT_OUTBOX: usize = 64;
-/// After listing a longer one, its watch rests this long for each entry. Listing then takes a small and fixed share of the time.
-const REST_PER_ENTRY: Duration = Duration::from_micros(50);
+/// A value that is made of up to this many items is read anew on every change.
+const FEW_ITEMS: usize = 64;
+/// After reading a larger one, its watch rests this long for each item. Reading then takes a small and fixed share of the time.
+const REST_PER_ITEM: Duration = Duration::from_micros(50);
 
 /// See [`Store::watch_status`](super::Store::watch_status).
 pub type StatusWatch = Watch<Status>;
@@ -34,15 +35,57 @@ impl Watched<Status> for WatchedStatus {
     }
 }
 
-struct WatchedUndo(Arc<Shared>);
+/// The pause between two readings of a value that is costly to read.
+#[derive(Default)]
+struct Rest {
+    read_at: Duration,
+    /// The mutex only makes the future `Sync`.
+    sleep: Option<Mutex<BoxFuture<'static, ()>>>,
+}
+
+impl Rest {
+    fn begin(&mut self, runtime: &dyn Runtime) {
+        (self.read_at, self.sleep) = (runtime.monotonic(), None);
+    }
+
+    fn poll_end(&mut self, runtime: &dyn Runtime, items: usize, context: &mut Context<'_>) -> Poll<()> {
+        let due = self.read_at + REST_PER_ITEM.saturating_mul(items.try_into().unwrap_or(u32::MAX));
+        let Some(left) = due.checked_sub(runtime.monotonic()).filter(|left| items > FEW_ITEMS && !left.is_zero())
+        else {
+            return Poll::Ready(());
+        };
+        let poll = lock(self.sleep.get_or_insert_with(|| Mutex::new(runtime.sleep(left)))).as_mut().poll(context);
+        self.sleep.take_if(|_| poll.is_ready());
+        poll
+    }
+}
+
+struct WatchedUndo {
+    shared: Arc<Shared>,
+    /// How often its signal had rung when it was last read.
+    rings: usize,
+    rest: Rest,
+}
 
 pub(super) fn undo(shared: &Arc<Shared>) -> Watch<Option<Undo>> {
-    Watch::new(WatchedUndo(shared.clone()), shared.undo_signal.clone(), shared.read(|state| state.engine.next_undo()))
+    let mut watched = WatchedUndo { shared: shared.clone(), rings: 0, rest: Rest::default() };
+    let next = watched.read().flatten();
+    Watch::new(watched, shared.undo_signal.clone(), next)
 }
 
 impl Watched<Option<Undo>> for WatchedUndo {
     fn read(&mut self) -> Option<Option<Undo>> {
-        Some(self.0.read(|state| state.engine.next_undo()))
+        self.rings = self.shared.undo_signal.rings();
+        self.rest.begin(&*self.shared.runtime);
+        Some(self.shared.read(|state| state.engine.next_undo()))
+    }
+
+    fn poll_due(&mut self, context: &mut Context<'_>) -> Poll<()> {
+        if self.rings == self.shared.undo_signal.rings() {
+            return Poll::Pending;
+        }
+        let size = self.shared.read(|state| state.engine.undo_size());
+        self.rest.poll_end(&*self.shared.runtime, size, context)
     }
 }
 
@@ -50,13 +93,11 @@ struct WatchedOutbox {
     shared: Arc<Shared>,
     /// The outbox's revision when it was last listed.
     revision: Option<u64>,
-    listed_at: Duration,
-    /// The mutex only makes the future `Sync`.
-    rest: Option<Mutex<BoxFuture<'static, ()>>>,
+    rest: Rest,
 }
 
 pub(super) fn outbox(shared: &Arc<Shared>) -> OutboxWatch {
-    let mut watched = WatchedOutbox { shared: shared.clone(), revision: None, listed_at: Duration::ZERO, rest: None };
+    let mut watched = WatchedOutbox { shared: shared.clone(), revision: None, rest: Rest::default() };
     let entries = watched.read().unwrap_or_default();
     Watch::new(watched, shared.outbox_signal.clone(), entries)
 }
@@ -67,23 +108,16 @@ impl Watched<Vec<Entry>> for WatchedOutbox {
             let revision = state.engine.outbox_revision();
             (self.revision.replace(revision) != Some(revision)).then(|| state.engine.entries())
         })?;
-        (self.listed_at, self.rest) = (self.shared.runtime.monotonic(), None);
+        self.rest.begin(&*self.shared.runtime);
         Some(entries)
     }
 
     fn poll_due(&mut self, context: &mut Context<'_>) -> Poll<()> {
         let (revision, count) = self.shared.read(|state| (state.engine.outbox_revision(), state.status.pending));
-        if count <= SHORT_OUTBOX || self.revision == Some(revision) {
-            return Poll::Ready(());
+        match self.revision == Some(revision) {
+            true => Poll::Ready(()),
+            false => self.rest.poll_end(&*self.shared.runtime, count, context),
         }
-        let due = self.listed_at + REST_PER_ENTRY.saturating_mul(count.try_into().unwrap_or(u32::MAX));
-        let Some(left) = due.checked_sub(self.shared.runtime.monotonic()).filter(|left| !left.is_zero()) else {
-            return Poll::Ready(());
-        };
-        let rest = self.rest.get_or_insert_with(|| Mutex::new(self.shared.runtime.sleep(left)));
-        let poll = lock(rest).as_mut().poll(context);
-        self.rest.take_if(|_| poll.is_ready());
-        poll
     }
 }
 

@@ -78,8 +78,11 @@ impl Store {
     /// [`Blocked`](crate::ErrorKind::Blocked) for a removal whose outcome is still open, and otherwise
     /// as for [`update`](Self::update).
     pub async fn undo(&self) -> Result<Option<Receipt>> {
-        let undo =
-            |state: &mut State| Ok(state.engine.undo()?.map(|seq| (Receipt::new(state, seq), state.watch_commit())));
+        // The app may edit again while this tab waits for its turn.
+        let among = self.shared().read(|state| state.engine.undoable());
+        let undo = |state: &mut State| {
+            Ok(state.engine.undo(&among)?.map(|seq| (Receipt::new(state, seq), state.watch_commit())))
+        };
         let undone = self.shared().request_in_turn(undo).await?;
         let Some((receipt, commit)) = undone else { return Ok(None) };
         stored(commit).await.map(|()| Some(receipt))

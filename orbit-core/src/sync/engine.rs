@@ -25,6 +25,7 @@ use super::servers::Servers;
 use super::status::{self, Entry, RecordState, Status};
 use super::tabs::{self, Note, Tab, Workload};
 use super::twins::Twins;
+use super::undo::UndoEntry;
 use super::view::{Tick, View};
 use super::writes::controls::{self, Resolution, Undo};
 use super::writes::{identity, submit, withdraw};
@@ -37,7 +38,7 @@ use crate::record::{FileInfo, Name, Payload, RecordId};
 use crate::runtime::Time;
 use crate::schema::Schema;
 use crate::storage::Batch;
-use crate::transform::Transform;
+use crate::transform::{Transform, TransformId};
 
 pub(crate) struct Engine {
     parts: Parts,
@@ -320,6 +321,15 @@ impl Engine {
         others.filter_map(|other| Entry::of(&self.parts, &self.dispatcher, other)).collect()
     }
 
+    pub(crate) fn undoable(&self) -> Vec<TransformId> {
+        self.parts.undo.edits().map(|edit| edit.transform.clone()).collect()
+    }
+
+    /// How much work it is to tell the [`next_undo`](Self::next_undo).
+    pub(crate) fn undo_size(&self) -> usize {
+        self.parts.undo.newest().map_or(0, UndoEntry::size)
+    }
+
     pub(crate) fn next_undo(&self) -> Option<Undo> {
         controls::next_undo(&self.parts)
     }
@@ -365,8 +375,8 @@ impl Engine {
         controls::abandon(&mut self.parts, seq);
     }
 
-    pub(crate) fn undo(&mut self) -> Result<Option<Seq>> {
-        controls::undo(&mut self.parts).inspect(|_| self.recheck_all())
+    pub(crate) fn undo(&mut self, among: &[TransformId]) -> Result<Option<Seq>> {
+        controls::undo(&mut self.parts, among).inspect(|_| self.recheck_all())
     }
 
     pub(crate) fn retry(&mut self, seq: Seq, now: Time) -> Result<()> {
@@ -605,6 +615,22 @@ impl Engine {
         Ok(has_cleared)
     }
 
+    /// The storage has gone to another version or owner, which may send what is queued. Ends every receipt.
+    pub(crate) fn shut_out(&mut self, error: &Error) {
+        let Some(tab) = &mut self.tab else { return };
+        let stored = self
+            .parts
+            .outbox
+            .entries()
+            .filter(|(seq, entry)| !entry.is_immediate && self.parts.undo.is_committed(*seq));
+        stored.for_each(|(seq, _)| tab.tell(seq, Notice::Outcome(Err(error.clone().possibly_applied()))));
+    }
+
+    /// As [`follow`](Self::follow), for a tab that can tell no more than how often the storage has been cleared.
+    pub(crate) fn follow_clear(&mut self, clears: u64) -> bool {
+        self.tab.as_mut().is_some_and(|tab| tabs::follow_clear(&mut self.parts, tab, clears))
+    }
+
     /// Files that no stored row names any more, and that the app does not hold.
     pub(crate) fn take_freed_files(&mut self) -> Vec<Name> {
         self.parts.outbox.files_mut().take_freed()
@@ -649,7 +675,7 @@ impl Engine {
 
     /// What it has on its hands, by which the tab asks for the turn and the lead, or gives them up.
     pub(crate) fn workload(&self) -> Workload {
-        Workload::of(&self.parts.outbox, self.dispatcher.has_attempts(), !self.held.is_empty())
+        Workload::of(&self.parts.outbox, &self.dispatcher, !self.held.is_empty())
     }
 
     pub(crate) fn report(&self, now: Time) -> Report {

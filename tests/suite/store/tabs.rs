@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use futures_util::future::join;
 use futures_util::{FutureExt, StreamExt};
 use orbit_core::prelude::*;
 use orbit_core::record::RecordId;
@@ -502,4 +503,168 @@ fn closing_a_tab_stores_its_last_edit() {
     second.apply(rename(mars(), "Ares")).unwrap();
     browser.run(second.close()).unwrap();
     assert_eq!(planets_in(&browser.server.cache()), ["Ares", "Terra"]);
+}
+
+#[test]
+fn a_tab_that_has_stopped_ends_its_receipts_cannot_pause_the_others_and_still_forgets_on_logout() {
+    let browser = Browser::new();
+    let [(_, old)] = browser.open();
+    browser.server.set_offline(true);
+    let receipt = browser.update(&old, rename(mars(), "Ares"));
+    let (_, new) = browser.try_open(|builder| builder.schema_version(1, |_, _| {})).unwrap();
+    assert!(browser.run(receipt.confirmed()).unwrap_err().may_have_applied());
+
+    old.outbox().pause();
+    browser.moment();
+    assert_eq!((new.status().paused, old.cache().is_empty()), (false, false));
+    browser.run(new.clear_by_force()).unwrap();
+    assert!(old.cache().is_empty());
+}
+
+#[test]
+fn a_tab_that_sleeps_through_a_logout_and_a_login_forgets_its_data_and_knows_that_its_edit_was_sent() {
+    for logs_in in [false, true] {
+        let browser = Browser::new();
+        let [(_, first), (sleeper, second)] =
+            ["ada"; 2].map(|name| browser.try_open(|builder| builder.owner(name)).unwrap());
+        first.outbox().pause();
+        let receipt = browser.update(&second, add(&new_planet("Venus")));
+        sleeper.set_frozen(true);
+        first.outbox().resume();
+        browser.run(first.flush()).unwrap();
+        browser.run(first.clear()).unwrap();
+        let _next = logs_in.then(|| browser.try_open(|builder| builder.owner("bob")).unwrap());
+
+        sleeper.set_frozen(false);
+        let outcome = browser.run(receipt.confirmed());
+        assert_eq!(outcome.map_err(|error| error.may_have_applied()), if logs_in { Err(true) } else { Ok(()) });
+        assert!(second.cache().is_empty());
+    }
+}
+
+#[test]
+fn a_clear_whose_future_is_polled_late_still_sees_what_another_tab_has_queued() {
+    let browser = Browser::new();
+    let [(_, first), (_, second)] = browser.open();
+    first.outbox().pause();
+    let mut clearing = Box::pin(second.clear());
+    assert!(clearing.as_mut().now_or_never().is_none());
+    browser.moment();
+    assert!(clearing.as_mut().now_or_never().is_none());
+    browser.wait(2);
+    first.apply(add(&new_planet("Venus"))).unwrap();
+    browser.clock.run_until_idle();
+    assert_eq!(kind(browser.run(clearing)), ErrorKind::Blocked);
+}
+
+#[test]
+fn a_caller_is_not_told_of_a_success_which_a_full_disk_has_kept_out_of_storage() {
+    let browser = Browser::new();
+    let ([(_, first), (_, second)], answer) = (browser.open(), browser.hold_answer());
+    let receipt = browser.update(&first, add(&new_planet("Venus")));
+    browser.tabs.memory().set_full(true);
+    answer.open();
+    browser.moment();
+    browser.tabs.memory().set_full(false);
+    browser.update(&second, rename(mars(), "Ares"));
+
+    assert!(browser.run(receipt.confirmed()).unwrap_err().may_have_applied());
+    browser.wait(5);
+    assert_eq!(states(&first), [InDoubt]);
+}
+
+#[test]
+fn a_tab_goes_on_reading_and_editing_while_its_save_waits_and_the_save_never_undoes_a_later_edit() {
+    let browser = Browser::new();
+    let ([(_, first), (sleeper, second)], answer) = (browser.open(), browser.hold_answer());
+    browser.update(&first, rename(earth(), "Terra"));
+    let mut draft = Draft::new(second.cache().find(mars()).unwrap());
+    draft.name = "Ares".into();
+    let saving = second.submit(&draft);
+    browser.update(&second, rename(mars(), "Nergal"));
+    browser.run(second.query(Moon::all())).unwrap();
+
+    sleeper.set_frozen(true);
+    answer.open();
+    browser.run(first.flush()).unwrap();
+    sleeper.set_frozen(false);
+    assert_fails(draft.settle(browser.run(saving)), ErrorKind::Blocked, &["a later edit"]);
+    assert_eq!(planets_in(&browser.server.cache()), ["Nergal", "Terra"]);
+}
+
+#[test]
+fn a_pause_holds_for_a_tab_that_opens_while_the_sender_is_frozen() {
+    let browser = Browser::new();
+    let [(leader, first), (other, _second)] = browser.open();
+    first.outbox().pause();
+    browser.update(&first, rename(mars(), "Ares"));
+    leader.set_frozen(true);
+    let (_, third) = browser.try_open(|builder| builder).unwrap();
+    other.crash();
+    browser.wait(10);
+    assert_eq!((third.status().paused, browser.sent()), (true, vec![]));
+}
+
+#[test]
+fn undo_takes_the_edit_that_was_newest_when_it_was_called_and_is_not_exact_once_another_tab_has_built_on_it() {
+    let browser = Browser::new();
+    let [(_, first), (_, second)] = browser.open();
+    browser.update(&second, rename(mars(), "Ares"));
+    let (undone, _) = browser.run(join(second.undo(), second.update(rename(earth(), "Terra"))));
+    assert_eq!((undone.unwrap().is_some(), planets_in(&first.cache())), (true, vec!["Mars".into(), "Terra".into()]));
+
+    for adds_a_moon in [false, true] {
+        let venus = new_planet("Venus");
+        browser.update(&first, add(&venus));
+        assert!(first.next_undo().unwrap().is_exact);
+        browser.update(
+            &second,
+            if adds_a_moon { Transform::new().link(luna(), Moon::PLANET, &venus.id) } else { weigh(&venus.id, 5) },
+        );
+        assert!(!first.next_undo().unwrap().is_exact);
+    }
+}
+
+#[test]
+fn with_no_server_undo_leaves_what_another_tab_has_written() {
+    let Browser { clock, tabs, .. } = &Browser::new();
+    let open = |tab: Tab| Store::builder().model::<Planet>().storage(tab.clone()).runtime(tab).open();
+    let ([first, second], venus) = ([(); 2].map(|()| clock.block_on(open(tabs.open())).unwrap()), new_planet("One"));
+    for (store, edit) in [
+        (&first, add(&venus)),
+        (&first, rename(&venus.id, "Two").then(weigh(&venus.id, 5))),
+        (&second, rename(&venus.id, "Three")),
+    ] {
+        clock.block_on(store.update(edit)).unwrap();
+        clock.advance(Duration::from_secs(1));
+    }
+    assert!(!first.next_undo().unwrap().is_exact);
+    clock.block_on(first.undo()).unwrap();
+    assert_eq!(planets_in(&first.cache()), ["Three"]);
+}
+
+#[test]
+fn a_watch_of_undo_reads_a_long_edit_only_now_and_then_and_ends_up_right() {
+    let browser = Browser::new();
+    let [(_, store)] = browser.open();
+    store.outbox().pause();
+    browser.update(&store, (0..100).fold(remove(earth()), |all, n| all.add(&new_planet(&n.to_string()))));
+    let mut watch = store.watch_undo();
+    assert!(watch.get().unwrap().is_exact);
+    store.outbox().resume();
+    while store.outbox().entries()[0].attempts == 0 {
+        browser.clock.advance(Duration::from_millis(1));
+    }
+    assert!(!store.next_undo().unwrap().is_exact && watch.changed().now_or_never().is_none());
+    assert!(!browser.run(watch.changed()).unwrap().unwrap().is_exact);
+}
+
+#[test]
+fn clear_erases_a_file_that_a_crashed_tab_had_staged() {
+    let browser = Browser::new();
+    let [(_, first), (tab, second)] = browser.open();
+    let _staged = browser.run(second.stage::<Moon>(Attachment::from_bytes("secret.png", vec![1, 2, 3]))).unwrap();
+    tab.crash();
+    browser.run(first.clear()).unwrap();
+    assert_eq!(browser.tabs.memory().blob_bytes(), 0);
 }

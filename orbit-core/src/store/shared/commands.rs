@@ -70,7 +70,7 @@ fn redo(
     has_cleared: bool,
     renumbered: &mut HashMap<Seq, Seq>,
 ) -> Vec<(Reply, Result<()>)> {
-    let (mut refusals, mut notices) = (Vec::new(), Vec::new());
+    let (mut refusals, mut notices, mut moved) = (Vec::new(), Vec::new(), HashMap::default());
     commands.retain_mut(|Command { work, seq, reply }| {
         let old = *seq;
         let result = match work {
@@ -78,15 +78,14 @@ fn redo(
             Work::Queue { transform, is_immediate: false } => engine.queue(Transform::clone(transform)),
             Work::Queue { transform, is_immediate: true } => engine.queue_immediate(Transform::clone(transform)),
             Work::Rewrite(action) | Work::Repeat(action) => {
-                let present = renumbered.get(seq).copied().unwrap_or(old);
+                let present = moved.get(seq).copied().unwrap_or(old);
                 action(engine, present).map(|()| present)
             }
         };
         if matches!(work, Work::Queue { .. }) {
             notices.push((old, result.clone().map_or_else(|error| Notice::Outcome(Err(error)), Notice::Coalesced)));
             for &new in result.iter() {
-                renumbered.values_mut().filter(|present| **present == old).for_each(|present| *present = new);
-                renumbered.insert(old, new);
+                moved.insert(old, new);
             }
         }
         match result {
@@ -101,6 +100,8 @@ fn redo(
     if let Some(tab) = engine.tab() {
         tab.tell_first(notices);
     }
+    renumbered.values_mut().for_each(|present| *present = moved.get(present).copied().unwrap_or(*present));
+    renumbered.extend(moved);
     renumbered.retain(|_, present| engine.has_entry(*present));
     refusals
 }

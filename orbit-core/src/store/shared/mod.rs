@@ -190,14 +190,20 @@ impl Shared {
 
     /// Waits until this tab may change what is stored. With no other tab, that is at once.
     pub(super) async fn turn(&self) -> Option<Turn> {
-        let (grant, granted) = oneshot::channel();
-        self.read(|state| {
-            let sharing = state.if_open().ok()?.sharing().filter(|sharing| !sharing.keeps_turn)?;
-            sharing.awaiting_turn.push(grant);
-            Some(())
-        })?;
-        self.wake_task();
-        granted.await.ok()
+        loop {
+            let (grant, granted) = oneshot::channel();
+            self.read(|state| {
+                let sharing = state.if_open().ok()?.sharing().filter(|sharing| !sharing.keeps_turn)?;
+                sharing.awaiting_turn.push(grant);
+                Some(())
+            })?;
+            self.wake_task();
+            let turn = granted.await.ok()?;
+            // A turn does not wait long for a future that is not polled.
+            if self.read(|state| state.engine.tab().is_some_and(|tab| tab.has_turn)) {
+                return Some(turn);
+            }
+        }
     }
 
     /// As [`request`](Self::request), for a change that could not be done again after another tab's.
@@ -209,7 +215,7 @@ impl Shared {
     /// Tells the outbox something, here and in every other tab.
     pub(super) fn control(&self, control: Control) {
         self.read(|state| {
-            let Some(sharing) = state.sharing() else { return };
+            let Some(sharing) = state.sharing().filter(|sharing| !sharing.is_shut_out) else { return };
             sharing.has_resumed |= control == Control::Resume;
             sharing.peers.post(&Message::Control(control));
         });
@@ -452,6 +458,10 @@ impl State {
                         .extend(replies.map(|reply| (reply, result.clone())));
                 }
             }
+        }
+        if let Some(Disk { waiting, sharing: Some(Sharing { is_shut_out: true, .. }), .. }) = &mut self.disk {
+            // No commit will come.
+            due.splice(..0, waiting.outcomes.drain(..));
         }
         due
     }

@@ -15,6 +15,8 @@ pub(in crate::store) struct Sharing {
     pub(in crate::store) awaiting_turn: Vec<oneshot::Sender<Turn>>,
     /// The app has given this tab new credentials, so it is the one to send.
     pub(in crate::store) has_resumed: bool,
+    /// The storage has gone to another version or owner, whose tabs are none of this one's business.
+    pub(in crate::store) is_shut_out: bool,
     /// The present seq of each entry that had to be queued again.
     pub(in crate::store) renumbered: HashMap<Seq, Seq>,
     pub(in crate::store) is_persistent: Option<bool>,
@@ -22,8 +24,8 @@ pub(in crate::store) struct Sharing {
 
 impl Sharing {
     pub(in crate::store) fn new(peers: Arc<Peers>) -> Self {
-        let (keeps_turn, awaiting_turn, has_resumed, renumbered, is_persistent) = Default::default();
-        Self { peers, keeps_turn, awaiting_turn, has_resumed, renumbered, is_persistent }
+        let (keeps_turn, awaiting_turn, has_resumed, is_shut_out, renumbered, is_persistent) = Default::default();
+        Self { peers, keeps_turn, awaiting_turn, has_resumed, is_shut_out, renumbered, is_persistent }
     }
 }
 

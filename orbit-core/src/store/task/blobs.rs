@@ -47,6 +47,7 @@ pub(super) fn share(
                 }
                 Job::Read { blob, number, reply } => _ = reply.send(storage.read_chunk(&blob, number).await),
                 Job::Delete(blob) => delete(&mut **storage, &blob).await,
+                Job::List(reply) => _ = reply.send(storage.blobs().await),
                 Job::Erase(reply) => _ = reply.send(storage.erase().await),
                 Job::Backup(path, reply) => _ = reply.send(storage.backup(&path).await),
             }

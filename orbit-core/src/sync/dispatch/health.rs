@@ -85,6 +85,10 @@ impl Health {
         self.has_network && self.servers.iter().all(|server| !server.is_offline)
     }
 
+    pub(crate) fn may_send(&self) -> bool {
+        self.has_network && !self.is_paused
+    }
+
     pub(crate) fn is_paused(&self) -> bool {
         self.is_paused
     }

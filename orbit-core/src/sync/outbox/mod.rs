@@ -172,6 +172,10 @@ impl Outbox {
         self.blocker(seq).is_none() && self.get(seq).is_some_and(|entry| entry.state().is_actionable())
     }
 
+    pub(crate) fn has_ready(&self) -> bool {
+        self.schedule.has_ready()
+    }
+
     /// The entries that have this one as their [`blocker`](Self::blocker), the oldest first.
     pub(crate) fn waiters(&self, seq: Seq) -> impl Iterator<Item = Seq> {
         self.schedule.waiters(seq)

@@ -127,6 +127,10 @@ impl Schedule {
         self.has_stuck_caller
     }
 
+    pub(super) fn has_ready(&self) -> bool {
+        self.ready.iter().any(|ready| !ready.is_empty())
+    }
+
     /// The first entry that could go to a server that `is_open`, but for those that are `taken`.
     pub(super) fn first_ready(
         &self,

@@ -11,7 +11,7 @@ use crate::ordered;
 use crate::runtime::Time;
 use crate::storage::Batch;
 use crate::sync::Seq;
-use crate::sync::outbox::{Base, Entry, Outbox, Verb};
+use crate::sync::outbox::{Base, Entry, Outbox};
 use crate::sync::view::View;
 
 /// The rows of one entry that have changed.
@@ -21,8 +21,8 @@ struct Patch<'a> {
     deleted: Vec<u32>,
 }
 
-/// Takes in the rows of requests and bases, each key at most once. Gives the records that new entries add.
-pub(crate) fn follow_outbox(view: &mut View, outbox: &mut Outbox, rows: &Batch, now: Time) -> Vec<Node> {
+/// Takes in the rows of requests and bases, each key at most once. Gives the entries that are new.
+pub(crate) fn follow_outbox(view: &mut View, outbox: &mut Outbox, rows: &Batch, now: Time) -> Vec<Seq> {
     let mut patches = BTreeMap::<Seq, Patch<'_>>::new();
     for (key, json) in rows.iter() {
         let Some((seq, number)) = read_request_key(key) else { continue };
@@ -46,8 +46,8 @@ pub(crate) fn follow_outbox(view: &mut View, outbox: &mut Outbox, rows: &Batch, 
             (None, Some(new)) => {
                 for request in &new.requests {
                     outbox.bases_mut().note_queued_elsewhere(request, view.confirmed());
-                    added.extend((request.verb == Verb::Create).then_some(request.node));
                 }
+                added.push(seq);
                 lifted.push((seq, Some(new)));
             }
             (_, new) => lifted.extend(outbox.lift(view, seq).map(|old| (seq, patched(old, new, &patch)))),

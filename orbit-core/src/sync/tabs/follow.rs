@@ -11,7 +11,7 @@ use crate::runtime::Time;
 use crate::storage::Batch;
 use crate::sync::Seq;
 use crate::sync::changelog::{Annotation, ChangeOrigin, ChangeSetKind};
-use crate::sync::outbox::{EntryState, Notice, Request, Verb};
+use crate::sync::outbox::{Entry, EntryState, Notice, Request, Verb};
 use crate::sync::parts::Parts;
 use crate::sync::persist::{follow_outbox, follow_records, release_places, unloaded_by};
 use crate::sync::queries::QueryCache;
@@ -28,7 +28,7 @@ pub(in crate::sync) fn follow(parts: &mut Parts, tab: &mut Tab, rows: &Batch, no
     pending.gather(view, outbox, queries, replicas, None);
     pending.give_way_to(&rows);
     let accepted = take_outcomes(parts, tab, note);
-    let has_cleared = follow_clear(parts, tab, note, &rows);
+    let has_cleared = follow_totals(parts, tab, note, &rows);
     take_rows(parts, tab, &rows, note, &accepted, now);
     Ok(has_cleared)
 }
@@ -53,12 +53,13 @@ pub(in crate::sync) fn reload(
     let knows_every_withdrawal = tab.totals.withdrawals + withdrawals == note.totals.withdrawals;
 
     let accepted = take_outcomes(parts, tab, note);
-    let has_cleared = follow_clear(parts, tab, note, stored);
+    let has_cleared = follow_totals(parts, tab, note, stored);
     let Parts { view, outbox, queries, replicas, rows: Some(pending), .. } = parts else { return Ok(false) };
     let rows = pending.difference((view, outbox, queries, replicas), stored);
     pending.follow_header(stored, outbox)?;
     take_rows(parts, tab, &rows, &Note { as_of: None, ..note.clone() }, &accepted, now);
 
+    let mut outcomes = Vec::new();
     for (seq, was_stopped) in untold {
         let outcome = match parts.outbox.get(seq) {
             Some(entry) => entry.error().filter(|_| is_stopped(entry.state()) && !was_stopped).map(Err),
@@ -69,8 +70,10 @@ pub(in crate::sync) fn reload(
                 Some(Err(Error::new(ErrorKind::Discarded, message).possibly_applied()))
             }
         };
-        outcome.into_iter().for_each(|outcome| tab.tell(seq, Notice::Outcome(outcome)));
+        outcomes.extend(outcome.map(|outcome| (seq, Notice::Outcome(outcome))));
     }
+    // A clear has ended their receipts too, and knows less.
+    tab.tell_first(outcomes);
     Ok(has_cleared)
 }
 
@@ -106,15 +109,23 @@ fn take_outcomes(parts: &mut Parts, tab: &mut Tab, note: &Note) -> Vec<Request> 
     note.accepted.iter().filter_map(request).collect()
 }
 
-fn follow_clear(parts: &mut Parts, tab: &mut Tab, note: &Note, rows: &Batch) -> bool {
-    let has_cleared = std::mem::replace(&mut tab.totals, note.totals).clears != note.totals.clears;
+fn follow_totals(parts: &mut Parts, tab: &mut Tab, note: &Note, rows: &Batch) -> bool {
+    let has_cleared = follow_clear(parts, tab, note.totals.clears);
+    tab.totals = note.totals;
+    if let Some(pending) = parts.rows.as_mut().filter(|_| has_cleared) {
+        // The other tab may have gone on to claim the storage again.
+        _ = pending.follow_header(rows, &mut parts.outbox);
+    }
+    has_cleared
+}
+
+/// Forgets everything, if the storage has been cleared since this tab last looked. Says whether it has.
+pub(in crate::sync) fn follow_clear(parts: &mut Parts, tab: &mut Tab, clears: u64) -> bool {
+    let has_cleared = std::mem::replace(&mut tab.totals.clears, clears) != clears;
     if has_cleared {
         _ = forget::clear(parts, true, ChangeOrigin::Tab);
         tab.heard.append(&mut parts.outbox.take_notices());
-        let Some(pending) = &mut parts.rows else { return true };
-        pending.take();
-        // The other tab may have gone on to claim the storage again.
-        _ = pending.follow_header(rows, &mut parts.outbox);
+        parts.rows.iter_mut().for_each(|pending| _ = pending.take());
     }
     has_cleared
 }
@@ -127,7 +138,9 @@ fn take_rows(parts: &mut Parts, tab: &mut Tab, rows: &Batch, note: &Note, accept
     };
     unload(parts, &unloaded_by(rows, parts.view.confirmed()), as_of);
 
-    let Parts { view, outbox, queries, replicas, changelog, .. } = parts;
+    let Parts { view, outbox, queries, replicas, changelog, undo, .. } = parts;
+    let callers = outbox.index().immediate().iter().map(|seq| (*seq, Vec::from_iter(outbox.waiters(*seq))));
+    let callers = Vec::from_iter(callers);
     let own_accepted = outbox.take_accepted();
     for (seq, number) in &note.accepted {
         if outbox.front(*seq).is_some_and(|first| first.number == *number) && outbox[*seq].requests.len() > 1 {
@@ -135,9 +148,12 @@ fn take_rows(parts: &mut Parts, tab: &mut Tab, rows: &Batch, note: &Note, accept
         }
     }
     let blank = follow_records(view, rows, as_of);
-    for node in follow_outbox(view, outbox, rows, now) {
-        changelog.annotate(|| Annotation::Added(node));
+    let new_entries = follow_outbox(view, outbox, rows, now);
+    let new_requests = || new_entries.iter().flat_map(|seq| &outbox[*seq].requests);
+    for create in new_requests().filter(|request| request.verb == Verb::Create) {
+        changelog.annotate(|| Annotation::Added(create.node));
     }
+    undo.note_other_tab(outbox.next_seq(), &new_requests().map(|request| request.node).collect());
     outbox.skip_to(note.totals.next_seq);
     // An entry names its records by the ids that they have by now.
     outbox.touch();
@@ -155,7 +171,7 @@ fn take_rows(parts: &mut Parts, tab: &mut Tab, rows: &Batch, note: &Note, accept
     queries.publish(view);
     replicas.follow(&Vec::from_iter(rows.iter().filter(|(key, _)| Replicas::is_its_row(key))));
     follow_forwards(parts, accepted);
-    review_callers(parts);
+    review_callers(parts, callers);
     release(parts, &blank);
 
     // Storage has all of this already.
@@ -184,15 +200,19 @@ fn follow_forwards(parts: &mut Parts, accepted: &[Request]) {
     }
 }
 
-/// The other tab knew nothing of this one's immediate entries, so it has not seen to those that name a new record.
-fn review_callers(parts: &mut Parts) {
-    for seq in parts.outbox.index().immediate().clone() {
+/// The other tab knew nothing of this one's immediate entries, so it has not seen to them. Each comes with the entries
+/// that waited for it.
+fn review_callers(parts: &mut Parts, callers: Vec<(Seq, Vec<Seq>)>) {
+    for (seq, waiters) in callers {
         let (directory, outbox) = (parts.view.confirmed().directory.clone(), &parts.outbox);
         let Some(entry) = outbox.get(seq).filter(|entry| !entry.state().is_in_flight()) else { continue };
         let nodes = Vec::from_iter(entry.requests.iter().flat_map(Request::all_steps).flat_map(Step::nodes));
         let present = |node| directory.forwarded(node).unwrap_or(node);
         let is_lost = |node: &&Node| directory.remote(present(**node)).is_none() && !outbox.index().is_new(**node);
-        if let Some(lost) = nodes.iter().find(is_lost) {
+        if waiters.iter().any(|later| outbox.get(*later).is_none_or(Entry::may_be_applied)) {
+            let message = "another tab has sent a later edit of the same record first, which this would undo";
+            withdraw(parts, seq, Error::new(ErrorKind::Blocked, message));
+        } else if let Some(lost) = nodes.iter().find(is_lost) {
             let message = format!("another tab has discarded {}", directory.id(*lost).describe());
             withdraw(parts, seq, Error::new(ErrorKind::Discarded, message));
         } else if nodes.iter().any(|node| present(*node) != *node) {

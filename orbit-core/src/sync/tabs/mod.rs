@@ -8,11 +8,12 @@ mod note;
 
 use std::mem::take;
 
-pub(super) use follow::{follow, reload};
+pub(super) use follow::{follow, follow_clear, reload};
 pub(crate) use note::Note;
 use note::{Outcome, Totals};
 
 use super::Seq;
+use super::dispatch::Dispatcher;
 use super::outbox::{Notice, Outbox};
 use super::parts::Parts;
 
@@ -37,25 +38,23 @@ pub(crate) struct Tab {
 #[derive(Clone, Copy)]
 pub(crate) struct Workload {
     pub(crate) has_entries: bool,
-    /// Some entry has not stopped for the app.
+    /// Some entry is being sent, or could be.
     pub(crate) has_sendable: bool,
     /// Some write's caller waits for the server. No other tab knows of such a write.
     pub(crate) has_callers: bool,
-    pub(crate) has_edits_behind_callers: bool,
     pub(crate) has_attempts: bool,
     pub(crate) has_held_answers: bool,
     pub(crate) has_notices: bool,
 }
 
 impl Workload {
-    pub(super) fn of(outbox: &Outbox, has_attempts: bool, has_held_answers: bool) -> Self {
+    pub(super) fn of(outbox: &Outbox, dispatcher: &Dispatcher, has_held_answers: bool) -> Self {
         let index = outbox.index();
         Self {
             has_entries: outbox.len() > 0,
-            has_sendable: outbox.len() > index.failed().len() + index.in_doubt().len(),
+            has_sendable: !index.in_flight().is_empty() || (outbox.has_ready() && dispatcher.health().may_send()),
             has_callers: !index.immediate().is_empty(),
-            has_edits_behind_callers: index.immediate().iter().any(|seq| outbox.is_awaited(*seq)),
-            has_attempts,
+            has_attempts: dispatcher.has_attempts(),
             has_held_answers,
             has_notices: outbox.has_notices(),
         }
@@ -114,7 +113,7 @@ impl Tab {
         self.next.accepted.append(&mut parts.outbox.take_accepted());
         self.running = take(&mut self.next);
         let (totals, erases) = (self.totals_after_commit(parts.outbox.next_seq()), self.running.totals.clears > 0);
-        self.running.outcomes.retain(|(_, outcome)| !(erases && matches!(outcome, Outcome::Ended(..))));
+        self.running.outcomes.iter_mut().filter(|_| erases).for_each(|(_, outcome)| outcome.redact());
         Note { totals, erases, ..self.running.clone() }
     }
 

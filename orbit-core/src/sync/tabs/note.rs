@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::Error;
+use crate::error::{Error, ErrorKind};
 use crate::sync::Seq;
 use crate::sync::outbox::Notice;
 use crate::sync::persist::ErrorRow;
@@ -50,6 +50,13 @@ impl Outcome {
         }
     }
 
+    /// An error's words may quote what has been cleared.
+    pub(super) fn redact(&mut self) {
+        if let Self::Ended(error, ..) = self {
+            *error = (&Error::new(ErrorKind::Discarded, "another tab has cleared the store")).into();
+        }
+    }
+
     pub(super) fn is_a_withdrawal(&self) -> bool {
         matches!(self, Self::Ended(_, _, true) | Self::Coalesced(_))
     }
@@ -65,6 +72,16 @@ impl Outcome {
 }
 
 impl Note {
+    /// In place of a note that another version has written.
+    pub(crate) fn after_clears(clears: u64) -> Self {
+        Self { totals: Totals { clears, ..Totals::default() }, ..Self::default() }
+    }
+
+    /// How often the storage has been cleared.
+    pub(crate) fn clears(&self) -> u64 {
+        self.totals.clears
+    }
+
     pub(in crate::sync) fn tries_afresh(&self) -> bool {
         self.tries_afresh
     }

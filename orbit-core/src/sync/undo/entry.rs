@@ -6,14 +6,17 @@ use crate::cache::graph::{Cell, Graph, Node};
 use crate::cache::write::{Edit, Journal};
 use crate::record::{Name, Value};
 use crate::sync::Seq;
-use crate::transform::{Presence, Transform};
+use crate::transform::{Presence, Transform, TransformId};
 
 #[derive(Clone)]
 pub(crate) struct UndoEntry {
     pub(crate) seq: Seq,
     /// The outbox entry that holds its steps: its own, unless it has been coalesced into an earlier one.
     pub(super) holder: Seq,
+    pub(crate) transform: TransformId,
     pub(crate) label: Option<Name>,
+    /// Another tab has edited a record that it added.
+    pub(crate) is_built_on: bool,
     pub(super) coalesces: bool,
     pub(super) edits: Arc<[Edit]>,
     /// The value that it left in each cell.
@@ -21,10 +24,21 @@ pub(crate) struct UndoEntry {
 }
 
 impl UndoEntry {
-    pub(crate) fn new(seq: Seq, label: Option<Name>, coalesces: bool, edits: Arc<[Edit]>, view: &Graph) -> Self {
+    pub(crate) fn new(
+        seq: Seq,
+        transform: TransformId,
+        label: Option<Name>,
+        coalesces: bool,
+        edits: Arc<[Edit]>,
+        view: &Graph,
+    ) -> Self {
         let cells = edits.iter().filter_map(|edit| if let Edit::Cell { cell, .. } = edit { Some(*cell) } else { None });
         let written = cells.map(|cell| (cell, view.cell(cell).cloned())).collect();
-        Self { seq, holder: seq, label, coalesces, edits, written }
+        Self { seq, holder: seq, transform, label, is_built_on: false, coalesces, edits, written }
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        self.edits.len()
     }
 
     pub(crate) fn removes_a_record(&self) -> bool {

@@ -13,12 +13,15 @@ use super::Seq;
 use crate::cache::History;
 use crate::cache::graph::{Cell, End, Node};
 use crate::cache::write::{Edit, Step};
+use crate::transform::Presence;
 
 /// Both lists have the oldest edit first.
 #[derive(Default)]
 pub(crate) struct UndoLog {
     undoable: VecDeque<UndoEntry>,
     uncommitted: VecDeque<UndoEntry>,
+    /// Another tab has changed the store since the edits before this one.
+    undisturbed_from: Seq,
 }
 
 impl UndoLog {
@@ -32,6 +35,25 @@ impl UndoLog {
 
     pub(crate) fn newest(&self) -> Option<&UndoEntry> {
         self.undoable.back()
+    }
+
+    pub(crate) fn edits(&self) -> impl DoubleEndedIterator<Item = &UndoEntry> {
+        self.undoable.iter()
+    }
+
+    /// Whether every later edit of the store has been undone, so that one with no server is as this edit left it.
+    pub(crate) fn is_last(&self, edit: &UndoEntry) -> bool {
+        edit.seq >= self.undisturbed_from && self.newest().is_some_and(|newest| newest.seq == edit.seq)
+    }
+
+    /// Another tab has committed, and has queued edits of these records.
+    pub(crate) fn note_other_tab(&mut self, next_seq: Seq, edited: &HashSet<Node>) {
+        self.undisturbed_from = next_seq;
+        let adds_one =
+            |edit: &Edit| matches!(edit, Edit::Presence { node, new: Presence::Loaded, .. } if edited.contains(node));
+        for entry in self.undoable.iter_mut().take_while(|_| !edited.is_empty()) {
+            entry.is_built_on |= entry.edits.iter().any(adds_one);
+        }
     }
 
     pub(crate) fn undoable_records(&self) -> impl Iterator<Item = Node> {

@@ -1,6 +1,6 @@
 //! The transform that takes an edit back when the server may have it already.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::entry::UndoEntry;
 use crate::cache::graph::{Cell, Edge, End, Graph, Node};
@@ -14,14 +14,14 @@ use crate::transform::{Operation, Presence, Transform};
 pub(crate) struct Reversal<'a> {
     edit: &'a UndoEntry,
     view: &'a Graph,
-    added: Vec<Node>,
+    added: BTreeSet<Node>,
     /// Records to make anew, as far as they are filled in.
     removed: BTreeMap<Node, Record>,
     old_values: BTreeMap<Cell, Option<Value>>,
     /// Each link, from the side to write it on, and whether the edit made it.
     links: BTreeMap<Edge, bool>,
     /// Ends about which nothing was known before, so that there is nothing to go back to.
-    unknown_before: Vec<End>,
+    unknown_before: BTreeSet<End>,
 }
 
 impl<'a> Reversal<'a> {
@@ -31,13 +31,13 @@ impl<'a> Reversal<'a> {
         for edit in edit.edits.iter() {
             match edit {
                 Edit::Presence { node, new: Presence::Loaded, .. } if view.directory.lid(*node).is_some() => {
-                    reversal.added.push(*node);
+                    reversal.added.insert(*node);
                 }
                 Edit::Presence { node, old: Presence::Loaded, new: Presence::Removed } if view.is_removed(*node) => {
                     reversal.removed.insert(*node, Record::new(view.id(*node)));
                 }
                 Edit::Cell { cell, old } => _ = reversal.old_values.entry(*cell).or_insert_with(|| old.clone()),
-                Edit::Coverage { end, old: Coverage::NotLoaded } => reversal.unknown_before.push(*end),
+                Edit::Coverage { end, old: Coverage::NotLoaded } => _ = reversal.unknown_before.insert(*end),
                 Edit::Linked(edge) | Edit::Unlinked { edge, .. } => {
                     let Some(edge) = reversal.writable_side(*edge) else { continue };
                     // A member that only moved was unlinked and linked.
@@ -65,15 +65,17 @@ impl<'a> Reversal<'a> {
         !self.removed.is_empty()
     }
 
-    /// Whether its transform would leave all as it was before the edit, here and on the server.
-    pub(crate) fn is_exact(&self) -> bool {
+    /// Whether its transform would leave all as it was before the edit, and take nothing else along.
+    pub(crate) fn is_exact(&self, has_server: bool) -> bool {
         let view = self.view;
         let is_new = |node: Node| self.added.contains(&node) || self.removed.contains_key(&node);
         let restores_value = |(cell, written): &(Cell, Option<Value>)| {
             let is_known = self.old_values.get(cell).is_some_and(Option::is_some);
             let is_a_note = cell.column() >= view.model(cell.node()).values.len();
             is_a_note
-                || is_new(cell.node())
+                || self.removed.contains_key(&cell.node())
+                // A server tidies a new record, and fills it in.
+                || (is_new(cell.node()) && (has_server || view.cell(*cell) == written.as_ref()))
                 || (is_known && view.is_loaded(cell.node()) && view.cell(*cell) == written.as_ref())
         };
         let restores_link = |(edge, &made): (&Edge, &bool)| {
@@ -84,7 +86,14 @@ impl<'a> Reversal<'a> {
             let has_lost_an_end = !made && [from, to].iter().any(|node| view.is_removed(*node) && !is_new(*node));
             is_new(from) || !(is_taken || is_unknown || has_lost_an_end)
         };
-        self.removed.keys().all(|node| view.directory.remote(*node).is_none())
+        let dependents =
+            self.added.iter().flat_map(|node| view.visible_ends(*node)).filter(|end| view.end_layout(*end).dependent);
+        let is_its_own = |edge: Edge| {
+            self.added.contains(&edge.to.node()) || edge.directions().any(|edge| self.links.contains_key(&edge))
+        };
+        !self.edit.is_built_on
+            && dependents.flat_map(|end| view.edges(end)).all(is_its_own)
+            && self.removed.keys().all(|node| view.directory.remote(*node).is_none())
             && self.edit.written.iter().all(restores_value)
             && self.links.iter().all(restores_link)
     }

@@ -13,7 +13,7 @@ use crate::sync::outbox::{Entry, EntryState, Mark, Transition, Verb, is_safe_to_
 use crate::sync::parts::Parts;
 use crate::sync::undo::{Reversal, UndoEntry};
 use crate::sync::{Seq, placeholders};
-use crate::transform::Transform;
+use crate::transform::{Transform, TransformId};
 
 /// How to settle a conflict with another client's edit.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -148,7 +148,9 @@ pub struct Undo {
 
 pub(crate) fn next_undo(parts: &Parts) -> Option<Undo> {
     let edit = parts.undo.newest()?;
-    let is_exact = !parts.has_server || can_withdraw(parts, edit) || Reversal::of(edit, parts.view.graph()).is_exact();
+    let is_exact = (!parts.has_server && parts.undo.is_last(edit))
+        || can_withdraw(parts, edit)
+        || Reversal::of(edit, parts.view.graph()).is_exact(parts.has_server);
     Some(Undo { label: edit.label.clone(), is_exact })
 }
 
@@ -159,10 +161,10 @@ fn can_withdraw(parts: &Parts, edit: &UndoEntry) -> bool {
     is_unsent && (edit.removes_a_record() || !parts.outbox.is_awaited(edit.seq))
 }
 
-/// Takes back the newest edit that is not undone yet, and gives the entry that does so.
-pub(crate) fn undo(parts: &mut Parts) -> Result<Option<Seq>> {
+/// Takes back the newest of these edits that is not undone yet, and gives the entry that does so.
+pub(crate) fn undo(parts: &mut Parts, among: &[TransformId]) -> Result<Option<Seq>> {
     parts.view.refresh();
-    let Some(edit) = parts.undo.newest().cloned() else { return Ok(None) };
+    let Some(edit) = parts.undo.edits().rfind(|edit| among.contains(&edit.transform)).cloned() else { return Ok(None) };
     let reversal = |parts: &Parts| Reversal::of(&edit, parts.view.graph()).into_transform();
     let transform = match parts.outbox.get(edit.seq) {
         Some(entry) => {
@@ -179,7 +181,7 @@ pub(crate) fn undo(parts: &mut Parts) -> Result<Option<Seq>> {
                 reversal(parts)
             }
         }
-        None if parts.has_server => reversal(parts),
+        None if parts.has_server || !parts.undo.is_last(&edit) => reversal(parts),
         None => edit.inverse(parts.view.graph()),
     };
     // An exact inverse is of no use to a connected store that sends this one's edits.

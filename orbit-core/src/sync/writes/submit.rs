@@ -27,7 +27,7 @@ pub(crate) fn submit(parts: &mut Parts, transform: Transform, is_immediate: bool
 
 fn check_and_queue(parts: &mut Parts, mut transform: Transform, is_immediate: bool) -> Result<Seq> {
     parts.view.refresh();
-    let (label, coalesces) = (transform.label_text(), transform.options.is_set("coalesce"));
+    let (id, label, coalesces) = (transform.id.clone(), transform.label_text(), transform.options.is_set("coalesce"));
     let (first_edit, mut uses) = (parts.view.edits().len(), Uses::default());
     let seq = if !parts.has_server {
         parts.view.apply(&mut transform)?;
@@ -59,7 +59,7 @@ fn check_and_queue(parts: &mut Parts, mut transform: Transform, is_immediate: bo
     changelog.note_added(view.graph(), &transform.operations);
     let edits: Arc<[Edit]> = view.edits()[first_edit..].into();
     placeholders::revisit_unlinked(view, outbox, &edits);
-    undo.push(UndoEntry::new(seq, label, coalesces, edits, view.graph()));
+    undo.push(UndoEntry::new(seq, id, label, coalesces, edits, view.graph()));
     for (node, placeholder) in uses.into_placeholders() {
         // The record may be older than the edit, or in use by others.
         undo.leave_out_of_newest(node);

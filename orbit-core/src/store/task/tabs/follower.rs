@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use futures_util::future::join;
 
-use super::log::{Log, News};
+use super::log::{Log, News, clears_by};
 use super::sequel::{Chore, Sequel};
 use crate::error::{Error, ErrorKind, Result};
 use crate::platform::BoxFuture;
@@ -119,19 +119,32 @@ impl Follower {
 
     /// Takes in what was read. Gives `false` if that is not enough, so that it has to read again.
     pub(super) fn take_in(&mut self, reading: Reading, state: &mut State, now: Time, sequel: &mut Sequel) -> bool {
+        let clears = reading.stored.as_ref().ok().and_then(|stored| clears_by(&stored.log));
         if self.is_shut_out() {
-            return true;
+            reading.stored.iter().for_each(|stored| self.log.advance(&stored.log));
+        } else {
+            self.try_to_follow(reading.stored, state, now, sequel);
         }
+        // Even a tab that can follow nothing else must not go on showing what a logout has erased.
+        if self.is_shut_out() && clears.is_some_and(|clears| state.engine.follow_clear(clears)) {
+            review(state, true, sequel);
+        }
+        !self.needs_all_rows
+    }
+
+    fn try_to_follow(&mut self, stored: Result<Stored>, state: &mut State, now: Time, sequel: &mut Sequel) {
         let mut commands = state.disk.iter().flat_map(|disk| &disk.waiting.commands);
         let needs_reload = self.is_tainted || commands.any(Command::needs_reload);
-        let followed = match reading.stored {
+        let followed = match stored {
             Ok(Stored { log, rows: None }) if needs_reload && !log.is_empty() => Ok(false),
-            Ok(stored) => self.follow(stored, state, now, sequel).map_err(|error| Failure { error, is_for_good: true }),
+            Ok(stored) => self.follow(stored, state, now, sequel).map_err(|error| {
+                state.engine.shut_out(&error);
+                Failure { error, is_for_good: true }
+            }),
             Err(error) => Err(Failure { error, is_for_good: false }),
         };
         self.needs_all_rows = matches!(followed, Ok(false));
         (self.is_behind, self.failure) = (self.is_behind || self.needs_all_rows, followed.err());
-        !self.needs_all_rows
     }
 
     fn follow(&mut self, stored: Stored, state: &mut State, now: Time, sequel: &mut Sequel) -> Result<bool> {
@@ -141,11 +154,14 @@ impl Follower {
             Some(News::Commits(commits)) => (commits, false),
             Some(News::Whole(rows, note)) => (vec![(rows, note)], true),
         };
-        let State { engine, disk: Some(disk), replicas, .. } = state else { return Ok(true) };
+        let State { engine, disk: Some(disk), .. } = state else { return Ok(true) };
         let (waiting, Some(sharing)) = (&mut disk.waiting, &mut disk.sharing) else { return Ok(true) };
         if take(&mut self.is_tainted) {
-            let error = Error::new(ErrorKind::Storage, "another tab has taken over, as this one did not respond");
+            let error = Error::new(ErrorKind::Storage, "another tab has changed the storage before this one could");
             sequel.replies.extend(waiting.updates.drain(..).map(|reply| (reply, Err(error.clone()))));
+            // The server's answers that storage never got are about to be forgotten.
+            let unknown = error.possibly_applied();
+            waiting.outcomes.iter_mut().for_each(|(_, outcome)| *outcome = outcome.clone().and(Err(unknown.clone())));
         }
         let (mut has_cleared, mut followed) = (false, Ok(()));
         sequel.replies.extend(commands::rebase(engine, &mut waiting.commands, &mut sharing.renumbered, |engine| {
@@ -153,20 +169,7 @@ impl Follower {
                 .try_for_each(|(rows, note)| engine.follow(rows, is_whole, note, now).map(|did| has_cleared |= did));
             has_cleared
         }));
-        sequel.chores.extend(has_cleared.then_some(Chore::ClearSource));
-        let reason = if has_cleared { "the store has been cleared" } else { "another tab has changed or forgotten it" };
-        replicas.retain(|name, replica| {
-            let is_kept = engine.replicas().is_leased(name);
-            sequel.chores.push(match is_kept {
-                true => Chore::ReviewReplica(replica.clone()),
-                false => Chore::EndReplica(replica.clone(), ended(name, reason)),
-            });
-            is_kept
-        });
-        // A command that has freed a file may yet be taken back.
-        if waiting.commands.is_empty() {
-            sequel.chores.extend(engine.take_freed_files().into_iter().map(Chore::DeleteBlob));
-        }
+        review(state, has_cleared, sequel);
         followed.map(|()| true)
     }
 
@@ -194,5 +197,23 @@ impl Follower {
     pub(super) fn committed(&mut self, commit: Commit) {
         self.log.committed(commit);
         self.is_tainted = false;
+    }
+}
+
+/// Sees to the source, the replicas and the files, after another tab's commits.
+fn review(State { engine, disk, replicas, .. }: &mut State, has_cleared: bool, sequel: &mut Sequel) {
+    sequel.chores.extend(has_cleared.then_some(Chore::ClearSource));
+    let reason = if has_cleared { "the store has been cleared" } else { "another tab has changed or forgotten it" };
+    replicas.retain(|name, replica| {
+        let is_kept = engine.replicas().is_leased(name);
+        sequel.chores.push(match is_kept {
+            true => Chore::ReviewReplica(replica.clone()),
+            false => Chore::EndReplica(replica.clone(), ended(name, reason)),
+        });
+        is_kept
+    });
+    // A command that has freed a file may yet be taken back.
+    if disk.iter().all(|disk| disk.waiting.commands.is_empty()) {
+        sequel.chores.extend(engine.take_freed_files().into_iter().map(Chore::DeleteBlob));
     }
 }

@@ -1,7 +1,8 @@
 //! The log of commits, by which tabs follow one another.
 //!
-//! An entry has three lines: the version of the app that made it, its [`Note`], and its rows. The last is empty if the
-//! tab was alone. Whoever needs an entry that has gone, or that has no rows, reads all of the storage instead.
+//! An entry has four lines: the version of the app that made it, how often the storage has been cleared, its [`Note`],
+//! and its rows. Every version can read the first two. The last is empty if the tab was alone. Whoever needs an entry
+//! that has gone, or that has no rows, reads all of the storage instead.
 
 use std::collections::VecDeque;
 use std::hash::{BuildHasher, Hash, Hasher};
@@ -42,8 +43,9 @@ impl Log {
         self.version = version;
         self.advance(entries);
         let last = entries.last().map(|(_, entry)| lines(entry));
-        let note = last.and_then(|[_, note, _]| serde_json::from_str(note).ok());
-        (note.unwrap_or_default(), last.is_some_and(|[version, ..]| version == self.version))
+        let note = last.and_then(|[_, _, note, _]| serde_json::from_str(note).ok());
+        let note = note.unwrap_or_else(|| Note::after_clears(clears_by(entries).unwrap_or(0)));
+        (note, last.is_some_and(|[version, ..]| version == self.version))
     }
 
     /// `None` if no other tab has committed. Unless it gives a gap, what it gives counts as followed.
@@ -51,7 +53,7 @@ impl Log {
         let Some((first, _)) = log.first() else { return Ok(None) };
         let (mut commits, mut has_gap) = (Vec::new(), *first != self.generation + 1);
         for (_, entry) in &log {
-            let [version, note, changed] = lines(entry);
+            let [version, _, note, changed] = lines(entry);
             let note =
                 serde_json::from_str::<Note>(note).ok().filter(|_| version == self.version).ok_or_else(|| {
                     let message = "another version of the app has opened the storage in another tab; reload this one";
@@ -77,7 +79,8 @@ impl Log {
     /// The next commit. Its rows are logged only for others to read.
     pub(super) fn next(&self, batch: &Batch, note: &Note, is_alone: bool) -> Commit {
         let rows = (!is_alone && !note.erases).then(|| json(&Vec::from_iter(batch.iter())));
-        let entry = [self.version.as_str(), &json(note), rows.as_deref().unwrap_or_default()].join("\n");
+        let entry =
+            [self.version.as_str(), &json(&note.clears()), &json(note), rows.as_deref().unwrap_or_default()].join("\n");
         let mut bytes = entry.len();
         let fits = |size: &&usize| {
             bytes += **size;
@@ -91,13 +94,18 @@ impl Log {
         self.advance(&[(commit.generation, commit.entry)]);
     }
 
-    fn advance(&mut self, entries: &[(Generation, String)]) {
+    pub(super) fn advance(&mut self, entries: &[(Generation, String)]) {
         for (generation, entry) in entries {
             self.generation = *generation;
             self.sizes.push_back(entry.len());
         }
         self.sizes.drain(..self.sizes.len().saturating_sub(MAX_ENTRIES));
     }
+}
+
+/// How often the storage had been cleared by the last of these entries.
+pub(super) fn clears_by(entries: &[(Generation, String)]) -> Option<u64> {
+    lines(&entries.last()?.1)[1].parse().ok()
 }
 
 /// Tabs share a storage only if they would write the same rows, and could each send the others' edits.
@@ -113,9 +121,9 @@ pub(super) fn version_of(schema: &Schema, schema_version: u32, has_source: bool)
     format!("{} {schema_version} {has_source} {}", env!("CARGO_PKG_VERSION"), hasher.finish())
 }
 
-fn lines(entry: &str) -> [&str; 3] {
-    let mut lines = entry.splitn(3, '\n');
-    [(); 3].map(|()| lines.next().unwrap_or_default())
+fn lines(entry: &str) -> [&str; 4] {
+    let mut lines = entry.splitn(4, '\n');
+    [(); 4].map(|()| lines.next().unwrap_or_default())
 }
 
 fn json(value: &impl serde::Serialize) -> String {

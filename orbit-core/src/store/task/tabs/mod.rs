@@ -35,6 +35,8 @@ use crate::sync::{Event, Note, Report};
 const TURN: &str = "turn";
 /// For how long a turn waits for the callers whom it has woken. An app need not poll its futures.
 const WAIT_FOR_CALLERS: Duration = Duration::from_secs(1);
+/// A tab that wants the lead says so more often than this.
+const WISH_LASTS: Duration = Duration::from_secs(1);
 
 pub(super) struct Tabs {
     runtime: Arc<dyn Runtime>,
@@ -53,6 +55,10 @@ pub(super) struct Tabs {
     callers: Option<BoxFuture<'static, ()>>,
     /// As the other tabs last had it.
     report: Option<Report>,
+    /// Some tab has told this one how the sending stands.
+    has_had_report: bool,
+    /// Until then another tab has asked for the lead, so this one passes it on unused if it comes here first.
+    lead_is_wanted_until: Duration,
     persistence: Persistence,
 }
 
@@ -95,6 +101,8 @@ impl Tabs {
             needs_wake: false,
             callers: None,
             report: Some(shared.read(|state| state.engine.report(shared.now()))),
+            has_had_report: false,
+            lead_is_wanted_until: Duration::ZERO,
             persistence: Persistence::Unasked,
         };
         shared.read(|state| tabs.show_standing(state));
@@ -177,6 +185,9 @@ impl Tabs {
             TabEvent::Read(reading) => self.end_read(reading, state, now, sequel),
             TabEvent::GotLead => {
                 state.engine.take_lead();
+                if now.monotonic < self.lead_is_wanted_until {
+                    self.lead.note_wanted();
+                }
                 (self.report, self.needs_wake) = (None, true);
                 sequel.events.push(Event::Wake);
             }
@@ -188,19 +199,29 @@ impl Tabs {
 
     fn receive(&mut self, message: Message, state: &mut State, now: Time, sequel: &mut Sequel) {
         match message {
-            // The tab that sends is to report to it.
+            Message::Hello | Message::Welcome(_) | Message::Report(..) | Message::Control(_)
+                if self.follower.is_shut_out() => {}
             Message::Hello if self.lead.is_held() => self.report = None,
-            Message::Ask(lock, true) if lock == LEAD => self.lead.note_wanted(),
+            // The tab that sends may be frozen.
+            Message::Hello => self.peers.post(&Message::Welcome(state.engine.report(now))),
+            Message::Welcome(report) if !self.has_had_report => {
+                self.receive(Message::Report(report, true), state, now, sequel)
+            }
+            Message::Ask(lock, true) if lock == LEAD => {
+                self.lead.note_wanted();
+                self.lead_is_wanted_until = now.monotonic + WISH_LASTS;
+            }
             Message::Ask(lock, _) if lock == TURN => {
                 self.is_alone = false;
                 self.follower.expect_commit();
             }
-            Message::Hello | Message::Ask(..) | Message::Holding(_) => {}
+            Message::Welcome(_) | Message::Ask(..) | Message::Holding(_) => {}
             Message::Committed => {
                 self.follower.note_behind();
                 self.follower.expect_commit();
             }
             Message::Report(report, is_the_senders) => {
+                self.has_had_report |= is_the_senders;
                 state.engine.adopt_report(report, is_the_senders && !self.lead.is_held(), now);
                 if self.lead.is_held() {
                     self.needs_wake = true;
@@ -222,6 +243,7 @@ impl Tabs {
         if self.follower.is_shut_out() {
             self.lose_lead(state, sequel);
             self.lead = Lead::Renounced;
+            state.sharing().into_iter().for_each(|sharing| sharing.is_shut_out = true);
         } else if self.follower.has_failed() {
             // Another tab may be able to use the storage.
             self.lead.note_wanted();
@@ -298,10 +320,6 @@ impl Tabs {
 
     fn needs_turn(&mut self, state: &mut State, rests: bool) -> bool {
         let work = state.engine.workload();
-        // The leader would send those edits ahead of a write that it does not know of.
-        if work.has_edits_behind_callers && matches!(self.lead, Lead::Queued { .. }) && state.is_open() {
-            return false;
-        }
         let has_callers = state.sharing().is_some_and(|sharing| !sharing.awaiting_turn.is_empty());
         let Some(waiting) = state.disk.as_ref().map(|disk| &disk.waiting) else { return false };
         let has_error = state.status.storage_error.is_some();
