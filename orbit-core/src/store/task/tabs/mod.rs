@@ -185,7 +185,8 @@ impl Tabs {
             TabEvent::Read(reading) => self.end_read(reading, state, now, sequel),
             TabEvent::GotLead => {
                 state.engine.take_lead();
-                if now.monotonic < self.lead_is_wanted_until {
+                // Once only: if the asker has gone, the others would hand the lead round without end.
+                if now.monotonic < take(&mut self.lead_is_wanted_until) {
                     self.lead.note_wanted();
                 }
                 (self.report, self.needs_wake) = (None, true);
