@@ -30,6 +30,8 @@ pub(super) enum Message {
     /// Whoever holds a lock is to answer. With `true`, it is also to let go when it can.
     Ask(String, bool),
     Holding(String),
+    /// A commit begins, whose tab may not live to tell of its end.
+    Committing,
     /// The log may have new entries.
     Committed,
     /// With whether it is from the tab that sends.

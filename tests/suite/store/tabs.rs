@@ -668,3 +668,19 @@ fn clear_erases_a_file_that_a_crashed_tab_had_staged() {
     browser.run(first.clear()).unwrap();
     assert_eq!(browser.tabs.memory().blob_bytes(), 0);
 }
+
+#[test]
+fn a_commit_whose_tab_crashes_before_it_can_tell_of_it_reaches_the_others() {
+    let browser = Browser::new();
+    let [(_, first), (doomed, second), (_, third)] = browser.open();
+    first.outbox().pause();
+    browser.wait(5);
+    let before = browser.tabs.memory().rows();
+    second.apply(rename(mars(), "Ares")).unwrap();
+    while browser.tabs.memory().rows() == before {
+        browser.clock.advance(Duration::from_micros(100));
+    }
+    doomed.crash();
+    browser.wait(2);
+    assert_eq!([&first, &third].map(|store| name_in(store, mars())), ["Ares", "Ares"]);
+}

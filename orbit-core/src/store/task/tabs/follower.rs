@@ -19,7 +19,7 @@ use crate::store::shared::State;
 use crate::store::shared::commands::{self, Command};
 use crate::sync::Note;
 
-/// A tab can end between a commit and telling of it. So the others look once more, this long after its last word.
+/// A tab can end between a commit and telling of it. So the others look once more, this long after it began.
 const LAST_LOOK: Duration = Duration::from_secs(1);
 /// A commit that took longer may have been overtaken since, as when the tab was frozen.
 const SLOW_COMMIT: Duration = Duration::from_secs(1);
@@ -88,7 +88,7 @@ impl Follower {
         self.is_tainted = true;
     }
 
-    /// Another tab is committing, or is about to.
+    /// Another tab is committing.
     pub(super) fn expect_commit(&mut self) {
         self.last_look = Some(self.runtime.sleep(LAST_LOOK));
     }

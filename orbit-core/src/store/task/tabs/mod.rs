@@ -212,15 +212,10 @@ impl Tabs {
                 self.lead.note_wanted();
                 self.lead_is_wanted_until = now.monotonic + WISH_LASTS;
             }
-            Message::Ask(lock, _) if lock == TURN => {
-                self.is_alone = false;
-                self.follower.expect_commit();
-            }
+            Message::Ask(lock, _) if lock == TURN => self.is_alone = false,
             Message::Welcome(_) | Message::Ask(..) | Message::Holding(_) => {}
-            Message::Committed => {
-                self.follower.note_behind();
-                self.follower.expect_commit();
-            }
+            Message::Committing => self.follower.expect_commit(),
+            Message::Committed => self.follower.note_behind(),
             Message::Report(report, is_the_senders) => {
                 self.has_had_report |= is_the_senders;
                 state.engine.adopt_report(report, is_the_senders && !self.lead.is_held(), now);
@@ -363,6 +358,7 @@ impl Tabs {
     }
 
     pub(super) fn commit(&self, batch: Batch, note: &Note) -> BoxFuture<'static, (Batch, Landing)> {
+        self.peers.post(&Message::Committing);
         self.follower.commit(batch, note, self.is_alone)
     }
 
