@@ -13,6 +13,7 @@
 // A module imports only from the groups above its own.
 
 mod error;
+mod url;
 
 mod json;
 mod percent;
@@ -25,7 +26,6 @@ mod filters;
 mod dialect;
 pub mod http;
 
-mod url;
 mod urls;
 
 mod remote;

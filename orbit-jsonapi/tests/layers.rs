@@ -5,8 +5,8 @@ use std::path::Path;
 
 /// From the bottom up. A module may import those of the layers before its own.
 const LAYERS: &[&[&str]] = &[
-    &["error"],
-    &["json", "percent", "records", "time", "url"],
+    &["error", "url"],
+    &["json", "percent", "records", "time"],
     &["error_body", "filters"],
     &["dialect", "http"],
     &["urls"],
