@@ -206,7 +206,7 @@ impl Tabs {
             // The tab that sends may be frozen.
             Message::Hello => self.peers.post(&Message::Welcome(state.engine.report(now))),
             Message::Welcome(report) if !self.has_had_report => {
-                self.receive(Message::Report(report, true), state, now, sequel)
+                self.receive(Message::Report(report, true), state, now, sequel);
             }
             Message::Ask(lock, true) if lock == LEAD => {
                 self.lead.note_wanted();
