@@ -208,9 +208,9 @@ fn when_the_leader_crashes_or_freezes_its_create_is_in_doubt_and_the_rest_is_sen
         let (answer, venus) = (browser.hold_answer(), new_planet("Venus"));
         browser.update(&first, add(&venus));
         if freezes {
-            leader.set_frozen(true)
+            leader.set_frozen(true);
         } else {
-            leader.crash()
+            leader.crash();
         }
         let receipt = browser.update(&second, rename(mars(), "Ares"));
         browser.run(receipt.confirmed()).unwrap();
