@@ -1,5 +1,7 @@
 //! What it takes for several tabs to share one storage: a log of commits, locks, and a channel.
 
+#![cfg_attr(not(any(target_arch = "wasm32", feature = "testing")), expect(dead_code, reason = "there is no `Host`"))]
+
 use std::fmt;
 use std::sync::Arc;
 
