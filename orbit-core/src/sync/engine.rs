@@ -32,7 +32,7 @@ use super::writes::{identity, submit, withdraw};
 use crate::cache::Snapshot;
 use crate::cache::graph::{Graph, Node};
 use crate::call::Call;
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Error, Result};
 use crate::query::{RawQuery, Target};
 use crate::record::{FileInfo, Name, Payload, RecordId};
 use crate::runtime::Time;
@@ -608,7 +608,7 @@ impl Engine {
         }
         let follow = if is_whole { tabs::reload } else { tabs::follow };
         let has_cleared = follow(&mut self.parts, tab, rows, note, now)?;
-        if note.tries_afresh() {
+        if note.tries_afresh {
             self.dispatcher.recheck_all(&self.parts.outbox);
             self.try_now();
         }
@@ -617,13 +617,7 @@ impl Engine {
 
     /// The storage has gone to another version or owner, which may send what is queued. Ends every receipt.
     pub(crate) fn shut_out(&mut self, error: &Error) {
-        let Some(tab) = &mut self.tab else { return };
-        let stored = self
-            .parts
-            .outbox
-            .entries()
-            .filter(|(seq, entry)| !entry.is_immediate && self.parts.undo.is_committed(*seq));
-        stored.for_each(|(seq, _)| tab.tell(seq, Notice::Outcome(Err(error.clone().possibly_applied()))));
+        self.tab.iter_mut().for_each(|tab| tabs::end_receipts(&self.parts, tab, error));
     }
 
     /// As [`follow`](Self::follow), for a tab that can tell no more than how often the storage has been cleared.
@@ -639,10 +633,7 @@ impl Engine {
     /// Takes back the edits that storage lacks, and these immediate ones, to be queued again. Gives the notices
     /// that receipts would have had, of this and of all else that was done out of turn.
     pub(crate) fn take_back(&mut self, immediate: impl Iterator<Item = Seq>) -> Vec<(Seq, Notice)> {
-        let error = Error::new(ErrorKind::Discarded, "another tab has come first");
-        immediate.for_each(|seq| withdraw::withdraw(&mut self.parts, seq, error.clone()));
-        submit::roll_back_uncommitted(&mut self.parts, &error);
-        self.parts.outbox.take_notices()
+        tabs::take_back(&mut self.parts, immediate)
     }
 
     /// Whether there is anything that storage lacks.
@@ -665,10 +656,8 @@ impl Engine {
 
     /// Another tab has taken the lead by force. Gives the attempts whose answers no longer count.
     pub(crate) fn lose_lead(&mut self) -> Vec<AttemptId> {
-        let (attempts, parts) = (self.dispatcher.give_up(&mut self.parts), &mut self.parts);
-        let error = Error::new(ErrorKind::Offline, "another tab has taken over, as this one did not respond");
-        let sent = parts.outbox.index().immediate().iter().filter(|seq| parts.outbox[**seq].may_be_applied());
-        Vec::from_iter(sent.copied()).into_iter().for_each(|seq| withdraw::withdraw(parts, seq, error.clone()));
+        let attempts = self.dispatcher.give_up(&mut self.parts);
+        tabs::fail_sent_callers(&mut self.parts);
         self.tab.iter_mut().for_each(|tab| tab.sends = false);
         attempts
     }

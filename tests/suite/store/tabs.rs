@@ -244,16 +244,24 @@ fn a_tab_that_was_frozen_just_before_it_sent_does_not_send_when_it_thaws() {
 
 #[test]
 fn a_commit_reaches_the_other_tabs_though_its_own_ends_before_it_can_tell_them() {
-    let browser = Browser::new();
-    let [(_, first), (tab, second)] = browser.open();
-    let rows = browser.tabs.memory().rows();
-    second.apply(rename(mars(), "Ares")).unwrap();
-    while browser.tabs.memory().rows() == rows {
-        browser.clock.advance(Duration::from_micros(100));
+    // While paused, no tab commits afterwards, which would have the others look anyway.
+    for is_paused in [false, true] {
+        let browser = Browser::new();
+        let [(_, first), (tab, second), (_, third)] = browser.open();
+        if is_paused {
+            first.outbox().pause();
+            browser.wait(5);
+        }
+        let rows = browser.tabs.memory().rows();
+        second.apply(rename(mars(), "Ares")).unwrap();
+        while browser.tabs.memory().rows() == rows {
+            browser.clock.advance(Duration::from_micros(100));
+        }
+        tab.crash();
+        browser.wait(2);
+        assert_eq!([&first, &third].map(|store| name_in(store, mars())), ["Ares", "Ares"]);
+        assert_eq!(browser.sent().len(), usize::from(!is_paused));
     }
-    tab.crash();
-    browser.wait(2);
-    assert_eq!((name_in(&first, mars()), browser.sent().len()), ("Ares".into(), 1));
 }
 
 #[test]
@@ -667,20 +675,4 @@ fn clear_erases_a_file_that_a_crashed_tab_had_staged() {
     tab.crash();
     browser.run(first.clear()).unwrap();
     assert_eq!(browser.tabs.memory().blob_bytes(), 0);
-}
-
-#[test]
-fn a_commit_whose_tab_crashes_before_it_can_tell_of_it_reaches_the_others() {
-    let browser = Browser::new();
-    let [(_, first), (doomed, second), (_, third)] = browser.open();
-    first.outbox().pause();
-    browser.wait(5);
-    let before = browser.tabs.memory().rows();
-    second.apply(rename(mars(), "Ares")).unwrap();
-    while browser.tabs.memory().rows() == before {
-        browser.clock.advance(Duration::from_micros(100));
-    }
-    doomed.crash();
-    browser.wait(2);
-    assert_eq!([&first, &third].map(|store| name_in(store, mars())), ["Ares", "Ares"]);
 }

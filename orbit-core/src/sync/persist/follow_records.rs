@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::format::{LINKS, RECORDS, read_reference};
 use super::load_records::{LastHead, Link, fill, read_link_key};
-use super::loader::{Loader, parse};
+use super::loader::{Loader, find_place, parse};
 use super::migration::Migration;
 use super::record_row::Head;
 use crate::cache::graph::{Edge, End, Graph, Node};
@@ -40,7 +40,7 @@ fn record_rows(rows: &Batch) -> Vec<RecordRow<'_>> {
 /// The loaded records that the other tab has forgotten.
 pub(crate) fn unloaded_by(rows: &Batch, confirmed: &Graph) -> Vec<Node> {
     let forgets = |row: &RecordRow<'_>| row.head.presence == Presence::Unknown && row.head.forwards_to.is_none();
-    let place = |row: RecordRow<'_>| confirmed.directory.find_place(confirmed.schema().find(row.id.model())?, &row.id);
+    let place = |row: RecordRow<'_>| find_place(confirmed, &row.id);
     record_rows(rows).into_iter().filter(forgets).filter_map(place).filter(|node| confirmed.is_loaded(*node)).collect()
 }
 

@@ -4,7 +4,7 @@ use serde::Deserialize;
 
 use super::format::{DAMAGED, read_reference};
 use super::migration::Migration;
-use crate::cache::graph::{Edge, End, Node};
+use crate::cache::graph::{Edge, End, Graph, Node};
 use crate::cache::write::Editor;
 use crate::error::{Error, ErrorKind, Result};
 use crate::record::RecordId;
@@ -70,9 +70,8 @@ impl Loader<'_, '_> {
         Some(self.place(model, stored))
     }
 
-    /// The place that a row's key names, if it has one here.
     pub(super) fn find_place(&self, stored: &RecordId) -> Option<Node> {
-        self.editor.graph.directory.find_place(self.editor.graph.schema().find(stored.model())?, stored)
+        find_place(self.editor.graph, stored)
     }
 
     /// An entry that names a deleted record does not come to mean the one that an undo has made in its stead.
@@ -98,4 +97,9 @@ impl Loader<'_, '_> {
         }
         Some(self.place(self.editor.graph.table_for(end, id.model()), &id))
     }
+}
+
+/// The place that a row's key names, if it has one here.
+pub(super) fn find_place(graph: &Graph, stored: &RecordId) -> Option<Node> {
+    graph.directory.find_place(graph.schema().find(stored.model())?, stored)
 }

@@ -4,11 +4,13 @@
 //! store that is read back from its rows between turns. One of them has the *lead*, and only that one sends the outbox.
 
 mod follow;
+mod give_way;
 mod note;
 
 use std::mem::take;
 
 pub(super) use follow::{follow, follow_clear, reload};
+pub(super) use give_way::{end_receipts, fail_sent_callers, take_back};
 pub(crate) use note::Note;
 use note::{Outcome, Totals};
 

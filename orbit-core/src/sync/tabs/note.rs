@@ -16,7 +16,7 @@ pub(crate) struct Note {
     pub(super) accepted: Vec<(Seq, u32)>,
     pub(super) outcomes: Vec<(Seq, Outcome)>,
     /// The app has set an entry going that may have waited for long.
-    pub(super) tries_afresh: bool,
+    pub(in crate::sync) tries_afresh: bool,
     pub(super) totals: Totals,
     /// The commit clears the store, so nothing of the rows may stay in the log.
     #[serde(skip)]
@@ -80,10 +80,6 @@ impl Note {
     /// How often the storage has been cleared.
     pub(crate) fn clears(&self) -> u64 {
         self.totals.clears
-    }
-
-    pub(in crate::sync) fn tries_afresh(&self) -> bool {
-        self.tries_afresh
     }
 
     /// Makes it tell of a later commit too.
