@@ -70,6 +70,7 @@ impl Joined {
             return Ok(());
         }
         let commit = self.log.next(batch, &engine.note(), self.is_alone);
+        self.peers.post(&Message::Committing);
         if !self.peers.host.commit(&commit, batch).await? {
             let message = "another tab has changed the storage while this one did not respond; open it again";
             return Err(Error::new(ErrorKind::Locked, message));
