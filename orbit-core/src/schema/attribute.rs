@@ -74,6 +74,8 @@ pub struct AttributeSchema {
     pub(crate) is_indexed: bool,
     /// Null stands for Rust's `None`, which a create leaves out.
     pub(crate) optional: bool,
+    /// What a local attribute holds until the app sets it. No server will ever give it another value.
+    pub(crate) local_default: Option<Value>,
     pub(crate) type_check: Option<TypeCheck>,
 }
 
@@ -91,6 +93,7 @@ impl AttributeSchema {
             order: Order::of(kind),
             is_indexed: false,
             optional: false,
+            local_default: None,
             type_check: None,
         }
     }

@@ -146,3 +146,37 @@ fn a_type_with_only_a_partial_order_cannot_be_indexed() {
     }
     assert_fails(Schema::of::<Rope>(), ErrorKind::Schema, &["cannot index `length`", "`Ord`"]);
 }
+
+#[test]
+fn filters_and_sorts_see_the_default_of_a_local_attribute_with_or_without_an_index() -> Result<()> {
+    #[derive(Model, Clone)]
+    struct Page {
+        id: Id<Page>,
+        #[attr(local, default = 5)]
+        stars: u8,
+        #[attr(local, default = 5, index)]
+        indexed: u8,
+        #[attr(local)]
+        remark: Option<String>,
+    }
+    let mut cache = Cache::new(Schema::of::<Page>()?);
+    let mut usual = cache.live(Page::all().filter(Page::STARS.eq(5)))?;
+    cache.ingest(&Payload::new((1..=100).map(|id| Record::new(RecordId::new("page", id.to_string())))))?;
+    for (id, stars) in [(1, 9), (2, 1)] {
+        cache.apply(Transform::new().set(Page::by_id(id), Page::STARS, stars).set(
+            Page::by_id(id),
+            Page::INDEXED,
+            stars,
+        ))?;
+    }
+    assert_eq!(usual.get().len(), 98);
+    assert_eq!(cache.count(Page::all().filter(Page::REMARK.is_null()))?, 100);
+    for field in [Page::STARS, Page::INDEXED] {
+        let count = |filter| cache.count(Page::all().filter(filter)).unwrap();
+        assert_eq!([field.eq(5), field.ne(5), field.gt(4), field.gt(5)].map(count), [98, 2, 99, 1]);
+        let first_two =
+            |sort| Vec::from_iter(cache.query(Page::all().sort(sort).limit(2)).unwrap().iter().map(|page| page.stars));
+        assert_eq!([field.asc(), field.desc()].map(first_two), [[1, 5], [9, 5]]);
+    }
+    Ok(())
+}

@@ -183,6 +183,12 @@ impl Graph {
         self.cell(cell).or_else(|| self.shown_id(cell))
     }
 
+    /// What a filter or a sort goes by: the [value](Self::value), or the default of a local attribute that has none.
+    #[inline]
+    pub(crate) fn compared(&self, cell: Cell) -> Option<&Value> {
+        self.value(cell).or_else(|| self.model(cell.node()).values[cell.column()].local_default.as_ref())
+    }
+
     #[inline(never)]
     fn shown_id(&self, cell: Cell) -> Option<&Value> {
         static NULL: Value = Value::NULL;

@@ -154,7 +154,7 @@ impl Condition {
         match self {
             Self::Attribute(tests) => {
                 let (column, test) = tests.of(node)?;
-                Some(test.passes(graph.value(node.cell(*column))?))
+                Some(test.passes(graph.compared(node.cell(*column))?))
             }
             compound => compound.test_compound(graph, node),
         }
@@ -164,7 +164,7 @@ impl Condition {
         match self {
             Self::Attribute(_) => self.test(graph, node),
             Self::Inside { columns, members, test } => {
-                Some(test.passes_inside(graph.value(node.cell(*columns.of(node)?))?, members))
+                Some(test.passes_inside(graph.compared(node.cell(*columns.of(node)?))?, members))
             }
             Self::Holds { hop, op, records } => records.overlap(*op, graph.side(hop.end(node)?)),
             Self::Related(related) => related.test(graph, node),

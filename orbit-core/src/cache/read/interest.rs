@@ -101,6 +101,9 @@ impl<'a> Sieve<'a> {
             .iter()
             .filter(|node| node.model() == model)
             .filter_map(|node| graph.value(node.cell(column)));
-        (self.cell, self.values) = (Some((model, column)), now.chain(touched.old_values(model, column)).collect());
+        // A cell that is or was empty counts as holding this.
+        let default = &graph.schema().models()[model].values[column].local_default;
+        self.values = now.chain(touched.old_values(model, column)).chain(default).collect();
+        self.cell = Some((model, column));
     }
 }

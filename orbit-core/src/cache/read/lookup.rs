@@ -130,6 +130,10 @@ impl<'a> Finder<'a> {
     fn by_value(self, column: usize, test: &Test) -> Option<Lookup<'a>> {
         let Self { graph, model, .. } = self;
         let (attribute, index) = (&graph.schema().models()[model].values[column], graph.index(model, column));
+        // No index or key has the records that hold a default under that value.
+        if attribute.local_default.as_ref().is_some_and(|default| test.passes(default)) {
+            return None;
+        }
         let equal_to = |value: &Value| match index {
             // Arrays and objects that are equal may differ as text.
             _ if value.is_array() || value.is_object() => None,

@@ -57,7 +57,9 @@ impl Sorter {
     /// An index that has a model's records in this order.
     pub(super) fn index<'a>(&self, graph: &'a Graph, model: usize) -> Option<&'a Index> {
         let (column, order) = self.columns.of_model(model).filter(|_| self.path.0.is_empty())?;
-        graph.index(model, *column).filter(|index| index.order.ignores_case == order.ignores_case)
+        // An index has the records that hold a default among those with no value.
+        let has_default = graph.schema().models()[model].values[*column].local_default.iter().any(|own| !own.is_null());
+        graph.index(model, *column).filter(|index| index.order.ignores_case == order.ignores_case && !has_default)
     }
 
     /// The records whose key a write may have changed.
@@ -72,7 +74,7 @@ impl Sorter {
     fn value<'a>(&'a self, graph: &'a Graph, start: Node) -> Option<(&'a Value, &'a Order)> {
         let node = self.path.0.iter().try_fold(start, |node, hop| graph.members(hop.end(node)?).first())?;
         let (column, order) = self.columns.of(node)?;
-        Some((graph.value(node.cell(*column))?, order))
+        Some((graph.compared(node.cell(*column))?, order))
     }
 
     #[inline(never)]

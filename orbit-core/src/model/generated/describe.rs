@@ -8,7 +8,7 @@ use super::{Codec, Reader};
 use crate::error::{FieldError, FieldErrors};
 use crate::model::Model;
 use crate::record::{Name, Value};
-use crate::schema::{AttributeSchema, ModelSchema, Order, RelationshipSchema, Role, SchemaBuilder};
+use crate::schema::{Access, AttributeSchema, ModelSchema, Order, RelationshipSchema, Role, SchemaBuilder};
 
 type Register = fn(&mut Registry);
 type SetOrder<T> = fn(Describe<T>) -> Describe<T>;
@@ -91,6 +91,8 @@ impl<T: 'static> Codec<T> {
         schema.rules.not_null = (self.decode)(&Value::NULL).is_err();
         schema.optional =
             !schema.rules.not_null && self.is_absent.is_none() && self.fallback.is_some() && !self.has_default;
+        let local_default = self.fallback.filter(|_| self.access == Access::Local);
+        schema.local_default = local_default.and_then(|default| self.write(&default()).ok()?);
         Describe { codec: *self, schema }.validate(|_| Ok(()))
     }
 }
