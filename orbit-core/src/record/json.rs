@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use foldhash::HashMap;
 use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_json::value::RawValue;
 
 use super::{Linkage, Name, Notes, Record, RecordId, Relationship, Value};
 
@@ -131,5 +132,19 @@ impl<'de> Deserialize<'de> for Relationship {
         });
         let notes = Notes::new(shape.links, shape.meta, member_meta);
         Ok(Self { data, partial: shape.partial, notes })
+    }
+}
+
+/// Fails for an integer that serde would hand over as a float of other digits. JavaScript writes no such integer.
+pub(crate) fn refuse_rounding(json: &RawValue) -> serde_json::Result<()> {
+    let text = json.get();
+    let is_wide = || !text.contains(['.', 'e', 'E']) && text.parse::<i64>().is_err() && text.parse::<u64>().is_err();
+    match text.as_bytes().first() {
+        Some(b'[') => Vec::<&RawValue>::deserialize(json)?.into_iter().try_for_each(refuse_rounding),
+        Some(b'{') => BTreeMap::<Name, &RawValue>::deserialize(json)?.into_values().try_for_each(refuse_rounding),
+        Some(b'-' | b'0'..=b'9') if is_wide() && f64::deserialize(json)?.to_string() != text => {
+            Err(serde_json::Error::custom(format!("{text} is wider than 64 bits; write it as text")))
+        }
+        _ => Ok(()),
     }
 }

@@ -17,7 +17,7 @@ pub use export::IncludeId;
 pub(crate) use id::Handle;
 pub use id::RecordId;
 pub(crate) use intent::{Fate, FileInfo, Intent, Naming, Staged, Wanted};
-pub(crate) use json::{one_or_many, present};
+pub(crate) use json::{one_or_many, present, refuse_rounding};
 pub use name::Name;
 pub use payload::Payload;
 pub(crate) use payload::merge_unknown_members;

@@ -16,7 +16,7 @@ pub(crate) use restore::{Presence, State};
 
 use crate::error::{Error, ErrorKind, Result};
 use crate::options::Options;
-use crate::record::{Name, Record, Value};
+use crate::record::{Name, Record, Value, refuse_rounding};
 
 /// Names one transform. Those made here are unique across processes.
 #[derive(Debug, Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -206,10 +206,12 @@ impl Transform {
     /// Reads an Orbit.js transform.
     ///
     /// # Errors
-    /// [`Malformed`](ErrorKind::Malformed) if the text is not one.
+    /// [`Malformed`](ErrorKind::Malformed) if the text is not one, or has an integer that neither 64 bits nor a float can hold.
     pub fn from_json(json: &str) -> Result<Self> {
         let unreadable = |error| format!("cannot read the transform: {error}");
-        serde_json::from_str(json).map_err(|error| Error::new(ErrorKind::Malformed, unreadable(error)))
+        let read =
+            serde_json::from_str(json).and_then(|read| refuse_rounding(serde_json::from_str(json)?).map(|()| read));
+        read.map_err(|error| Error::new(ErrorKind::Malformed, unreadable(error)))
     }
 
     #[inline]

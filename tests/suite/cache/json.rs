@@ -87,6 +87,23 @@ fn a_broken_transform_is_an_error_that_names_the_fault() {
 }
 
 #[test]
+fn an_integer_in_a_transform_is_never_rounded() {
+    let setting = |value: &str| {
+        let record = id("planet", "1");
+        let operation =
+            format!(r#"{{"op": "replaceAttribute", "record": {record}, "attribute": "mass", "value": {value}}}"#);
+        Transform::from_json(&format!(r#"{{"operations": [{operation}]}}"#))
+    };
+    // The last is how JavaScript writes 1.25e20.
+    for exact in ["18446744073709551615", r#""18446744073709551617""#, "125000000000000000000"] {
+        assert!(setting(exact).is_ok(), "{exact}");
+    }
+    for wide in ["18446744073709551617", r#"{"parts": [-18446744073709551617]}"#] {
+        assert_says(&setting(wide).unwrap_err(), "18446744073709551617 is wider than 64 bits");
+    }
+}
+
+#[test]
 fn every_query_keeps_its_shape() {
     let (record, heavy) =
         (id("planet", "1"), json!({ "kind": "attribute", "attribute": "mass_kg", "op": "gt", "value": 1 }));
