@@ -60,6 +60,12 @@ impl Options {
         subject
     }
 
+    /// The `headers` of each source, as text.
+    pub(crate) fn headers(&self) -> impl Iterator<Item = String> {
+        let headers = self.iter().filter(|(_, name, value)| *name == "headers" && !value.is_null());
+        headers.map(|(source, _, headers)| format!("{}{headers}", source.map_or("", Name::as_str)))
+    }
+
     /// The same, less the option of this name.
     #[must_use]
     pub fn without(&self, name: &str) -> Self {

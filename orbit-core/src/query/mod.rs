@@ -325,6 +325,12 @@ impl RawQuery {
         serde_json::to_string(&Self { options: self.options.subject(), policy: None, ..self.clone() }).ok()
     }
 
+    /// Tells apart queries with different headers, which may be secret. Its value is a stored format.
+    pub(crate) fn digest_of_headers(&self) -> Option<u64> {
+        let headers = Vec::from_iter(self.options.headers());
+        (!headers.is_empty()).then(|| cursor::digest(headers.iter().map(String::as_str)))
+    }
+
     /// The only fields of a model that it fetches, unless it fetches all.
     pub fn fieldset(&self, model: &str) -> Option<&[Name]> {
         self.fields.iter().find(|(restricted, _)| restricted == model).map(|(_, fields)| &fields[..])

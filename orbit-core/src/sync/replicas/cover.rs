@@ -1,6 +1,6 @@
 //! Whether a query lies within the scopes that are whole, so that the view has its whole answer.
 //!
-//! It does if a scope's conditions are among its own, and the scope includes every relationship that it reads.
+//! It does if it has a scope's conditions and headers, and the scope includes every relationship that it reads.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -42,10 +42,13 @@ impl Cover {
             }
             _ => return None,
         };
-        let models = models_along(view, &start, &along);
+        let (models, headers) = (models_along(view, &start, &along), query.digest_of_headers());
         let best = |has_it: &dyn Fn(&Definition) -> bool| {
             let fitting = scopes.iter().filter(|(scope, _)| {
-                has_it(scope) && keeps_its_fields(scope, query, &models) && !asks_for_tombstones(scope, &list.filters)
+                scope.headers == headers
+                    && has_it(scope)
+                    && keeps_its_fields(scope, query, &models)
+                    && !asks_for_tombstones(scope, &list.filters)
             });
             fitting.max_by_key(|(_, is_kept)| *is_kept)
         };

@@ -34,6 +34,9 @@ pub(crate) struct Definition {
     fields: BTreeMap<Name, BTreeSet<Name>>,
     /// The models of which it keeps only some.
     pub(super) sparse: BTreeSet<Name>,
+    /// A digest of its query's own headers, which may choose a language or a tenant.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) headers: Option<u64>,
 }
 
 impl Definition {
@@ -51,6 +54,7 @@ impl Definition {
             soft_delete,
             fields: BTreeMap::new(),
             sparse: BTreeSet::new(),
+            headers: query.digest_of_headers(),
         };
         let models = models_along(graph, &definition.models, &definition.includes);
         definition.changed_at.iter().try_for_each(|name| check_stamp(&models, name))?;

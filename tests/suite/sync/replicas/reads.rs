@@ -5,6 +5,7 @@ use orbit_core::cache::Origin;
 use orbit_core::query::Target;
 use orbit_core::source::Outcome;
 use orbit_core::testing::Script;
+use orbit_jsonapi::http::RequestOptions;
 use orbit_tests::desk::Agent;
 
 use super::*;
@@ -139,4 +140,13 @@ fn a_record_that_the_list_hides_stays_for_a_screen_but_is_in_no_answer() {
     drop(screen);
     rig.refresh(&replica);
     assert_eq!((totals(), rig.view().contains(id(3))), ([Some(9); 2], false));
+}
+
+#[test]
+fn a_scope_answers_only_queries_that_have_its_own_headers() {
+    let rig = desk(5, []);
+    let speaking = |language| open_tickets().with_options(RequestOptions::new().header("accept-language", language));
+    let _replica = rig.keep(Scope::new("dutch", speaking("nl")));
+    let origins = [speaking("nl"), speaking("fr"), open_tickets()].map(|query| rig.fetch(query).origin());
+    assert_eq!(origins, [Origin::Cache, Origin::Server, Origin::Server]);
 }
