@@ -29,7 +29,8 @@ pub fn current() -> Result<Arc<dyn Runtime>> {
     let current = Tokio::current().map(|tokio| Arc::new(tokio) as Arc<dyn Runtime>);
     #[cfg(not(any(feature = "tokio", target_arch = "wasm32")))]
     let current = None;
-    let advice = "open it inside a tokio runtime, with the feature `tokio`, or give it one with `.runtime(…)`";
+    let advice = "with the feature `tokio`, open it inside a tokio runtime or by `open_on_thread`; \
+                  for another executor, add `.runtime(…)`";
     current.ok_or_else(|| Error::new(ErrorKind::Config, format!("the store has no executor; {advice}")))
 }
 

@@ -1,8 +1,11 @@
 //! tokio as the executor.
 
+use std::sync::Arc;
 use std::time::{Duration, SystemTime};
+use std::{io, thread};
 
-use tokio::runtime::Handle;
+use futures_channel::oneshot;
+use tokio::runtime::{Builder, Handle};
 use tokio::time::Instant;
 
 use super::Runtime;
@@ -13,6 +16,8 @@ use crate::platform::BoxFuture;
 pub struct Tokio {
     handle: Handle,
     started: (Duration, Instant),
+    /// The thread of [`on_thread`](Self::on_thread) ends when this is dropped.
+    _thread: Option<Arc<oneshot::Sender<()>>>,
 }
 
 fn wall_clock() -> Duration {
@@ -24,12 +29,24 @@ impl Tokio {
     pub fn current() -> Option<Self> {
         Handle::try_current().ok().map(Self::from)
     }
+
+    /// Starts a runtime on a new thread, which runs for as long as any clone of this is kept.
+    pub(crate) fn on_thread() -> io::Result<Self> {
+        let runtime = Builder::new_current_thread().enable_all().build()?;
+        let (handle, (keep_running, dropped)) = (runtime.handle().clone(), oneshot::channel::<()>());
+        thread::Builder::new().name("orbit".into()).spawn(move || _ = runtime.block_on(dropped))?;
+        Ok(Self { _thread: Some(Arc::new(keep_running)), ..handle.into() })
+    }
+
+    pub(crate) fn handle(&self) -> &Handle {
+        &self.handle
+    }
 }
 
 impl From<Handle> for Tokio {
     fn from(handle: Handle) -> Self {
         let _context = handle.enter();
-        Self { handle: handle.clone(), started: (wall_clock(), Instant::now()) }
+        Self { handle: handle.clone(), started: (wall_clock(), Instant::now()), _thread: None }
     }
 }
 
@@ -39,6 +56,7 @@ impl Runtime for Tokio {
     }
 
     fn sleep(&self, duration: Duration) -> BoxFuture<'static, ()> {
+        let _context = self.handle.enter();
         Box::pin(tokio::time::sleep(duration))
     }
 

@@ -72,8 +72,8 @@ pub trait Storage: MaybeSend + 'static {
         Box::pin(ready(Ok(())))
     }
 
-    /// Writes all rows and blobs to a new file, which this kind of storage can open.
-    fn backup<'a>(&'a mut self, _path: &'a Path) -> BoxFuture<'a, Result<()>> {
+    /// Writes all rows and blobs, and the rows of `mark`, to a new file which this kind of storage can open.
+    fn backup<'a>(&'a mut self, _path: &'a Path, _mark: Batch) -> BoxFuture<'a, Result<()>> {
         Box::pin(ready(Err(Error::new(ErrorKind::Unsupported, "only storage in a file can be backed up"))))
     }
 

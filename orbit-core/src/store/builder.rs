@@ -192,6 +192,19 @@ impl StoreBuilder {
         opened
     }
 
+    /// As [`open`](Self::open), for a program with no async runtime. The store gets a thread of its own, in place of
+    /// any [`runtime`](Self::runtime), and sends edits while the program does other things.
+    ///
+    /// # Errors
+    /// As for [`open`](Self::open), and [`Config`](ErrorKind::Config) if no thread can be started.
+    ///
+    /// # Panics
+    /// In async code on tokio, which must not block. Call [`open`](Self::open) there.
+    #[cfg(all(feature = "tokio", not(target_arch = "wasm32")))]
+    pub fn open_on_thread(self) -> Result<super::ThreadedStore> {
+        super::ThreadedStore::open(self)
+    }
+
     /// Takes the storage only if all goes well.
     async fn open_with(self, runtime: Arc<dyn Runtime>, storage: &mut Option<OpeningStorage>) -> Result<Store> {
         let Self {

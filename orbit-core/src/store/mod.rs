@@ -22,6 +22,8 @@ mod reply;
 mod shared;
 mod state;
 mod task;
+#[cfg(all(feature = "tokio", not(target_arch = "wasm32")))]
+mod threaded;
 mod watch;
 mod watched;
 mod write;
@@ -44,6 +46,8 @@ pub use replica::{Replica, Scope};
 use reply::{answer, enlist, stored};
 pub use shared::{Pass, Phase, Progress};
 use shared::{Shared, State};
+#[cfg(all(feature = "tokio", not(target_arch = "wasm32")))]
+pub use threaded::ThreadedStore;
 pub use watch::Watch;
 pub use watched::{OutboxWatch, StateWatch, StatusWatch};
 pub use write::Receipt;
@@ -238,6 +242,9 @@ impl Store {
     /// Writes a whole copy of the storage, unsent edits and their files included, to a new file that a store can open.
     ///
     /// Copying the file itself is no backup, as the latest commits are in a log beside it.
+    ///
+    /// This store may go on to send the edits that are in the copy. So a store that opens the copy takes each create in
+    /// it for one whose answer was lost: it is repeated if that is safe, and is otherwise [in doubt](EntryState::InDoubt).
     ///
     /// # Errors
     /// [`Storage`](crate::ErrorKind::Storage) if there is a file at `path` already or it cannot be written, and

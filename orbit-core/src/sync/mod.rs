@@ -45,7 +45,7 @@ pub(crate) use mirror::{Broadcast, Delta, Timestamps};
 pub use outbox::Conflict;
 pub(crate) use outbox::Notice;
 pub use persist::{DamagedRow, Migration};
-pub(crate) use persist::{Header, Migrate, Opening};
+pub(crate) use persist::{Header, Migrate, Opening, backup_mark};
 pub(crate) use policy::ConflictPolicies;
 pub use policy::{ConflictPolicy, MergeFunction};
 pub(crate) use queries::routing::{Route, is_sorted_here};

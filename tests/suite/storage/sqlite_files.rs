@@ -2,10 +2,12 @@
 
 use std::path::Path;
 use std::process::{Command, Stdio};
+use std::time::Duration;
 
 use orbit_core::Result;
 use orbit_core::prelude::*;
 use orbit_core::storage::{Memory, Sqlite};
+use orbit_core::store::EntryState;
 
 use crate::support::*;
 
@@ -52,6 +54,55 @@ async fn a_backup_has_every_edit_and_its_files() -> Result<()> {
     assert_eq!(restored.contents(&photo).unwrap().into_bytes().await?, b"pixels");
     let in_memory = local_store().storage(Memory::new()).open().await?;
     assert_eq!(in_memory.backup(&copy).await.unwrap_err().kind(), ErrorKind::Unsupported);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_backup_makes_no_record_a_second_time() -> Result<()> {
+    let (folder, server) = (tempfile::tempdir().unwrap(), fixture_of(solar_system()));
+    server.set_idempotency_window(Duration::from_secs(3600));
+    let (file, copy) = (folder.path().join("app.db"), folder.path().join("copy.db"));
+    let online = |file| store_on(server.clone()).storage(Sqlite::new(file)).open();
+    let store = open(&file).await?;
+    store.outbox().pause();
+    let venus = new_planet("Venus");
+    store.update(add(&venus).add(&Moon::builder().name("Neith").planet(&venus.id).build())).await?;
+    store.backup(&copy).await?;
+    store.close().await?;
+    let store = online(&file).await?;
+    store.flush().await?;
+    let (venus_id, on_server) = (store.cache().remote_id(&venus.id).unwrap(), server.cache().len());
+
+    // What it knows of its origin outlasts a run in which nothing could be sent.
+    local_store().storage(Sqlite::new(&copy)).open().await?.close().await?;
+    let restored = online(&copy).await?;
+    restored.update(add(&new_planet("Made later"))).await?;
+    assert_says(&restored.flush().await.unwrap_err(), "comes from a backup");
+    assert_eq!((states(&restored), server.cache().len()), (vec![EntryState::InDoubt], on_server + 1));
+
+    let entry = restored.outbox().entries()[0].id;
+    restored.outbox().adopt(entry, &venus_id)?;
+    restored.flush().await.unwrap_err();
+    assert_eq!((states(&restored), server.cache().len()), (vec![EntryState::InDoubt], on_server + 1));
+    restored.outbox().retry(entry)?;
+    restored.flush().await?;
+    assert_eq!(moons_in(&server.cache()), ["Luna", "Neith", "Neith", "Phobos"]);
+    Ok(())
+}
+
+#[tokio::test]
+async fn a_backup_settles_a_create_that_has_an_id_of_its_own() -> Result<()> {
+    let (folder, server) = (tempfile::tempdir().unwrap(), fixture_of([]));
+    let (file, copy) = (folder.path().join("app.db"), folder.path().join("copy.db"));
+    let store = open(&file).await?;
+    store.outbox().pause();
+    store.update(add(&new_note("Once"))).await?;
+    store.backup(&copy).await?;
+    store.close().await?;
+    for file in [file, copy] {
+        store_on(server.clone()).storage(Sqlite::new(file)).open().await?.flush().await?;
+        assert_eq!(server.cache().len(), 1);
+    }
     Ok(())
 }
 

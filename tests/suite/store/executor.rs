@@ -1,5 +1,6 @@
-//! The store on an executor that is not tokio.
+//! The store on an executor that is not tokio, and in a program that has none.
 
+use std::sync::mpsc;
 use std::thread;
 use std::time::{Duration, SystemTime};
 
@@ -55,4 +56,37 @@ fn a_store_reads_writes_backs_off_and_restarts_on_a_thread_pool() -> Result<()> 
         assert_eq!(planets_in(&server.cache()), ["Ares", "Earth", "Venus"]);
         store.close().await
     })
+}
+
+const PATIENCE: Duration = Duration::from_secs(60);
+
+#[test]
+fn a_store_on_a_thread_of_its_own_backs_off_and_sends_while_nobody_waits() -> Result<()> {
+    let (server, (tell, told)) = (fixture_of(solar_system()), mpsc::channel());
+    let store = server.store().open_on_thread()?;
+    assert_eq!(store.wait(store.query(Planet::all()))?.len(), 2);
+
+    server.next_write(Script::offline());
+    let receipt = store.apply(rename(mars(), "Ares"))?;
+    store.spawn(async move { tell.send(receipt.confirmed().await).unwrap() });
+    told.recv_timeout(PATIENCE).unwrap()?;
+    assert_eq!(planets_in(&server.cache()), ["Ares", "Earth"]);
+    store.wait(store.close())
+}
+
+#[test]
+fn the_thread_stores_what_is_left_and_ends_with_the_store() -> Result<()> {
+    let (scratch, (held_by_the_thread, released)) = (Scratch::new(), mpsc::channel::<()>());
+    let open = || store_on(offline_fixture()).storage(Sqlite::new(scratch.database())).open_on_thread();
+    let store = open()?;
+    assert_eq!(kind(open()), ErrorKind::Locked);
+    store.spawn(async move {
+        let _held = held_by_the_thread;
+        std::future::pending::<()>().await;
+    });
+    store.apply(rename(mars(), "Ares"))?;
+    drop(store);
+    assert_eq!(released.recv_timeout(PATIENCE), Err(mpsc::RecvTimeoutError::Disconnected));
+    assert_eq!(open()?.status().pending, 1);
+    Ok(())
 }

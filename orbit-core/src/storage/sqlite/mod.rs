@@ -171,9 +171,9 @@ impl Storage for Sqlite {
         }))
     }
 
-    fn backup<'a>(&'a mut self, path: &'a Path) -> BoxFuture<'a, Result<()>> {
+    fn backup<'a>(&'a mut self, path: &'a Path, mark: Batch) -> BoxFuture<'a, Result<()>> {
         let copy = path.to_owned();
-        Box::pin(self.run(move |_, file| backup(&opened(file)?.connection, &copy)))
+        Box::pin(self.run(move |_, file| backup(&opened(file)?.connection, &copy, &mark)))
     }
 
     fn close(&mut self) -> BoxFuture<'_, Result<()>> {
@@ -206,13 +206,14 @@ fn open(path: &Path, max_size: Option<u64>) -> Result<(File, Batch)> {
     Ok((File { connection, rows, lock }, stored))
 }
 
-fn backup(connection: &Connection, copy: &Path) -> Result<()> {
+fn backup(connection: &Connection, copy: &Path, mark: &Batch) -> Result<()> {
     let doing = "write a backup to";
     let file = files::create(copy).map_err(|error| io_failure(doing, copy, error))?;
     let written = connection.execute("VACUUM INTO CAST(?1 AS TEXT)", [copy.as_os_str().as_encoded_bytes()]);
     written
+        .and_then(|_| Rows::default().commit(&mut Connection::open(copy)?, mark))
         .map_err(|error| failure(doing, copy, error))
-        .and_then(|_| file.sync_all().map_err(|error| io_failure(doing, copy, error)))
+        .and_then(|()| file.sync_all().map_err(|error| io_failure(doing, copy, error)))
         .inspect_err(|_| _ = fs::remove_file(copy))
 }
 

@@ -10,6 +10,7 @@ use crate::attachment::blobs::Job;
 use crate::error::Result;
 use crate::platform::BoxFuture;
 use crate::storage::{Batch, Memory, Storage};
+use crate::sync::backup_mark;
 
 type SharedStorage = Arc<Mutex<Box<dyn Storage>>>;
 
@@ -49,7 +50,7 @@ pub(super) fn share(
                 Job::Delete(blob) => delete(&mut **storage, &blob).await,
                 Job::List(reply) => _ = reply.send(storage.blobs().await),
                 Job::Erase(reply) => _ = reply.send(storage.erase().await),
-                Job::Backup(path, reply) => _ = reply.send(storage.backup(&path).await),
+                Job::Backup(path, reply) => _ = reply.send(storage.backup(&path, backup_mark()).await),
             }
         }
     };

@@ -103,6 +103,10 @@ fn prepare_write(parts: &mut Parts, seq: Seq, access: &Access<'_>, finding: Opti
     }
     let body = compose(parts, seq)?;
     needs_server(access)?;
+    if parts.outbox.take_backup_mark(seq) && !is_repeat {
+        doubt::sent_elsewhere(parts, seq, body.numbers, now);
+        return Break(Next::Done);
+    }
     probe_first(parts, seq, access)?;
     mind_other_edits(parts, seq, access, now)?;
     if !is_repeat

@@ -405,6 +405,25 @@ impl Outbox {
         self.entries.entry(seq).and_modify(|entry| entry.mark(mark));
     }
 
+    /// Notes of each create that another store may have sent it. A name's is preceded by a lookup anyway.
+    pub(crate) fn mark_as_from_backup(&mut self) {
+        let requests = self.entries.values_mut().flat_map(|entry| &mut entry.requests);
+        requests
+            .for_each(|request| request.is_from_backup = request.verb == Verb::Create && request.naming().is_none());
+        self.note_all_unsaved();
+    }
+
+    /// Says whether an entry's outgoing requests have such a create, and takes the note off them.
+    pub(crate) fn take_backup_mark(&mut self, seq: Seq) -> bool {
+        let outgoing = self[seq].outgoing().enumerate();
+        let marked = Vec::from_iter(outgoing.filter(|(_, request)| request.is_from_backup).map(|(at, _)| at));
+        for &position in &marked {
+            self.entries.entry(seq).and_modify(|entry| entry.requests[position].is_from_backup = false);
+            self.note_unsaved(seq, position);
+        }
+        !marked.is_empty()
+    }
+
     /// Sets the version on which an entry's first request is sent.
     pub(crate) fn set_version(&mut self, seq: Seq, version: Option<String>) {
         if let Some(first) = self.entries.get_mut(&seq).and_then(|entry| entry.requests.front_mut()) {

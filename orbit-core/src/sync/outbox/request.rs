@@ -47,12 +47,14 @@ pub(crate) struct Request {
     pub(crate) lost_fields: Vec<(Name, String)>,
     /// It writes another record than the one that its transform's `url` is for.
     pub(crate) ignores_url: bool,
+    /// It is a create from a backup, so the store that was copied may have sent it.
+    pub(crate) is_from_backup: bool,
 }
 
 impl Request {
     pub(crate) fn new(number: u32, verb: Verb, node: Node, steps: Vec<(Stamp, Step)>) -> Self {
         let (merged, affected, version, placeholder, shared_names, recipes, lost_fields) = Default::default();
-        let ignores_url = false;
+        let (ignores_url, is_from_backup) = (false, false);
         Self {
             number,
             verb,
@@ -66,6 +68,7 @@ impl Request {
             recipes,
             lost_fields,
             ignores_url,
+            is_from_backup,
         }
     }
 

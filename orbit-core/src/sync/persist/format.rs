@@ -8,16 +8,25 @@ use serde_json::value::RawValue;
 
 use crate::cache::graph::{Directory, Node};
 use crate::record::{Handle, Name, RecordId, Value};
+use crate::storage::Batch;
 use crate::sync::Seq;
 
 pub(super) const FORMAT: u32 = 2;
 pub(super) const HEADER: &str = "header";
 pub(super) const SCHEMA: &str = "schema";
+pub(super) const BACKUP: &str = "backup";
 pub(super) const DAMAGED: &str = "damaged/";
 pub(super) const RECORDS: &str = "record/";
 pub(super) const LINKS: &str = "link/";
 pub(super) const BASES: &str = "base/";
 pub(super) const OUTBOX: &str = "outbox/";
+
+/// The rows that tell a backup from the storage that it is a copy of.
+pub(crate) fn backup_mark() -> Batch {
+    let mut mark = Batch::default();
+    mark.put(BACKUP, "true");
+    mark
+}
 
 /// A record as `planet/id:4` or `planet/lid:…`.
 pub(super) fn write_reference(directory: &Directory, node: Node, out: &mut String) {

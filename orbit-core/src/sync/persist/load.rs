@@ -1,6 +1,8 @@
 //! Reading stored rows back. What the schema no longer has is passed over, and left on disk.
 
-use super::format::{BASES, DAMAGED, HEADER, LINKS, OUTBOX, RECORDS, SCHEMA, is_local_reference, read_reference};
+use super::format::{
+    BACKUP, BASES, DAMAGED, HEADER, LINKS, OUTBOX, RECORDS, SCHEMA, is_local_reference, read_reference,
+};
 use super::header::Header;
 use super::load_outbox::load_outbox;
 use super::load_records::load_records;
@@ -39,6 +41,7 @@ struct Rows<'a> {
     count: usize,
     header: Option<&'a str>,
     schema: Option<&'a str>,
+    is_backup: bool,
     others: Vec<Row<'a>>,
     records: Vec<Row<'a>>,
     links: Vec<Row<'a>>,
@@ -62,6 +65,7 @@ impl<'a> Rows<'a> {
                 None if Replicas::is_its_row(key) => rows.scopes.push((key, value)),
                 None if key == HEADER => rows.header = Some(value),
                 None if key == SCHEMA => rows.schema = Some(value),
+                None if key == BACKUP => rows.is_backup = true,
                 None => rows.others.push((key, value)),
             }
         }
@@ -127,6 +131,10 @@ pub(crate) fn load(
     view.unsaved_mut().start_tracking();
     outbox.start_tracking();
 
+    if rows.is_backup {
+        outbox.mark_as_from_backup();
+        leftovers.batch.delete(BACKUP);
+    }
     if stored.as_ref().is_some_and(|stored| stored.format == 1) {
         let models = rows.queries.iter().flat_map(|(key, _)| QueryCache::sparse_models(key));
         mark_sparse_records(view, &Vec::from_iter(models.filter_map(|model| Some(migration.model(&model)?.into()))));

@@ -155,6 +155,7 @@ impl<'a, 'graph> EntryReader<'a, 'graph> {
         }
         let mut request = Request::new(number, row.verb, node, Vec::new());
         (request.lost_fields, request.ignores_url) = (row.lost_fields, row.ignores_url);
+        request.is_from_backup = row.is_from_backup;
         let first_stamp = row.steps[0].0;
         for (stamp, step) in row.steps {
             match self.lacks(node, model, &step) {

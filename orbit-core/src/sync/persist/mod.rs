@@ -17,6 +17,7 @@ mod save;
 
 pub(crate) use follow_outbox::follow_outbox;
 pub(crate) use follow_records::{follow_records, release_places, unloaded_by};
+pub(crate) use format::backup_mark;
 pub(crate) use header::Header;
 pub(crate) use load::{Opening, load};
 pub use loader::DamagedRow;

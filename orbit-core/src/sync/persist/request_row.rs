@@ -129,6 +129,8 @@ pub(super) struct RequestRow {
     pub(super) lost_fields: Vec<(Name, String)>,
     #[serde(default, skip_serializing_if = "Not::not")]
     pub(super) ignores_url: bool,
+    #[serde(default, skip_serializing_if = "Not::not")]
+    pub(super) is_from_backup: bool,
     /// Only an entry's first request has any.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) progress: Option<ProgressRow>,

@@ -118,6 +118,7 @@ fn request_row(entry: &Entry, number: u32, confirmed: &Graph) -> Option<RequestR
         recipes: request.recipes.iter().map(|recipe| recipe_row(confirmed, recipe)).collect(),
         lost_fields: request.lost_fields.clone(),
         ignores_url: request.ignores_url,
+        is_from_backup: request.is_from_backup,
         progress: (position == 0).then(|| ProgressRow::of(entry, request)).flatten(),
     })
 }

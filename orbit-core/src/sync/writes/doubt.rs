@@ -1,7 +1,8 @@
 //! Creates in doubt: the server may have made the record, but we do not know its id.
 //!
-//! That happens when the answer was lost ([`unknown`]), or when it said yes without an id ([`accept`]). To send such a
-//! create again could make a second record, so the entry is [`set_aside`], and only the entries that wait for it are held up.
+//! That happens when the answer was lost ([`unknown`]), when it said yes without an id ([`accept`]), or when the create
+//! comes from a backup ([`sent_elsewhere`]). To send it again could make a second record, so the entry is [`set_aside`],
+//! and only the entries that wait for it are held up.
 //!
 //! | it is settled when | by |
 //! | --- | --- |
@@ -53,6 +54,14 @@ pub(crate) fn unknown(parts: &mut Parts, seq: Seq, error: Error, now: Time) {
     {
         set_aside(parts, seq, None);
     }
+}
+
+/// The store of which this one is a backup may have sent these requests, and under a key that is not known here.
+pub(crate) fn sent_elsewhere(parts: &mut Parts, seq: Seq, numbers: Vec<u32>, now: Time) {
+    parts.outbox.transition(seq, Transition::Send { key: String::new(), numbers, now });
+    parts.outbox.transition(seq, Transition::BodyChanged);
+    let message = "it comes from a backup, and may have been sent after that was made";
+    unknown(parts, seq, Error::new(ErrorKind::Conflict, message), now);
 }
 
 /// Registers each id that we chose, so that a read which returns it updates this record and does not add another.
