@@ -3,15 +3,17 @@
 use std::path::Path;
 
 use orbit_core::prelude::*;
+use orbit_core::record::{Record, RecordId};
 use orbit_core::storage::{Sqlite, Storage};
 use orbit_core::store::EntryState::{Failed, InDoubt, Queued, Waiting};
+use orbit_core::store::{Conflict, Scope};
 use orbit_core::testing::{Fixture, Script};
 use orbit_core::{Snapshot, StoreBuilder};
 use serde_json::json;
 
 use crate::support::{Scratch, add, invalid_name, line, moon_record, planet_record};
 
-// These are the models that `format-1.db` was written with, so they never change either.
+// These are the models that the fixtures were written with, so they never change either.
 
 #[derive(Model, Debug, Clone, PartialEq)]
 struct Planet {
@@ -98,7 +100,7 @@ fn store_in(file: &Path) -> StoreBuilder {
     Store::builder().schema(&schema()).storage(Sqlite::new(file)).owner("ada").schema_version(3, |_, _| {})
 }
 
-/// Makes a file with one of everything, as `format-1.db` was made, and gives the server as it left it.
+/// Makes a file with one of everything, as `format-2.db` was made, and gives the server as it left it.
 async fn write_sample(file: &Path) -> Fixture {
     let server = Fixture::new(schema());
     let planet = |id, name, mass| planet_record(id, name).with_attribute("mass", mass);
@@ -120,6 +122,8 @@ async fn write_sample(file: &Path) -> Fixture {
     let probe = Probe::builder().name("Mariner").target(&venus.id).flybys(["mars", "earth"].map(Planet::by_id)).build();
     send(Script::serve(), add(&Probe { id: local("probe", "mariner"), ..probe })).await.unwrap();
 
+    add_what_format_1_lacks(&store, &server).await;
+
     let rename = Transform::new().set(Planet::by_id("mars"), Planet::NAME, "Ares");
     send(Script::reject(invalid_name()), rename.label("Rename Mars")).await.unwrap_err();
     let pluto = Planet { id: local("planet", "pluto"), ..Planet::builder().name("Pluto").build() };
@@ -137,6 +141,35 @@ async fn write_sample(file: &Path) -> Fixture {
     store.close().await.unwrap();
     server.take_writes();
     server
+}
+
+/// A scope, and an edit that has met someone else's.
+async fn add_what_format_1_lacks(store: &Store, server: &Fixture) {
+    let plan = |text| vec![Record::new(RecordId::new("note", "plan")).with_attribute("text", text)];
+    server.ingest(plan("Base")).unwrap();
+    store.replicate(Scope::new("notes", Note::all())).unwrap().refresh().await.unwrap();
+    store.outbox().pause();
+    let receipt = store.update(Transform::new().set(Note::by_id("plan"), Note::TEXT, "Ours")).await.unwrap();
+    server.ingest(plan("Theirs")).unwrap();
+    store.outbox().resume();
+    assert_eq!(receipt.confirmed().await.unwrap_err().kind(), ErrorKind::Conflict);
+}
+
+/// Leaves the file with just the edits that format 1 has too.
+async fn assert_holds_what_format_1_lacks(file: &Path) {
+    let store = store_in(file).open().await.unwrap();
+    let entry = store.outbox().entries().remove(0);
+    let [Conflict { base, ours, theirs, .. }] = entry.conflicts.as_deref().unwrap() else { panic!("{entry:?}") };
+    assert_eq!([base, ours, theirs].map(|value| value.as_str().unwrap()), ["Base", "Ours", "Theirs"]);
+    store.outbox().discard(entry.id).unwrap();
+    store.close().await.unwrap();
+
+    let store = store_in(file).source(Fixture::new(schema())).policy(FetchPolicy::CacheOnly).open().await.unwrap();
+    store.outbox().pause();
+    // Only a scope can give a page that no server has.
+    let page = store.query(Note::all().sort(Note::TEXT.asc()).offset(1).limit(1)).await.unwrap();
+    assert_eq!((page[0].text.as_str(), page.total()), ("Theirs", Some(2)));
+    store.close().await.unwrap();
 }
 
 async fn assert_holds_the_sample(file: &Path, server: Fixture) {
@@ -200,11 +233,21 @@ async fn assert_holds_the_sample(file: &Path, server: Fixture) {
 async fn a_file_of_the_present_format_holds_all_that_was_written() {
     let scratch = Scratch::new();
     let server = write_sample(&scratch.database()).await;
+    assert_holds_what_format_1_lacks(&scratch.database()).await;
     assert_holds_the_sample(&scratch.database(), server).await;
 }
 
 #[tokio::test]
-async fn a_file_of_format_1_still_opens() {
+async fn a_file_of_format_2_opens_and_syncs() {
+    let scratch = Scratch::new();
+    let server = write_sample(&scratch.database()).await;
+    std::fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/format-2.db"), scratch.database()).unwrap();
+    assert_holds_what_format_1_lacks(&scratch.database()).await;
+    assert_holds_the_sample(&scratch.database(), server).await;
+}
+
+#[tokio::test]
+async fn a_file_of_format_1_opens_and_syncs() {
     let scratch = Scratch::new();
     let server = write_sample(&scratch.database()).await;
     std::fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/format-1.db"), scratch.database()).unwrap();
