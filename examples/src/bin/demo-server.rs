@@ -1,4 +1,4 @@
-//! Runs the demo server, with the web app, until it is stopped. `examples/web/run` starts it.
+//! Runs the demo server until it is stopped. With a folder it also serves the web app, as for `examples/web/run`.
 
 use std::path::Path;
 use std::process::ExitCode;
@@ -6,20 +6,27 @@ use std::process::ExitCode;
 use orbit_examples::server::DemoServer;
 
 async fn start() -> Result<DemoServer, String> {
-    let arguments: Vec<String> = std::env::args().skip(1).collect();
-    let [port, folder] = arguments.as_slice() else { return Err("usage: demo-server PORT FOLDER".into()) };
+    let mut arguments = std::env::args().skip(1);
+    let (Some(port), folder, None) = (arguments.next(), arguments.next(), arguments.next()) else {
+        return Err("usage: demo-server PORT [FOLDER]".into());
+    };
     let port = port.parse().map_err(|_| format!("`{port}` is not a port"))?;
-    let started = DemoServer::start_with_site(port, Path::new(folder)).await;
-    started.map_err(|error| format!("cannot serve on port {port}: {error}"))
+    let started = match &folder {
+        Some(folder) => DemoServer::start_with_site(port, Path::new(folder)).await,
+        None => DemoServer::start_on(port).await,
+    };
+    let server = started.map_err(|error| format!("cannot serve on port {port}: {error}"))?;
+    match folder {
+        Some(_) => println!("The app is at {}/app/", server.url()),
+        None => println!("The API is at {}", server.url()),
+    }
+    Ok(server)
 }
 
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
     match start().await {
-        Ok(server) => {
-            println!("The app is at {}/app/", server.url());
-            std::future::pending().await
-        }
+        Ok(_server) => std::future::pending().await,
         Err(problem) => {
             eprintln!("error: {problem}");
             ExitCode::FAILURE

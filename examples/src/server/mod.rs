@@ -45,7 +45,15 @@ impl DemoServer {
     /// # Errors
     /// If there is no port to listen on.
     pub async fn start() -> io::Result<Self> {
-        Self::listen(0, Router::new()).await
+        Self::start_on(0).await
+    }
+
+    /// Starts a server with fresh data on this loopback port.
+    ///
+    /// # Errors
+    /// If the port is taken. Port 0 is any free one.
+    pub async fn start_on(port: u16) -> io::Result<Self> {
+        Self::listen(port, Router::new()).await
     }
 
     /// Starts a server that also has the web app, which is built into `folder`, under `/app/`.

@@ -2,4 +2,5 @@
 
 mod export;
 mod farm;
+mod no_async;
 mod planets;
