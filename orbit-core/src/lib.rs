@@ -84,8 +84,6 @@ pub use orbit_derive::Fields;
 /// | `#[skip]` | not data | |
 ///
 /// The struct itself takes `#[model(…)]` with `type`, `plural`, `ids`, `validate` and `crate`.
-/// `docs/models.md` in the repository describes each option. A `validate` function runs under a store's
-/// lock, so of that store it may call only [`cache`](Store::cache).
 ///
 /// ```
 /// use orbit_core::prelude::*;
@@ -113,6 +111,8 @@ pub use orbit_derive::Fields;
 /// assert!(giants[0].moons.contains(&io.id));
 /// # Ok::<(), orbit_core::Error>(())
 /// ```
+///
+#[doc = include_str!("model/derive.md")]
 pub use orbit_derive::Model;
 pub use query::FetchPolicy;
 pub use schema::Schema;

@@ -31,6 +31,35 @@ pub const MAX_RETRY_AFTER: Duration = Duration::from_secs(60 * 60);
 ///
 /// A source keeps no records and repeats no write: order, retries and ids are the store's business.
 /// Every id that it is handed is the server's, except that of a record to create.
+///
+/// It must refuse a query that it cannot ask exactly, and say of a failed write whether it may have been applied. A
+/// replica tries sorts and filters on [`RawQuery::ID`], the server's id, and does without them if they are refused.
+///
+/// ```
+/// use orbit_core::query::{RawQuery, Target};
+/// use orbit_core::record::{Payload, Record};
+/// use orbit_core::source::{Outcome, Source, Write};
+/// use orbit_core::{Error, ErrorKind, Result, platform::BoxFuture};
+///
+/// /// Records that ship with the app, and can be found by id.
+/// struct Almanac(Vec<Record>);
+///
+/// impl Source for Almanac {
+///     fn read<'a>(&'a self, query: &'a RawQuery) -> BoxFuture<'a, Result<Payload>> {
+///         Box::pin(async move {
+///             let Target::Record(id) = &query.target else {
+///                 return Err(Error::new(ErrorKind::Unsupported, "the almanac has no lists"));
+///             };
+///             let found = self.0.iter().find(|record| record.id() == id).cloned();
+///             found.map(Payload::from).ok_or_else(|| Error::new(ErrorKind::NotFound, "the almanac lacks it"))
+///         })
+///     }
+///
+///     fn write<'a>(&'a self, _: &'a Write) -> BoxFuture<'a, Outcome> {
+///         Box::pin(async { Outcome::Rejected(Error::new(ErrorKind::Forbidden, "the almanac is read-only")) })
+///     }
+/// }
+/// ```
 pub trait Source: MaybeSend + MaybeSync + 'static {
     /// Called once when the store opens, before any read or write.
     ///

@@ -1,4 +1,4 @@
-//! A message board whose API is not REST at all, for the guide in `docs/rest.md`.
+//! A message board whose API is not REST at all, for the guide in `docs/sources.md`.
 //!
 //! Every request is a `GET` with parameters, and every answer is a 200 with `success`.
 

@@ -21,7 +21,7 @@ pub fn peak_memory() -> Result<u64, Box<dyn std::error::Error>> {
     Ok(peak.trim_end_matches("kB").trim().parse::<u64>()? * 1024)
 }
 
-/// The examples in the docs run as doctests.
+/// The examples in the docs run as doctests. Those of the tutorial are the crate `examples/tutorial`.
 #[cfg(doctest)]
 mod docs {
     #[doc = include_str!("../../README.md")]
@@ -30,23 +30,11 @@ mod docs {
     #[doc = include_str!("../../docs/models.md")]
     struct Models;
 
-    #[doc = include_str!("../../docs/atomic.md")]
-    struct Atomic;
+    #[doc = include_str!("../../docs/queries.md")]
+    struct Queries;
 
-    #[doc = include_str!("../../docs/cache.md")]
-    struct Cache;
-
-    #[doc = include_str!("../../docs/command.md")]
-    struct Command;
-
-    #[doc = include_str!("../../docs/drupal.md")]
-    struct Drupal;
-
-    #[doc = include_str!("../../docs/jsonapi.md")]
-    struct JsonApi;
-
-    #[doc = include_str!("../../docs/errors.md")]
-    struct Errors;
+    #[doc = include_str!("../../docs/writing.md")]
+    struct Writing;
 
     #[doc = include_str!("../../docs/offline.md")]
     struct Offline;
@@ -54,39 +42,24 @@ mod docs {
     #[doc = include_str!("../../docs/replicas.md")]
     struct Replicas;
 
-    #[doc = include_str!("../../docs/requests.md")]
-    struct Requests;
-
-    #[doc = include_str!("../../docs/attachments.md")]
-    struct Attachments;
-
-    #[doc = include_str!("../../docs/forms.md")]
-    struct Forms;
-
-    #[doc = include_str!("../../docs/browser.md")]
-    struct Browser;
-
-    #[doc = include_str!("../../docs/queries.md")]
-    struct Queries;
-
-    #[doc = include_str!("../../docs/writing.md")]
-    struct Writing;
-
     #[doc = include_str!("../../docs/storage.md")]
     struct Storage;
 
-    #[doc = include_str!("../../docs/coming-from.md")]
-    struct ComingFrom;
+    #[doc = include_str!("../../docs/servers.md")]
+    struct Servers;
 
     #[doc = include_str!("../../docs/sources.md")]
     struct Sources;
 
-    #[doc = include_str!("../../docs/changes.md")]
-    struct Changes;
+    #[doc = include_str!("../../docs/requests.md")]
+    struct Requests;
 
-    #[doc = include_str!("../../docs/rest.md")]
-    struct Rest;
+    #[doc = include_str!("../../docs/runtimes.md")]
+    struct Runtimes;
 
     #[doc = include_str!("../../docs/testing.md")]
     struct Testing;
+
+    #[doc = include_str!("../../docs/troubleshooting.md")]
+    struct Troubleshooting;
 }

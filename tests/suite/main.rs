@@ -11,6 +11,7 @@ mod http;
 mod inputs;
 mod interop;
 mod jsonapi;
+mod manual;
 mod model;
 mod remote;
 mod rest;

@@ -26,6 +26,9 @@ use crate::query::RawQuery;
 /// assert_eq!(cache.aggregate(Planet::all().group_by(Planet::CLASS))?, [("gas".into(), 1), ("rock".into(), 2)]);
 /// # Ok::<(), orbit_core::Error>(())
 /// ```
+///
+/// `group_by` takes an attribute or a to-one. It and `sum` fail as `NotLoaded` if a record was fetched without the
+/// field, and so does any aggregate of a to-many that is not known whole.
 #[must_use = "an aggregate does nothing until it is asked"]
 pub struct Aggregate<T> {
     query: RawQuery,

@@ -62,6 +62,26 @@ use crate::transform::Transform;
 /// assert_eq!(moons[0].name, "Phobos");
 /// # Ok::<(), orbit_core::Error>(())
 /// ```
+///
+/// It is synchronous, does no I/O, and works without a store.
+///
+/// What a server says goes in by `ingest`, by `ingest_with` a record at a time, or by `Codec::ingest` from JSON:API
+/// bytes. That is all or nothing too, but it is not validated and is no part of the history.
+///
+/// # Undo
+///
+/// A cache's `undo` puts back exactly what was there, with the order of to-manys and the difference between null and
+/// absent. `redo` works until the next transform, and `rollback_to(id)` undoes all that came after one. `history()`
+/// lists the ids and labels of the last 100 transforms; `set_history_limit` changes that number.
+///
+/// # Forgetting
+///
+/// Forgetting anything clears the history. A removed record leaves a small marker until it is unloaded or evicted. A
+/// record that was made here keeps the pair of its local id and the server's, so that a refetch gives the same handle.
+/// That goes once the record is both removed and forgotten, or the store is cleared.
+///
+/// Memory goes back once no snapshot, fork or `Records` from before is left. A live query lets go at its next read; a
+/// task that awaits one is polled once for that, and sees no change.
 #[derive(Debug)]
 pub struct Cache {
     present: Snapshot,

@@ -16,6 +16,18 @@ use crate::record::{Name, RecordId, Value};
 /// assert_eq!(error.to_string(), "is reserved");
 /// assert_eq!(error.param("word").and_then(|word| word.as_str()), Some("Sol"));
 /// ```
+///
+/// Translate one by its code and parameters. The model's own rules give these:
+///
+/// | code | parameters | cause |
+/// | --- | --- | --- |
+/// | `min`, `max` | `min` or `max`, `value` | `min = 1`, `max = LIMIT`, `min = "1957-10-04"` |
+/// | `min_len`, `max_len` | `min_len` or `max_len`, `len` | `min_len = 1`, `max_len = 80`, in characters or items |
+/// | `unique` | `value` | another cached record has this key |
+/// | `read_only`, `create_only` | | the field may not be written |
+/// | `required`, `not_null` | | an untyped write lacks a value |
+/// | `type` | | the value cannot be encoded, or does not fit the field |
+/// | `invalid` | | a validator gave just a message |
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct FieldError(Box<Reason>);
@@ -131,6 +143,16 @@ impl From<String> for FieldError {
 }
 
 /// Every reason for a refusal, in the order given.
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// let mut errors = FieldErrors::default();
+/// errors.push(FieldError::new("taken", "is taken").on(Planet::NAME));
+/// errors.push(FieldError::new("closed", "The catalogue is closed"));
+/// assert_eq!(errors.on(Planet::NAME).next().unwrap().message(), "is taken");
+/// assert_eq!(errors.on_record().count(), 1);
+/// ```
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct FieldErrors(Vec<FieldError>);

@@ -68,6 +68,16 @@ impl ErrorKind {
 /// An error with a [kind](ErrorKind) and a message that names the model, id, field or request.
 ///
 /// It is one word wide and cheap to clone.
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// # let mut cache = Cache::new(Schema::of::<Planet>()?);
+/// let error = cache.find(Planet::by_id(3)).err().unwrap();
+/// assert_eq!(error.kind(), ErrorKind::NotFound);
+/// assert!(!error.is_transient());
+/// # Ok::<(), orbit_core::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Error(Arc<Details>);
 

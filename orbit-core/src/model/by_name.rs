@@ -28,6 +28,33 @@ use crate::record::{Fate, Intent, Name, Naming, Record, RecordId, Wanted};
 /// assert_eq!(cache.count(Term::all())?, 1);
 /// # Ok::<(), orbit_core::Error>(())
 /// ```
+///
+/// In JSON it is `{"type": "term", "named": {"attribute": "name", "name": "Penguin"}}`.
+///
+/// | when | what happens |
+/// | --- | --- |
+/// | the edit is applied | a cached record or placeholder of that name is linked; otherwise a placeholder is made |
+/// | before it is sent | the cache is searched again, and then the server is asked with a filter on the attribute |
+/// | one is found | the placeholder's handle forwards to it for good |
+/// | none is found | it is created, with the name as its one field |
+///
+/// - Case is ignored, unless you say `match_case()`. Of several matches, one in the same case wins, and then
+///   the least id. A server whose filter heeds case finds an uncached record only by its own spelling.
+/// - The answer's names are checked, on every page, so a server that ignores the filter does no harm. If the
+///   dialect cannot express the filter, the whole list is read.
+/// - Any number of edits that use one name make one record. If the first is discarded, the next takes it over.
+/// - A placeholder that later edits have left with no link is dropped, so a corrected typo creates nothing.
+/// - Undo takes back the link, and leaves a record that the server has.
+/// - Two clients that create one name at the same moment make two records, unless the server forbids it.
+///
+/// The entry fails, with the edit kept and a reason on the relationship, in these cases. `retry` looks again.
+/// Other edits that use the same name wait for it, and take the name over if it is discarded.
+///
+/// | case | kind | the reason's code |
+/// | --- | --- | --- |
+/// | there is none, and you said `must_exist()` or the attribute is read-only | `NotFound` | `unknown_name` |
+/// | the server refuses to create it | `NotFound`, with the server's status and words | `unknown_name` |
+/// | the server refuses the lookup, or hides the attribute | that of the refusal | `lookup` |
 #[must_use = "a name does nothing until it is linked to"]
 pub struct ByName<M = Record> {
     raw: RecordId,

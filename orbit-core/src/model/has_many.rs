@@ -13,6 +13,17 @@ use crate::record::{Coverage, Linkage, Notes, RecordId, Relationship, Value};
 /// A to-many relationship: the ids of those members that are known, in order. The default is empty.
 ///
 /// Read the records themselves with [`Id::related`].
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)]
+/// # struct Planet { id: Id<Planet>, #[attr] name: String, #[has_many(inverse = planet)] moons: HasMany<Moon> }
+/// # #[derive(Model, Clone)] struct Moon { id: Id<Moon>, #[has_one(inverse = moons)] planet: HasOne<Planet> }
+/// let mut mars = Planet::builder().name("Mars").moons([Moon::by_id(1)]).build();
+/// mars.moons.add(Moon::by_id(2));
+/// mars.moons.remove(Moon::by_id(1));
+/// assert_eq!(Vec::from_iter(mars.moons.iter().filter_map(Id::remote)), ["2"]);
+/// ```
 pub struct HasMany<M> {
     ids: Vec<Id<M>>,
     others: Box<[RecordId]>,

@@ -12,6 +12,17 @@ use crate::record::{Linkage, Notes, RecordId, Relationship, Value};
 /// A to-one relationship: another record's id, null, or not loaded. The default is null.
 ///
 /// Read the record itself with [`Id::related`].
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)]
+/// # struct Planet { id: Id<Planet>, #[attr] name: String, #[has_many(inverse = planet)] moons: HasMany<Moon> }
+/// # #[derive(Model, Clone)] struct Moon { id: Id<Moon>, #[has_one(inverse = moons)] planet: HasOne<Planet> }
+/// let mut phobos = Moon::builder().planet(Planet::by_id(4)).build();
+/// assert_eq!(phobos.planet.id().and_then(Id::remote), Some("4"));
+/// phobos.planet.clear();
+/// assert!(phobos.planet.is_loaded() && phobos.planet.is_null());
+/// ```
 pub struct HasOne<M> {
     held: Held<M>,
     notes: Notes,

@@ -17,6 +17,17 @@ use crate::record::{Name, RecordId};
 ///
 /// It has no `Display`, so that a local id cannot slip into a link: use [`remote`](Self::remote),
 /// or [`Snapshot::remote_id`](crate::Snapshot::remote_id) for the latest word.
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// # let mut cache = Cache::new(Schema::of::<Planet>()?);
+/// let mars = Planet::builder().name("Mars").build();
+/// cache.apply(Transform::new().add(&mars))?;
+/// assert_eq!(cache.find(&mars.id)?.name, "Mars");
+/// assert_eq!(cache.remote_id(&mars.id), None); // No server has seen it.
+/// # Ok::<(), orbit_core::Error>(())
+/// ```
 pub struct Id<M> {
     raw: RecordId,
     model: PhantomData<fn() -> M>,
@@ -24,6 +35,13 @@ pub struct Id<M> {
 
 /// Names a record by the server's id or by a key, so that it can be fetched, edited or linked to
 /// without being cached. See [`Model::by_id`] and [`Model::by_key`].
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// let mars: Ref<Planet> = Planet::by_id(4);
+/// let rename = Transform::new().set(&mars, Planet::NAME, "Ares");
+/// ```
 pub struct Ref<M> {
     raw: RecordId,
     model: PhantomData<fn() -> M>,

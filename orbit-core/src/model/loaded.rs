@@ -5,6 +5,17 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 /// An attribute in each of its three states, where an `Option` would read both of the first two as `None`.
 ///
 /// With serde, both of those are `null`.
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// fn describe(notes: &Loaded<String>) -> &str {
+///     match notes {
+///         Loaded::NotLoaded => "not fetched yet",
+///         Loaded::Null => "none",
+///         Loaded::Value(text) => text,
+///     }
+/// }
+/// ```
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Loaded<T> {
     /// The server has not said, as after a sparse fetch.

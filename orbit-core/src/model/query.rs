@@ -41,6 +41,13 @@ pub struct Lookup<M> {
 }
 
 /// A condition on an `M`, made from its field constants. What is not loaded matches nothing.
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// let inner: Filter<Planet> = Planet::NAME.is_in(["Mercury", "Venus"]);
+/// let query = Planet::all().filter(!inner.or(Planet::NAME.starts_with("X")));
+/// ```
 #[must_use = "a filter does nothing until a query takes it"]
 pub struct Filter<M> {
     pub(super) raw: Result<RawFilter>,
@@ -48,6 +55,20 @@ pub struct Filter<M> {
 }
 
 /// One key by which to sort `M`s, such as `Planet::NAME.asc()`.
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// let query = Planet::all().sort(Planet::NAME.asc().ignore_case());
+/// ```
+///
+/// A sort goes by code point, and puts null last when it ascends. `ignore_case`, `nulls_first` and `nulls_last` change
+/// that. Records that tie have no promised order, here or in a database, so end a sort with a unique field if it must
+/// be the same everywhere.
+///
+/// If a sort asks for another order than the server has, the store fetches the whole list and sorts it. It cannot ask
+/// for one page in that order, so a `limit` or `offset` is `Unsupported`, unless a replica has the list or the policy
+/// is `CacheOnly`.
 #[must_use = "a sort does nothing until a query takes it"]
 pub struct Sort<M> {
     raw: RawSort,

@@ -17,6 +17,18 @@ const PREFIX: &str = "c1.";
 ///
 /// `to_string` and `parse`, or serde, turn it into text that is safe in a URL, and back. The text is
 /// neither secret nor signed, and may hold a link: keep it where you would keep the server's answers.
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// use orbit_core::query::Cursor;
+///
+/// async fn page_after(store: &Store, saved: &str) -> orbit_core::Result<Option<String>> {
+///     let mut pages = store.pages(Planet::all().limit(50)).resume(saved.parse::<Cursor>()?);
+///     let Some(page) = pages.next().await.transpose()? else { return Ok(None) };
+///     Ok(page.cursor().map(|cursor| cursor.to_string()))
+/// }
+/// ```
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct Cursor(pub(super) Place);
 

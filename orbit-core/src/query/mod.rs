@@ -110,6 +110,27 @@ impl PageRange {
 }
 
 /// Where a store looks for the answer to a query.
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// let query = Planet::all().policy(FetchPolicy::CacheFirst);
+/// let builder = Store::builder().policy(FetchPolicy::CacheAndRefresh);
+/// ```
+///
+/// The cache has the answer if the record or the whole relationship is loaded or, for a list, if the server has
+/// answered that very query before and none of the answer has been unloaded since. A query's headers do not make it
+/// another query.
+///
+/// The default turns to the cache for a network's login page too. A login page is a web page with status 200, or a
+/// redirect to another site. A wrong base URL looks the same, so if the cache has nothing for the query, the error
+/// stands.
+///
+/// Outside a replica, the cache cannot evaluate an offset, a cursor or a `param`. For such a query the store keeps the
+/// members of its last answer and gives those offline, or an `Offline` error if there has been none. A member that has
+/// been edited since shows its edit, and stays until the server confirms that it no longer matches. A first page with a
+/// `limit` is kept too, and is given until the cache knows more. The store remembers the latest 200 queries and 200
+/// pages, and up to 200 lists on which the server and the filters differ.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 #[non_exhaustive]

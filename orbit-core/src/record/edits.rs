@@ -7,6 +7,16 @@ use super::{FieldSource, Name, Record, RecordId, Relationship, Value};
 /// The fields of one record that have been edited, each with what it held and what it holds.
 ///
 /// See [`Draft::edits`](crate::Draft::edits) and [`Store::unsent_edits`](crate::Store::unsent_edits).
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// let mut draft = Draft::new(Planet::builder().id(Planet::by_id(4)).name("Mars").build());
+/// draft.name = "Ares".into();
+/// let edits = draft.edits();
+/// let name = &edits.attributes()[0];
+/// assert_eq!((&name.old, &name.new), (&Some("Mars".into()), &Some("Ares".into())));
+/// ```
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Edits {
     pub(crate) attributes: Vec<AttributeEdit>,

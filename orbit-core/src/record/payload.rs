@@ -3,6 +3,24 @@
 use super::{Handle, Linkage, Name, Record, RecordId, Value};
 
 /// The records of one answer, which of them were asked for, and the answer's own links and meta.
+///
+/// A [`Source`](crate::source::Source) answers with one, and [`Store::push`](crate::Store::push) takes one. A codec
+/// makes one of a document. Its records go by the server's ids, and by the schema's names.
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> orbit_core::Result<()> {
+/// # let store = Store::builder().model::<Planet>().open().await?;
+/// use orbit_core::record::{Payload, Record, RecordId};
+///
+/// let mars = Record::new(RecordId::new("planet", "4")).with_attribute("name", "Mars");
+/// store.push(Payload::new([mars]).deleting([Planet::by_id(9)])).await?;
+/// assert_eq!(store.cache().get(Planet::by_id(4), Planet::NAME)?, "Mars");
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Payload {

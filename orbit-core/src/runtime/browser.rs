@@ -31,6 +31,16 @@ extern "C" {
 }
 
 /// The event loop of a page or a worker. On wasm32 a store uses it, unless it is given another.
+///
+/// While `navigator.onLine` is false, nothing is sent and `status().online` is false. The `online` event cuts a backoff
+/// short. It is only a hint: if the server is still out of reach, the backoff starts again.
+///
+/// Fetch does not say why a request failed. A refused connection, a CORS error and a lost answer look alike, so each
+/// counts as unknown. To keep that from leaving creates in doubt, a create that is unsafe to repeat waits for a cheap
+/// read, unless the server has answered the outbox in the last three seconds. `probe_before_creates(false)` on the
+/// store's builder turns that off. Client-made ids or an `Idempotency-Key` need no probe.
+///
+/// The probe lists the model with a limit of one, or whole if the dialect has no paging. Any answer will do, a 403 too.
 #[derive(Debug)]
 pub struct Browser {
     /// When `performance.now()` was zero, in milliseconds since 1970.

@@ -35,6 +35,33 @@ pub fn current() -> Result<Arc<dyn Runtime>> {
 }
 
 /// Spawning, sleeping and the time. Implement it to run a store on an executor other than tokio or a browser.
+///
+/// ```
+/// use std::time::{Duration, SystemTime};
+///
+/// use orbit_core::{platform::BoxFuture, runtime::Runtime};
+/// # mod smol {
+/// #     pub struct Task; impl Task { pub fn detach(self) {} }
+/// #     pub fn spawn(_: impl Future) -> Task { Task }
+/// #     pub struct Timer; impl Timer { pub async fn after(_: std::time::Duration) {} }
+/// # }
+///
+/// struct Smol;
+///
+/// impl Runtime for Smol {
+///     fn spawn(&self, task: BoxFuture<'static, ()>) {
+///         smol::spawn(task).detach();
+///     }
+///
+///     fn sleep(&self, duration: Duration) -> BoxFuture<'static, ()> {
+///         Box::pin(async move { _ = smol::Timer::after(duration).await })
+///     }
+///
+///     fn now(&self) -> Duration {
+///         SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
+///     }
+/// }
+/// ```
 pub trait Runtime: MaybeSend + MaybeSync + 'static {
     /// Runs a task to its end. A store spawns one, which does its I/O; a refresh or a source may spawn more.
     fn spawn(&self, task: BoxFuture<'static, ()>);

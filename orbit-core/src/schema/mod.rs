@@ -47,6 +47,44 @@ use crate::error::{Error, Result, suggest};
 /// assert_eq!(planet.and_then(|planet| planet.inverse()), Some("moons"));
 /// # Ok::<(), orbit_core::Error>(())
 /// ```
+///
+/// It describes each model at run time, with its rules and its doc comments.
+///
+/// ```
+/// use orbit_core::prelude::*;
+/// use orbit_core::schema::{Kind, SchemaNames};
+///
+/// #[derive(Model)]
+/// struct Planet {
+///     id: Id<Planet>,
+///     /// Its place from the sun.
+///     #[attr(min = 1)] order: u8,
+///     #[has_many(inverse = planet)] moons: HasMany<Moon>,
+/// }
+/// # #[derive(Model)] struct Moon { id: Id<Moon>, #[has_one(inverse = moons)] planet: HasOne<Planet> }
+///
+/// let schema = Schema::of::<Planet>()?;
+/// let planet = schema.model("planet")?;
+/// let order = planet.attributes().next().unwrap();
+/// assert_eq!((order.kind(), order.docs()), (Kind::Integer, "Its place from the sun."));
+///
+/// let (target, inverse) = schema.related(&planet.relationships()[0]).next().unwrap();
+/// assert_eq!((target.name().as_str(), inverse.unwrap().name().as_str()), ("moon", "planet"));
+///
+/// // Orbit.js's schema JSON, both ways.
+/// let read_back = Schema::from_json(&serde_json::to_string(&schema)?)?;
+/// assert_eq!(read_back.model("planet")?.attribute("order").unwrap().rules(), order.rules());
+///
+/// // JSON Schema (2020-12) for the JSON:API resource object.
+/// let resource = serde_json::to_value(schema.json_schema("planet", &SchemaNames)?)?;
+/// assert_eq!(resource["properties"]["attributes"]["properties"]["order"]["minimum"], 1);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// The schema's JSON adds `description`, `wireType`, `wireName`, `plural`, `ids`, `format`, `access` and `remote` to
+/// Orbit.js's members. It leaves out what needs Rust code: defaults, validators, and limits on types other than
+/// numbers, decimals, dates and times. Orbit.js's `validation` on a relationship is ignored. JSON Schema does not
+/// describe the inside of a nested struct or an enum.
 #[derive(Clone)]
 pub struct Schema(Arc<Definition>);
 

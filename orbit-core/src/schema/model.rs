@@ -22,6 +22,22 @@ pub enum IdPolicy {
 pub(crate) type Validator = Arc<dyn Fn(&dyn FieldSource) -> Result<(), FieldErrors> + Send + Sync>;
 
 /// A model: its attributes, keys and relationships.
+///
+/// A model that has no struct can be defined in code, with the same rules.
+///
+/// ```
+/// use orbit_core::record::{Record, RecordId};
+/// use orbit_core::schema::{AttributeSchema, Kind, ModelSchema, Rules};
+/// use orbit_core::{Cache, Schema, Transform, transform::Operation};
+///
+/// let name = AttributeSchema::new("name", Kind::Text).with_rules(Rules::default().with_max_len(5));
+/// let mut cache = Cache::new(Schema::builder().define(ModelSchema::new("comet").with_attribute(name)).build()?);
+///
+/// let record = Record::new(RecordId::generate("comet")).with_attribute("name", "Hale-Bopp");
+/// let refusal = cache.apply(Transform::new().operation(Operation::AddRecord { record })).unwrap_err();
+/// assert_eq!(refusal.kind(), orbit_core::ErrorKind::Invalid);
+/// # Ok::<(), orbit_core::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct ModelSchema {
     pub(crate) name: Name,

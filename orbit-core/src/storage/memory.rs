@@ -10,6 +10,21 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::platform::{BoxFuture, lock};
 
 /// Storage in memory. Its clones share the rows, so a test can close a store and open another on them.
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> orbit_core::Result<()> {
+/// let storage = orbit_core::storage::Memory::new();
+/// let open = || Store::builder().model::<Planet>().storage(storage.clone()).open();
+/// let store = open().await?;
+/// store.create(Planet::builder().name("Mars").build()).await?;
+/// store.close().await?;
+/// assert_eq!(open().await?.cache().len(), 1);
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Default)]
 pub struct Memory {
     shared: Arc<Mutex<Rows>>,

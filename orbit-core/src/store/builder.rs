@@ -23,6 +23,21 @@ use crate::sync::{
 };
 
 /// Sets up a [`Store`]. See [`Store::builder`].
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> orbit_core::Result<()> {
+/// let store = Store::builder()
+///     .model::<Planet>()
+///     .storage(orbit_core::storage::Memory::new()) // An app gives it `Sqlite`, and a `source` too.
+///     .owner("user-42")
+///     .open()
+///     .await?;
+/// # store.close().await
+/// # }
+/// ```
 #[derive(Default)]
 #[must_use = "a store is made by `open`"]
 pub struct StoreBuilder {

@@ -17,6 +17,9 @@ use crate::sync::{Adjustment, Route};
 const MAX_TRIES: usize = 3;
 
 /// How many records a list has, as [`Store::count`] gives it. It displays as that number, and can be compared with one.
+///
+/// Offline it goes by a whole list in the cache, or else by the server's last total, or else by what is cached. An
+/// edited record is taken to be on the server as it was last read.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Count {
     value: usize,

@@ -1,4 +1,60 @@
 //! The store: a cache in front of a server, with an outbox for the edits that have not reached it.
+//!
+//! Start at [`Store`]. What follows are the finer rules of its reads.
+//!
+//! # The cache agrees with the server
+//!
+//! After a whole answer, that list has the server's members in live queries, in the cache, offline and after a restart.
+//! That holds even if the rows lack the field that was filtered on. A list is its target and its filters, whatever the
+//! sort, page and includes. A page, a `param`, a custom URL or an answer with omitted members says nothing of other
+//! lists.
+//!
+//! A cached record that the answer lacks leaves that list. Before the call returns, the store asks what became of such
+//! records: for up to 200 by one list of ids, and then for up to 10 one by one.
+//!
+//! | the server | the record |
+//! | --- | --- |
+//! | gives it | has its new values, and is in the other lists that they fit |
+//! | answers 404, and has URLs for single records | is gone from the cache and from its relationships. Nothing cascades |
+//! | answers 401, after an empty list | stays, and the query fails as `Unauthorized`, since the list was one for a stranger |
+//! | refuses otherwise | stays cached, and in other lists |
+//! | does not answer, or is not asked | stays so until the next whole answer asks again, and `CacheFirst` asks the server for it. If all that were asked for are gone, it is unloaded |
+//!
+//! A record that an unsent edit names stays in the list until the server shows that it exists and has left. A whole
+//! to-many with no filter unlinks the members that it lacks, and asks nothing more of them.
+//!
+//! # Reads that share a request
+//!
+//! Equal reads that are out together share one request. Finds by id that one task awaits together, as with `join!` or
+//! `join_all`, become one read by ids, such as `GET /planets?filter[id]=1,2,3`. No timer delays them.
+//!
+//! - They must have the same model, fields and options, and no include or parameter.
+//! - A read by ids, like `Planet::by_ids(…)`, is split to fit the server's largest page and the dialect's
+//!   `max_url_length` (2,048 bytes).
+//! - A record that the answer lacks is asked for alone, so that each find has its own error.
+//! - If the server refuses or ignores the list of ids, finds of that model go one by one until the store closes. They
+//!   do so too if it has never answered such a list, and twice fails to while it does answer a single find.
+//! - `coalesces_finds(false)` on the dialect turns it off, for a server whose lists show less of a record than its own
+//!   URL. So does `etags(true)`, since a list has no version of each record.
+//!
+//! # Reads that are dropped or overtaken
+//!
+//! A request ends when every caller that waits for it has dropped its future, as on a timeout. Its answer is then not
+//! cached. A refresh behind `CacheAndRefresh` has no caller, and goes on until it is answered or the store closes.
+//!
+//! If another task unloads or evicts some of an answer before its caller has it, the query is asked again, so a result
+//! from the server is never short for that reason. After three such answers it fails as `Discarded`. To evict during a
+//! long `query_all`, keep a live query on the same list, as `evict` spares what that matches.
+//!
+//! # Reads during a create
+//!
+//! Until a create is answered its record's id is unknown, so a read may bring that record as a stranger. The read does
+//! not wait. Records that are new to the cache and look like what was sent are left out of the answer, which is then
+//! `is_partial()`. The whole answer enters the cache once the create has an outcome. Only a find that needs such a
+//! record, as itself or in a to-one, waits.
+//!
+//! The record can show twice if the server has rewritten half or more of its texts, or if the create's outcome is
+//! unknown. The two become one when the create is settled.
 
 mod attach;
 mod budget;

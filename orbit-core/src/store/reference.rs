@@ -15,6 +15,10 @@ use crate::sync::{Route, is_unnarrowed};
 /// A handle on one relationship of one record. See [`Store::reference`].
 ///
 /// It holds no data: each method looks at the view as it is then, with unsent edits.
+///
+/// With neither a link nor ids, it asks the source as `store.query_all(id.related(…))` does. Such a query follows the
+/// link too, unless the dialect has `follows_links(false)`. A link that is a relative path, or leads to an origin that
+/// is not allowed, is passed over for the usual URL.
 pub struct Reference<Q> {
     store: Store,
     record: RecordId,

@@ -51,6 +51,16 @@ pub(super) trait Watched<T>: MaybeSend + MaybeSync {
 ///
 /// As a [`Stream`](futures_core::Stream) it gives the present value and then each new one, skipping
 /// those that the reader was too slow for, and it ends when the store is closed.
+///
+/// ```
+/// async fn follow_connection(store: &orbit_core::Store) {
+///     let mut status = store.watch_status();
+///     println!("online: {}", status.get().online);
+///     while let Some(now) = status.changed().await {
+///         println!("online: {}", now.online);
+///     }
+/// }
+/// ```
 #[must_use = "the watch ends when this is dropped"]
 pub struct Watch<T> {
     watched: Box<dyn Watched<T>>,

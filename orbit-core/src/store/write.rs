@@ -12,6 +12,21 @@ use crate::sync::{Engine, EntryId, Seq, Undo};
 use crate::transform::Transform;
 
 /// Tells what the server makes of a queued transform. Dropping it cancels nothing.
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> orbit_core::Result<()> {
+/// # let store = Store::builder().model::<Planet>().open().await?;
+/// let receipt = store.update(Transform::new().add(&Planet::builder().name("Mars").build())).await?;
+/// match receipt.confirmed().await {
+///     Ok(()) => println!("The server has it."),
+///     Err(error) => println!("It is not saved: {error}"),
+/// }
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Debug)]
 pub struct Receipt {
     entry: EntryId,

@@ -22,6 +22,17 @@ const CALLER: u64 = 0;
 ///
 /// Work done by other threads, such as SQLite's or a real socket's, is not waited for: use
 /// [`Memory`](crate::storage::Memory) and a [`Fixture`](super::Fixture) with it.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// use orbit_core::{runtime::Runtime, testing::VirtualClock};
+///
+/// let (clock, hour) = (VirtualClock::new(), Duration::from_secs(3600));
+/// let start = clock.now();
+/// clock.block_on(clock.sleep(hour)); // It returns at once.
+/// assert_eq!(clock.now() - start, hour);
+/// ```
 #[derive(Clone, Default)]
 pub struct VirtualClock {
     world: Arc<Mutex<World>>,

@@ -31,6 +31,23 @@ type Rule<R> = Box<dyn FnMut(&R) -> Script + Send>;
 /// It numbers new records, validates by the schema, answers 404 for a missing record or link, and
 /// gives every relationship's linkage. A query's `param`s are ignored. It keeps each upload as a
 /// record whose attributes are null; one whose script does not serve it is never read, as if cut short.
+///
+/// ```
+/// # use orbit_core::testing::*;
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> orbit_core::Result<()> {
+/// let server = Fixture::new(Schema::of::<Planet>()?);
+/// let mars = server.seed(&Planet::builder().name("Mars").build())?;
+/// let store = Store::builder().model::<Planet>().source(server.clone()).open().await?;
+///
+/// store.update(Transform::new().set(&mars, Planet::NAME, "Ares")).await?.confirmed().await?;
+/// assert_eq!(server.cache().get(&mars, Planet::NAME)?, "Ares");
+/// assert_eq!(server.take_writes().len(), 1);
+/// # Ok(())
+/// # }
+/// ```
 #[derive(Clone)]
 pub struct Fixture {
     inner: Arc<Mutex<Inner>>,

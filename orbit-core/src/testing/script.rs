@@ -11,6 +11,23 @@ use crate::platform::{BoxFuture, MaybeSend};
 use crate::source::Outcome;
 
 /// The fate of one request to a [`Fixture`](super::Fixture).
+///
+/// ```
+/// # use orbit_core::testing::*;
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> orbit_core::Result<()> {
+/// let server = Fixture::new(Schema::of::<Planet>()?);
+/// let store = Store::builder().model::<Planet>().source(server.clone()).open().await?;
+///
+/// server.next_write(Script::lose_answer());
+/// let error = store.create(Planet::builder().name("Mars").build()).await.err().unwrap();
+/// assert!(error.may_have_applied());
+/// assert_eq!(server.cache().len(), 1);
+/// # Ok(())
+/// # }
+/// ```
 #[must_use]
 pub struct Script {
     pub(super) is_served: bool,

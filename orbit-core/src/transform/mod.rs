@@ -80,6 +80,32 @@ impl fmt::Display for TransformId {
 /// assert!(cache.get(&mars.id, Planet::HABITABLE)?);
 /// # Ok::<(), orbit_core::Error>(())
 /// ```
+///
+/// # Operations
+///
+/// | builder | operation | effect |
+/// | --- | --- | --- |
+/// | `add` | `addRecord` | adds a record; the relationships that it leaves out are empty |
+/// | `edit` | several | makes the changes that a `Draft` holds |
+/// | `operation` | `updateRecord` | replaces the fields given, and keeps the rest |
+/// | `operation` | `replaceRecord` | also drops the writable attributes and links that it leaves out |
+/// | `remove` | `removeRecord` | removes a record, every link to it, and its dependents |
+/// | `set` | `replaceAttribute`, `replaceKey` | sets one value |
+/// | `link` | `replaceRelatedRecord`, `addToRelatedRecords` | sets a to-one, or adds to the end of a to-many |
+/// | `unlink` | `removeFromRelatedRecords` | takes a member out, if it is there |
+/// | `replace`, `clear` | `replaceRelatedRecords`, `replaceRelatedRecord` | sets all members and their order, or none |
+///
+/// - A new link displaces what a to-one held, on either side. Adding a member again moves nothing.
+/// - Only a removal follows `dependent`, to any depth and through cycles. Unlinking removes no record.
+/// - An operation may name a record that is not cached. Setting a value makes it known in part. A link to it is kept,
+///   and shows in queries once the record arrives.
+///
+/// | `ErrorKind` | a transform is refused for |
+/// | --- | --- |
+/// | `Invalid` | a broken rule, a value of the wrong type, or a key that is taken; `error.fields()` has every reason |
+/// | `Schema` | an unknown model or field, or a link of the wrong kind or to the wrong model |
+/// | `NotFound` | an edit of or a link to a removed record, or a key that no cached record has |
+/// | `Conflict` | adding a record that already has values |
 #[derive(Debug, Clone)]
 #[must_use = "a transform does nothing until it is applied"]
 pub struct Transform {

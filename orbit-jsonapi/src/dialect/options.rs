@@ -7,6 +7,16 @@ use crate::filters::template::FIELD;
 use crate::filters::{has_field, is_for};
 
 /// How a server is asked for an order, and which order it gives.
+///
+/// ```
+/// use orbit_jsonapi::{Dialect, Sorting};
+///
+/// // ordering=-name, on a database that has null first and does not mind case
+/// let dialect = Dialect::standard().sorting(Sorting::by("ordering").nulls_first(true).ignores_case(true));
+/// ```
+///
+/// A server sorts as its database does, and no request can change that. A store gives every plain sort the order that
+/// is set here: in live queries, offline, and where it places an unsent record. `gt` and `lt` on text go by it too.
 #[derive(Debug, Clone, PartialEq)]
 #[must_use]
 pub struct Sorting {
@@ -146,6 +156,16 @@ pub enum Fieldsets {
 }
 
 /// Where the records of a relationship are asked for.
+///
+/// | `RelatedReads::` | `id.related(Planet::MOONS)` asks |
+/// | --- | --- |
+/// | `RelatedUrl` | `/planets/3/moons` |
+/// | `RelationshipUrl` | `/planets/3/relationships/moons`, and then for the records by id |
+/// | `InverseFilter` | `/moons?filter[planet]=3` |
+/// | `Include` | `/planets/3?include=moons` |
+///
+/// Where that URL cannot be filtered, sorted or paged, such a query goes to the members' collection with a filter on
+/// the inverse. Failing that, and always under `Include`, every member is fetched and the query is applied here.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum RelatedReads {

@@ -16,6 +16,59 @@ use crate::error::{Error, ErrorKind, Result};
 /// let shape = ErrorShape::standard().message_at("/reason/text").field_at("/reason/property").invalid_status(409);
 /// let dialect = Dialect::standard().errors(shape);
 /// ```
+///
+/// # What every shape reads
+///
+/// A field's name may be in any case: `massKg`, `mass-kg` or `mass_kg`.
+///
+/// | shape | example | goes on |
+/// | --- | --- | --- |
+/// | a pointer, with or without its first slash | `/data/attributes/name`, `data/relationships/sun` | that field |
+/// | a pointer that runs on | `/data/attributes/tags/1/target_id`, `/data/relationships/moons/data[0]/id` | the first field in it |
+/// | a pointer into a batch | `/atomic:operations/2/…`, `/atomic:operations[2]/…` | that operation's field |
+/// | any other pointer, or none | `/data`, `/`, null, a field that the model lacks | the record |
+/// | `source.parameter` | `filter[name]`, `name` | that field |
+/// | FastAPI's `loc` | `{"detail":[{"loc":["body","data","attributes","name"],"msg":"…"}]}` | that field |
+/// | a hash, under `errors` or bare | `{"name":["…"],"moons.name":["…"],"base":["…"]}` | each key's field, or the record |
+/// | in a refusal of values, a field's name and then a colon or an English verb | `Due date is invalid`, `title: may not be blank` | that field, without its name |
+/// | other texts | `{"errors":["…"]}`, `{"detail":"…"}`, a short body of plain text | the record |
+///
+/// | a reason's | is |
+/// | --- | --- |
+/// | `message()` | `detail`, or else `title`, `message`, `msg`, the code, or the name of the status |
+/// | `code()` | `code`, `code_name` or `type`, or else `invalid` |
+/// | `param(name)` | a member of `meta` or of FastAPI's `ctx`; `parameter` or `header` from `source`; `operation`, the position in a batch |
+/// | `raw()` | the server's own error object, as it was written |
+///
+/// An objection to the members sent to a relationship's own URL goes on that relationship. `retry_after_seconds` in an
+/// error counts like a `Retry-After` header, and the longer of the two is `error.retry_after()`.
+///
+/// # The error's kind
+///
+/// The status gives the kind, and 400 and 422 are `Invalid`. A status with a meaning of its own keeps it
+/// though the errors are on fields: a 403 for a protected field is `Forbidden`, and a 409 for a name that is taken is
+/// `Conflict`, unless the shape has `invalid_status(409)`. Where the status says nothing, the errors decide:
+///
+/// | answer | kind | a write |
+/// | --- | --- | --- |
+/// | another 4xx, with an error on a field | `Invalid` | fails |
+/// | 2xx, with errors that have a `status` | that of the highest | as for that status |
+/// | 2xx, with an error on a field | `Invalid` | fails |
+/// | 2xx, with other errors, or with errors beside `data` | `Malformed` | may have been applied |
+///
+/// `kind_from_errors(false)` turns the first three rows off. An app's own `classify` goes before all of them.
+///
+/// # Presets
+///
+/// | `ErrorShape::` | what differs | checked against |
+/// | --- | --- | --- |
+/// | `standard()` | nothing; it suits Django, FastAPI, Laravel and JsonApiDotNetCore | live servers for the first two |
+/// | `jsonapi_resources()` | takes `name - ` off the message | its documented forms |
+/// | `feathers()` | the reasons are those of Ajv, in `data` | a live server |
+/// | `graphiti()` | the message and code are in `meta`; a related record's error goes on the relationship | its source |
+/// | `elide()` | turns `&lt;` and the like back into text | its documented forms |
+/// | `drupal()` | takes `title.0.value: ` off the message; `nid` is `drupal_internal__nid` | recorded answers |
+/// | `app_store()` | 409 is `Invalid` | other clients' reports |
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct ErrorShape {

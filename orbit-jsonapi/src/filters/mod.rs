@@ -55,6 +55,27 @@ use crate::time::{TimeFormat, Times};
 /// | `{type}` | in a parameter's name, the type of the records |
 ///
 /// A setting for one field takes its schema name: `born`, or `animal.born` for one model alone.
+///
+/// Matches in any case are operators of their own, such as [`Operator::ContainsIgnoreCase`]. The server must allow them
+/// for the field, as Django's `icontains`.
+///
+/// | if the server | set |
+/// | --- | --- |
+/// | spells an operator otherwise for text, for one field, or for awkward values | `with_text`, `with_field`, `also` |
+/// | has fewer operators for one field, or none | `field_operators` |
+/// | filters by a few fields alone | `only` |
+/// | takes lists as CSV, in braces or as repeated parameters | `lists`, with `Lists` |
+/// | takes only so many ids or values in a list | `max_list` |
+/// | hides some records unless it is asked for them, as with `state=all` | `unfiltered` |
+/// | wants even a single test in a list, as in `[{…}]` | `outermost("[{tests}]", ",")` |
+/// | filters through relationships | `paths`, and `path_separator` if that is no dot |
+/// | filters by a related id as `sun.id` or `sun_id` | `related_id(".id")`, `related_id("_id")` |
+/// | drops the records that lack a relationship which a filter goes through | `joins`, with `Joins` |
+/// | calls a field something else in filters | `field_name` |
+/// | wants `1` and `0`, or other times than in documents | `booleans`, `times`, `field_times` |
+/// | leaves null out of `!=`, as SQL does | `negation_skips_null(true)` |
+/// | gives characters a meaning and has no escape | `reserved`, or `wildcards` if only in text matches; such a value is refused |
+/// | reads a text match as a pattern in which a backslash escapes | `escaped_wildcards` |
 #[derive(Debug, Clone, PartialEq)]
 #[must_use]
 pub struct Filters {

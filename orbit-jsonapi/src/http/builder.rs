@@ -21,6 +21,35 @@ use crate::url::Url;
 use crate::error::{Error, ErrorKind, Result};
 
 /// Sets up a source whose dialect is a `D`. See [`JsonApi::builder`](crate::JsonApi::builder).
+///
+/// ```
+/// use std::time::Duration;
+///
+/// use orbit_jsonapi::{Dialect, JsonApi};
+///
+/// let source = JsonApi::builder("https://example.com/api")
+///     .dialect(Dialect::django())
+///     .bearer("a-token")
+///     .timeout(Duration::from_secs(10))
+///     .build()?;
+/// # Ok::<(), orbit_core::Error>(())
+/// ```
+///
+/// | setting | default | meaning |
+/// | --- | --- | --- |
+/// | `namespace` | | a path between the base URL and the collections; a dialect's `model_path` moves one model |
+/// | `timeout` | 30 s | for each exchange; connecting may take a third, and an upload has it anew after each piece |
+/// | `max_body_size` | 256 MiB | counted after decompression (gzip, deflate and Brotli) |
+/// | `max_concurrent_reads` | 8 | reads and writes do not wait for each other |
+/// | `max_concurrent_writes` | 1 | more is faster, but the server may then apply independent edits in any order |
+/// | `max_rate_limit_wait` | 5 s | how long a request waits for a rate limit to end, before it fails |
+/// | `conditional_reads` | 4 MiB | recent answers, kept in memory so that the server can say 304; each is for its own credentials, and `clear` drops them |
+/// | `idempotency_keys` | off | makes a create safe to repeat, on a server that honours `Idempotency-Key`; `quote_idempotency_keys` gives the IETF draft's form |
+/// | `etags` | off | sends `If-Match` with every edit, so that the server can refuse a stale one. A weak tag is never sent, nor that of an answer with `include`. |
+/// | `root_certificate` | | trusts a private CA, beside the system's |
+/// | `reqwest` | | your own `reqwest::ClientBuilder`, whose redirects and retries are then turned off. It follows reqwest's major version, which `http::reqwest` re-exports |
+/// | `transport` | reqwest | anything that implements `http::Transport`; `reqwest` and `root_certificate` then have no effect |
+/// | `name` | `remote` | the name that per-source options use |
 #[must_use]
 pub struct SourceBuilder<D> {
     pub(crate) dialect: D,

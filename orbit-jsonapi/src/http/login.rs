@@ -32,6 +32,10 @@ const JSON: &str = "application/json";
 ///     Ok(Credentials::bearer(jwt.token))
 /// });
 /// ```
+///
+/// `Login` sends a provider's requests, by `post_json`, `post_form` or `send`. Its `is_refresh()` is false the first
+/// time, when a stored token is worth a try. For a server that answers an ended session with something other than 401,
+/// implement `Provider` and say which answers those are in `doubts`.
 pub trait Provider: MaybeSend + MaybeSync + 'static {
     /// Gets credentials. After an error of the kind `Offline`, `RateLimited` or `Server` the outbox
     /// tries again by itself. Any other counts as `Unauthorized`, and the outbox waits for the app.

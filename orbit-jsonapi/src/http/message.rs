@@ -17,6 +17,19 @@ pub(super) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
 pub(super) const DEFAULT_MAX_BODY_SIZE: usize = 256 << 20;
 
 /// A request on its way to the server. Its `Debug` form shows no value of a header or a parameter.
+///
+/// ```
+/// use orbit_jsonapi::http::{Failure, Request};
+///
+/// fn ask_for_dutch(request: &mut Request) -> Result<(), Failure> {
+///     request.url.query_pairs_mut().append_pair("lang", "nl");
+///     request.set_header("accept-language", "nl")?;
+///     Ok(())
+/// }
+/// ```
+///
+/// A transport of your own stops at its `max_body_size()`, with [`Failure::too_large`](super::Failure::too_large). An
+/// upload's body is streamed, so read it by `chunks()`.
 #[derive(Clone)]
 pub struct Request {
     /// The method.
@@ -125,6 +138,14 @@ impl fmt::Debug for Request {
 }
 
 /// A whole answer, decompressed. Its `Debug` form shows no header's value and no body.
+///
+/// ```
+/// use orbit_jsonapi::http::Response;
+///
+/// fn is_maintenance_page(response: &Response) -> bool {
+///     response.status == 200 && response.json::<serde_json::Value>().is_ok_and(|body| body["maintenance"] == true)
+/// }
+/// ```
 #[derive(Clone)]
 pub struct Response {
     /// The status.

@@ -8,6 +8,35 @@
 //! 4. conditional reads;
 //! 5. redirects;
 //! 6. the [transport](Transport), under the time limit.
+//!
+//! # Credentials
+//!
+//! Credentials go to the base URL's origin alone. Where a server quotes one in a refusal, or repeats a parameter in
+//! `links`, it is replaced by `REDACTED`. A record's own data is never altered, whatever it holds.
+//!
+//! # Redirects and links
+//!
+//! A read follows five redirects at most. A write follows only 307 and 308, since the others would turn it into a read.
+//! A link or redirect that says `http` for the source's own `https` host is followed over `https`.
+//!
+//! Any other origin is an error, because a server that is asked without credentials may answer with less and not say
+//! so. `allow_origin` lets reads go there, with no credentials. Mind that the default headers of your own
+//! `ClientBuilder` go everywhere, and that a handler sees requests for a link there too.
+//!
+//! # In a browser
+//!
+//! Cookies, like credentials, go only with requests to the base URL's origin. `cookies` and `cors` on the builder set
+//! how fetch treats other origins.
+//!
+//! | case | what happens |
+//! | --- | --- |
+//! | a header that a page may not set, such as `Cookie` | a `Config` error, and nothing is sent. `User-Agent` is left out. |
+//! | the browser's HTTP cache | it always asks the server whether its copy still holds |
+//! | a redirect of a write | it is not followed, and the write may have been applied |
+//! | a redirect of a read | the browser follows it, and the answer counts only if it is from an allowed origin |
+//! | the same, with a header beside `Accept` and `Authorization` | it is followed only within the page's origin, as the browser would take the header along |
+//! | a URL | `http::Url` is the browser's, with the usual methods of `url::Url` |
+//! | a streamed body | it is gathered into a `Blob` first, and its time limit grows by a second for each 8 KiB |
 
 mod anonymous;
 mod body;

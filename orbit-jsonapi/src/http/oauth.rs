@@ -29,6 +29,10 @@ impl<F: Fn(&Tokens) + MaybeSend + MaybeSync> OnTokens for F {}
 ///     .refresh_token("the one that was kept from the last run")
 ///     .on_tokens(|tokens| { /* keep `tokens.refresh_token()` for the next run */ });
 /// ```
+///
+/// `OAuth` sends a `client_secret` by Basic, and in the form only to a server that turns that down. With no refresh
+/// token it uses its `password` or `client_credentials`. `clear` drops the refresh token, and `Tokens` that arrive
+/// after that never reach `on_tokens`.
 #[must_use]
 pub struct OAuth {
     url: String,

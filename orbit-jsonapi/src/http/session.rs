@@ -31,6 +31,13 @@ impl<F: Fn(&str) + MaybeSend + MaybeSync> OnCookie for F {}
 ///     .password("worker", "a-password")
 ///     .on_cookie(|cookie| { /* keep it for the next run */ });
 /// ```
+///
+/// The token comes from `session/token`, one step above the base URL unless `site` says otherwise. A password that
+/// Drupal refuses is not sent again. A wrong Basic password or a revoked token is checked in the same way as a session,
+/// by the dialect's `signed_in_link`.
+///
+/// With no `login`, or wrong fixed credentials, a list is simply empty, as is the part of one that only a user may see.
+/// If that list had records in the cache and Drupal answers 401 for them, the query fails as `Unauthorized`.
 #[must_use]
 pub struct DrupalSession {
     site: String,

@@ -11,6 +11,37 @@ use crate::error_body::ErrorBody;
 /// What an answer means. See [`SourceBuilder::classify`](super::SourceBuilder::classify).
 ///
 /// A read that is no success fails with the kind. For a write the variant decides what the store does.
+///
+/// # What answers mean unless they are classified
+///
+/// | answer | `ErrorKind` | a queued write |
+/// | --- | --- | --- |
+/// | no connection; 407, 421, 511; HTTP/2's `REFUSED_STREAM` or a graceful `GOAWAY` | `Offline` | is tried again |
+/// | a timeout, a cut connection | `Offline` | may have been applied |
+/// | 401 | `Unauthorized` | waits for new credentials |
+/// | 408; 425; 429 | `Offline`; `Server`; `RateLimited` | is tried again |
+/// | 400, 422 | `Invalid` | fails |
+/// | 403; 404, 410; 409, 412 | `Forbidden`; `NotFound`; `Conflict` | fails |
+/// | another 4xx | `Refused` | fails |
+/// | a redirect that is not followed | `Refused` | may have been applied |
+/// | 5xx | `Server` | may have been applied; a 503 with `Retry-After` is tried again |
+/// | a 2xx that cannot be read | `Malformed` | may have been applied |
+///
+/// # Whose answer it is
+///
+/// A gateway may answer in the API's place, and a 404 may be for a mistyped path. So these are checked first:
+///
+/// | answer | the check | if it fails |
+/// | --- | --- | --- |
+/// | a 404 or 410; another 4xx that is a web page; a 403 in plain text | The model's collection is read, and the request is made again. One check stands for ten seconds for answers that say the same, but not for later empty ones. A JSON:API error needs none once the API has served that model, unless it is to a delete. | If the API answers for no model, the store counts as offline and edits wait. If it answers for others, the error is `Config` and names the path. |
+/// | an empty 200 that is not marked as JSON, to a write | The record is read, and must show the write. If it shows none of the values, or text that differs only in case, spacing and punctuation, the write is sent once more and then counts. | The write is repeated, and in the end is in doubt. A create that only the server can give an id is in doubt at once. |
+/// | a 500 to a delete | The record is read. If the API says that it is gone, the delete counts. | The delete is repeated. |
+///
+/// Where a model has no collection, other records of it that have been read since the store opened stand in. If the API
+/// has neither, or still gives a record after answering its delete with an empty 200, have `classify` say what its
+/// answers mean: an answer that it classifies is not checked. A gateway that alternates with the API from one request
+/// to the next can pass the first check, and so can one that gives the API's own 404 text within those ten seconds.
+/// Other refusals, such as a 403 that is empty or JSON, count as the API's: the edit fails, and is kept for `retry`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Verdict {

@@ -43,6 +43,69 @@ use crate::urls::{self, Endpoint, WireSchema};
 /// assert_eq!(codec.list(cache.rows(Planet::all())?).to_bytes()?, document);
 /// # Ok::<(), orbit_core::Error>(())
 /// ```
+///
+/// # On a server
+///
+/// With `default-features = false` the crate is the codec alone, without reqwest.
+///
+/// ```
+/// use orbit_core::prelude::*;
+/// use orbit_jsonapi::{Codec, Dialect};
+///
+/// #[derive(Model)]
+/// struct Planet { id: Id<Planet>, #[attr] name: String, #[attr] mass_kg: Option<f64> }
+///
+/// let mut cache = Cache::new(Schema::of::<Planet>()?);
+/// let codec = Codec::new(cache.schema(), Dialect::standard())?;
+/// codec.ingest(br#"{"data":{"type":"planets","id":"4","attributes":{"name":"Mars","massKg":6.5}}}"#, &mut cache)?;
+///
+/// // GET /planets?filter[name]=Mars&fields[planets]=massKg
+/// let endpoint = codec.read_path("/planets").unwrap();
+/// let query = codec.read_query(endpoint.target(), "filter[name]=Mars&fields[planets]=massKg")?;
+/// let body = codec.list(cache.rows(&query)?).shaped_by(&query).to_bytes()?;
+/// assert_eq!(body, br#"{"data":[{"type":"planets","id":"4","attributes":{"massKg":6.5}}]}"#);
+///
+/// // GET /planets?sort=colour
+/// let error = codec.read_query(endpoint.target(), "sort=colour").unwrap_err();
+/// let (status, _body) = codec.write_errors(&error.into());
+/// assert_eq!(status, 400);
+/// # Ok::<(), orbit_core::Error>(())
+/// ```
+///
+/// `read_query` refuses an include past the dialect's `include_depth`, and any path of more steps than its `max_depth`.
+///
+/// # What is read and what is refused
+///
+/// | a server sends | Orbit |
+/// | --- | --- |
+/// | members, link names and types that the schema lacks | skips them, but keeps a link to such a type |
+/// | numeric ids | reads them as text, with every digit |
+/// | members in any order; byte order marks; any `Content-Type` | reads it |
+/// | `[]` or null for an empty object; `[]` for an empty to-one | reads it |
+/// | `{}` as a relationship's `data`, or null as a to-many's | learns nothing about the members |
+/// | a record twice; one object as `included` | merges the two; reads it |
+/// | `links` or `meta` that is no object | drops that member |
+/// | text cut inside an emoji (`"\ud83d"`) | reads U+FFFD there; in an id or a name it refuses the document |
+/// | a number too large for a float (`1e999`) | keeps it as text |
+/// | a value of the wrong type | fails where the field is read, naming the record and the field; see adaptors |
+/// | no `type` or `id`; `data` or linkage of the wrong kind; neither `data` nor `meta` | refuses the document, naming the place |
+/// | HTML, UTF-16, Latin-1, `NaN`, or anything else that is not JSON in UTF-8 | refuses the document, naming the cause |
+///
+/// The refusal of a body that is no JSON has the parser's message, the content type and the first 40 characters, with
+/// credentials redacted. A document that is refused changes nothing in the cache.
+///
+/// # Limits
+///
+/// | limit | default | set by | past it |
+/// | --- | --- | --- | --- |
+/// | size of a body, decompressed | 256 MiB | the source's `max_body_size` | `Malformed` |
+/// | arrays and objects inside one another, anywhere in a body | 64 | `Dialect::max_depth`, up to 100 | `Malformed`, with the line and column |
+/// | memory of one answer's records | 256 MiB, or 1.5 times the body if that is more | the dialect's `max_memory` | `Malformed` |
+/// | members of one relationship in an answer | 1,000,000 | fixed | `Malformed` |
+/// | size of an error body | 4 MiB | fixed | the status's kind, and one reason that says so |
+/// | reasons from one body | 1,000 | fixed | a last reason counts the rest |
+///
+/// An error body that is too deep keeps its status's kind.
 #[derive(Clone)]
 pub struct Codec(Arc<Inner>);
 

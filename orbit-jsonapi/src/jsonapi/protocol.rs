@@ -9,6 +9,16 @@ use crate::error::{Error, Result};
 use crate::urls::{WireField, WireModel, WireSchema};
 
 /// Where changes to a relationship are sent.
+///
+/// | `RelationshipWrites::` | a replacement | `link` and `unlink` on a to-many |
+/// | --- | --- | --- |
+/// | `Both` | `PATCH /planets/3` | `POST`, `DELETE /planets/3/relationships/moons` |
+/// | `Resource` | `PATCH /planets/3` | `PATCH /moons/9` if the inverse is a to-one; otherwise it reads the to-many and replaces it |
+/// | `Sideposts` | `PATCH /planets/3`, with those that leave marked `disassociate` | as for `Resource`, but a many-to-many needs no read |
+/// | `Endpoints` | `PATCH /planets/3/relationships/moons`, after the attributes | as for `Both` |
+///
+/// A member that another client adds between that read and the replacement is lost, unless the server gives a strong
+/// `ETag`. A to-many that the server gives only in part is never replaced.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum RelationshipWrites {

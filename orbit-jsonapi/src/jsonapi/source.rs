@@ -34,6 +34,34 @@ use crate::remote::{Server, send_call};
 ///     .build()?;
 /// # Ok::<(), orbit_jsonapi::Error>(())
 /// ```
+///
+/// # Its requests
+///
+/// | call | request |
+/// | --- | --- |
+/// | `Planet::all()`, with filters, sorts, `include`, `only` and a page | `GET /planets?…` |
+/// | `Planet::by_id("3")` | `GET /planets/3` |
+/// | `Planet::by_ids(…)`, `Planet::by_key(…)` | `GET /planets?filter[…]=…` |
+/// | `id.related(Planet::MOONS)` | `GET /planets/3/moons`, or the link that the record gave |
+/// | `create`, `add` | `POST /planets`, with an id if the model has `ids = client` |
+/// | `save`, `set`, `replace`, `clear`, `link` on a to-one | `PATCH /planets/3`, with the changed fields only |
+/// | `link`, `unlink` on a to-many | `POST`, `DELETE /planets/3/relationships/moons` |
+/// | `delete`, `remove` | `DELETE /planets/3` |
+///
+/// A new record's create carries its to-one, whichever side the transform has linked. If the server refuses to add or
+/// remove members, the linkage decides: what is done already counts, and the rest is sent again. Where a many-to-many
+/// must be read and replaced, a strong `ETag` goes in `If-Match`, and a 412 starts it over.
+///
+/// `links` and `meta` are kept wherever they stand: on a result, a record, a relationship and a member.
+///
+/// # 202 Accepted
+///
+/// A server may answer a create, or a batch with creates, with 202 and a job in `Content-Location`. The
+/// source polls the job until it redirects to the result, and takes the record and its id from there. It
+/// waits as `Retry-After` says, or else from 0.1 s to 4 s, and other writes wait meanwhile.
+///
+/// If the request's time limit ends first, or the job cannot be read, a record whose id the server makes is
+/// in doubt. Any other write that gets 202 or 204 counts as accepted, with the values that were sent.
 #[derive(Debug)]
 pub struct JsonApi {
     server: Server,

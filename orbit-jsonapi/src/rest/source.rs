@@ -32,6 +32,59 @@ use crate::remote::{Server, read_request, send_call};
 ///     .build()?;
 /// # Ok::<(), orbit_jsonapi::Error>(())
 /// ```
+///
+/// # Reading
+///
+/// Root keys of other models are sideloads, and so are `_planets` and `+planets`. A record's unknown keys are skipped.
+/// A relationship may hold ids, whole records to any depth, or neither, with a URL under its name in the record's
+/// `links`. A polymorphic one holds `{"type": …, "id": …}`, or has `owner_type` beside the id. Top-level `meta` and the
+/// other members beside the records are the result's `meta()`, so `{"issues": […], "total_count": 5}` has its total at
+/// `meta.total_count`. A `Link` header and the usual headers for totals need no setting.
+///
+/// Nor do URLs in place of ids. One that ends in the path of the related model's record gives that record's id,
+/// whatever its host. Any other that stands alone is a link to the related records. A record with no id has it from its
+/// own URL, under `url`, `self`, `href`, `@id` or `resource_uri`, or as `self` in `links` or `_links`. Where URLs end
+/// in a slug and not in the id, make the slug the model's primary key.
+///
+/// A field may be called `type`. Where that key also names the model, as in a list of subtypes, a write of another
+/// value is refused.
+///
+/// | for | it asks |
+/// | --- | --- |
+/// | an include | What the answer lacks is fetched by further requests, with every page, so includes work on any server. That goes for a record that is embedded without a required attribute, too. To-manys that come with no ids are read for up to 25 records at once, by a filter on the inverse, unless `coalesces_finds` is off. Ids that the server will not give are in `omitted()`. |
+/// | several ids, or finds asked together | One request where the filters allow. One for each if they do not, or if that gives 400, 404 or 500, as Rails and Mirage do when one is missing. |
+/// | a to-many | Its link if that is known, or its nested path. Else its record, and then the ids or the link in that, or a filter on the inverse. |
+/// | a to-many with a filter, sort or page | A filter on the inverse. Else all members are fetched, and picked from here. |
+/// | a to-one | Its record, and then the id or the link in that. With neither it is empty, as in Ember Data. |
+///
+/// A relative link counts from the record's URL: `moons` in planet 4 is `/planets/4/moons`. `only` fetches every field,
+/// unless `fieldsets` is set.
+///
+/// # Writing
+///
+/// [`Saved`](super::Saved) says how a relationship reaches the server.
+///
+/// - A request that replaces more than the app changed is built on a fresh read: a whole `PUT`, one more id in a list,
+///   an embedded record. So it keeps members that the model lacks, and others' edits. If that read has a strong `ETag`,
+///   the write carries it in `If-Match` and starts over on 412. It fails if the server keeps refusing the tag that it
+///   gives. With no strong tag, HTTP has no sure way to make the write conditional, so an edit that someone makes
+///   between the two is lost.
+/// - `ByInverse` is not atomic. If one request is refused, the error says how many went through.
+/// - `ByInverse` cannot carry an order. An edit of nothing but the order is refused as `Unsupported`, and after any
+///   other the server's order holds. Where the order matters, use `Ids` or an attribute for the position.
+/// - Null for a to-many says nothing to a read. An edit of its members takes it for empty, unless they can be asked for
+///   by a link, a nested path or a filter on the inverse.
+/// - REST has no place for a member's meta, so an edit that has any is refused as `Unsupported`.
+/// - In a router, a to-many whose members another source serves needs `Ids`.
+/// - A transform on a record and those that it embeds is one request. New embedded records are matched to the ids in
+///   the answer by their values, and then by order.
+/// - A model with no URL is `embedded_only`. Its records are read, edited and deleted through the cached record that
+///   holds them. Their ids count within that record, so line 1 of bill 7 has the id `bill:7/1`. If no two of them share
+///   an id, add `unique_ids("line")`: they then keep the server's ids, and can move to another holder.
+/// - With `NestedAttributes`, an `embedded_only` member that is removed or unlinked gets `_destroy`. A member that has
+///   a URL never does: it is linked, unlinked and deleted as it would be without the setting.
+/// - `store.call` works as for JSON:API. Without root keys, its answer is cached only if it is the action's own record.
+/// - Uploads are refused as `Unsupported`, since REST servers agree on no form for them.
 #[derive(Debug)]
 #[doc(alias = "RESTAdapter")]
 pub struct Rest {

@@ -61,7 +61,7 @@ pub fn source(server: &RealServer, dialect: RestDialect) -> Rest {
 #[test]
 fn the_manual_has_the_dialect_that_is_tested() {
     let (_, tested) = include_str!("redmine.rs").split_once("pub fn redmine").unwrap();
-    assert!(include_str!("../../../docs/rest.md").contains(tested.split_once("\n}").unwrap().0));
+    assert!(include_str!("../../../docs/servers.md").contains(tested.split_once("\n}").unwrap().0));
 }
 
 #[tokio::test]

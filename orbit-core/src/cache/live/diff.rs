@@ -30,6 +30,20 @@ pub struct Moved<I> {
 ///
 /// To bring a copy of the old list up to date, take out the removed and the moved by their old
 /// positions, then put in the inserted and the moved by their new ones, the lowest first.
+///
+/// A record also counts as changed when one that the query includes has.
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// # let mut cache = Cache::new(Schema::of::<Planet>()?);
+/// let mut planets = cache.live(Planet::all().sort(Planet::NAME.asc()))?;
+/// cache.apply(Transform::new().add(&Planet::builder().name("Venus").build()))?;
+///
+/// let diff = planets.try_changed().expect("Venus is new");
+/// assert_eq!(planets.get()[diff.inserted[0].index].name, "Venus");
+/// # Ok::<(), orbit_core::Error>(())
+/// ```
 #[non_exhaustive]
 pub struct Diff<M: Item> {
     /// Records that are new to the result, at their new positions.

@@ -9,6 +9,9 @@ use crate::record::Name;
 
 /// How a cache finds the records of a query, as [`Snapshot::explain`](crate::Snapshot::explain) gives it. It displays as
 /// a line for each step.
+///
+/// Text matches and negated filters use no index. A sort uses one only for its first key, and only if it treats case as
+/// the store does.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Explanation(Vec<Step>);
 

@@ -135,6 +135,45 @@ impl<M: Item> fmt::Debug for Incomplete<M> {
 /// A member that lacks a required attribute is among the [`ids`](Self::ids) and the [`incomplete`](Self::incomplete),
 /// but not in the slice. A store's list fails for such a member, unless it was fetched with `only` alone or the
 /// query has [`skip_incomplete`](crate::Query::skip_incomplete).
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)]
+/// # struct Planet { id: Id<Planet>, #[attr] name: String, #[has_many(inverse = planet)] moons: HasMany<Moon> }
+/// # #[derive(Model, Clone)] struct Moon { id: Id<Moon>, #[has_one(inverse = moons)] planet: HasOne<Planet> }
+/// # let mut cache = Cache::new(Schema::of::<Planet>()?);
+/// cache.apply(Transform::new().add(&Planet::builder().name("Mars").build()))?;
+/// let planets: Records<Planet> = cache.query(Planet::all())?;
+/// for planet in &planets {
+///     assert!(planets.cache().query(planet.id.related(Planet::MOONS))?.is_empty());
+/// }
+/// # Ok::<(), orbit_core::Error>(())
+/// ```
+///
+/// # Whole and partial lists
+///
+/// A list is whole only if it meets its total, ends with a last page, or shows no sign of paging: no link, header or
+/// total says that there is more, nor does a member of meta such as `total` or `has_more`, and it does not fill a page
+/// of a size that was asked for or that the dialect knows. Any other list `is_partial()`.
+///
+/// A model's list from a store's cache is partial unless the server has given all of it, or all of the same list with
+/// fewer filters and with what the other filters read. A later total that differs makes it partial again.
+///
+/// Removed records are left out of a server's list. If the list is whole, unsent edits also join it, leave it and move
+/// in it by its filter and sort.
+///
+/// # Records that cannot be read
+///
+/// A store's list fails if a record lacks a required attribute or has a value of the wrong type. The error names the
+/// record, the field and, for a server's answer, the nearest name that the server sent. With `skip_incomplete()` on the
+/// query, such records are among the result's `ids()` and `incomplete()` and not in its slice, and the result
+/// `is_partial()`. A live query or a snapshot leaves them out in the same way, except that a snapshot fails for a wrong
+/// type.
+///
+/// A record that is known only through `only(…)`, or through an edit, is bound to lack fields. It is `incomplete()`,
+/// and neither fails a list nor makes it partial. One that came unasked inside another record, as a summary may, makes
+/// a cached list partial and does not fail it. Ids that `by_ids` or a relationship names, and the server will not give,
+/// are `omitted()`.
 pub struct Records<M: Item>(pub(crate) Arc<Listing<M>>);
 
 impl<M: Item> Records<M> {

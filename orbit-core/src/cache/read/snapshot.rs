@@ -13,6 +13,20 @@ use crate::schema::Schema;
 /// Every record at one moment. It never changes, costs O(1) to take and to clone, and holds no lock.
 ///
 /// [`Cache`](crate::Cache) and [`Fork`](crate::Fork) deref to their present snapshot.
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// # let mut cache = Cache::new(Schema::of::<Planet>()?);
+/// let mars = Planet::builder().name("Mars").build();
+/// cache.apply(Transform::new().add(&mars))?;
+/// let before = cache.snapshot(); // A store gives one by `store.cache()`.
+///
+/// cache.apply(Transform::new().set(&mars.id, Planet::NAME, "Ares"))?;
+/// assert_eq!(before.get(&mars.id, Planet::NAME)?, "Mars");
+/// assert_eq!(before.query(Planet::all())?.len(), 1);
+/// # Ok::<(), orbit_core::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Snapshot {
     pub(crate) graph: Graph,

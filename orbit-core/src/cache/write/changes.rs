@@ -29,6 +29,19 @@ impl Journal {
 
 /// What applying a transform changed, with all that followed from it: inverses, displaced links
 /// and dependent removals. Nothing is worked out until it is asked for.
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// # let mut cache = Cache::new(Schema::of::<Planet>()?);
+/// let changes = cache.apply(Transform::new().add(&Planet::builder().name("Mars").build()))?;
+/// cache.apply(changes.inverse())?;
+/// assert!(cache.is_empty());
+/// # Ok::<(), orbit_core::Error>(())
+/// ```
+///
+/// An inverse transform is made of `restore` operations, which skip validation. Refuse them in transforms that others
+/// send you.
 #[derive(Clone)]
 pub struct Changes {
     pub(crate) journal: Arc<Journal>,

@@ -1,4 +1,21 @@
 //! Field constants, such as `Planet::NAME`: what filters, sorts, includes and transforms name a field by.
+//!
+//! Each field has a constant, its name in upper case. It carries the model and the type, so a `Moon` filter does not
+//! fit a `Planet` query, and it offers only the operators that suit it.
+//!
+//! Comparisons and sorts follow the Rust type's order: enums by declaration, times by instant, decimals by size. Values
+//! such as NaN count as missing. If the type leaves other values unordered, a sort by it has no promised order. What is
+//! not loaded matches nothing, even under `not`. Null matches no `gt` or `lt`, and sorts last when ascending. That is
+//! the cache's order. A server's list keeps the server's, which may sort an enum by its text and put null at either
+//! end.
+//!
+//! `then` makes a path. Through to-ones it has the operators of its last field, and matches nothing where one of them
+//! is null. Through a to-many it can only be included. `only` takes a sparse fieldset: a constant or a tuple of up to
+//! 12, of any models.
+//!
+//! A search box wants `contains_ignore_case`. The cache compares by Unicode's case folding, so `ß` matches `SS`, but
+//! `é` does not match `e`. A store sends the dialect's own operator for it, and fails as `Unsupported` if there is
+//! none.
 
 mod access;
 mod attr;

@@ -40,6 +40,19 @@ use crate::schema::{Collation, Schema};
 /// let builder = Store::builder().model::<Planet>().source(sources);
 /// # Ok::<(), orbit_core::Error>(())
 /// ```
+///
+/// A name or a model that does not exist is an error when the store opens.
+///
+/// | across sources | what happens |
+/// | --- | --- |
+/// | an include, or a related query | The owner's source gives the ids and the other gives the records. If the owner lists no ids, the other is asked by the inverse relationship. |
+/// | a query for an enum of models | One request to each source. It cannot have a page, but `pages` and `query_all` walk one source after the other. |
+/// | a filter or sort through a relationship | It goes to the source of the records asked for, as it is. |
+/// | the order of text and null | Each model has that of its own server. A source of your own gives it in `Source::collation`. |
+/// | a change of a relationship | It goes to the source of the record that the transform names, so edit the side whose server stores the link. A REST source needs `Saved::Ids` for such a to-many, or the store does not open. |
+/// | a transform for several sources | Its requests go one by one, in order. If it is `atomic()`, it fails with nothing sent. |
+///
+/// Backoff, `Retry-After`, a wanted login, idempotency keys and the limit of writes in flight are kept for each source.
 #[must_use]
 #[doc(alias = "adapterFor", alias = "RequestStrategy")]
 pub struct Router {
@@ -53,6 +66,22 @@ pub struct Router {
 }
 
 /// What goes to a second source when the first is out of reach. See [`Router::fall_back`].
+///
+/// `fall_back(from, to, …)` tries `to` when `from` is out of reach, rate-limited or failing with a 5xx. Any other
+/// answer stands. Several fallbacks are tried in the order given, and if none has an answer the error is that of
+/// `from`, after which the fetch policy may still turn to the cache.
+///
+/// | | `Fallback::Reads` | `Fallback::ReadsAndWrites` |
+/// | --- | --- | --- |
+/// | suits | a copy that may lag | two ways to the same data |
+/// | it lacks a record | the error of `from`; nothing is dropped | the record is gone |
+/// | a write that was certainly not applied | waits for `from` | goes to `to` |
+/// | a write that may have been applied | is repeated at `from` | is repeated where it went; after a restart, at `from` |
+/// | reads that settle a write's fate | `from` alone | either |
+/// | `Idempotency-Key` makes a create safe to repeat | yes | no, as the servers may not share keys |
+///
+/// What a copy answers enters the cache like any answer, so it can show older values until the next read of `from`.
+/// A walk through pages stays with the source that gave its first page.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Fallback {

@@ -28,6 +28,37 @@ use crate::platform::BoxFuture;
 /// let store = Store::builder().model::<Planet>().storage(IndexedDb::new("planets")).open().await?;
 /// # Ok(()) }
 /// ```
+///
+/// # Several tabs
+///
+/// `clear`, `pause` and `resume` hold for all tabs. `undo` takes back only its own tab's edits.
+///
+/// One tab at a time sends the outbox. If it closes or crashes, the next takes over at once, and if it is frozen, after
+/// three seconds. That is like a restart: a write that was out is repeated if that is safe, and is otherwise in doubt.
+/// A tab that calls `save`, `create`, `delete`, `flush` or `resume` becomes the sender as soon as the request that is
+/// out has ended, so those go with its own credentials. If another tab has meanwhile sent a later edit of the same
+/// record, the `save` fails as `Blocked`.
+///
+/// Each tab asks the server for its own queries. Tabs that replicate the same scope run one pass at a time, and a timed
+/// pass is left out if another tab has just made one.
+///
+/// | case | what happens |
+/// | --- | --- |
+/// | two tabs act at the same moment | The later call is done again on top of the earlier. If it no longer fits, as an edit of a record that the other tab has just deleted, `update` fails, or the receipt of `apply` does. A `discard` that comes too late leaves its entry to be sent. |
+/// | a tab opens with other models, another `schema_version` or another Orbit | It takes the storage, unsent edits included. In the older tabs every edit fails, and `status().storage_error` says to reload. They keep their records in view until someone calls `clear`. A lower `schema_version` cannot open at all. |
+/// | a tab opens for another `owner`, after `clear` | The first owner's tabs stop in the same way, and see none of the new data. |
+/// | a tab has an Orbit that cannot share | `open` fails as `Locked`. `IndexedDb::new(name).wait_for_lock()` waits until that tab closes. |
+/// | a tab stops in the middle of a write, in Firefox | The others wait until it goes on or is closed. Firefox cannot finish a transaction whole without its page. |
+///
+/// # Trouble
+///
+/// | trouble | what happens |
+/// | --- | --- |
+/// | the quota is used up | as for a full disk: a `Storage` error that says so, and nothing stored is lost |
+/// | the browser closes the connection | it is opened again |
+/// | the database is deleted or upgraded from outside, as when the site's data is cleared | The store does not stand in the way, and never makes it again. Every edit fails, and `status().storage_error` says to reload. |
+/// | the page is not on `https` or `localhost` | a `Storage` error, as there are no Web Locks |
+/// | a foreign, newer or damaged database | a `Storage` error, and it is left as it is |
 pub struct IndexedDb(Arc<Handle>);
 
 impl IndexedDb {

@@ -51,6 +51,30 @@ impl File {
 /// replica would fetch again.
 ///
 /// Beside the file are its log, `NAME-wal`, and an empty `NAME-lock`. New files are for their user alone.
+///
+/// ```
+/// use orbit_core::{Store, storage::Sqlite};
+///
+/// let builder = Store::builder().storage(Sqlite::new("app.db"));
+/// ```
+///
+/// It works on a thread of its own. Only changed rows are written, and whatever happens during one commit shares the
+/// next. The file gives room back to the disk once a quarter of it, and at least 256 KiB, is unused. Its log keeps up
+/// to 6 MB until `close`.
+///
+/// | trouble | what happens |
+/// | --- | --- |
+/// | the disk is full during `update` | an error; the edit leaves the view, as do later ones that were not stored |
+/// | the disk is full when an answer comes | `status().storage_error` says so; nothing is sent until a commit works |
+/// | another store has the file | `Locked` |
+/// | another owner, or another server | `Forbidden` |
+/// | a read-only, foreign or newer file, or one whose pages or header are corrupt | `Storage`, and the file is left as it is |
+/// | the file is deleted while it is open | `update` fails; `backup` can still save what the store had |
+/// | a damaged row of the server's data | it is set aside and listed in `store.damaged_rows()`. Its record counts as not fetched, and lists that may have held it as partial. |
+/// | a damaged row of the outbox | it is listed too, and stays as a failed entry with its text in `Entry::unreadable` |
+/// | opened without its source | entries stay queued, new ones too |
+///
+/// After `clear`, the file and its log hold none of the data. What a drive keeps of deleted data is beyond its reach.
 #[derive(Debug)]
 pub struct Sqlite {
     path: PathBuf,

@@ -27,6 +27,11 @@ pub struct ConnectionBuilder {
 /// Keeps two stores connected. It keeps neither open.
 ///
 /// Once it is dropped, what had changed until then still arrives, and nothing more.
+///
+/// - Members that two stores add to one to-many at once both stay, but the stores may order them differently.
+/// - An edit that crosses the removal of its record is dropped everywhere.
+/// - A connection that lags merges what waits, and loses nothing.
+/// - A connected store keeps a timestamp in memory for each value and link that has changed since it was connected.
 #[must_use = "the stores are disconnected when this is dropped"]
 pub struct Connection {
     channels: Vec<Arc<Channel>>,

@@ -17,6 +17,13 @@ use crate::platform::lock;
 /// Gives all that happens to a store's records, in order. See [`Store::changes`].
 ///
 /// It does not keep the store open. As a [`Stream`](futures_core::Stream) it ends when the store is closed.
+///
+/// Each change is about one record. A link changes the records on both of its sides. A fetch that brings nothing new
+/// gives no change, and neither does a `Draft` until it is saved.
+///
+/// The store never waits for a listener. One that falls more than 1,024 writes behind (`max_lag` changes that), or
+/// has about two million changed values and links waiting, gets one `Lagged` error in place of all that it missed.
+/// `feed.cache()` is then the view from which later changes count, so a mirror starts again from that.
 #[must_use = "the feed ends when this is dropped"]
 pub struct ChangeFeed {
     shared: Arc<Shared>,

@@ -64,6 +64,37 @@ enum Stage {
 /// The pages of a list, as a [`Stream`]. See [`Store::pages`].
 ///
 /// It ends after the last page or the first error. Its [`cursor`](Self::cursor) then says where to try again.
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// async fn print_all(store: &Store) -> orbit_core::Result<()> {
+///     let mut pages = store.pages(Planet::all().sort(Planet::NAME.asc()).limit(50));
+///     while let Some(page) = pages.next().await {
+///         page?.iter().for_each(|planet| println!("{}", planet.name));
+///     }
+///     Ok(())
+/// }
+/// ```
+///
+/// A page has its records, `links()`, `meta()`, and `total()` if a header has it or the dialect says where it is. It
+/// may be short or empty and still not be the last. It shows unsent edits of its records, but no new record joins it.
+/// `query_all` lays edits over the whole, and falls back to the cache as a whole.
+///
+/// A walk follows the `next` link of an answer's body or `Link` header, and otherwise goes by the dialect's `Paging`:
+/// `offset`, `number` or `cursor`. Totals are also read from `X-Total-Count`, `X-Total`, `X-WP-Total` and
+/// `Content-Range`. A list or a to-many is known whole after a full walk, unless it was seen to change on the way.
+///
+/// | trouble | what happens |
+/// | --- | --- |
+/// | a request fails | The stream gives the error and ends. `pages.cursor()` says where to try again. |
+/// | a cursor of another query | `Config` |
+/// | a page or a link comes twice | `Malformed` |
+/// | a link drops or garbles the query | The query is put back. If the link has lost the page too, the walk goes by the dialect, or fails as `Malformed`. |
+/// | the server ignores an offset, or the size of a numbered page that has one | `Malformed`. If the answer does not show whether it did, the first page is read to compare, once for each model. |
+/// | more than 100,000 pages, 200 empty ones in a row, or 256 MiB of records gathered into one result | `Malformed`; `PageLimits` sets all three |
+/// | the list changes during a walk by offset or number | A record may be missed or come twice. If the totals show that one was missed, `query_all` is partial. |
+/// | the pages end short of the total | `query_all` is partial, and nothing leaves the list. |
 #[must_use = "nothing is read until a page is asked for"]
 pub struct Pages<M> {
     store: Store,

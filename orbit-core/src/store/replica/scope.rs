@@ -7,6 +7,21 @@ use crate::query::RawQuery;
 use crate::record::Name;
 
 /// A part of the server's data to keep on the device: a query, under a name. See [`Store::replicate`](crate::Store::replicate).
+///
+/// ```
+/// use std::time::Duration;
+///
+/// use orbit_core::{prelude::*, store::Scope};
+///
+/// #[derive(Model)]
+/// struct Ticket { id: Id<Ticket>, #[attr] open: bool, #[attr(read_only)] revision: Option<u64> }
+///
+/// let scope = Scope::new("open-tickets", Ticket::all().filter(Ticket::OPEN.eq(true)))
+///     .changed_at(Ticket::REVISION)
+///     .every(Duration::from_secs(30));
+/// ```
+///
+/// Its query can be of an enum of models. Scopes can overlap, if they agree on [`soft_delete`](Self::soft_delete).
 #[derive(Debug, Clone)]
 #[must_use = "a scope does nothing until a store replicates it"]
 pub struct Scope {

@@ -85,6 +85,31 @@ impl EntryState {
 }
 
 /// A field that both the app and someone else have changed. A relationship's values are lists of ids.
+///
+/// ```
+/// use orbit_core::store::Conflict;
+///
+/// fn question(Conflict { field, base, ours, theirs, .. }: &Conflict) -> String {
+///     format!("{field} was {base}. Keep your {ours}, or take their {theirs}?")
+/// }
+/// ```
+///
+/// An edit that has waited through an outage, a pause, a restart or a minute is held against a fresh read before it
+/// goes, up to 100 records at a time. So is the undo of an edit that was sent. That read holds for a minute, also
+/// across a 429. An edit that goes at once costs no read, and is a conflict only if the store has seen the other value,
+/// for example while a form was open. With `read_before_updates(true)` on the store's builder, every edit is held
+/// against a fresh read.
+///
+/// These do not conflict: different fields, equal values, adding and removing members of a to-many, the server's
+/// tidying of the store's own earlier write, and a field that was not loaded when it was edited. If the server does not
+/// answer a write with the record, tidying is taken to be a change of case, spacing, punctuation or rounding alone.
+///
+/// If the server fails at the fresh read, or forbids it, the entry stops with an empty list of conflicts. `retry` then
+/// reads again, and `KeepOurs` sends it unchecked. A server that has no route for the read gets the edit unchecked.
+///
+/// Only the server can close the moment between that read and the write. With `etags(true)` on the source, a write
+/// carries the strong `ETag` on which it was made, in place of the read. On 412 the store fetches the record, and goes
+/// on as above. Only with `ETag`s does a deletion conflict with someone else's edit.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Conflict {

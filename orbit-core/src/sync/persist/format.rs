@@ -1,4 +1,4 @@
-//! The rows of format 2, as `docs/storage.md` describes them. They go by names, never by positions.
+//! The rows of format 2, as `docs/architecture.md` describes them. They go by names, never by positions.
 
 use std::borrow::Cow;
 

@@ -10,11 +10,29 @@ use crate::schema::{Schema, letters};
 pub(crate) type Migrate = Box<dyn FnOnce(u32, &mut Migration) + Send>;
 
 /// Says how data that an older version of the app stored is to be read. It applies to the cached
-/// records and to the queued edits alike, in the order given. Added and reordered fields need none.
+/// records and to the queued edits alike, in the order given. Reordering fields, or adding an optional one,
+/// needs none.
 ///
 /// It takes schema names, which are in snake case: `dark_nebula` for the struct `DarkNebula`.
 ///
 /// See [`StoreBuilder::schema_version`](crate::StoreBuilder::schema_version).
+///
+/// ```
+/// use orbit_core::{Store, record::Value};
+///
+/// let builder = Store::builder().schema_version(1, |_stored, migration| {
+///     migration.rename_model("world", "planet").rename_field("planet", "title", "name");
+///     migration.convert("planet", "mass", |tonnes| Value::from(tonnes.as_i64().map(|tonnes| tonnes * 1000)));
+/// });
+/// ```
+///
+/// A name in the wrong case fails `open` before anything is rewritten.
+///
+/// | a queued edit | what happens |
+/// | --- | --- |
+/// | writes what `remove_field` or `remove_model` names | it goes by itself, without that |
+/// | writes a field that the schema lacks, with no such step | it stays in view and fails with the field's name and value; `retry` sends the rest |
+/// | is of a model that the schema lacks, or has a value of the wrong type | it fails, and is kept as it was stored, in `Entry::unreadable` |
 #[derive(Default)]
 pub struct Migration {
     changes: Vec<Change>,

@@ -65,6 +65,15 @@ impl fmt::Display for EntryState {
 }
 
 /// A transform that the server has not accepted yet, as it stood when it was listed.
+///
+/// ```
+/// use orbit_core::store::Entry;
+///
+/// fn describe(entry: &Entry) -> String {
+///     let reason = entry.error.as_ref().map(|error| format!(": {error}")).unwrap_or_default();
+///     format!("{} is {} after {} attempts{reason}", entry.label().unwrap_or("An edit"), entry.state, entry.attempts)
+/// }
+/// ```
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Entry {

@@ -16,6 +16,18 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::record::Name;
 
 /// How a store's writes stand.
+///
+/// ```
+/// use orbit_core::store::Status;
+///
+/// fn badge(status: &Status) -> String {
+///     match status.failed + status.in_doubt {
+///         0 if status.pending == 0 => "All saved".to_owned(),
+///         0 => format!("Saving {} edits", status.pending),
+///         stuck => format!("{stuck} edits need you"),
+///     }
+/// }
+/// ```
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Status {

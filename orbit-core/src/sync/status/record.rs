@@ -10,6 +10,22 @@ use crate::sync::parts::Parts;
 /// How a record stands at one moment. See [`Store::state`](crate::Store::state).
 ///
 /// The default is that of a record which the store knows nothing of.
+///
+/// ```
+/// # use orbit_core::prelude::*;
+/// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }
+/// # #[tokio::main(flavor = "current_thread")]
+/// # async fn main() -> orbit_core::Result<()> {
+/// # let store = Store::builder().model::<Planet>().open().await?;
+/// assert!(!store.state(Planet::by_id(4)).is_loaded());
+/// let mars = store.create(Planet::builder().name("Mars").build()).await?;
+/// assert!(store.state(&mars.id).is_loaded() && !store.state(&mars.id).is_dirty());
+/// # Ok(())
+/// # }
+/// ```
+///
+/// A `save` that fails leaves nothing in the store, so its error is on the draft. `store.draft_state(&draft)`
+/// is the record's state with the draft's edits, mark for deletion and errors laid over it.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct RecordState {
     pub(crate) is_loaded: bool,

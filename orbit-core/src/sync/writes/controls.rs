@@ -16,6 +16,17 @@ use crate::sync::{Seq, placeholders};
 use crate::transform::{Transform, TransformId};
 
 /// How to settle a conflict with another client's edit.
+///
+/// ```
+/// use orbit_core::{Result, Store, store::Resolution};
+///
+/// fn take_theirs_everywhere(store: &Store) -> Result<()> {
+///     for entry in store.outbox().entries().iter().filter(|entry| entry.conflicts.is_some()) {
+///         store.outbox().resolve(entry.id, Resolution::TakeTheirs)?;
+///     }
+///     Ok(())
+/// }
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Resolution {
@@ -136,6 +147,10 @@ pub(crate) fn abandon(parts: &mut Parts, seq: Seq) {
 }
 
 /// What [`Store::undo`](crate::Store::undo) would take back.
+///
+/// A store's undo covers the last 100 edits of the present run, and has no redo. With a source it does not restore the
+/// order of a to-many, or a value that was never loaded. It passes over a value that the server refused or that was
+/// discarded, and goes to the last one that the server held. Edits that have coalesced are taken back one at a time.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Undo {

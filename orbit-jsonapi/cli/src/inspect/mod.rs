@@ -1,4 +1,4 @@
-//! `orbit inspect`. The rows that it reads are those of `docs/storage.md`.
+//! `orbit inspect`. The rows that it reads are those of `docs/architecture.md`.
 
 mod file;
 mod outbox;

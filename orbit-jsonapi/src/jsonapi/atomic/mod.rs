@@ -20,6 +20,47 @@ use send::send_batch;
 /// let django = Dialect::django().atomic(Atomic::django());
 /// let other = Dialect::standard().atomic(Atomic::standard().path("bulk").max_operations(10));
 /// ```
+///
+/// No preset of a dialect turns it on.
+///
+/// New records name each other by `lid`. In a cycle, the first is created without its link, and a later
+/// operation of the same batch sets it.
+///
+/// | settings | path | takes | says which operation it refused |
+/// | --- | --- | --- | --- |
+/// | `Atomic::standard()` | `operations` | everything | by `/atomic:operations/2/…` or `/atomic:operations[2]/…` |
+/// | `Atomic::django()` | `operations/` | all but adds to a to-many and removes from one | for a missing record, but not for an invalid value |
+/// | `Atomic::fastapi()` | `operations` | creates and deletes, so no cycles | by repeating its resource |
+///
+/// Django takes a key named `lid` inside a JSON attribute for a local id, and refuses the batch.
+///
+/// # What goes one by one
+///
+/// A transform of one request goes as that request, and two transforms never share a batch. A transform
+/// of several **goes one by one, and is not atomic**, if:
+///
+/// - the dialect has no `atomic`, or its settings rule out one of the operations or their number;
+/// - `etags` are on and it updates or deletes a record whose version is known. An operation has no
+///   `If-Match`, so a batch would overwrite another client's edit unseen.
+///
+/// Mark a transform `.atomic()` to have it fail instead, as `Unsupported` and with nothing sent. The error
+/// says what was in the way, and the entry stays in the outbox until it is discarded.
+///
+/// # When a batch goes wrong
+///
+/// | what happens | the store |
+/// | --- | --- |
+/// | it is refused | fails the entry, with nothing confirmed. A reason names its record if the server says which, or if only one record was sent its field |
+/// | any of its records is then edited, or a new one is removed | sends it again with that change |
+/// | a record that it deletes is gone already | finds that out by a read, and sends the rest |
+/// | a record that it only updates is gone | fails the entry as not found |
+/// | the outcome is unknown, or the app crashes while it is out | repeats it unchanged if each part is safe to repeat, or under `Idempotency-Key`; otherwise it is in doubt |
+/// | it is in doubt, or was accepted without its ids | looks its new records up by their `#[key]`s, in order, and stops at one that it cannot find |
+///
+/// For a batch in doubt, `adopt` gives an id to the first new record that lacks one, and so says that the
+/// batch arrived; call it once for each. `retry` sends all that is left again, which may make records twice.
+/// A record that is found by its key may be older than the batch, so the batch's updates, links and
+/// deletes are then sent again.
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct Atomic {

@@ -24,6 +24,91 @@ use crate::error::Result;
 ///     .paging(Paging::number("page[number]", "page[size]").max_size(50))
 ///     .relationship_writes(RelationshipWrites::Resource);
 /// ```
+///
+/// # Which setting
+///
+/// | if the server | set |
+/// | --- | --- |
+/// | spells names in another case | `members`, `relationship_case`, `type_case`, `path_case`; for one place alone `fields_case`, `include_case`, `sort_case`, `filter_case` |
+/// | has singular or odd types and paths | `plural_types`, `plural_paths`, `irregular`, `uncountable`, `model_type`, `model_path` |
+/// | redirects to a URL with a slash, or ends paths in `.json` | `trailing_slash`, `model_trailing_slash`, `path_suffix` |
+/// | has records only below others, or several subtypes at one URL | `model_path` |
+/// | has more filters than equality | `filters` |
+/// | sorts by another parameter, by paths, or not at all | `sorting`, with `Sorting::by` or `none`, or `keys` for `sort=name:desc`, `_order=desc` and `$sort[name]=-1`; `without` for one field, or `only` for a list of them; `paths` for `sort=sun.name`, `inner_joins` if that drops records with no sun, `repeated` for `sort[]=a&sort[]=b` |
+/// | sorts text without regard to case, or null first | `Sorting::ignores_case`, `nulls_first`; the store then does so too |
+/// | has ties in its order, so that pages repeat or miss records | `Sorting::ties_by_id` |
+/// | pages by number or cursor, or has a total | `paging`, with `total`, and `total_param` if it must be asked for one |
+/// | chooses its own pages, and links to the next | `Paging::links`; a limit and an offset are then applied here |
+/// | has its next link under another name than `next` | `Paging::next_link` |
+/// | counts pages from 0, or wants a size on each walk | `Paging::first_number`, `default_size` |
+/// | has its cursor in meta, or follows the cursor profile | `Paging::next_cursor`, `cursor_profile` |
+/// | links to pages at a host that only its proxy reaches | `Paging::rebases_links` |
+/// | uses an id such as `0` for no record | `placeholder_ids` |
+/// | sends `null` or `[]` for each relationship that was not included | `empty_unless_included` |
+/// | gives a page unasked, with no links or total | `Paging::server_size`, and `cuts_included` if to-manys inside records are cut too |
+/// | has a `total` or `count` in its meta that is not the list's length | `Paging::heeds_meta(false)` |
+/// | limits `include`, or needs or refuses `fields[…]` | `include_depth`, `fieldsets` |
+/// | wants a parameter on each request | `param`, `read_param`; a query's or a transform's own `param` of that name takes its place |
+/// | takes files | `uploads` |
+/// | has times without an offset, as numbers, or always with milliseconds | `times`, with a `TimeFormat` |
+/// | lacks URLs for relationships | `related_reads`, `narrows_related`, `relationship_writes`, `includes_on_update` |
+/// | shapes its errors in its own way | `errors` |
+///
+/// Keys inside a JSON attribute are never respelled.
+///
+/// # Paths
+///
+/// These are the same for JSON:API and REST.
+///
+/// | `model_path("card", …)` | means |
+/// | --- | --- |
+/// | `"boards/{board}/cards"` | The slot holds the id in the card's to-one `board`. `{board.project}` goes a step further. |
+/// | `"cards/{id}"` | One card is here. Set it beside a nested path if only the list and the create are nested. |
+/// | `"{self}"` | One card is at the `self` link that it came with. |
+/// | the path of another model | The two are subtypes in one list, which is read once for both. Declare each subtype that it has: any other is in `omitted()`. |
+///
+/// A nested list is read through its parent, as `board.related(Board::CARDS)` or with the filter `Card::BOARD.eq(…)`.
+/// `Card::all()` alone is refused. A card's URL comes from the board that the server last gave it, so edits that were
+/// made offline find it after a restart, and a new card waits for its new board's id. If the board is not known, the
+/// card's `self` link is used, and without one the request is refused. Where JSON:API has no related URL for the list,
+/// add `related_reads(RelatedReads::InverseFilter)`.
+///
+/// Ids must be unique across boards. When a known card turns up on another board, both of its URLs are read, and the
+/// query fails if they give two records. A nested URL has no way to say that its card has moved, so a delete that gets
+/// 404 there counts as done, and the card shows again when its new board is read.
+///
+/// # How answers are checked
+///
+/// Many servers answer a filter that they do not know with the whole collection, and status 200. So:
+///
+/// - A filter, sort, include or page that the dialect cannot express is an `Unsupported` error, and is not sent.
+///   `query.param(name, value)` sends a server's own parameter as it is.
+/// - A value is escaped for the filter's syntax. One that the syntax cannot hold is refused: a comma where the server
+///   reads a list, `*` in RSQL, an empty text as a parameter.
+/// - A filter means on the server what it means in the cache. Where SQL's `!=` would skip null, "or is null" is added.
+/// - Each answer is checked against its query, unless `checks_answers(false)`:
+///
+/// | a listed record | is |
+/// | --- | --- |
+/// | fails a filter | left out. If all do, or the answer is one page and over a tenth of it does, the query fails |
+/// | fails only by case, accents or trailing spaces | left out, unless the filters have `loose_text` |
+/// | fails a bound on text, misses a time by less than a day, or lacks the field | kept, as the server may know better |
+/// | is out of order by the first key of the sort | kept. If over a tenth are, or the list is reversed, the query fails. Text counts only where collations agree |
+///
+/// A page that the check thins out is filled by reading on, and has no total. Where the server's text matches ignore
+/// case, as `Filters::matches_ignore_case` says or an answer has shown, an offset is counted here from the start of the
+/// list.
+///
+/// # Limits
+///
+/// - The ids `.` and `..` and the empty id cannot be put in a URL, nor one with a character in `reserved_in_ids`.
+///   Any other id is percent-encoded.
+/// - With numbered pages, an offset must be a multiple of the limit. With cursors there is no offset.
+/// - Finds that are awaited together go as one `filter[id]`. A server that ignores that sends its whole collection
+///   once.
+/// - FastAPI-JSONAPI's sort by a path drops the records that have nothing there, so it needs `is_not_null()` on that
+///   to-one.
+/// - A closure cannot be sent. It is applied to the answer, so it cannot be combined with a page.
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct Dialect {

@@ -139,6 +139,65 @@ impl Dialect {
     }
 
     /// Drupal and farmOS. Give each model its type, as in `#[model(type = "asset--animal")]`.
+    ///
+    /// # Filters
+    ///
+    /// | Orbit | Drupal |
+    /// | --- | --- |
+    /// | `eq`, `ne`, `lt`, `lte`, `gt`, `gte`, `is_in`, `is_null` and their negations | `=`, `<>`, `<`, `<=`, `>`, `>=`, `IN`, `NOT IN`, `IS NULL`, `IS NOT NULL` |
+    /// | `gte(a).and(lte(b))`, and its opposite | `BETWEEN`, `NOT BETWEEN` |
+    /// | `contains`, `starts_with`, `ends_with` | `CONTAINS`, `STARTS_WITH`, `ENDS_WITH` |
+    /// | `and`, `or` | groups, to any depth |
+    /// | `TYPE.then(Term::NAME)`, `PARENT.any(…)`, `PARENT.contains_all(…)` | `type.name`, `parent.…`, a group for each member |
+    /// | `NOTES.at("value")`, `FLAG.items()` | `notes.value`, any item of a list |
+    /// | `true`, `false`; a time | `1`, `0`; Unix seconds or text |
+    ///
+    /// - Timestamp fields need Unix seconds and datetime fields need text. The first time that an answer may have
+    ///   suffered from the wrong one, the source finds out the field's kind with one or two requests. To spare those,
+    ///   name the field:
+    ///   `Dialect::drupal().filters(Filters::drupal().field_times("weaned", TimeFormat::UtcWithoutOffset))`.
+    /// - `is_null` on a field of several properties tests its `value`, or a link's `uri`. On a term,
+    ///   `PARENT.is_empty()` finds the roots.
+    /// - Drupal matches text without regard to case, and its answer stands. For a filter that it has never answered,
+    ///   the cache minds case.
+    /// - `Unsupported`, and never sent: "no member matches", a negated `contains`, and an `or` of which only a part
+    ///   goes through a relationship.
+    /// - Other paths go as parameters: `.param("filter[parent.1.name]", "Bruno")`.
+    /// - A related URL ignores filters, sorts and pages, so the whole to-many is fetched and narrowed by Orbit.
+    ///
+    /// # Lists
+    ///
+    /// A page has at most 50 records; `query_all` and `pages` go past that. Forbidden records are taken out after
+    /// paging, so a short or empty page may have a next one, which a walk follows. `records.omitted()` names them, and
+    /// they stay in their relationships. Sort a walk by a unique field, since a database need not keep an order that
+    /// nobody asked for.
+    ///
+    /// No collection spans bundles, so a query for an enum of models, or a `RawQuery` for several, asks each at once
+    /// and merges:
+    ///
+    /// | query | result |
+    /// | --- | --- |
+    /// | no sort or page | the first page of each bundle |
+    /// | a sort | one list, as far as a page of each bundle decides it |
+    /// | `offset`, `limit` | that stretch of the merged list; each bundle is read as far as needed |
+    /// | `pages`, `query_all` | merged pages; a sorted or offset walk asks every unfinished bundle for each page |
+    /// | `.one()` | the record that a filter leaves, such as one on `drupal_internal__id` |
+    ///
+    /// The merge, like the store's cache, has null first and capitals before small letters, as SQLite does. For another
+    /// database set `Sorting::nulls_first` and `ignores_case`. A wrong setting interleaves bundles out of order, but
+    /// loses and repeats nothing. An include applies to the bundles that have it.
+    ///
+    /// # Writes
+    ///
+    /// - Only changed fields are sent, and times lose their fraction of a second.
+    /// - A replaced relationship carries the meta that the cache has for each member, such as an image's `alt`, so load
+    ///   it before replacing it. `link_with_meta` on a member that is there already lays the new meta over the old, by
+    ///   a replacement.
+    /// - The ids `virtual` and `missing` are dropped when read. A target that is listed twice is one member, also after
+    ///   a replacement.
+    /// - While any reference of a record dangles, Drupal refuses `link` on it. `replace` on that field mends it.
+    /// - Links to a revision (`?resourceVersion=`) are kept but never followed.
+    /// - A pointer such as `/data/attributes/nickname/1/value` becomes an error on `nickname`.
     pub fn drupal() -> Self {
         Self::standard()
             .members(Case::Snake)

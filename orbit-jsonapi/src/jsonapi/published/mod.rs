@@ -22,6 +22,16 @@ use resource::Resource;
 /// let farm = PublishedSchema::drupal().only(["asset--", "log--", "taxonomy_term--", "file--"]);
 /// let dialect = Dialect::drupal().published_schema(farm);
 /// ```
+///
+/// Each type becomes a model of the same name, for `RawQuery` and `Record`, with kinds and descriptions but no rules. A
+/// derived model with that `type` keeps its own name and gains the site's other fields; if it is added in a later
+/// release, rename the stored model in a migration. A type that the server fails to describe is left out with a
+/// warning. Its stored records and queued edits are kept, and come back with it.
+///
+/// A type costs two requests, and a relationship that lists no targets one more. To take fewer:
+/// `Dialect::drupal().published_schema(PublishedSchema::drupal().only(["asset--", "log--"]))`.
+/// The app makes the ids of new records, unless `id_policy` says otherwise.
+/// For schemas that ship with an app, use `PublishedSchema::read` and `SchemaBuilder::supplement`.
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct PublishedSchema {

@@ -26,6 +26,35 @@ use fields::ModelSettings;
 ///     .field_key("planet", "mass_kg", "weight")
 ///     .saved("planet", "moons", Saved::Embedded);
 /// ```
+///
+/// # Which setting
+///
+/// `filters`, `sorting`, `paging`, `errors`, `times`, nested paths and the settings for spelling are those of a
+/// [JSON:API dialect](crate::Dialect).
+///
+/// | the server | setting |
+/// | --- | --- |
+/// | has no root keys, or none in requests | `root_keys`, `request_root_keys` |
+/// | wraps lists, as in `{"count": 30, "next": "…", "results": […]}` | `envelope`, `model_envelope` |
+/// | wants a request's record under `data` | `request_envelope` |
+/// | embeds records with only some of their attributes | `embeds_summaries` |
+/// | names a model otherwise | `model_path`, `model_root_keys`, `irregular` |
+/// | calls the id `_id` or `slug` | `primary_key`, `model_primary_key` |
+/// | wants ids as numbers | `numeric_ids` |
+/// | has `sun_id` and `moon_ids` | `id_suffixes` |
+/// | wants related records as URLs | `hyperlinks` |
+/// | names a field otherwise, or must not get it | `field_key`, `never_sent` |
+/// | says `"YES"` and `"NO"` | `field_transform` or `kind_transform`, with a `ValueTransform` |
+/// | leaves out the keys of empty values, as Mirage does | `omits_empty_values` |
+/// | stores what it is sent, so a record may lack a to-many that no filter can find | `schemaless` |
+/// | names types otherwise in polymorphic links, or in a list of subtypes | `type_key`, `type_case`, `model_type` |
+/// | sideloads on request | `include_param` |
+/// | has `/planets/1/moons` | `nested_paths` |
+/// | gives links to to-manys that it does not serve | `follows_links` |
+/// | takes `fields[…]` | `fieldsets` |
+/// | takes `PATCH`, or a partial `PUT` | `updates` |
+///
+/// A model or field that the schema lacks, or two that would be spelt alike, stop the store from opening.
 #[derive(Debug, Clone)]
 #[must_use]
 #[doc(alias = "RESTSerializer", alias = "JSONSerializer")]
