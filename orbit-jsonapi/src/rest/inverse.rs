@@ -3,8 +3,8 @@
 use std::collections::HashSet;
 
 use orbit_core::record::{Name, Payload, Record, RecordId, Relationship};
-use orbit_core::source::{Action, Outcome, Write};
-use orbit_core::{Error, ErrorKind, FieldError, FieldErrors, Options, Result};
+use orbit_core::source::{Action, Outcome};
+use orbit_core::{Error, ErrorKind, FieldErrors, Options, Result};
 
 use super::api::Api;
 use super::dialect::Saved;
@@ -61,12 +61,12 @@ pub(super) fn split_by_side(api: Api<'_>, action: &Action) -> Result<(Option<Act
 /// Sends the record's own action, if there is one, and then the writes to the members.
 pub(super) async fn send_by_inverse(
     api: Api<'_>,
-    write: &Write,
+    record: &RecordId,
     own: Option<Action>,
     changes: &[InverseChange],
     context: WriteContext<'_>,
 ) -> Outcome {
-    let (record, options) = (write.action.record(), context.options.without("url"));
+    let options = context.options.without("url");
     let mut writer = InverseWriter::new(Requests { api, options: &options }, record);
     let mut answer = Payload::default();
     for change in changes {
@@ -74,10 +74,6 @@ pub(super) async fn send_by_inverse(
             Ok(server_order) => answer.records.extend(server_order),
             Err(error) => return unsent(error),
         }
-    }
-    // A repeat finds the members in their places if the first attempt arrived.
-    if own.is_none() && answer.records.len() == changes.len() && !write.is_repeat {
-        return Outcome::Rejected(order_cannot_be_saved(record, changes));
     }
     let Some(own) = own else { return writer.send(answer, 0).await };
     let own = match send_one(api, &own, context).await {
@@ -88,16 +84,6 @@ pub(super) async fn send_by_inverse(
     (answer.primary, answer.meta, answer.version) = (own.primary, own.meta, own.version);
     (answer.new_ids, answer.is_unverified) = (own.new_ids, own.is_unverified);
     writer.send(answer, 1).await
-}
-
-fn order_cannot_be_saved(record: &RecordId, changes: &[InverseChange]) -> Error {
-    let message = format!(
-        "the edit of {} changes nothing but the order of a to-many that is saved by its inverse, which cannot carry an \
-         order; set `Saved::Ids` for it, or keep the position in an attribute",
-        record.describe()
-    );
-    let reason = |change: &InverseChange| FieldError::new("order", "cannot be reordered").on(change.name());
-    Error::new(ErrorKind::Unsupported, message).with_fields(FieldErrors::from_iter(changes.iter().map(reason)))
 }
 
 /// Gives the writer the members that leave and join. No request can carry an order, so if that is all that differs,

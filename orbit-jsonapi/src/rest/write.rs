@@ -41,7 +41,7 @@ pub(super) async fn send_write(api: Api<'_>, write: &Write) -> Outcome {
     let context = WriteContext { options: &write.options, key: Some(&write.key), version: write.version.as_deref() };
     match split_by_side(api, &write.action) {
         Ok((Some(own), others)) if others.is_empty() => send_one(api, &own, context).await,
-        Ok((own, others)) => send_by_inverse(api, write, own, &others, context).await,
+        Ok((own, others)) => send_by_inverse(api, write.action.record(), own, &others, context).await,
         Err(error) => Outcome::Rejected(error),
     }
 }

@@ -25,14 +25,10 @@ fn with_mars() -> Result<Rig<Api>> {
 }
 
 #[test]
-fn an_order_that_cannot_be_saved_is_refused_and_not_confirmed() -> Result<()> {
+fn a_to_many_that_is_saved_by_its_inverse_keeps_the_servers_order() -> Result<()> {
     let rig = with_mars()?;
-    let reorder = Transform::new().replace(planet("4"), Planet::MOONS, ["9", "8"].map(Moon::by_id));
-    let refusal = rig.confirm(reorder).unwrap_err();
-    assert_eq!((refusal.kind(), refusal.fields().on(Planet::MOONS).count()), (ErrorKind::Unsupported, 1));
+    rig.confirm(Transform::new().replace(planet("4"), Planet::MOONS, ["9", "8"].map(Moon::by_id)))?;
     assert_eq!(rig.written(), NONE);
-    assert_eq!(cached_moons(&rig)?, ["9", "8"]);
-    rig.outbox().discard(rig.entries()[0].id)?;
     assert_eq!(cached_moons(&rig)?, ["8", "9"]);
     Ok(())
 }
