@@ -78,7 +78,7 @@ use crate::transform::Transform;
 ///
 /// Forgetting anything clears the history. A removed record leaves a small marker until it is unloaded or evicted. A
 /// record that was made here keeps the pair of its local id and the server's, so that a refetch gives the same handle.
-/// That goes once the record is both removed and forgotten, or the store is cleared.
+/// That goes once the record is both removed and forgotten.
 ///
 /// Memory goes back once no snapshot, fork or `Records` from before is left. A live query lets go at its next read; a
 /// task that awaits one is polled once for that, and sees no change.

@@ -7,6 +7,7 @@ use futures_util::StreamExt;
 use orbit_core::cache::{Diff, Placed};
 use orbit_core::prelude::*;
 use orbit_core::query::RawQuery;
+use orbit_core::record::{RecordId, Relationship};
 use serde_json::json;
 
 use super::helpers::{Task, id, payload};
@@ -168,4 +169,29 @@ fn a_query_that_the_cache_cannot_answer_is_refused_at_once() {
     let message = "the schema has no model `moons`; did you mean `moon`?";
     assert_fails_exactly(system().live(RawQuery::records("moons")), ErrorKind::Schema, message);
     assert_eq!(system().live(Planet::all().param("search", "red")).unwrap_err().kind(), ErrorKind::Unsupported);
+}
+
+#[test]
+fn a_to_many_whose_members_are_known_only_by_id_does_not_pass_for_empty() -> orbit_core::Result<()> {
+    let (mut cache, moons) = (empty(), || planet("4").related(Planet::MOONS));
+    let mut live = cache.live(moons())?;
+    let mut count = cache.live_aggregate(moons().count())?;
+    let ids = Relationship::many(["1", "2"].map(|id| RecordId::new("moon", id)));
+    let mars = planet_record("4", "Mars").with_relationship("moons", ids);
+    for (record, loaded) in [(mars, 0), (named("moon", "1", "Phobos"), 1), (named("moon", "2", "Deimos"), 2)] {
+        cache.ingest(&record.into())?;
+        for list in [cache.query(moons())?, live.get().clone(), cache.live(moons())?.get().clone()] {
+            assert_eq!((list.len(), list.is_partial()), (loaded, loaded < 2));
+        }
+        let expected = if loaded < 2 { Err(ErrorKind::NotLoaded) } else { Ok(2) };
+        assert_eq!(
+            [cache.aggregate(moons().count()), count.get()].map(|got| got.map_err(|error| error.kind())),
+            [expected; 2]
+        );
+    }
+    cache.apply(Transform::new().link(planet("4"), Planet::MOONS, moon("3")))?;
+    assert!(live.try_changed().is_some() && live.get().is_partial());
+    cache.apply(Transform::new().unlink(planet("4"), Planet::MOONS, moon("3")))?;
+    assert!(!live.get().is_partial());
+    Ok(())
 }

@@ -31,8 +31,6 @@ pub struct Moved<I> {
 /// To bring a copy of the old list up to date, take out the removed and the moved by their old
 /// positions, then put in the inserted and the moved by their new ones, the lowest first.
 ///
-/// A record also counts as changed when one that the query includes has.
-///
 /// ```
 /// # use orbit_core::prelude::*;
 /// # #[derive(Model, Clone)] struct Planet { id: Id<Planet>, #[attr] name: String }

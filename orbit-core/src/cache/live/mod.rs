@@ -49,9 +49,6 @@ use crate::platform::MaybeSend;
 /// assert_eq!(planets.get()[diff.inserted[0].index].name, "Mars");
 /// # Ok::<(), orbit_core::Error>(())
 /// ```
-///
-/// A callback runs on the thread that made the edit. In a store, what a server or a connected store has changed reaches
-/// it in a task of its own, so a callback that is slow or panics does not stop the store.
 #[must_use = "the query ends when this is dropped"]
 pub struct Live<Q: Queryable> {
     reader: Arc<Reader>,

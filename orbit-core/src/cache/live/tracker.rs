@@ -21,6 +21,10 @@ pub(super) struct Tracker {
     includes: Includes,
     /// The graph as of the last change to the result.
     view: View,
+    /// The members of the query's relationship that are known only by their ids.
+    unloaded: HashSet<Node>,
+    /// Whether the relationship has members that the result cannot show.
+    is_partial: bool,
     /// Whether the result has changed since the reader last looked.
     changed: bool,
     /// Whether records may have left the result since then without being marked.
@@ -49,7 +53,10 @@ impl Tracker {
         let (matches, includes) = (Matches::new(graph, &plan), Includes::default());
         let view = View { graph: graph.clone(), includes: plan.included.as_slice().into() };
         let new_interest = Some(plan.interest());
+        let unloaded = HashSet::from_iter(plan.unloaded_members(graph));
         Ok(Self {
+            is_partial: is_partial(&plan, graph, &unloaded),
+            unloaded,
             new_interest,
             plan,
             matches,
@@ -76,7 +83,7 @@ impl Tracker {
         self.includes.settle(&self.view, &mut self.matches);
         (self.changed, self.has_lost_track) = (false, false);
         let (unchanged, nodes, stale) = self.matches.take_changes();
-        Update { view: self.view.clone(), unchanged, nodes, stale, partial: self.is_partial_in(&self.view.graph) }
+        Update { view: self.view.clone(), unchanged, nodes, stale, partial: self.is_partial }
     }
 
     /// For a reader to whom the order is nothing: the graph, and each stale record with whether it is in the result.
@@ -92,12 +99,19 @@ impl Tracker {
     }
 
     pub(super) fn check_whole(&self) -> Result<()> {
-        self.plan.check_whole(&self.view.graph, &self.query.target)
+        self.plan.check_whole(&self.view.graph, &self.query.target, !self.unloaded.is_empty())
     }
 
-    #[inline]
-    fn is_partial_in(&self, graph: &Graph) -> bool {
-        self.plan.coverage(graph).is_some_and(|coverage| coverage != Coverage::Whole)
+    /// Follows a write to the relationship or its members, and says whether the result became partial or whole.
+    fn update_partiality(&mut self, graph: &Graph, touched: &Touched<'_>) -> bool {
+        for &node in touched.nodes() {
+            match self.plan.is_unloaded_member(graph, node) {
+                true => self.unloaded.insert(node),
+                false => self.unloaded.remove(&node),
+            };
+        }
+        let is_partial = is_partial(&self.plan, graph, &self.unloaded);
+        std::mem::replace(&mut self.is_partial, is_partial) != is_partial
     }
 
     /// The records that the query matches or names.
@@ -125,7 +139,7 @@ impl Tracker {
         }
         let mut changed = !moves.is_empty() && self.matches.apply(moves);
         changed |= meets_a_match && self.mark_rewritten(graph, touched, changed);
-        changed |= self.is_partial_in(&self.view.graph) != self.is_partial_in(graph);
+        changed |= self.plan.coverage(graph).is_some() && self.update_partiality(graph, touched);
         if !self.view.includes.is_empty() {
             changed = self.includes.update(&self.view, graph, touched, &mut self.matches, changed);
         }
@@ -179,9 +193,13 @@ impl Tracker {
                 next.matches.mark(node);
             }
         }
-        changed |= self.is_partial_in(&self.view.graph) != next.is_partial_in(graph);
+        changed |= self.is_partial != next.is_partial;
         next.changed = self.changed || changed;
         *self = next;
         changed
     }
+}
+
+fn is_partial(plan: &Plan, graph: &Graph, unloaded: &HashSet<Node>) -> bool {
+    !unloaded.is_empty() || plan.coverage(graph).is_some_and(|coverage| coverage != Coverage::Whole)
 }

@@ -137,23 +137,34 @@ impl Plan {
         }
     }
 
-    /// Whether the relationship that the query is about holds a record that is known only by its id.
+    /// The records that the query's relationship holds, and that are known only by their ids.
+    pub(crate) fn unloaded_members(&self, graph: &Graph) -> impl Iterator<Item = Node> {
+        let members = self.end().into_iter().flat_map(|end| graph.members(end).nodes());
+        members.filter(|member| !graph.is_loaded(*member) && !graph.is_foreign(*member))
+    }
+
     pub(crate) fn has_unloaded_members(&self, graph: &Graph) -> bool {
-        let Scope::Related(Some(end)) = self.scope else { return false };
-        graph.members(end).nodes().any(|member| !graph.is_loaded(member) && !graph.is_foreign(member))
+        self.unloaded_members(graph).next().is_some()
+    }
+
+    /// Whether this is one of the [`unloaded_members`](Self::unloaded_members).
+    pub(crate) fn is_unloaded_member(&self, graph: &Graph, node: Node) -> bool {
+        self.end().is_some_and(|end| {
+            !graph.is_loaded(node) && !graph.is_foreign(node) && graph.members(end).rank_of(node).is_some()
+        })
     }
 
     /// Refuses to call a relationship empty when it is only not loaded.
     pub(crate) fn check_loaded(&self, graph: &Graph, target: &Target) -> Result<()> {
-        self.check_coverage(graph, target, Coverage::Partial)
+        self.check_coverage(graph, target, false)
     }
 
     /// Also refuses one that is known in part, since an aggregate has no way to say that.
-    pub(crate) fn check_whole(&self, graph: &Graph, target: &Target) -> Result<()> {
-        self.check_coverage(graph, target, Coverage::Whole)
+    pub(crate) fn check_whole(&self, graph: &Graph, target: &Target, has_unloaded_members: bool) -> Result<()> {
+        self.check_coverage(graph, target, has_unloaded_members || self.coverage(graph) == Some(Coverage::Partial))
     }
 
-    fn check_coverage(&self, graph: &Graph, target: &Target, least: Coverage) -> Result<()> {
+    fn check_coverage(&self, graph: &Graph, target: &Target, lacks_members: bool) -> Result<()> {
         let (Target::RelatedRecord { record, relationship } | Target::RelatedRecords { record, relationship }) = target
         else {
             return Ok(());
@@ -165,7 +176,7 @@ impl Plan {
             (Some(end), _) if graph.is_removed(end.node()) => (ErrorKind::NotFound, "is gone with its record".into()),
             (_, Some(held)) => (ErrorKind::NotLoaded, format!("is {}, which is not loaded", graph.id(held).describe())),
             _ if self.coverage(graph) == Some(Coverage::NotLoaded) => (ErrorKind::NotLoaded, "is not loaded".into()),
-            _ if self.coverage(graph) < Some(least) => (ErrorKind::NotLoaded, "is loaded only in part".into()),
+            _ if lacks_members => (ErrorKind::NotLoaded, "is loaded only in part".into()),
             _ => return Ok(()),
         };
         let hint = if kind == ErrorKind::NotLoaded { "; include it in a query, or ask the store for it" } else { "" };

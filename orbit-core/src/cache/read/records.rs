@@ -132,10 +132,6 @@ impl<M: Item> fmt::Debug for Incomplete<M> {
 
 /// The records of a list, as a slice, with the snapshot that they were read from. It is cheap to clone.
 ///
-/// A member that lacks a required attribute is among the [`ids`](Self::ids) and the [`incomplete`](Self::incomplete),
-/// but not in the slice. A store's list fails for such a member, unless it was fetched with `only` alone or the
-/// query has [`skip_incomplete`](crate::Query::skip_incomplete).
-///
 /// ```
 /// # use orbit_core::prelude::*;
 /// # #[derive(Model, Clone)]
@@ -156,8 +152,10 @@ impl<M: Item> fmt::Debug for Incomplete<M> {
 /// total says that there is more, nor does a member of meta such as `total` or `has_more`, and it does not fill a page
 /// of a size that was asked for or that the dialect knows. Any other list `is_partial()`.
 ///
-/// A model's list from a store's cache is partial unless the server has given all of it, or all of the same list with
-/// fewer filters and with what the other filters read. A later total that differs makes it partial again.
+/// When a store's `query`, `query_all` or `pages` answers from the cache, a model's list is partial unless the server
+/// has given all of it, or all of the same list with fewer filters and with what the other filters read. A later total
+/// that differs makes it partial again. A snapshot or a live query cannot tell that. Its list is partial only if it
+/// leaves out a member that it knows of, or is of a to-many that it knows in part.
 ///
 /// Removed records are left out of a server's list. If the list is whole, unsent edits also join it, leave it and move
 /// in it by its filter and sort.

@@ -74,7 +74,7 @@ impl Snapshot {
     pub fn aggregate<T>(&self, aggregate: impl Into<Aggregate<T>>) -> Result<T> {
         let aggregate = aggregate.into();
         let plan = self.plan(aggregate.query())?;
-        plan.check_whole(&self.graph, &aggregate.query().target)?;
+        plan.check_whole(&self.graph, &aggregate.query().target, plan.has_unloaded_members(&self.graph))?;
         aggregate.over(&self.graph, &plan.select(&self.graph))
     }
 
@@ -158,7 +158,8 @@ impl Snapshot {
     pub(crate) fn listing<M: Item>(&self, query: &RawQuery) -> Result<Listing<M>> {
         let plan = self.plan(query)?;
         let mut listing = Listing::read(&self.graph, &plan.select(&self.graph));
-        listing.partial = plan.coverage(&self.graph) == Some(Coverage::Partial);
+        listing.partial =
+            plan.coverage(&self.graph) == Some(Coverage::Partial) || plan.has_unloaded_members(&self.graph);
         Ok(listing.judged_by(query, Strictness::WrongTypes))
     }
 }

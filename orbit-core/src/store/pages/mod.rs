@@ -77,17 +77,13 @@ enum Stage {
 /// }
 /// ```
 ///
-/// A page has its records, `links()`, `meta()`, and `total()` if a header has it or the dialect says where it is. It
-/// may be short or empty and still not be the last. It shows unsent edits of its records, but no new record joins it.
-/// `query_all` lays edits over the whole, and falls back to the cache as a whole.
-///
 /// A walk follows the `next` link of an answer's body or `Link` header, and otherwise goes by the dialect's `Paging`:
 /// `offset`, `number` or `cursor`. Totals are also read from `X-Total-Count`, `X-Total`, `X-WP-Total` and
-/// `Content-Range`. A list or a to-many is known whole after a full walk, unless it was seen to change on the way.
+/// `Content-Range`.
 ///
 /// | trouble | what happens |
 /// | --- | --- |
-/// | a request fails | The stream gives the error and ends. `pages.cursor()` says where to try again. |
+/// | the server is out of reach | The page is its last answer. A walk that it has never answered goes through the cache, and ends with a partial page unless the list is known whole. |
 /// | a cursor of another query | `Config` |
 /// | a page or a link comes twice | `Malformed` |
 /// | a link drops or garbles the query | The query is put back. If the link has lost the page too, the walk goes by the dialect, or fails as `Malformed`. |
@@ -112,8 +108,8 @@ impl<M: Item> Pages<M> {
 
     /// Keeps nothing in the cache or in storage, so that memory stays flat however long the list is.
     ///
-    /// Each page then has a [cache](Records::cache) of its own, with what was included. It comes from
-    /// the server whatever the fetch policy, and shows no unsent edit.
+    /// Each page then has a [cache](Records::cache) of its own, with what was included. Unless a replica has the list,
+    /// it comes from the server whatever the fetch policy, and shows no unsent edit.
     pub fn uncached(mut self) -> Self {
         self.settings.is_cached = false;
         self.restarted()

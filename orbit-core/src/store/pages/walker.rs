@@ -138,7 +138,13 @@ impl Walker {
         query.page.offset = offset.ok_or_else(unfetched)?;
         let page = match cover {
             Some((cover, view)) => cover.answer(view, &query)?.0,
-            None => ResultSet::page_from_cache(self.store.cache().graph, &query, false)?,
+            None => {
+                let mut page = ResultSet::page_from_cache(self.store.cache().graph, &query, false)?;
+                let list = RawQuery { page: PageRange::default(), position: None, ..asked.clone() };
+                page.response.result.partial |=
+                    self.has_server && self.store.shared().read(|state| state.engine.may_lack_members(&list));
+                page
+            }
         };
         self.walk.pass_in_cache(page.response.result.members.len(), page.response.result.next.as_deref());
         Ok(page)

@@ -125,3 +125,19 @@ async fn a_query_with_its_own_url_is_another_query_which_the_cache_cannot_evalua
     assert_fails(store.query(at("far")).await, ErrorKind::Offline, &["offline"]);
     Ok(())
 }
+
+#[tokio::test]
+async fn the_last_page_from_the_cache_is_partial_unless_the_server_has_given_the_whole_list() -> Result<()> {
+    let server = paged_fixture();
+    let store = server.store().open().await?;
+    let only_page = async || {
+        server.set_offline(true);
+        let page = store.pages(Planet::all().sort(Planet::NAME.desc()).limit(50)).next().await.unwrap().unwrap();
+        server.set_offline(false);
+        (page.len(), page.is_partial(), page.cursor().is_some())
+    };
+    assert_eq!(only_page().await, (0, true, false));
+    store.query_all(Planet::all()).await?;
+    assert_eq!(only_page().await, (10, false, false));
+    Ok(())
+}
