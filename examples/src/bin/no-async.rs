@@ -27,5 +27,5 @@ fn main() -> Result<(), Box<dyn Error>> {
         Ok(()) => println!("The server agrees."),
         Err(error) => println!("The server does not agree: {error}"),
     }
-    Ok(store.wait(store.close())?)
+    Ok(())
 }

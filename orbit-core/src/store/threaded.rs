@@ -9,7 +9,9 @@ use crate::runtime::Tokio;
 /// A [`Store`] that runs on a thread of its own. [`StoreBuilder::open_on_thread`] makes one.
 ///
 /// It dereferences to the store, so it has all of the store's methods. Give any of their futures to
-/// [`wait`](Self::wait) or to [`spawn`](Self::spawn). The thread ends once the store and all of its handles are dropped.
+/// [`wait`](Self::wait) or to [`spawn`](Self::spawn).
+///
+/// Dropping it [closes](Store::close) the store and waits for that, so no edit is lost when `main` returns early.
 ///
 /// ```
 /// use orbit_core::prelude::*;
@@ -23,7 +25,7 @@ use crate::runtime::Tokio;
 /// store.wait(store.close())?;
 /// # Ok::<(), orbit_core::Error>(())
 /// ```
-#[derive(Debug, Clone)]
+#[derive(Debug)]
 pub struct ThreadedStore {
     store: Store,
     runtime: Tokio,
@@ -35,6 +37,11 @@ impl ThreadedStore {
         let runtime = Tokio::on_thread().map_err(no_thread)?;
         let store = runtime.handle().block_on(builder.runtime(runtime.clone()).open())?;
         Ok(Self { store, runtime })
+    }
+
+    /// A clone of the store, to move into a future or to another thread. It is closed when this is dropped.
+    pub fn handle(&self) -> Store {
+        self.store.clone()
     }
 
     /// Blocks this thread until a future is ready. The future may borrow, and may use tokio's timers and sockets.
@@ -50,6 +57,17 @@ impl ThreadedStore {
     /// while the future computes, so leave long work to another thread.
     pub fn spawn(&self, future: impl Future<Output = ()> + Send + 'static) {
         self.runtime.handle().spawn(future);
+    }
+}
+
+impl Drop for ThreadedStore {
+    fn drop(&mut self) {
+        // Async code must not block, so there the store closes in the background.
+        if Tokio::current().is_some() {
+            _ = self.shared().begin_closing();
+        } else if let Err(error) = self.wait(self.close()) {
+            tracing::warn!(%error, "the store did not close cleanly");
+        }
     }
 }
 

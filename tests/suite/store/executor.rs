@@ -75,7 +75,7 @@ fn a_store_on_a_thread_of_its_own_backs_off_and_sends_while_nobody_waits() -> Re
 }
 
 #[test]
-fn the_thread_stores_what_is_left_and_ends_with_the_store() -> Result<()> {
+fn dropping_it_stores_what_is_left_and_the_thread_ends_with_the_last_clone() -> Result<()> {
     let (scratch, (held_by_the_thread, released)) = (Scratch::new(), mpsc::channel::<()>());
     let open = || store_on(offline_fixture()).storage(Sqlite::new(scratch.database())).open_on_thread();
     let store = open()?;
@@ -85,8 +85,11 @@ fn the_thread_stores_what_is_left_and_ends_with_the_store() -> Result<()> {
         std::future::pending::<()>().await;
     });
     store.apply(rename(mars(), "Ares"))?;
+    let clone = store.handle();
     drop(store);
-    assert_eq!(released.recv_timeout(PATIENCE), Err(mpsc::RecvTimeoutError::Disconnected));
     assert_eq!(open()?.status().pending, 1);
+    assert_eq!(kind(clone.apply(rename(mars(), "Barsoom"))), ErrorKind::Closed);
+    drop(clone);
+    assert_eq!(released.recv_timeout(PATIENCE), Err(mpsc::RecvTimeoutError::Disconnected));
     Ok(())
 }
