@@ -91,6 +91,33 @@ async fn a_backup_makes_no_record_a_second_time() -> Result<()> {
 }
 
 #[tokio::test]
+async fn what_follows_a_create_from_a_backup_reaches_the_record_that_it_has_made() -> Result<()> {
+    let (folder, server) = (tempfile::tempdir().unwrap(), fixture_of([]));
+    let (file, copy) = (folder.path().join("app.db"), folder.path().join("copy.db"));
+    let online = |file| store_on(server.clone()).storage(Sqlite::new(file)).open();
+    let (store, venus, pluto) = (online(&file).await?, new_planet("Venus"), new_planet("Pluto"));
+    store.outbox().pause();
+    store.update(add(&venus).coalesce()).await?;
+    store.update(add(&pluto)).await?;
+    store.backup(&copy).await?;
+    store.outbox().resume();
+    store.flush().await?;
+
+    let restored = online(&copy).await?;
+    restored.outbox().pause();
+    restored.update(rename(&venus.id, "Hesperus").coalesce()).await?;
+    restored.update(remove(&pluto.id)).await?;
+    restored.outbox().resume();
+    restored.flush().await.unwrap_err();
+    for (entry, id) in restored.outbox().entries().iter().zip(["1", "2"]) {
+        restored.outbox().adopt(entry.id, id)?;
+    }
+    restored.flush().await?;
+    assert_eq!(planets_in(&server.cache()), ["Hesperus"]);
+    Ok(())
+}
+
+#[tokio::test]
 async fn a_backup_settles_a_create_that_has_an_id_of_its_own() -> Result<()> {
     let (folder, server) = (tempfile::tempdir().unwrap(), fixture_of([]));
     let (file, copy) = (folder.path().join("app.db"), folder.path().join("copy.db"));

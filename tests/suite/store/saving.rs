@@ -177,3 +177,23 @@ fn a_save_that_changes_nothing_returns_on_a_store_with_no_source() {
 
     rig.run(store.save(&mut Draft::new(venus))).unwrap();
 }
+
+#[test]
+fn a_save_reads_first_if_every_update_is_to() {
+    let mut rig = Rig::new();
+    rig.restart_with(|builder| builder.read_before_updates(true));
+    let mut draft = Draft::new(rig.planet(mars()));
+    rig.server.apply(rename(mars(), "Barsoom")).unwrap();
+    draft.name = "Ares".into();
+    assert_eq!(kind(rig.run(rig.store.save(&mut draft))), ErrorKind::Conflict);
+    assert_eq!((rig.sent(), rig.states()), (vec![], vec![]));
+
+    rig.server.set_offline(true);
+    draft.keep_ours();
+    let offline = rig.run(rig.store.save(&mut draft)).unwrap_err();
+    assert_eq!((offline.kind(), offline.may_have_applied(), rig.states()), (ErrorKind::Offline, false, vec![]));
+
+    rig.go_online();
+    rig.run(rig.store.save(&mut draft)).unwrap();
+    assert_eq!(rig.sent(), ["update planet/mars name=Ares"]);
+}

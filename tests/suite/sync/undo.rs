@@ -244,3 +244,21 @@ fn the_next_undo_has_its_label_and_is_exact_until_something_stands_in_the_way() 
     rig.outbox().discard(entry).unwrap();
     assert_eq!(next(), Some(("Weigh".into(), true)));
 }
+
+#[test]
+fn undo_gives_a_local_attribute_its_default_back() {
+    #[derive(Model)]
+    struct Planet {
+        id: Id<Planet>,
+        #[attr(local, default)]
+        is_pinned: bool,
+    }
+    let rig = Rig::new();
+    let store =
+        rig.run(rig.builder().model::<Planet>().source(rig.server.clone()).storage(Disk::default()).open()).unwrap();
+    let pin = Transform::new().set(Planet::by_id("mars"), Planet::IS_PINNED, true);
+    rig.run(rig.run(store.update(pin)).unwrap().confirmed()).unwrap();
+    assert!(store.next_undo().unwrap().is_exact);
+    rig.run(store.undo()).unwrap();
+    assert!(!store.cache().get(Planet::by_id("mars"), Planet::IS_PINNED).unwrap());
+}

@@ -62,7 +62,8 @@ pub(super) fn advance(parts: &mut Parts, seq: Seq, finding: Option<Finding>) -> 
         Err(error) => return Some(LookupStep::Ended(NoMatch::CannotTell(error))),
     }
     let walk = finding.filter(|finding| finding.sought == sought).map(|finding| finding.walk).unwrap_or_else(|| {
-        let filter = RawFilter::attribute(&sought.naming.attribute, Comparison::Equal, sought.name.clone());
+        let op = if sought.naming.match_case { Comparison::Equal } else { Comparison::EqualIgnoreCase };
+        let filter = RawFilter::attribute(&sought.naming.attribute, op, sought.name.clone());
         let mut query = RawQuery::records(&confirmed.schema().models()[model].name).filter(filter);
         query.options = parts.outbox[seq].options.without("url");
         Walk::new(query, PageLimits::new())
@@ -101,7 +102,7 @@ impl Lookup {
             Ok(page) => {
                 take_in(parts, asked, (&query, &sought), &page).and_then(|()| walk.advance(&page)).map(|_| walk)
             }
-            Err(error) => without_filter(query, error),
+            Err(error) => ask_more_plainly(query, error),
         };
         Finding { sought, walk }
     }
@@ -137,11 +138,16 @@ fn settle_on(parts: &mut Parts, seq: Seq, sought: &Sought, found: Node) {
     parts.undo.redirect(placeholder, found);
 }
 
-/// A source that cannot ask for the name, as when a comma would make a list of it, can still list every record.
-fn without_filter(mut query: RawQuery, error: Error) -> Result<Walk> {
-    if error.kind() != ErrorKind::Unsupported || query.filters.is_empty() {
-        return Err(error);
+/// A server that cannot match in any case may still match the exact name. One that cannot be asked for that either, as
+/// when a comma would make a list of it, can still list every record.
+fn ask_more_plainly(mut query: RawQuery, error: Error) -> Result<Walk> {
+    match (query.filters.first_mut(), error.kind()) {
+        (
+            Some(RawFilter::Attribute { op: op @ Comparison::EqualIgnoreCase, .. }),
+            ErrorKind::Unsupported | ErrorKind::Invalid | ErrorKind::Malformed,
+        ) => *op = Comparison::Equal,
+        (Some(_), ErrorKind::Unsupported) => query.filters.clear(),
+        _ => return Err(error),
     }
-    query.filters.clear();
     Walk::new(query, PageLimits::new())
 }

@@ -164,7 +164,8 @@ fn choose_requests(parts: &mut Parts, seq: Seq, access: &Access<'_>) -> Flow {
     let entry = &parts.outbox[seq];
     let is_batch = wants_a_batch(parts, entry);
     let mut candidates = entry.requests.iter().take(if is_batch { usize::MAX } else { 1 });
-    if let Some(removed) = candidates.find(|own| own.verb == Verb::Create && parts.view.overlay().is_masked(own.node)) {
+    let is_needless = |own: &&Request| !own.is_from_backup && parts.view.overlay().is_masked(own.node);
+    if let Some(removed) = candidates.find(|own| own.verb == Verb::Create && is_needless(own)) {
         let Some(removal) = removal_of(parts, removed.node) else { return Break(Next::AwaitCommit) };
         cancel_create(parts, removed.node, removal);
         return Break(Next::Done);

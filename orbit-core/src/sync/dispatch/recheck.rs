@@ -34,6 +34,8 @@ const MAX_FAILURES: u8 = 3;
 pub(super) struct Rechecks {
     /// The entries before this one have waited.
     waited_before: Seq,
+    /// Whether an entry that a caller waits for is checked too.
+    checks_callers: bool,
     /// The first seq that was not yet taken at each time, the oldest first.
     ages: VecDeque<(Seq, Time)>,
     /// When each record was read, and the first entry that had not been made when that read was asked.
@@ -78,7 +80,7 @@ impl Rechecks {
 
     /// Every entry before `next_seq` is to be checked as if it had waited.
     pub(super) fn expect_changes(&mut self, next_seq: Seq) {
-        self.waited_before = next_seq;
+        (self.waited_before, self.checks_callers) = (next_seq, true);
     }
 
     /// As [`delay`](Self::delay), and nothing that was learned for those entries holds any more.
@@ -110,7 +112,7 @@ impl Rechecks {
     /// The read that must come before an entry's outgoing requests, if any must.
     pub(super) fn needed_by(&self, parts: &Parts, seq: Seq, now: Time) -> Option<Recheck> {
         let (outbox, confirmed, entry) = (&parts.outbox, parts.view.confirmed(), &parts.outbox[seq]);
-        if seq >= self.waited_before || entry.is_immediate {
+        if seq >= self.waited_before || (entry.is_immediate && !self.checks_callers) {
             return None;
         }
         let is_due = |seq: Seq, request: &Request| {

@@ -100,6 +100,11 @@ impl Entry {
         self.progress.unsure_since.is_some()
     }
 
+    /// Whether another store may have sent a create of it, which must then stay as it is.
+    pub(crate) fn is_from_backup(&self) -> bool {
+        self.requests.iter().any(|request| request.is_from_backup)
+    }
+
     /// Whether the server may have seen any of it, leaving aside what it has rejected.
     pub(crate) fn may_be_applied(&self) -> bool {
         self.is_partly_accepted || self.is_unsure()

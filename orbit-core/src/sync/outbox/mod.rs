@@ -407,9 +407,13 @@ impl Outbox {
 
     /// Notes of each create that another store may have sent it. A name's is preceded by a lookup anyway.
     pub(crate) fn mark_as_from_backup(&mut self) {
-        let requests = self.entries.values_mut().flat_map(|entry| &mut entry.requests);
-        requests
-            .for_each(|request| request.is_from_backup = request.verb == Verb::Create && request.naming().is_none());
+        for entry in self.entries.values_mut() {
+            for request in &mut entry.requests {
+                request.is_from_backup = request.verb == Verb::Create && request.naming().is_none();
+            }
+            // Adopting the record would confirm later edits that no server has seen.
+            entry.progress.takes_later_edits &= !entry.is_from_backup();
+        }
         self.note_all_unsaved();
     }
 

@@ -107,9 +107,9 @@ impl EntryState {
 /// If the server fails at the fresh read, or forbids it, the entry stops with an empty list of conflicts. `retry` then
 /// reads again, and `KeepOurs` sends it unchecked. A server that has no route for the read gets the edit unchecked.
 ///
-/// Only the server can close the moment between that read and the write. With `etags(true)` on the source, a write
-/// carries the strong `ETag` on which it was made, in place of the read. On 412 the store fetches the record, and goes
-/// on as above. Only with `ETag`s does a deletion conflict with someone else's edit.
+/// Only the server can close the moment between a fresh read and the write. With `etags(true)` on the source, a write
+/// carries the strong `ETag` on which it was made, in place of the read. On 412 the store fetches the record, and looks
+/// for a conflict. Only with `ETag`s does a deletion conflict with someone else's edit.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Conflict {

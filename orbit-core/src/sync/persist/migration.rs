@@ -26,7 +26,8 @@ pub(crate) type Migrate = Box<dyn FnOnce(u32, &mut Migration) + Send>;
 /// });
 /// ```
 ///
-/// A name in the wrong case fails `open` before anything is rewritten.
+/// A present name in the wrong case fails `open` before anything is rewritten. Old names cannot be checked. Records
+/// lose the fields that the schema lacks afterwards.
 ///
 /// | a queued edit | what happens |
 /// | --- | --- |

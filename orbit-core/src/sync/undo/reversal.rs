@@ -36,7 +36,10 @@ impl<'a> Reversal<'a> {
                 Edit::Presence { node, old: Presence::Loaded, new: Presence::Removed } if view.is_removed(*node) => {
                     reversal.removed.insert(*node, Record::new(view.id(*node)));
                 }
-                Edit::Cell { cell, old } => _ = reversal.old_values.entry(*cell).or_insert_with(|| old.clone()),
+                Edit::Cell { cell, old } => {
+                    let default = || view.model(cell.node()).values.get(cell.column())?.local_default.clone();
+                    reversal.old_values.entry(*cell).or_insert_with(|| old.clone().or_else(default));
+                }
                 Edit::Coverage { end, old: Coverage::NotLoaded } => _ = reversal.unknown_before.insert(*end),
                 Edit::Linked(edge) | Edit::Unlinked { edge, .. } => {
                     let Some(edge) = reversal.writable_side(*edge) else { continue };

@@ -40,7 +40,11 @@ fn is_unsent(outbox: &Outbox, seq: Seq, confirmed: &Graph) -> bool {
         EntryState::Failed | EntryState::FailedUnlessEdited => entry.progress.takes_later_edits,
         _ => false,
     };
-    takes_edits && !entry.is_immediate && !entry.is_unsure() && !outbox.is_in_flight(seq, confirmed)
+    takes_edits
+        && !entry.is_immediate
+        && !entry.is_unsure()
+        && !entry.is_from_backup()
+        && !outbox.is_in_flight(seq, confirmed)
 }
 
 fn options_for_source(entry: &Entry) -> Options {

@@ -148,7 +148,7 @@ pub(crate) fn abandon(parts: &mut Parts, seq: Seq) {
 
 /// What [`Store::undo`](crate::Store::undo) would take back.
 ///
-/// A store's undo covers the last 100 edits of the present run, and has no redo. With a source it does not restore the
+/// That method covers the last 100 edits of the present run, and has no redo. With a source it does not restore the
 /// order of a to-many, or a value that was never loaded. It passes over a value that the server refused or that was
 /// discarded, and goes to the last one that the server held. Edits that have coalesced are taken back one at a time.
 #[derive(Debug, Clone, PartialEq, Eq)]

@@ -55,7 +55,8 @@ pub(crate) fn fail_all_callers(parts: &mut Parts, error: &Error) {
 fn is_cancellable(outbox: &Outbox, node: Node) -> bool {
     let Some(entry) = outbox.index().creator(node).map(|seq| &outbox[seq]) else { return false };
     let is_outgoing = entry.is_batch() || entry.requests.front().is_some_and(|first| first.node == node);
-    !entry.is_immediate && !(is_outgoing && (entry.is_unsure() || entry.state().is_sending()))
+    let is_from_backup = entry.requests.iter().any(|request| request.is_from_backup && request.node == node);
+    !entry.is_immediate && !is_from_backup && !(is_outgoing && (entry.is_unsure() || entry.state().is_sending()))
 }
 
 /// Cancels the creates of the records that an entry removes.

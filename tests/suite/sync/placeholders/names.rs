@@ -33,7 +33,7 @@ fn a_placeholder_shows_at_once_survives_a_restart_and_is_created() {
 
     rig.go_online();
     let filters = Vec::from_iter(rig.server.take_reads().into_iter().map(|lookup| lookup.filters));
-    assert_eq!(json!(filters), json!([[RawFilter::attribute("name", Comparison::Equal, "Penguin")]]));
+    assert_eq!(json!(filters), json!([[RawFilter::attribute("name", Comparison::EqualIgnoreCase, "Penguin")]]));
     assert_eq!(rig.sent(), ["create term name=Penguin", "update animal/fred kind=1"]);
     assert_eq!(rig.view().remote_id(&placeholder).as_deref(), Some("1"));
 }
@@ -197,4 +197,18 @@ fn a_name_can_be_given_untyped_or_as_json() {
     let error = rig.store.apply(link(ByName::new("term", "title", "Sheep").into_untyped())).unwrap_err();
     assert!(error.kind() == ErrorKind::Schema && error.to_string().contains("title"), "{error}");
     assert_eq!(rig.sent(), NONE);
+}
+
+#[test]
+fn a_name_is_looked_up_in_any_case_and_exactly_where_the_server_refuses_that() {
+    let rig = farm();
+    rig.confirm(classify(fred(), "sHEEP")).unwrap();
+    assert_eq!(kind_in(&rig.server.cache(), fred()).as_deref(), Some("Sheep"));
+
+    let rig = farm();
+    rig.server.next_read(Script::reject(http_error(400, ErrorKind::Invalid)));
+    rig.confirm(classify(fred(), "Sheep")).unwrap();
+    let filters = Vec::from_iter(rig.server.take_reads().into_iter().flat_map(|read| read.filters));
+    let asked = [Comparison::EqualIgnoreCase, Comparison::Equal].map(|op| RawFilter::attribute("name", op, "Sheep"));
+    assert_eq!(filters, asked);
 }
