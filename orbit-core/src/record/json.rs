@@ -137,11 +137,18 @@ impl<'de> Deserialize<'de> for Relationship {
 
 /// Fails for an integer that serde would hand over as a float of other digits. JavaScript writes no such integer.
 pub(crate) fn refuse_rounding(json: &RawValue) -> serde_json::Result<()> {
+    // serde_json reads nothing deeper, so what is there has been skipped.
+    refuse_rounding_within(json, 128)
+}
+
+fn refuse_rounding_within(json: &RawValue, levels: u8) -> serde_json::Result<()> {
+    let Some(levels) = levels.checked_sub(1) else { return Ok(()) };
+    let check = |inner| refuse_rounding_within(inner, levels);
     let text = json.get();
     let is_wide = || !text.contains(['.', 'e', 'E']) && text.parse::<i64>().is_err() && text.parse::<u64>().is_err();
     match text.as_bytes().first() {
-        Some(b'[') => Vec::<&RawValue>::deserialize(json)?.into_iter().try_for_each(refuse_rounding),
-        Some(b'{') => BTreeMap::<Name, &RawValue>::deserialize(json)?.into_values().try_for_each(refuse_rounding),
+        Some(b'[') => Vec::<&RawValue>::deserialize(json)?.into_iter().try_for_each(check),
+        Some(b'{') => BTreeMap::<Name, &RawValue>::deserialize(json)?.into_values().try_for_each(check),
         Some(b'-' | b'0'..=b'9') if is_wide() && f64::deserialize(json)?.to_string() != text => {
             Err(serde_json::Error::custom(format!("{text} is wider than 64 bits; write it as text")))
         }

@@ -22,14 +22,11 @@ use orbit_core::schema::ModelSchema;
 /// # }
 /// ```
 ///
-/// The check makes a request for each field and operator, and compares the answers with the first few hundred records
-/// of each list. So it needs a server that has some records, and that nobody changes meanwhile.
-///
 /// The check reads about 200 records of each model, and takes its test values from them. It tries the path, a record's
 /// URL, each field's spelling and type, pages and their cap, the total, a list of ids, each claimed operator and both
 /// sort directions on each field, sparse fields, includes and related URLs.
 ///
-/// The check makes about ten requests for each field, four at a time. It cannot tell how the server takes writes or
+/// It makes about ten requests for each field, four at a time. It cannot tell how the server takes writes or
 /// shapes errors. A model with a fault is tried again if its records have changed meanwhile, but records that keep
 /// changing can show as one. On Drupal it needs `field_times` for datetime fields.
 #[derive(Debug, Clone)]

@@ -120,6 +120,9 @@ fn check_collation(
     if ignores_case != fits(&str::to_owned) {
         compare("order of text", "ignores_case", ignores_case, collation.ignores_case);
     }
+    if !has_null && field.rules().allows_null() {
+        findings.add_for(field.name(), "place of null", Observation::unknown("no record has null there"));
+    }
 }
 
 /// Sorts by a field that has ties, and then by another, each way.

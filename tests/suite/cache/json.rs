@@ -94,6 +94,8 @@ fn an_integer_in_a_transform_is_never_rounded() {
             format!(r#"{{"op": "replaceAttribute", "record": {record}, "attribute": "mass", "value": {value}}}"#);
         Transform::from_json(&format!(r#"{{"operations": [{operation}]}}"#))
     };
+    let skipped = format!(r#"{{"operations": [], "unknown": {}{}}}"#, "[".repeat(20_000), "]".repeat(20_000));
+    assert!(Transform::from_json(&skipped).unwrap().is_empty());
     // The last is how JavaScript writes 1.25e20.
     for exact in ["18446744073709551615", r#""18446744073709551617""#, "125000000000000000000"] {
         assert!(setting(exact).is_ok(), "{exact}");

@@ -86,6 +86,19 @@ async fn the_servers_order_of_null_and_of_text_is_found_out() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn the_place_of_null_is_unknown_while_no_record_has_one() {
+    let [a, b] = [ticket(1, "apple", Some(1)), ticket(2, "berry", Some(2))];
+    let mut answers = vec![("GET /tickets/1", a.clone())];
+    answers.extend(
+        ["GET /tickets", "GET /tickets?sort=rank", "GET /tickets?sort=title"].map(|line| (line, json!([a, b]))),
+    );
+    answers.extend(["GET /tickets?sort=-rank", "GET /tickets?sort=-title"].map(|line| (line, json!([b, a]))));
+    let report = report_on(RestDialect::bare().sorting(Sorting::default()), &answers).await;
+    let about_null = report.findings().iter().filter(|finding| finding.claim() == "place of null");
+    assert_eq!(Vec::from_iter(about_null.map(|finding| finding.kind())), [FindingKind::Unknown]);
+}
+
+#[tokio::test(start_paused = true)]
 async fn an_empty_list_proves_nothing() {
     let dialect = RestDialect::bare().filters(Filters::none().with(Operator::Equal, "{field}"));
     let report = report_on(dialect, &[("GET /tickets", json!([]))]).await;
