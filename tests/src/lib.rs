@@ -2,6 +2,7 @@
 
 pub mod board;
 pub mod desk;
+pub mod events;
 pub mod field;
 pub mod held;
 pub mod models;

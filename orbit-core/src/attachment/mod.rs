@@ -34,9 +34,8 @@ impl<S: Stream<Item = Result<Vec<u8>>> + MaybeSend> Chunks for S {}
 ///     .showing(File::FILENAME, "fred.png");
 /// ```
 ///
-/// `store.stage(attachment)` copies the bytes into storage in chunks of 256 KiB, and names the record
-/// that the file will become. They belong to the first edit that links to it, and are on disk when its
-/// `update` returns. A store with no storage keeps them in memory.
+/// Its bytes are copied into storage in chunks of 256 KiB. They belong to the first edit that links to it, and are on
+/// disk when its `update` returns. A store with no storage keeps them in memory.
 ///
 /// `store.contents(file)` streams the bytes for a preview. `Status::upload` has the progress of the file
 /// that is being sent, and `Entry::uploads` lists those that wait.
@@ -48,12 +47,13 @@ impl<S: Stream<Item = Result<Vec<u8>>> + MaybeSend> Chunks for S {}
 /// | cut short, or the store is closed midway | starts the file again; fails after five cuts in a row | kept |
 /// | all sent with no answer, or a crash midway | is in doubt, to `retry` or `adopt`; with `repeat_if_unsure`, is sent again | kept |
 ///
-/// The bytes are also freed when the edit is discarded or undone, when later edits leave the file with no
-/// link, and when the last handle of a file that no edit took is dropped. SQLite gives the room back to the disk.
+/// The bytes are freed once the link is accepted, when the edit is discarded or undone, when later edits leave the file
+/// with no link, and when the last handle of a file that no edit took is dropped. SQLite gives the room back to the
+/// disk.
 ///
-/// An upload cannot resume in the middle, and other writes wait while it is out. A server may purge a file that is not
-/// linked in time (Drupal after six hours). If a link is refused and its file proves to be gone, the file is uploaded
-/// again, twice at most. So too a name is looked up again if its match proves deleted, unless a fork matched it.
+/// An upload cannot resume in the middle, and by default other writes wait while it is out. A server may purge a file
+/// that is not linked in time (Drupal after six hours). If a link is refused and its file proves to be gone, the file
+/// is uploaded again, twice at most.
 #[must_use = "an attachment does nothing until a store stages it"]
 pub struct Attachment {
     pub(crate) name: Name,

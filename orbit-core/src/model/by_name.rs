@@ -31,6 +31,8 @@ use crate::record::{Fate, Intent, Name, Naming, Record, RecordId, Wanted};
 ///
 /// In JSON it is `{"type": "term", "named": {"attribute": "name", "name": "Penguin"}}`.
 ///
+/// # How a name is settled
+///
 /// | when | what happens |
 /// | --- | --- |
 /// | the edit is applied | a cached record or placeholder of that name is linked; otherwise a placeholder is made |
@@ -38,16 +40,18 @@ use crate::record::{Fate, Intent, Name, Naming, Record, RecordId, Wanted};
 /// | one is found | the placeholder's handle forwards to it for good |
 /// | none is found | it is created, with the name as its one field |
 ///
-/// - Case is ignored, unless you say `match_case()`. Of several matches, one in the same case wins, and then
-///   the least id. A server whose filter heeds case finds an uncached record only by its own spelling.
+/// - Case is ignored, unless you say `match_case()`. Of several matches, one in the same case wins, and then the least
+///   id. If the server has no filter that ignores case, an uncached record is found only by its own spelling, and
+///   another spelling makes a second one.
 /// - The answer's names are checked, on every page, so a server that ignores the filter does no harm. If the
 ///   dialect cannot express the filter, the whole list is read.
 /// - Any number of edits that use one name make one record. If the first is discarded, the next takes it over.
 /// - A placeholder that later edits have left with no link is dropped, so a corrected typo creates nothing.
+/// - If the record that it matched proves deleted, the name is looked up again, unless a fork matched it.
 /// - Undo takes back the link, and leaves a record that the server has.
 /// - Two clients that create one name at the same moment make two records, unless the server forbids it.
 ///
-/// The entry fails, with the edit kept and a reason on the relationship, in these cases. `retry` looks again.
+/// The outbox entry fails, with the edit kept and a reason on the relationship, in these cases. `retry` looks again.
 /// Other edits that use the same name wait for it, and take the name over if it is discarded.
 ///
 /// | case | kind | the reason's code |

@@ -33,8 +33,8 @@ pub struct Id<M> {
     model: PhantomData<fn() -> M>,
 }
 
-/// Names a record by the server's id or by a key, so that it can be fetched, edited or linked to
-/// without being cached. See [`Model::by_id`] and [`Model::by_key`].
+/// Names a record by the server's id or by a key, so that it can be fetched without being cached. By the id, it can be
+/// edited or linked to as well. See [`Model::by_id`] and [`Model::by_key`].
 ///
 /// ```
 /// # use orbit_core::prelude::*;

@@ -118,11 +118,11 @@ impl PageRange {
 /// let builder = Store::builder().policy(FetchPolicy::CacheAndRefresh);
 /// ```
 ///
-/// The cache has the answer if the record or the whole relationship is loaded or, for a list, if the server has
-/// answered that very query before and none of the answer has been unloaded since. A query's headers do not make it
-/// another query.
+/// For `CacheFirst` and `CacheAndRefresh`, the cache has the answer if the record or the whole relationship is loaded
+/// or, for a list, if the server has answered that very query before and none of the answer has been unloaded since.
+/// Outside a replica, a query's headers do not make it another query, so use a store for each tenant or language.
 ///
-/// The default turns to the cache for a network's login page too. A login page is a web page with status 200, or a
+/// The default counts a network's login page as a server out of reach. That is a web page with status 200, or a
 /// redirect to another site. A wrong base URL looks the same, so if the cache has nothing for the query, the error
 /// stands.
 ///

@@ -81,9 +81,9 @@ use crate::error::{Error, Result, suggest};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 ///
-/// The schema's JSON adds `description`, `wireType`, `wireName`, `plural`, `ids`, `format`, `access` and `remote` to
-/// Orbit.js's members. It leaves out what needs Rust code: defaults, validators, and limits on types other than
-/// numbers, decimals, dates and times. Orbit.js's `validation` on a relationship is ignored. JSON Schema does not
+/// The schema's JSON adds `description`, `wireType`, `wireName`, `plural`, `ids`, `format`, `access`, `index` and
+/// `remote` to Orbit.js's members. It leaves out what needs Rust code: defaults, validators, and limits on types other
+/// than numbers, decimals, dates and times. Orbit.js's `validation` on a relationship is ignored. JSON Schema does not
 /// describe the inside of a nested struct or an enum.
 #[derive(Clone)]
 pub struct Schema(Arc<Definition>);

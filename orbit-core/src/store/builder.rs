@@ -81,7 +81,8 @@ impl StoreBuilder {
         Self { published: Some((policy, SchemaFormat::JSON)), ..self }
     }
 
-    /// Sets the server. A store that has never had one confirms each edit at once.
+    /// Sets the server. A store that has never had one confirms each edit at once. If its storage has had one, edits
+    /// stay queued.
     pub fn source(self, source: impl Source) -> Self {
         Self { source: Some(Box::new(source)), ..self }
     }

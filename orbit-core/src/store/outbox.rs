@@ -24,35 +24,32 @@ use crate::sync::{Engine, Entry, EntryId, Resolution};
 /// }
 /// ```
 ///
-/// A [`watch`](Self::watch) of over 64 entries reports at most once in 50 µs for each, so that listing them does not
-/// slow the sending. Its `get` is never behind.
-///
 /// # What comes of a write
 ///
 /// | outcome | for JSON:API | the store |
 /// | --- | --- | --- |
 /// | accepted | the API's 2xx, or its 404 or 410 to a delete | confirms the values sent, then the answer |
-/// | rejected | any other 4xx from the API | marks the entry as failed, with errors by field |
-/// | not applied | no connection, a gateway's refusal, 401, 429 and the like | keeps it queued and backs off, from 0.5 s to 60 s with jitter; on 401 it waits for `resume` |
+/// | rejected | a 4xx from the API that no other row has | marks the entry as failed, with errors by field |
+/// | not applied | no connection, a gateway's refusal, 401, 408, 429, a 503 with `Retry-After` | keeps it queued and backs off, from 0.5 s to 60 s with jitter; on 401 it waits for `resume` |
 /// | unknown | a timeout, a cut connection, other 5xx, a redirect, an unreadable answer | sends nothing until a read is answered; then repeats it if that is safe |
 ///
 /// Updates, deletes and link changes are safe to repeat. So is a create with `#[model(ids = client)]`, or through a
-/// source that is set to use `Idempotency-Key`. Any other create is then **in doubt**, as is any request after five
-/// unknown outcomes in a row. If it set a `#[key]`, the store looks it up by that key, and adopts the record if it has
-/// the values sent. `close` waits up to five seconds for the answer to such a create, so that leaving the app does not
-/// put it in doubt. A create is in doubt too if its repeat under a key is answered with the id of a record that has
-/// been deleted since; `retry` then makes it anew. So is one whose repeat gets a 403, which says nothing of the first
-/// attempt.
+/// source that is set to use `Idempotency-Key`. Any other create whose outcome is unknown is **in doubt**. If it set a
+/// `#[key]`, the store looks the record up by that, and adopts it if it has the values sent. These are in doubt too:
+///
+/// - any request after five unknown outcomes in a row;
+/// - a create whose repeat under an idempotency key is answered with the id of a record that has been deleted since;
+/// - a create whose repeat gets a 403, which says nothing of the first attempt.
 ///
 /// If the server answers an update with another id, as when ids are made from names, the record keeps its handle and
-/// later edits go to the new id. Waits go by a monotonic clock, so setting the device's clock holds nothing up.
+/// later edits go to the new id.
 ///
 /// A refused record is sent again by itself once it is edited, with the later edits merged in, so a user can mend a
 /// mistake where it was made. From its third refusal on, it lets the entries that are queued by then go first.
 ///
 /// With several writes in flight, an outage puts as many creates in doubt as were out, unless they are safe to repeat.
-/// After any failure, one write goes alone until it is answered. A write that has to read a record or a to-many and
-/// send it back whole always goes alone.
+/// After an outage or a lost answer, one write goes alone until it is answered. A write that has to read a record or a
+/// to-many and send it back whole always goes alone.
 #[derive(Debug, Clone)]
 pub struct Outbox(pub(super) Store);
 

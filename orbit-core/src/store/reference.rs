@@ -16,9 +16,8 @@ use crate::sync::{Route, is_unnarrowed};
 ///
 /// It holds no data: each method looks at the view as it is then, with unsent edits.
 ///
-/// With neither a link nor ids, it asks the source as `store.query_all(id.related(…))` does. Such a query follows the
-/// link too, unless the dialect has `follows_links(false)`. A link that is a relative path, or leads to an origin that
-/// is not allowed, is passed over for the usual URL.
+/// With neither a link nor ids, [`load`](Self::load) asks the source as `store.query_all(id.related(…))` does. JSON:API
+/// passes over a link that is a relative path or leads to an origin that is not allowed, and asks the usual URL.
 pub struct Reference<Q> {
     store: Store,
     record: RecordId,

@@ -157,15 +157,9 @@ pub enum Fieldsets {
 
 /// Where the records of a relationship are asked for.
 ///
-/// | `RelatedReads::` | `id.related(Planet::MOONS)` asks |
-/// | --- | --- |
-/// | `RelatedUrl` | `/planets/3/moons` |
-/// | `RelationshipUrl` | `/planets/3/relationships/moons`, and then for the records by id |
-/// | `InverseFilter` | `/moons?filter[planet]=3` |
-/// | `Include` | `/planets/3?include=moons` |
-///
-/// Where that URL cannot be filtered, sorted or paged, such a query goes to the members' collection with a filter on
-/// the inverse. Failing that, and always under `Include`, every member is fetched and the query is applied here.
+/// Where that URL cannot be filtered, sorted or paged, a query that needs it goes to the members' collection with a
+/// filter on the inverse. Failing that, and always under `Include`, every member is fetched and the query is applied
+/// here.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum RelatedReads {

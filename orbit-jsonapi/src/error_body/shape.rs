@@ -33,7 +33,7 @@ use crate::error::{Error, ErrorKind, Result};
 /// | in a refusal of values, a field's name and then a colon or an English verb | `Due date is invalid`, `title: may not be blank` | that field, without its name |
 /// | other texts | `{"errors":["…"]}`, `{"detail":"…"}`, a short body of plain text | the record |
 ///
-/// | a reason's | is |
+/// | of each [`FieldError`](orbit_core::FieldError) | is |
 /// | --- | --- |
 /// | `message()` | `detail`, or else `title`, `message`, `msg`, the code, or the name of the status |
 /// | `code()` | `code`, `code_name` or `type`, or else `invalid` |
@@ -57,18 +57,6 @@ use crate::error::{Error, ErrorKind, Result};
 /// | 2xx, with other errors, or with errors beside `data` | `Malformed` | may have been applied |
 ///
 /// `kind_from_errors(false)` turns the first three rows off. An app's own `classify` goes before all of them.
-///
-/// # Presets
-///
-/// | `ErrorShape::` | what differs | checked against |
-/// | --- | --- | --- |
-/// | `standard()` | nothing; it suits Django, FastAPI, Laravel and JsonApiDotNetCore | live servers for the first two |
-/// | `jsonapi_resources()` | takes `name - ` off the message | its documented forms |
-/// | `feathers()` | the reasons are those of Ajv, in `data` | a live server |
-/// | `graphiti()` | the message and code are in `meta`; a related record's error goes on the relationship | its source |
-/// | `elide()` | turns `&lt;` and the like back into text | its documented forms |
-/// | `drupal()` | takes `title.0.value: ` off the message; `nid` is `drupal_internal__nid` | recorded answers |
-/// | `app_store()` | 409 is `Invalid` | other clients' reports |
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct ErrorShape {

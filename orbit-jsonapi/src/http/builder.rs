@@ -43,7 +43,7 @@ use crate::error::{Error, ErrorKind, Result};
 /// | `max_concurrent_reads` | 8 | reads and writes do not wait for each other |
 /// | `max_concurrent_writes` | 1 | more is faster, but the server may then apply independent edits in any order |
 /// | `max_rate_limit_wait` | 5 s | how long a request waits for a rate limit to end, before it fails |
-/// | `conditional_reads` | 4 MiB | recent answers, kept in memory so that the server can say 304; each is for its own credentials, and `clear` drops them |
+/// | `conditional_reads` | 4 MiB; off in a browser | recent answers, kept in memory so that the server can say 304; each is for its own credentials, and `clear` drops them |
 /// | `idempotency_keys` | off | makes a create safe to repeat, on a server that honours `Idempotency-Key`; `quote_idempotency_keys` gives the IETF draft's form |
 /// | `etags` | off | sends `If-Match` with every edit, so that the server can refuse a stale one. A weak tag is never sent, nor that of an answer with `include`. |
 /// | `root_certificate` | | trusts a private CA, beside the system's |

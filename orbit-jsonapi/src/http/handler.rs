@@ -21,7 +21,6 @@ use super::{Failure, Request, Response};
 /// });
 /// ```
 ///
-/// A handler that fails says whether the server can have seen the request, with `Failure::not_sent` or `Failure::lost`.
 /// One that retries should repeat only a request that `is_read()`, or one whose failure says not `may_have_arrived()`.
 pub trait Handler: MaybeSend + MaybeSync + 'static {
     /// Answers the request, usually by way of [`Next::run`].

@@ -28,8 +28,8 @@ pub(super) const DEFAULT_MAX_BODY_SIZE: usize = 256 << 20;
 /// }
 /// ```
 ///
-/// A transport of your own stops at its `max_body_size()`, with [`Failure::too_large`](super::Failure::too_large). An
-/// upload's body is streamed, so read it by `chunks()`.
+/// A transport of your own stops reading at the request's `max_body_size()`, with
+/// [`Failure::too_large`](super::Failure::too_large). An upload's body is streamed, so read it by `chunks()`.
 #[derive(Clone)]
 pub struct Request {
     /// The method.

@@ -11,8 +11,9 @@
 //!
 //! # Credentials
 //!
-//! Credentials go to the base URL's origin alone. Where a server quotes one in a refusal, or repeats a parameter in
-//! `links`, it is replaced by `REDACTED`. A record's own data is never altered, whatever it holds.
+//! Credentials go to the base URL's origin alone. Where a server quotes one of six or more characters in a refusal, or
+//! repeats a parameter in `links`, it is replaced by `REDACTED`. A record's own data is never altered, whatever it
+//! holds.
 //!
 //! # Redirects and links
 //!

@@ -30,8 +30,7 @@ impl<F: Fn(&Tokens) + MaybeSend + MaybeSync> OnTokens for F {}
 ///     .on_tokens(|tokens| { /* keep `tokens.refresh_token()` for the next run */ });
 /// ```
 ///
-/// `OAuth` sends a `client_secret` by Basic, and in the form only to a server that turns that down. With no refresh
-/// token it uses its `password` or `client_credentials`. `clear` drops the refresh token, and `Tokens` that arrive
+/// A store's `clear` drops the refresh token, and `Tokens` that arrive
 /// after that never reach `on_tokens`.
 #[must_use]
 pub struct OAuth {

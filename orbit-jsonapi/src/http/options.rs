@@ -52,8 +52,9 @@ impl RequestOptions {
         Self { timeout: Some(timeout), ..self }
     }
 
-    /// Sets the URL, which may count from the base URL. A query's filters and so on are added to it.
-    /// For a transform, it is the URL of the record that its first operation writes, and other records keep theirs.
+    /// Sets the URL, which may count from the base URL. A query's filters and so on are added to it. For a transform,
+    /// it is the URL of the record that its first operation writes and, if that is a create, of the other new records
+    /// of that model. All others keep theirs.
     pub fn url(self, url: impl Into<String>) -> Self {
         Self { url: Some(url.into()), ..self }
     }

@@ -13,8 +13,7 @@ const EARLIEST_EPOCH_MILLISECONDS: f64 = 1e12;
 
 /// How many more requests a server will take, as an answer's headers say.
 ///
-/// The source reads `Retry-After`, `RateLimit`, `RateLimit-*`, `X-RateLimit-*` and their relatives, with the reset as
-/// seconds to wait or as a point in time. While the limit is spent it sends nothing: a request waits if the reset is
+/// While the limit is spent, the source sends nothing: a request waits if the reset is
 /// within `max_rate_limit_wait`, and otherwise fails at once as `RateLimited`, so that a query falls back to the cache
 /// and a write stays queued. A 403 that says no requests are left counts as a 429. Of several limits, the spent one
 /// counts. No wait lasts more than an hour, and `outbox().resume()` ends it.

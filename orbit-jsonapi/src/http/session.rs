@@ -36,8 +36,9 @@ impl<F: Fn(&str) + MaybeSend + MaybeSync> OnCookie for F {}
 /// Drupal refuses is not sent again. A wrong Basic password or a revoked token is checked in the same way as a session,
 /// by the dialect's `signed_in_link`.
 ///
-/// With no `login`, or wrong fixed credentials, a list is simply empty, as is the part of one that only a user may see.
-/// If that list had records in the cache and Drupal answers 401 for them, the query fails as `Unauthorized`.
+/// With no credentials, or with wrong ones that are not in `Authorization`, a list is simply empty, as is the part of
+/// one that only a user may see. If that list had records in the cache and Drupal answers 401 for them, the query fails
+/// as `Unauthorized`.
 #[must_use]
 pub struct DrupalSession {
     site: String,

@@ -46,7 +46,7 @@ use crate::urls::{self, Endpoint, WireSchema};
 ///
 /// # On a server
 ///
-/// With `default-features = false` the crate is the codec alone, without reqwest.
+/// With `default-features = false` the crate does without reqwest.
 ///
 /// ```
 /// use orbit_core::prelude::*;
@@ -87,7 +87,7 @@ use crate::urls::{self, Endpoint, WireSchema};
 /// | `links` or `meta` that is no object | drops that member |
 /// | text cut inside an emoji (`"\ud83d"`) | reads U+FFFD there; in an id or a name it refuses the document |
 /// | a number too large for a float (`1e999`) | keeps it as text |
-/// | a value of the wrong type | fails where the field is read, naming the record and the field; see adaptors |
+/// | a value of the wrong type | fails where the field is read, naming the record and the field; see [`orbit_core::adapt`] |
 /// | no `type` or `id`; `data` or linkage of the wrong kind; neither `data` nor `meta` | refuses the document, naming the place |
 /// | HTML, UTF-16, Latin-1, `NaN`, or anything else that is not JSON in UTF-8 | refuses the document, naming the cause |
 ///

@@ -17,8 +17,8 @@ use crate::urls::{WireField, WireModel, WireSchema};
 /// | `Sideposts` | `PATCH /planets/3`, with those that leave marked `disassociate` | as for `Resource`, but a many-to-many needs no read |
 /// | `Endpoints` | `PATCH /planets/3/relationships/moons`, after the attributes | as for `Both` |
 ///
-/// A member that another client adds between that read and the replacement is lost, unless the server gives a strong
-/// `ETag`. A to-many that the server gives only in part is never replaced.
+/// Where a to-many is read and replaced, a member that another client adds in between is lost, unless the server gives
+/// a strong `ETag`. A to-many that the server gives only in part is never replaced.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum RelationshipWrites {

@@ -41,10 +41,10 @@ use crate::remote::{Server, read_request, send_call};
 /// other members beside the records are the result's `meta()`, so `{"issues": […], "total_count": 5}` has its total at
 /// `meta.total_count`. A `Link` header and the usual headers for totals need no setting.
 ///
-/// Nor do URLs in place of ids. One that ends in the path of the related model's record gives that record's id,
-/// whatever its host. Any other that stands alone is a link to the related records. A record with no id has it from its
-/// own URL, under `url`, `self`, `href`, `@id` or `resource_uri`, or as `self` in `links` or `_links`. Where URLs end
-/// in a slug and not in the id, make the slug the model's primary key.
+/// URLs in place of ids need no setting either. One that ends in the path of the related model's record gives that
+/// record's id, whatever its host. Any other that stands alone is a link to the related records. A record with no id
+/// has it from its own URL, under `url`, `self`, `href`, `@id` or `resource_uri`, or as `self` in `links` or `_links`.
+/// Where URLs end in a slug and not in the id, make the slug the model's primary key.
 ///
 /// A field may be called `type`. Where that key also names the model, as in a list of subtypes, a write of another
 /// value is refused.
@@ -70,8 +70,8 @@ use crate::remote::{Server, read_request, send_call};
 ///   gives. With no strong tag, HTTP has no sure way to make the write conditional, so an edit that someone makes
 ///   between the two is lost.
 /// - `ByInverse` is not atomic. If one request is refused, the error says how many went through.
-/// - `ByInverse` cannot carry an order. An edit of nothing but the order is refused as `Unsupported`, and after any
-///   other the server's order holds. Where the order matters, use `Ids` or an attribute for the position.
+/// - `ByInverse` cannot carry an order. Once an edit is confirmed, the cache has the server's order. Where the order
+///   matters, use `Ids` or an attribute for the position.
 /// - Null for a to-many says nothing to a read. An edit of its members takes it for empty, unless they can be asked for
 ///   by a link, a nested path or a filter on the inverse.
 /// - REST has no place for a member's meta, so an edit that has any is refused as `Unsupported`.

@@ -9,7 +9,7 @@ async fn main() -> orbit_core::Result<()> {
     match store.save(&mut draft).await {
         Ok(()) => println!("Saved as {}", draft.name),
         Err(error) if error.kind() == ErrorKind::Invalid => {
-            draft.errors().on(Planet::NAME).for_each(|reason| println!("The name {}", reason.message()));
+            draft.errors().on(Planet::NAME).for_each(|reason| println!("Name: {}", reason.message()));
         }
         Err(error) => return Err(error),
     }

@@ -45,26 +45,14 @@ use crate::record::{AttributeEdit, Edits, FieldSource, Name, Record, Value};
 /// assert!(!draft.habitable);
 /// ```
 ///
-/// # Rebasing
-///
-/// Rebasing goes field by field: an edited field keeps its edit, and the rest follow the newer version.
-/// Members that were added to or taken from a to-many are added to or taken from the newer list; a list that
-/// was set whole or reordered stays as it is. `#[skip]` fields are never touched.
-///
 /// # Saving more than once
 ///
-/// `settle` rebases the draft on the server's answer, so what was typed meanwhile stays, as its new edits. If
-/// the form holds another record's draft by then, that is left alone. Dropping the future withdraws a write
-/// that has not been sent.
+/// After [`Store::submit`](crate::Store::submit), [`settle`](Self::settle) rebases the draft on the server's answer, so
+/// what was typed meanwhile stays, as its new edits. If the form holds another record's draft by then, that is left
+/// alone.
 ///
 /// A draft can be submitted again before it is settled, as an autosave does: the later save also takes back what the
 /// earlier one changed. A new record cannot, until its create has ended.
-///
-/// # Errors
-///
-/// An error on a field stands while the field holds the value that was refused. One on the record stands until the next
-/// save or rollback. [`validate`](Self::validate) runs the model's rules and sends nothing. Running it again replaces
-/// its own findings, and keeps the server's.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Draft<M> {
     current: M,

@@ -67,8 +67,8 @@ pub struct Router {
 
 /// What goes to a second source when the first is out of reach. See [`Router::fall_back`].
 ///
-/// `fall_back(from, to, …)` tries `to` when `from` is out of reach, rate-limited or failing with a 5xx. Any other
-/// answer stands. Several fallbacks are tried in the order given, and if none has an answer the error is that of
+/// [`Router::fall_back`] tries its source `to` when `from` is out of reach, rate-limited or failing with a 5xx. Any
+/// other answer stands. Several fallbacks are tried in the order given, and if none has an answer the error is that of
 /// `from`, after which the fetch policy may still turn to the cache.
 ///
 /// | | `Fallback::Reads` | `Fallback::ReadsAndWrites` |

@@ -18,8 +18,7 @@ use crate::platform::BoxFuture;
 
 /// Storage in an IndexedDB database of the page's origin, which the stores of any number of tabs and workers share.
 ///
-/// A commit is one transaction with strict durability. An exceeded quota fails it as a full disk
-/// does. Tabs take turns by Web Locks, so the page must come from `https` or from `localhost`.
+/// A commit is one transaction with strict durability, and tabs take turns by Web Locks.
 ///
 /// ```no_run
 /// # use orbit_core::{prelude::*, storage::IndexedDb};

@@ -72,9 +72,8 @@ impl File {
 /// | the file is deleted while it is open | `update` fails; `backup` can still save what the store had |
 /// | a damaged row of the server's data | it is set aside and listed in `store.damaged_rows()`. Its record counts as not fetched, and lists that may have held it as partial. |
 /// | a damaged row of the outbox | it is listed too, and stays as a failed entry with its text in `Entry::unreadable` |
-/// | opened without its source | entries stay queued, new ones too |
 ///
-/// After `clear`, the file and its log hold none of the data. What a drive keeps of deleted data is beyond its reach.
+/// After `clear`, the file and its log hold none of the data. The drive itself may keep traces of it.
 #[derive(Debug)]
 pub struct Sqlite {
     path: PathBuf,

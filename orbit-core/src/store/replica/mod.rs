@@ -47,15 +47,13 @@ use crate::sync::replicas::{Definition, Lease, Shape};
 /// }
 /// ```
 ///
-/// `evict` spares a scope's records. After an `unload` of one, the scope answers nothing until the next pass.
-///
 /// # What a pass does
 ///
 /// The first pass copies the scope. It goes by id or by `changed_at` where the server can filter on one, because
 /// numbered pages skip a row when an earlier one is deleted. Where it cannot, the ids are listed a second time.
 ///
-/// An included to-many is followed as a list of its own, if its model has the stamp and an inverse. Otherwise each pass
-/// copies the scope. Included to-ones are read again by id.
+/// An included to-many is followed as a list of its own, if its model has the *stamp*, which is the `changed_at` field,
+/// and an inverse. Otherwise each pass copies the scope. Included to-ones are read again by id.
 ///
 /// Changes are asked for from the server's own newest stamp, less an `overlap` of a minute for writes that commit late.
 /// What stamps and totals cannot show is a write that commits later than that, and a record that is missed while
@@ -63,14 +61,14 @@ use crate::sync::replicas::{Definition, Lease, Shape};
 /// write that moves no stamp, as by SQL, is seen only by `refresh_fully`, or by a scope with no `changed_at`.
 ///
 /// A pass stores its place in the same commit as its records. After a crash, an outage or a full disk it goes on from
-/// there. It sits out a 429 of up to a minute, and stops for a longer one. Passes make at most two requests at a time,
-/// and hold up neither the app's reads nor the outbox. Unsent edits stay on top.
+/// there. Midway, it sits out a 429 of up to a minute once for each request. It stops for any other. Passes make at
+/// most two requests at a time, and hold up neither the app's reads nor the outbox. Unsent edits stay on top.
 ///
-/// A record is removed only after the server has been asked for it by id. If a list has lost most of its records, the
-/// server must say of a sample that they are gone or have changed. So a gateway's page, or an expired login that makes
-/// Drupal list nothing, removes nothing and fails the pass. If the user has really lost the right to see them, `forget`
-/// the scope. A server that answers an expired login with an empty list and 404s, and not with 401 or 403, cannot be
-/// told from one that has deleted the records.
+/// Unless `soft_delete` marks it, a record is removed only after the server has been asked for it by id. If a list has
+/// lost all of its records, or at least half and at least 20, the server must say of a sample that they are gone or
+/// have changed. So a gateway's page, or an expired login that makes Drupal list nothing, removes nothing and fails the
+/// pass. If the user has really lost the right to see them, `forget` the scope. A server that answers an expired login
+/// with an empty list and 404s, and not with 401 or 403, cannot be told from one that has deleted the records.
 #[derive(Clone)]
 #[must_use = "the passes stop when this is dropped"]
 pub struct Replica(Arc<Handle>);

@@ -21,8 +21,6 @@ use send::send_batch;
 /// let other = Dialect::standard().atomic(Atomic::standard().path("bulk").max_operations(10));
 /// ```
 ///
-/// No preset of a dialect turns it on.
-///
 /// New records name each other by `lid`. In a cycle, the first is created without its link, and a later
 /// operation of the same batch sets it.
 ///

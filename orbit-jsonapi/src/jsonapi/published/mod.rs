@@ -28,9 +28,7 @@ use resource::Resource;
 /// release, rename the stored model in a migration. A type that the server fails to describe is left out with a
 /// warning. Its stored records and queued edits are kept, and come back with it.
 ///
-/// A type costs two requests, and a relationship that lists no targets one more. To take fewer:
-/// `Dialect::drupal().published_schema(PublishedSchema::drupal().only(["asset--", "log--"]))`.
-/// The app makes the ids of new records, unless `id_policy` says otherwise.
+/// A type costs two requests, and a relationship that lists no targets one more.
 /// For schemas that ship with an app, use `PublishedSchema::read` and `SchemaBuilder::supplement`.
 #[derive(Debug, Clone)]
 #[must_use]

@@ -29,8 +29,7 @@ pub(crate) const FIELD: &str = "{field}";
 /// For anything else, such as a `PUT` or a header of the server's own, change the request in a
 /// [`Handler`](crate::http::Handler). An upload is the one request whose body is streamed.
 ///
-/// The answer must be the file's resource, or give its `Location`. The time limit, five minutes unless you set
-/// `timeout`, is on standing still and not on the whole.
+/// In place of the file's resource, the answer may give its `Location`.
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct Uploads {

@@ -7,16 +7,10 @@ use super::transform::ValueTransform;
 
 /// How a change of a relationship reaches the server. See [`RestDialect::saved`].
 ///
-/// | `Saved::` | the request | default for |
-/// | --- | --- | --- |
-/// | `Ids` | `"tag_ids": [1, 2]` in its record | a to-one, and any other to-many |
-/// | `Urls` | `"tags": ["https://…/tags/1/"]` in its record | the same, with `hyperlinks` |
-/// | `ByInverse` | a write to each record that joins or leaves | a to-many whose inverse is a to-one |
-/// | `Embedded` | whole records in its record, to any depth | |
-/// | `NestedAttributes` | the new and the edited records under `moons_attributes`, as Rails takes them | |
+/// By default, a to-many whose inverse is a to-one is saved `ByInverse`. Any other relationship goes as `Ids`, or with
+/// `hyperlinks` as `Urls`.
 ///
-/// If the server keeps a many-to-many on one side alone, make the other side `ByInverse`. The check of a dialect finds
-/// these.
+/// If the server keeps a many-to-many on one side alone, make the other side `ByInverse`. `check_dialect` finds these.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 #[doc(alias = "serialize")]
