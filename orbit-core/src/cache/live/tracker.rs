@@ -99,7 +99,7 @@ impl Tracker {
     }
 
     pub(super) fn check_whole(&self) -> Result<()> {
-        self.plan.check_whole(&self.view.graph, &self.query.target, !self.unloaded.is_empty())
+        self.plan.check_whole(&self.view.graph, &self.query.target, self.is_partial)
     }
 
     /// Follows a write to the relationship or its members, and says whether the result became partial or whole.

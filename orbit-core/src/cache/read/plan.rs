@@ -147,6 +147,11 @@ impl Plan {
         self.unloaded_members(graph).next().is_some()
     }
 
+    /// Whether the query's relationship has members that the cache cannot give.
+    pub(crate) fn is_partial(&self, graph: &Graph) -> bool {
+        self.coverage(graph) == Some(Coverage::Partial) || self.has_unloaded_members(graph)
+    }
+
     /// Whether this is one of the [`unloaded_members`](Self::unloaded_members).
     pub(crate) fn is_unloaded_member(&self, graph: &Graph, node: Node) -> bool {
         self.end().is_some_and(|end| {
@@ -156,15 +161,11 @@ impl Plan {
 
     /// Refuses to call a relationship empty when it is only not loaded.
     pub(crate) fn check_loaded(&self, graph: &Graph, target: &Target) -> Result<()> {
-        self.check_coverage(graph, target, false)
+        self.check_whole(graph, target, false)
     }
 
-    /// Also refuses one that is known in part, since an aggregate has no way to say that.
-    pub(crate) fn check_whole(&self, graph: &Graph, target: &Target, has_unloaded_members: bool) -> Result<()> {
-        self.check_coverage(graph, target, has_unloaded_members || self.coverage(graph) == Some(Coverage::Partial))
-    }
-
-    fn check_coverage(&self, graph: &Graph, target: &Target, lacks_members: bool) -> Result<()> {
+    /// Also refuses one that [`is_partial`](Self::is_partial), since an aggregate has no way to say that.
+    pub(crate) fn check_whole(&self, graph: &Graph, target: &Target, is_partial: bool) -> Result<()> {
         let (Target::RelatedRecord { record, relationship } | Target::RelatedRecords { record, relationship }) = target
         else {
             return Ok(());
@@ -176,7 +177,7 @@ impl Plan {
             (Some(end), _) if graph.is_removed(end.node()) => (ErrorKind::NotFound, "is gone with its record".into()),
             (_, Some(held)) => (ErrorKind::NotLoaded, format!("is {}, which is not loaded", graph.id(held).describe())),
             _ if self.coverage(graph) == Some(Coverage::NotLoaded) => (ErrorKind::NotLoaded, "is not loaded".into()),
-            _ if lacks_members => (ErrorKind::NotLoaded, "is loaded only in part".into()),
+            _ if is_partial => (ErrorKind::NotLoaded, "is loaded only in part".into()),
             _ => return Ok(()),
         };
         let hint = if kind == ErrorKind::NotLoaded { "; include it in a query, or ask the store for it" } else { "" };

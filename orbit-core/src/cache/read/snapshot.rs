@@ -7,7 +7,7 @@ use crate::cache::Aggregate;
 use crate::cache::graph::{End, Graph, Node};
 use crate::error::Result;
 use crate::query::RawQuery;
-use crate::record::{Coverage, Name, Record, RecordId};
+use crate::record::{Name, Record, RecordId};
 use crate::schema::Schema;
 
 /// Every record at one moment. It never changes, costs O(1) to take and to clone, and holds no lock.
@@ -74,7 +74,7 @@ impl Snapshot {
     pub fn aggregate<T>(&self, aggregate: impl Into<Aggregate<T>>) -> Result<T> {
         let aggregate = aggregate.into();
         let plan = self.plan(aggregate.query())?;
-        plan.check_whole(&self.graph, &aggregate.query().target, plan.has_unloaded_members(&self.graph))?;
+        plan.check_whole(&self.graph, &aggregate.query().target, plan.is_partial(&self.graph))?;
         aggregate.over(&self.graph, &plan.select(&self.graph))
     }
 
@@ -158,8 +158,7 @@ impl Snapshot {
     pub(crate) fn listing<M: Item>(&self, query: &RawQuery) -> Result<Listing<M>> {
         let plan = self.plan(query)?;
         let mut listing = Listing::read(&self.graph, &plan.select(&self.graph));
-        listing.partial =
-            plan.coverage(&self.graph) == Some(Coverage::Partial) || plan.has_unloaded_members(&self.graph);
+        listing.partial = plan.is_partial(&self.graph);
         Ok(listing.judged_by(query, Strictness::WrongTypes))
     }
 }

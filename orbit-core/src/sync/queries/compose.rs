@@ -62,7 +62,7 @@ impl ResultSet {
         let plan = Plan::local(&graph, query)?;
         plan.check_loaded(&graph, &query.target)?;
         let mut response = Response::default();
-        response.result.partial = plan.coverage(&graph) == Some(Coverage::Partial) || plan.has_unloaded_members(&graph);
+        response.result.partial = plan.is_partial(&graph);
         Ok(Self { nodes: plan.select(&graph), graph, origin: Origin::Cache, response })
     }
 

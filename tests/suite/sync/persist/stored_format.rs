@@ -100,6 +100,10 @@ fn store_in(file: &Path) -> StoreBuilder {
     Store::builder().schema(&schema()).storage(Sqlite::new(file)).owner("ada").schema_version(3, |_, _| {})
 }
 
+fn copy_fixture(name: &str, scratch: &Scratch) {
+    std::fs::copy(Path::new(env!("CARGO_MANIFEST_DIR")).join("fixtures").join(name), scratch.database()).unwrap();
+}
+
 /// Makes a file with one of everything, as `format-2.db` was made, and gives the server as it left it.
 async fn write_sample(file: &Path) -> Fixture {
     let server = Fixture::new(schema());
@@ -241,7 +245,7 @@ async fn a_file_of_the_present_format_holds_all_that_was_written() {
 async fn a_file_of_format_2_opens_and_syncs() {
     let scratch = Scratch::new();
     let server = write_sample(&scratch.database()).await;
-    std::fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/format-2.db"), scratch.database()).unwrap();
+    copy_fixture("format-2.db", &scratch);
     assert_holds_what_format_1_lacks(&scratch.database()).await;
     assert_holds_the_sample(&scratch.database(), server).await;
 }
@@ -250,7 +254,7 @@ async fn a_file_of_format_2_opens_and_syncs() {
 async fn a_file_of_format_1_opens_and_syncs() {
     let scratch = Scratch::new();
     let server = write_sample(&scratch.database()).await;
-    std::fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/format-1.db"), scratch.database()).unwrap();
+    copy_fixture("format-1.db", &scratch);
     assert_holds_the_sample(&scratch.database(), server).await;
 }
 
@@ -258,7 +262,7 @@ async fn a_file_of_format_1_opens_and_syncs() {
 #[tokio::test]
 async fn the_rows_of_format_1_are_also_kept_as_json() {
     let scratch = Scratch::new();
-    std::fs::copy(concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/format-1.db"), scratch.database()).unwrap();
+    copy_fixture("format-1.db", &scratch);
     let rows = Sqlite::new(scratch.database()).open().await.unwrap();
     let rows = std::collections::BTreeMap::from_iter(rows.iter());
     let kept: serde_json::Value = serde_json::from_str(include_str!("../../../fixtures/format-1.json")).unwrap();
